@@ -1,0 +1,103 @@
+-- Columns named digest hold the SHA-256 of a random value; columns named sealed_* are encrypted with the server's
+-- secret. Rows are pruned once expires_at has passed.
+
+create table grantry.users (
+  id text primary key,
+  email text,
+  username text,
+  -- The two above as sign-in compares them. Made by the server, because lower() depends on the database's locale.
+  email_key text unique,
+  username_key text unique,
+  email_verified boolean not null default false,
+  name text,
+  password_hash text,
+  roles text[] not null default '{}',
+  details jsonb not null default '{}',
+  active boolean not null default true,
+  created_at timestamptz not null default now(),
+  check (email_key is not null or username_key is not null)
+);
+
+create table grantry.signing_keys (
+  kid text primary key,
+  alg text not null,
+  public_jwk jsonb not null,
+  sealed_private_jwk text not null,
+  created_at timestamptz not null default now()
+);
+
+create table grantry.sessions (
+  digest text primary key,
+  sealed_data text not null,
+  created_at timestamptz not null default now(),
+  expires_at timestamptz not null
+);
+create index on grantry.sessions (expires_at);
+
+create table grantry.pending_authorizations (
+  digest text primary key,
+  browser_digest text not null,
+  sealed_data text not null,
+  expires_at timestamptz not null
+);
+create index on grantry.pending_authorizations (expires_at);
+
+-- A subject is a string and not a foreign key, because an embedding app brings its own users.
+create table grantry.consents (
+  subject text not null,
+  client_id text not null,
+  resource text not null,
+  scopes text[] not null,
+  created_at timestamptz not null default now(),
+  primary key (subject, client_id, resource)
+);
+
+-- One row per authorization. Its code, refresh tokens and access tokens all die with it.
+create table grantry.grants (
+  id text primary key,
+  subject text not null,
+  client_id text not null,
+  scopes text[] not null,
+  resources text[] not null,
+  -- The user as the app described them, where no user source can be asked again.
+  profile jsonb,
+  created_at timestamptz not null default now(),
+  revoked_at timestamptz,
+  expires_at timestamptz not null
+);
+create index on grantry.grants (subject, client_id);
+create index on grantry.grants (expires_at);
+
+-- A code stays as long as its grant, so that a late replay is still recognised.
+create table grantry.codes (
+  digest text primary key,
+  grant_id text not null references grantry.grants on delete cascade,
+  payload jsonb not null,
+  used_at timestamptz
+);
+create index on grantry.codes (grant_id);
+
+create table grantry.refresh_tokens (
+  digest text primary key,
+  grant_id text not null references grantry.grants on delete cascade,
+  payload jsonb not null,
+  used_at timestamptz,
+  -- What a retry within the grace window gets.
+  sealed_successor text,
+  expires_at timestamptz not null
+);
+create index on grantry.refresh_tokens (grant_id);
+create index on grantry.refresh_tokens (expires_at);
+
+create table grantry.revoked_access_tokens (
+  jti text primary key,
+  expires_at timestamptz not null
+);
+create index on grantry.revoked_access_tokens (expires_at);
+
+create table grantry.throttles (
+  key text primary key,
+  attempts integer not null,
+  expires_at timestamptz not null
+);
+create index on grantry.throttles (expires_at);

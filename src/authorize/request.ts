@@ -1,0 +1,40 @@
+import type { Middleware } from 'koa';
+import type { User } from '../users/user.js';
+
+/** A user who has signed in. `authTime` is when, in epoch seconds; `amr` is how (RFC 8176). */
+export interface SignedInUser extends User {
+  authTime?: number;
+  amr?: readonly string[];
+}
+
+/** An authorization request that has passed every protocol check, and waits for a user and a decision. */
+export interface AuthorizationRequest {
+  readonly client: { readonly id: string; readonly name: string; readonly uri?: string; readonly trusted: boolean };
+  readonly redirectUri: string;
+  readonly scopes: readonly string[];
+  /** The ids of the resources that the tokens are for. */
+  readonly resources: readonly string[];
+  readonly prompt: readonly string[];
+  readonly loginHint?: string;
+  /** The subject of the request's `id_token_hint`. Any other user gets no code. */
+  readonly subjectHint?: string;
+  /** Sends the browser through the chain again with this request, until it is decided. It takes GET and POST. */
+  readonly resumeUrl: string;
+  /** JSON of your own that is kept with the request, and is there again when it resumes. */
+  readonly stash: Record<string, unknown>;
+  /** What `setUser` was given in this pass through the chain. */
+  readonly user?: SignedInUser;
+
+  /** What a scope allows, in plain words. */
+  describeScope(scope: string): string;
+  /** Whether `prompt=login` or `max_age` demand a newer sign-in than the one at this time. */
+  needsLogin(authTime: number | undefined): boolean;
+  /** Whether the user, who must be set, has yet to agree to this. */
+  needsConsent(): Promise<boolean>;
+  setUser(user: SignedInUser): void;
+  /** The decision. `scopes` grants fewer than were asked for. */
+  setAuthorizationApproved(approved: boolean, scopes?: readonly string[]): void;
+}
+
+/** The app's step between `validateAuthorization()` and `authorizationHandler()`. */
+export type AuthorizeMiddleware = Middleware<{ authorizationRequest: AuthorizationRequest }>;

@@ -1,0 +1,27 @@
+import type { Context } from 'koa';
+import { linkTo } from '../clients/clients.js';
+import { knownBrowserId } from '../http/browser.js';
+import { Refusal } from '../http/refusal.js';
+import type { ChainNeeds } from './needs.js';
+import type { PendingAuthorization } from './pending.js';
+
+export function resumeIdOf(ctx: Context): string | undefined {
+  return [ctx.query.resume].flat()[0] || undefined;
+}
+
+export async function findPending(needs: ChainNeeds, ctx: Context, id: string): Promise<PendingAuthorization> {
+  const browser = knownBrowserId(needs.web.site, ctx);
+  const found = browser && (await needs.pending.find(id, browser));
+  if (found) return found;
+  throw await noLongerPending(needs, ctx);
+}
+
+export async function noLongerPending({ web, clients }: ChainNeeds, ctx: Context): Promise<Refusal> {
+  const wayBack = linkTo(await clients.find(String(ctx.query.client_id)));
+  if (!knownBrowserId(web.site, ctx)) {
+    const message = 'It was started in another browser, or this one blocks cookies. Allow them, and start again.';
+    return new Refusal(400, 'invalid_request', message, { title: 'This sign-in cannot go on here', wayBack });
+  }
+  const message = 'It was finished already, or left open for too long. If you are not signed in yet, start again.';
+  return new Refusal(400, 'invalid_request', message, { title: 'This sign-in is over', wayBack });
+}

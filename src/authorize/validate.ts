@@ -1,0 +1,83 @@
+// The second link of the chain. It lets only valid requests through, and stores one that the app answers by itself.
+import type { Context, Middleware } from 'koa';
+import { isLoopback } from '../config/values.js';
+import { networkOf } from '../http/address.js';
+import { comesFromAnotherOrigin } from '../http/browser.js';
+import { answerFailure } from '../http/failures.js';
+import { createLocalThrottle, type LocalThrottle } from '../http/local-throttle.js';
+import { readParams } from '../http/params.js';
+import { seeOther } from '../http/redirect.js';
+import { tooManyRequests, wrongMethod } from '../http/refusal.js';
+import { requestId } from '../http/request-log.js';
+import { PATHS, type Site } from '../http/site.js';
+import { sendAnswer } from '../provider/answers.js';
+import { refuseSilentRequest } from './handler.js';
+import type { ChainNeeds } from './needs.js';
+import { type Passage, passages, startPassage, toAuthorizationRequest } from './passage.js';
+import { findPending, resumeIdOf } from './resume.js';
+
+export function validateAuthorization(needs: ChainNeeds): Middleware {
+  const { throttle } = needs.settings;
+  const anonymousWrites = createLocalThrottle(throttle.pendingAuthorizations, throttle.window);
+
+  return async function validateAuthorization(ctx, next): Promise<void> {
+    requestId(ctx);
+    // Only our own failures get our error page. What the app's middleware throws goes to the app's error handler.
+    const showFailure = (error: unknown): undefined => void answerFailure(needs.web, ctx, 'person', error);
+
+    const passage = await open(needs, ctx).catch(showFailure);
+    if (!passage) return;
+    passages.set(ctx, passage);
+    ctx.state.authorizationRequest = toAuthorizationRequest(needs, ctx, passage);
+    try {
+      await next();
+    } finally {
+      if (!passage.reachedHandler) await suspend(needs, anonymousWrites, ctx, passage).catch(showFailure);
+    }
+  };
+}
+
+/** Undefined if the request has been answered. */
+async function open(needs: ChainNeeds, ctx: Context): Promise<Passage | undefined> {
+  const { web, authorizer } = needs;
+  if (ctx.method !== 'GET' && ctx.method !== 'POST') throw wrongMethod(['GET', 'POST']);
+
+  // The body of a resumed POST is the app's own form, and is left unread.
+  const id = resumeIdOf(ctx);
+  const resumed = id ? await findPending(needs, ctx, id) : undefined;
+  const params = resumed ? new URLSearchParams(resumed.params) : await readParams(ctx);
+  if (!resumed && arrivesWithoutCookies(web.site, ctx))
+    return void seeOther(ctx, web.site.url(PATHS.authorize, params));
+
+  const result = await authorizer.validate(params);
+  if (!result.valid) return void sendAnswer(web, ctx, result.answer);
+  if (!id || !resumed) return startPassage(result.valid);
+  return { valid: result.valid, id, resumed, startedAt: resumed.startedAt, stash: structuredClone(resumed.stash) };
+}
+
+/** A POST from another site carries no SameSite=Lax cookie, and neither does 127.0.0.1 for localhost. A GET will. */
+function arrivesWithoutCookies(site: Site, ctx: Context): boolean {
+  if (ctx.method === 'POST' && comesFromAnotherOrigin(site, ctx)) return true;
+  const [issuer, used] = [new URL(site.origin), URL.parse(`http://${ctx.get('host')}`)];
+  return !!used && isLoopback(issuer) && isLoopback(used) && used.port === issuer.port && used.host !== issuer.host;
+}
+
+async function suspend(
+  needs: ChainNeeds,
+  anonymousWrites: LocalThrottle,
+  ctx: Context,
+  passage: Passage,
+): Promise<void> {
+  const { id, valid, browser, resumed, startedAt, stash } = passage;
+  if (valid.prompt.includes('none')) return refuseSilentRequest(needs, ctx, passage);
+
+  const pending = { params: valid.params.toString(), startedAt, stash };
+  if (resumed) {
+    if (JSON.stringify(stash) !== JSON.stringify(resumed.stash)) await needs.pending.update(id, pending);
+  } else if (browser) {
+    const wait = anonymousWrites.wait(networkOf(ctx));
+    if (wait > 0) throw tooManyRequests('Too many sign-ins were started from this address.', wait);
+    anonymousWrites.count(networkOf(ctx));
+    await needs.pending.create(id, browser, pending);
+  }
+}

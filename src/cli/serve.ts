@@ -1,0 +1,35 @@
+import { loadSettings } from '../config/load.js';
+import type { Site } from '../http/site.js';
+import { clientCredentialsCurl } from '../modules/demo/exchange.js';
+import { DEMO_USER, type Demo } from '../modules/demo/fixtures.js';
+import { startServer } from '../server/standalone.js';
+
+export async function serve(options: { demo?: boolean; config?: string }): Promise<void> {
+  const settings = loadSettings({ directory: process.cwd(), variables: process.env, ...options });
+  // Handled from the start, and for good: npm and the terminal each pass Ctrl-C on, so it can arrive twice.
+  const signal = new Promise<string>((resolve) => {
+    for (const name of ['SIGINT', 'SIGTERM']) process.on(name, () => resolve(name));
+  });
+
+  const { core, demo, stop } = await startServer(settings, options);
+  const { site, log } = core.web;
+  if (demo) console.log(welcome(site, demo));
+
+  log.info({ signal: await signal }, 'stopping');
+  await stop();
+  log.info({}, 'stopped');
+}
+
+function welcome(site: Site, demo: Demo): string {
+  return `
+Grantry is running with its demo.
+
+  Open      ${demo.pageUrl}
+  Email     ${DEMO_USER.email}
+  Password  ${demo.password}
+
+Or get a token as a service would:
+
+  ${clientCredentialsCurl(site, demo)}
+`;
+}

@@ -1,0 +1,59 @@
+import { z } from 'zod';
+import { checkReferences, type Problem } from './references.js';
+import { type Settings, settingsSchema } from './schema.js';
+import { listProblems } from './setup-error.js';
+import { suggest } from './suggest.js';
+
+/** Names the file or variable that set the value at a path. */
+export type SourceOf = (path: PropertyKey[]) => string | undefined;
+
+const KINDS: Record<string, string> = {
+  array: 'a list',
+  object: 'a group of key: value pairs',
+  record: 'a group of key: value pairs',
+};
+
+/** Reports every problem at once, and never quotes a value that could be a secret. */
+export function parseSettings(input: unknown, sourceOf?: SourceOf): Settings {
+  const result = settingsSchema.safeParse(input, { error: wording });
+  const problems = result.success ? checkReferences(result.data) : result.error.issues.flatMap(toProblems);
+  if (result.success && problems.length === 0) return result.data;
+
+  const lines = problems.map(({ path, message }) => {
+    const source = sourceOf?.(path);
+    const sentence = /[.?]$/.test(message) ? message : `${message}.`;
+    return `${z.core.toDotPath(path) || 'The options'}${source ? ` (${source})` : ''} ${sentence}`;
+  });
+  throw listProblems('The settings need a change:', lines);
+}
+
+function wording(issue: z.core.$ZodRawIssue): string | undefined {
+  switch (issue.code) {
+    case 'invalid_type':
+      if (issue.input === undefined) return 'is missing';
+      if (issue.input === null) return 'is empty. Give it a value, in quotes if it starts with #';
+      if (issue.expected === 'string') return 'must be text. Put it in quotes';
+      return `must be ${KINDS[issue.expected] ?? issue.expected}`;
+    case 'invalid_value':
+      return `must be one of: ${issue.values.join(', ')}`;
+    case 'invalid_union':
+      return 'must be text or a list of texts';
+    case 'invalid_key':
+      return issue.issues[0]?.message;
+    case 'too_big':
+      return `must have at most ${issue.maximum} characters`;
+    case 'unrecognized_keys': {
+      const known = issue.inst instanceof z.ZodObject ? Object.keys(issue.inst.shape) : [];
+      const fixes = issue.keys.map((key) => suggest(key, known) || ` Known here: ${known.join(', ')}`);
+      return fixes.map((fix) => `is not a setting.${fix}`).join('\n');
+    }
+    default:
+      return undefined;
+  }
+}
+
+function toProblems(issue: z.core.$ZodIssue): Problem[] {
+  if (issue.code !== 'unrecognized_keys') return [issue];
+  const messages = issue.message.split('\n');
+  return issue.keys.map((key, index) => ({ path: [...issue.path, key], message: messages[index] ?? issue.message }));
+}

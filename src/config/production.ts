@@ -1,0 +1,24 @@
+import { issuerOf, type Settings } from './schema.js';
+import { listProblems } from './setup-error.js';
+
+const MAKE_A_SECRET = 'Set GRANTRY_SECRET to the output of: openssl rand -base64 32';
+
+/** With `NODE_ENV=production`, refuses what is only fit for development. */
+export function checkProduction(settings: Settings, { demo = false } = {}): void {
+  const problems = [
+    !issuerOf(settings).startsWith('https://') &&
+      'The issuer is not https. Set GRANTRY_ISSUER to the public https address, and end TLS at a proxy.',
+    !settings.secret && `There is no secret. ${MAKE_A_SECRET}`,
+    // Older secrets only open what they sealed, and must stay usable to rotate away from a weak one.
+    settings.secret && isWeak(settings.secret[0]) && `The secret is too short or too regular. ${MAKE_A_SECRET}`,
+    !settings.database && 'The embedded database can lose data in a crash. Set DATABASE_URL to a PostgreSQL database.',
+    demo && 'The demo prints a working password. Run "grantry serve" without --demo.',
+  ].filter((problem) => typeof problem === 'string');
+  if (problems.length > 0) throw listProblems('These settings are not safe with NODE_ENV=production:', problems);
+}
+
+/** Catches what people type in place of a random value. It cannot prove that a secret is random. */
+function isWeak(secret: string): boolean {
+  const isRepetition = /^(.{1,15})\1+.{0,7}$/.test(secret);
+  return secret.length < 32 || new Set(secret).size < 8 || isRepetition || /change.?(me|this)/i.test(secret);
+}

@@ -1,0 +1,100 @@
+// The checks that span several settings: duplicates, and names that point at nothing.
+import { IDENTITY_SCOPES, isBuiltInScope } from './identity-scopes.js';
+import type { Settings } from './schema.js';
+import { suggest } from './suggest.js';
+
+export interface Problem {
+  path: PropertyKey[];
+  message: string;
+}
+
+export function checkReferences(settings: Settings): Problem[] {
+  const { clients, resources, users } = settings;
+  return [
+    ...duplicates(
+      'clients',
+      'client_id',
+      clients.map((client) => client.client_id),
+    ),
+    ...duplicates(
+      'resources',
+      'id',
+      resources.map((resource) => new URL(resource.id).href),
+    ),
+    ...duplicates(
+      'resources',
+      'default',
+      resources.map((resource) => resource.default || undefined),
+    ),
+    ...duplicates(
+      'users',
+      'id',
+      users.map((user) => user.id),
+    ),
+    ...duplicates(
+      'users',
+      'email',
+      users.map((user) => user.email?.toLowerCase()),
+    ),
+    ...duplicates(
+      'users',
+      'username',
+      users.map((user) => user.username?.toLowerCase()),
+    ),
+    ...checkScopes(settings),
+    ...checkIntrospectors(settings),
+    ...checkSubjects(settings),
+  ];
+}
+
+function* duplicates(list: string, key: string, values: unknown[]): Iterable<Problem> {
+  const firstSeen = new Map<unknown, number>();
+  for (const [index, value] of values.entries()) {
+    const first = firstSeen.get(value);
+    if (first !== undefined)
+      yield { path: [list, index, key], message: `repeats that of ${list}[${first}]. Change one` };
+    else if (value !== undefined) firstSeen.set(value, index);
+  }
+}
+
+function* checkScopes({ clients, resources }: Settings): Iterable<Problem> {
+  // With no resource declared, the clients' own lists define the scopes.
+  if (resources.length === 0) return;
+  for (const [index, resource] of resources.entries()) {
+    for (const scope of Object.keys(resource.scopes).filter(isBuiltInScope)) {
+      yield { path: ['resources', index, 'scopes', scope], message: 'is built in. Remove it here' };
+    }
+  }
+  const declared = new Set(resources.flatMap((resource) => Object.keys(resource.scopes)));
+  for (const [index, client] of clients.entries()) {
+    for (const scope of client.scope.filter((name) => !declared.has(name) && !isBuiltInScope(name))) {
+      const fix = suggest(scope, [...declared, ...IDENTITY_SCOPES.keys()]) || " Add it to a resource's scopes";
+      yield { path: ['clients', index, 'scope'], message: `names ${scope}, which no resource declares.${fix}` };
+    }
+  }
+}
+
+function* checkIntrospectors({ clients, resources }: Settings): Iterable<Problem> {
+  const methods = new Map(clients.map((client) => [client.client_id, client.token_endpoint_auth_method]));
+  for (const [index, resource] of resources.entries()) {
+    const path = ['resources', index, 'introspectors'];
+    for (const id of resource.introspectors) {
+      if (!methods.has(id)) {
+        yield {
+          path,
+          message: `names ${id}, which is no client.${suggest(id, methods.keys()) || ' Add it to clients'}`,
+        };
+      } else if (methods.get(id) === 'none') {
+        yield { path, message: `names ${id}, a public client that anyone can pose as. Give it a secret` };
+      }
+    }
+  }
+}
+
+/** A client's own tokens have its id as their subject, so an API could take it for that user (RFC 9700 §4.15). */
+function* checkSubjects({ clients, users }: Settings): Iterable<Problem> {
+  const clientIds = new Set(clients.map((client) => client.client_id));
+  for (const [index, { id }] of users.entries()) {
+    if (id && clientIds.has(id)) yield { path: ['users', index, 'id'], message: 'is also a client_id. Change one' };
+  }
+}

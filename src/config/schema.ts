@@ -1,0 +1,136 @@
+import { z } from 'zod';
+import { clientSchema } from './client-schema.js';
+import { duration, flag, scopeName, text, webUrl, wholeNumber } from './values.js';
+
+/** The part of a `pg.Pool` that Grantry uses. */
+export interface Pool {
+  connect(): Promise<PoolClient>;
+}
+
+export interface PoolClient {
+  query(query: { text: string; values?: unknown[] }): Promise<{ rows: unknown[] }>;
+  release(destroy?: boolean): void;
+  on(event: 'error', listener: (error: Error) => void): unknown;
+  off(event: 'error', listener: (error: Error) => void): unknown;
+}
+
+const issuer = webUrl.refine(
+  (value) => /^https?:\/\/[^/?#@]+(\/[\w.~-]+)*\/?$/.test(value) && !/\/\.\.?(\/|$)/.test(value),
+  'must have no query, fragment or credentials, and only letters, digits and . _ ~ - in its path',
+);
+
+const database = z.custom<string | Pool>(
+  (value) =>
+    typeof value === 'string'
+      ? /^postgres(ql)?:\/\//.test(value)
+      : typeof value === 'object' && value !== null && 'connect' in value && 'totalCount' in value,
+  'must be a URL such as postgres://user:password@host:5432/name, or a pg.Pool',
+);
+
+const secrets = z
+  .union([z.string().transform((value) => value.split(/[,\r\n]+/).map((part) => part.trim())), z.array(z.string())])
+  .pipe(z.tuple([text], text));
+
+const resource = z.strictObject({
+  id: text.refine(
+    (value) => URL.canParse(value) && !/[#\s]/.test(value),
+    'must be an absolute URI without a fragment, such as https://api.example.com (RFC 8707 §2)',
+  ),
+  name: text.optional(),
+  default: flag.optional(),
+  scopes: z.record(scopeName, text).default({}),
+  introspectors: z.array(text).default([]),
+  signingAlg: z.enum(['EdDSA', 'ES256', 'RS256']).default('EdDSA'),
+});
+
+const user = z
+  .strictObject({
+    id: text.max(255).optional(),
+    email: text
+      .trim()
+      .max(254)
+      .regex(/^[^\s@]+@[^\s@]+$/, 'must be an email address')
+      .optional(),
+    emailVerified: flag.default(false),
+    username: text.trim().min(1, 'must not be empty').max(254).optional(),
+    name: text.optional(),
+    password: text.min(8, 'must have at least 8 characters'),
+    roles: z.array(text).default([]),
+    details: z.record(z.string(), z.json()).default({}),
+  })
+  .refine((value) => value.email ?? value.username, 'needs an email or a username');
+
+const limit = wholeNumber(1, 1_000_000_000);
+
+/** One schema serves the files, the environment and `createAuthorizationServer`. Durations come out in seconds. */
+export const settingsSchema = z.strictObject({
+  issuer: issuer.optional(),
+  mountPath: z
+    .string()
+    .regex(/^(\/[\w.~-]+)*\/?$/, 'must be a path such as /auth')
+    .optional(),
+  host: text.default('127.0.0.1'),
+  port: wholeNumber(0, 65_535).default(7070),
+  trustedProxies: wholeNumber(0, 10).default(0),
+  database: database.optional(),
+  dataDir: text.default('.grantry'),
+  secret: secrets.optional(),
+  requirePkce: flag.default(false),
+  tokens: z
+    .strictObject({
+      accessTtl: duration().prefault('10m'),
+      idTtl: duration().prefault('1h'),
+      codeTtl: duration(1, 600).prefault('60s'),
+      refreshIdleTtl: duration().prefault('30d'),
+      refreshMaxTtl: duration().prefault('180d'),
+      refreshGrace: duration(0, 600).prefault('10s'),
+    })
+    .prefault({}),
+  sessions: z.strictObject({ maxTtl: duration().prefault('14d') }).prefault({}),
+  throttle: z
+    .strictObject({
+      window: duration().prefault('15m'),
+      perAccountAndAddress: limit.default(10),
+      perAccount: limit.default(30),
+      perAddress: limit.default(50),
+      clientFailures: limit.default(50),
+      pendingAuthorizations: limit.default(1000),
+    })
+    .prefault({}),
+  branding: z
+    .strictObject({
+      name: text.default('Grantry'),
+      logo: text
+        .regex(/^(?!\w+:\/\/).*\.(svg|png|jpe?g|webp)$/i, 'must be the path of an SVG, PNG, JPEG or WebP file')
+        .optional(),
+      accent: z
+        .string()
+        .regex(/^#[\da-f]{6}$/i, 'must be a colour such as "#2457d6", in quotes')
+        .default('#2457d6'),
+    })
+    .prefault({}),
+  log: z
+    .strictObject({
+      level: z.enum(['debug', 'info', 'warn', 'error', 'silent']).default('info'),
+      format: z.enum(['auto', 'json', 'text']).default('auto'),
+    })
+    .prefault({}),
+  registration: z
+    .strictObject({ enabled: z.literal(false, 'must be false: this version has no dynamic client registration') })
+    .optional(),
+  resources: z
+    .array(resource)
+    // A lone resource is the default, unless it says otherwise.
+    .transform((all) => all.map((each) => ({ ...each, default: each.default ?? all.length === 1 })))
+    .default([]),
+  clients: z.array(clientSchema).default([]),
+  users: z.array(user).default([]),
+});
+
+export type SettingsInput = z.input<typeof settingsSchema>;
+export type Settings = z.output<typeof settingsSchema>;
+export type UserSettings = z.output<typeof user>;
+
+export function issuerOf(settings: Settings): string {
+  return settings.issuer ?? `http://localhost:${settings.port}`;
+}

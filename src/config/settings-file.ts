@@ -1,0 +1,63 @@
+import { LineCounter, parseDocument } from 'yaml';
+import type { Environment } from './environment.js';
+import { SetupError } from './setup-error.js';
+import { readTextFile } from './text-file.js';
+
+export type Tree = Record<string, unknown>;
+
+// The parser's own messages quote the file, which may hold secrets.
+const SYNTAX_FIXES: Record<string, string> = {
+  TAB_AS_INDENT: 'Indent with spaces, not tabs.',
+  DUPLICATE_KEY: 'This key is given twice. Keep one.',
+  MULTIPLE_DOCS: 'Keep one document: remove the --- line.',
+  BAD_INDENT: 'Check the indentation, and that every bracket is closed.',
+};
+const GENERAL_FIX = `Check the indentation, and put quotes round a value with special characters, such as "\${NAME}".`;
+
+export function isTree(value: unknown): value is Tree {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
+/** Reads YAML or JSON and fills in `${NAME}`. Undefined if there is no such file. */
+export function readSettingsFile(path: string, label: string, environment: Environment): Tree | undefined {
+  const source = readTextFile(path);
+  if (source === undefined) return undefined;
+  const content = parse(source, label) ?? {};
+  if (!isTree(content)) throw new SetupError(`${label} must hold key: value pairs, such as "port: 7070".`);
+
+  // Filled in after parsing, so that a variable's value can never add a setting.
+  const fillText = (value: string): string =>
+    value.replace(/\$(\$?)\{(\w+)(?::-([^}]*))?\}/g, (whole, escaped, name, fallback) => {
+      const filled = escaped ? whole.slice(1) : (environment(name) ?? fallback);
+      if (filled !== undefined) return filled;
+      throw new SetupError(`${label} uses \${${name}}, which is not set. Set it in the environment or in .env.`);
+    });
+  const fill = (value: unknown): unknown => {
+    if (typeof value === 'string') return fillText(value);
+    if (Array.isArray(value)) return value.map(fill);
+    return isTree(value) ? fillTree(value) : value;
+  };
+  const fillTree = (tree: Tree): Tree =>
+    Object.fromEntries(Object.entries(tree).map(([key, value]) => [key, fill(value)]));
+  // A section whose lines are all commented out is null, and sets nothing.
+  return fillTree(Object.fromEntries(Object.entries(content).filter(([, value]) => value !== null)));
+}
+
+function parse(source: string, label: string): unknown {
+  const lineCounter = new LineCounter();
+  const document = parseDocument(source, { lineCounter, prettyErrors: false, merge: true, logLevel: 'error' });
+  // A warning is, for one, an unquoted value that starts with "!", which would be read as empty.
+  const [fault] = [...document.errors, ...document.warnings];
+  if (fault) {
+    const { line, col } = lineCounter.linePos(fault.pos[0]);
+    throw new SetupError(
+      `${label} has a syntax error at line ${line}, column ${col}. ${SYNTAX_FIXES[fault.code] ?? GENERAL_FIX}`,
+    );
+  }
+  try {
+    // The round trip refuses an alias that contains itself.
+    return JSON.parse(JSON.stringify(document.toJS()));
+  } catch {
+    throw new SetupError(`${label} has an alias that cannot be resolved. Put quotes round a value that starts with *.`);
+  }
+}

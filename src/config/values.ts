@@ -1,0 +1,54 @@
+// Schemas of single values. Numbers and booleans may come as text, because the environment has nothing else.
+import { z } from 'zod';
+
+const UNITS: Record<string, number> = { s: 1, m: 60, h: 3600, d: 86_400 };
+const TEN_YEARS = 3650 * 86_400;
+
+/** `90s`, `10m`, `12h`, `30d` or a number of seconds. Gives seconds. */
+export function duration(least = 1, most = TEN_YEARS): z.ZodType<number, string | number> {
+  const help = 'must be a duration such as 30s, 10m, 12h or 30d';
+  return z
+    .union([z.string(), z.number()], help)
+    .transform((value) => {
+      const [, amount, unit] = /^(\d+) ?([smhd]?)$/.exec(String(value).trim()) ?? [];
+      return Number(amount) * (UNITS[unit || 's'] ?? 1);
+    })
+    .pipe(
+      z
+        .number(help)
+        .min(least, `must be at least ${least}s`)
+        .max(most, `must be at most ${spell(most)}`),
+    );
+}
+
+function spell(seconds: number): string {
+  const [unit, size] = Object.entries(UNITS).findLast(([, size]) => seconds % size === 0) ?? ['s', 1];
+  return `${seconds / size}${unit}`;
+}
+
+export function wholeNumber(least: number, most: number): z.ZodType<number, string | number> {
+  const help = `must be a whole number from ${least} to ${most}`;
+  return z
+    .union([z.string().trim().regex(/^\d+$/, help), z.number()], help)
+    .transform(Number)
+    .pipe(z.int(help).min(least, help).max(most, help));
+}
+
+export const flag = z.union([z.boolean(), z.stringbool()], 'must be true or false');
+
+export const text = z
+  .string()
+  .min(1, 'must not be empty')
+  .regex(/^[^\p{Cc}\p{Cs}]*$/u, 'must not contain line breaks or other control characters');
+
+/** RFC 6749 §3.3 */
+export const scopeName = z.string().regex(/^[\x21\x23-\x5B\x5D-\x7E]+$/, 'must be ASCII without spaces or quotes');
+
+export const webUrl = text.refine((value) => /^https?:\/\/[^\s\\]+$/.test(value) && URL.canParse(value), {
+  error: 'must be a URL that starts with https:// or http://',
+  abort: true,
+});
+
+export function isLoopback(url: URL): boolean {
+  return ['localhost', '127.0.0.1', '[::1]'].includes(url.hostname);
+}

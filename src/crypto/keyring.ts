@@ -1,0 +1,52 @@
+import { createHmac, hkdfSync } from 'node:crypto';
+import { CompactEncrypt, compactDecrypt, errors } from 'jose';
+import { equalInConstantTime } from './digest.js';
+
+/**
+ * Everything that is done with the server's secret. The first secret seals and signs, and every one opens and verifies,
+ * which lets the secret rotate. Each purpose has keys of its own, so a value made for one is worthless for another.
+ */
+export interface Keyring {
+  seal(purpose: string, value: unknown): Promise<string>;
+  /** Undefined if none of the secrets sealed it. */
+  open<Value>(purpose: string, sealed: string): Promise<Value | undefined>;
+  sign(purpose: string, text: string): string;
+  verify(purpose: string, text: string, signature: string): boolean;
+}
+
+export function createKeyring(secrets: readonly [string, ...string[]]): Keyring {
+  const derived = new Map<string, [Uint8Array, ...Uint8Array[]]>();
+
+  function keysFor(label: string): [Uint8Array, ...Uint8Array[]] {
+    const derive = (secret: string): Uint8Array => new Uint8Array(hkdfSync('sha256', secret, 'grantry', label, 32));
+    const keys = derived.get(label) ?? [derive(secrets[0]), ...secrets.slice(1).map(derive)];
+    derived.set(label, keys);
+    return keys;
+  }
+
+  const hmac = (key: Uint8Array, text: string): string => createHmac('sha256', key).update(text).digest('base64url');
+
+  return {
+    seal: (purpose, value) =>
+      new CompactEncrypt(Buffer.from(JSON.stringify(value)))
+        .setProtectedHeader({ alg: 'dir', enc: 'A256GCM' })
+        .encrypt(keysFor(`seal ${purpose}`)[0]),
+
+    async open<Value>(purpose: string, sealed: string): Promise<Value | undefined> {
+      for (const key of keysFor(`seal ${purpose}`)) {
+        try {
+          const { plaintext } = await compactDecrypt(sealed, key, { keyManagementAlgorithms: ['dir'] });
+          return JSON.parse(Buffer.from(plaintext).toString());
+        } catch (error) {
+          if (!(error instanceof errors.JOSEError)) throw error;
+        }
+      }
+      return undefined;
+    },
+
+    sign: (purpose, text) => hmac(keysFor(`sign ${purpose}`)[0], text),
+
+    verify: (purpose, text, signature) =>
+      keysFor(`sign ${purpose}`).some((key) => equalInConstantTime(hmac(key, text), signature)),
+  };
+}

@@ -1,0 +1,27 @@
+export interface Queryable {
+  query<Row>(sql: string, values?: unknown[]): Promise<Row[]>;
+}
+
+export interface Transaction extends Queryable {
+  /** Runs several statements, without values and without a time limit. */
+  script(sql: string): Promise<void>;
+}
+
+/** PostgreSQL, served or embedded. Nothing may rely on session state, so that PgBouncer can sit in between. */
+export interface Database extends Queryable {
+  transaction<Result>(work: (transaction: Transaction) => Promise<Result>): Promise<Result>;
+  close(): Promise<void>;
+}
+
+/** The database did not answer, so nothing is known: the request gets 503, never a refusal. */
+export class DatabaseUnavailable extends Error {
+  override name = 'DatabaseUnavailable';
+}
+
+/** Makes instances that start together take turns, until the transaction ends. */
+export function lockForSetup(transaction: Transaction): Promise<void> {
+  // Each statement must see what the previous holder committed, whatever the database's default isolation is.
+  return transaction.script(
+    "set transaction isolation level read committed; select pg_advisory_xact_lock(hashtext('grantry setup'))",
+  );
+}

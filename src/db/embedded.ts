@@ -1,0 +1,49 @@
+import { existsSync } from 'node:fs';
+import { mkdir, rm, writeFile } from 'node:fs/promises';
+import { join, resolve } from 'node:path';
+import { PGlite } from '@electric-sql/pglite';
+import { prepareDataDir } from '../config/data-dir.js';
+import { SetupError } from '../config/setup-error.js';
+import type { Logger } from '../log/logger.js';
+import type { Database, Queryable } from './database.js';
+import { lockDirectory } from './directory-lock.js';
+
+/** PGlite, for development and evaluation: it never calls fsync, so a power cut can lose data. */
+export async function openEmbedded(dataDir: string, log: Logger): Promise<Database> {
+  prepareDataDir(dataDir);
+  const unlock = await lockDirectory(dataDir);
+  const pglite = await start(resolve(dataDir), log).catch(async (error) => {
+    await unlock();
+    throw new SetupError(
+      `Cannot open the embedded database in ${dataDir} (${error?.message}). Restore the folder from a backup, or move it away to start empty.`,
+    );
+  });
+  return {
+    ...queryable(pglite),
+    transaction: (work) =>
+      pglite.transaction((inner) => work({ ...queryable(inner), script: async (sql) => void (await inner.exec(sql)) })),
+    async close(): Promise<void> {
+      await pglite.close();
+      await unlock();
+    },
+  };
+}
+
+async function start(dataDir: string, log: Logger): Promise<PGlite> {
+  const folder = join(dataDir, 'database');
+  // Present only during a first start, so one that was interrupted begins again instead of opening half a database.
+  const unfinished = join(dataDir, 'database.unfinished');
+  if (!existsSync(folder) || existsSync(unfinished)) {
+    log.info({ dataDir }, 'creating the embedded database, which takes a few seconds');
+    await writeFile(unfinished, '');
+    await rm(folder, { recursive: true, force: true });
+    await mkdir(folder, { mode: 0o700 });
+  }
+  const pglite = await PGlite.create(folder);
+  await rm(unfinished, { force: true });
+  return pglite;
+}
+
+function queryable(source: Pick<PGlite, 'query'>): Queryable {
+  return { query: async <Row>(sql: string, values?: unknown[]) => (await source.query<Row>(sql, values)).rows };
+}

@@ -1,0 +1,29 @@
+import type { Context } from 'koa';
+import type { Site } from './site.js';
+
+interface CookieOptions {
+  httpOnly: true;
+  sameSite: 'lax';
+  signed: false;
+  overwrite: true;
+  secure: boolean;
+}
+
+/** Unsigned, because each value is random or carries its own MAC. So an app needs no `app.keys` for them. */
+export function cookieOptions({ secure }: Site): CookieOptions {
+  return { httpOnly: true, sameSite: 'lax', signed: false, overwrite: true, secure };
+}
+
+/** Behind a proxy that ends TLS, Koa sees plain http and would refuse a secure cookie. The issuer knows better. */
+export function allowSecureCookies(site: Site, ctx: Context): void {
+  if (site.secure) ctx.cookies.secure = true;
+}
+
+export function readCookie(site: Site, ctx: Context, name: string): string | undefined {
+  return ctx.cookies.get(site.cookieName(name), { signed: false });
+}
+
+export function writeCookie(site: Site, ctx: Context, name: string, value: string, seconds: number): void {
+  allowSecureCookies(site, ctx);
+  ctx.cookies.set(site.cookieName(name), value, { ...cookieOptions(site), maxAge: seconds * 1000 });
+}

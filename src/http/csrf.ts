@@ -1,0 +1,15 @@
+import type { Context } from 'koa';
+import { browserId, comesFromAnotherOrigin, knownBrowserId } from './browser.js';
+import type { Web } from './web.js';
+
+/** The value of a form's hidden `csrf` field. */
+export function csrfToken({ site, keyring }: Web, ctx: Context): string {
+  return keyring.sign('csrf', browserId(site, ctx));
+}
+
+export function isGenuineForm({ site, keyring }: Web, ctx: Context, form: URLSearchParams): boolean {
+  const browser = knownBrowserId(site, ctx);
+  return !!browser && !comesFromAnotherOrigin(site, ctx) && keyring.verify('csrf', browser, form.get('csrf') ?? '');
+}
+
+export const STALE_FORM = 'That form had expired, so nothing was changed. Try again, with cookies allowed.';

@@ -1,0 +1,54 @@
+import type { Context, Middleware } from 'koa';
+import { DatabaseUnavailable } from '../db/database.js';
+import { describeError } from '../log/logger.js';
+import { Refusal } from './refusal.js';
+import { requestId } from './request-log.js';
+import type { Web } from './web.js';
+
+/** Programs get RFC 6749's JSON; people get the error page. */
+export type Audience = 'program' | 'person';
+
+/** Answers whatever the middleware after it throws. */
+export function answerFailures(web: Web, audience: Audience): Middleware {
+  return async (ctx, next) => {
+    requestId(ctx);
+    try {
+      await next();
+    } catch (error) {
+      answerFailure(web, ctx, audience, error);
+    }
+  };
+}
+
+export function answerFailure(web: Web, ctx: Context, audience: Audience, error: unknown): void {
+  if (error instanceof Refusal) logRefusal(web, ctx, error.code, error.options.detail ?? error.message);
+  else web.log.error({ requestId: requestId(ctx), path: ctx.path, ...describeError(error) }, 'request failed');
+
+  const { status, code, message, options } = toRefusal(error);
+  ctx.remove('Location');
+  ctx.set({ 'Cache-Control': 'no-store', ...options.headers });
+  if (audience === 'program') {
+    ctx.status = status;
+    ctx.body = { error: code, error_description: message };
+    return;
+  }
+  const { title = 'This request cannot go on', wayBack } = options;
+  web.pages.render(ctx, 'error', { title, message, code, wayBack, status, requestId: requestId(ctx) }, status);
+}
+
+export function logRefusal({ log }: Web, ctx: Context, error: string, cause: string): void {
+  log.info({ requestId: requestId(ctx), path: ctx.path, error, cause: cause.slice(0, 500) }, 'request refused');
+}
+
+function toRefusal(error: unknown): Refusal {
+  if (error instanceof Refusal) return error;
+  if (error instanceof DatabaseUnavailable) {
+    return new Refusal(503, 'temporarily_unavailable', 'The server cannot reach its database. Try again shortly.', {
+      headers: { 'Retry-After': '5' },
+      title: 'Briefly unavailable',
+    });
+  }
+  return new Refusal(500, 'server_error', 'The server failed. Its log has the cause under this request id.', {
+    title: 'Something went wrong on our side',
+  });
+}

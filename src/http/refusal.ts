@@ -1,0 +1,44 @@
+export interface Link {
+  href: string;
+  label: string;
+}
+
+interface RefusalOptions {
+  /** For the log alone: what would help a stranger too much. */
+  detail?: string;
+  headers?: Record<string, string>;
+  /** The heading and the next step, where the refusal is shown as a page. */
+  title?: string;
+  wayBack?: Link;
+}
+
+/** A request that is turned down. `code` is its RFC's error, and the message is safe for the caller to read. */
+export class Refusal extends Error {
+  override name = 'Refusal';
+
+  constructor(
+    readonly status: number,
+    readonly code: string,
+    description: string,
+    readonly options: RefusalOptions = {},
+  ) {
+    super(description);
+  }
+}
+
+export function tooManyRequests(description: string, seconds: number): Refusal {
+  return new Refusal(429, 'temporarily_unavailable', `${description} Try again in ${spellWait(seconds)}.`, {
+    headers: { 'Retry-After': String(seconds) },
+    title: 'Too many attempts',
+  });
+}
+
+export function spellWait(seconds: number): string {
+  return seconds <= 60 ? 'a minute' : `${Math.ceil(seconds / 60)} minutes`;
+}
+
+export function wrongMethod(allowed: string[]): Refusal {
+  return new Refusal(405, 'invalid_request', `This address takes ${allowed.join(' or ')} requests.`, {
+    headers: { Allow: allowed.join(', ') },
+  });
+}

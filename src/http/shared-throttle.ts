@@ -1,0 +1,46 @@
+// Counts attempts in the database, so that limits hold across instances. An attempt is counted before it is made and
+// given back if it succeeds: parallel guesses cannot slip past a count that is written later.
+import type { Queryable } from '../db/database.js';
+
+export interface Bucket {
+  key: string;
+  limit: number;
+}
+
+/**
+ * Takes one attempt from every bucket, or from none. Returns the seconds to wait; 0 if the attempt may go ahead.
+ * A refused attempt is not counted, so hammering on one full bucket neither fills the others nor prolongs the wait.
+ */
+export async function takeAttempt(database: Queryable, buckets: Bucket[], windowSeconds: number): Promise<number> {
+  const keys = buckets.map(({ key }) => key);
+  const over = await database.query<{ counted: boolean; wait: number }>(
+    `with bucket as (select * from unnest($1::text[], $2::int[]) as given (key, most)),
+     spent as (
+       select expires_at from grantry.throttles join bucket using (key) where attempts >= most and expires_at > now()),
+     counted as (
+       insert into grantry.throttles as old (key, attempts, expires_at)
+       select key, 1, now() + make_interval(secs => $3) from bucket where not exists (select from spent) order by key
+       on conflict (key) do update set
+         attempts = case when old.expires_at > now() then old.attempts + 1 else 1 end,
+         expires_at = case when old.expires_at > now() then old.expires_at else excluded.expires_at end
+       returning *),
+     over as (
+       select false as counted, expires_at from spent
+       union all select true, expires_at from counted join bucket using (key) where attempts > most)
+     select counted, ceil(extract(epoch from expires_at - now()))::int as wait from over`,
+    [keys, buckets.map(({ limit }) => limit), windowSeconds],
+  );
+  // Parallel attempts can all find room and then overfill a bucket. Those that did are refused, and undone.
+  if (over.some(({ counted }) => counted)) await returnAttempt(database, keys);
+  return Math.max(0, ...over.map(({ wait }) => wait));
+}
+
+/** Gives one attempt back to each bucket, and all of them to the one named by `emptied`. */
+export async function returnAttempt(database: Queryable, keys: string[], emptied?: string): Promise<void> {
+  // Rows are locked in the order that takeAttempt uses, or the two could deadlock.
+  await database.query(
+    `update grantry.throttles set attempts = case when key = $2 then 0 else greatest(attempts - 1, 0) end
+     where key in (select key from grantry.throttles where key = any ($1) order by key for update)`,
+    [keys, emptied ?? null],
+  );
+}

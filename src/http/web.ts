@@ -1,0 +1,12 @@
+import type { Keyring } from '../crypto/keyring.js';
+import type { Logger } from '../log/logger.js';
+import type { Pages } from './pages.js';
+import type { Site } from './site.js';
+
+/** What every handler needs to answer a request. */
+export interface Web {
+  site: Site;
+  log: Logger;
+  keyring: Keyring;
+  pages: Pages;
+}

@@ -1,0 +1,106 @@
+// The step and the page never call each other. The step leaves its question in the request's stash, the page adds the
+// answer, and the request resumes through the app's chain, which alone can issue a code.
+import type { Context } from 'koa';
+import { z } from 'zod';
+import type { AuthorizationRequest, AuthorizeMiddleware } from '../../authorize/request.js';
+import { isLoopback } from '../../config/values.js';
+import { csrfToken, isGenuineForm, STALE_FORM } from '../../http/csrf.js';
+import { readParams } from '../../http/params.js';
+import { seeOther } from '../../http/redirect.js';
+import { Refusal } from '../../http/refusal.js';
+import type { Route } from '../../http/routes.js';
+import { PATHS } from '../../http/site.js';
+import { identityOf } from '../../users/user.js';
+import { authorizationRequestOf, pageUrl, resumeIfNamed, type Services } from '../services.js';
+
+const questionSchema = z.object({ subject: z.string(), identity: z.string(), allowed: z.boolean().optional() });
+type Question = z.output<typeof questionSchema>;
+
+const questionOf = (request: AuthorizationRequest): Question | undefined =>
+  questionSchema.safeParse(request.stash.consent).data;
+
+/** The chain's step: decides from the user's answer or earlier consent, or sends the browser to the consent page. */
+export function consentStep({ web }: Services): AuthorizeMiddleware {
+  return async function consent(ctx, next): Promise<void> {
+    const request = ctx.state.authorizationRequest;
+    const { user } = request;
+    if (!user) throw new Error('oauth.consent() ran before setUser(). Put it after the login step.');
+
+    // One user's answer does not count for another who has signed in since.
+    const question = questionOf(request);
+    const allowed = question?.subject === user.id ? question.allowed : undefined;
+    if (allowed === undefined && (await request.needsConsent())) {
+      request.stash.consent = { subject: user.id, identity: identityOf(user) } satisfies Question;
+      return seeOther(ctx, pageUrl(web, PATHS.consent, request));
+    }
+    request.setAuthorizationApproved(allowed ?? true);
+    await next();
+  };
+}
+
+export function consentRoutes(services: Services, { hasLoginPage }: { hasLoginPage: boolean }): Route[] {
+  const { web, clients, resources } = services;
+
+  async function ask(
+    ctx: Context,
+    request: AuthorizationRequest,
+    question: Question,
+    complaint?: Complaint,
+  ): Promise<void> {
+    const page = {
+      title: `Allow ${request.client.name}?`,
+      client: request.client,
+      ...question,
+      permissions: request.scopes.map((scope) => request.describeScope(scope)),
+      apis: request.resources.flatMap((id) => resources.find(id)?.name ?? []),
+      staysConnected: (await clients.find(request.client.id))?.grantTypes.includes('refresh_token'),
+      destination: describeDestination(request.redirectUri),
+      switchUrl: hasLoginPage && pageUrl(web, PATHS.login, request),
+      accountUrl: hasLoginPage && web.site.url(PATHS.account),
+      action: pageUrl(web, PATHS.consent, request),
+      csrf: csrfToken(web, ctx),
+      error: complaint?.error,
+    };
+    web.pages.render(ctx, 'consent', page, complaint?.status);
+  }
+
+  async function consentPage(ctx: Context): Promise<void> {
+    const request = authorizationRequestOf(ctx);
+    if (!request) throw new Refusal(400, 'invalid_request', 'No app is asking for access. Start from the app.');
+    const question = questionOf(request);
+    if (!question) return seeOther(ctx, request.resumeUrl);
+    if (ctx.method !== 'POST') return ask(ctx, request, question);
+
+    const form = await readParams(ctx);
+    const decision = form.get('decision');
+    const showedAnotherUser = form.has('subject') && form.get('subject') !== question.subject;
+    if (!isGenuineForm(web, ctx, form) || showedAnotherUser)
+      return ask(ctx, request, question, { status: 403, error: STALE_FORM });
+    if (decision !== 'allow' && decision !== 'deny') {
+      return ask(ctx, request, question, { status: 400, error: 'Choose Allow or Deny.' });
+    }
+    request.stash.consent = { ...question, allowed: decision === 'allow' } satisfies Question;
+    seeOther(ctx, request.resumeUrl);
+  }
+
+  return [
+    {
+      methods: ['GET', 'POST'],
+      path: PATHS.consent,
+      audience: 'person',
+      chain: [resumeIfNamed(services), consentPage],
+    },
+  ];
+}
+
+interface Complaint {
+  status: number;
+  error: string;
+}
+
+/** A host stays in its ASCII form, so that look-alike letters show. */
+function describeDestination(redirectUri: string): string {
+  const url = new URL(redirectUri);
+  if (!['http:', 'https:'].includes(url.protocol)) return `an app on this device (${url.protocol.slice(0, -1)})`;
+  return isLoopback(url) ? `this device (${url.host})` : url.host;
+}

@@ -1,0 +1,86 @@
+import type { Context } from 'koa';
+import { authenticate, bearer, requireScope } from '../../guard/index.js';
+import { browserId } from '../../http/browser.js';
+import { csrfToken, isGenuineForm } from '../../http/csrf.js';
+import { readParams } from '../../http/params.js';
+import { seeOther } from '../../http/redirect.js';
+import { Refusal } from '../../http/refusal.js';
+import type { Route } from '../../http/routes.js';
+import { PATHS } from '../../http/site.js';
+import type { Web } from '../../http/web.js';
+import { createDemoClient, type Tour } from './client.js';
+import { DEMO_APP, DEMO_SCOPE, DEMO_USER, type Demo } from './fixtures.js';
+
+const MOST_TOURS = 200;
+
+export function demoRoutes(web: Web, demo: Demo): Route[] {
+  const { site, pages } = web;
+  const client = createDemoClient(site, demo);
+  // By browser, and in memory: the tokens that the page shows must not reach the database.
+  const tours = new Map<string, Tour>();
+  const startAgain = { wayBack: { href: demo.pageUrl, label: 'Return to the demo' } };
+
+  function show(ctx: Context): void {
+    const logoutUrl = site.url(PATHS.logout, { client_id: DEMO_APP, post_logout_redirect_uri: demo.pageUrl });
+    const tour = tours.get(browserId(site, ctx));
+    pages.render(ctx, 'demo', {
+      title: 'Demo',
+      wide: true,
+      tour,
+      email: DEMO_USER.email,
+      logoutUrl,
+      csrf: csrfToken(web, ctx),
+    });
+  }
+
+  function start(ctx: Context): void {
+    const tour = client.start();
+    const [oldest] = tours.keys();
+    if (oldest && tours.size >= MOST_TOURS) tours.delete(oldest);
+    tours.set(browserId(site, ctx), tour);
+    seeOther(ctx, tour.request.url);
+  }
+
+  async function callback(ctx: Context): Promise<void> {
+    const params = await readParams(ctx);
+    const tour = tours.get(browserId(site, ctx));
+    if (!tour || params.get('state') !== tour.request.params.state || params.get('iss') !== site.issuer) {
+      throw new Refusal(
+        400,
+        'invalid_request',
+        'This answer is not for the demo that is open in this browser.',
+        startAgain,
+      );
+    }
+    // A reload must not redeem the code again, which would revoke the tokens.
+    if (!tour.callback) await client.finish(tour, params);
+    seeOther(ctx, demo.pageUrl);
+  }
+
+  async function perform(ctx: Context): Promise<void> {
+    const form = await readParams(ctx);
+    const tour = tours.get(browserId(site, ctx));
+    if (!tour || !isGenuineForm(web, ctx, form)) {
+      throw new Refusal(400, 'invalid_request', 'The server has forgotten this run of the demo.', startAgain);
+    }
+    await client.perform(tour, form.get('step'));
+    seeOther(
+      ctx,
+      `${site.url('/demo', { step: form.get('step') ?? '' })}#${encodeURIComponent(form.get('step') ?? '')}`,
+    );
+  }
+
+  function greet(ctx: Context): void {
+    const { identity, scopes, clientId } = ctx.state.user;
+    ctx.body = { greeting: `Hello, ${identity}`, client: clientId, scopes };
+  }
+
+  const guard = [authenticate([bearer({ issuer: site.issuer, audience: demo.api })]), requireScope(DEMO_SCOPE)];
+  return [
+    { methods: ['GET'], path: '/demo', audience: 'person', chain: [show] },
+    { methods: ['POST'], path: '/demo', audience: 'person', chain: [perform] },
+    { methods: ['GET'], path: '/demo/start', audience: 'person', chain: [start] },
+    { methods: ['GET'], path: '/demo/callback', audience: 'person', chain: [callback] },
+    { methods: ['GET'], path: '/demo/api', audience: 'program', chain: [...guard, greet] },
+  ];
+}

@@ -1,0 +1,19 @@
+import type { Context } from 'koa';
+import type { Route } from '../http/routes.js';
+import type { Services } from './services.js';
+
+/** `/healthz` says that the process answers; `/readyz` that its database does too. */
+export function probeRoutes({ database }: Services): Route[] {
+  function healthy(ctx: Context): void {
+    ctx.set('Cache-Control', 'no-store');
+    ctx.body = { status: 'ok' };
+  }
+  async function ready(ctx: Context): Promise<void> {
+    await database.query('select 1');
+    healthy(ctx);
+  }
+  return [
+    { methods: ['GET'], path: '/healthz', audience: 'program', chain: [healthy] },
+    { methods: ['GET'], path: '/readyz', audience: 'program', chain: [ready] },
+  ];
+}

@@ -1,0 +1,74 @@
+// RP-initiated logout. It always asks first, so no other site can sign a user out. It ends the browser's session and
+// leaves refresh tokens alone.
+import type { Context } from 'koa';
+import { linkTo } from '../../clients/clients.js';
+import { comesFromAnotherOrigin } from '../../http/browser.js';
+import { csrfToken, isGenuineForm, STALE_FORM } from '../../http/csrf.js';
+import { readParams } from '../../http/params.js';
+import { seeOther } from '../../http/redirect.js';
+import type { Route } from '../../http/routes.js';
+import { endSession, sessionOf } from '../../http/session.js';
+import { PATHS } from '../../http/site.js';
+import type { Web } from '../../http/web.js';
+import type { LogoutRequest } from '../../provider/logout.js';
+import { identityOf } from '../../users/user.js';
+import type { Services } from '../services.js';
+import { signedInUser } from './signed-in.js';
+
+export function logoutRoutes(services: Services, { hasLoginPage }: { hasLoginPage: boolean }): Route[] {
+  const { web, session, validateLogout } = services;
+  const ownPage = (path: string): string | undefined => (hasLoginPage ? web.site.url(path) : undefined);
+
+  async function ask(ctx: Context, request: LogoutRequest, error?: string): Promise<void> {
+    const user = await signedInUser(services, ctx);
+    const fields = {
+      client_id: request.client?.id,
+      post_logout_redirect_uri: request.redirectUri,
+      state: request.state,
+    };
+    const page = {
+      title: 'Sign out?',
+      identity: user && identityOf(user),
+      client: request.client,
+      action: web.site.url(PATHS.confirmLogout),
+      fields: { ...fields, csrf: csrfToken(web, ctx) },
+      stayUrl: linkTo(request.client)?.href ?? ownPage(PATHS.account) ?? web.site.origin,
+      error,
+    };
+    web.pages.render(ctx, 'logout', page, error ? 403 : 200);
+  }
+
+  async function start(ctx: Context): Promise<void> {
+    const params = await readParams(ctx);
+    // A POST from another site carries no session cookie. A GET will.
+    if (ctx.method === 'POST' && comesFromAnotherOrigin(web.site, ctx))
+      return seeOther(ctx, web.site.url(PATHS.logout, params));
+    const request = await validateLogout(params);
+    if (sessionOf(ctx).populated === false) return leave(web, ctx, request, ownPage(PATHS.login));
+    await ask(ctx, request);
+  }
+
+  async function confirm(ctx: Context): Promise<void> {
+    const form = await readParams(ctx);
+    const request = await validateLogout(form);
+    if (!isGenuineForm(web, ctx, form)) return ask(ctx, request, STALE_FORM);
+    endSession(ctx);
+    leave(web, ctx, request, ownPage(PATHS.login));
+  }
+
+  return [
+    { methods: ['GET', 'POST'], path: PATHS.logout, audience: 'person', chain: [session, start] },
+    { methods: ['POST'], path: PATHS.confirmLogout, audience: 'person', chain: [session, confirm] },
+  ];
+}
+
+function leave(web: Web, ctx: Context, { client, redirectUri, state }: LogoutRequest, loginUrl?: string): void {
+  if (!redirectUri) {
+    const wayBack = linkTo(client) ?? (loginUrl && { href: loginUrl, label: 'Sign in again' });
+    web.pages.render(ctx, 'signed-out', { title: 'You are signed out', wayBack });
+    return;
+  }
+  const url = new URL(redirectUri);
+  if (state) url.searchParams.set('state', state);
+  seeOther(ctx, url.href);
+}

@@ -1,0 +1,73 @@
+// Scopes and resources. Left to itself, the provider drops a scope that it does not know and refuses a request that
+// names none.
+import { type Configuration, errors, type KoaContextWithOIDC, type ResourceServer } from 'oidc-provider';
+import { type AccessRequest, allowedScopes, mayTarget, scopeFault } from '../clients/access.js';
+import type { Resource, Resources } from '../clients/resources.js';
+import { OFFLINE_ACCESS } from '../config/identity-scopes.js';
+import { ourClient } from './client-metadata.js';
+import type { ProviderNeeds } from './needs.js';
+
+/** Spells scopes and resources as the provider, which compares strings, has to see them. */
+export function tidyScopesAndResources(resources: Resources, params: URLSearchParams): void {
+  // A repeated scope parameter is left for the provider to refuse.
+  if (params.getAll('scope').length === 1) {
+    const scopes = params.get('scope')?.split(' ') ?? [];
+    params.set('scope', scopes.filter((scope) => scope && scope !== OFFLINE_ACCESS).join(' '));
+  }
+  const ids = new Set(
+    params
+      .getAll('resource')
+      .filter(Boolean)
+      .map((id) => resources.find(id)?.id ?? id),
+  );
+  params.delete('resource');
+  for (const id of ids) params.append('resource', id);
+}
+
+/** RFC 6749 §3.3 */
+export function requireAllowedScopes(resources: Resources, request: AccessRequest, scopes: Iterable<string>): void {
+  for (const scope of scopes) {
+    const fault = scopeFault(resources, request, scope);
+    if (fault) throw new errors.InvalidScope(fault, scope);
+  }
+}
+
+type ResourceIndicators = NonNullable<Configuration['features']>['resourceIndicators'];
+
+export function resourceIndicators({ resources }: ProviderNeeds): ResourceIndicators {
+  return {
+    enabled: true,
+    useGrantedResource: () => true,
+    // Of several granted resources, only the default one goes without saying.
+    defaultResource: (_ctx, _client, granted) =>
+      !granted || granted.includes(resources.fallback.id) ? resources.fallback.id : [...granted],
+
+    getResourceServerInfo(ctx, id, client): ResourceServer {
+      const resource = resources.find(id);
+      if (!resource) throw new errors.InvalidTarget('the resource is not one of those that this server declares');
+      const forUser = ctx.oidc.params?.grant_type !== 'client_credentials';
+      const request = { client: ourClient(client), targets: [resource], forUser };
+      if (ctx.oidc.route === 'token') settleTokenScope(resources, ctx, request);
+      if (!mayTarget(resources, request, resource)) {
+        throw new errors.InvalidTarget("none of the resource's scopes is in this client's scope list");
+      }
+      return toResourceServer(resource, request);
+    },
+  };
+}
+
+function settleTokenScope(resources: Resources, { oidc }: KoaContextWithOIDC, request: AccessRequest): void {
+  // A refresh may repeat all the scopes of a grant that spans several resources. It gets those of one.
+  const asked = request.forUser ? { ...request, targets: resources.all } : request;
+  requireAllowedScopes(resources, asked, oidc.requestParamScopes);
+  if (!request.forUser && oidc.params) oidc.params.scope ??= allowedScopes(request).join(' ') || undefined;
+}
+
+function toResourceServer(resource: Resource, request: AccessRequest): ResourceServer {
+  return {
+    audience: resource.id,
+    scope: allowedScopes(request).join(' '),
+    accessTokenFormat: 'jwt',
+    jwt: { sign: { alg: resource.signingAlg } },
+  };
+}

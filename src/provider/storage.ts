@@ -1,0 +1,119 @@
+// The provider's models on our tables. Each look-up brings its grant along, so the provider's later questions about
+// the grant and the account cost no query.
+import Provider, { type Adapter, type AdapterFactory, type AdapterPayload, errors } from 'oidc-provider';
+import { carries } from '../clients/resources.js';
+import { IDENTITY_SCOPES } from '../config/identity-scopes.js';
+import { isRandomToken } from '../crypto/random.js';
+import type { Grant } from '../tokens/grants.js';
+import { epochSeconds } from '../tokens/time.js';
+import { currentCall } from './call.js';
+import { toMetadata } from './client-metadata.js';
+import { jwtModel } from './jwt-access-tokens.js';
+import type { ProviderNeeds } from './needs.js';
+
+const nothing = async (): Promise<undefined> => undefined;
+
+export function storage(needs: ProviderNeeds): AdapterFactory {
+  const models: Record<string, Partial<Adapter>> = {
+    Client: {
+      async find(id): Promise<AdapterPayload | undefined> {
+        const client = await needs.clients.find(id);
+        return client && toMetadata(client);
+      },
+    },
+    // The provider's session lasts for one call.
+    Session: { upsert: nothing },
+    Grant: grantModel(needs),
+    AuthorizationCode: codeModel(needs),
+    RefreshToken: refreshTokenModel(needs),
+    AccessToken: jwtModel(needs, 'AccessToken'),
+    ClientCredentials: jwtModel(needs, 'ClientCredentials'),
+  };
+
+  return (name) => {
+    const refuse = (): never => {
+      throw new Error(`oidc-provider used its model ${name} in a way that has no storage.`);
+    };
+    const unsupported = { upsert: refuse, find: refuse, findByUid: refuse, findByUserCode: refuse, consume: refuse };
+    // Whatever the provider destroys or revokes dies with its grant.
+    return { ...unsupported, destroy: nothing, revokeByGrantId: nothing, ...models[name] };
+  };
+}
+
+export function grantPayload({ resources }: ProviderNeeds, grant: Grant): AdapterPayload {
+  const targets = grant.resources.flatMap((id) => resources.find(id) ?? []);
+  const scopes = (fits: (scope: string) => boolean): string => grant.scopes.filter(fits).join(' ');
+  return {
+    jti: grant.id,
+    accountId: grant.user.id,
+    clientId: grant.client.id,
+    openid: { scope: scopes((scope) => IDENTITY_SCOPES.has(scope)) },
+    resources: Object.fromEntries(targets.map((target) => [target.id, scopes((scope) => carries(target, scope))])),
+  };
+}
+
+function grantModel(needs: ProviderNeeds): Partial<Adapter> {
+  return {
+    async find(id): Promise<AdapterPayload | undefined> {
+      const { grant } = currentCall();
+      return grant?.id === id ? grantPayload(needs, grant) : undefined;
+    },
+    destroy: (id) => needs.tokens.grants.revoke(id),
+  };
+}
+
+/** `jti` is the code or token itself, and is never stored. */
+function toStored({ jti: _value, sessionUid: _session, ...payload }: AdapterPayload): {
+  grantId: string;
+  payload: object;
+} {
+  if (!payload.grantId) throw new Error('oidc-provider made a token without a grant.');
+  return { grantId: payload.grantId, payload };
+}
+
+function codeModel({ tokens: { codes } }: ProviderNeeds): Partial<Adapter> {
+  return {
+    async upsert(code, given): Promise<void> {
+      const { grantId, payload } = toStored(given);
+      await codes.save(code, grantId, payload);
+    },
+    async find(code): Promise<AdapterPayload | undefined> {
+      const found = isRandomToken(code) ? await codes.find(code) : undefined;
+      if (!found) return undefined;
+      currentCall().grant = found.grant;
+      // The provider stops at an expired code. A used one must get as far as revoking its grant, however old it is.
+      return { ...found.payload, jti: code, ...(found.spent && { consumed: true, exp: undefined }) };
+    },
+    // The provider ignores what this returns, so a loser must throw.
+    async consume(code): Promise<void> {
+      const { grant } = currentCall();
+      if (!grant || !(await codes.redeem(code, grant.id)))
+        throw new errors.InvalidGrant('authorization code already used');
+    },
+  };
+}
+
+function refreshTokenModel({ tokens: { refreshTokens }, settings }: ProviderNeeds): Partial<Adapter> {
+  return {
+    async find(value): Promise<AdapterPayload | undefined> {
+      const found = isRandomToken(value) ? await refreshTokens.find(value) : undefined;
+      if (!found) return undefined;
+      currentCall().grant = found.grant;
+      const exp = Math.min(Number(found.payload.exp), found.grant.createdAt + settings.tokens.refreshMaxTtl);
+      // The grace window is for retries at the token endpoint. Anywhere else, used is used.
+      const consumed = Provider.ctx?.oidc.route === 'token' ? found.spent : found.used;
+      return { ...found.payload, jti: value, exp, consumed };
+    },
+    // Only noted: marking it used and storing its successor must be one statement.
+    async consume(value): Promise<void> {
+      currentCall().predecessor = value;
+    },
+    async upsert(value, given): Promise<void> {
+      const call = currentCall();
+      const token = { value, ...toStored(given), expiresAt: given.exp ?? epochSeconds() };
+      if (!call.predecessor) return refreshTokens.save(token);
+      call.successor = await refreshTokens.rotate(call.predecessor, token);
+      if (!call.successor) throw new errors.InvalidGrant('refresh token already used');
+    },
+  };
+}

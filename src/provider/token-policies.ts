@@ -1,0 +1,39 @@
+// Who may learn about a token, and how long tokens live.
+import type {
+  AccessToken,
+  ClientCredentials,
+  Configuration,
+  Client as ProviderClient,
+  RefreshToken,
+} from 'oidc-provider';
+import { epochSeconds } from '../tokens/time.js';
+import { currentCall } from './call.js';
+import type { ProviderNeeds } from './needs.js';
+
+type Policy = (ctx: unknown, caller: ProviderClient, token: AccessToken | ClientCredentials | RefreshToken) => boolean;
+
+/** Anyone else is told that the token is not active. A refresh token has no audience, and so no introspectors. */
+export function mayIntrospect({ resources }: ProviderNeeds): Policy {
+  return (_ctx, { clientId }, token) => {
+    const resource = 'aud' in token && typeof token.aud === 'string' ? resources.find(token.aud) : undefined;
+    return token.clientId === clientId || resource?.introspectors.includes(clientId) === true;
+  };
+}
+
+/** Anyone else gets the answer for an unknown token, since an error would say that the token is live. */
+export const mayRevoke: Policy = (_ctx, { clientId }, token) => token.clientId === clientId;
+
+export function lifetimes({ settings: { tokens } }: ProviderNeeds): Configuration['ttl'] {
+  return {
+    AccessToken: tokens.accessTtl,
+    ClientCredentials: tokens.accessTtl,
+    IdToken: tokens.idTtl,
+    AuthorizationCode: tokens.codeTtl,
+    RefreshToken(): number {
+      const left = (currentCall().grant?.createdAt ?? 0) + tokens.refreshMaxTtl - epochSeconds();
+      return Math.max(1, Math.min(tokens.refreshIdleTtl, left));
+    },
+    // Never stored, but the provider asks.
+    Session: 1,
+  };
+}

@@ -1,0 +1,64 @@
+import { once } from 'node:events';
+import { createServer, type RequestListener, type ServerResponse } from 'node:http';
+import type { Socket } from 'node:net';
+import { errorCode, SetupError } from '../config/setup-error.js';
+
+// Below the ten seconds after which Docker kills a process.
+const DRAIN_MS = 8000;
+
+export interface Listener {
+  port: number;
+  /** Requests that arrive before this is called wait for it. */
+  serve(handler: RequestListener): void;
+  /** Takes no new requests, and waits for those in flight. */
+  close(): Promise<void>;
+}
+
+export async function listen(host: string, port: number): Promise<Listener> {
+  let handler: RequestListener | undefined;
+  const inFlight = new Set<ServerResponse>();
+  const sockets = new Set<Socket>();
+
+  // Longer than the 60 seconds for which proxies keep a connection, so that they are the ones to close it.
+  const server = createServer({ keepAliveTimeout: 65_000 }, (request, response) => {
+    inFlight.add(response.on('close', () => inFlight.delete(response)));
+    if (!server.listening) response.shouldKeepAlive = false;
+    handler?.(request, response);
+  });
+  server.on('connection', (socket) => sockets.add(socket.on('close', () => sockets.delete(socket))));
+  await once(server.listen(port, host), 'listening').catch((error) => {
+    throw cannotListen(host, port, error);
+  });
+
+  return {
+    port: Object(server.address()).port,
+    serve(given): void {
+      handler = given;
+      for (const response of inFlight) given(response.req, response);
+    },
+    async close(): Promise<void> {
+      const closed = once(server.close(), 'close');
+      for (const response of inFlight) response.shouldKeepAlive = false;
+      // Browsers open connections ahead of need, and Node would wait for them.
+      for (const socket of sockets) if (socket.bytesRead === 0) socket.destroy();
+      const deadline = setTimeout(() => server.closeAllConnections(), handler ? DRAIN_MS : 0);
+      await closed;
+      clearTimeout(deadline);
+    },
+  };
+}
+
+function cannotListen(host: string, port: number, error: unknown): SetupError {
+  switch (errorCode(error)) {
+    case 'EADDRINUSE':
+      return new SetupError(
+        `Port ${port} is already in use on ${host}. Stop what is using it, or set PORT to another.`,
+      );
+    case 'EACCES':
+      return new SetupError(`This user may not listen on port ${port}. Set PORT to one above 1023.`);
+    default:
+      return new SetupError(
+        `Cannot listen on ${host} (${errorCode(error)}). Set GRANTRY_HOST to an address of this machine.`,
+      );
+  }
+}

@@ -1,0 +1,49 @@
+import { digest } from '../crypto/digest.js';
+import type { Queryable } from '../db/database.js';
+import { type Grant, type GrantRow, type Grants, selectGrant } from './grants.js';
+
+/** A code or a refresh token whose grant still holds. The payload is the provider's, without the value itself. */
+export interface StoredToken {
+  payload: Record<string, unknown>;
+  grant: Grant;
+  /** It has been used, and using it again is a replay. */
+  spent: boolean;
+}
+
+export interface Codes {
+  save(code: string, grantId: string, payload: object): Promise<void>;
+  find(code: string): Promise<StoredToken | undefined>;
+  /** True for exactly one caller. Any other has replayed the code, which revokes what it gave (RFC 6749 §4.1.2). */
+  redeem(code: string, grantId: string): Promise<boolean>;
+}
+
+export function createCodes(database: Queryable, grants: Grants): Codes {
+  return {
+    async save(code, grantId, payload): Promise<void> {
+      await database.query('insert into grantry.codes (digest, grant_id, payload) values ($1, $2, $3)', [
+        digest(code),
+        grantId,
+        payload,
+      ]);
+    },
+
+    async find(code): Promise<StoredToken | undefined> {
+      const [row] = await database.query<Omit<StoredToken, 'grant'> & { grant: GrantRow | null }>(
+        `select payload, used_at is not null as spent, ${selectGrant('codes.grant_id')} as "grant"
+         from grantry.codes where digest = $1`,
+        [digest(code)],
+      );
+      const grant = await grants.ifAlive(row?.grant);
+      return row && grant && { ...row, grant };
+    },
+
+    async redeem(code, grantId): Promise<boolean> {
+      const won = await database.query(
+        'update grantry.codes set used_at = now() where digest = $1 and used_at is null returning 1',
+        [digest(code)],
+      );
+      if (won.length === 0) await grants.revoke(grantId);
+      return won.length > 0;
+    },
+  };
+}

@@ -1,0 +1,68 @@
+import { carries, type Resource } from '../clients/resources.js';
+import type { Queryable } from '../db/database.js';
+
+export interface ConsentQuestion {
+  subject: string;
+  clientId: string;
+  resources: readonly Resource[];
+  scopes: readonly string[];
+}
+
+export interface Consent {
+  clientId: string;
+  resource: string;
+  scopes: string[];
+}
+
+/** Consent is kept per resource, because two APIs can give one scope name different meanings. */
+export interface Consents {
+  covers(question: ConsentQuestion): Promise<boolean>;
+  /** Adds the granted scopes to earlier consent, and takes away those that were asked for and not granted. */
+  record(question: ConsentQuestion, granted: readonly string[]): Promise<void>;
+  list(subject: string): Promise<Consent[]>;
+  /** Also revokes every grant of the client's for this user. */
+  withdraw(subject: string, clientId: string): Promise<void>;
+}
+
+export function createConsents(database: Queryable): Consents {
+  const at = (resource: Resource, scopes: readonly string[]): string[] =>
+    scopes.filter((scope) => carries(resource, scope));
+
+  return {
+    async covers({ subject, clientId, resources, scopes }): Promise<boolean> {
+      const rows = await database.query<Omit<Consent, 'clientId'>>(
+        'select resource, scopes from grantry.consents where subject = $1 and client_id = $2',
+        [subject, clientId],
+      );
+      return resources.every((resource) => {
+        const given = rows.find((row) => row.resource === resource.id);
+        return given && at(resource, scopes).every((scope) => given.scopes.includes(scope));
+      });
+    },
+
+    async record({ subject, clientId, resources, scopes }, granted): Promise<void> {
+      for (const resource of resources) {
+        await database.query(
+          `insert into grantry.consents as old (subject, client_id, resource, scopes) values ($1, $2, $3, $4)
+           on conflict (subject, client_id, resource) do update
+           set scopes = array(select scope from unnest(old.scopes) as scope where scope <> all ($5)) || excluded.scopes`,
+          [subject, clientId, resource.id, at(resource, granted), scopes],
+        );
+      }
+    },
+
+    list: (subject) =>
+      database.query<Consent>(
+        'select client_id as "clientId", resource, scopes from grantry.consents where subject = $1 order by created_at',
+        [subject],
+      ),
+
+    async withdraw(subject, clientId): Promise<void> {
+      await database.query(
+        `with withdrawn as (delete from grantry.consents where subject = $1 and client_id = $2)
+         update grantry.grants set revoked_at = now() where subject = $1 and client_id = $2 and revoked_at is null`,
+        [subject, clientId],
+      );
+    },
+  };
+}

@@ -1,0 +1,90 @@
+// A refresh token is used once and replaced. One statement marks it used and stores its successor, so a family never
+// forks and a crash loses neither. A retry within the grace window gets that same successor; any later use is taken
+// for theft and revokes the grant (RFC 9700 §4.14.2).
+import type { Settings } from '../config/schema.js';
+import { digest } from '../crypto/digest.js';
+import type { Keyring } from '../crypto/keyring.js';
+import type { Queryable } from '../db/database.js';
+import type { StoredToken } from './codes.js';
+import { type GrantRow, type Grants, selectGrant } from './grants.js';
+
+export interface NewRefreshToken {
+  value: string;
+  grantId: string;
+  payload: object;
+  expiresAt: number;
+}
+
+export interface RefreshTokens {
+  save(token: NewRefreshToken): Promise<void>;
+  /** `used` is also true within the grace window, where `spent` is not yet. */
+  find(value: string): Promise<(StoredToken & { used: boolean }) | undefined>;
+  /** The successor that counts: the proposed one, or an earlier request's. Undefined for a replay. */
+  rotate(value: string, proposed: NewRefreshToken): Promise<string | undefined>;
+}
+
+// Stores the token in $1 to $4 once per row of `source`, and keeps the grant until all that it gave has expired.
+const storeToken = (source: string): string => `
+  stored as (
+    insert into grantry.refresh_tokens (digest, grant_id, payload, expires_at)
+    select $1::text, $2::text, $3::jsonb, to_timestamp($4) ${source} returning grant_id, expires_at)
+  update grantry.grants set expires_at = greatest(grants.expires_at, stored.expires_at + make_interval(secs => $5))
+  from stored where grants.id = stored.grant_id returning 1`;
+
+const IN_GRACE = 'used_at > now() - make_interval(secs => $2) and $2 > 0';
+
+export function createRefreshTokens(
+  database: Queryable,
+  keyring: Keyring,
+  grants: Grants,
+  { accessTtl, refreshGrace }: Settings['tokens'],
+): RefreshTokens {
+  const valuesOf = ({ value, grantId, payload, expiresAt }: NewRefreshToken): unknown[] => [
+    digest(value),
+    grantId,
+    payload,
+    expiresAt,
+    accessTtl,
+  ];
+
+  async function earlierSuccessor(value: string): Promise<string | undefined> {
+    const [row] = await database.query<{ sealed_successor: string }>(
+      `select sealed_successor from grantry.refresh_tokens where digest = $1 and ${IN_GRACE}`,
+      [digest(value), refreshGrace],
+    );
+    if (!row) return undefined;
+    const successor = await keyring.open<string>('successor', row.sealed_successor);
+    if (!successor) throw new Error('A refresh token was sealed with a secret that this instance does not list.');
+    return successor;
+  }
+
+  return {
+    async save(token): Promise<void> {
+      await database.query(`with ${storeToken('')}`, valuesOf(token));
+    },
+
+    async find(value): Promise<(StoredToken & { used: boolean }) | undefined> {
+      const [row] = await database.query<Omit<StoredToken, 'grant'> & { used: boolean; grant: GrantRow | null }>(
+        `select payload, used_at is not null as used, used_at is not null and not (${IN_GRACE}) as spent,
+           ${selectGrant('refresh_tokens.grant_id')} as "grant"
+         from grantry.refresh_tokens where digest = $1`,
+        [digest(value), refreshGrace],
+      );
+      const grant = await grants.ifAlive(row?.grant);
+      return row && grant && { ...row, grant };
+    },
+
+    async rotate(value, proposed): Promise<string | undefined> {
+      const won = await database.query(
+        `with used as (
+           update grantry.refresh_tokens set used_at = now(), sealed_successor = $7
+           where digest = $6 and used_at is null returning 1),
+         ${storeToken('from used')}`,
+        [...valuesOf(proposed), digest(value), await keyring.seal('successor', proposed.value)],
+      );
+      const successor = won.length > 0 ? proposed.value : await earlierSuccessor(value);
+      if (!successor) await grants.revoke(proposed.grantId);
+      return successor;
+    },
+  };
+}

@@ -1,0 +1,51 @@
+// The built-in user source: the table grantry.users.
+import { randomUUID } from 'node:crypto';
+import type { UserSettings } from '../config/schema.js';
+import { hashPassword, verifyPassword } from '../crypto/password.js';
+import type { Queryable } from '../db/database.js';
+import { identityKey, toUser, type User, type UserSource } from './user.js';
+
+/** A row of grantry.users, named `users`, as a `User`. */
+export const STORED_USER = `jsonb_build_object('id', users.id, 'email', users.email, 'emailVerified', users.email_verified,
+  'username', users.username, 'name', users.name, 'roles', users.roles, 'details', users.details, 'active', users.active)`;
+
+export function createUserStore(database: Queryable): UserSource {
+  return {
+    async find(id): Promise<User | undefined> {
+      const [row] = await database.query<{ user: unknown }>(
+        `select ${STORED_USER} as "user" from grantry.users where id = $1`,
+        [id],
+      );
+      return row && toUser(row.user);
+    },
+
+    async checkPassword(identity, password): Promise<User | undefined> {
+      const [row] = await database.query<{ user: unknown; password_hash: string | null }>(
+        `select ${STORED_USER} as "user", password_hash from grantry.users where $1 in (email_key, username_key)
+         order by email_key is not distinct from $1 desc limit 1`,
+        [identityKey(identity)],
+      );
+      return (await verifyPassword(row?.password_hash, password)) ? toUser(row?.user) : undefined;
+    },
+  };
+}
+
+/** Creates the users of the settings that are missing. One who exists is never overwritten. */
+export async function declareUsers(database: Queryable, users: UserSettings[]): Promise<void> {
+  for (const user of users) {
+    const keys = [user.id ?? randomUUID(), ...[user.email, user.username].map((name) => name && identityKey(name))];
+    // The look-up only saves a hash at each start. The insert decides.
+    const found = await database.query(
+      'select from grantry.users where id = $1 or email_key = $2 or username_key = $3',
+      keys,
+    );
+    if (found.length > 0) continue;
+    const { email, username, emailVerified, name, password, roles, details } = user;
+    await database.query(
+      `insert into grantry.users
+         (id, email_key, username_key, email, username, email_verified, name, password_hash, roles, details)
+       values ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10) on conflict do nothing`,
+      [...keys, email, username, emailVerified, name, await hashPassword(password), roles, details],
+    );
+  }
+}

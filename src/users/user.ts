@@ -1,0 +1,60 @@
+import { z } from 'zod';
+
+export interface User {
+  /** The `sub` claim. It must never change or pass to someone else. */
+  id: string;
+  email?: string;
+  emailVerified?: boolean;
+  username?: string;
+  name?: string;
+  roles?: readonly string[];
+  /** More about the user. Standard claims such as `given_name` or `phone_number` are released under their scopes. */
+  details?: Readonly<Record<string, unknown>>;
+  /** False stops sign-ins and tokens. */
+  active?: boolean;
+}
+
+/** Where users come from. */
+export interface UserSource {
+  find(id: string): Promise<User | null | undefined>;
+  /** The user, active or not, if the password is theirs. It should take as long for an unknown user. */
+  checkPassword(identity: string, password: string): Promise<User | null | undefined>;
+}
+
+const storable = z.string().regex(/^[^\0\p{Cs}]*$/u, 'contains NUL or half a surrogate pair');
+const optional = <Schema extends z.ZodType>(schema: Schema): z.ZodType<z.output<Schema> | undefined> =>
+  schema
+    .nullish()
+    .transform((value) => value ?? undefined)
+    .optional();
+// As SQL drivers give booleans.
+const yesOrNo = z.union([z.boolean(), z.literal([0, 1]).transform(Boolean)]);
+
+const userSchema = z.object({
+  id: z.union([z.string(), z.int().transform(String)]).pipe(storable.min(1).max(255)),
+  email: optional(storable),
+  emailVerified: optional(yesOrNo),
+  username: optional(storable),
+  name: optional(storable),
+  roles: optional(z.array(storable)),
+  details: optional(z.record(z.string(), z.unknown())),
+  // A null from a database is not a yes.
+  active: yesOrNo.nullable().transform(Boolean).optional(),
+});
+
+/** Keeps only the fields above, so that an app can hand over a whole row without its password hash going any further. */
+export function toUser(value: unknown): User {
+  const result = userSchema.safeParse(value);
+  if (result.success) return result.data;
+  throw new TypeError(`Not a user such as { id: "42", email, name, roles }: ${z.prettifyError(result.error)}`);
+}
+
+/** What a user is called on pages. */
+export function identityOf(user: User): string {
+  return user.email ?? user.username ?? user.name ?? user.id;
+}
+
+/** How sign-in compares what was typed: without case, surrounding space or a keyboard's way of composing accents. */
+export function identityKey(identity: string): string {
+  return identity.normalize('NFKC').trim().toLowerCase();
+}
