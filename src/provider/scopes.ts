@@ -57,6 +57,7 @@ export function resourceIndicators({ resources }: ProviderNeeds): ResourceIndica
 }
 
 function settleTokenScope(resources: Resources, { oidc }: KoaContextWithOIDC, request: AccessRequest): void {
+  if (Array.isArray(oidc.params?.resource)) throw new errors.InvalidTarget('a token is for one resource: name one');
   // A refresh may repeat all the scopes of a grant that spans several resources. It gets those of one.
   const asked = request.forUser ? { ...request, targets: resources.all } : request;
   requireAllowedScopes(resources, asked, oidc.requestParamScopes);

@@ -1,0 +1,42 @@
+import { expect, test, vi } from 'vitest';
+import { createAgent } from '../support/agent.js';
+import { SHOP, WORKER } from '../support/fixtures.js';
+import { serve } from '../support/server.js';
+
+async function countsOf(server, tables) {
+  const counts = tables.map((table) => `(select count(*)::int from grantry.${table}) as ${table}`);
+  return (await server.sql(`select ${counts.join(', ')}`))[0];
+}
+
+async function afterTimePassed(server, tables, interval) {
+  for (const table of tables)
+    await server.sql(`update grantry.${table} set expires_at = expires_at - $1::interval`, [interval]);
+  return server.restart();
+}
+
+test('rows of every table that expires are pruned, and not before their time', async () => {
+  const first = await serve();
+  const { refresh_token } = await first.tokens();
+  await first.code();
+  await createAgent().visit(first.authorizeUrl());
+  await first.revoke(WORKER, (await first.clientCredentials(WORKER)).body.access_token);
+  await first.sql('insert into grantry.throttles select n, 1, now() from generate_series(1, 2500) as n');
+
+  const found = await first.sql(
+    "select table_name from information_schema.columns where table_schema = 'grantry' and column_name = 'expires_at'",
+  );
+  const expiring = found.map(({ table_name }) => table_name);
+  const tables = [...expiring, 'codes'];
+  const empty = Object.fromEntries(tables.map((table) => [table, 0]));
+  expect(Object.values(await countsOf(first, tables))).not.toContain(0);
+
+  const second = await afterTimePassed(first, expiring, '20 days');
+  await vi.waitFor(
+    async () => expect(await countsOf(second, tables)).toEqual({ ...empty, grants: 1, codes: 1, refresh_tokens: 1 }),
+    10_000,
+  );
+  expect((await second.refresh(SHOP, refresh_token)).status).toBe(200);
+
+  const third = await afterTimePassed(second, expiring, '31 days');
+  await vi.waitFor(async () => expect(await countsOf(third, tables)).toEqual(empty), 10_000);
+});

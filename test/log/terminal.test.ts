@@ -1,0 +1,15 @@
+import { expect, test } from 'vitest';
+import { formatForTerminal } from '../../src/log/terminal.js';
+
+const format = (fields) =>
+  formatForTerminal(JSON.stringify({ time: new Date(), level: 'info', msg: 'request', ...fields }), false);
+
+test('a log line reads as a message and its fields', () => {
+  expect(format({ path: '/oauth2/token', status: 400, cause: 'no such code' })).toMatch(
+    /^\d\d:\d\d:\d\d info {2}request path=\/oauth2\/token status=400 cause="no such code"\n$/,
+  );
+});
+
+test("a caller's text can neither forge a line nor steer the terminal", () => {
+  expect(format({ msg: 'a\nb', cause: 'c\r\n\x1b[2J\x9b\u202e' })).toMatch(/^[^\p{Cc}\p{Cf}]+\n$/u);
+});

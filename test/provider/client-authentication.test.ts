@@ -1,0 +1,51 @@
+import { expect, test } from 'vitest';
+import { SHOP, SPA, WORKER } from '../support/fixtures.js';
+import { basic, times } from '../support/protocol.js';
+import { serve } from '../support/server.js';
+
+const server = await serve({ trustedProxies: 1, throttle: { clientFailures: 20 } });
+const ENDPOINTS = ['/oauth2/token', '/oauth2/introspect', '/oauth2/revoke'];
+const FORM = { grant_type: 'client_credentials', token: 'any' };
+const raw = (text) => ({ authorization: `Basic ${btoa(text)}` });
+
+test.each([
+  ['form-encoded Basic', {}, { authorization: basic(WORKER) }],
+  ['raw Basic', {}, raw('worker:a+b/c=:d%')],
+  ['a lower-case scheme', {}, { authorization: basic(WORKER).replace('Basic', 'basic') }],
+  ['Basic with the id repeated in the body', { client_id: 'worker' }, { authorization: basic(WORKER) }],
+  ['the body', { client_id: 'worker', client_secret: WORKER.client_secret }, {}],
+])('a secret with special characters works as %s', async (_name, form, headers) => {
+  for (const path of ENDPOINTS)
+    expect((await server.post(path, undefined, { ...FORM, ...form }, headers)).status).toBe(200);
+});
+
+test.each([
+  ['nothing', {}, {}],
+  ['a wrong secret', {}, raw('worker:wrong')],
+  ['an empty secret', {}, raw('worker:')],
+  ["the provider's placeholder", { client_id: 'worker', client_secret: 'unused' }, {}],
+  ["the header's placeholder", {}, raw('worker:secret')],
+  ["another client's secret", { client_id: 'worker', client_secret: SHOP.client_secret }, {}],
+  ['no secret', { client_id: 'worker' }, {}],
+  ['an unknown client', {}, raw('nobody:secret')],
+  ['a secret for a public client', {}, raw(`${SPA.client_id}:secret`)],
+  ['a header that is not base64', {}, { authorization: 'Basic !!!' }],
+  ['a bearer token', {}, { authorization: 'Bearer abc' }],
+])('%s is invalid_client', async (_name, form, headers) => {
+  for (const path of ENDPOINTS) {
+    const answer = await server.post(path, undefined, { ...FORM, ...form }, headers);
+    expect(answer).toMatchObject({ status: 401, body: { error: 'invalid_client' } });
+    if (headers.authorization) expect(answer.headers.get('www-authenticate')).toMatch(/^Basic realm=/);
+  }
+});
+
+test('guesses at a secret get 429 for that address and client alone, even in parallel', async () => {
+  const from = (address, client) => server.post('/oauth2/introspect', client, FORM, { 'x-forwarded-for': address });
+  const guesses = await times(30, (index) => from('192.0.2.1', { ...SHOP, client_secret: `guess-${index}` }));
+  expect(guesses.filter(({ status }) => status === 401)).toHaveLength(20);
+  const blocked = await from('192.0.2.1', SHOP);
+  expect(blocked.status).toBe(429);
+  expect(Number(blocked.headers.get('retry-after'))).toBeGreaterThan(0);
+  expect((await from('192.0.2.2', SHOP)).status).toBe(200);
+  expect((await from('192.0.2.1', WORKER)).status).toBe(200);
+});

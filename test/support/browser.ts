@@ -1,0 +1,53 @@
+import { mkdirSync } from 'node:fs';
+import { join } from 'node:path';
+import axe from 'axe-core';
+import { chromium } from 'playwright-core';
+import { expect, inject } from 'vitest';
+import { afterwards } from './lifetime.js';
+
+export async function launchBrowser() {
+  const browser = await chromium.launch({ executablePath: inject('chromium') });
+  afterwards(() => browser.close());
+  return async function newPage(options = {}) {
+    const context = await browser.newContext(options);
+    afterwards(() => context.close());
+    context.setDefaultTimeout(15_000);
+    const page = await context.newPage();
+    const violations = [];
+    page.on('console', (message) => /Content Security Policy/.test(message.text()) && violations.push(message.text()));
+    return Object.assign(page, { violations });
+  };
+}
+
+export async function signIn(page, { email, password }) {
+  await page.getByLabel('Email or username').fill(email);
+  await page.getByLabel('Password').fill(password);
+  await page.getByRole('button', { name: 'Sign in' }).click();
+}
+
+const LOOKS = {
+  light: { colorScheme: 'light', width: 1000 },
+  dark: { colorScheme: 'dark', width: 1000 },
+  narrow: { colorScheme: 'light', width: 320 },
+};
+
+/** Checks a page against WCAG in light, dark and at 320 px. With SCREENSHOTS=folder it also keeps the pictures. */
+export async function inspect(page, name) {
+  await page.waitForLoadState();
+  await page.evaluate(axe.source);
+  for (const [look, { colorScheme, width }] of Object.entries(LOOKS)) {
+    await page.emulateMedia({ colorScheme });
+    await page.setViewportSize({ width, height: 720 });
+    const { violations } = await page.evaluate("axe.run({ runOnly: ['wcag2a', 'wcag2aa', 'wcag21aa', 'wcag22aa'] })");
+    expect(violations.map(({ id, nodes }) => `${name} (${look}): ${id} at ${nodes[0].html}`)).toEqual([]);
+    expect(await page.evaluate(() => document.documentElement.scrollWidth)).toBeLessThanOrEqual(width);
+    if (process.env.SCREENSHOTS) {
+      mkdirSync(process.env.SCREENSHOTS, { recursive: true });
+      await page.screenshot({
+        path: join(process.env.SCREENSHOTS, `${name}-${look}.png`),
+        fullPage: true,
+        caret: 'initial',
+      });
+    }
+  }
+}

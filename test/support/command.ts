@@ -1,0 +1,42 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { fileURLToPath } from 'node:url';
+import { vi } from 'vitest';
+import { afterwards, scratchFolder } from './lifetime.js';
+
+export const ROOT = fileURLToPath(new URL('../../', import.meta.url));
+
+/** Runs a program. `output` gathers both of its streams. */
+export function run(command, args, { cwd = scratchFolder(), env = {}, detached = false } = {}) {
+  const child = spawn(command, args, { cwd, env: { PATH: process.env.PATH, ...env }, detached });
+  const result = { child, stdout: '', stderr: '', output: '' };
+  for (const stream of ['stdout', 'stderr']) {
+    child[stream].setEncoding('utf8').on('data', (text) => {
+      result[stream] += text;
+      result.output += text;
+    });
+  }
+  let isOver = false;
+  result.exited = once(child, 'close').then(([code]) => {
+    isOver = true;
+    return code;
+  });
+  result.waitFor = async (pattern, timeout = 50_000) => {
+    await vi.waitUntil(() => isOver || pattern.test(result.output), { timeout }).catch(() => {});
+    return pattern.exec(result.output) ?? Promise.reject(new Error(`No ${pattern} in: ${result.output}`));
+  };
+  afterwards(() => {
+    if (!isOver) process.kill(detached ? -child.pid : child.pid, 'SIGKILL');
+    return result.exited;
+  });
+  return result;
+}
+
+/** The compiled command, which `npm test` builds first. */
+export const grantry = (args, options) => run(process.execPath, [`${ROOT}dist/cli/main.js`, ...args], options);
+
+export function variablesOf({ dataDir, database }) {
+  return { PORT: '0', GRANTRY_DATA_DIR: dataDir, ...(database && { DATABASE_URL: database }) };
+}
+
+export const issuerOf = async (started) => (await started.waitFor(/"issuer":"([^"]+)"/))[1];

@@ -1,0 +1,63 @@
+import { once } from 'node:events';
+import { createServer } from 'node:http';
+import Koa from 'koa';
+import { parseSettings } from '../../src/config/parse.js';
+import { createAuthorizationServer } from '../../src/index.js';
+import { startServer } from '../../src/server/standalone.js';
+import { emptyDatabase } from './database.js';
+import { SETTINGS } from './fixtures.js';
+import { afterwards } from './lifetime.js';
+import { protocolOf } from './protocol.js';
+
+/** The standalone server on a free port, with the fixtures' settings and an empty database unless one is given. */
+export async function serve(overrides = {}, options = {}) {
+  const storage = overrides.dataDir ? {} : await emptyDatabase();
+  const settings = { ...SETTINGS, port: 0, ...storage, ...overrides };
+  const { core, demo, stop } = await startServer(parseSettings(settings), options);
+  let stopping;
+  const stopOnce = () => {
+    stopping ??= stop();
+    return stopping;
+  };
+  afterwards(stopOnce);
+
+  const { port } = core.settings;
+  return {
+    ...protocolOf(core.web.site.issuer),
+    settings,
+    port,
+    demo,
+    sql: core.database.query,
+    stop: stopOnce,
+    async restart(changes = {}, newOptions = options) {
+      await stopOnce();
+      return serve({ ...settings, port, ...changes }, newOptions);
+    },
+  };
+}
+
+/** A loopback HTTP server. Its handler can also be set later, through `server.on('request')`. */
+export async function listen(handler) {
+  const server = createServer(handler);
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  const close = () => {
+    server.close();
+    server.closeAllConnections();
+  };
+  afterwards(close);
+  return { server, close, origin: `http://127.0.0.1:${server.address().port}` };
+}
+
+/** A Koa app with the server inside it. `mount(app, oauth)` adds the middleware. */
+export async function embed(mount, { path = '', ...overrides } = {}) {
+  const { server, origin } = await listen();
+  const issuer = `${origin}${path}`;
+  const oauth = await createAuthorizationServer({ ...SETTINGS, issuer, ...(await emptyDatabase()), ...overrides });
+  afterwards(() => oauth.close());
+  const app = new Koa();
+  const errors = [];
+  app.on('error', (error) => errors.push(error));
+  await mount(app, oauth);
+  server.on('request', app.callback());
+  return { ...protocolOf(issuer), origin, oauth, errors };
+}
