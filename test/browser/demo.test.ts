@@ -68,8 +68,7 @@ test('a newcomer goes through the demo, and every page on the way is accessible'
 test('the demo works by keyboard and without JavaScript, and shows a denial', async () => {
   const page = await newPage({ javaScriptEnabled: false });
   await page.goto(server.url('/demo/start'));
-  await page.keyboard.type(account.email);
-  await page.keyboard.press('Tab');
+  await page.locator('#password:focus').waitFor();
   await page.keyboard.type(account.password);
   await page.keyboard.press('Enter');
   await page.getByRole('button', { name: 'Deny' }).press('Enter');

@@ -4,7 +4,7 @@ import { digest } from '../../crypto/digest.js';
 import { randomToken } from '../../crypto/random.js';
 import { PATHS, type Site } from '../../http/site.js';
 import { asService, type Exchange, send, toCurl } from './exchange.js';
-import { DEMO_APP, DEMO_SCOPE, type Demo } from './fixtures.js';
+import { DEMO_APP, DEMO_SCOPE, DEMO_USER, type Demo } from './fixtures.js';
 
 /** One visitor's way through the steps. */
 export interface Tour {
@@ -46,6 +46,7 @@ export function createDemoClient(site: Site, demo: Demo): DemoClient {
         redirect_uri: demo.callbackUrl,
         scope: `openid email ${DEMO_SCOPE}`,
         resource: demo.api,
+        login_hint: DEMO_USER.email,
         state: randomToken(),
         code_challenge: digest(verifier),
         code_challenge_method: 'S256',
