@@ -1,4 +1,4 @@
 export type { AuthorizationRequest, AuthorizeMiddleware, SignedInUser } from './authorize/request.js';
-export type { AuthorizationServer } from './server/authorization-server.js';
 export { type AuthorizationServerOptions, createAuthorizationServer } from './server/create.js';
+export type { AuthorizationServer } from './server/interface.js';
 export type { User, UserSource } from './users/user.js';

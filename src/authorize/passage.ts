@@ -27,6 +27,8 @@ export interface Passage {
   reachedHandler?: boolean;
 }
 
+const TIME_TO_CONSENT = 300;
+
 export const passages = new WeakMap<Context, Passage>();
 
 export function startPassage(valid: ValidAuthorization): Passage {
@@ -34,8 +36,9 @@ export function startPassage(valid: ValidAuthorization): Passage {
 }
 
 export function needsLogin({ valid, resumed, startedAt }: Passage, authTime: number | undefined): boolean {
-  // A sign-in that was made for this request satisfies it, however long the user then reads the consent page.
-  if (resumed && authTime !== undefined && authTime >= startedAt) return false;
+  // A sign-in that was made for this request satisfies it for as long as it takes to read the consent page.
+  if (resumed && authTime !== undefined && authTime >= Math.max(startedAt, epochSeconds() - TIME_TO_CONSENT))
+    return false;
   if (valid.prompt.includes('login')) return true;
   return valid.maxAge !== undefined && (authTime === undefined || epochSeconds() - authTime > valid.maxAge);
 }

@@ -16,7 +16,7 @@ export interface PendingAuthorization {
 export interface PendingAuthorizations {
   create(id: string, browser: string, pending: PendingAuthorization): Promise<void>;
   update(id: string, pending: PendingAuthorization): Promise<void>;
-  find(id: string, browser: string): Promise<PendingAuthorization | undefined>;
+  find(id: string, browsers: string[]): Promise<PendingAuthorization | undefined>;
   /** True for exactly one caller. */
   finish(id: string): Promise<boolean>;
 }
@@ -38,11 +38,11 @@ export function createPendingAuthorizations(database: Queryable, keyring: Keyrin
       ]);
     },
 
-    async find(id, browser): Promise<PendingAuthorization | undefined> {
+    async find(id, browsers): Promise<PendingAuthorization | undefined> {
       const [row] = await database.query<{ sealed_data: string }>(
         `select sealed_data from grantry.pending_authorizations
-         where digest = $1 and browser_digest = $2 and expires_at > now()`,
-        [digest(id), digest(browser)],
+         where digest = $1 and browser_digest = any ($2) and expires_at > now()`,
+        [digest(id), browsers.map(digest)],
       );
       return row && keyring.open('authorization', row.sealed_data);
     },

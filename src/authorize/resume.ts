@@ -1,6 +1,6 @@
 import type { Context } from 'koa';
 import { linkTo } from '../clients/clients.js';
-import { knownBrowserId } from '../http/browser.js';
+import { knownBrowserIds } from '../http/browser.js';
 import { Refusal } from '../http/refusal.js';
 import type { ChainNeeds } from './needs.js';
 import type { PendingAuthorization } from './pending.js';
@@ -10,15 +10,15 @@ export function resumeIdOf(ctx: Context): string | undefined {
 }
 
 export async function findPending(needs: ChainNeeds, ctx: Context, id: string): Promise<PendingAuthorization> {
-  const browser = knownBrowserId(needs.web.site, ctx);
-  const found = browser && (await needs.pending.find(id, browser));
+  const browsers = knownBrowserIds(needs.web.site, ctx);
+  const found = browsers.length > 0 && (await needs.pending.find(id, browsers));
   if (found) return found;
   throw await noLongerPending(needs, ctx);
 }
 
 export async function noLongerPending({ web, clients }: ChainNeeds, ctx: Context): Promise<Refusal> {
   const wayBack = linkTo(await clients.find(String(ctx.query.client_id)));
-  if (!knownBrowserId(web.site, ctx)) {
+  if (knownBrowserIds(web.site, ctx).length === 0) {
     const message = 'It was started in another browser, or this one blocks cookies. Allow them, and start again.';
     return new Refusal(400, 'invalid_request', message, { title: 'This sign-in cannot go on here', wayBack });
   }

@@ -2,7 +2,7 @@
 import type { Context, Middleware } from 'koa';
 import { isLoopback } from '../config/values.js';
 import { networkOf } from '../http/address.js';
-import { comesFromAnotherOrigin } from '../http/browser.js';
+import { isCrossOriginPost } from '../http/browser.js';
 import { answerFailure } from '../http/failures.js';
 import { createLocalThrottle, type LocalThrottle } from '../http/local-throttle.js';
 import { readParams } from '../http/params.js';
@@ -57,7 +57,7 @@ async function open(needs: ChainNeeds, ctx: Context): Promise<Passage | undefine
 
 /** A POST from another site carries no SameSite=Lax cookie, and neither does 127.0.0.1 for localhost. A GET will. */
 function arrivesWithoutCookies(site: Site, ctx: Context): boolean {
-  if (ctx.method === 'POST' && comesFromAnotherOrigin(site, ctx)) return true;
+  if (isCrossOriginPost(site, ctx)) return true;
   const [issuer, used] = [new URL(site.origin), URL.parse(`http://${ctx.get('host')}`)];
   return !!used && isLoopback(issuer) && isLoopback(used) && used.port === issuer.port && used.host !== issuer.host;
 }

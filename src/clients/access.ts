@@ -29,9 +29,11 @@ export function scopeFault(resources: Resources, request: AccessRequest, scope: 
 
 /**
  * A token names its resource as the audience even without one of its scopes, and an API may look no further. So a
- * client that can have none of them gets no token for it, except that users sign in through the default resource.
+ * client that can have none of them gets no token for it, except that users sign in through the default resource
+ * or the issuer.
  */
 export function mayTarget(resources: Resources, { client, forUser }: AccessRequest, resource: Resource): boolean {
-  if (resource.scopes.size === 0 || (forUser && resource === resources.fallback)) return true;
+  const isOpen = resource === resources.fallback || resource === resources.issuer;
+  if (isOpen && (forUser || resource.scopes.size === 0)) return true;
   return client.scopes.some((scope) => resource.scopes.has(scope));
 }

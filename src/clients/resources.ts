@@ -16,6 +16,8 @@ export interface Resources {
   all: readonly Resource[];
   /** Used when a request names none. */
   fallback: Resource;
+  /** The server's own. */
+  issuer: Resource;
   find(id: string): Resource | undefined;
 }
 
@@ -29,7 +31,8 @@ export function createResources(settings: Settings): Resources {
   const byHref = new Map([own, ...declared].map((resource) => [new URL(resource.id).href, resource]));
   const find = (id: string): Resource | undefined => byHref.get(URL.parse(id)?.href ?? '');
   const chosen = declared.find((resource) => resource.default);
-  return { all: [...byHref.values()], fallback: chosen ?? find(own.id) ?? own, find };
+  const issuer = find(own.id) ?? own;
+  return { all: [...byHref.values()], fallback: chosen ?? issuer, issuer, find };
 }
 
 /** The issuer is an audience too. It has the scopes that clients list and no resource declares. */

@@ -12,7 +12,7 @@ const SYNTAX_FIXES: Record<string, string> = {
   MULTIPLE_DOCS: 'Keep one document: remove the --- line.',
   BAD_INDENT: 'Check the indentation, and that every bracket is closed.',
 };
-const GENERAL_FIX = `Check the indentation, and put quotes round a value with special characters, such as "\${NAME}".`;
+const GENERAL_FIX = `Check the indentation and commas, start comments with #, and put quotes round a value with special characters, such as "\${NAME}".`;
 
 export function isTree(value: unknown): value is Tree {
   return typeof value === 'object' && value !== null && !Array.isArray(value);

@@ -13,7 +13,12 @@ export async function migrate(database: Database, log: Logger): Promise<void> {
     const applied = await database.transaction((transaction) => applyMissing(transaction, known));
     if (applied.length > 0) log.info({ migrations: applied }, 'migrated the database');
   } catch (error) {
-    if (errorCode(error) !== INSUFFICIENT_PRIVILEGE) throw error;
+    if (!(error instanceof Error && 'severity' in error)) throw error;
+    if (errorCode(error) !== INSUFFICIENT_PRIVILEGE) {
+      throw new SetupError(
+        `Cannot migrate the database: ${error.message}. DATABASE_URL must name a primary that takes writes.`,
+      );
+    }
     throw new SetupError(
       'The database user may not create or use the schema "grantry". As an administrator, run: create schema grantry authorization <user>; or make the user the owner of that schema and its tables.',
     );

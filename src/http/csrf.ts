@@ -1,5 +1,5 @@
 import type { Context } from 'koa';
-import { browserId, comesFromAnotherOrigin, knownBrowserId } from './browser.js';
+import { browserId, isCrossOriginPost, knownBrowserIds } from './browser.js';
 import type { Web } from './web.js';
 
 /** The value of a form's hidden `csrf` field. */
@@ -8,8 +8,8 @@ export function csrfToken({ site, keyring }: Web, ctx: Context): string {
 }
 
 export function isGenuineForm({ site, keyring }: Web, ctx: Context, form: URLSearchParams): boolean {
-  const browser = knownBrowserId(site, ctx);
-  return !!browser && !comesFromAnotherOrigin(site, ctx) && keyring.verify('csrf', browser, form.get('csrf') ?? '');
+  const token = form.get('csrf') ?? '';
+  return !isCrossOriginPost(site, ctx) && knownBrowserIds(site, ctx).some((id) => keyring.verify('csrf', id, token));
 }
 
 export const STALE_FORM = 'That form had expired, so nothing was changed. Try again, with cookies allowed.';

@@ -1,6 +1,6 @@
 import Router from '@koa/router';
 import type { Middleware } from 'koa';
-import { type Audience, answerFailures } from './failures.js';
+import { type Audience, answerFailure, answerFailures } from './failures.js';
 import { wrongMethod } from './refusal.js';
 import type { Web } from './web.js';
 
@@ -22,9 +22,11 @@ export function serveRoutes(web: Web, mountPath: string, routes: Route[]): Middl
   }
   for (const route of new Map(routes.map((each) => [pathOf(each), each])).values()) {
     const allowed = routes.filter((other) => pathOf(other) === pathOf(route)).flatMap((other) => other.methods);
-    router.all(pathOf(route), answerFailures(web, route.audience), () => {
-      throw wrongMethod(allowed);
-    });
+    router.all(pathOf(route), (ctx, next) =>
+      allowed.some((method) => method === ctx.method)
+        ? next()
+        : answerFailure(web, ctx, route.audience, wrongMethod(allowed)),
+    );
   }
   // The router's type asks for the fields that it adds to the context itself.
   return router.routes() as Middleware;

@@ -7,6 +7,14 @@ import type { Web } from '../http/web.js';
 import type { ProviderAnswer } from './call.js';
 import { ourClient } from './client-metadata.js';
 
+const CORS_HEADERS = ['origin', 'access-control-request-method', 'access-control-request-headers'];
+
+/** The only headers that the provider gets to see. */
+export function headersOf(ctx: Context, authorization = ''): Record<string, string> {
+  const headers = [['authorization', authorization], ...CORS_HEADERS.map((name) => [name, ctx.get(name)])];
+  return Object.fromEntries(headers.filter(([, value]) => value));
+}
+
 /** Passes the provider's answer on. One that it cannot send to the client is thrown, for the error page. */
 export function sendAnswer(web: Web, ctx: Context, { status, headers, body, refusal, oidc }: ProviderAnswer): void {
   if (refusal && body === undefined) throw toRefusal(refusal, oidc.client && ourClient(oidc.client));

@@ -8,6 +8,7 @@ import Provider, { errors, type KoaContextWithOIDC } from 'oidc-provider';
 import type { Site } from '../http/site.js';
 import type { LiveAccessToken } from '../tokens/access-tokens.js';
 import type { Grant } from '../tokens/grants.js';
+import type { NewRefreshToken } from '../tokens/refresh-tokens.js';
 
 export interface ProviderRequest {
   method: string;
@@ -30,14 +31,15 @@ export interface Call {
   /** The caller's network, and each reading of the secret in its Basic header. */
   network?: string;
   secrets?: string[];
-  /** A JWT that is being introspected or revoked, and its status once that is known. */
+  /** A JWT that is being introspected, and its status once that is known. */
   presentedJwt?: string;
   accessToken?: Promise<LiveAccessToken | undefined>;
   /** The grant behind the code or token of this request. */
   grant?: Grant;
-  /** The refresh token that is being replaced, and the one that the client gets for it. */
+  /** What a token request will write if it succeeds: the code or refresh token that it uses up, and the new one. */
+  code?: string;
   predecessor?: string;
-  successor?: string;
+  refreshToken?: NewRefreshToken;
   /** Runs once an authorization request has passed every check. */
   onAuthorization?(ctx: KoaContextWithOIDC): Promise<void>;
   error?: unknown;

@@ -7,6 +7,8 @@ import type { ProviderNeeds } from './needs.js';
 
 export const CLIENT_AUTH_METHODS = ['client_secret_basic', 'client_secret_post', 'none'] as const;
 
+const UNGUESSABLE_LENGTH = 32;
+
 interface Credentials {
   /** The Authorization header for the provider. */
   authorization?: string;
@@ -47,10 +49,12 @@ export function compareSecretsOurselves(provider: Provider, { clients, settings 
     // By address and client together, so that a stranger elsewhere cannot shut a client out.
     const key = `${network} ${this.clientId}`;
     const wait = failures.wait(key);
+    const matches = await Promise.all(secrets.map((secret) => clients.hasSecret(this.clientId, secret)));
+    const right = secrets.find((_secret, index) => matches[index]);
+    // A short secret is refused even when right, or the guessing could go on. A long one needs no such help, so its
+    // client is safe from a stranger who shares its address.
+    if (right && (wait === 0 || right.length >= UNGUESSABLE_LENGTH)) return true;
     if (wait > 0) throw tooManyRequests('Too many wrong secrets for this client came from this address.', wait);
-    for (const secret of secrets) {
-      if (await clients.hasSecret(this.clientId, secret)) return true;
-    }
     failures.count(key);
     return false;
   };

@@ -1,18 +1,10 @@
-// The provider signs JWT access tokens but cannot read them back. These let one work at introspection, revocation and
-// userinfo, with no row per token.
+// The provider signs JWT access tokens but cannot read them back. These let one work at introspection and userinfo,
+// with no row per token.
 import Provider, { type Adapter, type AdapterPayload, type Configuration } from 'oidc-provider';
 import type { LiveAccessToken } from '../tokens/access-tokens.js';
 import { accessTokenClaims } from '../tokens/claims.js';
-import { type Call, currentCall } from './call.js';
+import { currentCall } from './call.js';
 import type { ProviderNeeds } from './needs.js';
-
-/** The provider refuses a `token` parameter that looks like a JWT, so the JWT travels beside the request. */
-export function carryJwtBeside(params: URLSearchParams, call: Call): void {
-  const [token, repeated] = params.getAll('token');
-  if (!token?.includes('.') || repeated !== undefined) return;
-  call.presentedJwt = token;
-  params.set('token', 'jwt');
-}
 
 export function jwtModel(needs: ProviderNeeds, kind: 'AccessToken' | 'ClientCredentials'): Partial<Adapter> {
   const { accessTokens } = needs.tokens;
@@ -26,18 +18,14 @@ export function jwtModel(needs: ProviderNeeds, kind: 'AccessToken' | 'ClientCred
       call.grant = token.grant;
       return toPayload(needs, token);
     },
-    async destroy(): Promise<void> {
-      const token = await currentCall().accessToken;
-      if (token) await accessTokens.revoke(token.claims);
-    },
   };
 }
 
-function toPayload({ resources, web }: ProviderNeeds, { claims, grant }: LiveAccessToken): AdapterPayload {
+function toPayload({ resources }: ProviderNeeds, { claims, grant }: LiveAccessToken): AdapterPayload {
   const { jti, iat, exp, aud, scope, client_id, grant_id, iss: _issuer, ...extra } = claims;
   // Userinfo takes only tokens without an audience. Those for the default resource and for the issuer count as such.
   const opensUserinfo =
-    Provider.ctx?.oidc.route === 'userinfo' && [resources.fallback.id, web.site.issuer].includes(aud);
+    Provider.ctx?.oidc.route === 'userinfo' && [resources.fallback.id, resources.issuer.id].includes(aud);
   return {
     ...{ jti, iat, exp, scope, extra },
     aud: opensUserinfo ? undefined : aud,

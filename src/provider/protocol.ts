@@ -15,7 +15,7 @@ import { logoutValidator, type ValidateLogout } from './logout.js';
 import type { ProviderNeeds } from './needs.js';
 import { resourceIndicators } from './scopes.js';
 import { storage } from './storage.js';
-import { lifetimes, mayIntrospect, mayRevoke } from './token-policies.js';
+import { lifetimes, mayIntrospect } from './token-policies.js';
 
 export interface Protocol {
   authorizer: Authorizer;
@@ -51,7 +51,7 @@ function configuration(needs: ProviderNeeds): Configuration {
     features: {
       clientCredentials: { enabled: true },
       introspection: { enabled: true, allowedPolicy: mayIntrospect(needs) },
-      revocation: { enabled: true, allowedPolicy: mayRevoke },
+      revocation: { enabled: true },
       resourceIndicators: resourceIndicators(needs),
       devInteractions: { enabled: false },
       dPoP: { enabled: false },

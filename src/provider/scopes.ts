@@ -58,9 +58,14 @@ export function resourceIndicators({ resources }: ProviderNeeds): ResourceIndica
 
 function settleTokenScope(resources: Resources, { oidc }: KoaContextWithOIDC, request: AccessRequest): void {
   if (Array.isArray(oidc.params?.resource)) throw new errors.InvalidTarget('a token is for one resource: name one');
-  // A refresh may repeat all the scopes of a grant that spans several resources. It gets those of one.
-  const asked = request.forUser ? { ...request, targets: resources.all } : request;
-  requireAllowedScopes(resources, asked, oidc.requestParamScopes);
+  const scopes = [...oidc.requestParamScopes];
+  // A refresh may repeat all the scopes of a grant that spans several resources, and gets those of the one it names.
+  const fitsTarget = scopes.some((scope) => request.targets.some((target) => target.scopes.has(scope)));
+  requireAllowedScopes(
+    resources,
+    request.forUser && fitsTarget ? { ...request, targets: resources.all } : request,
+    scopes,
+  );
   if (!request.forUser && oidc.params) oidc.params.scope ??= allowedScopes(request).join(' ') || undefined;
 }
 

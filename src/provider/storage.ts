@@ -1,11 +1,10 @@
 // The provider's models on our tables. Each look-up brings its grant along, so the provider's later questions about
-// the grant and the account cost no query.
-import Provider, { type Adapter, type AdapterFactory, type AdapterPayload, errors } from 'oidc-provider';
+// the grant and the account cost no query. What a token request writes is only noted here, for commit.ts.
+import Provider, { type Adapter, type AdapterFactory, type AdapterPayload } from 'oidc-provider';
 import { carries } from '../clients/resources.js';
 import { IDENTITY_SCOPES } from '../config/identity-scopes.js';
 import { isRandomToken } from '../crypto/random.js';
 import type { Grant } from '../tokens/grants.js';
-import { epochSeconds } from '../tokens/time.js';
 import { currentCall } from './call.js';
 import { toMetadata } from './client-metadata.js';
 import { jwtModel } from './jwt-access-tokens.js';
@@ -58,6 +57,7 @@ function grantModel(needs: ProviderNeeds): Partial<Adapter> {
       const { grant } = currentCall();
       return grant?.id === id ? grantPayload(needs, grant) : undefined;
     },
+    // The provider's answer to a replay.
     destroy: (id) => needs.tokens.grants.revoke(id),
   };
 }
@@ -84,11 +84,8 @@ function codeModel({ tokens: { codes } }: ProviderNeeds): Partial<Adapter> {
       // The provider stops at an expired code. A used one must get as far as revoking its grant, however old it is.
       return { ...found.payload, jti: code, ...(found.spent && { consumed: true, exp: undefined }) };
     },
-    // The provider ignores what this returns, so a loser must throw.
     async consume(code): Promise<void> {
-      const { grant } = currentCall();
-      if (!grant || !(await codes.redeem(code, grant.id)))
-        throw new errors.InvalidGrant('authorization code already used');
+      currentCall().code = code;
     },
   };
 }
@@ -104,16 +101,11 @@ function refreshTokenModel({ tokens: { refreshTokens }, settings }: ProviderNeed
       const consumed = Provider.ctx?.oidc.route === 'token' ? found.spent : found.used;
       return { ...found.payload, jti: value, exp, consumed };
     },
-    // Only noted: marking it used and storing its successor must be one statement.
     async consume(value): Promise<void> {
       currentCall().predecessor = value;
     },
     async upsert(value, given): Promise<void> {
-      const call = currentCall();
-      const token = { value, ...toStored(given), expiresAt: given.exp ?? epochSeconds() };
-      if (!call.predecessor) return refreshTokens.save(token);
-      call.successor = await refreshTokens.rotate(call.predecessor, token);
-      if (!call.successor) throw new errors.InvalidGrant('refresh token already used');
+      currentCall().refreshToken = { value, ...toStored(given), expiresAt: Number(given.exp) };
     },
   };
 }

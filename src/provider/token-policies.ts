@@ -20,9 +20,6 @@ export function mayIntrospect({ resources }: ProviderNeeds): Policy {
   };
 }
 
-/** Anyone else gets the answer for an unknown token, since an error would say that the token is live. */
-export const mayRevoke: Policy = (_ctx, { clientId }, token) => token.clientId === clientId;
-
 export function lifetimes({ settings: { tokens } }: ProviderNeeds): Configuration['ttl'] {
   return {
     AccessToken: tokens.accessTtl,

@@ -1,7 +1,6 @@
 // The server as an app sees it: middleware, wired in request order.
-import type { Context, Middleware } from 'koa';
+import type { Middleware } from 'koa';
 import { authorizationHandler } from '../authorize/handler.js';
-import type { AuthorizeMiddleware } from '../authorize/request.js';
 import { validateAuthorization } from '../authorize/validate.js';
 import { answerFailures } from '../http/failures.js';
 import { type Route, serveRoutes } from '../http/routes.js';
@@ -15,28 +14,7 @@ import { loginRoutes, loginStep } from '../modules/sign-in/login.js';
 import { logoutRoutes } from '../modules/sign-in/logout.js';
 import { createSignIn } from '../users/sign-in.js';
 import type { Core } from './core.js';
-
-export interface AuthorizationServer {
-  readonly issuer: string;
-  /** koa-session on the database. It does nothing where the app already has a session. */
-  session(): Middleware;
-  /** Answers a bad authorization request, and puts a good one in `ctx.state.authorizationRequest`. */
-  validateAuthorization(): Middleware;
-  /** The built-in login page, as a step of your chain. */
-  login(): AuthorizeMiddleware;
-  /** The built-in consent page, as a step of your chain. */
-  consent(): AuthorizeMiddleware;
-  /** Answers the client with a code or an error. */
-  authorizationHandler(): Middleware;
-  /** `POST /oauth2/token` */
-  tokenHandler(): Middleware;
-  /** Every other endpoint, and those two if the app has not taken their middleware. */
-  routes(): Middleware;
-  /** Ends the browser's session. The route needs one. */
-  logout(ctx: Context): Promise<void>;
-  /** Closes the database, unless it is the app's own pool. */
-  close(): Promise<void>;
-}
+import type { AuthorizationServer } from './interface.js';
 
 type Takeable = 'chain' | 'token' | 'login' | 'consent';
 
@@ -67,8 +45,16 @@ export function toAuthorizationServer(core: Core): AuthorizationServer {
     tokenHandler: () => take('token', (ctx, next) => answerAsJson(ctx, () => endpoints.token(ctx, next))),
     routes(): Middleware {
       const mountPath = settings.mountPath?.replace(/\/$/, '') ?? web.site.path;
+      let warnedOfProxy = false;
       let serve: Middleware | undefined;
       return (ctx, next) => {
+        if (!warnedOfProxy && !ctx.app.proxy && ctx.get('x-forwarded-for')) {
+          warnedOfProxy = true;
+          web.log.warn(
+            {},
+            'ignoring X-Forwarded-For, so all callers share one throttle: set trustedProxies, or app.proxy in your own app',
+          );
+        }
         // At the first request, when the app has taken all that it will.
         serve ??= serveRoutes(web, mountPath, remainingRoutes(core, services, taken));
         return serve(ctx, next);
@@ -95,11 +81,12 @@ function remainingRoutes(core: Core, services: Services, taken: ReadonlySet<Take
       authorizationHandler(core),
     ],
   };
-  const token: Route = { methods: ['POST'], path: PATHS.token, audience: 'program', chain: [core.endpoints.token] };
+  // An app that has taken the handler may also have mounted it after these routes.
+  const tokenChain = taken.has('token') ? [] : [core.endpoints.token];
 
   return [
     ...(taken.has('chain') ? [] : [authorize]),
-    ...(taken.has('token') ? [] : [token]),
+    { methods: ['POST'], path: PATHS.token, audience: 'program', chain: tokenChain },
     ...core.endpoints.routes,
     ...(hasLoginPage ? [...loginRoutes(services), ...accountRoutes(services)] : []),
     ...(hasConsentPage ? consentRoutes(services, { hasLoginPage }) : []),

@@ -4,8 +4,9 @@ import type { SettingsInput } from '../config/schema.js';
 import { SetupError } from '../config/setup-error.js';
 import { createLogger } from '../log/logger.js';
 import type { UserSource } from '../users/user.js';
-import { type AuthorizationServer, toAuthorizationServer } from './authorization-server.js';
+import { toAuthorizationServer } from './authorization-server.js';
 import { openCore } from './core.js';
+import type { AuthorizationServer } from './interface.js';
 
 export interface AuthorizationServerOptions extends SettingsInput {
   /** Where users come from. Without one, a user is in the built-in store or is what `setUser` was given. */

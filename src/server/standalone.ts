@@ -7,7 +7,7 @@ import { Refusal } from '../http/refusal.js';
 import { logRequests } from '../http/request-log.js';
 import { serveRoutes } from '../http/routes.js';
 import { PATHS, type Site } from '../http/site.js';
-import { createLogger, type Logger } from '../log/logger.js';
+import { createLogger } from '../log/logger.js';
 import { createDemo, type Demo, withDemoAccount, withDemoClients } from '../modules/demo/fixtures.js';
 import { demoRoutes } from '../modules/demo/routes.js';
 import { toAuthorizationServer } from './authorization-server.js';
@@ -51,7 +51,6 @@ function createApp(core: Core, demo: Demo | undefined): Koa {
   const homePaths = [web.site.path, `${web.site.path}/`];
   app.use(refuseUnreadableUrls);
   app.use(logRequests(web.log));
-  app.use(warnOfUntrustedProxy(web.log));
   app.use(answerFailures(web, 'person'));
   app.use(restoreStrippedPath(web.site));
   app.use(toAuthorizationServer(core).routes());
@@ -80,17 +79,6 @@ function restoreStrippedPath({ path }: Site): Middleware {
     const rest = ctx.path.slice(path.length);
     const hasPath = ctx.path.startsWith(path) && (isRoute.test(rest) || rest === '' || rest === '/');
     if (!hasPath && ctx.path !== `${PATHS.oauthMetadata}${path}`) ctx.url = `${path}${ctx.url}`;
-    return next();
-  };
-}
-
-function warnOfUntrustedProxy(log: Logger): Middleware {
-  let warned = false;
-  return (ctx, next) => {
-    if (!warned && !ctx.app.proxy && ctx.get('x-forwarded-for')) {
-      warned = true;
-      log.warn({}, 'ignoring X-Forwarded-For: behind a proxy, set trustedProxies or all callers share one throttle');
-    }
     return next();
   };
 }

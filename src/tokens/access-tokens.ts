@@ -24,7 +24,8 @@ export interface LiveAccessToken {
 export interface AccessTokens {
   /** Undefined unless the token is ours, in date and not revoked, with its grant, client and user alive. */
   find(token: string): Promise<LiveAccessToken | undefined>;
-  revoke(claims: AccessTokenClaims): Promise<void>;
+  /** Does nothing, and says nothing, unless the token is this client's. */
+  revoke(token: string, clientId: string): Promise<void>;
 }
 
 interface Needs {
@@ -60,7 +61,10 @@ export function createAccessTokens({ database, issuer, keys, clients, grants }: 
       return status && (grant || !claims.grant_id) ? { claims, grant } : undefined;
     },
 
-    async revoke({ jti, exp, grant_id }): Promise<void> {
+    async revoke(token, clientId): Promise<void> {
+      const claims = await verify(token);
+      if (claims?.client_id !== clientId) return;
+      const { jti, exp, grant_id } = claims;
       // A user's token takes its grant along, as RFC 7009 §2.1 allows: the client has said that it is done.
       if (grant_id) return grants.revoke(grant_id);
       await database.query(

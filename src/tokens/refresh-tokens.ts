@@ -21,6 +21,8 @@ export interface RefreshTokens {
   find(value: string): Promise<(StoredToken & { used: boolean }) | undefined>;
   /** The successor that counts: the proposed one, or an earlier request's. Undefined for a replay. */
   rotate(value: string, proposed: NewRefreshToken): Promise<string | undefined>;
+  /** Revokes the token's grant, if it is this client's. */
+  revoke(value: string, clientId: string): Promise<void>;
 }
 
 // Stores the token in $1 to $4 once per row of `source`, and keeps the grant until all that it gave has expired.
@@ -85,6 +87,14 @@ export function createRefreshTokens(
       const successor = won.length > 0 ? proposed.value : await earlierSuccessor(value);
       if (!successor) await grants.revoke(proposed.grantId);
       return successor;
+    },
+
+    async revoke(value, clientId): Promise<void> {
+      const [grant] = await database.query<{ id: string }>(
+        'select id from grantry.refresh_tokens join grantry.grants on id = grant_id where digest = $1 and client_id = $2',
+        [digest(value), clientId],
+      );
+      if (grant) await grants.revoke(grant.id);
     },
   };
 }

@@ -5,7 +5,7 @@ import { decodeJwt } from 'jose';
 import { createSession } from 'koa-session';
 import { beforeEach, expect, test } from 'vitest';
 import { createAgent } from '../support/agent.js';
-import { OWNER, SHOP } from '../support/fixtures.js';
+import { OWNER, SHOP, WORKER } from '../support/fixtures.js';
 import { embed } from '../support/server.js';
 
 const APP_USER = { id: 42, email: 'app-user@example.com', roles: ['editor'], passwordHash: 'not for tokens' };
@@ -199,4 +199,14 @@ test("routes() alone serves everything, under the issuer's path and with the app
     'app-session',
     'app-session.sig',
   ]);
+});
+
+test("the app's token route works before or after routes(), and a GET is told to POST", async () => {
+  const late = await embed((app, oauth) =>
+    app.use(oauth.routes()).use(new Router().post('/oauth2/token', oauth.tokenHandler()).routes()),
+  );
+  for (const each of [server, late]) {
+    expect((await each.clientCredentials(WORKER)).status).toBe(200);
+    expect((await each.request('/oauth2/token')).headers.get('allow')).toBe('POST, OPTIONS');
+  }
 });

@@ -67,3 +67,9 @@ test('one address cannot store requests without bound', async () => {
   );
   expect((await start('192.0.2.2')).status).toBe(303);
 });
+
+test('tabs that open together in a browser without cookies all finish', async () => {
+  const agent = createAgent();
+  const tabs = await times(3, (index) => agent.visit(server.authorizeUrl(FIRST_PARTY, { state: `tab-${index}` })));
+  for (const [index, tab] of tabs.entries()) expect((await agent.signIn(tab, OWNER)).answer.state).toBe(`tab-${index}`);
+});

@@ -1,5 +1,5 @@
 import { decodeJwt } from 'jose';
-import { expect, test, vi } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { createAgent } from '../support/agent.js';
 import { FIRST_PARTY, MEMBER, OWNER, SHOP } from '../support/fixtures.js';
 import { serve } from '../support/server.js';
@@ -71,4 +71,12 @@ test('id_token_hint gives a code to that user alone', async () => {
 test('login_hint fills the form, as text', async () => {
   const page = await createAgent().visit(url({ login_hint: '"><b>@example.com' }));
   expect(page.html).toContain('value="&#34;&gt;&lt;b&gt;@example.com"');
+});
+
+test('a sign-in that was made for a request does not satisfy max_age for ever', async () => {
+  const agent = createAgent();
+  const consent = await agent.signIn(await agent.visit(url({ max_age: '1', prompt: 'consent' })), OWNER);
+  vi.setSystemTime(Date.now() + 301_000);
+  onTestFinished(() => vi.useRealTimers());
+  expect((await agent.submit(consent, { decision: 'allow' })).url.pathname).toBe('/oauth2/login');
 });

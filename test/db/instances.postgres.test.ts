@@ -1,7 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import pg from 'pg';
-import { expect, inject, test } from 'vitest';
+import { expect, inject, test, vi } from 'vitest';
 import { createAgent } from '../support/agent.js';
+import { grantry, variablesOf } from '../support/command.js';
 import { emptyDatabase, queryPostgres } from '../support/database.js';
 import { OWNER, SHOP } from '../support/fixtures.js';
 import { afterwards } from '../support/lifetime.js';
@@ -57,4 +58,26 @@ test('a database user without rights is told which to get, and those are enough'
   await expect(serve({ ...storage, database })).rejects.toThrow('create schema grantry authorization');
   await queryPostgres(storage.database, `create schema grantry authorization ${role}`);
   expect(await (await serve({ ...storage, database })).tokens()).toHaveProperty('access_token');
+});
+
+test('a database that takes no writes gets a message, not a stack trace', async () => {
+  const storage = await emptyDatabase();
+  const database = `${storage.database}?options=${encodeURIComponent('-c default_transaction_read_only=on')}`;
+  await expect(serve({ ...storage, database })).rejects.toMatchObject({
+    name: 'SetupError',
+    message: expect.stringContaining('read-only'),
+  });
+});
+
+test('a start that waits for another instance can be interrupted', async () => {
+  const storage = await emptyDatabase();
+  const holder = new pg.Client(storage.database);
+  await holder.connect();
+  afterwards(() => holder.end());
+  await holder.query("select pg_advisory_lock(hashtext('grantry setup'))");
+  const started = grantry(['serve'], { env: variablesOf(storage) });
+  const waiting = 'select from pg_locks where not granted and pg_backend_pid() = any (pg_blocking_pids(pid))';
+  await vi.waitUntil(async () => (await holder.query(waiting)).rowCount, 30_000);
+  started.child.kill('SIGTERM');
+  expect(await started.exited).toBe(143);
 });

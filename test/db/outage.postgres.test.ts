@@ -1,7 +1,7 @@
 import { expect, inject, test } from 'vitest';
 import { createAgent } from '../support/agent.js';
 import { queryPostgres } from '../support/database.js';
-import { SHOP } from '../support/fixtures.js';
+import { SHOP, SPA } from '../support/fixtures.js';
 import { serve } from '../support/server.js';
 
 test('without its database the server answers 503 and never a refusal, then recovers by itself', async () => {
@@ -28,6 +28,14 @@ test('without its database the server answers 503 and never a refusal, then reco
       null,
     ]);
   }
+  const origin = 'https://spa.example';
+  const fromBrowser = await server.post(
+    '/oauth2/token',
+    SPA,
+    { grant_type: 'refresh_token', refresh_token },
+    { origin },
+  );
+  expect([fromBrowser.status, fromBrowser.headers.get('access-control-allow-origin')]).toEqual([503, origin]);
   for (const path of ['/healthz', '/oauth2/jwks', '/.well-known/openid-configuration']) {
     expect((await server.request(path)).status).toBe(200);
   }

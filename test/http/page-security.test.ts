@@ -59,3 +59,14 @@ test.each(FORMS)('the %s form needs the token of this browser, sent from this or
   expect(await sessionAndConsent()).toEqual(before);
   expect(before).toHaveLength(1);
 });
+
+test.each(['/oauth2/login', '/oauth2/logout/confirm', '/oauth2/authorize'])(
+  "another site's POST to %s sets no cookie",
+  async (path) => {
+    const { headers } = await createAgent().send(server.url(path), {
+      form: { a: 'b' },
+      headers: { origin: 'https://evil.example' },
+    });
+    expect(headers.getSetCookie()).toEqual([]);
+  },
+);

@@ -1,4 +1,4 @@
-import { beforeEach, expect, test } from 'vitest';
+import { beforeEach, expect, onTestFinished, test, vi } from 'vitest';
 import { createAgent } from '../support/agent.js';
 import { API, FIRST_PARTY, MEMBER, OWNER, REPORTS, SHOP, SPA } from '../support/fixtures.js';
 import { serve } from '../support/server.js';
@@ -74,4 +74,14 @@ test("removing an app ends its tokens and its consent, and nobody else's", async
   expect(await isAsked()).toBe(true);
   expect((await server.refresh(SPA, spa.refresh_token)).status).toBe(200);
   expect((await server.refresh(SHOP, members.refresh_token)).status).toBe(200);
+});
+
+test('an answer that was given after a logout does not wait for the next sign-in', async () => {
+  const shared = createAgent();
+  const page = await shared.signIn(await shared.visit(server.authorizeUrl()), OWNER);
+  await shared.submit(await shared.visit(server.url('/oauth2/logout')));
+  const login = await shared.submit(page, { decision: 'allow' });
+  vi.setSystemTime(Date.now() + 31_000);
+  onTestFinished(() => vi.useRealTimers());
+  expect((await shared.signIn(login, OWNER)).url.pathname).toBe('/oauth2/consent');
 });

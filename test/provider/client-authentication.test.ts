@@ -49,3 +49,12 @@ test('guesses at a secret get 429 for that address and client alone, even in par
   expect((await from('192.0.2.2', SHOP)).status).toBe(200);
   expect((await from('192.0.2.1', WORKER)).status).toBe(200);
 });
+
+test('a stranger at the same address cannot shut out a client whose secret is too long to guess', async () => {
+  const client = { ...WORKER, client_secret: '0f'.repeat(16) };
+  const own = await serve({ clients: [client], resources: [], throttle: { clientFailures: 1 } });
+  const statusWith = async (client_secret) => (await own.clientCredentials({ ...client, client_secret })).status;
+  expect([await statusWith('a'), await statusWith('b'), await statusWith(client.client_secret)]).toEqual([
+    401, 429, 200,
+  ]);
+});

@@ -6,7 +6,10 @@ import { serve } from '../support/server.js';
 
 const REPORTER = { ...WORKER, client_id: 'reporter', scope: 'openid reports:read' };
 const ONE_OFF = { ...FIRST_PARTY, client_id: 'one-off', grant_types: ['authorization_code'] };
-const server = await serve({ clients: [...SETTINGS.clients, REPORTER, ONE_OFF] });
+const server = await serve({
+  clients: [...SETTINGS.clients, REPORTER, ONE_OFF],
+  resources: [...SETTINGS.resources, { id: 'urn:no-scopes' }],
+});
 const agent = createAgent();
 
 test.each([
@@ -28,6 +31,7 @@ test.each([
   [WORKER, { resource: `${REPORTS}/` }, 'invalid_target'],
   [WORKER, { resource: [API, REPORTS] }, 'invalid_target'],
   [REPORTER, {}, 'invalid_target'],
+  [WORKER, { resource: 'urn:no-scopes' }, 'invalid_target'],
   [SHOP, {}, 'unauthorized_client'],
   [INTROSPECTOR, {}, 'unauthorized_client'],
 ])('client credentials with $1 give $2 (%#)', async (client, form, error) => {

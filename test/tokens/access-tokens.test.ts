@@ -2,7 +2,7 @@ import { decodeJwt, decodeProtectedHeader, generateKeyPair, SignJWT, UnsecuredJW
 import { expect, test, vi } from 'vitest';
 import { createAgent } from '../support/agent.js';
 import { API, FIRST_PARTY, INTROSPECTOR, OWNER, REPORTS, SETTINGS, SHOP, SPA, WORKER } from '../support/fixtures.js';
-import { serve } from '../support/server.js';
+import { embed, serve } from '../support/server.js';
 
 const server = await serve();
 const agent = createAgent();
@@ -89,7 +89,7 @@ test('nothing but our own access token passes as one', async () => {
     await new SignJWT(claims).setProtectedHeader(decodeProtectedHeader(access_token)).sign(privateKey),
     [header, Buffer.from(JSON.stringify({ ...claims, sub: 'user-2' })).toString('base64url'), signature].join('.'),
     claims.jti,
-    'jwt',
+    'taken',
   ];
   for (const token of impostors) {
     expect(await server.introspect(SHOP, token)).toEqual({ active: false });
@@ -134,3 +134,18 @@ test('userinfo refuses a token without openid, for another resource or without a
   expect((await server.userinfo(await serviceToken())).status).toBe(401);
   expect((await server.request('/oauth2/userinfo')).headers.get('www-authenticate')).toMatch(/^Bearer /);
 });
+
+test.each(['access_token', 'refresh_token'])(
+  'a %s that is revoked while its user is disabled stays revoked',
+  async (kind) => {
+    const user = { ...OWNER };
+    const userSource = { find: async () => user, checkPassword: async () => user };
+    const own = await embed((app, oauth) => app.use(oauth.routes()), { users: [], userSource });
+    const tokens = await own.tokens();
+    user.active = false;
+    await own.revoke(SHOP, tokens[kind]);
+    user.active = true;
+    expect((await own.refresh(SHOP, tokens.refresh_token)).body.error).toBe('invalid_grant');
+    expect(await own.introspect(SHOP, tokens.access_token)).toEqual({ active: false });
+  },
+);

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { createAgent } from '../support/agent.js';
-import { CALLBACK, FIRST_PARTY, SHOP, SPA } from '../support/fixtures.js';
+import { CALLBACK, FIRST_PARTY, REPORTS, SHOP, SPA } from '../support/fixtures.js';
 import { times, VERIFIER } from '../support/protocol.js';
 import { serve } from '../support/server.js';
 
@@ -74,4 +74,10 @@ test('PKCE can be required of all clients, with exceptions', async () => {
   });
   expect((await agent.send(strict.authorizeUrl(SHOP, withoutPkce))).answer.error).toBe('invalid_request');
   expect(await strict.code(FIRST_PARTY, withoutPkce)).toHaveLength(43);
+});
+
+test('a redemption that names the wrong resource does not use the code up', async () => {
+  const code = await newCode();
+  expect((await server.redeem(SHOP, code, { resource: REPORTS })).body.error).toBe('invalid_target');
+  expect((await server.redeem(SHOP, code)).status).toBe(200);
 });

@@ -13,7 +13,14 @@ import { PATHS } from '../../http/site.js';
 import { identityOf } from '../../users/user.js';
 import { authorizationRequestOf, pageUrl, resumeIfNamed, type Services } from '../services.js';
 
-const questionSchema = z.object({ subject: z.string(), identity: z.string(), allowed: z.boolean().optional() });
+// An answer is for the redirect that follows it, not for whoever signs in at this browser later.
+const ANSWER_TTL_MS = 30_000;
+
+const questionSchema = z.object({
+  subject: z.string(),
+  identity: z.string(),
+  answer: z.object({ allowed: z.boolean(), at: z.number() }).optional(),
+});
 type Question = z.output<typeof questionSchema>;
 
 const questionOf = (request: AuthorizationRequest): Question | undefined =>
@@ -28,7 +35,8 @@ export function consentStep({ web }: Services): AuthorizeMiddleware {
 
     // One user's answer does not count for another who has signed in since.
     const question = questionOf(request);
-    const allowed = question?.subject === user.id ? question.allowed : undefined;
+    const answer = question?.subject === user.id ? question.answer : undefined;
+    const allowed = answer && Date.now() - answer.at < ANSWER_TTL_MS ? answer.allowed : undefined;
     if (allowed === undefined && (await request.needsConsent())) {
       request.stash.consent = { subject: user.id, identity: identityOf(user) } satisfies Question;
       return seeOther(ctx, pageUrl(web, PATHS.consent, request));
@@ -79,7 +87,10 @@ export function consentRoutes(services: Services, { hasLoginPage }: { hasLoginPa
     if (decision !== 'allow' && decision !== 'deny') {
       return ask(ctx, request, question, { status: 400, error: 'Choose Allow or Deny.' });
     }
-    request.stash.consent = { ...question, allowed: decision === 'allow' } satisfies Question;
+    request.stash.consent = {
+      ...question,
+      answer: { allowed: decision === 'allow', at: Date.now() },
+    } satisfies Question;
     seeOther(ctx, request.resumeUrl);
   }
 

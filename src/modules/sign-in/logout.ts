@@ -2,7 +2,7 @@
 // leaves refresh tokens alone.
 import type { Context } from 'koa';
 import { linkTo } from '../../clients/clients.js';
-import { comesFromAnotherOrigin } from '../../http/browser.js';
+import { isCrossOriginPost } from '../../http/browser.js';
 import { csrfToken, isGenuineForm, STALE_FORM } from '../../http/csrf.js';
 import { readParams } from '../../http/params.js';
 import { seeOther } from '../../http/redirect.js';
@@ -41,8 +41,7 @@ export function logoutRoutes(services: Services, { hasLoginPage }: { hasLoginPag
   async function start(ctx: Context): Promise<void> {
     const params = await readParams(ctx);
     // A POST from another site carries no session cookie. A GET will.
-    if (ctx.method === 'POST' && comesFromAnotherOrigin(web.site, ctx))
-      return seeOther(ctx, web.site.url(PATHS.logout, params));
+    if (isCrossOriginPost(web.site, ctx)) return seeOther(ctx, web.site.url(PATHS.logout, params));
     const request = await validateLogout(params);
     if (sessionOf(ctx).populated === false) return leave(web, ctx, request, ownPage(PATHS.login));
     await ask(ctx, request);
