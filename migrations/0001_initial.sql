@@ -30,6 +30,7 @@ create table grantry.sessions (
   digest text primary key,
   sealed_data text not null,
   created_at timestamptz not null default now(),
+  seen_at timestamptz not null default now(),
   expires_at timestamptz not null
 );
 create index on grantry.sessions (expires_at);
@@ -61,11 +62,16 @@ create table grantry.grants (
   resources text[] not null,
   -- The user as the app described them, where no user source can be asked again.
   profile jsonb,
+  -- The claim that ties its access tokens to an address or a user agent.
+  binding jsonb,
   created_at timestamptz not null default now(),
   revoked_at timestamptz,
+  -- When the last of its access tokens expires.
+  tokens_until timestamptz not null,
   expires_at timestamptz not null
 );
 create index on grantry.grants (subject, client_id);
+create index on grantry.grants (tokens_until);
 create index on grantry.grants (expires_at);
 
 -- A code stays as long as its grant, so that a late replay is still recognised.
@@ -88,12 +94,6 @@ create table grantry.refresh_tokens (
 );
 create index on grantry.refresh_tokens (grant_id);
 create index on grantry.refresh_tokens (expires_at);
-
-create table grantry.revoked_access_tokens (
-  jti text primary key,
-  expires_at timestamptz not null
-);
-create index on grantry.revoked_access_tokens (expires_at);
 
 create table grantry.throttles (
   key text primary key,

@@ -4,17 +4,19 @@ import { join, posix } from 'node:path';
 
 // A folder imports only from itself and from the rows above its own.
 const ROWS = [
-  ['config', 'crypto', 'log'],
+  ['caller', 'config', 'crypto', 'log'],
   ['guard'],
   ['db'],
+  ['audit'],
   ['http'],
   ['users', 'clients'],
-  ['tokens'],
+  ['tokens', 'api-keys'],
   ['provider'],
   ['authorize'],
+  ['operations'],
   ['modules'],
   ['server'],
-  ['index', 'cli'],
+  ['index', 'cli', 'testing'],
 ];
 const SOLE_IMPORTER = { 'oidc-provider': 'provider', pg: 'db', '@electric-sql/pglite': 'db' };
 

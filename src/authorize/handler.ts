@@ -1,15 +1,15 @@
 // The last link of the chain. It checks what the app decided, and answers the client.
+
 import type { Context, Middleware } from 'koa';
+import { bind, callerOf } from '../caller/binding.js';
 import { answerFailure } from '../http/failures.js';
 import { sendAnswer } from '../provider/answers.js';
 import type { ProviderAnswer } from '../provider/call.js';
 import type { ChainNeeds } from './needs.js';
+import { RIGHT_ORDER } from './order.js';
 import { consentQuestion, needsLogin, type Passage, passages } from './passage.js';
 import type { SignedInUser } from './request.js';
 import { noLongerPending } from './resume.js';
-
-const RIGHT_ORDER =
-  'The order is: oauth.session(), oauth.validateAuthorization(), your login and consent, oauth.authorizationHandler().';
 
 export function authorizationHandler(needs: ChainNeeds): Middleware {
   return async function authorizationHandler(ctx): Promise<void> {
@@ -28,7 +28,7 @@ export function authorizationHandler(needs: ChainNeeds): Middleware {
       if (passage.resumed && !(await needs.pending.finish(passage.id))) throw await noLongerPending(needs, ctx);
       const answer =
         user && decision
-          ? await approve(needs, passage, user, decision)
+          ? await approve(needs, ctx, passage, user, decision)
           : await needs.authorizer.refuse(valid, 'access_denied', 'the request was denied');
       sendAnswer(needs.web, ctx, answer);
     } catch (error) {
@@ -54,6 +54,7 @@ export async function refuseSilentRequest(
 
 async function approve(
   { authorizer, clients, users, tokens }: ChainNeeds,
+  ctx: Context,
   passage: Passage,
   { authTime, amr, ...given }: SignedInUser,
   scopes: readonly string[],
@@ -74,7 +75,7 @@ async function approve(
   const known = await users.find(given.id);
   // Without a source of the app's, a user is what setUser was given.
   const user = known ?? (users.isBuiltIn ? given : undefined);
-  if (user?.id !== given.id || user.active === false || given.active === false) {
+  if (!user || user.active === false || given.active === false) {
     return refuse('access_denied', 'the account is not active');
   }
   // An API could not tell this user's tokens from that client's own (RFC 9700 §4.15).
@@ -82,6 +83,10 @@ async function approve(
 
   if (!valid.client.trusted) await tokens.consents.record(consentQuestion(passage, user.id), scopes);
   const resources = valid.resources.map(({ id }) => id);
-  const grant = await tokens.grants.create({ client: valid.client, user, scopes, resources }, { keepProfile: !known });
+  const binding = bind(callerOf(ctx), valid.client.bindTo);
+  const grant = await tokens.grants.create(
+    { client: valid.client, user, scopes, resources, binding },
+    { keepProfile: !known },
+  );
   return authorizer.approve(valid, grant, { authTime, amr });
 }

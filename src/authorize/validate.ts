@@ -1,10 +1,11 @@
 // The second link of the chain. It lets only valid requests through, and stores one that the app answers by itself.
+
 import type { Context, Middleware } from 'koa';
+import { networkOf } from '../caller/address.js';
+import { createLocalThrottle, type LocalThrottle } from '../caller/local-throttle.js';
 import { isLoopback } from '../config/values.js';
-import { networkOf } from '../http/address.js';
 import { isCrossOriginPost } from '../http/browser.js';
 import { answerFailure } from '../http/failures.js';
-import { createLocalThrottle, type LocalThrottle } from '../http/local-throttle.js';
 import { readParams } from '../http/params.js';
 import { seeOther } from '../http/redirect.js';
 import { tooManyRequests, wrongMethod } from '../http/refusal.js';
@@ -13,6 +14,7 @@ import { PATHS, type Site } from '../http/site.js';
 import { sendAnswer } from '../provider/answers.js';
 import { refuseSilentRequest } from './handler.js';
 import type { ChainNeeds } from './needs.js';
+import { provideAuthorizationRequest } from './order.js';
 import { type Passage, passages, startPassage, toAuthorizationRequest } from './passage.js';
 import { findPending, resumeIdOf } from './resume.js';
 
@@ -28,7 +30,7 @@ export function validateAuthorization(needs: ChainNeeds): Middleware {
     const passage = await open(needs, ctx).catch(showFailure);
     if (!passage) return;
     passages.set(ctx, passage);
-    ctx.state.authorizationRequest = toAuthorizationRequest(needs, ctx, passage);
+    provideAuthorizationRequest(ctx, toAuthorizationRequest(needs, ctx, passage));
     try {
       await next();
     } finally {

@@ -13,6 +13,7 @@ export interface Client {
   /** It needs no consent. */
   trusted: boolean;
   requirePkce: boolean;
+  bindTo: Settings['tokens']['bindTo'];
   grantTypes: readonly string[];
   redirectUris: readonly string[];
   postLogoutRedirectUris: readonly string[];
@@ -28,8 +29,9 @@ export interface Clients {
 }
 
 /** Declared clients live in memory alone, so they follow the settings and their secrets never reach the database. */
-export function createClients({ clients, requirePkce }: Settings): Clients {
-  const byId = new Map(clients.map((client) => [client.client_id, toClient(client, requirePkce)]));
+export function createClients(settings: Settings): Clients {
+  const clients = settings.clients.filter(({ disabled }) => !disabled);
+  const byId = new Map(clients.map((client) => [client.client_id, toClient(client, settings)]));
   const secrets = new Map(
     clients.map(({ client_id, client_secret }) => [client_id, client_secret && digest(client_secret)]),
   );
@@ -42,7 +44,7 @@ export function createClients({ clients, requirePkce }: Settings): Clients {
   };
 }
 
-function toClient(client: ClientSettings, requirePkce: boolean): Client {
+function toClient(client: ClientSettings, { requirePkce, tokens }: Settings): Client {
   const isPublic = client.token_endpoint_auth_method === 'none';
   return {
     id: client.client_id,
@@ -51,6 +53,7 @@ function toClient(client: ClientSettings, requirePkce: boolean): Client {
     isPublic,
     trusted: client.trusted,
     requirePkce: isPublic || (client.requirePkce ?? requirePkce),
+    bindTo: client.bindTo ?? tokens.bindTo,
     grantTypes: client.grant_types,
     redirectUris: client.redirect_uris,
     postLogoutRedirectUris: client.post_logout_redirect_uris,

@@ -1,5 +1,6 @@
 import { IDENTITY_SCOPES, isBuiltInScope } from '../config/identity-scopes.js';
 import { issuerOf, type Settings } from '../config/schema.js';
+import { toEncryptionKey } from '../crypto/token-encryption.js';
 
 /** An API that tokens are issued for. */
 export interface Resource {
@@ -10,6 +11,8 @@ export interface Resource {
   scopes: ReadonlyMap<string, string>;
   introspectors: readonly string[];
   signingAlg: 'EdDSA' | 'ES256' | 'RS256';
+  /** The first encrypts its access tokens, and each decrypts. */
+  encryptionKeys: readonly Uint8Array[];
 }
 
 export interface Resources {
@@ -25,6 +28,7 @@ export function createResources(settings: Settings): Resources {
   const declared = settings.resources.map((resource) => ({
     ...resource,
     scopes: new Map(Object.entries(resource.scopes)),
+    encryptionKeys: resource.encryptionKey?.map(toEncryptionKey) ?? [],
   }));
   const own = issuerResource(settings, declared);
   // By their parsed form, so `https://api.example` is `https://api.example/`, while `/mcp` and `/mcp/` stay apart.
@@ -45,6 +49,7 @@ function issuerResource(settings: Settings, declared: Resource[]): Resource {
     scopes: new Map(scopes.map((scope) => [scope, `Use the permission “${scope}”`])),
     introspectors: [],
     signingAlg: 'EdDSA',
+    encryptionKeys: [],
   };
 }
 

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { flag, scopeName, text, webUrl } from './values.js';
+import { bindTo, flag, scopeList, text, webUrl } from './values.js';
 
 // A browser runs or reads these itself, instead of handing them to an app.
 const UNSAFE_SCHEMES = ['javascript:', 'data:', 'vbscript:', 'blob:', 'file:', 'about:', 'filesystem:', 'view-source:'];
@@ -24,11 +24,7 @@ const origin = webUrl.refine(
   'must be an origin such as https://app.example.com, with no path and no trailing slash',
 );
 
-const scopeList = z
-  .union([z.string().transform((value) => value.split(/\s+/).filter(Boolean)), z.array(z.string())])
-  .pipe(z.array(scopeName));
-
-export const clientFields = z.strictObject({
+const clientFields = z.strictObject({
   client_id: z.string().regex(/^[\x21-\x7E]{1,255}$/, 'must be 1 to 255 ASCII characters without spaces'),
   client_name: text.optional(),
   client_uri: webUrl.optional(),
@@ -45,7 +41,9 @@ export const clientFields = z.strictObject({
   scope: scopeList.default(['openid', 'profile', 'email']),
   id_token_signed_response_alg: z.enum(['RS256', 'ES256', 'EdDSA']).default('RS256'),
   trusted: flag.default(false),
+  disabled: flag.default(false),
   requirePkce: flag.optional(),
+  bindTo: bindTo.optional(),
   allowedOrigins: z.array(origin).default([]),
 });
 

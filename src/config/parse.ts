@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { checkReferences, type Problem } from './references.js';
 import { type Settings, settingsSchema } from './schema.js';
-import { listProblems } from './setup-error.js';
+import { listProblems, type SetupError } from './setup-error.js';
 import { suggest } from './suggest.js';
 
 /** Names the file or variable that set the value at a path. */
@@ -13,18 +13,34 @@ const KINDS: Record<string, string> = {
   record: 'a group of key: value pairs',
 };
 
-/** Reports every problem at once, and never quotes a value that could be a secret. */
-export function parseSettings(input: unknown, sourceOf?: SourceOf): Settings {
-  const result = settingsSchema.safeParse(input, { error: wording });
-  const problems = result.success ? checkReferences(result.data) : result.error.issues.flatMap(toProblems);
-  if (result.success && problems.length === 0) return result.data;
+const HEADING = 'The settings need a change:';
 
+export function parseSettings(input: unknown, sourceOf?: SourceOf): Settings {
+  const settings = parseOptions(settingsSchema, input, HEADING, sourceOf);
+  const problems = checkReferences(settings);
+  if (problems.length > 0) throw report(HEADING, problems, sourceOf);
+  return settings;
+}
+
+/** Reports every problem at once, and never quotes a value that could be a secret. */
+export function parseOptions<Schema extends z.ZodType>(
+  schema: Schema,
+  input: unknown,
+  heading = HEADING,
+  sourceOf?: SourceOf,
+): z.output<Schema> {
+  const result = schema.safeParse(input, { error: wording });
+  if (result.success) return result.data;
+  throw report(heading, result.error.issues.flatMap(toProblems), sourceOf);
+}
+
+function report(heading: string, problems: Problem[], sourceOf?: SourceOf): SetupError {
   const lines = problems.map(({ path, message }) => {
     const source = sourceOf?.(path);
     const sentence = /[.?]$/.test(message) ? message : `${message}.`;
     return `${z.core.toDotPath(path) || 'The options'}${source ? ` (${source})` : ''} ${sentence}`;
   });
-  throw listProblems('The settings need a change:', lines);
+  return listProblems(heading, lines);
 }
 
 function wording(issue: z.core.$ZodRawIssue): string | undefined {
@@ -45,7 +61,7 @@ function wording(issue: z.core.$ZodRawIssue): string | undefined {
     case 'unrecognized_keys': {
       const known = issue.inst instanceof z.ZodObject ? Object.keys(issue.inst.shape) : [];
       const fixes = issue.keys.map((key) => suggest(key, known) || ` Known here: ${known.join(', ')}`);
-      return fixes.map((fix) => `is not a setting.${fix}`).join('\n');
+      return fixes.map((fix) => `is not a known key.${fix}`).join('\n');
     }
     default:
       return undefined;

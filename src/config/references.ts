@@ -8,6 +8,8 @@ export interface Problem {
   message: string;
 }
 
+export const USERS_AND_SOURCE = 'fills the built-in store, which userSource replaces. Keep one of the two';
+
 export function checkReferences(settings: Settings): Problem[] {
   const { clients, resources, users } = settings;
   return [
@@ -41,6 +43,7 @@ export function checkReferences(settings: Settings): Problem[] {
       'username',
       users.map((user) => user.username?.toLowerCase()),
     ),
+    ...(settings.userSource && users.length > 0 ? [{ path: ['users'], message: USERS_AND_SOURCE }] : []),
     ...checkScopes(settings),
     ...checkIntrospectors(settings),
     ...checkSubjects(settings),

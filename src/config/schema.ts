@@ -1,6 +1,8 @@
 import { z } from 'zod';
+import { apiKeysSchema } from './api-key-schema.js';
 import { clientSchema } from './client-schema.js';
-import { duration, flag, scopeName, text, webUrl, wholeNumber } from './values.js';
+import { userSourceSchema } from './user-source-schema.js';
+import { bindTo, duration, flag, scopeName, text, webUrl, wholeNumber } from './values.js';
 
 /** The part of a `pg.Pool` that Grantry uses. */
 export interface Pool {
@@ -31,6 +33,14 @@ const secrets = z
   .union([z.string().transform((value) => value.split(/[,\r\n]+/).map((part) => part.trim())), z.array(z.string())])
   .pipe(z.tuple([text], text));
 
+const encryptionKeys = z
+  .union([z.string().transform((key) => [key]), z.array(z.string())])
+  .pipe(
+    z
+      .array(z.string().regex(/^([\da-f]{64}|[\w+/-]{43}=?)$/i, 'must be the output of: openssl rand -base64 32'))
+      .min(1, 'must not be empty'),
+  );
+
 const resource = z.strictObject({
   id: text.refine(
     (value) => URL.canParse(value) && !/[#\s]/.test(value),
@@ -41,6 +51,7 @@ const resource = z.strictObject({
   scopes: z.record(scopeName, text).default({}),
   introspectors: z.array(text).default([]),
   signingAlg: z.enum(['EdDSA', 'ES256', 'RS256']).default('EdDSA'),
+  encryptionKey: encryptionKeys.optional(),
 });
 
 const user = z
@@ -76,6 +87,7 @@ export const settingsSchema = z.strictObject({
   dataDir: text.default('.grantry'),
   secret: secrets.optional(),
   requirePkce: flag.default(false),
+  requireRole: flag.default(false),
   tokens: z
     .strictObject({
       accessTtl: duration().prefault('10m'),
@@ -84,9 +96,13 @@ export const settingsSchema = z.strictObject({
       refreshIdleTtl: duration().prefault('30d'),
       refreshMaxTtl: duration().prefault('180d'),
       refreshGrace: duration(0, 600).prefault('10s'),
+      bindTo: bindTo.default([]),
     })
     .prefault({}),
-  sessions: z.strictObject({ maxTtl: duration().prefault('14d') }).prefault({}),
+  sessions: z
+    .strictObject({ maxTtl: duration().prefault('14d'), idleTtl: duration().optional(), bindTo: bindTo.default([]) })
+    .prefault({}),
+  apiKeys: apiKeysSchema.prefault({}),
   throttle: z
     .strictObject({
       window: duration().prefault('15m'),
@@ -125,6 +141,7 @@ export const settingsSchema = z.strictObject({
     .default([]),
   clients: z.array(clientSchema).default([]),
   users: z.array(user).default([]),
+  userSource: userSourceSchema.optional(),
 });
 
 export type SettingsInput = z.input<typeof settingsSchema>;

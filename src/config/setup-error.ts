@@ -4,7 +4,8 @@ export class SetupError extends Error {
 }
 
 export function listProblems(heading: string, problems: string[]): SetupError {
-  return new SetupError([heading, ...problems.map((problem) => `  - ${problem}`)].join('\n'));
+  const shown = problems.length > 50 ? [...problems.slice(0, 50), `And ${problems.length - 50} more.`] : problems;
+  return new SetupError([heading, ...shown.map((problem) => `  - ${problem}`)].join('\n'));
 }
 
 /** The code of a system or database error, such as `EADDRINUSE` or `23505`. */

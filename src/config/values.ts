@@ -52,3 +52,10 @@ export const webUrl = text.refine((value) => /^https?:\/\/[^\s\\]+$/.test(value)
 export function isLoopback(url: URL): boolean {
   return ['localhost', '127.0.0.1', '[::1]'].includes(url.hostname);
 }
+
+/** Scopes as one text with spaces between, or as a list. */
+export const scopeList = z
+  .union([z.string().transform((value) => value.split(/\s+/).filter(Boolean)), z.array(z.string())])
+  .pipe(z.array(scopeName));
+
+export const bindTo = z.array(z.enum(['address', 'userAgent']));

@@ -4,7 +4,7 @@
 import { randomBytes, randomInt } from 'node:crypto';
 import { once } from 'node:events';
 import { mkdir, mkdtemp, readdir, realpath, rm, symlink } from 'node:fs/promises';
-import { connect, createServer, type Server } from 'node:net';
+import { connect, createServer, type Server, type Socket } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -13,31 +13,48 @@ import { errorCode, SetupError } from '../config/setup-error.js';
 import { digest } from '../crypto/digest.js';
 
 type Release = () => Promise<void>;
+type OnCall = (socket: Socket) => void;
+
+export class DirectoryInUse extends SetupError {}
 
 const ATTEMPTS = 5;
 // A socket's whole path may have about 100 bytes.
 const LONGEST_FOLDER = 80;
 
-export async function lockDirectory(dataDir: string): Promise<Release> {
+/** `onCall` gets each connection that is made to the lock's socket. */
+export async function lockDirectory(dataDir: string, onCall: OnCall = (socket) => socket.destroy()): Promise<Release> {
   // Two processes that start together can both step back, so each tries again after a random pause.
   for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
-    const release = await (process.platform === 'win32' ? tryPipe : trySocket)(dataDir).catch((error) => {
+    const release = await (process.platform === 'win32' ? tryPipe : trySocket)(dataDir, onCall).catch((error) => {
       throw unwritable(dataDir, error);
     });
     if (release) return release;
     await sleep(randomInt(20, 200));
   }
-  throw new SetupError(
+  throw new DirectoryInUse(
     `Another Grantry is using the embedded database in ${dataDir}. Stop it, or set GRANTRY_DATA_DIR to another folder.`,
   );
 }
 
-async function trySocket(dataDir: string): Promise<Release | undefined> {
+/** A connection to the process that holds the lock, if one does. */
+export async function connectToHolder(dataDir: string): Promise<Socket | undefined> {
+  const real = await realpath(dataDir).catch(() => undefined);
+  if (!real) return undefined;
+  if (process.platform === 'win32') return reach(pipeOf(real)).catch(() => undefined);
+  const folder = join(real, 'lock');
+  for (const name of await readdir(folder).catch(() => [])) {
+    const socket = await withShortPath(folder, (short) => reach(join(short, name))).catch(() => undefined);
+    if (socket) return socket;
+  }
+  return undefined;
+}
+
+async function trySocket(dataDir: string, onCall: OnCall): Promise<Release | undefined> {
   const folder = join(await realpath(dataDir), 'lock');
   await mkdir(folder, { recursive: true, mode: 0o700 });
   const own = randomBytes(6).toString('hex');
   return withShortPath(folder, async (short) => {
-    const server = await listen(join(short, own));
+    const server = await listen(join(short, own), onCall);
     const release = async (): Promise<void> => {
       await rm(join(folder, own), { force: true });
       server.close();
@@ -51,14 +68,18 @@ async function trySocket(dataDir: string): Promise<Release | undefined> {
 }
 
 /** Windows has no socket files, but refuses a second pipe of the same name. */
-async function tryPipe(dataDir: string): Promise<Release | undefined> {
+async function tryPipe(dataDir: string, onCall: OnCall): Promise<Release | undefined> {
   try {
-    const server = await listen(`\\\\.\\pipe\\grantry-${digest(await realpath(dataDir))}`);
+    const server = await listen(pipeOf(await realpath(dataDir)), onCall);
     return async () => void server.close();
   } catch (error) {
     if (errorCode(error) === 'EADDRINUSE') return undefined;
     throw error;
   }
+}
+
+function pipeOf(realDataDir: string): string {
+  return `\\\\.\\pipe\\grantry-${digest(realDataDir)}`;
 }
 
 async function withShortPath<Result>(folder: string, work: (path: string) => Promise<Result>): Promise<Result> {
@@ -72,20 +93,21 @@ async function withShortPath<Result>(folder: string, work: (path: string) => Pro
   }
 }
 
-async function listen(path: string): Promise<Server> {
-  const server = createServer((socket) => socket.destroy());
+async function listen(path: string, onCall: OnCall): Promise<Server> {
+  const server = createServer((socket) => onCall(socket.on('error', () => socket.destroy()).unref()));
   await once(server.listen(path).unref(), 'listening');
   return server;
 }
 
-async function answers(path: string): Promise<boolean> {
-  const socket = connect(path);
-  try {
-    await once(socket, 'connect');
-    return true;
-  } catch (error) {
-    return !['ECONNREFUSED', 'ENOENT', 'ENOTSOCK'].includes(errorCode(error) ?? '');
-  } finally {
-    socket.destroy();
-  }
+async function reach(path: string): Promise<Socket> {
+  const socket: Socket = connect(path).on('error', () => socket.destroy());
+  await once(socket, 'connect');
+  return socket;
+}
+
+function answers(path: string): Promise<boolean> {
+  return reach(path).then(
+    (socket) => Boolean(socket.destroy()),
+    (error) => !['ECONNREFUSED', 'ENOENT', 'ENOTSOCK'].includes(errorCode(error) ?? ''),
+  );
 }

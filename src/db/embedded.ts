@@ -1,5 +1,6 @@
 import { existsSync } from 'node:fs';
 import { mkdir, rm, writeFile } from 'node:fs/promises';
+import type { Socket } from 'node:net';
 import { join, resolve } from 'node:path';
 import { PGlite } from '@electric-sql/pglite';
 import { prepareDataDir } from '../config/data-dir.js';
@@ -9,9 +10,9 @@ import type { Database, Queryable } from './database.js';
 import { lockDirectory } from './directory-lock.js';
 
 /** PGlite, for development and evaluation: it never calls fsync, so a power cut can lose data. */
-export async function openEmbedded(dataDir: string, log: Logger): Promise<Database> {
+export async function openEmbedded(dataDir: string, log: Logger, onCall?: (socket: Socket) => void): Promise<Database> {
   prepareDataDir(dataDir);
-  const unlock = await lockDirectory(dataDir);
+  const unlock = await lockDirectory(dataDir, onCall);
   const pglite = await start(resolve(dataDir), log).catch(async (error) => {
     await unlock();
     throw new SetupError(

@@ -10,7 +10,8 @@ const EXPIRING_TABLES = [
   'pending_authorizations',
   'refresh_tokens',
   'grants',
-  'revoked_access_tokens',
+  'revocations',
+  'declared_clients',
   'throttles',
 ];
 

@@ -1,7 +1,9 @@
 export interface GuardRequest {
   method: string;
   url: string;
-  /** A header by its lower-case name. */
+  /** The caller's IP address, where it is known. */
+  address?: string;
+  /** A header by its name, in any letter case. */
   header(name: string): string | undefined;
 }
 
@@ -14,21 +16,49 @@ export interface GuardUser {
   readonly scopes: readonly string[];
   /** All the claims of the credential. */
   readonly details: Readonly<Record<string, unknown>>;
-  /** The client that the user came through. */
+  /** The client that the user came through. An API key and a password have none. */
   readonly clientId?: string;
 }
 
+/** What an adapter says of a caller. Only the id is needed. */
+export type Identified = Pick<GuardUser, 'id'> & Partial<GuardUser>;
+
 /** One kind of credential. */
 export interface Adapter {
-  /** What `WWW-Authenticate` offers to a request without credentials. */
+  /** Its part of `WWW-Authenticate`. */
   challenge?: string;
-  /** Undefined if the request has no credential of this kind. Throws a `GuardError` for one that is not good. */
-  authenticate(request: GuardRequest): Promise<GuardUser | undefined>;
+  /** Where its credentials come from and what they are for, for the API's metadata. */
+  resource?: { issuer: string; audience: string };
+  /** Nothing if the request has no credential of this kind. Throws a `GuardError` for one that is not good. */
+  authenticate(request: GuardRequest): Promise<Identified | null | undefined> | Identified | null | undefined;
 }
 
-export function freezeDeeply<Value>(value: Value): Value {
-  if (typeof value === 'object' && value !== null && !Object.isFrozen(value)) {
-    for (const inner of Object.values(Object.freeze(value))) freezeDeeply(inner);
+/** A frozen copy, since an adapter may hand out the same object again. */
+export function toFrozenUser({
+  id,
+  identity = id,
+  roles = [],
+  scopes = [],
+  details = {},
+  clientId,
+}: Identified): GuardUser {
+  // A string has includes() too, and "administrator" would pass for "admin".
+  if (typeof id !== 'string' || !id || !Array.isArray(roles) || !Array.isArray(scopes)) {
+    throw new TypeError('An adapter must return a string id, and lists for roles and scopes.');
   }
-  return value;
+  return frozenCopy({ id, identity, roles, scopes, details, clientId });
+}
+
+function frozenCopy<Value>(value: Value): Value {
+  if (Array.isArray(value)) return Object.freeze(value.map(frozenCopy)) as Value;
+  if (typeof value !== 'object' || value === null || Object.getPrototypeOf(value) !== Object.prototype) return value;
+  return Object.freeze(
+    Object.fromEntries(Object.entries(value).map(([key, inner]) => [key, frozenCopy(inner)])),
+  ) as Value;
+}
+
+/** What follows a scheme in the Authorization header. Schemes match in any case (RFC 9110 §11.1). */
+export function credentialsOf(request: GuardRequest, scheme: 'bearer' | 'basic'): string | undefined {
+  const [, given, credentials] = /^(\S+) *(.*)$/.exec(request.header('authorization') ?? '') ?? [];
+  return given?.toLowerCase() === scheme ? credentials : undefined;
 }

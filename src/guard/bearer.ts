@@ -1,69 +1,97 @@
-import { errors, type JWTPayload, type JWTVerifyOptions, jwtVerify } from 'jose';
-import type { Adapter, GuardUser } from './adapter.js';
-import { invalidToken } from './guard-error.js';
+import type { JsonWebKey, KeyObject } from 'node:crypto';
+import { hasValidChecksum } from '../crypto/checksum.js';
+import { decryptToken, isEncrypted, toEncryptionKey } from '../crypto/token-encryption.js';
+import { type Adapter, credentialsOf, type Identified } from './adapter.js';
+import { type Claims, identifyBy, spellingsOf } from './claims.js';
+import { type FixedKey, fromPublicKey, fromSecret } from './fixed-key.js';
+import { GuardError, TOKEN_FOREIGN, tokenExpired } from './guard-error.js';
+import { introspector } from './introspection.js';
+import { type ApiOptions, checkApiOptions, connectToIssuer } from './issuer.js';
 import { issuerKeys } from './issuer-keys.js';
+import { followRevocations } from './revocations.js';
+import { checkIssuer, peek, verifyJwt } from './verification.js';
 
-export interface BearerOptions {
-  issuer: string;
-  /** The id of this API's resource. */
-  audience: string;
+export interface BearerOptions extends ApiOptions {
+  /** Asks the issuer about each token, instead of verifying it here. Needs `client`. */
+  introspect?: boolean;
+  /** Seconds for which tokens still pass while the revocation feed cannot be reached. Default 30. */
+  maxStaleness?: number;
   /** Seconds by which this machine's clock may differ from the issuer's. Default 5. */
   clockTolerance?: number;
+  /** The resource's `encryptionKey`, or several during a rotation. */
+  encryptionKey?: string | readonly string[];
+  /** For tokens from elsewhere: a fixed key, as PEM, JWK or KeyObject, instead of discovery. */
+  publicKey?: string | JsonWebKey | KeyObject;
+  /** For tokens from elsewhere: an HMAC secret of at least 32 bytes, instead of discovery. */
+  secret?: string | Uint8Array;
+  /** The `typ` that tokens must have, or false for any. Default `at+jwt`, which keeps ID tokens out. */
+  typ?: string | false;
 }
 
-/** Verifies RFC 9068 access tokens with the issuer's published keys. */
-export function bearer({ issuer, audience, clockTolerance = 5 }: BearerOptions): Adapter {
-  // jose skips the check of an option that is undefined, as one from an unset variable would be.
-  if (!URL.canParse(issuer)) throw new TypeError('bearer() needs issuer: the URL of the authorization server.');
-  if (typeof audience !== 'string' || !audience)
-    throw new TypeError("bearer() needs audience: the id of this API's resource.");
+type Check = (token: string) => Promise<Claims>;
 
-  const keys = issuerKeys(issuer);
-  const checks: JWTVerifyOptions = {
-    issuer: [issuer.replace(/\/$/, ''), issuer.replace(/\/?$/, '/')],
-    audience: spellingsOf(audience),
-    typ: 'at+jwt',
-    algorithms: ['EdDSA', 'Ed25519', 'ES256', 'RS256', 'PS256'],
-    requiredClaims: ['exp', 'sub'],
-    clockTolerance,
-  };
+const PUBLISHED_KEY_ALGORITHMS = ['EdDSA', 'Ed25519', 'ES256', 'RS256', 'PS256'];
 
+/** Access tokens. Given `client`, it also follows the issuer's revocations. */
+export function bearer(options: BearerOptions): Adapter {
+  checkApiOptions('bearer', options);
+  const { issuer, audience } = options;
+  const fixed = fixedKeyOf(options);
+  const check = options.introspect ? byIntrospection(options) : locally(options, fixed);
   return {
     challenge: 'Bearer',
-    async authenticate(request): Promise<GuardUser | undefined> {
-      const [, token] = /^bearer(?: +|$)(.*)$/i.exec(request.header('authorization') ?? '') ?? [];
+    resource: fixed ? undefined : { issuer, audience },
+    async authenticate(request): Promise<Identified | undefined> {
+      const token = credentialsOf(request, 'bearer');
       if (token === undefined) return undefined;
-      const { payload } = await jwtVerify(token, keys, checks).catch(explain);
-      // A token that is bound to a key is not a bearer token (RFC 9449 §7.2).
-      if (payload.cnf) throw invalidToken('The token is bound to a key, and cannot be used without proof of it.');
-      return toGuardUser(payload);
+      // An apiKey() adapter may be reading the same header.
+      if (hasValidChecksum(token)) throw new GuardError(401, TOKEN_FOREIGN, 'This is an API key, not an access token.');
+      return identifyBy(await check(token), request);
     },
   };
 }
 
-/** `https://api.example` and `https://api.example/` are one resource. */
-function spellingsOf(audience: string): string[] {
-  const url = URL.parse(audience);
-  return url && url.href === `${url.origin}/` ? [audience, url.origin, url.href] : [audience];
+function fixedKeyOf(options: BearerOptions): FixedKey | undefined {
+  // By presence, so that a key from an unset variable is an error and not a switch to discovery.
+  const given = ['publicKey', 'secret'].filter((name) => name in options);
+  if (given.length === 0) return undefined;
+  if (given.length > 1 || options.client || options.introspect) {
+    throw new TypeError('bearer() takes only one of publicKey, secret and client.');
+  }
+  return 'secret' in options ? fromSecret(options.secret) : fromPublicKey(options.publicKey);
 }
 
-function explain(error: unknown): never {
-  if (error instanceof errors.JWTExpired) throw invalidToken('The token has expired.', { 'Token-Expired': '1' });
-  if (error instanceof errors.JWTClaimValidationFailed)
-    throw invalidToken(`The token's ${error.claim} is not what this API expects.`);
-  if (error instanceof errors.JOSEError) throw invalidToken('The token is not a JWT that the issuer signed.');
-  throw error;
+function locally(options: BearerOptions, fixed: FixedKey | undefined): Check {
+  const { issuer, audience, client, clockTolerance = 5, maxStaleness = 30, typ = 'at+jwt' } = options;
+  // The issuer keeps a revocation for five minutes after its token has expired.
+  if (!(clockTolerance >= 0 && clockTolerance <= 300)) throw new TypeError('clockTolerance is from 0 to 300 seconds.');
+  if (!(maxStaleness >= 1)) throw new TypeError('maxStaleness is at least 1 second.');
+
+  const encryptionKeys = [options.encryptionKey ?? []].flat().map(toEncryptionKey);
+  const keys = fixed ? (): FixedKey['key'] => fixed.key : issuerKeys(connectToIssuer(options));
+  const isRevoked = client && followRevocations(connectToIssuer(options), { audience, clockTolerance, maxStaleness });
+  const algorithms = fixed?.algorithms ?? PUBLISHED_KEY_ALGORITHMS;
+  const checks = { audience: spellingsOf(audience), typ: typ === false ? undefined : typ, algorithms, clockTolerance };
+
+  return async (given) => {
+    const token = isEncrypted(given) ? await decryptToken(given, encryptionKeys) : given;
+    if (token === undefined)
+      throw new GuardError(401, TOKEN_FOREIGN, 'The token is encrypted with a key that this API lacks.');
+    checkIssuer(token, issuer);
+    const claims = await verifyJwt(token, keys, checks);
+    if (await isRevoked?.(claims)) throw new GuardError(401, 'token_revoked', 'The token has been revoked.');
+    return claims;
+  };
 }
 
-function toGuardUser(claims: JWTPayload): GuardUser {
-  const text = (value: unknown): string | undefined => (typeof value === 'string' ? value : undefined);
-  const id = String(claims.sub);
-  return {
-    id,
-    identity: text(claims.email) ?? text(claims.preferred_username) ?? id,
-    roles: Array.isArray(claims.roles) ? claims.roles.filter((role) => typeof role === 'string') : [],
-    scopes: text(claims.scope)?.split(' ').filter(Boolean) ?? [],
-    details: claims,
-    clientId: text(claims.client_id),
+function byIntrospection(options: BearerOptions): Check {
+  const introspect = introspector('bearer', options);
+  return async (token) => {
+    checkIssuer(token, options.issuer);
+    // Anything else the issuer would refuse as a bad request, which is not an outage.
+    const claims = /^[\w.~+/-]{1,16384}=*$/.test(token) ? await introspect(token) : undefined;
+    if (claims && /^bearer$/i.test(String(claims.token_type ?? 'bearer'))) return claims;
+    if (Number(peek(token)?.exp) <= Date.now() / 1000) throw tokenExpired();
+    throw new GuardError(401, 'token_inactive', 'The token is not active for this API.');
   };
 }

@@ -1,26 +1,32 @@
-/** Why the guard turned a request away, and how to answer it. */
+/** Why the guard turned a request away. `code` is stable, and the message is safe for the caller to read. */
 export class GuardError extends Error {
   override name = 'GuardError';
+  readonly headers: Record<string, string>;
 
   constructor(
     readonly status: number,
     readonly code: string,
     description: string,
-    readonly headers: Record<string, string> = {},
-    options?: ErrorOptions,
+    options: ErrorOptions & { headers?: Record<string, string> } = {},
   ) {
     super(description, options);
+    this.headers = options.headers ?? {};
   }
 }
 
-/** RFC 6750 §3.1 */
-export function invalidToken(description: string, headers: Record<string, string> = {}): GuardError {
-  const challenge = `Bearer error="invalid_token", error_description="${description}"`;
-  return new GuardError(401, 'invalid_token', description, { 'WWW-Authenticate': challenge, ...headers });
+export const CREDENTIALS_MISSING = 'credentials_missing';
+export const TOKEN_FOREIGN = 'token_foreign';
+
+export function credentialsMissing(): GuardError {
+  return new GuardError(401, CREDENTIALS_MISSING, 'The request has no credentials.');
 }
 
-/** Not 401: the token may well be good, and a client that is told otherwise throws it away. */
+export function tokenExpired(): GuardError {
+  return new GuardError(401, 'token_expired', 'The token has expired.', { headers: { 'Token-Expired': '1' } });
+}
+
+/** Not 401: the credential may well be good, and a client that is told otherwise throws it away. */
 export function issuerUnavailable(cause: unknown): GuardError {
   const description = 'The API cannot reach its authorization server. Try again shortly.';
-  return new GuardError(503, 'temporarily_unavailable', description, { 'Retry-After': '5' }, { cause });
+  return new GuardError(503, 'issuer_unavailable', description, { headers: { 'Retry-After': '5' }, cause });
 }

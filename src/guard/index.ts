@@ -1,5 +1,9 @@
-// `grantry/guard`: middleware for an API. It needs no database, and loads neither pg nor oidc-provider.
+// `grantry/guard`: checks for an API. It needs no database, and loads neither pg nor oidc-provider.
 export type { Adapter, GuardRequest, GuardUser } from './adapter.js';
+export { type ApiKeyOptions, apiKey } from './api-key.js';
+export { type BasicOptions, basic } from './basic.js';
 export { type BearerOptions, bearer } from './bearer.js';
+export { createGuard, type Guard, type GuardOptions, type GuardResponse, type PlainRequest } from './guard.js';
 export { GuardError } from './guard-error.js';
-export { type AuthenticateOptions, authenticate, requireScope } from './koa.js';
+export { type AuthenticateOptions, authenticate, requireRole, requireScope, resourceMetadata } from './koa.js';
+export type { Requirements } from './requirements.js';

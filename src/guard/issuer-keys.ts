@@ -1,13 +1,13 @@
 // jose's remote key set drops its keys when they are old, even if the issuer is down. This one keeps them.
 import { createLocalJWKSet, errors, type JWTVerifyGetKey } from 'jose';
 import { issuerUnavailable } from './guard-error.js';
-import { discover, fetchJson } from './issuer.js';
+import type { CallIssuer } from './issuer.js';
 
 const REFRESH_AFTER_MS = 5 * 60_000;
 // Tokens with made-up key ids must not become a flood of requests to the issuer.
 const PAUSE_MS = 1000;
 
-export function issuerKeys(issuer: string): JWTVerifyGetKey {
+export function issuerKeys(callIssuer: CallIssuer): JWTVerifyGetKey {
   let keys: { select: JWTVerifyGetKey; fetchedAt: number } | undefined;
   let failure: unknown;
   let fetching: Promise<void> | undefined;
@@ -15,7 +15,7 @@ export function issuerKeys(issuer: string): JWTVerifyGetKey {
 
   async function load(): Promise<void> {
     try {
-      const set = await fetchJson((await discover(issuer)).jwks_uri);
+      const set = await callIssuer('jwks_uri');
       keys = { select: createLocalJWKSet(Object(set)), fetchedAt: performance.now() };
       failure = undefined;
     } catch (error) {

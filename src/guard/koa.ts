@@ -1,80 +1,87 @@
 import type { Context, Middleware } from 'koa';
-import { type Adapter, freezeDeeply, type GuardRequest, type GuardUser } from './adapter.js';
-import { GuardError } from './guard-error.js';
+import { addressOf } from '../caller/address.js';
+import type { Adapter, GuardRequest, GuardUser } from './adapter.js';
+import { type GuardOptions, prepareGuard } from './guard.js';
+import type { GuardError } from './guard-error.js';
+import { describeResource } from './metadata.js';
+import { type Requirements, unmetRequirement } from './requirements.js';
+import { type Challenges, type GuardResponse, metadataResponse, refusalOf } from './responses.js';
 
-export interface AuthenticateOptions {
-  /** Paths that need no credentials, each spelled exactly. */
-  passthrough?: readonly string[];
+export interface AuthenticateOptions<User = GuardUser> extends GuardOptions<User> {
+  /** Hears of each refusal, also those of `requireScope` and `requireRole`. It may change the answer, or throw. */
+  onError?(error: GuardError, ctx: Context): unknown;
 }
 
-type GuardMiddleware = Middleware<{ user: GuardUser }>;
+interface Outcome extends Pick<AuthenticateOptions, 'onError'> {
+  challenges: Challenges;
+  caller?: GuardUser;
+}
 
-// requireScope trusts only this, never a `ctx.state.user` that other middleware has set.
-const authenticated = new WeakMap<Context, GuardUser>();
+// Requirements are checked against this, never against a `ctx.state.user` that other code may have set.
+const outcomes = new WeakMap<Context, Outcome>();
 
 /** Sets `ctx.state.user` from the first adapter that finds its kind of credential, or answers the request. */
-export function authenticate(
+export function authenticate<User = GuardUser>(
   adapters: readonly Adapter[],
-  { passthrough = [] }: AuthenticateOptions = {},
-): GuardMiddleware {
-  if (!Array.isArray(adapters) || adapters.length === 0) {
-    throw new TypeError('authenticate() takes a list of adapters, such as [bearer({ issuer, audience })].');
-  }
+  options: AuthenticateOptions<User> = {},
+): Middleware<{ user: User }> {
+  const { challenges, check } = prepareGuard(adapters, options);
   return async function authenticate(ctx, next): Promise<void> {
-    if (passthrough.includes(ctx.path)) return next();
-    try {
-      const request = {
-        method: ctx.method,
-        url: ctx.href,
-        header: (name: string): string | undefined => ctx.get(name) || undefined,
-      };
-      ctx.state.user = freezeDeeply(await identify(adapters, request));
-      authenticated.set(ctx, ctx.state.user);
-    } catch (error) {
-      if (error instanceof GuardError) return refuse(ctx, error);
-      throw error;
-    }
+    const { caller, user, response, error } = await check(toGuardRequest(ctx), {});
+    // A guard that leaves this path alone does not undo the work of one before it.
+    if (caller || response || !outcomes.has(ctx)) outcomes.set(ctx, { challenges, caller, onError: options.onError });
+    if (response) return send(ctx, response, error);
+    if (user) ctx.state.user = user;
     await next();
   };
 }
 
 /** Lets through a caller who has every one of the scopes. */
-export function requireScope(...scopes: string[]): GuardMiddleware {
-  const required = scopes.flatMap((scope) => scope.split(' '));
-  if (required.length === 0 || !required.every((scope) => /^[\x21\x23-\x5B\x5D-\x7E]+$/.test(scope))) {
-    throw new TypeError("requireScope() takes scope names, such as requireScope('invoices:read').");
-  }
-  const challenge = `Bearer error="insufficient_scope", scope="${required.join(' ')}"`;
+export function requireScope(...scopes: string[]): Middleware {
+  return requiring({ scopes: names('requireScope', scopes).flatMap((scope) => scope.trim().split(/ +/)) });
+}
 
-  return async function requireScope(ctx, next): Promise<void> {
-    const user = authenticated.get(ctx);
-    if (!user) return refuse(ctx, noCredentials(['Bearer']));
-    const missing = required.filter((scope) => !user.scopes.includes(scope));
-    if (missing.length === 0) return next();
-    const description = `This needs the scope ${missing.join(' and ')}.`;
-    refuse(ctx, new GuardError(403, 'insufficient_scope', description, { 'WWW-Authenticate': challenge }));
+/** Lets through a caller who has every one of the roles. */
+export function requireRole(...roles: string[]): Middleware {
+  return requiring({ roles: names('requireRole', roles) });
+}
+
+/** Serves the RFC 9728 metadata, where `authenticate` is on single routes and so never sees the request for it. */
+export function resourceMetadata(
+  api: { issuer: string; audience: string },
+  more?: Record<string, unknown>,
+): Middleware {
+  const metadata = describeResource([api], more);
+  if (!metadata) throw new TypeError("resourceMetadata() needs an audience that is the API's web address.");
+  return (ctx, next) => {
+    const response = metadataResponse(metadata, ctx.method, ctx.path);
+    return response ? send(ctx, response) : next();
   };
 }
 
-async function identify(adapters: readonly Adapter[], request: GuardRequest): Promise<GuardUser> {
-  for (const adapter of adapters) {
-    const user = await adapter.authenticate(request);
-    if (user) return user;
-  }
-  throw noCredentials(adapters.flatMap(({ challenge }) => challenge ?? []));
+function names(taker: string, given: string[]): string[] {
+  if (given.length > 0 && given.every((name) => typeof name === 'string' && name.trim())) return given;
+  throw new TypeError(`${taker}() takes one or more names, each as an argument of its own.`);
 }
 
-/** The challenge has no error code, as the caller has not tried yet (RFC 6750 §3.1). */
-function noCredentials(challenges: string[]): GuardError {
-  return new GuardError(401, 'unauthorized', 'The request has no credentials.', {
-    'WWW-Authenticate': challenges.join(', '),
-  });
+function requiring(requirements: Requirements): Middleware {
+  return (ctx, next) => {
+    const { caller, challenges = { adapters: [] } } = outcomes.get(ctx) ?? {};
+    const error = unmetRequirement(caller, requirements);
+    return error ? send(ctx, refusalOf(error, challenges, requirements.scopes?.join(' ')), error) : next();
+  };
 }
 
-function refuse(ctx: Context, error: GuardError): void {
+function toGuardRequest(ctx: Context): GuardRequest {
+  return { method: ctx.method, url: ctx.url, address: addressOf(ctx), header: (name) => ctx.get(name) || undefined };
+}
+
+async function send(ctx: Context, { status, headers, body }: GuardResponse, error?: GuardError): Promise<void> {
+  ctx.status = status;
+  ctx.set(headers);
+  ctx.body = body;
+  if (!error) return;
   // The caller cannot mend an outage, so the app hears of it.
-  if (error.status >= 500) ctx.app.emit('error', error.cause instanceof Error ? error.cause : error, ctx);
-  ctx.status = error.status;
-  ctx.set(error.headers);
-  ctx.body = { error: error.code, error_description: error.message };
+  if (status >= 500) ctx.app.emit('error', error.cause instanceof Error ? error.cause : error, ctx);
+  await outcomes.get(ctx)?.onError?.(error, ctx);
 }

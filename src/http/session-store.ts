@@ -1,8 +1,13 @@
 import type { Context } from 'koa';
+import type { EventBus, SessionFault } from '../audit/events.js';
+import { addressOf } from '../caller/address.js';
+import { type Binding, bind, bindingFault, callerOf } from '../caller/binding.js';
+import type { Settings } from '../config/schema.js';
 import { digest } from '../crypto/digest.js';
-import type { Keyring } from '../crypto/keyring.js';
 import { isRandomToken } from '../crypto/random.js';
 import type { Database } from '../db/database.js';
+import { logRefusal } from './failures.js';
+import type { Web } from './web.js';
 
 export interface SessionStore {
   get(id: string, maxAge: unknown, options: { ctx?: Context }): Promise<unknown>;
@@ -10,42 +15,83 @@ export interface SessionStore {
   destroy(id: string, options: { ctx?: Context }): Promise<void>;
 }
 
-/** koa-session's store. A session ends `ttl` seconds after its id was made, however often it is saved. */
-export function createSessionStore(database: Database, keyring: Keyring, ttl: number): SessionStore {
-  // The id that each request knows to have a row. Only other ids are inserted, so a request that was slower than a
-  // logout cannot bring the session back.
-  const stored = new WeakMap<object, string>();
-  const isStored = (id: string, ctx?: Context): boolean => !!ctx && stored.get(ctx) === id;
+export interface SessionNeeds {
+  settings: Settings;
+  web: Web;
+  database: Database;
+  events: EventBus;
+}
+
+/** The id's digest is sealed with the data, so that one row's data is worthless in another. */
+interface Sealed {
+  key: string;
+  binding?: Binding;
+  data: unknown;
+}
+
+/** koa-session's store. A session ends `maxTtl` after its id was made, however often it is saved. */
+export function createSessionStore({ settings, web, database, events }: SessionNeeds): SessionStore {
+  const { maxTtl, idleTtl, bindTo } = settings.sessions;
+  // The row that each request knows of. Only other ids are inserted, so a request that was slower than a logout
+  // cannot bring the session back.
+  const stored = new WeakMap<Context, Omit<Sealed, 'data'>>();
+
+  const remove = (key: string): Promise<unknown> =>
+    database.query('delete from grantry.sessions where digest = $1', [key]);
+
+  function faultOf(
+    ctx: Context,
+    { age, idle }: { age: number; idle: number },
+    { binding }: Sealed,
+  ): SessionFault | undefined {
+    if (age >= maxTtl) return 'session_expired';
+    if (idleTtl && idle >= idleTtl) return 'session_idle';
+    return bindingFault(binding, callerOf(ctx));
+  }
 
   return {
     async get(id, _maxAge, { ctx }): Promise<unknown> {
-      if (!isRandomToken(id)) return undefined;
-      const [row] = await database.query<{ sealed_data: string }>(
-        'select sealed_data from grantry.sessions where digest = $1 and expires_at > now()',
-        [digest(id)],
+      if (!ctx || !isRandomToken(id)) return undefined;
+      const key = digest(id);
+      const [row] = await database.query<{ sealed_data: string; age: number; idle: number }>(
+        `select sealed_data, extract(epoch from now() - created_at)::float8 as age, extract(epoch from now() - seen_at)::float8 as idle
+         from grantry.sessions where digest = $1`,
+        [key],
       );
-      if (!row) return undefined;
-      if (ctx) stored.set(ctx, id);
-      // The id is sealed with the data, so that one row's data is worthless in another.
-      const opened = await keyring.open<{ key: string; data: unknown }>('session', row.sealed_data);
-      return opened?.key === digest(id) ? opened.data : undefined;
+      const session = row && (await web.keyring.open<Sealed>('session', row.sealed_data));
+      if (!row || session?.key !== key) return undefined;
+
+      const code = faultOf(ctx, row, session);
+      if (code) {
+        await remove(key);
+        logRefusal(web, ctx, code, 'the session has ended');
+        events.emit('session.ended', { code, address: addressOf(ctx) });
+        return undefined;
+      }
+      // Not on every request, which would make each a write.
+      if (row.idle > Math.min(60, (idleTtl ?? Infinity) / 20)) {
+        await database.query('update grantry.sessions set seen_at = now() where digest = $1', [key]);
+      }
+      stored.set(ctx, { key, binding: session.binding });
+      return session.data;
     },
 
     async set(id, data, _maxAge, { ctx }): Promise<void> {
-      const values = [digest(id), await keyring.seal('session', { key: digest(id), data })];
-      if (isStored(id, ctx)) {
-        await database.query('update grantry.sessions set sealed_data = $2 where digest = $1', values);
-        return;
-      }
-      await database.query(
-        'insert into grantry.sessions (digest, sealed_data, expires_at) values ($1, $2, now() + make_interval(secs => $3))',
-        [...values, ttl],
-      );
-      if (ctx) stored.set(ctx, id);
+      if (!ctx) throw new Error('koa-session saved a session outside a request.');
+      const known = stored.get(ctx);
+      const session = known?.key === digest(id) ? known : { key: digest(id), binding: bind(callerOf(ctx), bindTo) };
+      const values = [session.key, await web.keyring.seal('session', { ...session, data } satisfies Sealed)];
+      await (session === known
+        ? database.query('update grantry.sessions set sealed_data = $2 where digest = $1', values)
+        : database.query(
+            'insert into grantry.sessions (digest, sealed_data, expires_at) values ($1, $2, now() + make_interval(secs => $3))',
+            [...values, maxTtl],
+          ));
+      stored.set(ctx, session);
     },
 
     async destroy(id, { ctx }): Promise<void> {
-      if (isStored(id, ctx)) await database.query('delete from grantry.sessions where digest = $1', [digest(id)]);
+      if (ctx && stored.get(ctx)?.key === digest(id)) await remove(digest(id));
     },
   };
 }

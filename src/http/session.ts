@@ -1,11 +1,9 @@
 import type { Context, Middleware } from 'koa';
 import { createSession } from 'koa-session';
 import { randomToken } from '../crypto/random.js';
-import type { Database } from '../db/database.js';
 import { allowSecureCookies, cookieOptions } from './cookies.js';
 import { answerFailure } from './failures.js';
-import { createSessionStore } from './session-store.js';
-import type { Web } from './web.js';
+import { createSessionStore, type SessionNeeds } from './session-store.js';
 
 /** `ctx.session`, as koa-session provides it. */
 export interface Session {
@@ -18,8 +16,12 @@ export interface Session {
 }
 
 /** koa-session on the database, unless the request already has a session of the app's. */
-export function sessionMiddleware(web: Web, database: Database, ttl: number): Middleware {
-  const { site, keyring } = web;
+export function sessionMiddleware(needs: SessionNeeds): Middleware {
+  const {
+    web,
+    settings: { sessions },
+  } = needs;
+  const { site } = web;
   // koa-session would add its accessors to the whole app, and keep the options of the first server that did. It gets
   // a stand-in, and the accessors go on single requests instead.
   const standIn = { context: {}, use(): void {} };
@@ -27,16 +29,25 @@ export function sessionMiddleware(web: Web, database: Database, ttl: number): Mi
     {
       ...cookieOptions(site),
       key: site.cookieName('session'),
-      maxAge: ttl * 1000,
+      maxAge: sessions.maxTtl * 1000,
       genid: randomToken,
-      store: createSessionStore(database, keyring, ttl),
+      store: createSessionStore(needs),
     },
     standIn,
   );
   const accessors = Object.getOwnPropertyDescriptors(standIn.context);
+  const ours = new WeakSet<Context>();
 
   return async function session(ctx, next): Promise<void> {
-    if ('session' in ctx) return next();
+    if ('session' in ctx) {
+      if (!ours.has(ctx) && (sessions.idleTtl || sessions.bindTo.length > 0)) {
+        throw new Error(
+          "sessions.idleTtl and sessions.bindTo cannot apply to the app's own session. Use oauth.session() in its place, or remove them.",
+        );
+      }
+      return next();
+    }
+    ours.add(ctx);
     Object.defineProperties(ctx, accessors);
     allowSecureCookies(site, ctx);
     let thrownLater: unknown;

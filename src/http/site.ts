@@ -16,6 +16,7 @@ export const PATHS = {
   token: '/oauth2/token',
   introspect: '/oauth2/introspect',
   revoke: '/oauth2/revoke',
+  revocations: '/oauth2/revocations',
   userinfo: '/oauth2/userinfo',
   jwks: '/oauth2/jwks',
   logout: '/oauth2/logout',

@@ -1,14 +1,17 @@
 // oidc-provider is called like a function, with a request that is made for it in memory. It never sees the app's
 // context, the Host header or a cookie. So its URLs follow the issuer, its own session lasts for one call, and the
 // app's session is the only authority on who is signed in.
+
 import type { EventEmitter } from 'node:events';
 import { type IncomingMessage, ServerResponse } from 'node:http';
 import { Readable } from 'node:stream';
 import Provider, { errors, type KoaContextWithOIDC } from 'oidc-provider';
+import type { Caller } from '../caller/binding.js';
 import type { Site } from '../http/site.js';
 import type { LiveAccessToken } from '../tokens/access-tokens.js';
 import type { Grant } from '../tokens/grants.js';
 import type { NewRefreshToken } from '../tokens/refresh-tokens.js';
+import type { TokenContext } from '../users/hooks.js';
 
 export interface ProviderRequest {
   method: string;
@@ -28,8 +31,8 @@ export interface ProviderAnswer {
 
 /** What the caller and the provider's hooks tell each other during one call. */
 export interface Call {
-  /** The caller's network, and each reading of the secret in its Basic header. */
-  network?: string;
+  caller?: Caller;
+  /** Each reading of the secret in the Basic header. */
   secrets?: string[];
   /** A JWT that is being introspected, and its status once that is known. */
   presentedJwt?: string;
@@ -40,6 +43,8 @@ export interface Call {
   code?: string;
   predecessor?: string;
   refreshToken?: NewRefreshToken;
+  /** The access token that has passed the app's hooks. */
+  issuing?: TokenContext;
   /** Runs once an authorization request has passed every check. */
   onAuthorization?(ctx: KoaContextWithOIDC): Promise<void>;
   error?: unknown;

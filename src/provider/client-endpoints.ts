@@ -1,7 +1,8 @@
 // The endpoints at which a client authenticates: token, introspection and revocation.
 import type { Context, Middleware } from 'koa';
+import { callerOf } from '../caller/binding.js';
 import { ownsOrigin } from '../clients/clients.js';
-import { networkOf } from '../http/address.js';
+import { hasValidChecksum } from '../crypto/checksum.js';
 import { readParams } from '../http/params.js';
 import { wrongMethod } from '../http/refusal.js';
 import { PATHS } from '../http/site.js';
@@ -33,7 +34,7 @@ export function createClientEndpoints(needs: ProviderNeeds, callProvider: CallPr
       const { authorization, secrets } = await readCredentials(needs, ctx.get('authorization'), params);
       const request = { method: 'POST', path, params, headers: headersOf(ctx, authorization) };
       const ask = (call: Call): Promise<ProviderAnswer> =>
-        callProvider(request, Object.assign(call, { network: networkOf(ctx), secrets }));
+        callProvider(request, Object.assign(call, { caller: callerOf(ctx), secrets }));
       sendAnswer(web, ctx, await steps(params, ask));
     };
   }
@@ -43,12 +44,29 @@ export function createClientEndpoints(needs: ProviderNeeds, callProvider: CallPr
       tidyScopesAndResources(resources, params);
       const call: Call = {};
       const answer = await ask(call);
-      return answer.refusal ? answer : { ...answer, body: await commitTokens(needs, call, Object(answer.body)) };
+      if (answer.refusal) return answer;
+      if (!call.issuing) throw new Error('oidc-provider issued a token without asking for its claims.');
+      const body = await commitTokens(needs, call, Object(answer.body));
+      const { grantType, clientId, user, scopes, resource } = call.issuing;
+      needs.events.emit('token.issued', {
+        grantType,
+        clientId,
+        userId: user?.id,
+        grantId: call.grant?.id,
+        scopes,
+        resource,
+      });
+      return { ...answer, body };
     }),
 
-    introspection: endpoint(PATHS.introspect, (params, ask) => {
+    introspection: endpoint(PATHS.introspect, async (params, ask) => {
+      const token = params.get('token') ?? '';
       // The provider refuses a token that looks like a JWT, so that one travels beside the request.
-      return ask({ presentedJwt: params.get('token')?.includes('.') ? takeToken(params) : undefined });
+      if (token.includes('.')) return ask({ presentedJwt: takeToken(params) });
+      const key = hasValidChecksum(token) && takeToken(params);
+      const answer = await ask({});
+      const found = key && !answer.refusal && (await needs.introspectApiKey(key, ourClient(answer.oidc.client).id));
+      return found ? { ...answer, body: { ...found, iss: web.site.issuer } } : answer;
     }),
 
     // The provider checks the request and the client. It would overlook a token that is inactive for the moment, such

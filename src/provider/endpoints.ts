@@ -1,14 +1,17 @@
 // The endpoints that programs call.
+
 import type { Middleware } from 'koa';
+import { callerOf } from '../caller/binding.js';
 import { readParams } from '../http/params.js';
 import type { Route } from '../http/routes.js';
 import { PATHS } from '../http/site.js';
 import { headersOf, sendAnswer } from './answers.js';
 import { PROMPTS } from './authorization.js';
 import type { CallProvider } from './call.js';
-import { CLIENT_AUTH_METHODS } from './client-authentication.js';
+import { type CheckSecret, CLIENT_AUTH_METHODS } from './client-authentication.js';
 import { createClientEndpoints } from './client-endpoints.js';
 import type { ProviderNeeds } from './needs.js';
+import { revocationFeedRoute } from './revocation-feed.js';
 
 export interface Endpoints {
   token: Middleware;
@@ -16,7 +19,7 @@ export interface Endpoints {
   routes: Route[];
 }
 
-export function createEndpoints(needs: ProviderNeeds, callProvider: CallProvider): Endpoints {
+export function createEndpoints(needs: ProviderNeeds, callProvider: CallProvider, checkSecret: CheckSecret): Endpoints {
   const { web, resources } = needs;
   const { token, introspection, revocation } = createClientEndpoints(needs, callProvider);
 
@@ -24,7 +27,10 @@ export function createEndpoints(needs: ProviderNeeds, callProvider: CallProvider
   function open(path: string, amend?: (body: object) => object): Middleware {
     return async (ctx) => {
       const request = { method: ctx.method, path, params: await readParams(ctx) };
-      const answer = await callProvider({ ...request, headers: headersOf(ctx, ctx.get('authorization')) });
+      const answer = await callProvider(
+        { ...request, headers: headersOf(ctx, ctx.get('authorization')) },
+        { caller: callerOf(ctx) },
+      );
       if (amend && answer.body) answer.body = amend(answer.body);
       // An OPTIONS request that is no preflight.
       if (ctx.method === 'OPTIONS') answer.status = 204;
@@ -37,6 +43,7 @@ export function createEndpoints(needs: ProviderNeeds, callProvider: CallProvider
     scopes_supported: [
       ...new Set([...Object(metadata).scopes_supported, ...resources.all.flatMap(({ scopes }) => [...scopes.keys()])]),
     ],
+    revocation_feed_endpoint: web.site.url(PATHS.revocations),
     prompt_values_supported: ['none', ...PROMPTS],
     introspection_endpoint_auth_methods_supported: CLIENT_AUTH_METHODS,
     revocation_endpoint_auth_methods_supported: CLIENT_AUTH_METHODS,
@@ -53,6 +60,7 @@ export function createEndpoints(needs: ProviderNeeds, callProvider: CallProvider
     routes: [
       route(['POST'], PATHS.introspect, introspection),
       route(['POST'], PATHS.revoke, revocation),
+      revocationFeedRoute(needs, checkSecret),
       ...[PATHS.token, PATHS.introspect, PATHS.revoke].map((path) => route(['OPTIONS'], path)),
       route(['GET', 'POST', 'OPTIONS'], PATHS.userinfo),
       route(['GET', 'OPTIONS'], PATHS.jwks),

@@ -1,8 +1,8 @@
 // The provider signs JWT access tokens but cannot read them back. These let one work at introspection and userinfo,
 // with no row per token.
-import Provider, { type Adapter, type AdapterPayload, type Configuration } from 'oidc-provider';
+import Provider, { type Adapter, type AdapterPayload, errors } from 'oidc-provider';
+import { bindingFault } from '../caller/binding.js';
 import type { LiveAccessToken } from '../tokens/access-tokens.js';
-import { accessTokenClaims } from '../tokens/claims.js';
 import { currentCall } from './call.js';
 import type { ProviderNeeds } from './needs.js';
 
@@ -15,6 +15,9 @@ export function jwtModel(needs: ProviderNeeds, kind: 'AccessToken' | 'ClientCred
       call.accessToken ??= accessTokens.find(call.presentedJwt ?? value);
       const token = await call.accessToken;
       if (!token || kind !== (token.grant ? 'AccessToken' : 'ClientCredentials')) return undefined;
+      // At introspection the caller is the API, which checks the binding against its own caller.
+      const fault = Provider.ctx?.oidc.route === 'userinfo' && bindingFault(token.claims.binding, call.caller ?? {});
+      if (fault) throw Object.assign(new errors.InvalidToken(), { error_description: fault });
       call.grant = token.grant;
       return toPayload(needs, token);
     },
@@ -34,15 +37,3 @@ function toPayload({ resources }: ProviderNeeds, { claims, grant }: LiveAccessTo
     accountId: grant?.user.id,
   };
 }
-
-export const extraTokenClaims: Configuration['extraTokenClaims'] = (ctx, token) => {
-  const { grant } = currentCall();
-  if (!grant) return undefined;
-  const source = ctx.oidc.authorizationCode ?? ctx.oidc.refreshToken;
-  return {
-    ...accessTokenClaims(grant.user, token.scopes),
-    auth_time: source?.authTime,
-    amr: source?.amr,
-    grant_id: grant.id,
-  };
-};

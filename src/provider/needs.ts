@@ -1,8 +1,11 @@
+import type { IntrospectApiKey } from '../api-keys/introspection.js';
+import type { EventBus } from '../audit/events.js';
 import type { Clients } from '../clients/clients.js';
 import type { Resources } from '../clients/resources.js';
 import type { Settings } from '../config/schema.js';
 import type { Web } from '../http/web.js';
 import type { Tokens } from '../tokens/tokens.js';
+import type { Hooks } from '../users/hooks.js';
 
 export interface ProviderNeeds {
   settings: Settings;
@@ -10,4 +13,7 @@ export interface ProviderNeeds {
   clients: Clients;
   resources: Resources;
   tokens: Tokens;
+  events: EventBus;
+  hooks: Hooks;
+  introspectApiKey: IntrospectApiKey;
 }

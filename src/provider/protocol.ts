@@ -7,14 +7,14 @@ import { identityClaims } from '../tokens/claims.js';
 import { SIGNING_ALGS } from '../tokens/signing-keys.js';
 import { type Authorizer, createAuthorizer, interactionPolicyForChain } from './authorization.js';
 import { callable, currentCall } from './call.js';
-import { CLIENT_AUTH_METHODS, compareSecretsOurselves } from './client-authentication.js';
+import { CLIENT_AUTH_METHODS, compareSecretsOurselves, secretChecker } from './client-authentication.js';
 import { extraClientMetadata, leaveRedirectUrisToUs, ourClient } from './client-metadata.js';
 import { createEndpoints, type Endpoints } from './endpoints.js';
-import { extraTokenClaims } from './jwt-access-tokens.js';
 import { logoutValidator, type ValidateLogout } from './logout.js';
 import type { ProviderNeeds } from './needs.js';
 import { resourceIndicators } from './scopes.js';
 import { storage } from './storage.js';
+import { extraTokenClaims } from './token-claims.js';
 import { lifetimes, mayIntrospect } from './token-policies.js';
 
 export interface Protocol {
@@ -25,13 +25,14 @@ export interface Protocol {
 
 export function createProtocol(needs: ProviderNeeds): Protocol {
   const provider = new Provider(needs.web.site.issuer, configuration(needs));
-  compareSecretsOurselves(provider, needs);
+  const checkSecret = secretChecker(needs);
+  compareSecretsOurselves(provider, checkSecret);
   leaveRedirectUrisToUs(provider);
   const callProvider = callable(provider, needs.web.site);
   return {
     authorizer: createAuthorizer(needs, callProvider),
     validateLogout: logoutValidator(callProvider),
-    endpoints: createEndpoints(needs, callProvider),
+    endpoints: createEndpoints(needs, callProvider, checkSecret),
   };
 }
 
@@ -81,7 +82,7 @@ function configuration(needs: ProviderNeeds): Configuration {
 
     // Tokens
     ttl: lifetimes(needs),
-    extraTokenClaims,
+    extraTokenClaims: extraTokenClaims(needs),
     issueRefreshToken: (_ctx, client) => client.grantTypeAllowed('refresh_token'),
     rotateRefreshToken: true,
     expiresWithSession: () => false,

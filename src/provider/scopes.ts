@@ -1,9 +1,11 @@
 // Scopes and resources. Left to itself, the provider drops a scope that it does not know and refuses a request that
 // names none.
+
 import { type Configuration, errors, type KoaContextWithOIDC, type ResourceServer } from 'oidc-provider';
 import { type AccessRequest, allowedScopes, mayTarget, scopeFault } from '../clients/access.js';
 import type { Resource, Resources } from '../clients/resources.js';
 import { OFFLINE_ACCESS } from '../config/identity-scopes.js';
+import { TOKEN_ENCRYPTION } from '../crypto/token-encryption.js';
 import { ourClient } from './client-metadata.js';
 import type { ProviderNeeds } from './needs.js';
 
@@ -70,10 +72,11 @@ function settleTokenScope(resources: Resources, { oidc }: KoaContextWithOIDC, re
 }
 
 function toResourceServer(resource: Resource, request: AccessRequest): ResourceServer {
+  const [key] = resource.encryptionKeys;
   return {
     audience: resource.id,
     scope: allowedScopes(request).join(' '),
     accessTokenFormat: 'jwt',
-    jwt: { sign: { alg: resource.signingAlg } },
+    jwt: { sign: { alg: resource.signingAlg }, encrypt: key && { ...TOKEN_ENCRYPTION, key: Buffer.from(key) } },
   };
 }

@@ -58,7 +58,7 @@ function grantModel(needs: ProviderNeeds): Partial<Adapter> {
       return grant?.id === id ? grantPayload(needs, grant) : undefined;
     },
     // The provider's answer to a replay.
-    destroy: (id) => needs.tokens.grants.revoke(id),
+    destroy: (id) => needs.tokens.grants.revokeForReuse(id, Provider.ctx?.oidc.params?.code ? 'code' : 'refresh_token'),
   };
 }
 

@@ -1,6 +1,8 @@
 // The server as an app sees it: middleware, wired in request order.
+
 import type { Middleware } from 'koa';
 import { authorizationHandler } from '../authorize/handler.js';
+import { asFirstLink } from '../authorize/order.js';
 import { validateAuthorization } from '../authorize/validate.js';
 import { answerFailures } from '../http/failures.js';
 import { type Route, serveRoutes } from '../http/routes.js';
@@ -12,9 +14,11 @@ import { probeRoutes } from '../modules/probes.js';
 import type { Services } from '../modules/services.js';
 import { loginRoutes, loginStep } from '../modules/sign-in/login.js';
 import { logoutRoutes } from '../modules/sign-in/logout.js';
+import { signInWithPassword } from '../modules/sign-in/password.js';
 import { createSignIn } from '../users/sign-in.js';
 import type { Core } from './core.js';
 import type { AuthorizationServer } from './interface.js';
+import { toManagement } from './management.js';
 
 type Takeable = 'chain' | 'token' | 'login' | 'consent';
 
@@ -23,8 +27,8 @@ export function toAuthorizationServer(core: Core): AuthorizationServer {
   const services: Services = {
     ...{ web, database, clients, resources, users, validateLogout },
     consents: tokens.consents,
-    signIn: createSignIn({ database, keyring: web.keyring, users, throttle: settings.throttle }),
-    session: sessionMiddleware(web, database, settings.sessions.maxTtl),
+    signIn: createSignIn({ ...core, keyring: web.keyring, log: web.log }),
+    session: sessionMiddleware(core),
     validateAuthorization: validateAuthorization(core),
   };
   const answerAsJson = answerFailures(web, 'program');
@@ -36,8 +40,9 @@ export function toAuthorizationServer(core: Core): AuthorizationServer {
   }
 
   return {
+    ...toManagement(core),
     issuer: web.site.issuer,
-    session: () => services.session,
+    session: () => asFirstLink(services.session),
     validateAuthorization: () => take('chain', services.validateAuthorization),
     login: () => take('login', loginStep(services)),
     consent: () => take('consent', consentStep(services)),
@@ -60,6 +65,8 @@ export function toAuthorizationServer(core: Core): AuthorizationServer {
         return serve(ctx, next);
       };
     },
+    signIn: (ctx, identity, password) => signInWithPassword(services, ctx, { identity, password }),
+    on: core.events.on,
     logout: async (ctx) => endSession(ctx),
     close: core.close,
   };

@@ -1,8 +1,13 @@
-// Kept apart from the code behind it, so that an app's type checker loads none of our internals.
+// Kept apart from the code behind it, so that an app's type checker loads none of the provider's types.
 import type { Context, Middleware } from 'koa';
-import type { AuthorizeMiddleware } from '../authorize/request.js';
+import type { ApiKey, NewApiKey } from '../api-keys/api-key.js';
+import type { EventBus } from '../audit/events.js';
+import type { AuthorizeMiddleware, SignedInUser } from '../authorize/request.js';
+import type { Consent } from '../tokens/consents.js';
+import type { FailedSignIn } from '../users/sign-in.js';
+import type { UserSource } from '../users/user.js';
 
-export interface AuthorizationServer {
+export interface AuthorizationServer extends Management {
   readonly issuer: string;
   /** koa-session on the database. It does nothing where the app already has a session. */
   session(): Middleware;
@@ -18,8 +23,44 @@ export interface AuthorizationServer {
   tokenHandler(): Middleware;
   /** Every other endpoint, and those two if the app has not taken their middleware. */
   routes(): Middleware;
+  /** For your own login page: checks a password with the throttling, rules, hook and events of the built-in one. */
+  signIn(
+    ctx: Context,
+    identity: unknown,
+    password: unknown,
+  ): Promise<{ user: SignedInUser; failure?: undefined } | FailedSignIn>;
   /** Ends the browser's session. The route needs one. */
   logout(ctx: Context): Promise<void>;
+  on: EventBus['on'];
   /** Closes the database, unless it is the app's own pool. */
   close(): Promise<void>;
+}
+
+/** For an app's own account pages. Each call names its user, and reaches nothing of another's. */
+export interface Management {
+  /** The source in use, the built-in one included. */
+  readonly userSource: UserSource;
+  /** Ends every grant and API key of a user. Call it when you delete an account. */
+  revokeUser(userId: string): Promise<void>;
+  readonly consents: {
+    list(userId: string): Promise<Consent[]>;
+    /** Also ends the client's tokens for this user. */
+    withdraw(userId: string, clientId: string): Promise<void>;
+  };
+  readonly apiKeys: {
+    create(userId: string, key: KeyDescription & { expiresIn?: string | number }): Promise<NewApiKey>;
+    list(userId: string): Promise<ApiKey[]>;
+    roll(userId: string, id: string, options?: { overlap?: string | number }): Promise<NewApiKey>;
+    revoke(userId: string, id: string): Promise<ApiKey>;
+    /** Keys that were stored elsewhere, all or none. Those that are there already are skipped. */
+    import(
+      keys: (KeyDescription & { userId: string; identifier: string; hash: string; expiresAt?: string | null })[],
+    ): Promise<{ imported: number; skipped: number }>;
+  };
+}
+
+interface KeyDescription {
+  name?: string;
+  scopes: string | readonly string[];
+  resource?: string;
 }

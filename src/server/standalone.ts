@@ -30,7 +30,7 @@ export async function startServer(given: Settings, options: { demo?: boolean } =
     const core = await openCore({
       settings: demo ? withDemoClients(settings, demo) : settings,
       log,
-      chooseUsers: (store) => (demo ? withDemoAccount(store, demo) : store),
+      chooseUsers: (declared) => (demo ? withDemoAccount(declared, demo) : declared),
     });
     listener.serve(createApp(core, demo).callback());
     log.info({ issuer: issuerOf(settings), host: settings.host, port: settings.port }, 'listening');

@@ -1,6 +1,12 @@
 // Issuing an access token writes no row. Its status is its signature plus one query.
-import { errors, type JWTPayload, jwtVerify } from 'jose';
+
+import { decodeProtectedHeader, errors, type JWTPayload, jwtVerify } from 'jose';
+import type { EventBus } from '../audit/events.js';
+import type { Binding } from '../caller/binding.js';
 import type { Clients } from '../clients/clients.js';
+import type { Resources } from '../clients/resources.js';
+import { issuerOf, type Settings } from '../config/schema.js';
+import { decryptToken, isEncrypted } from '../crypto/token-encryption.js';
 import type { Queryable } from '../db/database.js';
 import { type Grant, type GrantRow, type Grants, selectGrant } from './grants.js';
 import { SIGNING_ALGS, type SigningKeys } from './signing-keys.js';
@@ -14,6 +20,7 @@ export interface AccessTokenClaims extends JWTPayload {
   scope?: string;
   /** Absent from a token that a client got for itself. */
   grant_id?: string;
+  binding?: Binding;
 }
 
 export interface LiveAccessToken {
@@ -30,14 +37,37 @@ export interface AccessTokens {
 
 interface Needs {
   database: Queryable;
-  issuer: string;
+  settings: Settings;
+  events: EventBus;
+  resources: Resources;
   keys: SigningKeys;
   clients: Clients;
   grants: Grants;
 }
 
-export function createAccessTokens({ database, issuer, keys, clients, grants }: Needs): AccessTokens {
-  async function verify(token: string): Promise<AccessTokenClaims | undefined> {
+export function createAccessTokens({
+  settings,
+  database,
+  events,
+  keys,
+  clients,
+  resources,
+  grants,
+}: Needs): AccessTokens {
+  const issuer = issuerOf(settings);
+
+  /** The header of an encrypted token names its resource. */
+  const keysFor = (token: string): readonly Uint8Array[] => {
+    try {
+      return resources.find(String(decodeProtectedHeader(token).aud))?.encryptionKeys ?? [];
+    } catch {
+      return [];
+    }
+  };
+
+  async function verify(given: string): Promise<AccessTokenClaims | undefined> {
+    const token = isEncrypted(given) ? await decryptToken(given, keysFor(given)) : given;
+    if (!token) return undefined;
     try {
       // The type keeps an ID token, which the same keys sign, from passing as an access token (RFC 9068 §4).
       const options = { issuer, typ: 'at+jwt', algorithms: [...SIGNING_ALGS] };
@@ -54,7 +84,7 @@ export function createAccessTokens({ database, issuer, keys, clients, grants }: 
       if (!claims || !(await clients.find(claims.client_id))) return undefined;
       const [status] = await database.query<{ grant: GrantRow | null }>(
         `select ${selectGrant('$2')} as "grant"
-         where not exists (select from grantry.revoked_access_tokens where jti = $1)`,
+         where not exists (select from grantry.revocations where type = 'token' and id = $1)`,
         [claims.jti, claims.grant_id],
       );
       const grant = await grants.ifAlive(status?.grant);
@@ -64,13 +94,15 @@ export function createAccessTokens({ database, issuer, keys, clients, grants }: 
     async revoke(token, clientId): Promise<void> {
       const claims = await verify(token);
       if (claims?.client_id !== clientId) return;
-      const { jti, exp, grant_id } = claims;
+      const { jti, aud, exp, grant_id } = claims;
       // A user's token takes its grant along, as RFC 7009 §2.1 allows: the client has said that it is done.
       if (grant_id) return grants.revoke(grant_id);
-      await database.query(
-        'insert into grantry.revoked_access_tokens (jti, expires_at) values ($1, to_timestamp($2)) on conflict do nothing',
-        [jti, exp],
+      const added = await database.query(
+        `insert into grantry.revocations (type, id, resources, expires_at) values ('token', $1, $2, to_timestamp($3))
+         on conflict do nothing returning 1`,
+        [jti, [aud], exp],
       );
+      if (added.length > 0) events.emit('token.revoked', { reason: 'client', clientId });
     },
   };
 }

@@ -1,3 +1,4 @@
+import type { Binding } from '../caller/binding.js';
 import { IDENTITY_SCOPES } from '../config/identity-scopes.js';
 import type { User } from '../users/user.js';
 
@@ -24,10 +25,31 @@ export function identityClaims(user: User): { sub: string; [name: string]: unkno
 }
 
 /** What an access token says of its user. The client can read it, so it says no more than the scopes allow. */
-export function accessTokenClaims(user: User, scopes: ReadonlySet<string>): Record<string, unknown> {
+export function accessTokenClaims(
+  { id, user, binding }: { id: string; user: User; binding?: Binding },
+  scopes: ReadonlySet<string>,
+  signIn: { authTime?: number; amr?: string[] },
+): Record<string, unknown> {
   return {
     roles: user.roles ?? [],
     ...(scopes.has('email') && user.email && { email: user.email }),
     ...(scopes.has('profile') && user.username && { preferred_username: user.username }),
+    auth_time: signIn.authTime,
+    amr: signIn.amr,
+    grant_id: id,
+    binding,
   };
+}
+
+// Those of RFC 7519, 7662, 7800, 8693, 9068 and 9396 that decide what a token is, and ours.
+const RESERVED = new Set([
+  ...['iss', 'sub', 'aud', 'exp', 'nbf', 'iat', 'jti', 'client_id', 'azp', 'scope', 'auth_time', 'acr', 'amr', 'sid'],
+  ...['cnf', 'act', 'may_act', 'authorization_details', 'active', 'token_type', 'grant_id', 'binding'],
+]);
+
+/** What the app's hook may add. As JSON, so that no `toJSON` of its own can replace the whole payload. */
+export function withoutReservedClaims(claims: Record<string, unknown> | undefined): Record<string, unknown> {
+  return Object.fromEntries(
+    Object.entries(JSON.parse(JSON.stringify({ ...claims }))).filter(([name]) => !RESERVED.has(name)),
+  );
 }

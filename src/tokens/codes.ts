@@ -42,7 +42,7 @@ export function createCodes(database: Queryable, grants: Grants): Codes {
         'update grantry.codes set used_at = now() where digest = $1 and used_at is null returning 1',
         [digest(code)],
       );
-      if (won.length === 0) await grants.revoke(grantId);
+      if (won.length === 0) await grants.revokeForReuse(grantId, 'code');
       return won.length > 0;
     },
   };

@@ -1,5 +1,7 @@
+import type { EventBus } from '../audit/events.js';
 import { carries, type Resource } from '../clients/resources.js';
 import type { Queryable } from '../db/database.js';
+import type { Grants } from './grants.js';
 
 export interface ConsentQuestion {
   subject: string;
@@ -24,7 +26,7 @@ export interface Consents {
   withdraw(subject: string, clientId: string): Promise<void>;
 }
 
-export function createConsents(database: Queryable): Consents {
+export function createConsents(database: Queryable, events: EventBus, grants: Grants): Consents {
   const at = (resource: Resource, scopes: readonly string[]): string[] =>
     scopes.filter((scope) => carries(resource, scope));
 
@@ -41,14 +43,20 @@ export function createConsents(database: Queryable): Consents {
     },
 
     async record({ subject, clientId, resources, scopes }, granted): Promise<void> {
+      let changes = 0;
       for (const resource of resources) {
-        await database.query(
+        const refused = at(resource, scopes).filter((scope) => !granted.includes(scope));
+        const changed = await database.query(
           `insert into grantry.consents as old (subject, client_id, resource, scopes) values ($1, $2, $3, $4)
            on conflict (subject, client_id, resource) do update
-           set scopes = array(select scope from unnest(old.scopes) as scope where scope <> all ($5)) || excluded.scopes`,
-          [subject, clientId, resource.id, at(resource, granted), scopes],
+           set scopes = array(select scope from unnest(old.scopes) as scope where scope <> all ($4 || $5::text[])) || $4
+           where not old.scopes @> $4 or old.scopes && $5 returning 1`,
+          [subject, clientId, resource.id, at(resource, granted), refused],
         );
+        changes += changed.length;
       }
+      const ids = resources.map(({ id }) => id);
+      if (changes > 0) events.emit('consent.given', { userId: subject, clientId, scopes: granted, resources: ids });
     },
 
     list: (subject) =>
@@ -58,11 +66,13 @@ export function createConsents(database: Queryable): Consents {
       ),
 
     async withdraw(subject, clientId): Promise<void> {
-      await database.query(
-        `with withdrawn as (delete from grantry.consents where subject = $1 and client_id = $2)
-         update grantry.grants set revoked_at = now() where subject = $1 and client_id = $2 and revoked_at is null`,
+      // Tokens first: after a failure in between, the app is still listed and can be removed again.
+      await grants.revokeAll({ subjects: [subject], clientId }, 'consent_withdrawn');
+      const withdrawn = await database.query(
+        'delete from grantry.consents where subject = $1 and client_id = $2 returning 1',
         [subject, clientId],
       );
+      if (withdrawn.length > 0) events.emit('consent.withdrawn', { userId: subject, clientId });
     },
   };
 }

@@ -1,5 +1,8 @@
 import { randomUUID } from 'node:crypto';
+import type { EventBus, Events, RevocationReason } from '../audit/events.js';
+import type { Binding } from '../caller/binding.js';
 import type { Client, Clients } from '../clients/clients.js';
+import type { Settings } from '../config/schema.js';
 import type { Queryable } from '../db/database.js';
 import { ifActive, type Users } from '../users/directory.js';
 import { STORED_USER } from '../users/store.js';
@@ -15,6 +18,7 @@ export interface Grant {
   /** What was granted, less what has since been taken from the client. */
   scopes: readonly string[];
   resources: readonly string[];
+  binding?: Binding;
   createdAt: number;
 }
 
@@ -25,6 +29,7 @@ export interface GrantRow {
   scopes: string[];
   resources: string[];
   created_at: number;
+  binding: Binding | null;
   profile: unknown;
   stored_user: unknown;
 }
@@ -33,7 +38,7 @@ export interface GrantRow {
 export function selectGrant(idExpression: string): string {
   return `(select jsonb_build_object('id', grants.id, 'subject', subject, 'client_id', client_id, 'scopes', scopes,
       'resources', resources, 'created_at', floor(extract(epoch from grants.created_at)), 'profile', profile,
-      'stored_user', case when users.id is not null then ${STORED_USER} end)
+      'binding', binding, 'stored_user', case when users.id is not null then ${STORED_USER} end)
     from grantry.grants left join grantry.users on users.id = subject
     where grants.id = ${idExpression} and revoked_at is null)`;
 }
@@ -43,18 +48,42 @@ export interface Grants {
   create(grant: Omit<Grant, 'id' | 'createdAt'>, options: { keepProfile: boolean }): Promise<Grant>;
   /** The one definition of a grant that still holds. */
   ifAlive(row: GrantRow | null | undefined): Promise<Grant | undefined>;
+  /** At its client's request. */
   revoke(id: string): Promise<void>;
+  revokeForReuse(id: string, kind: Events['token.reused']['kind']): Promise<void>;
+  revokeAll(whose: { subjects: string[]; clientId?: string }, reason: RevocationReason): Promise<void>;
+  subjectsWithAccessTokens(): Promise<string[]>;
 }
 
 interface Needs {
   database: Queryable;
   users: Users;
   clients: Clients;
-  /** How long a grant is kept if it never gets a refresh token. */
-  firstTtl: number;
+  settings: Settings;
+  events: EventBus;
 }
 
-export function createGrants({ database, users, clients, firstTtl }: Needs): Grants {
+/** When an access token that is issued within the given seconds has surely expired. */
+export function tokensUntil({ accessTtl }: Settings['tokens'], within: number): number {
+  return epochSeconds() + within + accessTtl + 60;
+}
+
+export function createGrants({ database, users, clients, settings, events }: Needs): Grants {
+  /** A trigger tells the guards' feed. */
+  async function revokeWhere(
+    condition: string,
+    values: unknown[],
+    reason: RevocationReason,
+  ): Promise<Omit<Events['token.reused'], 'kind'>[]> {
+    const revoked = await database.query<Omit<Events['token.reused'], 'kind'>>(
+      `update grantry.grants set revoked_at = now() where ${condition} and revoked_at is null
+       returning id as "grantId", subject as "userId", client_id as "clientId"`,
+      values,
+    );
+    for (const grant of revoked) events.emit('token.revoked', { ...grant, reason });
+    return revoked;
+  }
+
   async function userOf(row: GrantRow): Promise<User | undefined> {
     if (!users.isBuiltIn) return users.find(row.subject);
     const known = row.stored_user ?? row.profile;
@@ -64,12 +93,14 @@ export function createGrants({ database, users, clients, firstTtl }: Needs): Gra
   return {
     async create(given, { keepProfile }): Promise<Grant> {
       const grant = { ...given, id: randomUUID(), createdAt: epochSeconds() };
-      const { id, user, client, scopes, resources, createdAt } = grant;
+      const { id, user, client, scopes, resources, binding, createdAt } = grant;
       const profile = keepProfile ? { ...user, details: standardDetails(user) } : null;
+      const until = tokensUntil(settings.tokens, settings.tokens.codeTtl);
       await database.query(
-        `insert into grantry.grants (id, subject, client_id, scopes, resources, profile, created_at, expires_at)
-         values ($1, $2, $3, $4, $5, $6, to_timestamp($7), to_timestamp($8))`,
-        [id, user.id, client.id, scopes, resources, profile, createdAt, createdAt + firstTtl],
+        `insert into grantry.grants
+           (id, subject, client_id, scopes, resources, profile, binding, created_at, tokens_until, expires_at)
+         values ($1, $2, $3, $4, $5, $6, $7, to_timestamp($8), to_timestamp($9), to_timestamp($9))`,
+        [id, user.id, client.id, scopes, resources, profile, binding, createdAt, until],
       );
       return grant;
     },
@@ -77,14 +108,37 @@ export function createGrants({ database, users, clients, firstTtl }: Needs): Gra
     async ifAlive(row): Promise<Grant | undefined> {
       const client = row && (await clients.find(row.client_id));
       const user = row && client && ifActive(await userOf(row));
-      if (!row || !client || user?.id !== row.subject) return undefined;
+      if (!row || !client || !user) return undefined;
       const scopes = row.scopes.filter((scope) => client.scopes.includes(scope));
       if (scopes.length === 0) return undefined;
-      return { id: row.id, client, user, scopes, resources: row.resources, createdAt: row.created_at };
+      return {
+        id: row.id,
+        client,
+        user,
+        scopes,
+        resources: row.resources,
+        binding: row.binding ?? undefined,
+        createdAt: row.created_at,
+      };
     },
 
     async revoke(id): Promise<void> {
-      await database.query('update grantry.grants set revoked_at = now() where id = $1 and revoked_at is null', [id]);
+      await revokeWhere('id = $1', [id], 'client');
+    },
+
+    async revokeForReuse(id, kind): Promise<void> {
+      for (const grant of await revokeWhere('id = $1', [id], 'reuse')) events.emit('token.reused', { ...grant, kind });
+    },
+
+    async revokeAll({ subjects, clientId }, reason): Promise<void> {
+      await revokeWhere('subject = any ($1) and client_id = coalesce($2, client_id)', [subjects, clientId], reason);
+    },
+
+    async subjectsWithAccessTokens(): Promise<string[]> {
+      const rows = await database.query<{ subject: string }>(
+        'select distinct subject from grantry.grants where tokens_until > now() and revoked_at is null',
+      );
+      return rows.map(({ subject }) => subject);
     },
   };
 }

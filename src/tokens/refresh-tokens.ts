@@ -6,7 +6,7 @@ import { digest } from '../crypto/digest.js';
 import type { Keyring } from '../crypto/keyring.js';
 import type { Queryable } from '../db/database.js';
 import type { StoredToken } from './codes.js';
-import { type GrantRow, type Grants, selectGrant } from './grants.js';
+import { type GrantRow, type Grants, selectGrant, tokensUntil } from './grants.js';
 
 export interface NewRefreshToken {
   value: string;
@@ -30,7 +30,8 @@ const storeToken = (source: string): string => `
   stored as (
     insert into grantry.refresh_tokens (digest, grant_id, payload, expires_at)
     select $1::text, $2::text, $3::jsonb, to_timestamp($4) ${source} returning grant_id, expires_at)
-  update grantry.grants set expires_at = greatest(grants.expires_at, stored.expires_at + make_interval(secs => $5))
+  update grantry.grants set tokens_until = greatest(tokens_until, to_timestamp($5)),
+    expires_at = greatest(grants.expires_at, stored.expires_at, to_timestamp($5))
   from stored where grants.id = stored.grant_id returning 1`;
 
 const IN_GRACE = 'used_at > now() - make_interval(secs => $2) and $2 > 0';
@@ -39,14 +40,15 @@ export function createRefreshTokens(
   database: Queryable,
   keyring: Keyring,
   grants: Grants,
-  { accessTtl, refreshGrace }: Settings['tokens'],
+  lifetimes: Settings['tokens'],
 ): RefreshTokens {
+  const { refreshGrace } = lifetimes;
   const valuesOf = ({ value, grantId, payload, expiresAt }: NewRefreshToken): unknown[] => [
     digest(value),
     grantId,
     payload,
     expiresAt,
-    accessTtl,
+    tokensUntil(lifetimes, refreshGrace),
   ];
 
   async function earlierSuccessor(value: string): Promise<string | undefined> {
@@ -85,7 +87,7 @@ export function createRefreshTokens(
         [...valuesOf(proposed), digest(value), await keyring.seal('successor', proposed.value)],
       );
       const successor = won.length > 0 ? proposed.value : await earlierSuccessor(value);
-      if (!successor) await grants.revoke(proposed.grantId);
+      if (!successor) await grants.revokeForReuse(proposed.grantId, 'refresh_token');
       return successor;
     },
 

@@ -1,14 +1,19 @@
+import type { EventBus } from '../audit/events.js';
 import type { Clients } from '../clients/clients.js';
-import { issuerOf, type Settings } from '../config/schema.js';
+import type { Resources } from '../clients/resources.js';
+import type { Settings } from '../config/schema.js';
 import type { Keyring } from '../crypto/keyring.js';
 import type { Database } from '../db/database.js';
+import type { Logger } from '../log/logger.js';
 import type { Users } from '../users/directory.js';
 import { type AccessTokens, createAccessTokens } from './access-tokens.js';
 import { type Codes, createCodes } from './codes.js';
 import { type Consents, createConsents } from './consents.js';
 import { createGrants, type Grants } from './grants.js';
 import { createRefreshTokens, type RefreshTokens } from './refresh-tokens.js';
+import { findDisabledClients, type ReadRevocations, revocationReader } from './revocations.js';
 import { loadSigningKeys, type SigningKeys } from './signing-keys.js';
+import { createUserSweep } from './user-sweep.js';
 
 export interface Tokens {
   keys: SigningKeys;
@@ -17,26 +22,35 @@ export interface Tokens {
   codes: Codes;
   refreshTokens: RefreshTokens;
   accessTokens: AccessTokens;
+  readRevocations: ReadRevocations;
+  sweepUsers(): Promise<void>;
+  disabledClients: string[];
 }
 
 interface Needs {
   settings: Settings;
   database: Database;
   keyring: Keyring;
+  log: Logger;
+  events: EventBus;
   users: Users;
   clients: Clients;
+  resources: Resources;
 }
 
-export async function openTokens({ settings, database, keyring, users, clients }: Needs): Promise<Tokens> {
+export async function openTokens(needs: Needs): Promise<Tokens> {
+  const { settings, database, keyring, log, events, users } = needs;
   const keys = await loadSigningKeys(database, keyring);
-  const firstTtl = settings.tokens.codeTtl + settings.tokens.accessTtl;
-  const grants = createGrants({ database, users, clients, firstTtl });
+  const grants = createGrants(needs);
   return {
     keys,
-    consents: createConsents(database),
+    consents: createConsents(database, events, grants),
     grants,
     codes: createCodes(database, grants),
     refreshTokens: createRefreshTokens(database, keyring, grants, settings.tokens),
-    accessTokens: createAccessTokens({ database, issuer: issuerOf(settings), keys, clients, grants }),
+    accessTokens: createAccessTokens({ ...needs, keys, grants }),
+    readRevocations: revocationReader(database),
+    sweepUsers: createUserSweep(users, grants, log),
+    disabledClients: await findDisabledClients(database, settings),
   };
 }

@@ -1,18 +1,37 @@
 import { toUser, type User, type UserSource } from './user.js';
 
-/** The user source in use, with its answers checked. */
+/** The user source in use, with its answers checked and its optional methods filled in. */
 export interface Users {
-  /** False if the app gave a source of its own. */
+  /** False if the app or the settings gave a source of their own. */
   isBuiltIn: boolean;
+  /** How many users one call of `findActive` should be asked about. */
+  batchSize: number;
   find(id: string): Promise<User | undefined>;
+  findByIdentity(identity: string): Promise<User | undefined>;
+  findActive(ids: readonly string[]): Promise<string[]>;
   checkPassword(identity: string, password: string): Promise<User | undefined>;
 }
 
 export function createUsers(source: UserSource, isBuiltIn: boolean): Users {
   const checked = (user: User | null | undefined): User | undefined => (user ? toUser(user) : undefined);
+
+  async function find(id: string): Promise<User | undefined> {
+    const user = checked(await source.find(id));
+    // A source that reads "007" as 7 has found someone else.
+    return user?.id === id ? user : undefined;
+  }
+
   return {
     isBuiltIn,
-    find: async (id) => checked(await source.find(id)),
+    batchSize: source.findActive ? 2000 : 25,
+    find,
+    findByIdentity: async (identity) => checked(await source.findByIdentity?.(identity)),
+    async findActive(ids): Promise<string[]> {
+      if (source.findActive) return (await source.findActive(ids)).map(String);
+      const active: string[] = [];
+      for (const id of ids) if (ifActive(await find(id))) active.push(id);
+      return active;
+    },
     checkPassword: async (identity, password) => checked(await source.checkPassword(identity, password)),
   };
 }

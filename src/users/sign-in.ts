@@ -3,44 +3,57 @@
 // Guesses are limited by account, by address, and by the two together. That last limit is the lowest, so one address
 // cannot use up an account's attempts. Many addresses can, for one window at a time, but a browser in which the owner
 // has signed in before has a count of its own that no stranger can touch.
+import type { EventBus, SignInFailure } from '../audit/events.js';
+import { toNetwork } from '../caller/address.js';
 import type { Settings } from '../config/schema.js';
 import type { Keyring } from '../crypto/keyring.js';
 import type { Queryable } from '../db/database.js';
+import { spellWait } from '../http/refusal.js';
 import { type Bucket, returnAttempt, takeAttempt } from '../http/shared-throttle.js';
+import type { Logger } from '../log/logger.js';
 import type { Users } from './directory.js';
+import { askToRefuse, type Hooks } from './hooks.js';
 import { identityKey, type User } from './user.js';
 
 export interface SignInAttempt {
   identity: string;
   password: string;
-  network: string;
+  address: string;
   /** The browser's id, if this account has signed in with it before. */
   familiarBrowser?: string;
 }
 
-export type SignInResult =
-  | { user: User; failure?: undefined }
-  | { failure: 'fields_missing' | 'wrong_credentials' | 'account_inactive' }
-  | { failure: 'banned'; retryAfter: number };
-
-export type SignIn = (attempt: SignInAttempt) => Promise<SignInResult>;
-
-interface Needs {
-  database: Queryable;
-  keyring: Keyring;
-  users: Users;
-  throttle: Settings['throttle'];
+/** `failure` is a stable code, and `message` is fit to show. Only `banned` has `retryAfter`, in seconds. */
+export interface FailedSignIn {
+  user?: undefined;
+  failure: SignInFailure | 'banned';
+  message: string;
+  retryAfter?: number;
 }
 
-export function createSignIn({ database, keyring, users, throttle }: Needs): SignIn {
+export type SignIn = (attempt: SignInAttempt) => Promise<{ user: User; failure?: undefined } | FailedSignIn>;
+
+interface Needs {
+  settings: Settings;
+  database: Queryable;
+  keyring: Keyring;
+  log: Logger;
+  events: EventBus;
+  hooks: Hooks;
+  users: Users;
+}
+
+export function createSignIn({ settings, database, keyring, log, events, hooks, users }: Needs): SignIn {
+  const { throttle } = settings;
+
   /** The first bucket is the caller's own. Accounts that do not exist are counted like those that do. */
-  function bucketsOf({ identity, network, familiarBrowser }: SignInAttempt): [Bucket, ...Bucket[]] {
+  function bucketsOf({ identity, address, familiarBrowser }: SignInAttempt): [Bucket, ...Bucket[]] {
     // Keyed, because people type their password into the wrong field.
     const bucket = (limit: number, ...parts: string[]): Bucket => ({
       key: keyring.sign('throttle', JSON.stringify(parts)),
       limit,
     });
-    const account = identityKey(identity);
+    const [account, network] = [identityKey(identity), toNetwork(address)];
     if (familiarBrowser) return [bucket(throttle.perAccountAndAddress, 'browser', account, familiarBrowser)];
     return [
       bucket(throttle.perAccountAndAddress, 'pair', account, network),
@@ -49,23 +62,55 @@ export function createSignIn({ database, keyring, users, throttle }: Needs): Sig
     ];
   }
 
-  return async (attempt) => {
-    if (!attempt.identity.trim() || !attempt.password) return { failure: 'fields_missing' };
-
-    const buckets = bucketsOf(attempt);
-    const retryAfter = await takeAttempt(database, buckets, throttle.window);
-    if (retryAfter > 0) return { failure: 'banned', retryAfter };
-
+  async function checkPassword(
+    { identity, password }: SignInAttempt,
+    buckets: [Bucket, ...Bucket[]],
+  ): Promise<User | undefined> {
+    // No account has it in its name, and a source's database would fail on it.
+    if (identity.includes('\0')) return undefined;
     const keys = buckets.map(({ key }) => key);
-    const user = await users.checkPassword(attempt.identity.trim(), attempt.password).catch(async (error) => {
+    const user = await users.checkPassword(identity.trim(), password).catch(async (error) => {
       // An outage of the source is not the user's failure.
       await returnAttempt(database, keys);
       throw error;
     });
-    if (!user) return { failure: 'wrong_credentials' };
-    await returnAttempt(database, keys, buckets[0].key);
+    if (user) await returnAttempt(database, keys, buckets[0].key);
+    return user;
+  }
 
-    // Only someone with the right password gets this far.
-    return user.active === false ? { failure: 'account_inactive' } : { user };
+  return async (attempt) => {
+    const { address } = attempt;
+    const fail = (code: SignInFailure, message: string, user?: User): FailedSignIn => {
+      events.emit('signIn.failed', { code, userId: user?.id, address });
+      return { failure: code, message };
+    };
+    if (!attempt.identity.trim() || !attempt.password) return fail('fields_missing', 'Fill in both fields.');
+
+    const buckets = bucketsOf(attempt);
+    const retryAfter = await takeAttempt(database, buckets, throttle.window);
+    if (retryAfter > 0) {
+      events.emit('signIn.banned', { address, retryAfter });
+      return {
+        failure: 'banned',
+        message: `Too many failed attempts. Try again in ${spellWait(retryAfter)}.`,
+        retryAfter,
+      };
+    }
+
+    const user = await checkPassword(attempt, buckets);
+    if (!user) return fail('wrong_credentials', 'The email, username or password is not right. Try again.');
+
+    // Only someone with the right password learns what follows.
+    if (user.active === false) {
+      return fail('account_inactive', 'This account is switched off. Ask an administrator to switch it on.', user);
+    }
+    if (settings.requireRole && !user.roles?.length) {
+      return fail('no_role', 'This account has no role yet. Ask an administrator to give it one.', user);
+    }
+    const reason = await askToRefuse(hooks, log, { type: 'signIn', user, address });
+    if (reason) return fail('refused', reason, user);
+
+    events.emit('signIn.succeeded', { userId: user.id, address });
+    return { user };
   };
 }

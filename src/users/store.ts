@@ -10,6 +10,15 @@ export const STORED_USER = `jsonb_build_object('id', users.id, 'email', users.em
   'username', users.username, 'name', users.name, 'roles', users.roles, 'details', users.details, 'active', users.active)`;
 
 export function createUserStore(database: Queryable): UserSource {
+  async function rowOf(identity: string): Promise<{ user: unknown; password_hash: string | null } | undefined> {
+    const [row] = await database.query<{ user: unknown; password_hash: string | null }>(
+      `select ${STORED_USER} as "user", password_hash from grantry.users where $1 in (email_key, username_key)
+       order by email_key is not distinct from $1 desc limit 1`,
+      [identityKey(identity)],
+    );
+    return row;
+  }
+
   return {
     async find(id): Promise<User | undefined> {
       const [row] = await database.query<{ user: unknown }>(
@@ -19,12 +28,13 @@ export function createUserStore(database: Queryable): UserSource {
       return row && toUser(row.user);
     },
 
+    async findByIdentity(identity): Promise<User | undefined> {
+      const row = await rowOf(identity);
+      return row && toUser(row.user);
+    },
+
     async checkPassword(identity, password): Promise<User | undefined> {
-      const [row] = await database.query<{ user: unknown; password_hash: string | null }>(
-        `select ${STORED_USER} as "user", password_hash from grantry.users where $1 in (email_key, username_key)
-         order by email_key is not distinct from $1 desc limit 1`,
-        [identityKey(identity)],
-      );
+      const row = await rowOf(identity);
       return (await verifyPassword(row?.password_hash, password)) ? toUser(row?.user) : undefined;
     },
   };

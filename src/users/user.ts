@@ -19,6 +19,10 @@ export interface UserSource {
   find(id: string): Promise<User | null | undefined>;
   /** The user, active or not, if the password is theirs. It should take as long for an unknown user. */
   checkPassword(identity: string, password: string): Promise<User | null | undefined>;
+  /** Optional: by what they sign in with, for commands such as `--user EMAIL`. */
+  findByIdentity?(identity: string): Promise<User | null | undefined>;
+  /** Optional: those of the ids that exist and are active. It lets guards hear sooner of a user who is not. */
+  findActive?(ids: readonly string[]): Promise<readonly string[]>;
 }
 
 const storable = z.string().regex(/^[^\0\p{Cs}]*$/u, 'contains NUL or half a surrogate pair');
@@ -37,7 +41,12 @@ const userSchema = z.object({
   username: optional(storable),
   name: optional(storable),
   roles: optional(z.array(storable)),
-  details: optional(z.record(z.string(), z.unknown())),
+  // A copy as JSON, so that it can be stored, signed and handed to hooks.
+  details: optional(
+    z
+      .record(z.string(), z.unknown())
+      .transform((details): Record<string, unknown> => JSON.parse(JSON.stringify(details))),
+  ),
   // A null from a database is not a yes.
   active: yesOrNo.nullable().transform(Boolean).optional(),
 });

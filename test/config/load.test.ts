@@ -70,14 +70,14 @@ describe.each([
 });
 
 test.each([
-  ['tokens: { accesTtl: 1m }', 'tokens.accesTtl (config/local.yaml) is not a setting. Did you mean accessTtl?'],
+  ['tokens: { accesTtl: 1m }', 'tokens.accesTtl (config/local.yaml) is not a known key. Did you mean accessTtl?'],
   ['tokens: { access_ttl: 1m }', 'Did you mean accessTtl?'],
   ['isuer: x\nzzzzzz: 1', /Did you mean issuer\?\n.*zzzzzz.*Known here: issuer, /],
   [
     'clients: [{ client_id: a, redirect_uri: x }]',
-    'clients[0].redirect_uri (config/local.yaml) is not a setting. Did you mean redirect_uris?',
+    'clients[0].redirect_uri (config/local.yaml) is not a known key. Did you mean redirect_uris?',
   ],
-  ['__proto__: { port: 1 }', '__proto__ (config/local.yaml) is not a setting'],
+  ['__proto__: { port: 1 }', '__proto__ (config/local.yaml) is not a known key'],
   ['tokens: { accessTtl: soon }', 'must be a duration such as'],
   ['branding:\n  accent: #ff0000', 'in quotes'],
   ['port: 1\n\thost: x', /line 2, column 1. Indent with spaces/],

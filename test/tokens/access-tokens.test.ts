@@ -72,9 +72,9 @@ test("revoking a service's token ends that one alone", async () => {
 
 test('a revocation that could not be stored is not reported as done', async () => {
   const token = await serviceToken();
-  await server.sql('alter table grantry.revoked_access_tokens add constraint broken check (false) not valid');
+  await server.sql('alter table grantry.revocations add constraint broken check (false) not valid');
   const answer = await server.revoke(WORKER, token);
-  await server.sql('alter table grantry.revoked_access_tokens drop constraint broken');
+  await server.sql('alter table grantry.revocations drop constraint broken');
   expect(answer).toMatchObject({ status: 500, body: { error: 'server_error' } });
 });
 

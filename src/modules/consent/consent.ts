@@ -1,7 +1,9 @@
 // The step and the page never call each other. The step leaves its question in the request's stash, the page adds the
 // answer, and the request resumes through the app's chain, which alone can issue a code.
+
 import type { Context } from 'koa';
 import { z } from 'zod';
+import { RIGHT_ORDER, requireValidated } from '../../authorize/order.js';
 import type { AuthorizationRequest, AuthorizeMiddleware } from '../../authorize/request.js';
 import { isLoopback } from '../../config/values.js';
 import { csrfToken, isGenuineForm, STALE_FORM } from '../../http/csrf.js';
@@ -29,9 +31,10 @@ const questionOf = (request: AuthorizationRequest): Question | undefined =>
 /** The chain's step: decides from the user's answer or earlier consent, or sends the browser to the consent page. */
 export function consentStep({ web }: Services): AuthorizeMiddleware {
   return async function consent(ctx, next): Promise<void> {
+    requireValidated(ctx, 'oauth.consent()');
     const request = ctx.state.authorizationRequest;
     const { user } = request;
-    if (!user) throw new Error('oauth.consent() ran before setUser(). Put it after the login step.');
+    if (!user) throw new Error(`oauth.consent() ran before the login step had called setUser(). ${RIGHT_ORDER}`);
 
     // One user's answer does not count for another who has signed in since.
     const question = questionOf(request);

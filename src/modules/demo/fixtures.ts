@@ -76,6 +76,8 @@ export function withDemoClients(settings: Settings, demo: Demo): Settings {
 export function withDemoAccount(source: UserSource, demo: Demo): UserSource {
   return {
     find: async (id) => (id === DEMO_USER.id ? DEMO_USER : source.find(id)),
+    findByIdentity: async (identity) =>
+      identityKey(identity) === DEMO_USER.email ? DEMO_USER : source.findByIdentity?.(identity),
     checkPassword: async (identity, password) =>
       identityKey(identity) === DEMO_USER.email && equalInConstantTime(password, demo.password)
         ? DEMO_USER

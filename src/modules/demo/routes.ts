@@ -1,5 +1,5 @@
 import type { Context } from 'koa';
-import { authenticate, bearer, requireScope } from '../../guard/index.js';
+import { apiKey, authenticate, bearer, requireScope } from '../../guard/index.js';
 import { browserId } from '../../http/browser.js';
 import { csrfToken, isGenuineForm } from '../../http/csrf.js';
 import { readParams } from '../../http/params.js';
@@ -9,7 +9,7 @@ import type { Route } from '../../http/routes.js';
 import { PATHS } from '../../http/site.js';
 import type { Web } from '../../http/web.js';
 import { createDemoClient, type Tour } from './client.js';
-import { DEMO_APP, DEMO_SCOPE, DEMO_USER, type Demo } from './fixtures.js';
+import { DEMO_APP, DEMO_SCOPE, DEMO_SERVICE, DEMO_USER, type Demo } from './fixtures.js';
 
 const MOST_TOURS = 200;
 
@@ -75,7 +75,9 @@ export function demoRoutes(web: Web, demo: Demo): Route[] {
     ctx.body = { greeting: `Hello, ${identity}`, client: clientId, scopes };
   }
 
-  const guard = [authenticate([bearer({ issuer: site.issuer, audience: demo.api })]), requireScope(DEMO_SCOPE)];
+  const service = { id: DEMO_SERVICE, secret: demo.serviceSecret };
+  const api = { issuer: site.issuer, audience: demo.api, client: service };
+  const guard = [authenticate([bearer(api), apiKey(api)], { metadata: false }), requireScope(DEMO_SCOPE)];
   return [
     { methods: ['GET'], path: '/demo', audience: 'person', chain: [show] },
     { methods: ['POST'], path: '/demo', audience: 'person', chain: [perform] },

@@ -1,22 +1,22 @@
 import type { Context } from 'koa';
+import { requireValidated } from '../../authorize/order.js';
 import type { AuthorizeMiddleware } from '../../authorize/request.js';
-import { networkOf } from '../../http/address.js';
 import { csrfToken, isGenuineForm, STALE_FORM } from '../../http/csrf.js';
 import { logRefusal } from '../../http/failures.js';
 import { readParams } from '../../http/params.js';
 import { seeOther } from '../../http/redirect.js';
-import { spellWait } from '../../http/refusal.js';
 import type { Route } from '../../http/routes.js';
 import { PATHS } from '../../http/site.js';
 import type { Web } from '../../http/web.js';
-import type { SignInResult } from '../../users/sign-in.js';
+import type { FailedSignIn } from '../../users/sign-in.js';
 import { authorizationRequestOf, pageUrl, resumeIfNamed, type Services } from '../services.js';
-import { familiarBrowser, rememberBrowser } from './familiar-browser.js';
+import { signInWithPassword } from './password.js';
 import { recordSignIn, signedInUser } from './signed-in.js';
 
 /** The chain's step: sets the user, or sends the browser to the login page. */
 export function loginStep(services: Services): AuthorizeMiddleware {
   return async function login(ctx, next): Promise<void> {
+    requireValidated(ctx, 'oauth.login()');
     const request = ctx.state.authorizationRequest;
     const user = await signedInUser(services, ctx);
     const wantsAnother = request.prompt.includes('select_account') || (request.subjectHint ?? user?.id) !== user?.id;
@@ -64,7 +64,8 @@ function showForm(
   web.pages.render(ctx, 'login', { title: 'Sign in', client: request?.client, ...form }, status);
 }
 
-async function submit({ web, signIn }: Services, ctx: Context): Promise<void> {
+async function submit(services: Services, ctx: Context): Promise<void> {
+  const { web } = services;
   const form = await readParams(ctx);
   const identity = form.get('username') ?? '';
   const password = form.get('password') ?? '';
@@ -73,39 +74,21 @@ async function submit({ web, signIn }: Services, ctx: Context): Promise<void> {
     return showForm(web, ctx, identity, { status: 403, errors: { form: STALE_FORM } });
   }
 
-  const familiar = familiarBrowser(web, ctx, identity);
-  const result = await signIn({ identity, password, network: networkOf(ctx), familiarBrowser: familiar });
-  if (result.failure) {
-    logRefusal(web, ctx, result.failure, 'sign-in failed');
-    if (result.failure === 'banned') ctx.set('Retry-After', String(result.retryAfter));
-    return showForm(web, ctx, identity, complaintOf(result, identity, password));
-  }
+  const result = await signInWithPassword(services, ctx, { identity, password });
+  if (result.failure) return showForm(web, ctx, identity, complaintOf(result, identity, password));
 
   await recordSignIn(web, ctx, result.user);
-  rememberBrowser(web, ctx, identity);
   const request = authorizationRequestOf(ctx);
   if (request && (request.subjectHint || request.prompt.includes('select_account'))) request.stash.accountChosen = true;
   seeOther(ctx, request?.resumeUrl ?? web.site.url(PATHS.account));
 }
 
-function complaintOf(result: Exclude<SignInResult, { user: unknown }>, identity: string, password: string): Complaint {
-  switch (result.failure) {
-    case 'fields_missing':
-      return {
-        status: 400,
-        errors: {
-          username: identity.trim() ? undefined : 'Enter your email or username.',
-          password: password ? undefined : 'Enter your password.',
-        },
-      };
-    case 'wrong_credentials':
-      return { status: 400, errors: { password: 'The email, username or password is not right. Try again.' } };
-    case 'account_inactive':
-      return { status: 403, errors: { form: 'This account is switched off. Ask an administrator to switch it on.' } };
-    case 'banned':
-      return {
-        status: 429,
-        errors: { form: `Too many failed attempts. Try again in ${spellWait(result.retryAfter)}.` },
-      };
-  }
+function complaintOf({ failure, message }: FailedSignIn, identity: string, password: string): Complaint {
+  if (failure === 'wrong_credentials') return { status: 400, errors: { password: message } };
+  if (failure !== 'fields_missing') return { status: failure === 'banned' ? 429 : 403, errors: { form: message } };
+  const errors = {
+    username: identity.trim() ? undefined : 'Enter your email or username.',
+    password: password ? undefined : 'Enter your password.',
+  };
+  return { status: 400, errors };
 }

@@ -4,7 +4,8 @@ const MOST_KEYS = 50_000;
 export interface LocalThrottle {
   /** The seconds until the key may try again; 0 if it may now. */
   wait(key: string): number;
-  count(key: string): void;
+  /** Returns the function that takes it back. */
+  count(key: string): () => void;
 }
 
 export function createLocalThrottle(limit: number, windowSeconds: number): LocalThrottle {
@@ -14,7 +15,7 @@ export function createLocalThrottle(limit: number, windowSeconds: number): Local
       const window = windows.get(key);
       return window && window.events >= limit ? Math.max(0, Math.ceil((window.endsAt - Date.now()) / 1000)) : 0;
     },
-    count(key): void {
+    count(key): () => void {
       const now = Date.now();
       // Windows are equally long, so the map's order is the order in which they end.
       for (const [oldest, { endsAt }] of windows) {
@@ -24,6 +25,9 @@ export function createLocalThrottle(limit: number, windowSeconds: number): Local
       const window = windows.get(key) ?? { events: 0, endsAt: now + windowSeconds * 1000 };
       window.events += 1;
       windows.set(key, window);
+      return () => {
+        window.events -= 1;
+      };
     },
   };
 }

@@ -1,0 +1,72 @@
+import type { Resources } from '../clients/resources.js';
+import type { Settings } from '../config/schema.js';
+import { digest, equalInConstantTime } from '../crypto/digest.js';
+import { verifyForeignHash } from '../crypto/foreign-hash.js';
+import type { Queryable } from '../db/database.js';
+import { ifActive, type Users } from '../users/directory.js';
+import { API_KEY, type ApiKey, IS_USABLE } from './api-key.js';
+import { type KeyParts, parseKey } from './format.js';
+
+/** The introspection answer for a key that is active and that this client may know about; undefined otherwise. */
+export type IntrospectApiKey = (key: string, callerId: string) => Promise<Record<string, unknown> | undefined>;
+
+interface Row extends ApiKey {
+  digest: string | null;
+  imported_hash: string | null;
+}
+
+interface Needs {
+  settings: Settings;
+  database: Queryable;
+  users: Users;
+  resources: Resources;
+}
+
+const NOTE_USE_EVERY_MS = 60_000;
+
+export function apiKeyIntrospector({ settings: { apiKeys }, database, users, resources }: Needs): IntrospectApiKey {
+  async function find({ identifier, secret }: KeyParts, callerId: string): Promise<Row | undefined> {
+    const [row] = await database.query<Row>(
+      `select ${API_KEY}, digest, imported_hash from grantry.api_keys where id = $1 and ${IS_USABLE}`,
+      [identifier],
+    );
+    if (!row || !resources.find(row.resource)?.introspectors.includes(callerId)) return undefined;
+    const matches = row.digest
+      ? equalInConstantTime(row.digest, digest(secret))
+      : await verifyForeignHash(row.imported_hash ?? '', secret);
+    return matches ? row : undefined;
+  }
+
+  /** This also replaces an imported key's slow hash with a digest. */
+  async function noteUse({ id, lastUsedAt }: Row, secret: string): Promise<void> {
+    if (lastUsedAt && Date.now() - Date.parse(lastUsedAt) < NOTE_USE_EVERY_MS) return;
+    await database.query(
+      'update grantry.api_keys set last_used_at = now(), digest = $2, imported_hash = null where id = $1',
+      [id, digest(secret)],
+    );
+  }
+
+  return async (key, callerId) => {
+    for (const parts of parseKey(key, [apiKeys, ...apiKeys.fallbacks])) {
+      const row = await find(parts, callerId);
+      // The owner is asked for every time, so a key has their roles of today and never outlives them.
+      const owner = row && ifActive(await users.find(row.userId));
+      if (!row || !owner) continue;
+      await noteUse(row, parts.secret);
+      const seconds = (time: string | null): number | undefined => (time ? Date.parse(time) / 1000 : undefined);
+      return {
+        active: true,
+        token_type: 'api_key',
+        jti: row.id,
+        sub: owner.id,
+        username: owner.email ?? owner.username,
+        roles: owner.roles ?? [],
+        aud: row.resource,
+        scope: row.scopes.filter((scope) => resources.find(row.resource)?.scopes.has(scope)).join(' ') || undefined,
+        iat: seconds(row.createdAt),
+        exp: seconds(row.expiresAt),
+      };
+    }
+    return undefined;
+  };
+}

@@ -1,0 +1,94 @@
+import type { KeyFormat } from '../config/api-key-schema.js';
+import { digest } from '../crypto/digest.js';
+import type { Database, Queryable } from '../db/database.js';
+import { API_KEY, type ApiKey, IS_USABLE, type NewApiKey } from './api-key.js';
+import { generateKey } from './format.js';
+
+type Description = Pick<ApiKey, 'userId' | 'name' | 'resource' | 'scopes'>;
+
+export interface ImportedKey extends Description, Pick<ApiKey, 'id' | 'expiresAt'> {
+  hash: string;
+}
+
+export interface ApiKeyStore {
+  /** `ttl` is in seconds; null for a key that does not expire. */
+  create(description: Description, ttl: number | null): Promise<NewApiKey>;
+  list(userId?: string): Promise<ApiKey[]>;
+  /** With a `userId`, another user's key is not found. */
+  revoke(id: string, userId?: string): Promise<ApiKey | undefined>;
+  revokeAll(userId: string): Promise<void>;
+  /** Makes a key like a usable one, with as long a life, and ends the old one after `overlap` seconds. */
+  roll(id: string, userId: string | undefined, overlap: number): Promise<NewApiKey | undefined>;
+  /** Stores the keys that are new, and returns their number. Stores none if an id is another user's, and returns those. */
+  import(keys: ImportedKey[]): Promise<{ imported: number; taken: string[] }>;
+}
+
+const OWNED = 'id = $1 and subject = coalesce($2, subject)';
+
+export function createApiKeyStore(database: Database, format: KeyFormat): ApiKeyStore {
+  async function create(on: Queryable, description: Description, ttl: number | null): Promise<NewApiKey> {
+    const { userId, name, resource, scopes } = description;
+    // Short identifiers from a small alphabet do collide.
+    for (let tries = 0; tries < 10; tries++) {
+      const { key, identifier, secret } = generateKey(format);
+      const [created] = await on.query<ApiKey>(
+        `insert into grantry.api_keys (id, digest, subject, name, resource, scopes, valid_until)
+         values ($1, $2, $3, $4, $5, $6, now() + make_interval(secs => $7)) on conflict do nothing returning ${API_KEY}`,
+        [identifier, digest(secret), userId, name, resource, scopes, ttl],
+      );
+      if (created) return { key, ...created };
+    }
+    throw new Error('Found no free identifier for an API key. Raise apiKeys.identifierLength.');
+  }
+
+  return {
+    create: (description, ttl) => create(database, description, ttl),
+
+    list: (userId) =>
+      database.query(
+        `select ${API_KEY} from grantry.api_keys where ($1::text is null or subject = $1) and revoked_at is null
+         order by created_at, id`,
+        [userId],
+      ),
+
+    async revoke(id, userId): Promise<ApiKey | undefined> {
+      const [revoked] = await database.query<ApiKey>(
+        `update grantry.api_keys set revoked_at = now() where ${OWNED} and revoked_at is null returning ${API_KEY}`,
+        [id, userId],
+      );
+      return revoked;
+    },
+
+    async revokeAll(userId): Promise<void> {
+      await database.query('update grantry.api_keys set revoked_at = now() where subject = $1 and revoked_at is null', [
+        userId,
+      ]);
+    },
+
+    roll: (id, userId, overlap) =>
+      database.transaction(async (transaction) => {
+        const [old] = await transaction.query<ApiKey & { ttl: number | null }>(
+          `update grantry.api_keys set valid_until = least(valid_until, now() + make_interval(secs => $3)), rolled = true
+           from (select extract(epoch from valid_until - created_at)::float8 as ttl from grantry.api_keys where id = $1) as before
+           where ${OWNED} and ${IS_USABLE} and not rolled returning ${API_KEY}, ttl`,
+          [id, userId, overlap],
+        );
+        return old && create(transaction, old, old.ttl);
+      }),
+
+    async import(keys): ReturnType<ApiKeyStore['import']> {
+      const [result] = await database.query<{ imported: number; taken: string[] }>(
+        `with given as (
+           select * from jsonb_to_recordset($1::text::jsonb) as key
+             (id text, hash text, "userId" text, name text, resource text, scopes text[], "expiresAt" timestamptz)),
+         taken as (select id from given join grantry.api_keys using (id) where subject <> "userId"),
+         added as (
+           insert into grantry.api_keys (id, imported_hash, subject, name, resource, scopes, valid_until)
+           select * from given where not exists (select from taken) on conflict do nothing returning 1)
+         select (select count(*)::int from added) as imported, array(select id from taken) as taken`,
+        [JSON.stringify(keys)],
+      );
+      return result ?? { imported: 0, taken: [] };
+    },
+  };
+}

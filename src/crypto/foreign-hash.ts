@@ -1,0 +1,54 @@
+// Hashes that other software made. It did not normalize Unicode, so the password is tried as typed first.
+import { createHash } from 'node:crypto';
+import argon2 from 'argon2';
+import { equalInConstantTime } from './digest.js';
+
+// Some of these run on the main thread, and take longer for a longer password.
+const LONGEST_PASSWORD = 1024;
+
+type Verify = (hash: string, password: string) => Promise<boolean>;
+
+const SCHEMES: [RegExp, Verify][] = [
+  [
+    /^\$argon2(id|i)\$(v=\d+\$)?[mtp=\d,]+\$[\w+/]+\$[\w+/]+$/,
+    (hash, password): Promise<boolean> => argon2.verify(hash, password),
+  ],
+  [
+    /^\$2[aby]\$\d\d\$[./A-Za-z\d]{53}$/,
+    async (hash, password): Promise<boolean> => (await import('bcryptjs')).compare(password, hash),
+  ],
+  [/^\$apr1\$[^$]{0,8}\$[./A-Za-z\d]{22}$/, verifyApr1],
+  [
+    /^\{SHA\}[A-Za-z\d+/]{27}=$/,
+    async (hash, password): Promise<boolean> => equalInConstantTime(hash, `{SHA}${sha1(password)}`),
+  ],
+];
+
+/** Why a hash cannot be checked, in words that do not quote it; undefined if it can. */
+export function hashFault(hash: string): string | undefined {
+  if (SCHEMES.some(([form]) => form.test(hash))) return undefined;
+  const [prefix] = /^(\$[\da-zP-]{1,14}\$|\{[A-Z\d-]{1,12}\}|pbkdf2_sha\d+|scrypt)/.exec(hash) ?? [];
+  const found = prefix ? `a damaged or unsupported ${prefix} hash` : 'plain text, crypt or another unsupported hash';
+  return `${found}. Supported: bcrypt, argon2i, argon2id, $apr1$ and {SHA}`;
+}
+
+/** False for a hash that is not supported. */
+export async function verifyForeignHash(hash: string, password: string): Promise<boolean> {
+  const [, verify] = SCHEMES.find(([form]) => form.test(hash)) ?? [];
+  if (!verify || password.length > LONGEST_PASSWORD) return false;
+  for (const spelling of new Set([password, password.normalize('NFC')])) {
+    if (await verify(hash, spelling)) return true;
+  }
+  return false;
+}
+
+async function verifyApr1(hash: string, password: string): Promise<boolean> {
+  // The package's types describe an ES module, but it exports the function itself.
+  const apr1 = (await import('apache-md5')).default as unknown as (password: string, salt: string) => string;
+  // It takes each character for one byte.
+  return equalInConstantTime(hash, apr1(Buffer.from(password).toString('latin1'), hash));
+}
+
+function sha1(password: string): string {
+  return createHash('sha1').update(password).digest('base64');
+}

@@ -1,0 +1,35 @@
+import { hasValidChecksum } from '../crypto/checksum.js';
+import { type Adapter, credentialsOf, type Identified } from './adapter.js';
+import { identifyBy } from './claims.js';
+import { GuardError } from './guard-error.js';
+import { introspector } from './introspection.js';
+import { type ApiOptions, checkApiOptions } from './issuer.js';
+
+export interface ApiKeyOptions extends ApiOptions {
+  /** Default `X-API-Key`. With `Authorization`, the key follows `Bearer`. */
+  header?: string;
+}
+
+/** API keys, which the issuer is asked about. Needs `client`. */
+export function apiKey(options: ApiKeyOptions): Adapter {
+  checkApiOptions('apiKey', options);
+  const { header = 'X-API-Key' } = options;
+  if (!/^[\w-]+$/.test(header)) throw new TypeError('apiKey() needs header to be the name of a header.');
+  const introspect = introspector('apiKey', options);
+  const isBearer = header.toLowerCase() === 'authorization';
+
+  return {
+    challenge: isBearer ? 'Bearer' : `ApiKey header="${header}"`,
+    async authenticate(request): Promise<Identified | undefined> {
+      const key = isBearer ? credentialsOf(request, 'bearer') : request.header(header);
+      // No key has a dot, and every JWT has.
+      if (key === undefined || (isBearer && key.includes('.'))) return undefined;
+      if (!/^[!-~]+$/.test(key) || !hasValidChecksum(key)) {
+        throw new GuardError(401, 'api_key_malformed', 'The API key is mistyped or incomplete. Copy it again.');
+      }
+      const claims = await introspect(key);
+      if (claims?.token_type === 'api_key') return identifyBy(claims, request);
+      throw new GuardError(401, 'api_key_inactive', 'The API key is unknown, expired, revoked or for another API.');
+    },
+  };
+}

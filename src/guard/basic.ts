@@ -1,0 +1,77 @@
+import { toNetwork } from '../caller/address.js';
+import { createLocalThrottle } from '../caller/local-throttle.js';
+import { digest } from '../crypto/digest.js';
+import { type Adapter, credentialsOf, type Identified } from './adapter.js';
+import { GuardError } from './guard-error.js';
+
+const WINDOW = 15 * 60;
+
+/** The part of a `UserSource` that this needs. */
+interface PasswordSource {
+  checkPassword(identity: string, password: string): Promise<SourceUser | null | undefined>;
+}
+
+interface SourceUser {
+  id: string;
+  roles?: readonly string[];
+  details?: Readonly<Record<string, unknown>>;
+  active?: boolean;
+}
+
+export interface BasicOptions {
+  realm?: string;
+  /** The scopes that a password gives. Default none. */
+  scopes?: readonly string[];
+}
+
+/** HTTP Basic over a user source. Failures are throttled in this process's memory. */
+export function basic(source: PasswordSource, { realm = 'API', scopes = [] }: BasicOptions = {}): Adapter {
+  if (typeof source?.checkPassword !== 'function') throw new TypeError('basic() needs a user source.');
+  if (!/^[ !#-[\]-~]+$/.test(realm)) throw new TypeError('basic() needs a realm in ASCII, without quotes.');
+  const [byAccount, byAddress] = [createLocalThrottle(10, WINDOW), createLocalThrottle(50, WINDOW)];
+  // A script's parallel requests are one attempt, and cost one hash.
+  const inFlight = new Map<string, Promise<Identified>>();
+
+  async function attempt(network: string, identity: string, password: string): Promise<Identified> {
+    const account = digest(`${network} ${identity.normalize('NFKC').toLowerCase()}`);
+    const wait = Math.max(byAccount.wait(account), byAddress.wait(network));
+    if (wait > 0)
+      throw new GuardError(429, 'banned', 'Too many failed attempts.', { headers: { 'Retry-After': String(wait) } });
+
+    // Counted first, so that parallel guesses cannot slip past.
+    const undos = [byAccount.count(account), byAddress.count(network)];
+    let wasWrong = false;
+    try {
+      const user = await source.checkPassword(identity, password);
+      wasWrong = !user;
+      if (!user) throw wrongCredentials();
+      if (user.active !== undefined && !user.active)
+        throw new GuardError(401, 'account_inactive', 'The account is switched off.');
+      const id = Number.isInteger(user.id) ? String(user.id) : user.id;
+      return { id, identity, roles: user.roles ?? [], scopes, details: user.details ?? {} };
+    } finally {
+      if (!wasWrong) for (const undo of undos) undo();
+    }
+  }
+
+  return {
+    challenge: `Basic realm="${realm}", charset="UTF-8"`,
+    authenticate(request): Promise<Identified> | undefined {
+      const encoded = credentialsOf(request, 'basic');
+      if (encoded === undefined) return undefined;
+      const [, identity, password] = /^([^:\0]+):([^\0]+)$/.exec(Buffer.from(encoded, 'base64').toString()) ?? [];
+      if (!identity || !password) throw wrongCredentials();
+
+      const network = toNetwork(request.address ?? '');
+      const key = `${network} ${encoded}`;
+      const result =
+        inFlight.get(key) ?? attempt(network, identity.trim(), password).finally(() => inFlight.delete(key));
+      inFlight.set(key, result);
+      return result;
+    },
+  };
+}
+
+function wrongCredentials(): GuardError {
+  return new GuardError(401, 'wrong_credentials', 'The name or password is not right.');
+}

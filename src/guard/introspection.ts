@@ -1,0 +1,38 @@
+import { digest } from '../crypto/digest.js';
+import { type Claims, spellingsOf } from './claims.js';
+import { issuerUnavailable } from './guard-error.js';
+import { type ApiOptions, connectToIssuer } from './issuer.js';
+
+// Counted from when the question was sent, so a revocation takes effect within a second.
+const REMEMBER_MS = 800;
+const MOST_ANSWERS = 10_000;
+
+/** The claims of a credential that is active and for this API; undefined for any other. */
+export type Introspect = (credential: string) => Promise<Claims | undefined>;
+
+export function introspector(taker: string, api: ApiOptions): Introspect {
+  if (!api.client) throw new TypeError(`${taker}() needs client: { id, secret }, one of the resource's introspectors.`);
+  const callIssuer = connectToIssuer(api);
+  const audiences: unknown[] = spellingsOf(api.audience);
+  const answers = new Map<string, { askedAt: number; claims: Promise<Claims | undefined> }>();
+
+  async function ask(token: string): Promise<Claims | undefined> {
+    const claims = await callIssuer('introspection_endpoint', { token }).catch((cause) => {
+      throw issuerUnavailable(cause);
+    });
+    // The client may introspect for other APIs too, and its own refresh tokens, which have no audience.
+    return claims.active === true && [claims.aud].flat().some((aud) => audiences.includes(aud)) ? claims : undefined;
+  }
+
+  return (credential) => {
+    const now = performance.now();
+    for (const [oldest, { askedAt }] of answers) {
+      if (now - askedAt < REMEMBER_MS && answers.size < MOST_ANSWERS) break;
+      answers.delete(oldest);
+    }
+    const key = digest(credential);
+    const answer = answers.get(key) ?? { askedAt: now, claims: ask(credential) };
+    answers.set(key, answer);
+    return answer.claims;
+  };
+}

@@ -1,0 +1,28 @@
+// Protected resource metadata (RFC 9728): how a client that has only the API's address finds the issuer.
+import type { Adapter } from './adapter.js';
+
+export interface ResourceMetadata {
+  url: string;
+  path: string;
+  document: Record<string, unknown>;
+}
+
+/** Undefined unless an adapter names an audience that is a web address. */
+export function describeResource(
+  resources: Adapter['resource'][],
+  more: Record<string, unknown> = {},
+): ResourceMetadata | undefined {
+  const resource = resources.find(
+    (each) => each && /^https?:/.test(each.audience) && URL.canParse(each.audience),
+  )?.audience;
+  if (!resource) return undefined;
+  const { origin, pathname } = new URL(resource);
+  // §3.1
+  const path = `/.well-known/oauth-protected-resource${pathname === '/' ? '' : pathname}`;
+  const issuers = new Set(resources.flatMap((each) => (each?.audience === resource ? [each.issuer] : [])));
+  return {
+    url: `${origin}${path}`,
+    path,
+    document: { resource, authorization_servers: [...issuers], bearer_methods_supported: ['header'], ...more },
+  };
+}

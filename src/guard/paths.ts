@@ -1,0 +1,59 @@
+// Which paths are guarded. Routers, file servers and proxies each read a path in their own way, so every doubt counts
+// against the caller: `path` matches all spellings, `passthrough` only the one, and an odd path is always guarded.
+
+export interface PathOptions {
+  /** Guards only these paths and all below them. The default is everything. */
+  path?: string | readonly string[];
+  /** Paths that need no credentials, each spelled exactly. `/docs/*` is all below `/docs/`. */
+  passthrough?: readonly string[];
+}
+
+// Empty and dot segments, and whatever some reader would decode again, cut off or take for a separator.
+const ODD = /^[^/]|\/\/|\/[. ]+(\/|$)|[\\;%?#\p{Cc}]/u;
+
+/** The path as it was sent, with no dot segment resolved. */
+export function rawPathOf(url: string): string {
+  return url.replace(/^https?:\/\/[\w.:[\]-]+/i, '').replace(/\?.*$/s, '') || '/';
+}
+
+export function guardedPaths({ path = '/', passthrough = [] }: PathOptions): (rawPath: string) => boolean {
+  const prefixes = [path].flat().map((entry) => checked('path', entry).replace(/\/\*?$/, ''));
+  const foldedPrefixes = prefixes.map((prefix) => fold(prefix) ?? '');
+  const open = [passthrough].flat().map((entry) => checked('passthrough', entry));
+  if (prefixes.length === 0) throw new TypeError('path lists nothing to guard. Leave it out to guard everything.');
+
+  return (rawPath) => {
+    const folded = fold(rawPath);
+    if (folded === undefined) return true;
+    if (open.some((entry) => (entry.endsWith('/*') ? rawPath.startsWith(entry.slice(0, -1)) : rawPath === entry)))
+      return false;
+    // "/api.json" counts as below "/api"; "/apiary" does not.
+    return foldedPrefixes.some(
+      (prefix) => folded.startsWith(prefix) && !/^[a-z\d_-]/.test(folded.slice(prefix.length)),
+    );
+  };
+}
+
+/** One form for all spellings of a path; undefined for an odd one. */
+function fold(rawPath: string): string | undefined {
+  try {
+    const folded = decodeURIComponent(rawPath).normalize('NFKC').toUpperCase().toLowerCase();
+    return ODD.test(folded) || folded.split('/').length !== rawPath.split('/').length ? undefined : folded;
+  } catch {
+    return undefined;
+  }
+}
+
+/** A pattern such as `/users/:id` would match nothing, and so guard nothing. */
+function checked(option: string, entry: unknown): string {
+  if (
+    typeof entry === 'string' &&
+    entry.startsWith('/') &&
+    fold(entry) &&
+    !/\/:|[{(]|\*./.test(entry) &&
+    !/[^/]\*$/.test(entry)
+  ) {
+    return entry;
+  }
+  throw new TypeError(`${option} takes plain paths such as "/api" or "/docs/*", not ${JSON.stringify(String(entry))}.`);
+}

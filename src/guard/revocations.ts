@@ -1,0 +1,90 @@
+// A copy of the issuer's revocations, kept fresh in the background. While the issuer answers, no request is judged by
+// a copy that is more than a second old.
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Claims } from './claims.js';
+import { issuerUnavailable } from './guard-error.js';
+import type { CallIssuer } from './issuer.js';
+
+const POLL_MS = 300;
+const RETRY_MS = 1000;
+const FRESH_MS = 950;
+// An API without traffic stops asking, and catches up at its next request.
+const IDLE_MS = 5 * 60_000;
+const TIDY_MS = 60_000;
+
+/** An answer of `/oauth2/revocations`. */
+export interface RevocationFeed {
+  cursor: string;
+  /** What was revoked since the cursor that was sent. `exp` is when the last token that it affects expires. */
+  revoked: { type: 'token' | 'grant'; id: string; exp: number }[];
+  /** Always the whole list, since a client can be switched on again. */
+  disabled_clients: string[];
+}
+
+interface Following {
+  audience: string;
+  clockTolerance: number;
+  maxStaleness: number;
+}
+
+export function followRevocations(callIssuer: CallIssuer, options: Following): (claims: Claims) => Promise<boolean> {
+  const revoked = new Map<string, number>();
+  let disabledClients = new Set<unknown>();
+  let cursor = '';
+  let failure: unknown;
+  let polling: Promise<void> | undefined;
+  let timer: NodeJS.Timeout | undefined;
+  // By the wall clock too, because the monotonic one stands still while a machine is suspended.
+  let currentAsOf = { monotonic: -Infinity, wall: -Infinity };
+  let usedAt = 0;
+  let tidiedAt = 0;
+
+  const age = (): number => Math.max(performance.now() - currentAsOf.monotonic, Date.now() - currentAsOf.wall);
+
+  async function update(): Promise<void> {
+    const askedAt = { monotonic: performance.now(), wall: Date.now() };
+    const feed = (await callIssuer('revocation_feed_endpoint', {
+      resource: options.audience,
+      cursor,
+    })) as unknown as RevocationFeed;
+    for (const { type, id, exp } of feed.revoked) revoked.set(`${type} ${id}`, exp);
+    disabledClients = new Set(feed.disabled_clients);
+    cursor = feed.cursor;
+    currentAsOf = askedAt;
+    failure = undefined;
+
+    if (askedAt.monotonic - tidiedAt < TIDY_MS) return;
+    tidiedAt = askedAt.monotonic;
+    for (const [key, exp] of revoked) if (exp + options.clockTolerance < Date.now() / 1000) revoked.delete(key);
+  }
+
+  function poll(): Promise<void> {
+    clearTimeout(timer);
+    timer = undefined;
+    polling ??= update()
+      .catch((error) => {
+        failure = error;
+      })
+      .then(() => {
+        polling = undefined;
+        if (performance.now() - usedAt < IDLE_MS) timer = setTimeout(poll, failure ? RETRY_MS : POLL_MS).unref();
+      });
+    return polling;
+  }
+
+  return async (claims) => {
+    usedAt = performance.now();
+    const isTrusted = (): boolean => age() <= options.maxStaleness * 1000;
+    const isRetrying = failure && (timer || polling);
+    if (age() > FRESH_MS && !isRetrying) {
+      // An issuer that hangs must not hold up requests for which the copy is still good enough.
+      await (isTrusted() ? Promise.race([poll(), sleep(FRESH_MS, undefined, { ref: false })]) : poll());
+    }
+    if (!isTrusted()) throw issuerUnavailable(failure ?? new Error('The revocation feed answers too slowly.'));
+    return (
+      revoked.has(`token ${claims.jti}`) ||
+      revoked.has(`grant ${claims.grant_id}`) ||
+      disabledClients.has(claims.client_id)
+    );
+  };
+}

@@ -1,0 +1,34 @@
+import { decodeJwt, errors, type JWTPayload, type JWTVerifyGetKey, type JWTVerifyOptions, jwtVerify } from 'jose';
+import { GuardError, TOKEN_FOREIGN, tokenExpired } from './guard-error.js';
+import { isSameIssuer } from './issuer.js';
+
+/** The claims as the token states them, unverified; undefined if it is no signed JWT. */
+export function peek(token: string): JWTPayload | undefined {
+  try {
+    return decodeJwt(token);
+  } catch {
+    return undefined;
+  }
+}
+
+/** Before any key is fetched, so that another issuer's token can go on to another adapter. */
+export function checkIssuer(token: string, issuer: string): void {
+  const claims = peek(token);
+  if (claims && !isSameIssuer(claims.iss, issuer))
+    throw new GuardError(401, TOKEN_FOREIGN, 'The token is from another issuer.');
+}
+
+export async function verifyJwt(token: string, keys: JWTVerifyGetKey, checks: JWTVerifyOptions): Promise<JWTPayload> {
+  try {
+    return (await jwtVerify(token, keys, { ...checks, requiredClaims: ['exp'] })).payload;
+  } catch (error) {
+    if (error instanceof errors.JWTExpired) throw tokenExpired();
+    if (error instanceof errors.JWTClaimValidationFailed) {
+      const code = error.claim === 'aud' ? 'wrong_audience' : 'token_invalid';
+      throw new GuardError(401, code, `The token's ${error.claim} is not what this API expects.`);
+    }
+    if (error instanceof errors.JOSEError)
+      throw new GuardError(401, 'token_invalid', 'The token is not a JWT that the issuer signed.');
+    throw error;
+  }
+}

@@ -1,0 +1,32 @@
+import type { Context } from 'koa';
+import type { SignedInUser } from '../../authorize/request.js';
+import { addressOf } from '../../caller/address.js';
+import { logRefusal } from '../../http/failures.js';
+import { epochSeconds } from '../../tokens/time.js';
+import type { FailedSignIn } from '../../users/sign-in.js';
+import type { Services } from '../services.js';
+import { familiarBrowser, rememberBrowser } from './familiar-browser.js';
+
+/** Checks a login form's two fields, for the built-in page and for an app's own. It leaves the session alone. */
+export async function signInWithPassword(
+  { web, signIn }: Services,
+  ctx: Context,
+  given: { identity: unknown; password: unknown },
+): Promise<{ user: SignedInUser; failure?: undefined } | FailedSignIn> {
+  // An app's body parser can hand over a list or an object.
+  const text = (value: unknown): string => (typeof value === 'string' ? value : '');
+  const [identity, password] = [text(given.identity), text(given.password)];
+  const result = await signIn({
+    identity,
+    password,
+    address: addressOf(ctx),
+    familiarBrowser: familiarBrowser(web, ctx, identity),
+  });
+  if (result.failure) {
+    logRefusal(web, ctx, result.failure, 'sign-in failed');
+    if (result.retryAfter) ctx.set('Retry-After', String(result.retryAfter));
+    return result;
+  }
+  rememberBrowser(web, ctx, identity);
+  return { user: { ...result.user, authTime: epochSeconds(), amr: ['pwd'] } };
+}

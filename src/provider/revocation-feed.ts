@@ -1,0 +1,37 @@
+// `/oauth2/revocations`, which a resource's introspectors poll. It is ours, not the provider's, but shares its clients.
+import type { Context } from 'koa';
+import { networkOf } from '../caller/address.js';
+import type { RevocationFeed } from '../guard/revocations.js';
+import { readParams } from '../http/params.js';
+import { Refusal } from '../http/refusal.js';
+import type { Route } from '../http/routes.js';
+import { PATHS } from '../http/site.js';
+import { type CheckSecret, readCredentials, unauthenticated } from './client-authentication.js';
+import type { ProviderNeeds } from './needs.js';
+
+export function revocationFeedRoute(needs: ProviderNeeds, checkSecret: CheckSecret): Route {
+  const { resources, tokens } = needs;
+
+  async function feed(ctx: Context): Promise<void> {
+    const params = await readParams(ctx);
+    const { id, secrets } = await readCredentials(needs, ctx.get('authorization'), new URLSearchParams());
+    if (!id || !secrets || !(await checkSecret(id, secrets, networkOf(ctx)))) {
+      throw unauthenticated(needs, 'client authentication failed');
+    }
+    const resource = resources.find(params.get('resource') ?? resources.fallback.id);
+    if (!resource?.introspectors.includes(id)) {
+      throw new Refusal(
+        403,
+        'unauthorized_client',
+        "The client is not among the resource's introspectors, or there is no such resource.",
+      );
+    }
+
+    await tokens.sweepUsers();
+    const changes = await tokens.readRevocations(resource.id, params.get('cursor') ?? '');
+    ctx.set('Cache-Control', 'no-store');
+    ctx.body = { ...changes, disabled_clients: tokens.disabledClients } satisfies RevocationFeed;
+  }
+
+  return { methods: ['GET', 'POST'], path: PATHS.revocations, audience: 'program', chain: [feed] };
+}

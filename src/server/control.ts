@@ -1,0 +1,72 @@
+// Only one process can open the embedded database, so a command asks the server that has it. They talk over the socket
+// of the directory's lock, which only the directory's owner can reach: the server says READY, the command sends a line
+// of JSON, and the server answers with one.
+import type { Socket } from 'node:net';
+import { createInterface } from 'node:readline';
+import { SetupError } from '../config/setup-error.js';
+import { connectToHolder } from '../db/directory-lock.js';
+import { Refusal } from '../http/refusal.js';
+import { describeError, type Logger } from '../log/logger.js';
+import type { OperationNeeds } from '../operations/operation.js';
+import { OPERATIONS, type OperationName } from '../operations/operations.js';
+
+const READY = 'ready';
+const TIMEOUT_MS = 120_000;
+
+/** A server that is starting or stopping has no `needs`, and hangs up. */
+export function answerCall(socket: Socket, needs: OperationNeeds | undefined, log: Logger): void {
+  if (!needs) return void socket.destroy();
+  socket.write(`${READY}\n`);
+  nextLineOf(socket)()
+    .then(async (line) => {
+      if (line === undefined) return undefined;
+      const { name, input }: { name: OperationName; input: unknown } = JSON.parse(line);
+      if (!Object.hasOwn(OPERATIONS, name))
+        return { error: 'The running server is older than this command. Restart it.' };
+      return { result: await OPERATIONS[name](needs, input) };
+    })
+    .catch((error) => {
+      if (error instanceof Refusal) return { error: error.message };
+      log.error(describeError(error), 'a command failed');
+      return { error: 'The running server failed. Its log has the cause.' };
+    })
+    .then((answer) => socket.end(answer ? `${JSON.stringify(answer)}\n` : ''))
+    .catch(() => socket.destroy());
+}
+
+/** Undefined if no server is ready to answer, in which case nothing was done. */
+export async function callServer(
+  dataDir: string,
+  name: OperationName,
+  input: unknown,
+): Promise<{ result: unknown } | undefined> {
+  const socket = await connectToHolder(dataDir);
+  if (!socket) return undefined;
+  try {
+    const nextLine = nextLineOf(socket);
+    if ((await nextLine()) !== READY) return undefined;
+    socket.write(`${JSON.stringify({ name, input })}\n`);
+    const line = await nextLine();
+    const answer = line
+      ? JSON.parse(line)
+      : { error: 'The server stopped before it answered. Check whether the change was made.' };
+    if (answer.error) throw new SetupError(answer.error);
+    return answer;
+  } finally {
+    socket.destroy();
+  }
+}
+
+/** Each call gives the next line, or undefined once the connection is over. */
+function nextLineOf(socket: Socket): () => Promise<string | undefined> {
+  const reader = createInterface({ input: socket });
+  socket.setTimeout(TIMEOUT_MS, () => socket.destroy()).on('close', () => reader.close());
+  // A broken connection also closes, which is all that matters here.
+  reader.on('error', () => {});
+  const lines = reader[Symbol.asyncIterator]();
+  return () =>
+    lines.next().then(
+      ({ value }) => value,
+      () => undefined,
+    );
+}

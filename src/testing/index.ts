@@ -1,0 +1,2 @@
+// `grantry/testing`: a real, throw-away server for an app's own tests.
+export { createTestServer, type TestServer, type TestServerOptions } from './test-server.js';

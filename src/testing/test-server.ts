@@ -1,0 +1,92 @@
+import { mkdtemp, rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import Koa from 'koa';
+import { SetupError } from '../config/setup-error.js';
+import { randomToken } from '../crypto/random.js';
+import { createLogger } from '../log/logger.js';
+import { toAuthorizationServer } from '../server/authorization-server.js';
+import { openCore } from '../server/core.js';
+import { type AuthorizationServerOptions, parseServerOptions } from '../server/create.js';
+import type { AuthorizationServer } from '../server/interface.js';
+import { listen } from '../server/listen.js';
+import { toUser, type User, type UserSource } from '../users/user.js';
+import { mintToken } from './mint.js';
+import type { TokenOptions } from './token-options.js';
+
+export interface TestServerOptions
+  extends Omit<AuthorizationServerOptions, 'issuer' | 'database' | 'dataDir' | 'resources'> {
+  /** The id of the API under test. Default `https://api.test`. */
+  audience?: string;
+  /** The scopes that API keys and real flows can have. `token` takes any. */
+  scopes?: readonly string[];
+}
+
+export interface TestServer {
+  issuer: string;
+  /** The options for `bearer()` and `apiKey()`. */
+  api: { issuer: string; audience: string; client: { id: string; secret: string } };
+  /** The server itself, for its events and its management calls. */
+  oauth: AuthorizationServer;
+  /** An access token for any user and scope. A user is an id, or an object with roles and more. */
+  token(user: string | User, scope?: string | readonly string[], options?: TokenOptions): Promise<string>;
+  apiKey(user: string | User, scope?: string | readonly string[]): Promise<string>;
+  close(): Promise<void>;
+}
+
+const CLIENT_ID = 'grantry-test-client';
+
+/** Starts a server on a free loopback port, with an embedded database in a temporary folder. */
+export async function createTestServer(options: TestServerOptions = {}): Promise<TestServer> {
+  if (process.env.NODE_ENV === 'production')
+    throw new SetupError('grantry/testing does not run with NODE_ENV=production.');
+  const { audience = 'https://api.test', scopes = [], clients = [], ...others } = options;
+  const client = { id: CLIENT_ID, secret: randomToken() };
+  const listener = await listen('127.0.0.1', 0);
+  const dataDir = await mkdtemp(join(tmpdir(), 'grantry-'));
+  const removeData = (): Promise<void> => rm(dataDir, { recursive: true, force: true });
+  try {
+    const issuer = `http://127.0.0.1:${listener.port}`;
+    const { settings, hooks, userSource } = parseServerOptions({
+      log: { level: 'silent' },
+      ...others,
+      ...{ issuer, dataDir, database: undefined },
+      resources: [
+        { id: audience, scopes: Object.fromEntries(scopes.map((name) => [name, name])), introspectors: [client.id] },
+      ],
+      clients: [...clients, { client_id: client.id, client_secret: client.secret, grant_types: [], scope: 'openid' }],
+    });
+    const invented = new Map<string, User>();
+    const chooseUsers = (declared: UserSource): UserSource => withExtraUsers(userSource ?? declared, invented);
+    const core = await openCore({ settings, hooks, chooseUsers, log: createLogger(settings.log) });
+    const oauth = toAuthorizationServer(core);
+    listener.serve(new Koa().use(oauth.routes()).callback());
+
+    async function userFor(given: string | User): Promise<User> {
+      const known = typeof given === 'object' ? undefined : await core.users.find(String(given));
+      const user = known ?? toUser(typeof given === 'object' ? given : { id: given });
+      if (!known) invented.set(user.id, user);
+      return user;
+    }
+
+    return {
+      issuer,
+      api: { issuer, audience, client },
+      oauth,
+      token: async (user, scope = [], more = {}) =>
+        mintToken(core, client.id, await userFor(user), [scope].flat().join(' '), more),
+      apiKey: async (user, scope = []) => (await oauth.apiKeys.create((await userFor(user)).id, { scopes: scope })).key,
+      close: () => listener.close().then(core.close).then(removeData),
+    };
+  } catch (error) {
+    await listener.close().then(removeData);
+    throw error;
+  }
+}
+
+function withExtraUsers(source: UserSource, users: ReadonlyMap<string, User>): UserSource {
+  return {
+    find: async (id) => users.get(id) ?? source.find(id),
+    checkPassword: (identity, password) => source.checkPassword(identity, password),
+  };
+}

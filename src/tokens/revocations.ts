@@ -1,0 +1,57 @@
+// What guards are told, so that they can refuse a revoked token without asking about each one.
+import type { Settings } from '../config/schema.js';
+import { errorCode } from '../config/setup-error.js';
+import type { Queryable } from '../db/database.js';
+import type { RevocationFeed } from '../guard/revocations.js';
+
+const SNAPSHOT = /^\d{1,20}:\d{1,20}:[\d,]*$/;
+// A snapshot in which nothing has happened yet.
+const BEGINNING = '1:1:';
+const INVALID_TEXT = '22P02';
+
+export type ReadRevocations = (resource: string, cursor: string) => Promise<Omit<RevocationFeed, 'disabled_clients'>>;
+
+export function revocationReader(database: Queryable): ReadRevocations {
+  async function since(resource: string, cursor: string): ReturnType<ReadRevocations> {
+    // A cursor from the future was made by another cluster, before a restore.
+    const [feed] = await database.query<Awaited<ReturnType<ReadRevocations>>>(
+      `with seen as (
+         select case when pg_snapshot_xmax($2::text::pg_snapshot) <= pg_snapshot_xmax(pg_current_snapshot())
+           then $2::text::pg_snapshot else '${BEGINNING}' end as snapshot)
+       select pg_current_snapshot()::text as cursor,
+         coalesce(jsonb_agg(jsonb_build_object('type', type, 'id', id, 'exp', ceil(extract(epoch from expires_at)))), '[]') as revoked
+       from grantry.revocations, seen
+       where txid >= pg_snapshot_xmin(snapshot) and not pg_visible_in_snapshot(txid, snapshot) and $1 = any (resources)`,
+      [resource, cursor],
+    );
+    if (!feed) throw new Error('An aggregate gave no row.');
+    return feed;
+  }
+
+  // Whoever cannot be placed is told everything.
+  return (resource, cursor) =>
+    since(resource, SNAPSHOT.test(cursor) ? cursor : BEGINNING).catch((error) => {
+      if (errorCode(error) !== INVALID_TEXT) throw error;
+      return since(resource, BEGINNING);
+    });
+}
+
+/**
+ * Notes the clients that the settings have switched on, and returns those that once were. Nothing of theirs is
+ * deleted, so a slip in the settings, or an instance that still has the old ones, does no lasting harm.
+ */
+export async function findDisabledClients(database: Queryable, { clients, tokens }: Settings): Promise<string[]> {
+  const ids = clients.filter(({ disabled }) => !disabled).map(({ client_id }) => client_id);
+  await database.query(
+    `insert into grantry.declared_clients as old (id) select unnest($1::text[]) order by 1
+     on conflict (id) do update set expires_at = null where old.expires_at is not null`,
+    [ids],
+  );
+  // The month allows for tokens from a time when they lived longer.
+  const gone = await database.query<{ id: string }>(
+    `update grantry.declared_clients set expires_at = coalesce(expires_at, now() + make_interval(days => 30, secs => $2))
+     where id in (select id from grantry.declared_clients where id <> all ($1) order by id for update) returning id`,
+    [ids, tokens.accessTtl],
+  );
+  return gone.map(({ id }) => id);
+}
