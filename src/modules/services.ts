@@ -1,4 +1,5 @@
 import type { Context, Middleware } from 'koa';
+import { hasAuthorizationRequest } from '../authorize/order.js';
 import type { AuthorizationRequest } from '../authorize/request.js';
 import { resumeIdOf } from '../authorize/resume.js';
 import type { Clients } from '../clients/clients.js';
@@ -30,7 +31,7 @@ export function resumeIfNamed({ validateAuthorization }: Services): Middleware {
 }
 
 export function authorizationRequestOf(ctx: Context): AuthorizationRequest | undefined {
-  return ctx.state.authorizationRequest;
+  return hasAuthorizationRequest(ctx) ? ctx.state.authorizationRequest : undefined;
 }
 
 /** The address of one of our pages, for the same pending authorization. */

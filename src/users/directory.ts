@@ -1,3 +1,4 @@
+import { DatabaseUnavailable } from '../db/database.js';
 import { toUser, type User, type UserSource } from './user.js';
 
 /** The user source in use, with its answers checked and its optional methods filled in. */
@@ -16,7 +17,7 @@ export function createUsers(source: UserSource, isBuiltIn: boolean): Users {
   const checked = (user: User | null | undefined): User | undefined => (user ? toUser(user) : undefined);
 
   async function find(id: string): Promise<User | undefined> {
-    const user = checked(await source.find(id));
+    const user = checked(await ask(() => source.find(id)));
     // A source that reads "007" as 7 has found someone else.
     return user?.id === id ? user : undefined;
   }
@@ -25,15 +26,27 @@ export function createUsers(source: UserSource, isBuiltIn: boolean): Users {
     isBuiltIn,
     batchSize: source.findActive ? 2000 : 25,
     find,
-    findByIdentity: async (identity) => checked(await source.findByIdentity?.(identity)),
+    findByIdentity: async (identity) => checked(await ask(async () => source.findByIdentity?.(identity))),
     async findActive(ids): Promise<string[]> {
       if (source.findActive) return (await source.findActive(ids)).map(String);
       const active: string[] = [];
       for (const id of ids) if (ifActive(await find(id))) active.push(id);
       return active;
     },
-    checkPassword: async (identity, password) => checked(await source.checkPassword(identity, password)),
+    checkPassword: async (identity, password) => checked(await ask(() => source.checkPassword(identity, password))),
   };
+}
+
+/** A source that fails has said nothing about the user, so the request gets 503 like any other outage. */
+async function ask<Answer>(question: () => Promise<Answer>): Promise<Answer> {
+  try {
+    return await question();
+  } catch (cause) {
+    const reason = cause instanceof Error ? cause.message : String(cause);
+    throw cause instanceof DatabaseUnavailable
+      ? cause
+      : new DatabaseUnavailable(`the user source failed: ${reason}`, { cause });
+  }
 }
 
 export function ifActive(user: User | undefined): User | undefined {

@@ -1,11 +1,14 @@
 import { execFileSync } from 'node:child_process';
 import { expect, test } from 'vitest';
 import { createAgent } from '../support/agent.js';
+import { emptyDatabase, queryPostgres } from '../support/database.js';
 import { MEMBER, OWNER, SECRET, SETTINGS, SHOP, WORKER } from '../support/fixtures.js';
-import { serve } from '../support/server.js';
+import { embed } from '../support/server.js';
 
-test('a dump holds no code, token, session id, password, client secret or private key', async () => {
-  const server = await serve();
+test('a dump holds no code, token, session id, password, API key, client secret or private key', async () => {
+  const storage = await emptyDatabase();
+  const server = await embed((app, oauth) => app.use(oauth.routes()), storage);
+  const { key } = await server.oauth.apiKeys.create(OWNER.id, { scopes: 'invoices:read' });
   const agent = createAgent();
   const [usedCode, unusedCode] = [await server.code(SHOP, {}, { agent }), await server.code(SHOP, {}, { agent })];
   const first = (await server.redeem(SHOP, usedCode)).body;
@@ -15,8 +18,8 @@ test('a dump holds no code, token, session id, password, client secret or privat
   const waiting = await agent.visit(server.authorizeUrl(SHOP, { prompt: 'login', id_token_hint: first.id_token }));
   await agent.submit(waiting, { username: MEMBER.password, password: 'typed into the wrong field' });
 
-  const dump = execFileSync('pg_dump', [server.settings.database], { encoding: 'utf8' });
-  const tables = await server.sql("select tablename from pg_tables where schemaname = 'grantry'");
+  const dump = execFileSync('pg_dump', [storage.database], { encoding: 'utf8' });
+  const tables = await queryPostgres(storage.database, "select tablename from pg_tables where schemaname = 'grantry'");
   for (const { tablename } of tables) expect(dump).toMatch(new RegExp(`COPY grantry.${tablename} .*\\n[^\\\\]`));
 
   const secrets = [
@@ -24,6 +27,7 @@ test('a dump holds no code, token, session id, password, client secret or privat
     ...[first, second].flatMap(({ access_token, refresh_token, id_token }) => [access_token, refresh_token, id_token]),
     ...SETTINGS.clients.flatMap(({ client_secret }) => client_secret ?? []),
     ...agent.cookies.values(),
+    key.slice(-41, -9),
   ];
   // Also as it would be if some column merely encoded it.
   const decoded = dump

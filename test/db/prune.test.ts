@@ -4,7 +4,10 @@ import { SHOP, WORKER } from '../support/fixtures.js';
 import { serve } from '../support/server.js';
 
 async function countsOf(server, tables) {
-  const counts = tables.map((table) => `(select count(*)::int from grantry.${table}) as ${table}`);
+  const counts = tables.map(
+    (table) =>
+      `(select count(*)::int from grantry.${table} ${table === 'codes' ? '' : 'where expires_at is not null'}) as ${table}`,
+  );
   return (await server.sql(`select ${counts.join(', ')}`))[0];
 }
 
@@ -20,6 +23,7 @@ test('rows of every table that expires are pruned, and not before their time', a
   await first.code();
   await createAgent().visit(first.authorizeUrl());
   await first.revoke(WORKER, (await first.clientCredentials(WORKER)).body.access_token);
+  await first.sql("insert into grantry.declared_clients values ('removed', now())");
   await first.sql('insert into grantry.throttles select n, 1, now() from generate_series(1, 2500) as n');
 
   const found = await first.sql(

@@ -6,17 +6,11 @@ import { grantry, issuerOf, ROOT, run, variablesOf } from '../support/command.js
 import { emptyDatabase } from '../support/database.js';
 import { scratchFolder } from '../support/lifetime.js';
 import { protocolOf } from '../support/protocol.js';
-import { listen } from '../support/server.js';
+import { freePort } from '../support/server.js';
 
 const readme = readFileSync(`${ROOT}README.md`, 'utf8');
 const sampleUnder = (heading) => /```\w+\n(.*?)```/s.exec(readme.split(`## ${heading}\n`)[1])[1];
 const shop = { client_id: 'shop', client_secret: 'a-secret', redirect_uris: ['https://shop.example.com/callback'] };
-
-async function freePort() {
-  const { origin, close } = await listen();
-  close();
-  return new URL(origin).port;
-}
 
 test('the settings file gives a client and a user that work', async () => {
   const cwd = scratchFolder({

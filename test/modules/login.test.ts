@@ -71,9 +71,9 @@ test('a sign-in replaces the session id, and the old one is dead', async () => {
 test('a session ends when its time is up', async () => {
   const { agent, page } = await atLogin();
   await agent.signIn(page, OWNER);
-  await server.sql("update grantry.sessions set expires_at = expires_at - interval '13 days'");
+  await server.sql("update grantry.sessions set created_at = created_at - interval '13 days'");
   expect(await isSignedIn(agent)).toBe(true);
-  await server.sql("update grantry.sessions set expires_at = expires_at - interval '1 day'");
+  await server.sql("update grantry.sessions set created_at = created_at - interval '1 day'");
   expect(await isSignedIn(agent)).toBe(false);
 });
 

@@ -28,6 +28,7 @@ export async function serve(overrides = {}, options = {}) {
     port,
     demo,
     sql: core.database.query,
+    events: core.events,
     stop: stopOnce,
     async restart(changes = {}, newOptions = options) {
       await stopOnce();
@@ -60,4 +61,11 @@ export async function embed(mount, { path = '', ...overrides } = {}) {
   await mount(app, oauth);
   server.on('request', app.callback());
   return { ...protocolOf(issuer), origin, oauth, errors };
+}
+
+/** For a program that must be told its port. */
+export async function freePort() {
+  const { origin, close } = await listen();
+  close();
+  return new URL(origin).port;
 }
