@@ -2,6 +2,8 @@ create table grantry.api_keys (
   -- The public part of the key.
   id text primary key,
   subject text not null,
+  -- An app without a user source named the owner, so nobody can be asked about them.
+  vouched boolean not null,
   name text not null,
   resource text not null,
   scopes text[] not null,

@@ -4,6 +4,7 @@ import { digest, equalInConstantTime } from '../crypto/digest.js';
 import { verifyForeignHash } from '../crypto/foreign-hash.js';
 import type { Queryable } from '../db/database.js';
 import { ifActive, type Users } from '../users/directory.js';
+import type { User } from '../users/user.js';
 import { API_KEY, type ApiKey, IS_USABLE } from './api-key.js';
 import { type KeyParts, parseKey } from './format.js';
 
@@ -11,6 +12,7 @@ import { type KeyParts, parseKey } from './format.js';
 export type IntrospectApiKey = (key: string, callerId: string) => Promise<Record<string, unknown> | undefined>;
 
 interface Row extends ApiKey {
+  vouched: boolean;
   digest: string | null;
   imported_hash: string | null;
 }
@@ -27,7 +29,7 @@ const NOTE_USE_EVERY_MS = 60_000;
 export function apiKeyIntrospector({ settings: { apiKeys }, database, users, resources }: Needs): IntrospectApiKey {
   async function find({ identifier, secret }: KeyParts, callerId: string): Promise<Row | undefined> {
     const [row] = await database.query<Row>(
-      `select ${API_KEY}, digest, imported_hash from grantry.api_keys where id = $1 and ${IS_USABLE}`,
+      `select ${API_KEY}, vouched, digest, imported_hash from grantry.api_keys where id = $1 and ${IS_USABLE}`,
       [identifier],
     );
     if (!row || !resources.find(row.resource)?.introspectors.includes(callerId)) return undefined;
@@ -35,6 +37,11 @@ export function apiKeyIntrospector({ settings: { apiKeys }, database, users, res
       ? equalInConstantTime(row.digest, digest(secret))
       : await verifyForeignHash(row.imported_hash ?? '', secret);
     return matches ? row : undefined;
+  }
+
+  /** Asked for every time, so a key has its owner's roles of today. One that no source knows has none. */
+  async function ownerOf({ userId, vouched }: Row): Promise<User | undefined> {
+    return ifActive((await users.find(userId)) ?? (vouched && users.isBuiltIn ? { id: userId } : undefined));
   }
 
   /** This also replaces an imported key's slow hash with a digest. */
@@ -49,8 +56,7 @@ export function apiKeyIntrospector({ settings: { apiKeys }, database, users, res
   return async (key, callerId) => {
     for (const parts of parseKey(key, [apiKeys, ...apiKeys.fallbacks])) {
       const row = await find(parts, callerId);
-      // The owner is asked for every time, so a key has their roles of today and never outlives them.
-      const owner = row && ifActive(await users.find(row.userId));
+      const owner = row && (await ownerOf(row));
       if (!row || !owner) continue;
       await noteUse(row, parts.secret);
       const seconds = (time: string | null): number | undefined => (time ? Date.parse(time) / 1000 : undefined);

@@ -4,7 +4,10 @@ import type { Database, Queryable } from '../db/database.js';
 import { API_KEY, type ApiKey, IS_USABLE, type NewApiKey } from './api-key.js';
 import { generateKey } from './format.js';
 
-type Description = Pick<ApiKey, 'userId' | 'name' | 'resource' | 'scopes'>;
+interface Description extends Pick<ApiKey, 'userId' | 'name' | 'resource' | 'scopes'> {
+  /** The owner is in no user source, and is taken on the app's word. */
+  vouched: boolean;
+}
 
 export interface ImportedKey extends Description, Pick<ApiKey, 'id' | 'expiresAt'> {
   hash: string;
@@ -27,14 +30,15 @@ const OWNED = 'id = $1 and subject = coalesce($2, subject)';
 
 export function createApiKeyStore(database: Database, format: KeyFormat): ApiKeyStore {
   async function create(on: Queryable, description: Description, ttl: number | null): Promise<NewApiKey> {
-    const { userId, name, resource, scopes } = description;
+    const { userId, vouched, name, resource, scopes } = description;
     // Short identifiers from a small alphabet do collide.
     for (let tries = 0; tries < 10; tries++) {
       const { key, identifier, secret } = generateKey(format);
       const [created] = await on.query<ApiKey>(
-        `insert into grantry.api_keys (id, digest, subject, name, resource, scopes, valid_until)
-         values ($1, $2, $3, $4, $5, $6, now() + make_interval(secs => $7)) on conflict do nothing returning ${API_KEY}`,
-        [identifier, digest(secret), userId, name, resource, scopes, ttl],
+        `insert into grantry.api_keys (id, digest, subject, vouched, name, resource, scopes, valid_until)
+         values ($1, $2, $3, $4, $5, $6, $7, now() + make_interval(secs => $8))
+         on conflict do nothing returning ${API_KEY}`,
+        [identifier, digest(secret), userId, vouched, name, resource, scopes, ttl],
       );
       if (created) return { key, ...created };
     }
@@ -60,17 +64,19 @@ export function createApiKeyStore(database: Database, format: KeyFormat): ApiKey
     },
 
     async revokeAll(userId): Promise<void> {
-      await database.query('update grantry.api_keys set revoked_at = now() where subject = $1 and revoked_at is null', [
-        userId,
-      ]);
+      const sql =
+        'update grantry.api_keys set revoked_at = now() where subject = $1 and revoked_at is null returning 1';
+      // A statement that waited for a roll does not see the key that the roll made.
+      let revoked = 1;
+      while (revoked > 0) revoked = (await database.query(sql, [userId])).length;
     },
 
     roll: (id, userId, overlap) =>
       database.transaction(async (transaction) => {
-        const [old] = await transaction.query<ApiKey & { ttl: number | null }>(
+        const [old] = await transaction.query<Description & { ttl: number | null }>(
           `update grantry.api_keys set valid_until = least(valid_until, now() + make_interval(secs => $3)), rolled = true
            from (select extract(epoch from valid_until - created_at)::float8 as ttl from grantry.api_keys where id = $1) as before
-           where ${OWNED} and ${IS_USABLE} and not rolled returning ${API_KEY}, ttl`,
+           where ${OWNED} and ${IS_USABLE} and not rolled returning ${API_KEY}, vouched, ttl`,
           [id, userId, overlap],
         );
         return old && create(transaction, old, old.ttl);
@@ -80,10 +86,10 @@ export function createApiKeyStore(database: Database, format: KeyFormat): ApiKey
       const [result] = await database.query<{ imported: number; taken: string[] }>(
         `with given as (
            select * from jsonb_to_recordset($1::text::jsonb) as key
-             (id text, hash text, "userId" text, name text, resource text, scopes text[], "expiresAt" timestamptz)),
+             (id text, hash text, "userId" text, vouched boolean, name text, resource text, scopes text[], "expiresAt" timestamptz)),
          taken as (select id from given join grantry.api_keys using (id) where subject <> "userId"),
          added as (
-           insert into grantry.api_keys (id, imported_hash, subject, name, resource, scopes, valid_until)
+           insert into grantry.api_keys (id, imported_hash, subject, vouched, name, resource, scopes, valid_until)
            select * from given where not exists (select from taken) on conflict do nothing returning 1)
          select (select count(*)::int from added) as imported, array(select id from taken) as taken`,
         [JSON.stringify(keys)],

@@ -40,7 +40,7 @@ export function addApiKeyCommands(program: Command): void {
     .option('--overlap <duration>', 'for how long (default: 24h)')
     .action((id, { overlap, ...common }) => run('api-keys roll', { id, overlap }, common, showOnce));
 
-  command('revoke <id>', 'end a key at once').action((id, common) =>
+  command('revoke <id>', 'end a key at once, given its id or the whole key').action((id, common) =>
     run('api-keys revoke', { id }, common, (key) => `Revoked ${key.id}.`),
   );
 
@@ -66,7 +66,7 @@ async function run<Name extends OperationName>(
 }
 
 function showOnce(created: NewApiKey): string {
-  return `${tableOf([created])}\n\nCopy the key now. It is not shown again:\n\n  ${created.key}\n`;
+  return `${tableOf([created])}\n\nCopy the key for ${created.resource} now. It is not shown again:\n\n  ${created.key}\n`;
 }
 
 function tableOf(keys: ApiKey[]): string {

@@ -5,6 +5,7 @@ import { createLogger } from '../log/logger.js';
 import { OPERATIONS, type OperationName, type ResultOf } from '../operations/operations.js';
 import { callServer } from '../server/control.js';
 import { openRecords } from '../server/records.js';
+import { withDemoIfNamed } from './demo-records.js';
 
 // How long to wait for a server that is starting, or for another command.
 const PATIENCE_MS = 30_000;
@@ -22,7 +23,7 @@ export async function runOperation<Name extends OperationName>(
   for (;;) {
     const answer = settings.database ? undefined : await callServer(settings.dataDir, name, input);
     if (answer) return answer.result as ResultOf<Name>;
-    const records = await openRecords({ settings, log }).catch((error) => {
+    const records = await openRecords({ ...withDemoIfNamed(settings, input), log }).catch((error) => {
       if (!(error instanceof DirectoryInUse) || Date.now() > deadline) throw error;
     });
     if (records) return (await OPERATIONS[name](records, input).finally(records.database.close)) as ResultOf<Name>;

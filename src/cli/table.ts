@@ -9,5 +9,5 @@ export function formatTable(headings: string[], rows: string[][]): string {
       .join('  ')
       .trimEnd();
   // A user's text must not steer the terminal.
-  return [headings, ...rows].map((cells) => line(cells).replace(/[\p{Cc}\p{Cf}]/gu, '\uFFFD')).join('\n');
+  return [headings, ...rows].map((cells) => line(cells).replace(/[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]/gu, '\uFFFD')).join('\n');
 }

@@ -15,6 +15,8 @@ export interface OperationNeeds {
   clients: Clients;
   resources: Resources;
   apiKeys: ApiKeyStore;
+  /** The caller is an app that keeps its users to itself, so any id that it names is a user's. */
+  vouches?: boolean;
 }
 
 /** Throws a `Refusal` for input that it cannot accept. */

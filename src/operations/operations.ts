@@ -1,4 +1,5 @@
-import { createApiKey, importApiKeys, listApiKeys, revokeApiKey, rollApiKey } from './api-keys.js';
+import { createApiKey, listApiKeys, revokeApiKey, rollApiKey } from './api-keys.js';
+import { importApiKeys } from './import-api-keys.js';
 
 /** Every operation, by the name under which the CLI asks a running server for it. */
 export const OPERATIONS = {

@@ -30,7 +30,7 @@ export function answerCall(socket: Socket, needs: OperationNeeds | undefined, lo
       log.error(describeError(error), 'a command failed');
       return { error: 'The running server failed. Its log has the cause.' };
     })
-    .then((answer) => socket.end(answer ? `${JSON.stringify(answer)}\n` : ''))
+    .then((answer) => socket.end(answer ? toLine(answer) : ''))
     .catch(() => socket.destroy());
 }
 
@@ -45,7 +45,7 @@ export async function callServer(
   try {
     const nextLine = nextLineOf(socket);
     if ((await nextLine()) !== READY) return undefined;
-    socket.write(`${JSON.stringify({ name, input })}\n`);
+    socket.write(toLine({ name, input }));
     const line = await nextLine();
     const answer = line
       ? JSON.parse(line)
@@ -55,6 +55,11 @@ export async function callServer(
   } finally {
     socket.destroy();
   }
+}
+
+/** JSON leaves these two characters as they are, and readline ends a line at them. */
+function toLine(message: object): string {
+  return `${JSON.stringify(message).replaceAll('\u2028', '\\u2028').replaceAll('\u2029', '\\u2029')}\n`;
 }
 
 /** Each call gives the next line, or undefined once the connection is over. */

@@ -1,9 +1,11 @@
-import { createApiKey, importApiKeys, listApiKeys, revokeApiKey, rollApiKey } from '../operations/api-keys.js';
+import { createApiKey, listApiKeys, revokeApiKey, rollApiKey } from '../operations/api-keys.js';
+import { importApiKeys } from '../operations/import-api-keys.js';
 import type { Core } from './core.js';
 import type { Management } from './interface.js';
 
 export function toManagement(core: Core): Management {
-  const { users, tokens } = core;
+  const { settings, users, tokens } = core;
+  const needs = { ...core, vouches: users.isBuiltIn && settings.users.length === 0 };
   return {
     userSource: { find: users.find, findByIdentity: users.findByIdentity, checkPassword: users.checkPassword },
     async revokeUser(userId): Promise<void> {
@@ -16,11 +18,11 @@ export function toManagement(core: Core): Management {
     },
     // The user comes last, so that a request body which is passed on whole cannot name another.
     apiKeys: {
-      create: async (userId, key) => createApiKey(core, { ...key, userId: idOf(userId) }),
-      list: async (userId) => listApiKeys(core, { userId: idOf(userId) }),
-      roll: async (userId, id, options) => rollApiKey(core, { ...options, id, userId: idOf(userId) }),
-      revoke: async (userId, id) => revokeApiKey(core, { id, userId: idOf(userId) }),
-      import: (keys) => importApiKeys(core, { keys }),
+      create: async (userId, key) => createApiKey(needs, { ...key, userId: idOf(userId) }),
+      list: async (userId) => listApiKeys(needs, { userId: idOf(userId) }),
+      roll: async (userId, id, options) => rollApiKey(needs, { ...options, id, userId: idOf(userId) }),
+      revoke: async (userId, id) => revokeApiKey(needs, { id, userId: idOf(userId) }),
+      import: (keys) => importApiKeys(needs, { keys }),
     },
   };
 }

@@ -3,6 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import Koa from 'koa';
 import { SetupError } from '../config/setup-error.js';
+import { scopeList } from '../config/values.js';
 import { randomToken } from '../crypto/random.js';
 import { createLogger } from '../log/logger.js';
 import { toAuthorizationServer } from '../server/authorization-server.js';
@@ -18,7 +19,7 @@ export interface TestServerOptions
   extends Omit<AuthorizationServerOptions, 'issuer' | 'database' | 'dataDir' | 'resources'> {
   /** The id of the API under test. Default `https://api.test`. */
   audience?: string;
-  /** The scopes that API keys and real flows can have. `token` takes any. */
+  /** The scopes that `clients` can get through real flows. `token` and `apiKey` take any. */
   scopes?: readonly string[];
 }
 
@@ -30,6 +31,7 @@ export interface TestServer {
   oauth: AuthorizationServer;
   /** An access token for any user and scope. A user is an id, or an object with roles and more. */
   token(user: string | User, scope?: string | readonly string[], options?: TokenOptions): Promise<string>;
+  /** An API key for any user and scope. */
   apiKey(user: string | User, scope?: string | readonly string[]): Promise<string>;
   close(): Promise<void>;
 }
@@ -52,7 +54,11 @@ export async function createTestServer(options: TestServerOptions = {}): Promise
       ...others,
       ...{ issuer, dataDir, database: undefined },
       resources: [
-        { id: audience, scopes: Object.fromEntries(scopes.map((name) => [name, name])), introspectors: [client.id] },
+        {
+          id: audience,
+          scopes: Object.fromEntries(scopes.map((name) => [name, name])),
+          introspectors: [client.id],
+        },
       ],
       clients: [...clients, { client_id: client.id, client_secret: client.secret, grant_types: [], scope: 'openid' }],
     });
@@ -69,13 +75,21 @@ export async function createTestServer(options: TestServerOptions = {}): Promise
       return user;
     }
 
+    async function apiKey(user: string | User, scope: string | readonly string[] = []): Promise<string> {
+      const names = scopeList.parse(scope);
+      // A key has only the scopes that its resource declares, so they are declared as they are asked for.
+      const { fallback } = core.resources;
+      fallback.scopes = new Map([...names.map((name) => [name, name] as const), ...fallback.scopes]);
+      return (await oauth.apiKeys.create((await userFor(user)).id, { scopes: names })).key;
+    }
+
     return {
       issuer,
       api: { issuer, audience, client },
       oauth,
       token: async (user, scope = [], more = {}) =>
         mintToken(core, client.id, await userFor(user), [scope].flat().join(' '), more),
-      apiKey: async (user, scope = []) => (await oauth.apiKeys.create((await userFor(user)).id, { scopes: scope })).key,
+      apiKey,
       close: () => listener.close().then(core.close).then(removeData),
     };
   } catch (error) {
@@ -87,6 +101,7 @@ export async function createTestServer(options: TestServerOptions = {}): Promise
 function withExtraUsers(source: UserSource, users: ReadonlyMap<string, User>): UserSource {
   return {
     find: async (id) => users.get(id) ?? source.find(id),
+    findByIdentity: async (identity) => source.findByIdentity?.(identity),
     checkPassword: (identity, password) => source.checkPassword(identity, password),
   };
 }

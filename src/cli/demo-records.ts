@@ -1,0 +1,29 @@
+import type { Settings } from '../config/schema.js';
+import { createKeyring } from '../crypto/keyring.js';
+import { randomToken } from '../crypto/random.js';
+import { createDemo, DEMO_SCOPE, DEMO_USER, withDemoClients } from '../modules/demo/fixtures.js';
+import type { RecordsOptions } from '../server/records.js';
+import { identityKey } from '../users/user.js';
+
+/**
+ * The demo's account and API are in no file and no table, so a command that names one adds it for itself. Neither
+ * hides anything real, and what is made for them works only on a server that runs with --demo.
+ */
+export function withDemoIfNamed(settings: Settings, input: unknown): Omit<RecordsOptions, 'log'> {
+  const given: { scopes?: string } = Object(input);
+  const isDeclared = settings.resources.some(({ scopes }) => DEMO_SCOPE in scopes);
+  const namesDemoApi = !isDeclared && given.scopes?.split(' ').includes(DEMO_SCOPE);
+  // The demo account gets no key for another API.
+  if (!namesDemoApi && ('scopes' in given || !('user' in given))) return { settings };
+  // Any keyring will do, since the demo's secrets are not used here.
+  const demo = createDemo(settings, createKeyring([randomToken()]));
+  return {
+    settings: namesDemoApi ? withDemoClients(settings, demo) : settings,
+    chooseUsers: (source) => ({
+      ...source,
+      findByIdentity: async (identity) =>
+        (await source.findByIdentity?.(identity)) ??
+        (identityKey(identity) === DEMO_USER.email ? DEMO_USER : undefined),
+    }),
+  };
+}

@@ -1,0 +1,75 @@
+import { z } from 'zod';
+import type { ImportedKey } from '../api-keys/store.js';
+import { listProblems } from '../config/setup-error.js';
+import { text } from '../config/values.js';
+import { hashFault } from '../crypto/foreign-hash.js';
+import { Refusal } from '../http/refusal.js';
+import { accessOf, description, findOwner } from './key-description.js';
+import { invalid, type OperationNeeds, operation } from './operation.js';
+
+/** A database's export has null or an empty text for what is not set, and padding around what is. */
+function tidy(record: unknown): unknown {
+  if (typeof record !== 'object' || !record || Array.isArray(record)) return record;
+  const fields = Object.entries(record).map(([name, value]) => [
+    name,
+    typeof value === 'string' ? value.trim() : value,
+  ]);
+  return Object.fromEntries(fields.filter(([, value]) => value !== null && value !== ''));
+}
+
+const TIME_HELP = 'must be a time with its zone, such as 2030-01-31T12:00:00Z';
+
+/** ISO 8601, also as SQL spells it: `2030-01-31 12:00:00+00`. */
+const time = z
+  .union([z.date().transform((date) => date.toISOString()), z.string()], TIME_HELP)
+  .transform((value) =>
+    value.replace(' ', 'T').replace(/(T.*[+-]\d\d)(\d\d)?$/, (_, head, minutes = '00') => `${head}:${minutes}`),
+  )
+  .pipe(z.iso.datetime({ offset: true, error: TIME_HELP }))
+  .transform((value) => new Date(value).toISOString());
+
+const importedKey = z.preprocess(
+  tidy,
+  z.strictObject({ ...description, identifier: text, hash: z.string(), expiresAt: time.optional() }),
+);
+
+export const importApiKeys = operation(
+  z.strictObject({ keys: z.array(importedKey) }),
+  async (needs, { keys }): Promise<{ imported: number; skipped: number }> => {
+    const problems: string[] = [];
+    const checked = new Map<string, ImportedKey>();
+    for (const [index, key] of keys.entries()) {
+      try {
+        if (checked.has(key.identifier)) throw invalid('An earlier key has the same identifier.');
+        checked.set(key.identifier, await toImportedKey(needs, key));
+      } catch (error) {
+        if (!(error instanceof Refusal)) throw error;
+        problems.push(`keys[${index}]: ${error.message}`);
+      }
+    }
+    const { imported, taken } =
+      problems.length > 0 ? { imported: 0, taken: [] } : await needs.apiKeys.import([...checked.values()]);
+    problems.push(...taken.map((id) => `The identifier ${id} belongs to another user's key.`));
+    if (problems.length > 0) throw invalid(listProblems('Nothing was imported:', problems).message);
+    return { imported, skipped: keys.length - imported };
+  },
+);
+
+async function toImportedKey(needs: OperationNeeds, key: z.output<typeof importedKey>): Promise<ImportedKey> {
+  const { identifier, hash, name, expiresAt = null } = key;
+  const { apiKeys } = needs.settings;
+  const isReadable = [apiKeys, ...apiKeys.fallbacks].some(
+    ({ identifierLength, alphabet }) =>
+      identifierLength === identifier.length && [...identifier].every((character) => alphabet.includes(character)),
+  );
+  if (!isReadable) {
+    throw invalid('No format has an identifier of that length and alphabet. Add the old format to apiKeys.fallbacks.');
+  }
+  const fault = hashFault(hash);
+  if (fault) throw invalid(`The hash is ${fault}.`);
+  // Below this range bcrypt fails, and above it one check outlasts a guard's patience.
+  if (/^\$2.\$(?!0[4-9]|1[0-4])/.test(hash)) throw invalid("The hash's bcrypt cost must be from 4 to 14.");
+  const { id: userId, vouched } = await findOwner(needs, key);
+  const access = accessOf(needs.resources, key.scopes, key.resource);
+  return { id: identifier, hash, userId, vouched, name, ...access, expiresAt };
+}

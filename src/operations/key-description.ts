@@ -1,0 +1,70 @@
+// Whose a key is and what it is for, whether it is made here or imported.
+import { z } from 'zod';
+import type { ApiKey } from '../api-keys/api-key.js';
+import type { Resources } from '../clients/resources.js';
+import { suggest } from '../config/suggest.js';
+import { scopeList, text } from '../config/values.js';
+import type { User } from '../users/user.js';
+import { invalid, notFound, type OperationNeeds } from './operation.js';
+
+const userId = z.union([text.max(255), z.int().transform(String)], 'must be a text or a whole number');
+
+/** An app names a user by `userId`. People type `user`, which may also be an email or a username. */
+export const owner = { userId: userId.optional(), user: userId.optional() };
+type Owner = { userId?: string; user?: string };
+
+export const description = {
+  ...owner,
+  name: text.max(100).default('API key'),
+  scopes: scopeList.default([]),
+  resource: text.optional(),
+};
+
+export async function findUser({ users }: OperationNeeds, { userId, user: typed }: Owner): Promise<User | undefined> {
+  const name = userId ?? typed;
+  if (!name || (userId && typed)) throw invalid('Name the owner, with either user or userId.');
+  const [byId, byIdentity] = [await users.find(name), typed ? await users.findByIdentity(typed) : undefined];
+  if (byId && byIdentity && byId.id !== byIdentity.id)
+    throw invalid(`${name} is one user's id and another's name. Use the other of the two.`);
+  return byId ?? byIdentity;
+}
+
+export function noSuchUser({ userId, user }: Owner): Error {
+  return notFound(
+    `There is no user ${userId ?? user}. Check the spelling, and that these settings have the users or the userSource.`,
+  );
+}
+
+export async function findOwner(needs: OperationNeeds, who: Owner): Promise<User & { vouched: boolean }> {
+  const found = await findUser(needs, who);
+  const user = found ?? (needs.vouches && who.userId ? { id: who.userId } : undefined);
+  if (!user) throw noSuchUser(who);
+  if (await needs.clients.find(user.id))
+    throw invalid("The user's id is also a client's id, which an API could not tell apart.");
+  return { ...user, vouched: !found };
+}
+
+/** A key is for one resource: the one that is named, or else the default or only one that has all of its scopes. */
+export function accessOf(resources: Resources, asked: string[], named?: string): Pick<ApiKey, 'resource' | 'scopes'> {
+  const scopes = [...new Set(asked)];
+  const declared = resources.all.flatMap((resource) => [...resource.scopes.keys()]);
+  const unknown = scopes.find((scope) => !declared.includes(scope));
+  if (unknown) throw invalid(`No resource declares the scope ${unknown}.${suggest(unknown, declared)}`);
+
+  const target = named === undefined ? undefined : resources.find(named);
+  if (named !== undefined && !target) throw invalid(`There is no resource ${named}.`);
+  const fitting = (target ? [target] : resources.all).filter((resource) =>
+    scopes.every((scope) => resource.scopes.has(scope)),
+  );
+  if (!fitting[0]) throw invalid('A key is for one resource, and these scopes are not all of it. Make a key for each.');
+
+  const checkable = fitting.filter(({ introspectors }) => introspectors.length > 0);
+  const [resource, another] = checkable.includes(resources.fallback) ? [resources.fallback] : checkable;
+  if (!resource) {
+    throw invalid(
+      `No API could check a key for ${fitting[0].id}. Declare the API under resources, with its client among the introspectors.`,
+    );
+  }
+  if (another) throw invalid('Several resources have these scopes. Name one as the resource.');
+  return { resource: resource.id, scopes };
+}
