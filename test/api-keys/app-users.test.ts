@@ -1,0 +1,44 @@
+import { expect, test } from 'vitest';
+import { emptyDatabase } from '../support/database.js';
+import { INTROSPECTOR, SETTINGS, WORKER } from '../support/fixtures.js';
+import { embed } from '../support/server.js';
+
+async function appWith(options) {
+  const app = await embed((koa, oauth) => koa.use(oauth.routes()), { users: [], ...options });
+  return {
+    oauth: app.oauth,
+    create: (userId, scopes = 'invoices:read') => app.oauth.apiKeys.create(userId, { scopes }),
+    ask: ({ key }) => app.introspect(INTROSPECTOR, key),
+  };
+}
+
+test('an app without a user source has keys for any user it names, with no roles, until it revokes the user', async () => {
+  const { oauth, create, ask } = await appWith({});
+  const first = await create(42);
+  const second = await oauth.apiKeys.roll('42', first.id);
+  for (const key of [first, second]) expect(await ask(key)).toMatchObject({ active: true, sub: '42', roles: [] });
+  await expect(create(WORKER.client_id)).rejects.toThrow(/also a client's id/);
+  await oauth.revokeUser('42');
+  expect([await ask(first), await ask(second)]).toEqual([{ active: false }, { active: false }]);
+});
+
+test('once an app has a user source, that decides about every key, and settings limit its scopes', async () => {
+  const storage = await emptyDatabase();
+  const before = await appWith(storage);
+  const key = await before.create('42', 'invoices:read invoices:write');
+  await before.oauth.close();
+
+  const people = new Map([['42', { id: '42', roles: ['editor'] }]]);
+  const { create, ask } = await appWith({
+    ...storage,
+    userSource: { find: async (id) => people.get(id), checkPassword: async () => undefined },
+    resources: [{ ...SETTINGS.resources[0], scopes: { 'invoices:read': 'See your invoices' } }],
+    clients: [INTROSPECTOR],
+  });
+  expect(await ask(key)).toMatchObject({ roles: ['editor'], scope: 'invoices:read' });
+  people.set('42', { id: '42', active: false });
+  expect(await ask(key)).toEqual({ active: false });
+  people.clear();
+  expect(await ask(key)).toEqual({ active: false });
+  await expect(create('42')).rejects.toThrow(/no user 42/);
+});
