@@ -25,6 +25,6 @@ export function toNetwork(given: string): string {
 
 /** Some proxies add the port, and a dual-stack socket wraps IPv4. */
 function bare(address: string): string {
-  const [, ipv4, ipv6] = /^(?:(?:::ffff:)?([\d.]+)(?::\d+)?$|\[([\da-f:.]+)\])/i.exec(address) ?? [];
+  const [, ipv4, ipv6] = /^(?:\[?(?:::ffff:)?([\d.]+)\]?(?::\d+)?$|\[([\da-f:.]+)\])/i.exec(address) ?? [];
   return (ipv4 ?? ipv6 ?? address).slice(0, 64);
 }

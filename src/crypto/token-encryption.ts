@@ -3,7 +3,9 @@ import { compactDecrypt, errors } from 'jose';
 export const TOKEN_ENCRYPTION = { alg: 'dir', enc: 'A256GCM' } as const;
 
 /** 32 bytes, written in hex or base64. */
-export function toEncryptionKey(text: string): Uint8Array {
+export function toEncryptionKey(given: string): Uint8Array {
+  // A key that was read from a file ends in a line break.
+  const text = String(given).trim();
   if (/^[\da-f]{64}$/i.test(text)) return Buffer.from(text, 'hex');
   if (/^[\w+/-]{43}=?$/.test(text)) return Buffer.from(text, 'base64');
   throw new TypeError('An encryption key is 32 bytes in base64 or hex. Make one with: openssl rand -base64 32');

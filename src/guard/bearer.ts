@@ -35,6 +35,7 @@ const PUBLISHED_KEY_ALGORITHMS = ['EdDSA', 'Ed25519', 'ES256', 'RS256', 'PS256']
 /** Access tokens. Given `client`, it also follows the issuer's revocations. */
 export function bearer(options: BearerOptions): Adapter {
   checkApiOptions('bearer', options);
+  checkOptions(options);
   const { issuer, audience } = options;
   const fixed = fixedKeyOf(options);
   const check = options.introspect ? byIntrospection(options) : locally(options, fixed);
@@ -51,6 +52,27 @@ export function bearer(options: BearerOptions): Adapter {
   };
 }
 
+/** A value from an environment variable is text, and may be empty. */
+function checkOptions({ clockTolerance = 0, maxStaleness = 1, typ, introspect = false }: BearerOptions): void {
+  // The issuer keeps a revocation for five minutes after its token has expired.
+  if (!(typeof clockTolerance === 'number' && clockTolerance >= 0 && clockTolerance <= 300)) {
+    throw new TypeError('bearer() needs clockTolerance to be a number of seconds from 0 to 300.');
+  }
+  if (!(typeof maxStaleness === 'number' && maxStaleness >= 1)) {
+    throw new TypeError('bearer() needs maxStaleness to be a number of seconds, at least 1.');
+  }
+  if (typ !== undefined && typ !== false && !(typ && typeof typ === 'string')) {
+    throw new TypeError('bearer() needs typ to be a type such as "JWT", or false for any.');
+  }
+  if (typeof introspect !== 'boolean') throw new TypeError('bearer() needs introspect to be true or false.');
+}
+
+/** Takes the signed token out of an encrypted one; undefined if no key opens it. */
+function opener({ encryptionKey = [] }: BearerOptions): (token: string) => Promise<string | undefined> {
+  const keys = [encryptionKey].flat().map(toEncryptionKey);
+  return async (token) => (isEncrypted(token) ? decryptToken(token, keys) : token);
+}
+
 function fixedKeyOf(options: BearerOptions): FixedKey | undefined {
   // By presence, so that a key from an unset variable is an error and not a switch to discovery.
   const given = ['publicKey', 'secret'].filter((name) => name in options);
@@ -63,18 +85,14 @@ function fixedKeyOf(options: BearerOptions): FixedKey | undefined {
 
 function locally(options: BearerOptions, fixed: FixedKey | undefined): Check {
   const { issuer, audience, client, clockTolerance = 5, maxStaleness = 30, typ = 'at+jwt' } = options;
-  // The issuer keeps a revocation for five minutes after its token has expired.
-  if (!(clockTolerance >= 0 && clockTolerance <= 300)) throw new TypeError('clockTolerance is from 0 to 300 seconds.');
-  if (!(maxStaleness >= 1)) throw new TypeError('maxStaleness is at least 1 second.');
-
-  const encryptionKeys = [options.encryptionKey ?? []].flat().map(toEncryptionKey);
+  const open = opener(options);
   const keys = fixed ? (): FixedKey['key'] => fixed.key : issuerKeys(connectToIssuer(options));
   const isRevoked = client && followRevocations(connectToIssuer(options), { audience, clockTolerance, maxStaleness });
   const algorithms = fixed?.algorithms ?? PUBLISHED_KEY_ALGORITHMS;
   const checks = { audience: spellingsOf(audience), typ: typ === false ? undefined : typ, algorithms, clockTolerance };
 
   return async (given) => {
-    const token = isEncrypted(given) ? await decryptToken(given, encryptionKeys) : given;
+    const token = await open(given);
     if (token === undefined)
       throw new GuardError(401, TOKEN_FOREIGN, 'The token is encrypted with a key that this API lacks.');
     checkIssuer(token, issuer);
@@ -86,12 +104,14 @@ function locally(options: BearerOptions, fixed: FixedKey | undefined): Check {
 
 function byIntrospection(options: BearerOptions): Check {
   const introspect = introspector('bearer', options);
+  const open = opener(options);
   return async (token) => {
-    checkIssuer(token, options.issuer);
+    const readable = (await open(token)) ?? token;
+    checkIssuer(readable, options.issuer);
     // Anything else the issuer would refuse as a bad request, which is not an outage.
     const claims = /^[\w.~+/-]{1,16384}=*$/.test(token) ? await introspect(token) : undefined;
     if (claims && /^bearer$/i.test(String(claims.token_type ?? 'bearer'))) return claims;
-    if (Number(peek(token)?.exp) <= Date.now() / 1000) throw tokenExpired();
+    if (Number(peek(readable)?.exp) <= Date.now() / 1000) throw tokenExpired();
     throw new GuardError(401, 'token_inactive', 'The token is not active for this API.');
   };
 }

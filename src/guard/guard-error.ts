@@ -16,6 +16,7 @@ export class GuardError extends Error {
 
 export const CREDENTIALS_MISSING = 'credentials_missing';
 export const TOKEN_FOREIGN = 'token_foreign';
+export const WRONG_AUDIENCE = 'wrong_audience';
 
 export function credentialsMissing(): GuardError {
   return new GuardError(401, CREDENTIALS_MISSING, 'The request has no credentials.');

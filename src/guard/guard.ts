@@ -1,6 +1,6 @@
 // The guard as a plain function, for any framework. The Koa middleware is made of the same steps.
 import { type Adapter, type GuardRequest, type GuardUser, toFrozenUser } from './adapter.js';
-import { credentialsMissing, GuardError, TOKEN_FOREIGN } from './guard-error.js';
+import { credentialsMissing, GuardError, TOKEN_FOREIGN, WRONG_AUDIENCE } from './guard-error.js';
 import { describeResource } from './metadata.js';
 import { guardedPaths, type PathOptions, rawPathOf } from './paths.js';
 import { checkRequirements, type Requirements, unmetRequirement } from './requirements.js';
@@ -24,6 +24,8 @@ export interface PlainRequest {
   headers: { get(name: string): string | null } | Record<string, string | string[] | undefined>;
   /** The caller's IP address. Needed for tokens that are bound to one, and to throttle `basic` by address. */
   address?: string;
+  /** Gives the address where none is stated. */
+  socket?: { remoteAddress?: string };
 }
 
 export interface Verdict<User> {
@@ -57,6 +59,8 @@ export function prepareGuard<User>(adapters: readonly Adapter[], options: GuardO
   if (!Array.isArray(adapters) || adapters.length === 0 || !adapters.every((each) => each?.authenticate)) {
     throw new TypeError('The guard takes a list of adapters, such as [bearer({ issuer, audience })].');
   }
+  // The text "false", as an environment variable gives it, would let everyone in.
+  if (typeof (options.optional ?? false) !== 'boolean') throw new TypeError('optional must be true or false.');
   const isGuarded = guardedPaths(options);
   const resources = adapters.map(({ resource }) => resource);
   const metadata = options.metadata === false ? undefined : describeResource(resources, options.metadata);
@@ -93,7 +97,7 @@ export function prepareGuard<User>(adapters: readonly Adapter[], options: GuardO
   };
 }
 
-/** The first adapter that finds its kind of credential decides. Another issuer's token is left to those after it. */
+/** The first adapter that finds its kind of credential decides. A token of another issuer or API goes on to the next. */
 async function identify(adapters: readonly Adapter[], request: GuardRequest): Promise<GuardUser | undefined> {
   let foreign: GuardError | undefined;
   for (const adapter of adapters) {
@@ -101,15 +105,16 @@ async function identify(adapters: readonly Adapter[], request: GuardRequest): Pr
       const identified = await adapter.authenticate(request);
       if (identified) return toFrozenUser(identified);
     } catch (error) {
-      if (!(error instanceof GuardError && error.code === TOKEN_FOREIGN)) throw error;
-      foreign = error;
+      if (!(error instanceof GuardError && [TOKEN_FOREIGN, WRONG_AUDIENCE].includes(error.code))) throw error;
+      if (foreign?.code !== WRONG_AUDIENCE) foreign = error;
     }
   }
   if (foreign) throw foreign;
   return undefined;
 }
 
-function toGuardRequest({ method = 'GET', url, headers, address }: PlainRequest): GuardRequest {
+function toGuardRequest(request: PlainRequest): GuardRequest {
+  const { method = 'GET', url, headers, address = request.socket?.remoteAddress } = request;
   if (typeof url !== 'string' || !headers) throw new TypeError('The guard takes a request: { method, url, headers }.');
   const lookUp = (name: string): unknown =>
     typeof headers.get === 'function'

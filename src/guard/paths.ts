@@ -11,9 +11,12 @@ export interface PathOptions {
 // Empty and dot segments, and whatever some reader would decode again, cut off or take for a separator.
 const ODD = /^[^/]|\/\/|\/[. ]+(\/|$)|[\\;%?#\p{Cc}]/u;
 
+// Nothing but a well-formed host: Node's own parser reads `http://host:x/ping` as the path `/:x/ping`.
+const ORIGIN = /^https?:\/\/([\w.-]+|\[[\da-f:.]+\])(:\d+)?(?=[/?]|$)/i;
+
 /** The path as it was sent, with no dot segment resolved. */
 export function rawPathOf(url: string): string {
-  return url.replace(/^https?:\/\/[\w.:[\]-]+/i, '').replace(/\?.*$/s, '') || '/';
+  return url.replace(ORIGIN, '').replace(/\?.*$/s, '') || '/';
 }
 
 export function guardedPaths({ path = '/', passthrough = [] }: PathOptions): (rawPath: string) => boolean {
@@ -25,13 +28,18 @@ export function guardedPaths({ path = '/', passthrough = [] }: PathOptions): (ra
   return (rawPath) => {
     const folded = fold(rawPath);
     if (folded === undefined) return true;
-    if (open.some((entry) => (entry.endsWith('/*') ? rawPath.startsWith(entry.slice(0, -1)) : rawPath === entry)))
-      return false;
+    if (open.some((entry) => opens(entry, rawPath))) return false;
     // "/api.json" counts as below "/api"; "/apiary" does not.
     return foldedPrefixes.some(
       (prefix) => folded.startsWith(prefix) && !/^[a-z\d_-]/.test(folded.slice(prefix.length)),
     );
   };
+}
+
+/** `/users/*` does not open `/users/`, which routers take for `/users`. */
+function opens(entry: string, rawPath: string): boolean {
+  if (!entry.endsWith('/*')) return rawPath === entry;
+  return rawPath.startsWith(entry.slice(0, -1)) && rawPath.length >= entry.length;
 }
 
 /** One form for all spellings of a path; undefined for an odd one. */

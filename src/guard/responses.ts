@@ -38,11 +38,16 @@ export function refusalOf(error: GuardError, { adapters, metadata }: Challenges,
       ...error.headers,
     },
     body: {
-      error: name ?? (status === 401 ? 'unauthorized' : 'temporarily_unavailable'),
+      error: name ?? errorOutsideRfc(status),
       error_description: message,
       code,
     },
   };
+}
+
+function errorOutsideRfc(status: number): string {
+  if (status === 401) return 'unauthorized';
+  return status === 429 || status >= 500 ? 'temporarily_unavailable' : 'access_denied';
 }
 
 /** Anyone may read the metadata, from any origin. */

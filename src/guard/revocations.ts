@@ -6,8 +6,9 @@ import { issuerUnavailable } from './guard-error.js';
 import type { CallIssuer } from './issuer.js';
 
 const POLL_MS = 300;
-const RETRY_MS = 1000;
+const RETRY_MS = 500;
 const FRESH_MS = 950;
+const PATIENCE_MS = 2000;
 // An API without traffic stops asking, and catches up at its next request.
 const IDLE_MS = 5 * 60_000;
 const TIDY_MS = 60_000;
@@ -72,13 +73,21 @@ export function followRevocations(callIssuer: CallIssuer, options: Following): (
     return polling;
   }
 
+  /** A poll that was already under way may have been asked too long ago. */
+  async function catchUp(): Promise<void> {
+    const neededAsOf = performance.now() - FRESH_MS;
+    await poll();
+    if (!failure && currentAsOf.monotonic < neededAsOf) await poll();
+  }
+
+  const isTrusted = (): boolean => Number.isFinite(age()) && age() <= options.maxStaleness * 1000;
+
   return async (claims) => {
     usedAt = performance.now();
-    const isTrusted = (): boolean => age() <= options.maxStaleness * 1000;
     const isRetrying = failure && (timer || polling);
     if (age() > FRESH_MS && !isRetrying) {
       // An issuer that hangs must not hold up requests for which the copy is still good enough.
-      await (isTrusted() ? Promise.race([poll(), sleep(FRESH_MS, undefined, { ref: false })]) : poll());
+      await (isTrusted() ? Promise.race([catchUp(), sleep(PATIENCE_MS, undefined, { ref: false })]) : catchUp());
     }
     if (!isTrusted()) throw issuerUnavailable(failure ?? new Error('The revocation feed answers too slowly.'));
     return (

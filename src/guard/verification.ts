@@ -1,5 +1,5 @@
 import { decodeJwt, errors, type JWTPayload, type JWTVerifyGetKey, type JWTVerifyOptions, jwtVerify } from 'jose';
-import { GuardError, TOKEN_FOREIGN, tokenExpired } from './guard-error.js';
+import { GuardError, TOKEN_FOREIGN, tokenExpired, WRONG_AUDIENCE } from './guard-error.js';
 import { isSameIssuer } from './issuer.js';
 
 /** The claims as the token states them, unverified; undefined if it is no signed JWT. */
@@ -24,7 +24,7 @@ export async function verifyJwt(token: string, keys: JWTVerifyGetKey, checks: JW
   } catch (error) {
     if (error instanceof errors.JWTExpired) throw tokenExpired();
     if (error instanceof errors.JWTClaimValidationFailed) {
-      const code = error.claim === 'aud' ? 'wrong_audience' : 'token_invalid';
+      const code = error.claim === 'aud' ? WRONG_AUDIENCE : 'token_invalid';
       throw new GuardError(401, code, `The token's ${error.claim} is not what this API expects.`);
     }
     if (error instanceof errors.JOSEError)

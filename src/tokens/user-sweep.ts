@@ -5,34 +5,53 @@ import { describeError, type Logger } from '../log/logger.js';
 import type { Users } from '../users/directory.js';
 import type { Grants } from './grants.js';
 
-const PAUSE_MS = 250;
+const TURN_EVERY_MS = 250;
+// A quick source is asked about more batches in one turn, and a slow one is spared.
+const TURN_MS = 50;
 // The feed does not wait longer than this for a slow source.
 const PATIENCE_MS = 200;
+const GIVE_UP_MS = 5000;
 const PAUSE_AFTER_FAILURE_MS = 5000;
 
 export function createUserSweep(users: Users, grants: Grants, log: Logger): () => Promise<void> {
   let queue: string[] = [];
-  let running: Promise<void> | undefined;
+  let isRunning = false;
+  let worthWaitingFor: Promise<void> | undefined;
   let pausedUntil = 0;
 
-  async function checkNextBatch(): Promise<void> {
-    pausedUntil = performance.now() + PAUSE_MS;
+  async function check(batch: string[]): Promise<void> {
+    const active = new Set(await inTime(users.findActive(batch)));
+    const gone = batch.filter((id) => !active.has(id));
+    if (gone.length > 0) await grants.revokeAll({ subjects: gone }, 'user_inactive');
+  }
+
+  async function takeTurn(): Promise<void> {
+    isRunning = true;
+    pausedUntil = performance.now() + TURN_EVERY_MS;
     try {
       if (queue.length === 0) queue = await grants.subjectsWithAccessTokens();
-      const batch = queue.splice(-users.batchSize);
-      const active = new Set(batch.length > 0 ? await users.findActive(batch) : []);
-      const gone = batch.filter((id) => !active.has(id));
-      if (gone.length > 0) await grants.revokeAll({ subjects: gone }, 'user_inactive');
+      const endsAt = performance.now() + TURN_MS;
+      while (queue.length > 0 && performance.now() < endsAt) await check(queue.splice(-users.batchSize));
     } catch (error) {
       pausedUntil = performance.now() + PAUSE_AFTER_FAILURE_MS;
       log.warn(describeError(error), 'could not ask the user source which users are active');
     }
-    running = undefined;
+    isRunning = false;
   }
 
   return async () => {
-    if (users.isBuiltIn || running || performance.now() < pausedUntil) return;
-    running = checkNextBatch();
-    await Promise.race([running, sleep(PATIENCE_MS, undefined, { ref: false })]);
+    if (users.isBuiltIn) return;
+    if (!isRunning && performance.now() >= pausedUntil) {
+      worthWaitingFor = Promise.race([takeTurn(), sleep(PATIENCE_MS, undefined, { ref: false })]);
+    }
+    await worthWaitingFor;
   };
+}
+
+/** One call that never returns must not end the sweep for good. */
+function inTime<Answer>(answer: Promise<Answer>): Promise<Answer> {
+  return new Promise((resolve, reject) => {
+    const timer = setTimeout(() => reject(new Error('The user source did not answer.')), GIVE_UP_MS).unref();
+    answer.then(resolve, reject).finally(() => clearTimeout(timer));
+  });
 }
