@@ -1,4 +1,5 @@
 import Router from '@koa/router';
+import fc from 'fast-check';
 import { exportJWK, generateKeyPair, SignJWT, UnsecuredJWT } from 'jose';
 import Koa from 'koa';
 import { describe, expect, test, vi } from 'vitest';
@@ -24,6 +25,8 @@ async function guardedApi(options) {
     );
 }
 
+const METADATA = `resource_metadata="${API}/.well-known/oauth-protected-resource"`;
+
 describe('in front of a real server', async () => {
   const server = await serve();
   const call = await guardedApi({ issuer: `${server.issuer}/`, audience: `${API}/` });
@@ -38,9 +41,9 @@ describe('in front of a real server', async () => {
     expect((await call(await serviceToken())).body).toMatchObject({ id: 'worker', clientId: 'worker', roles: [] });
   });
 
-  test('no token is 401 with a bare challenge, except on a passthrough path', async () => {
+  test('no token is 401 with a challenge that names no error, except on a passthrough path', async () => {
     const { status, headers } = await call();
-    expect([status, headers.get('www-authenticate')]).toEqual([401, 'Bearer']);
+    expect([status, headers.get('www-authenticate')]).toEqual([401, `Bearer ${METADATA}`]);
     expect((await call(undefined, '/ping')).body).toBe('pong');
   });
 
@@ -48,7 +51,7 @@ describe('in front of a real server', async () => {
     const { status, headers } = await call(await serviceToken({ scope: 'invoices:write' }));
     expect([status, headers.get('www-authenticate')]).toEqual([
       403,
-      'Bearer error="insufficient_scope", scope="invoices:read"',
+      `Bearer error="insufficient_scope", error_description="This needs the scope invoices:read.", scope="invoices:read", ${METADATA}`,
     ]);
   });
 
@@ -116,6 +119,38 @@ test('signature, algorithm, type, issuer, audience and time are each checked', a
   expect([status, headers.get('token-expired')]).toEqual([401, '1']);
 });
 
+test('no header or claim, however odd, makes the guard fail instead of refuse', async () => {
+  const { origin, newKey, call } = await ownIssuer();
+  const [, , signature] = (await (await newKey('a'))()).split('.');
+  const encode = (value) => Buffer.from(JSON.stringify(value)).toString('base64url');
+  const odd = fc.oneof(fc.jsonValue({ maxDepth: 1 }), fc.constantFrom('a', 'EdDSA', 'RS256', 'none', ['b64'], false));
+  const changes = (...names) => fc.dictionary(fc.constantFrom(...names), odd, { maxKeys: 2 });
+  const tokens = fc
+    .tuple(
+      changes('alg', 'kid', 'typ', 'crit', 'b64', 'jwk'),
+      changes('iss', 'aud', 'exp', 'sub'),
+      fc.constantFrom('', '..'),
+    )
+    .map(([header, claims, tail]) =>
+      [
+        encode({ alg: 'EdDSA', kid: 'a', ...header }),
+        encode({ ...claimsOf(origin), ...claims }),
+        signature + tail,
+      ].join('.'),
+    );
+  await fc.assert(
+    fc.asyncProperty(tokens, async (token) => void expect((await call(token)).status).toBe(401)),
+    { seed: 6750, numRuns: 150 },
+  );
+});
+
+test('a discovery document of another issuer is not believed', async () => {
+  const { origin, newKey } = await ownIssuer();
+  const issuer = `${origin}/tenant`;
+  const token = await (await newKey('a'))({ iss: issuer });
+  expect((await (await guardedApi({ issuer, audience: API }))(token)).status).toBe(503);
+});
+
 test('a new key is fetched, but made-up key ids are no flood', async () => {
   const issuer = await ownIssuer();
   const madeUp = await (await issuer.newKey('made-up', { publish: false }))();
@@ -142,7 +177,22 @@ test('a guard that would check nothing cannot be built', () => {
   expect(() => bearer({ issuer: 'https://id.example', audience: undefined })).toThrow('needs audience');
   expect(() => bearer({ issuer: undefined, audience: API })).toThrow('needs issuer');
   expect(() => authenticate([])).toThrow('list of adapters');
-  expect(() => requireScope()).toThrow('takes scope names');
+  expect(() => requireScope()).toThrow('one or more names');
+});
+
+test.each([
+  [{ issuer: 'id.example' }, 'must be a URL'],
+  [{ client: { id: 'api', secret: undefined } }, 'without an id or a secret'],
+  [{ introspect: true }, 'needs client'],
+  [{ introspect: 'false' }, 'true or false'],
+  [{ clockTolerance: '5' }, 'clockTolerance'],
+  [{ clockTolerance: 301 }, 'clockTolerance'],
+  [{ maxStaleness: 0 }, 'maxStaleness'],
+  [{ maxStaleness: '30' }, 'maxStaleness'],
+  [{ typ: '' }, 'typ'],
+  [{ encryptionKey: 'short' }, 'openssl rand'],
+])('the option %j is refused at the start', (option, message) => {
+  expect(() => bearer({ issuer: 'https://id.example', audience: API, ...option })).toThrow(message);
 });
 
 test('requireScope without authenticate lets nobody through', async () => {
