@@ -52,7 +52,7 @@ async function expectInstallToWork(source) {
   await succeed(app, 'npm', 'install', `typescript@${devDependencies.typescript}`);
   writeFileSync(join(app, 'app.ts'), readFileSync(join(ROOT, 'test/package/typed-app.ts.txt')));
   await succeed(app, 'npx', 'tsc', '--strict', '--module', 'nodenext', '--types', 'node', 'app.ts');
-  expect(await succeed(app, 'node', 'app.js')).toContain('function function');
+  expect(await succeed(app, 'node', 'app.js')).toContain('function function function');
 }
 
 test('npm start works on a fresh clone', async () => {
