@@ -35,6 +35,18 @@ create table grantry.sessions (
 );
 create index on grantry.sessions (expires_at);
 
+create table grantry.sign_ins (
+  id text primary key,
+  subject text not null,
+  address text not null,
+  user_agent text not null,
+  created_at timestamptz not null default now(),
+  seen_at timestamptz not null default now(),
+  expires_at timestamptz not null
+);
+create index on grantry.sign_ins (subject);
+create index on grantry.sign_ins (expires_at);
+
 create table grantry.pending_authorizations (
   digest text primary key,
   browser_digest text not null,
@@ -66,6 +78,7 @@ create table grantry.grants (
   binding jsonb,
   created_at timestamptz not null default now(),
   revoked_at timestamptz,
+  revoked_for text,
   -- When the last of its access tokens expires.
   tokens_until timestamptz not null,
   expires_at timestamptz not null

@@ -23,10 +23,12 @@ create trigger publish_revocation after update of revoked_at, tokens_until on gr
 for each row when (new.revoked_at is not null and new.tokens_until > now() - interval '5 minutes')
 execute function grantry.publish_revoked_grant();
 
--- Disabling or deleting a user ends their grants for good: a stolen token does not come back with the account.
+-- Disabling or deleting a user ends their grants and sign-ins for good: a stolen token does not come back with the account.
 create function grantry.revoke_grants_of_user() returns trigger language plpgsql as $$
 begin
-  update grantry.grants set revoked_at = now() where subject = old.id and revoked_at is null;
+  update grantry.grants set revoked_at = now(), revoked_for = 'user_inactive' where subject = old.id and revoked_at is null;
+  delete from grantry.sign_ins where subject = old.id;
+  delete from grantry.consents where subject = old.id and tg_op = 'DELETE';
   return null;
 end $$;
 

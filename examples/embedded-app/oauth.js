@@ -1,14 +1,16 @@
 // All that makes the app an OAuth provider.
 import Router from '@koa/router';
 import { createAuthorizationServer, sqlUserSource } from 'grantry';
-import { database, pool } from './database.js';
+import { database, pool, table } from './database.js';
 
+const rolesQuery = `select role from ${table} where id = $1`;
 export const oauth = await createAuthorizationServer({
   issuer: `http://localhost:${process.env.PORT ?? 3000}`,
   database: pool,
+  dataDir: '.grantry/ledger',
   secret: process.env.GRANTRY_SECRET,
   branding: { name: 'Ledger' },
-  userSource: sqlUserSource({ database, activeColumn: 'active', rolesQuery: 'select role from users where id = $1' }),
+  userSource: sqlUserSource({ database, table, activeColumn: 'active', rolesQuery }),
   resources: [{ id: 'https://api.example.com', scopes: { 'invoices:read': 'See your invoices' } }],
   clients: [
     {

@@ -1,9 +1,13 @@
+import { createLocalThrottle } from '../caller/local-throttle.js';
 import type { Resources } from '../clients/resources.js';
 import type { Settings } from '../config/schema.js';
 import { digest, equalInConstantTime } from '../crypto/digest.js';
 import { verifyForeignHash } from '../crypto/foreign-hash.js';
 import type { Queryable } from '../db/database.js';
+import { tooManyRequests } from '../http/refusal.js';
+import type { Logger } from '../log/logger.js';
 import { ifActive, type Users } from '../users/directory.js';
+import { askToRefuse, type Hooks } from '../users/hooks.js';
 import type { User } from '../users/user.js';
 import { API_KEY, type ApiKey, IS_USABLE } from './api-key.js';
 import { type KeyParts, parseKey } from './format.js';
@@ -22,26 +26,47 @@ interface Needs {
   database: Queryable;
   users: Users;
   resources: Resources;
+  hooks: Hooks;
+  log: Logger;
 }
 
 const NOTE_USE_EVERY_MS = 60_000;
 
-export function apiKeyIntrospector({ settings: { apiKeys }, database, users, resources }: Needs): IntrospectApiKey {
+export function apiKeyIntrospector({
+  settings: { apiKeys },
+  database,
+  users,
+  resources,
+  hooks,
+  log,
+}: Needs): IntrospectApiKey {
+  const slowChecks = createLocalThrottle(10, 60);
+
+  /** An identifier is no secret, and each guess at an imported key costs a slow hash. */
+  async function matchesImported({ id, imported_hash: hash }: Row, secret: string): Promise<boolean> {
+    const wait = slowChecks.wait(id);
+    if (wait > 0) throw tooManyRequests('Too many wrong secrets were tried for this key.', wait);
+    slowChecks.count(id);
+    return verifyForeignHash(hash ?? '', secret);
+  }
+
   async function find({ identifier, secret }: KeyParts, callerId: string): Promise<Row | undefined> {
     const [row] = await database.query<Row>(
       `select ${API_KEY}, vouched, digest, imported_hash from grantry.api_keys where id = $1 and ${IS_USABLE}`,
       [identifier],
     );
     if (!row || !resources.find(row.resource)?.introspectors.includes(callerId)) return undefined;
-    const matches = row.digest
-      ? equalInConstantTime(row.digest, digest(secret))
-      : await verifyForeignHash(row.imported_hash ?? '', secret);
+    const matches = row.digest ? equalInConstantTime(row.digest, digest(secret)) : await matchesImported(row, secret);
     return matches ? row : undefined;
   }
 
   /** Asked for every time, so a key has its owner's roles of today. One that no source knows has none. */
-  async function ownerOf({ userId, vouched }: Row): Promise<User | undefined> {
-    return ifActive((await users.find(userId)) ?? (vouched && users.isBuiltIn ? { id: userId } : undefined));
+  async function ownerOf({ id, userId, vouched, scopes, resource }: Row): Promise<User | undefined> {
+    const found = (await users.find(userId)) ?? (vouched && users.isBuiltIn ? { id: userId } : undefined);
+    // For good, so that it does not pass to a later holder of the id.
+    if (!found) await database.query('update grantry.api_keys set revoked_at = now() where id = $1', [id]);
+    const user = ifActive(found);
+    return user && !(await askToRefuse(hooks, log, { type: 'apiKey', user, scopes, resource })) ? user : undefined;
   }
 
   /** This also replaces an imported key's slow hash with a digest. */

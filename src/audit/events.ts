@@ -4,7 +4,8 @@ export type SignInFailure = 'fields_missing' | 'wrong_credentials' | 'account_in
 
 export type SessionFault = 'session_idle' | 'session_expired' | 'address_mismatch' | 'user_agent_mismatch';
 
-export type RevocationReason = 'client' | 'reuse' | 'consent_withdrawn' | 'user_inactive' | 'user_revoked';
+export type RevocationReason =
+  'client' | 'reuse' | 'consent_withdrawn' | 'user_inactive' | 'user_revoked' | 'client_deleted';
 
 /** What happened, after it has been stored. No event holds a token, a key or a password. */
 export interface Events {
@@ -25,7 +26,7 @@ export interface Events {
   };
   /** Once for a grant with all of its tokens, or for one token that a client got for itself. */
   'token.revoked': { reason: RevocationReason; clientId: string; userId?: string; grantId?: string };
-  'token.reused': { kind: 'code' | 'refresh_token'; clientId: string; userId: string; grantId: string };
+  'token.reused': { kind: 'code' | 'refresh_token' | 'device_code'; clientId: string; userId: string; grantId: string };
 }
 
 export interface EventBus {

@@ -2,14 +2,14 @@ import type { Context } from 'koa';
 import { describeScope } from '../clients/resources.js';
 import { randomToken } from '../crypto/random.js';
 import { browserId } from '../http/browser.js';
-import { PATHS } from '../http/site.js';
-import type { ValidAuthorization } from '../provider/authorization.js';
-import type { ConsentQuestion } from '../tokens/consents.js';
+import type { ValidAuthorization } from '../provider/valid-authorization.js';
 import { epochSeconds } from '../tokens/time.js';
-import { toUser } from '../users/user.js';
+import type { SignedInUser } from '../users/user.js';
+import { checkedAuthTime, toSignedInUser } from '../users/user.js';
 import type { ChainNeeds } from './needs.js';
 import type { PendingAuthorization } from './pending.js';
-import type { AuthorizationRequest, SignedInUser } from './request.js';
+import type { AuthorizationRequest } from './request.js';
+import { resumeUrlOf } from './resume.js';
 
 /** One pass of an authorization request through the chain. The app sees it as an `AuthorizationRequest`. */
 export interface Passage {
@@ -43,19 +43,22 @@ export function needsLogin({ valid, resumed, startedAt }: Passage, authTime: num
   return valid.maxAge !== undefined && (authTime === undefined || epochSeconds() - authTime > valid.maxAge);
 }
 
-export function consentQuestion({ valid: { client, resources, scopes } }: Passage, subject: string): ConsentQuestion {
-  return { subject, clientId: client.id, resources, scopes };
-}
-
 export function toAuthorizationRequest(
   { web, tokens }: ChainNeeds,
   ctx: Context,
   passage: Passage,
 ): AuthorizationRequest {
-  const { client, redirectUri, scopes, resources, prompt, loginHint, subjectHint } = passage.valid;
+  const { client, redirectUri, device, scopes, resources, prompt, loginHint, subjectHint } = passage.valid;
   return Object.freeze<AuthorizationRequest>({
-    client: Object.freeze({ id: client.id, name: client.name, uri: client.uri, trusted: client.trusted }),
+    client: Object.freeze({
+      id: client.id,
+      name: client.name,
+      uri: client.metadata.client_uri,
+      trusted: client.trusted,
+      verified: client.verified,
+    }),
     redirectUri,
+    userCode: device?.userCode,
     scopes: Object.freeze([...scopes]),
     resources: Object.freeze(resources.map(({ id }) => id)),
     prompt: Object.freeze([...prompt]),
@@ -66,8 +69,7 @@ export function toAuthorizationRequest(
     // Reading this is what gets the request stored, so one that is decided at once writes no row.
     get resumeUrl(): string {
       passage.browser ??= browserId(web.site, ctx);
-      // The client id lets the error page offer the way back, once the row is gone.
-      return web.site.url(PATHS.authorize, { resume: passage.id, client_id: client.id });
+      return resumeUrlOf(web.site, passage.id, client.id);
     },
     get user(): SignedInUser | undefined {
       return passage.user;
@@ -79,11 +81,14 @@ export function toAuthorizationRequest(
     async needsConsent(): Promise<boolean> {
       if (!passage.user) throw new Error('Call setUser() before needsConsent().');
       if (client.trusted) return false;
-      return prompt.includes('consent') || !(await tokens.consents.covers(consentQuestion(passage, passage.user.id)));
+      return (
+        prompt.includes('consent') ||
+        !(await tokens.consents.covers({ subject: passage.user.id, clientId: client.id, resources, scopes }))
+      );
     },
 
     setUser(user): void {
-      passage.user = { ...toUser(user), authTime: checkedAuthTime(user.authTime), amr: user.amr?.map(String) };
+      passage.user = toSignedInUser(user);
     },
 
     setAuthorizationApproved(approved, granted = scopes): void {
@@ -94,11 +99,4 @@ export function toAuthorizationRequest(
       passage.decision = approved && scopes.filter((scope) => chosen.has(scope));
     },
   });
-}
-
-/** Milliseconds would pass every max_age, for ever. */
-function checkedAuthTime(authTime: number | null | undefined): number | undefined {
-  if (authTime === undefined || authTime === null) return undefined;
-  if (typeof authTime === 'number' && authTime >= 0 && authTime <= epochSeconds() + 300) return Math.floor(authTime);
-  throw new TypeError('authTime must be a past time in epoch seconds, such as Math.floor(Date.now() / 1000).');
 }

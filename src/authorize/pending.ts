@@ -9,6 +9,8 @@ const TTL = 2 * 3600;
 export interface PendingAuthorization {
   /** Sealed, because they can include an ID token. */
   params: string;
+  /** In place of the parameters, for a device's request. */
+  device?: { id: string; userCode: string };
   startedAt: number;
   stash: Record<string, unknown>;
 }

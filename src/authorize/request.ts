@@ -1,16 +1,13 @@
 import type { Middleware } from 'koa';
-import type { User } from '../users/user.js';
-
-/** A user who has signed in. `authTime` is when, in epoch seconds; `amr` is how (RFC 8176). */
-export interface SignedInUser extends User {
-  authTime?: number;
-  amr?: readonly string[];
-}
+import type { SignedInUser } from '../users/user.js';
 
 /** An authorization request that has passed every protocol check, and waits for a user and a decision. */
 export interface AuthorizationRequest {
-  readonly client: { readonly id: string; readonly name: string; readonly uri?: string; readonly trusted: boolean };
-  readonly redirectUri: string;
+  /** One that is not `verified` registered itself, and chose its own name. */
+  readonly client: Readonly<{ id: string; name: string; uri?: string; trusted: boolean; verified: boolean }>;
+  /** Where the browser goes next. A device has `userCode` instead, which it shows to its user. */
+  readonly redirectUri?: string;
+  readonly userCode?: string;
   readonly scopes: readonly string[];
   /** The ids of the resources that the tokens are for. */
   readonly resources: readonly string[];

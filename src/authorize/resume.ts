@@ -1,9 +1,15 @@
 import type { Context } from 'koa';
-import { linkTo } from '../clients/clients.js';
+import { linkTo } from '../clients/client.js';
 import { knownBrowserIds } from '../http/browser.js';
 import { Refusal } from '../http/refusal.js';
+import { PATHS, type Site } from '../http/site.js';
 import type { ChainNeeds } from './needs.js';
 import type { PendingAuthorization } from './pending.js';
+
+/** The client id lets the error page offer the way back, once the row is gone. */
+export function resumeUrlOf(site: Site, id: string, clientId: string): string {
+  return site.url(PATHS.authorize, { resume: id, client_id: clientId });
+}
 
 export function resumeIdOf(ctx: Context): string | undefined {
   return [ctx.query.resume].flat()[0] || undefined;

@@ -1,17 +1,19 @@
 // The second link of the chain. It lets only valid requests through, and stores one that the app answers by itself.
 
 import type { Context, Middleware } from 'koa';
-import { networkOf } from '../caller/address.js';
-import { createLocalThrottle, type LocalThrottle } from '../caller/local-throttle.js';
+import { addressOf } from '../caller/address.js';
+import { callerOf } from '../caller/binding.js';
 import { isLoopback } from '../config/values.js';
 import { isCrossOriginPost } from '../http/browser.js';
 import { answerFailure } from '../http/failures.js';
 import { readParams } from '../http/params.js';
 import { seeOther } from '../http/redirect.js';
-import { tooManyRequests, wrongMethod } from '../http/refusal.js';
+import { wrongMethod } from '../http/refusal.js';
 import { requestId } from '../http/request-log.js';
 import { PATHS, type Site } from '../http/site.js';
-import { sendAnswer } from '../provider/answers.js';
+import type { Validation } from '../provider/authorization.js';
+import { answerUnseen } from './answer.js';
+import { validateDevice } from './device.js';
 import { refuseSilentRequest } from './handler.js';
 import type { ChainNeeds } from './needs.js';
 import { provideAuthorizationRequest } from './order.js';
@@ -19,9 +21,6 @@ import { type Passage, passages, startPassage, toAuthorizationRequest } from './
 import { findPending, resumeIdOf } from './resume.js';
 
 export function validateAuthorization(needs: ChainNeeds): Middleware {
-  const { throttle } = needs.settings;
-  const anonymousWrites = createLocalThrottle(throttle.pendingAuthorizations, throttle.window);
-
   return async function validateAuthorization(ctx, next): Promise<void> {
     requestId(ctx);
     // Only our own failures get our error page. What the app's middleware throws goes to the app's error handler.
@@ -34,7 +33,7 @@ export function validateAuthorization(needs: ChainNeeds): Middleware {
     try {
       await next();
     } finally {
-      if (!passage.reachedHandler) await suspend(needs, anonymousWrites, ctx, passage).catch(showFailure);
+      if (!passage.reachedHandler) await suspend(needs, ctx, passage).catch(showFailure);
     }
   };
 }
@@ -44,17 +43,24 @@ async function open(needs: ChainNeeds, ctx: Context): Promise<Passage | undefine
   const { web, authorizer } = needs;
   if (ctx.method !== 'GET' && ctx.method !== 'POST') throw wrongMethod(['GET', 'POST']);
 
-  // The body of a resumed POST is the app's own form, and is left unread.
   const id = resumeIdOf(ctx);
-  const resumed = id ? await findPending(needs, ctx, id) : undefined;
-  const params = resumed ? new URLSearchParams(resumed.params) : await readParams(ctx);
-  if (!resumed && arrivesWithoutCookies(web.site, ctx))
-    return void seeOther(ctx, web.site.url(PATHS.authorize, params));
+  if (id) return resume(needs, ctx, id);
 
-  const result = await authorizer.validate(params);
-  if (!result.valid) return void sendAnswer(web, ctx, result.answer);
-  if (!id || !resumed) return startPassage(result.valid);
-  return { valid: result.valid, id, resumed, startedAt: resumed.startedAt, stash: structuredClone(resumed.stash) };
+  const params = await readParams(ctx, web.bodyParsers);
+  if (arrivesWithoutCookies(web.site, ctx)) return void seeOther(ctx, web.site.url(PATHS.authorize, params));
+  const result = await authorizer.validate(params, callerOf(ctx));
+  return result.valid ? startPassage(result.valid) : void answerUnseen(needs, ctx, result.answer);
+}
+
+/** The body of a resumed POST is the app's own form, and is left unread. */
+async function resume(needs: ChainNeeds, ctx: Context, id: string): Promise<Passage | undefined> {
+  const resumed = await findPending(needs, ctx, id);
+  const { device, params, startedAt, stash } = resumed;
+  const result: Validation = device
+    ? { valid: await validateDevice(needs, device) }
+    : await needs.authorizer.validateAgain(new URLSearchParams(params));
+  if (!result.valid) return void answerUnseen(needs, ctx, result.answer);
+  return { valid: result.valid, id, resumed, startedAt, stash: structuredClone(stash) };
 }
 
 /** A POST from another site carries no SameSite=Lax cookie, and neither does 127.0.0.1 for localhost. A GET will. */
@@ -64,22 +70,15 @@ function arrivesWithoutCookies(site: Site, ctx: Context): boolean {
   return !!used && isLoopback(issuer) && isLoopback(used) && used.port === issuer.port && used.host !== issuer.host;
 }
 
-async function suspend(
-  needs: ChainNeeds,
-  anonymousWrites: LocalThrottle,
-  ctx: Context,
-  passage: Passage,
-): Promise<void> {
+async function suspend(needs: ChainNeeds, ctx: Context, passage: Passage): Promise<void> {
   const { id, valid, browser, resumed, startedAt, stash } = passage;
   if (valid.prompt.includes('none')) return refuseSilentRequest(needs, ctx, passage);
 
-  const pending = { params: valid.params.toString(), startedAt, stash };
+  const pending = { params: valid.params.toString(), device: valid.device, startedAt, stash };
   if (resumed) {
     if (JSON.stringify(stash) !== JSON.stringify(resumed.stash)) await needs.pending.update(id, pending);
   } else if (browser) {
-    const wait = anonymousWrites.wait(networkOf(ctx));
-    if (wait > 0) throw tooManyRequests('Too many sign-ins were started from this address.', wait);
-    anonymousWrites.count(networkOf(ctx));
+    needs.limitAnonymousWrites(addressOf(ctx));
     await needs.pending.create(id, browser, pending);
   }
 }

@@ -1,6 +1,6 @@
 // What a client may ask for. A scope that it cannot have is refused, never dropped in silence.
 import { IDENTITY_SCOPES } from '../config/identity-scopes.js';
-import type { Client } from './clients.js';
+import type { Client } from './client.js';
 import { carries, type Resource, type Resources } from './resources.js';
 
 export interface AccessRequest {
@@ -10,11 +10,16 @@ export interface AccessRequest {
   forUser: boolean;
 }
 
-/** All that the client may get at these resources, which is also what it gets when it asks for nothing. */
+/** All that the client may get at these resources. */
 export function allowedScopes({ client, targets, forUser }: AccessRequest): string[] {
   return client.scopes.filter(
     (scope) => targets.some((resource) => carries(resource, scope)) && (forUser || !IDENTITY_SCOPES.has(scope)),
   );
+}
+
+/** What a client gets when it asks for nothing. */
+export function defaultScopes(request: AccessRequest): string[] {
+  return allowedScopes(request).filter((scope) => request.client.metadata.scope.includes(scope));
 }
 
 /** Why the client cannot have a scope; undefined if it can. */

@@ -41,7 +41,8 @@ export function createResources(settings: Settings): Resources {
 
 /** The issuer is an audience too. It has the scopes that clients list and no resource declares. */
 function issuerResource(settings: Settings, declared: Resource[]): Resource {
-  const scopes = [...new Set(settings.clients.flatMap((client) => client.scope))].filter(
+  const listed = [...settings.clients.flatMap((client) => client.scope), ...settings.registration.scopes];
+  const scopes = [...new Set(listed)].filter(
     (scope) => !isBuiltInScope(scope) && !declared.some((resource) => resource.scopes.has(scope)),
   );
   return {

@@ -1,4 +1,6 @@
+import { createPublicKey } from 'node:crypto';
 import { z } from 'zod';
+import { TOKEN_EXCHANGE } from './grant-types.js';
 import { bindTo, flag, scopeList, text, webUrl } from './values.js';
 
 // A browser runs or reads these itself, instead of handing them to an app.
@@ -14,7 +16,7 @@ function redirectUriFault(value: string): string | undefined {
   return undefined;
 }
 
-const redirectUri = text.superRefine((value, ctx) => {
+export const redirectUri = text.superRefine((value, ctx) => {
   const message = redirectUriFault(value);
   if (message) ctx.addIssue({ code: 'custom', message });
 });
@@ -24,43 +26,92 @@ const origin = webUrl.refine(
   'must be an origin such as https://app.example.com, with no path and no trailing slash',
 );
 
-const clientFields = z.strictObject({
-  client_id: z.string().regex(/^[\x21-\x7E]{1,255}$/, 'must be 1 to 255 ASCII characters without spaces'),
+function isPublicKey(key: Record<string, unknown>): boolean {
+  try {
+    const { modulusLength = 2048 } = createPublicKey({ key, format: 'jwk' }).asymmetricKeyDetails ?? {};
+    return key.d === undefined && modulusLength >= 2048;
+  } catch {
+    return false;
+  }
+}
+
+const publicKey = z
+  .record(z.string(), z.union([text, z.boolean(), z.array(text)]))
+  .refine(isPublicKey, 'must be a public key as a JWK, without its private part, and RSA must have 2048 bits');
+
+/** The names of RFC 7591 and its extensions. A client may also choose these when it registers itself. */
+export const clientMetadata = {
   client_name: text.optional(),
   client_uri: webUrl.optional(),
-  client_secret: text.optional(),
   token_endpoint_auth_method: z
-    .enum(['client_secret_basic', 'client_secret_post', 'none'])
+    .enum(['client_secret_basic', 'client_secret_post', 'private_key_jwt', 'none'])
     .default('client_secret_basic'),
-  grant_types: z
-    .array(z.enum(['authorization_code', 'refresh_token', 'client_credentials']))
-    .default(['authorization_code']),
-  response_types: z.array(z.enum(['code'])).optional(),
+  jwks: z.object({ keys: z.array(publicKey).min(1, 'must not be empty') }).optional(),
+  jwks_uri: webUrl.optional(),
+  grant_types: z.array(text).default(['authorization_code']),
+  response_types: z.array(z.enum(['code', 'token'])).optional(),
   redirect_uris: z.array(redirectUri).default([]),
   post_logout_redirect_uris: z.array(redirectUri).default([]),
+  backchannel_logout_uri: webUrl.refine((value) => !value.includes('#'), 'must not have a fragment').optional(),
+  backchannel_logout_session_required: flag.optional(),
   scope: scopeList.default(['openid', 'profile', 'email']),
   id_token_signed_response_alg: z.enum(['RS256', 'ES256', 'EdDSA']).default('RS256'),
-  trusted: flag.default(false),
-  disabled: flag.default(false),
+  require_pushed_authorization_requests: flag.optional(),
+  dpop_bound_access_tokens: flag.optional(),
+};
+
+/** What only an operator may choose. */
+const clientPolicy = {
+  trusted: flag.optional(),
+  disabled: flag.optional(),
   requirePkce: flag.optional(),
   bindTo: bindTo.optional(),
-  allowedOrigins: z.array(origin).default([]),
-});
+  allowedOrigins: z.array(origin).optional(),
+};
 
-export const clientSchema = clientFields.superRefine((client, ctx) => {
+export const clientId = z.string().regex(/^[\x21-\x7E]{1,255}$/, 'must be 1 to 255 ASCII characters without spaces');
+
+export const clientFields = z.strictObject({ ...clientMetadata, ...clientPolicy });
+
+export type ClientMetadata = z.output<typeof clientFields>;
+
+export function hasSecret({ token_endpoint_auth_method: method }: ClientMetadata): boolean {
+  return method.startsWith('client_secret');
+}
+
+/** The rules that span several fields. */
+export function checkClient(client: ClientMetadata, ctx: z.RefinementCtx): void {
   const complain = (key: string, message: string): void => ctx.addIssue({ code: 'custom', path: [key], message });
-  if (client.token_endpoint_auth_method === 'none') {
-    if (client.client_secret) complain('client_secret', 'must be left out when token_endpoint_auth_method is none');
-    if (client.requirePkce === false) complain('requirePkce', 'cannot be false for a public client');
-    if (client.grant_types.includes('client_credentials')) {
-      complain('grant_types', 'cannot list client_credentials for a public client: give the client a secret');
-    }
-  } else if (!client.client_secret) {
-    complain('client_secret', 'is missing. For a public client, set token_endpoint_auth_method: none instead');
-  }
-  if (client.grant_types.includes('authorization_code') && client.redirect_uris.length === 0) {
-    complain('redirect_uris', 'needs an address for the authorization_code grant. Add one, or change grant_types');
-  }
-});
+  const listed = (...types: string[]): string | undefined => types.find((type) => client.grant_types.includes(type));
 
-export type ClientSettings = z.output<typeof clientSchema>;
+  if (client.token_endpoint_auth_method === 'none') {
+    if (client.requirePkce === false) complain('requirePkce', 'cannot be false for a public client');
+    const type = listed('client_credentials', TOKEN_EXCHANGE);
+    if (type) complain('grant_types', `cannot list ${type} for a public client: give the client a secret`);
+  }
+  if (client.jwks && client.jwks_uri) complain('jwks', 'cannot be given beside jwks_uri. Keep one');
+  if (client.token_endpoint_auth_method === 'private_key_jwt' && !client.jwks && !client.jwks_uri) {
+    complain('jwks', "is missing. private_key_jwt needs the client's public keys, in jwks or at jwks_uri");
+  }
+  const redirecting = listed('authorization_code', 'implicit');
+  if (redirecting && client.redirect_uris.length === 0) {
+    complain('redirect_uris', `needs an address for the ${redirecting} grant. Add one, or change grant_types`);
+  }
+  if (client.response_types?.includes('token') && !listed('implicit')) {
+    complain('response_types', 'lists token, which needs implicit in grant_types');
+  }
+  if (listed('implicit') && client.dpop_bound_access_tokens) {
+    complain('grant_types', 'cannot list implicit with dpop_bound_access_tokens: that grant has no place for a proof');
+  }
+}
+
+export const clientSchema = z
+  .strictObject({ client_id: clientId, client_secret: text.optional(), ...clientFields.shape })
+  .superRefine((client, ctx) => {
+    checkClient(client, ctx);
+    if (hasSecret(client) === Boolean(client.client_secret)) return;
+    const message = client.client_secret
+      ? `must be left out when token_endpoint_auth_method is ${client.token_endpoint_auth_method}`
+      : 'is missing. For a public client, set token_endpoint_auth_method: none instead';
+    ctx.addIssue({ code: 'custom', path: ['client_secret'], message });
+  });

@@ -46,13 +46,16 @@ function fileLayers({ directory, config, demo }: LoadOptions, environment: Envir
   const development = demo || environment('NODE_ENV') === 'development';
   const named = config ?? environment('GRANTRY_CONFIG');
   const files = ['config/default.yaml', development && 'config/development.yaml', 'config/local.yaml', named];
-  return files.flatMap((source) => {
+  const layers = files.flatMap((source) => {
     if (!source) return [];
     const values = readSettingsFile(resolve(directory, source), source, environment);
     if (!values && source === named)
       throw new SetupError(`There is no settings file at ${resolve(directory, source)}.`);
     return values ? [{ source, values }] : [];
   });
+  // In production, the demo is refused in its own words.
+  if (!development || environment('NODE_ENV') === 'production') return layers;
+  return [{ source: demo ? '--demo' : 'NODE_ENV', values: { development } }, ...layers];
 }
 
 function variableLayers(environment: Environment): Layer[] {

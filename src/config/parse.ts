@@ -15,9 +15,10 @@ const KINDS: Record<string, string> = {
 
 const HEADING = 'The settings need a change:';
 
-export function parseSettings(input: unknown, sourceOf?: SourceOf): Settings {
+/** `ownGrantTypes` are those that an app has added. */
+export function parseSettings(input: unknown, sourceOf?: SourceOf, ownGrantTypes: string[] = []): Settings {
   const settings = parseOptions(settingsSchema, input, HEADING, sourceOf);
-  const problems = checkReferences(settings);
+  const problems = checkReferences(settings, ownGrantTypes);
   if (problems.length > 0) throw report(HEADING, problems, sourceOf);
   return settings;
 }
@@ -57,7 +58,7 @@ function wording(issue: z.core.$ZodRawIssue): string | undefined {
     case 'invalid_key':
       return issue.issues[0]?.message;
     case 'too_big':
-      return `must have at most ${issue.maximum} characters`;
+      return `must have at most ${issue.maximum} ${issue.origin === 'array' ? 'items' : 'characters'}`;
     case 'unrecognized_keys': {
       const known = issue.inst instanceof z.ZodObject ? Object.keys(issue.inst.shape) : [];
       const fixes = issue.keys.map((key) => suggest(key, known) || ` Known here: ${known.join(', ')}`);

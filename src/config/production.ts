@@ -12,6 +12,7 @@ export function checkProduction(settings: Settings, { demo = false } = {}): void
     // Older secrets only open what they sealed, and must stay usable to rotate away from a weak one.
     settings.secret && isWeak(settings.secret[0]) && `The secret is too short or too regular. ${MAKE_A_SECRET}`,
     !settings.database && 'The embedded database can lose data in a crash. Set DATABASE_URL to a PostgreSQL database.',
+    settings.development && 'Development mode shows strangers why a request failed. Remove development: true.',
     demo && 'The demo prints a working password. Run "grantry serve" without --demo.',
   ].filter((problem) => typeof problem === 'string');
   if (problems.length > 0) throw listProblems('These settings are not safe with NODE_ENV=production:', problems);

@@ -1,4 +1,5 @@
 // The checks that span several settings: duplicates, and names that point at nothing.
+import { GRANT_TYPES } from './grant-types.js';
 import { IDENTITY_SCOPES, isBuiltInScope } from './identity-scopes.js';
 import type { Settings } from './schema.js';
 import { suggest } from './suggest.js';
@@ -10,7 +11,7 @@ export interface Problem {
 
 export const USERS_AND_SOURCE = 'fills the built-in store, which userSource replaces. Keep one of the two';
 
-export function checkReferences(settings: Settings): Problem[] {
+export function checkReferences(settings: Settings, ownGrantTypes: string[]): Problem[] {
   const { clients, resources, users } = settings;
   return [
     ...duplicates(
@@ -45,6 +46,7 @@ export function checkReferences(settings: Settings): Problem[] {
     ),
     ...(settings.userSource && users.length > 0 ? [{ path: ['users'], message: USERS_AND_SOURCE }] : []),
     ...checkScopes(settings),
+    ...checkGrantTypes(settings, [...GRANT_TYPES, ...ownGrantTypes]),
     ...checkIntrospectors(settings),
     ...checkSubjects(settings),
   ];
@@ -60,7 +62,7 @@ function* duplicates(list: string, key: string, values: unknown[]): Iterable<Pro
   }
 }
 
-function* checkScopes({ clients, resources }: Settings): Iterable<Problem> {
+function* checkScopes({ clients, resources, registration }: Settings): Iterable<Problem> {
   // With no resource declared, the clients' own lists define the scopes.
   if (resources.length === 0) return;
   for (const [index, resource] of resources.entries()) {
@@ -69,10 +71,23 @@ function* checkScopes({ clients, resources }: Settings): Iterable<Problem> {
     }
   }
   const declared = new Set(resources.flatMap((resource) => Object.keys(resource.scopes)));
-  for (const [index, client] of clients.entries()) {
-    for (const scope of client.scope.filter((name) => !declared.has(name) && !isBuiltInScope(name))) {
+  const lists = [
+    ...clients.map(({ scope }, index) => ({ path: ['clients', index, 'scope'], scopes: scope })),
+    { path: ['registration', 'scopes'], scopes: registration.scopes },
+  ];
+  for (const { path, scopes } of lists) {
+    for (const scope of scopes.filter((name) => !declared.has(name) && !isBuiltInScope(name))) {
       const fix = suggest(scope, [...declared, ...IDENTITY_SCOPES.keys()]) || " Add it to a resource's scopes";
-      yield { path: ['clients', index, 'scope'], message: `names ${scope}, which no resource declares.${fix}` };
+      yield { path, message: `names ${scope}, which no resource declares.${fix}` };
+    }
+  }
+}
+
+function* checkGrantTypes({ clients }: Settings, known: string[]): Iterable<Problem> {
+  for (const [index, client] of clients.entries()) {
+    for (const type of client.grant_types.filter((name) => !known.includes(name))) {
+      const fix = suggest(type, known) || ` Known here: ${known.join(', ')}`;
+      yield { path: ['clients', index, 'grant_types'], message: `names ${type}, which is no grant type.${fix}` };
     }
   }
 }

@@ -1,8 +1,9 @@
 import { z } from 'zod';
 import { apiKeysSchema } from './api-key-schema.js';
 import { clientSchema } from './client-schema.js';
+import { registrationSchema } from './registration-schema.js';
 import { userSourceSchema } from './user-source-schema.js';
-import { bindTo, duration, flag, scopeName, text, webUrl, wholeNumber } from './values.js';
+import { bindTo, duration, flag, networks, scopeName, text, webUrl, wholeNumber } from './values.js';
 
 /** The part of a `pg.Pool` that Grantry uses. */
 export interface Pool {
@@ -84,8 +85,13 @@ export const settingsSchema = z.strictObject({
   port: wholeNumber(0, 65_535).default(7070),
   trustedProxies: wholeNumber(0, 10).default(0),
   database: database.optional(),
+  schema: z
+    .string()
+    .regex(/^[a-z][a-z\d_]{0,62}$/, 'must be lower-case letters, digits and _')
+    .default('grantry'),
   dataDir: text.default('.grantry'),
   secret: secrets.optional(),
+  development: flag.default(false),
   requirePkce: flag.default(false),
   requireRole: flag.default(false),
   tokens: z
@@ -93,6 +99,8 @@ export const settingsSchema = z.strictObject({
       accessTtl: duration().prefault('10m'),
       idTtl: duration().prefault('1h'),
       codeTtl: duration(1, 600).prefault('60s'),
+      deviceCodeTtl: duration(1, 1800).prefault('10m'),
+      devicePollInterval: duration(1, 60).prefault('5s'),
       refreshIdleTtl: duration().prefault('30d'),
       refreshMaxTtl: duration().prefault('180d'),
       refreshGrace: duration(0, 600).prefault('10s'),
@@ -111,6 +119,7 @@ export const settingsSchema = z.strictObject({
       perAddress: limit.default(50),
       clientFailures: limit.default(50),
       pendingAuthorizations: limit.default(1000),
+      registrations: limit.default(100),
     })
     .prefault({}),
   branding: z
@@ -131,9 +140,8 @@ export const settingsSchema = z.strictObject({
       format: z.enum(['auto', 'json', 'text']).default('auto'),
     })
     .prefault({}),
-  registration: z
-    .strictObject({ enabled: z.literal(false, 'must be false: this version has no dynamic client registration') })
-    .optional(),
+  registration: registrationSchema.prefault({}),
+  privateNetworks: networks,
   resources: z
     .array(resource)
     // A lone resource is the default, unless it says otherwise.

@@ -1,4 +1,5 @@
 // Schemas of single values. Numbers and booleans may come as text, because the environment has nothing else.
+import { isIP } from 'node:net';
 import { z } from 'zod';
 
 const UNITS: Record<string, number> = { s: 1, m: 60, h: 3600, d: 86_400 };
@@ -59,3 +60,13 @@ export const scopeList = z
   .pipe(z.array(scopeName));
 
 export const bindTo = z.array(z.enum(['address', 'userAgent']));
+
+function isNetwork(value: string): boolean {
+  const [, address = '', bits] = /^([^/]+)(?:\/(\d{1,3}))?$/.exec(value) ?? [];
+  if (isIP(address)) return Number(bits ?? 0) <= (isIP(address) === 4 ? 32 : 128);
+  return /^([\w-]+\.)*[a-z][\w-]*$/i.test(value);
+}
+
+export const networks = z
+  .array(z.string().refine(isNetwork, 'must be a host name, an address or a range such as 10.0.0.0/8'))
+  .default([]);

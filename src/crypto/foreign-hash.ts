@@ -1,7 +1,9 @@
 // Hashes that other software made. It did not normalize Unicode, so the password is tried as typed first.
+
 import { createHash } from 'node:crypto';
 import argon2 from 'argon2';
 import { equalInConstantTime } from './digest.js';
+import { inTurn } from './hash-queue.js';
 
 // Some of these run on the main thread, and take longer for a longer password.
 const LONGEST_PASSWORD = 1024;
@@ -15,7 +17,8 @@ const SCHEMES: [RegExp, Verify][] = [
   ],
   [
     /^\$2[aby]\$\d\d\$[./A-Za-z\d]{53}$/,
-    async (hash, password): Promise<boolean> => (await import('bcryptjs')).compare(password, hash),
+    // The three prefixes name one algorithm, and the library knows it as $2b$.
+    async (hash, password): Promise<boolean> => (await import('bcrypt')).compare(password, `$2b$${hash.slice(4)}`),
   ],
   [/^\$apr1\$[^$]{0,8}\$[./A-Za-z\d]{22}$/, verifyApr1],
   [
@@ -37,7 +40,7 @@ export async function verifyForeignHash(hash: string, password: string): Promise
   const [, verify] = SCHEMES.find(([form]) => form.test(hash)) ?? [];
   if (!verify || password.length > LONGEST_PASSWORD) return false;
   for (const spelling of new Set([password, password.normalize('NFC')])) {
-    if (await verify(hash, spelling)) return true;
+    if (await inTurn(() => verify(hash, spelling))) return true;
   }
   return false;
 }

@@ -5,6 +5,6 @@ export function randomToken(): string {
   return randomBytes(32).toString('base64url');
 }
 
-export function isRandomToken(value: unknown): value is string {
+export function isRandomToken(value: unknown): value is string & { length: 43 } {
   return typeof value === 'string' && /^[\w-]{43}$/.test(value);
 }

@@ -16,6 +16,7 @@ export interface Database extends Queryable {
 /** The database did not answer, so nothing is known: the request gets 503, never a refusal. */
 export class DatabaseUnavailable extends Error {
   override name = 'DatabaseUnavailable';
+  readonly status = 503;
 }
 
 /** Makes instances that start together take turns, until the transaction ends. */

@@ -7,10 +7,10 @@ const FOLDER = new URL('../../migrations/', import.meta.url);
 const INSUFFICIENT_PRIVILEGE = '42501';
 
 /** Applies the missing files of `migrations/` in order, all or none. */
-export async function migrate(database: Database, log: Logger): Promise<void> {
+export async function migrate(database: Database, schema: string, log: Logger): Promise<void> {
   const known = (await readdir(FOLDER)).filter((name) => name.endsWith('.sql')).sort();
   try {
-    const applied = await database.transaction((transaction) => applyMissing(transaction, known));
+    const applied = await database.transaction((transaction) => applyMissing(transaction, schema, known));
     if (applied.length > 0) log.info({ migrations: applied }, 'migrated the database');
   } catch (error) {
     if (!(error instanceof Error && 'severity' in error)) throw error;
@@ -20,16 +20,16 @@ export async function migrate(database: Database, log: Logger): Promise<void> {
       );
     }
     throw new SetupError(
-      'The database user may not create or use the schema "grantry". As an administrator, run: create schema grantry authorization <user>; or make the user the owner of that schema and its tables.',
+      `The database user may not create or use the schema "${schema}". As an administrator, run: create schema ${schema} authorization <user>; or make the user the owner of that schema and its tables.`,
     );
   }
 }
 
-async function applyMissing(transaction: Transaction, known: string[]): Promise<string[]> {
+async function applyMissing(transaction: Transaction, schema: string, known: string[]): Promise<string[]> {
   await lockForSetup(transaction);
   // "create schema if not exists" would demand the right to create one even where it exists.
-  const schemas = await transaction.query("select from pg_namespace where nspname = 'grantry'");
-  if (schemas.length === 0) await transaction.script('create schema grantry');
+  const schemas = await transaction.query('select from pg_namespace where nspname = $1', [schema]);
+  if (schemas.length === 0) await transaction.script(`create schema "${schema}"`);
   await transaction.script(
     'create table if not exists grantry.migrations (name text primary key, applied_at timestamptz not null default now())',
   );

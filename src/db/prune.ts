@@ -7,7 +7,13 @@ const BATCH = 1000;
 // Refresh tokens come before their grants, so that few are left to cascade.
 const EXPIRING_TABLES = [
   'sessions',
+  'sign_ins',
   'pending_authorizations',
+  'pushed_requests',
+  'device_codes',
+  'used_proofs',
+  'logout_notices',
+  'clients',
   'refresh_tokens',
   'grants',
   'revocations',

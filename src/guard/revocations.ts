@@ -90,10 +90,11 @@ export function followRevocations(callIssuer: CallIssuer, options: Following): (
       await (isTrusted() ? Promise.race([catchUp(), sleep(PATIENCE_MS, undefined, { ref: false })]) : catchUp());
     }
     if (!isTrusted()) throw issuerUnavailable(failure ?? new Error('The revocation feed answers too slowly.'));
+    // An exchanged token dies with those that it came from.
+    const lineage = [claims, ...(Array.isArray(claims.exchanged_from) ? claims.exchanged_from : [])];
     return (
-      revoked.has(`token ${claims.jti}`) ||
       revoked.has(`grant ${claims.grant_id}`) ||
-      disabledClients.has(claims.client_id)
+      lineage.some(({ jti, client_id }) => revoked.has(`token ${jti}`) || disabledClients.has(client_id))
     );
   };
 }

@@ -28,13 +28,13 @@ export function knownBrowserIds(site: Site, ctx: Context): string[] {
     .slice(0, MOST_IDS);
 }
 
-/** The browser's id, which it is given now if it has none. */
-export function browserId(site: Site, ctx: Context): string {
+/** The browser's id, which it is given now if it has none. With `keep`, even a new one lasts. */
+export function browserId(site: Site, ctx: Context, { keep = false } = {}): string {
   const [known] = knownBrowserIds(site, ctx);
   const id = given.get(ctx) ?? known ?? randomToken();
   given.set(ctx, id);
   // Another site's POST arrives without cookies, and could otherwise fill the browser with ours.
-  if (!isCrossOriginPost(site, ctx)) writeCookie(site, ctx, cookieOf(id), id, known ? BROWSER_TTL : NEW_ID_TTL);
+  if (!isCrossOriginPost(site, ctx)) writeCookie(site, ctx, cookieOf(id), id, known || keep ? BROWSER_TTL : NEW_ID_TTL);
   return id;
 }
 

@@ -1,7 +1,8 @@
 import type { Context, Middleware } from 'koa';
+import { Overloaded } from '../crypto/hash-queue.js';
 import { DatabaseUnavailable } from '../db/database.js';
 import { describeError } from '../log/logger.js';
-import { Refusal } from './refusal.js';
+import { Refusal, toErrorDescription } from './refusal.js';
 import { requestId } from './request-log.js';
 import type { Web } from './web.js';
 
@@ -21,7 +22,7 @@ export function answerFailures(web: Web, audience: Audience): Middleware {
 }
 
 export function answerFailure(web: Web, ctx: Context, audience: Audience, error: unknown): void {
-  if (error instanceof Refusal) logRefusal(web, ctx, error.code, error.options.detail ?? error.message);
+  if (error instanceof Refusal) logRefusal(web, ctx, error.code, error.options.detail ?? error.message, error.options);
   else web.log.error({ requestId: requestId(ctx), path: ctx.path, ...describeError(error) }, 'request failed');
 
   const { status, code, message, options } = toRefusal(error);
@@ -29,21 +30,31 @@ export function answerFailure(web: Web, ctx: Context, audience: Audience, error:
   ctx.set({ 'Cache-Control': 'no-store', ...options.headers });
   if (audience === 'program') {
     ctx.status = status;
-    ctx.body = { error: code, error_description: message };
+    ctx.body = { error: code, error_description: toErrorDescription(message) };
     return;
   }
-  const { title = 'This request cannot go on', wayBack } = options;
-  web.pages.render(ctx, 'error', { title, message, code, wayBack, status, requestId: requestId(ctx) }, status);
+  const { title = 'This request cannot go on', wayBack, detail, fix } = options;
+  const diagnosis = web.development && { cause: error instanceof Refusal ? detail : describeError(error).cause, fix };
+  const page = { title, message, code, wayBack, status, requestId: requestId(ctx), diagnosis };
+  web.pages.render(ctx, 'error', page, status);
 }
 
-export function logRefusal({ log }: Web, ctx: Context, error: string, cause: string): void {
-  log.info({ requestId: requestId(ctx), path: ctx.path, error, cause: cause.slice(0, 500) }, 'request refused');
+export function logRefusal(
+  { log }: Web,
+  ctx: Context,
+  error: string,
+  cause: string,
+  { clientId, fix }: Refusal['options'] = {},
+): void {
+  const request = { requestId: requestId(ctx), path: ctx.path.slice(0, 200), clientId };
+  log.info({ ...request, error, cause: cause.slice(0, 600), fix: fix?.slice(0, 600) }, 'request refused');
 }
 
 function toRefusal(error: unknown): Refusal {
   if (error instanceof Refusal) return error;
-  if (error instanceof DatabaseUnavailable) {
-    return new Refusal(503, 'temporarily_unavailable', 'The server cannot reach its database. Try again shortly.', {
+  if (error instanceof DatabaseUnavailable || error instanceof Overloaded) {
+    const trouble = error instanceof Overloaded ? 'is too busy' : 'cannot reach its database';
+    return new Refusal(503, 'temporarily_unavailable', `The server ${trouble}. Try again shortly.`, {
       headers: { 'Retry-After': '5' },
       title: 'Briefly unavailable',
     });

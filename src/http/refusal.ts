@@ -6,6 +6,10 @@ export interface Link {
 interface RefusalOptions {
   /** For the log alone: what would help a stranger too much. */
   detail?: string;
+  /** The setting to change, for the log and for the page in development mode. */
+  fix?: string;
+  /** The client that the request named, if there is one. */
+  clientId?: string;
   headers?: Record<string, string>;
   /** The heading and the next step, where the refusal is shown as a page. */
   title?: string;
@@ -24,6 +28,12 @@ export class Refusal extends Error {
   ) {
     super(description);
   }
+
+  // What Koa's error handling reads, where an app lets one through.
+  readonly expose = true;
+  get headers(): Record<string, string> | undefined {
+    return this.options.headers;
+  }
 }
 
 export function tooManyRequests(description: string, seconds: number): Refusal {
@@ -41,4 +51,9 @@ export function wrongMethod(allowed: string[]): Refusal {
   return new Refusal(405, 'invalid_request', `This address takes ${allowed.join(' or ')} requests.`, {
     headers: { Allow: allowed.join(', ') },
   });
+}
+
+/** RFC 6749 §5.2 allows only printable ASCII in `error_description`, without quotes or backslashes. */
+export function toErrorDescription(text: string): string {
+  return text.replace(/["\\]/g, "'").replace(/[^ -~]/g, '?');
 }

@@ -5,7 +5,7 @@ import { wrongMethod } from './refusal.js';
 import type { Web } from './web.js';
 
 export interface Route {
-  methods: ('GET' | 'POST' | 'OPTIONS')[];
+  methods: ('GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE' | 'OPTIONS')[];
   /** Relative to the issuer, unless `atRoot`. */
   path: string;
   atRoot?: boolean;

@@ -1,5 +1,6 @@
 import type { Keyring } from '../crypto/keyring.js';
 import type { Logger } from '../log/logger.js';
+import type { BodyParsers } from './body-parsers.js';
 import type { Pages } from './pages.js';
 import type { Site } from './site.js';
 
@@ -9,4 +10,7 @@ export interface Web {
   log: Logger;
   keyring: Keyring;
   pages: Pages;
+  bodyParsers: BodyParsers;
+  /** Error pages show what is otherwise kept for the log. */
+  development: boolean;
 }

@@ -4,15 +4,19 @@ import type { AuthorizationRequest } from '../authorize/request.js';
 import { resumeIdOf } from '../authorize/resume.js';
 import type { Clients } from '../clients/clients.js';
 import type { Resources } from '../clients/resources.js';
+import type { Settings } from '../config/schema.js';
 import type { Database } from '../db/database.js';
 import type { Web } from '../http/web.js';
 import type { ValidateLogout } from '../provider/logout.js';
 import type { Consents } from '../tokens/consents.js';
+import type { WaitingDevice } from '../tokens/device-codes.js';
 import type { Users } from '../users/directory.js';
 import type { SignIn } from '../users/sign-in.js';
+import type { SignIns } from '../users/sign-ins.js';
 
 /** What the built-in pages are given. They reach an authorization only as an app does, through the chain. */
 export interface Services {
+  settings: Settings;
   web: Web;
   database: Database;
   clients: Clients;
@@ -20,7 +24,17 @@ export interface Services {
   users: Users;
   consents: Consents;
   signIn: SignIn;
+  signIns: SignIns;
+  devices: {
+    find(userCode: string): Promise<WaitingDevice | undefined>;
+    /** Returns the address at which the chain takes the device's request up. */
+    start(ctx: Context, waiting: WaitingDevice, userCode: string): Promise<string>;
+    deny(ctx: Context, waiting: WaitingDevice, clientName: string): Promise<void>;
+  };
   validateLogout: ValidateLogout;
+  /** Whether a logout would end anything, here or at a client. */
+  isSignedInAnywhere(ctx: Context): Promise<boolean>;
+  logout(ctx: Context): Promise<void>;
   session: Middleware;
   validateAuthorization: Middleware;
 }

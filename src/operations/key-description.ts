@@ -39,7 +39,7 @@ export async function findOwner(needs: OperationNeeds, who: Owner): Promise<User
   const found = await findUser(needs, who);
   const user = found ?? (needs.vouches && who.userId ? { id: who.userId } : undefined);
   if (!user) throw noSuchUser(who);
-  if (await needs.clients.find(user.id))
+  if ((await needs.clients.find(user.id))?.verified)
     throw invalid("The user's id is also a client's id, which an API could not tell apart.");
   return { ...user, vouched: !found };
 }

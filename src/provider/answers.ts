@@ -1,39 +1,41 @@
 import type { Context } from 'koa';
-import type { errors } from 'oidc-provider';
-import { type Client, linkTo } from '../clients/clients.js';
+import { linkTo } from '../clients/client.js';
 import { logRefusal } from '../http/failures.js';
-import { Refusal } from '../http/refusal.js';
+import { Refusal, toErrorDescription } from '../http/refusal.js';
 import type { Web } from '../http/web.js';
 import type { ProviderAnswer } from './call.js';
-import { ourClient } from './client-metadata.js';
 
-const CORS_HEADERS = ['origin', 'access-control-request-method', 'access-control-request-headers'];
+const PASSED_ON = ['dpop', 'origin', 'access-control-request-method', 'access-control-request-headers'];
+
+/** What a browser app may read of an answer, beside the headers that it always can. */
+export const EXPOSED_HEADERS = {
+  'Access-Control-Expose-Headers': 'WWW-Authenticate, DPoP-Nonce, Retry-After, X-Request-Id',
+};
 
 /** The only headers that the provider gets to see. */
 export function headersOf(ctx: Context, authorization = ''): Record<string, string> {
-  const headers = [['authorization', authorization], ...CORS_HEADERS.map((name) => [name, ctx.get(name)])];
+  const headers = [['authorization', authorization], ...PASSED_ON.map((name) => [name, ctx.get(name)])];
   return Object.fromEntries(headers.filter(([, value]) => value));
 }
 
 /** Passes the provider's answer on. One that it cannot send to the client is thrown, for the error page. */
-export function sendAnswer(web: Web, ctx: Context, { status, headers, body, refusal, oidc }: ProviderAnswer): void {
-  if (refusal && body === undefined) throw toRefusal(refusal, oidc.client && ourClient(oidc.client));
-  if (refusal) logRefusal(web, ctx, refusal.error, causeOf(refusal));
+export function sendAnswer(web: Web, ctx: Context, answer: ProviderAnswer): void {
+  const { status, headers, body, refusal } = answer;
+  if (refusal && body === undefined) throw toErrorPage(refusal, linkTo(answer.client));
+  if (refusal) logRefusal(web, ctx, refusal.code, refusal.options.detail ?? refusal.message, refusal.options);
   const { vary, ...others } = headers;
   if (vary) ctx.vary(vary);
   ctx.status = status;
-  ctx.body = body;
+  ctx.body =
+    refusal && typeof body === 'object'
+      ? { ...body, error: refusal.code, error_description: toErrorDescription(refusal.message) }
+      : body;
   ctx.set({ 'X-Content-Type-Options': 'nosniff', ...others });
+  if (others['access-control-allow-origin']) ctx.set(EXPOSED_HEADERS);
 }
 
-export function toRefusal(error: errors.OIDCProviderError, client: Client | undefined): Refusal {
-  const description = error.error === 'invalid_client' ? 'no client has that client_id' : error.error_description;
-  const message = `The app that sent you here made a request that is not valid: ${description ?? error.error}.`;
-  return new Refusal(400, error.error, message, { detail: causeOf(error), wayBack: linkTo(client) });
-}
-
-function causeOf(error: errors.OIDCProviderError): string {
-  // The message of an inner error, such as JSON.parse's, can quote a token.
-  const isQuoting = error.cause instanceof SyntaxError;
-  return [error.error_description, !isQuoting && error.error_detail].filter(Boolean).join(': ');
+/** A client's fault, told to the person who was sent here by it. */
+export function toErrorPage({ code, message, options }: Refusal, wayBack: Refusal['options']['wayBack']): Refusal {
+  const sentence = `The app that sent you here made a request that is not valid: ${message.replace(/\.$/, '')}.`;
+  return new Refusal(400, code, sentence, { ...options, wayBack });
 }

@@ -1,40 +1,28 @@
 // An authorization request goes through the provider twice. The first pass stops once the request has passed every
 // check, and hands it to the chain. The second repeats the checks and goes on to the answer that the chain decided.
-import { errors, interactionPolicy, type KoaContextWithOIDC } from 'oidc-provider';
-import { allowedScopes } from '../clients/access.js';
-import type { Client } from '../clients/clients.js';
-import type { Resource } from '../clients/resources.js';
+import { errors, interactionPolicy } from 'oidc-provider';
+import type { Caller } from '../caller/binding.js';
 import { PATHS } from '../http/site.js';
 import type { Grant } from '../tokens/grants.js';
-import { type Call, type CallProvider, currentCall, type ProviderAnswer } from './call.js';
-import { ourClient } from './client-metadata.js';
+import { toProviderParams, withDefaults } from './authorization-params.js';
+import { type Call, type CallProvider, currentCall, type ProviderAnswer, type SignedIn } from './call.js';
+import type { ReadClientDocument } from './client-documents.js';
+import { announceToken } from './commit.js';
 import type { ProviderNeeds } from './needs.js';
-import { requireAllowedScopes, tidyScopesAndResources } from './scopes.js';
+import { takePushedRequest } from './pushed-requests.js';
 import { grantPayload } from './storage.js';
+import { toValidAuthorization, type ValidAuthorization } from './valid-authorization.js';
 
 export const PROMPTS = ['login', 'consent', 'select_account'];
 
-export interface ValidAuthorization {
-  /** The request with its defaults filled in, to be decided now or stored for later. */
-  params: URLSearchParams;
-  client: Client;
-  redirectUri: string;
-  scopes: string[];
-  resources: Resource[];
-  prompt: string[];
-  maxAge?: number;
-  loginHint?: string;
-  subjectHint?: string;
-}
-
-export interface SignedIn {
-  authTime?: number;
-  amr?: readonly string[];
-}
+export type Validation = { valid: ValidAuthorization } | { valid?: never; answer: ProviderAnswer };
 
 export interface Authorizer {
-  validate(params: URLSearchParams): Promise<{ valid: ValidAuthorization } | { valid?: never; answer: ProviderAnswer }>;
-  approve(request: ValidAuthorization, grant: Grant, signedIn: SignedIn): Promise<ProviderAnswer>;
+  /** For a request as it arrives. */
+  validate(params: URLSearchParams, caller: Caller): Promise<Validation>;
+  /** For one that was stored, since its client may have changed. */
+  validateAgain(params: URLSearchParams): Promise<Validation>;
+  approve(request: ValidAuthorization, grant: Grant, signedIn: SignedIn & { sid?: string }): Promise<ProviderAnswer>;
   refuse(request: ValidAuthorization, error: string, description: string): Promise<ProviderAnswer>;
 }
 
@@ -49,74 +37,61 @@ export function interactionPolicyForChain(): interactionPolicy.Prompt[] {
   return [new interactionPolicy.Prompt({ name: 'chain' }, handOver), ...declared];
 }
 
-export function createAuthorizer(needs: ProviderNeeds, callProvider: CallProvider): Authorizer {
+export function createAuthorizer(
+  needs: ProviderNeeds,
+  callProvider: CallProvider,
+  readDocument: ReadClientDocument,
+): Authorizer {
   const pass = (params: URLSearchParams, call: Call): Promise<ProviderAnswer> =>
-    callProvider({ method: 'GET', path: PATHS.authorize, params }, call);
+    callProvider({ method: 'GET', path: PATHS.authorize, params: toProviderParams(params) }, call);
+
+  async function check(params: URLSearchParams, { cameByBrowser }: { cameByBrowser: boolean }): Promise<Validation> {
+    let valid: ValidAuthorization | undefined;
+    const answer = await pass(params, {
+      async onAuthorization(ctx): Promise<never> {
+        const checked = toValidAuthorization(needs.resources, ctx, params);
+        if (cameByBrowser && checked.client.metadata.require_pushed_authorization_requests) {
+          throw new errors.InvalidRequest(
+            `this client must push its request to ${PATHS.par}, and send the request_uri here`,
+          );
+        }
+        valid = checked;
+        throw new errors.InteractionRequired();
+      },
+    });
+    return valid ? { valid } : { answer };
+  }
 
   return {
-    async validate(given): ReturnType<Authorizer['validate']> {
-      const params = await withDefaults(needs, given);
-      let valid: ValidAuthorization | undefined;
-      const answer = await pass(params, {
-        async onAuthorization(ctx): Promise<never> {
-          valid = describe(needs, ctx, params);
-          throw new errors.InteractionRequired();
-        },
-      });
-      return valid ? { valid } : { answer };
+    async validate(given, caller): Promise<Validation> {
+      const pushed = await takePushedRequest(needs, given);
+      if (pushed) return check(pushed, { cameByBrowser: false });
+      await readDocument(given.get('client_id'), caller);
+      return check(await withDefaults(needs, given), { cameByBrowser: true });
     },
 
-    approve: ({ params }, grant, { authTime, amr }) =>
-      pass(params, {
+    validateAgain: (params) => check(params, { cameByBrowser: false }),
+
+    async approve({ params }, grant, { authTime, amr, sid }): Promise<ProviderAnswer> {
+      const call: Call = {
         grant,
+        signedIn: { authTime, amr },
         async onAuthorization({ oidc }): Promise<void> {
-          if (!oidc.session) throw new Error('oidc-provider has no session.');
+          if (!oidc.session || !oidc.params) throw new Error('oidc-provider has no session.');
           // Not loginAccount(), which would pass off the present as an unknown time of sign-in.
           Object.assign(oidc.session, { accountId: grant.user.id, loginTs: authTime, amr });
           oidc.session.grantIdFor(grant.client.id, grant.id);
+          if (sid) oidc.session.sidFor(grant.client.id, sid);
           oidc.entity('Grant', new oidc.provider.Grant(grantPayload(needs, grant)));
+          if (params.get('response_type') === 'token') oidc.params.response_type = 'token';
         },
-      }),
+      };
+      const answer = await pass(params, call);
+      if (!answer.refusal) announceToken(needs, call);
+      return answer;
+    },
 
     refuse: ({ params }, error, description) =>
       pass(params, { onAuthorization: () => Promise.reject(new errors.CustomOIDCProviderError(error, description)) }),
-  };
-}
-
-async function withDefaults({ clients, resources }: ProviderNeeds, given: URLSearchParams): Promise<URLSearchParams> {
-  const params = new URLSearchParams(given);
-  tidyScopesAndResources(resources, params);
-  if (!params.has('resource')) params.set('resource', resources.fallback.id);
-  const client = await clients.find(params.get('client_id') ?? '');
-  if (client && !params.getAll('scope').some(Boolean)) {
-    const targets = params.getAll('resource').flatMap((id) => resources.find(id) ?? []);
-    params.set('scope', allowedScopes({ client, targets, forUser: true }).join(' '));
-  }
-  return params;
-}
-
-function describe(
-  { resources }: ProviderNeeds,
-  { oidc }: KoaContextWithOIDC,
-  params: URLSearchParams,
-): ValidAuthorization {
-  const client = ourClient(oidc.client);
-  const targets = Object.keys(oidc.resourceServers ?? {}).flatMap((id) => resources.find(id) ?? []);
-  const scopes = [...oidc.requestParamScopes];
-  requireAllowedScopes(resources, { client, targets, forUser: true }, scopes);
-  if (scopes.length === 0) throw new errors.InvalidScope("this client's scope list has nothing for the resource", '');
-
-  const text = (value: unknown): string | undefined => (typeof value === 'string' ? value : undefined);
-  return {
-    params,
-    client,
-    redirectUri: String(oidc.params?.redirect_uri),
-    scopes,
-    resources: targets,
-    // The provider has turned max_age=0 into prompt=login.
-    prompt: [...oidc.prompts],
-    maxAge: oidc.params?.max_age === undefined ? undefined : Number(oidc.params.max_age),
-    loginHint: text(oidc.params?.login_hint),
-    subjectHint: text(oidc.entities.IdTokenHint?.payload.sub),
   };
 }

@@ -1,22 +1,26 @@
 // oidc-provider is called like a function, with a request that is made for it in memory. It never sees the app's
 // context, the Host header or a cookie. So its URLs follow the issuer, its own session lasts for one call, and the
 // app's session is the only authority on who is signed in.
-
 import type { EventEmitter } from 'node:events';
 import { type IncomingMessage, ServerResponse } from 'node:http';
 import { Readable } from 'node:stream';
 import Provider, { errors, type KoaContextWithOIDC } from 'oidc-provider';
 import type { Caller } from '../caller/binding.js';
+import type { Client } from '../clients/client.js';
+import type { Refusal } from '../http/refusal.js';
 import type { Site } from '../http/site.js';
 import type { LiveAccessToken } from '../tokens/access-tokens.js';
 import type { Grant } from '../tokens/grants.js';
 import type { NewRefreshToken } from '../tokens/refresh-tokens.js';
 import type { TokenContext } from '../users/hooks.js';
+import { ourClient } from './client-metadata.js';
 
 export interface ProviderRequest {
   method: string;
   path: string;
   params: URLSearchParams;
+  /** The body, in place of the parameters. */
+  json?: object;
   headers?: Record<string, string>;
 }
 
@@ -25,24 +29,35 @@ export interface ProviderAnswer {
   headers: Record<string, string>;
   body: unknown;
   /** Why the request was refused, if it was. */
-  refusal?: errors.OIDCProviderError;
+  refusal?: Refusal;
+  client?: Client;
   oidc: KoaContextWithOIDC['oidc'];
+}
+
+export interface SignedIn {
+  authTime?: number;
+  amr?: readonly string[];
 }
 
 /** What the caller and the provider's hooks tell each other during one call. */
 export interface Call {
   caller?: Caller;
-  /** Each reading of the secret in the Basic header. */
-  secrets?: string[];
+  /** The request's parameters as the client meant them, where the provider gets others or overlooks some. */
+  params?: URLSearchParams;
+  /** The client id in the Basic header, and each reading of the secret. */
+  basic?: { id: string; secrets: string[] };
   /** A JWT that is being introspected, and its status once that is known. */
   presentedJwt?: string;
-  accessToken?: Promise<LiveAccessToken | undefined>;
-  /** The grant behind the code or token of this request. */
+  accessToken?: Promise<LiveAccessToken | string>;
+  /** The grant behind the code or token of this request, and the sign-in behind that. */
   grant?: Grant;
+  signedIn?: SignedIn;
   /** What a token request will write if it succeeds: the code or refresh token that it uses up, and the new one. */
-  code?: string;
+  code?: { kind: 'code' | 'device_code'; value: string };
   predecessor?: string;
   refreshToken?: NewRefreshToken;
+  /** Claims that the grant type adds to the access token. */
+  claims?: Record<string, unknown>;
   /** The access token that has passed the app's hooks. */
   issuing?: TokenContext;
   /** Runs once an authorization request has passed every check. */
@@ -50,28 +65,48 @@ export interface Call {
   error?: unknown;
 }
 
+/** A refusal of the provider's, with all that is known of the request. */
+export interface Failure {
+  error: errors.OIDCProviderError;
+  request: ProviderRequest;
+  call: Call;
+  client?: Client;
+}
+
 const calls = new WeakMap<object, Call>();
 
-const ERROR_EVENTS = ['authorization', 'grant', 'introspection', 'revocation', 'userinfo', 'end_session']
+const ERROR_EVENTS = [
+  ...['authorization', 'pushed_authorization_request', 'device_authorization', 'grant', 'introspection', 'revocation'],
+  ...['userinfo', 'end_session', ...['create', 'read', 'update', 'delete'].map((verb) => `registration_${verb}`)],
+]
   .map((name) => `${name}.error`)
   .concat('server_error');
 
 /** For the provider's hooks and adapters. */
+export function currentContext(): KoaContextWithOIDC {
+  if (!Provider.ctx) throw new Error('oidc-provider ran a hook outside a call.');
+  return Provider.ctx;
+}
+
 export function currentCall(): Call {
-  const call = Provider.ctx && calls.get(Provider.ctx);
-  if (!call) throw new Error('oidc-provider ran a hook outside a call.');
-  return call;
+  return calls.get(currentContext()) ?? {};
 }
 
 export type CallProvider = (request: ProviderRequest, call?: Call) => Promise<ProviderAnswer>;
 
 /** A refusal is an answer. Any other failure is thrown, so that an outage is never mistaken for a refusal. */
-export function callable(provider: Provider, site: Site): CallProvider {
+export function callable(
+  provider: Provider,
+  site: Site,
+  explain: (failure: Failure) => Promise<Refusal>,
+): CallProvider {
   const [router] = provider.middleware;
   if (!router) throw new Error('oidc-provider has no router.');
   for (const event of ERROR_EVENTS) {
     (provider as EventEmitter).on(event, (_ctx: unknown, error: unknown) => {
-      currentCall().error = error;
+      const call = currentCall();
+      // After a failure, the provider may go on to find fault with the redirect URI.
+      if (!call.error || isRefusal(call.error)) call.error = error;
     });
   }
 
@@ -83,19 +118,27 @@ export function callable(provider: Provider, site: Site): CallProvider {
     calls.set(ctx, call);
     await router(ctx, async () => {});
 
-    const refusal = call.error instanceof errors.OIDCProviderError && call.error.expose ? call.error : undefined;
-    if (call.error && !refusal) throw call.error;
+    const { error } = call;
+    if (error && !isRefusal(error)) throw error;
+    const oidc: ProviderAnswer['oidc'] = ctx.oidc;
+    const client = oidc?.client && ourClient(oidc.client);
+    const refusal = isRefusal(error) ? await explain({ error, request, call, client }) : undefined;
     const headers = Object.entries(ctx.response.headers)
       .filter(([name]) => name !== 'set-cookie' && name !== 'content-length')
       .map(([name, value]) => [name, String(value)]);
-    return { status: ctx.status, headers: Object.fromEntries(headers), body: ctx.body, refusal, oidc: ctx.oidc };
+    return { status: ctx.status, headers: Object.fromEntries(headers), body: ctx.body, refusal, client, oidc };
   };
+}
+
+function isRefusal(error: unknown): error is errors.OIDCProviderError {
+  return error instanceof errors.OIDCProviderError && error.expose;
 }
 
 const FORM_POST_POLICY = "default-src 'none'; script-src; base-uri 'none'; frame-ancestors 'none'";
 
-function incoming(site: Site, { method, path, params, headers }: ProviderRequest): IncomingMessage {
-  const body = method === 'POST' ? Buffer.from(params.toString()) : undefined;
+function incoming(site: Site, { method, path, params, json, headers }: ProviderRequest): IncomingMessage {
+  const body = json || method === 'POST' ? Buffer.from(json ? JSON.stringify(json) : params.toString()) : undefined;
+  const type = json ? 'application/json' : 'application/x-www-form-urlencoded';
   const message = Object.assign(Readable.from(body ? [body] : []), {
     method,
     url: body ? path : `${path}?${params}`,
@@ -103,7 +146,7 @@ function incoming(site: Site, { method, path, params, headers }: ProviderRequest
       ...headers,
       host: new URL(site.origin).host,
       accept: 'application/json',
-      ...(body && { 'content-type': 'application/x-www-form-urlencoded', 'content-length': String(body.length) }),
+      ...(body && { 'content-type': type, 'content-length': String(body.length) }),
     },
     socket: { encrypted: site.secure },
   });

@@ -1,20 +1,27 @@
 import { unescape as decodePercent } from 'node:querystring';
 import type Provider from 'oidc-provider';
+import { errors } from 'oidc-provider';
 import { toNetwork } from '../caller/address.js';
 import { createLocalThrottle } from '../caller/local-throttle.js';
+import type { Client } from '../clients/client.js';
 import { Refusal, tooManyRequests } from '../http/refusal.js';
-import { currentCall } from './call.js';
+import { epochSeconds } from '../tokens/time.js';
+import type { IsFirstUse } from '../tokens/used-proofs.js';
+import { type Call, currentCall } from './call.js';
 import type { ProviderNeeds } from './needs.js';
 
-export const CLIENT_AUTH_METHODS = ['client_secret_basic', 'client_secret_post', 'none'] as const;
+export const CLIENT_AUTH_METHODS = ['client_secret_basic', 'client_secret_post', 'private_key_jwt', 'none'] as const;
+
+/** For client assertions and DPoP proofs. */
+export const PROOF_ALGS = ['RS256', 'RS384', 'RS512', 'PS256', 'ES256', 'ES384', 'ES512', 'EdDSA', 'Ed25519'] as const;
 
 const UNGUESSABLE_LENGTH = 32;
+// Libraries sign for an hour at most. A longer life would only keep the row against replay for longer.
+const LONGEST_ASSERTION = 2 * 3600;
 
-interface Credentials {
-  id?: string;
+interface Credentials extends Pick<Call, 'basic'> {
   /** The Authorization header for the provider. */
   authorization?: string;
-  secrets?: string[];
 }
 
 /**
@@ -26,16 +33,37 @@ export async function readCredentials(
   header: string,
   params: URLSearchParams,
 ): Promise<Credentials> {
-  if (!header && params.get('client_id')) return {};
+  // An HTTP client may add its old access token to every request.
+  if (!/^basic\b/i.test(header) && (params.get('client_id') || params.get('client_assertion'))) return {};
   const [, encoded] = /^basic +([\w+/-]+=*) *$/i.exec(header) ?? [];
-  const pair = Buffer.from(encoded ?? '', 'base64').toString();
+  // `echo id:secret | base64` ends it with a line break.
+  const pair = Buffer.from(encoded ?? '', 'base64')
+    .toString()
+    .replace(/\r?\n$/, '');
   const [, rawId, rawSecret = ''] = /^([^:]+):(.*)$/s.exec(pair) ?? [];
   // RFC 6749 §5.2 counts missing authentication as invalid_client.
   if (!rawId) throw unauthenticated(needs, 'Send the client id and secret as HTTP Basic, or client_id in the body.');
   const decode = (text: string): string => decodePercent(text.replaceAll('+', ' '));
-  const id = (await needs.clients.find(rawId)) ? rawId : decode(rawId);
+  const id = rawId === decode(rawId) || (await needs.clients.find(rawId)) ? rawId : decode(rawId);
+
+  // Go's and Python's clients name a public client in this way.
+  if (!rawSecret && (params.get('client_id') || id) === id && (await needs.clients.find(id))?.isPublic) {
+    params.set('client_id', id);
+    return {};
+  }
   const authorization = `Basic ${btoa(`${encodeURIComponent(/^[ -~]+$/.test(id) ? id : ' ')}:secret`)}`;
-  return { id, authorization, secrets: [...new Set([decode(rawSecret), rawSecret])] };
+  return { authorization, basic: { id, secrets: [...new Set([decode(rawSecret), rawSecret])] } };
+}
+
+export function withoutCredentials(given: URLSearchParams | undefined): URLSearchParams {
+  const params = new URLSearchParams(given);
+  for (const name of ['client_secret', 'client_assertion', 'client_assertion_type']) params.delete(name);
+  return params;
+}
+
+/** For a request that stores a row. Anyone can pose as a public client, or register one. */
+export function countIfAnonymous({ limitAnonymousWrites }: ProviderNeeds, { isPublic, verified }: Client): void {
+  if (isPublic || !verified) limitAnonymousWrites(currentCall().caller?.address);
 }
 
 export function unauthenticated({ web }: ProviderNeeds, description: string): Refusal {
@@ -69,7 +97,15 @@ export function secretChecker({ clients, settings }: ProviderNeeds): CheckSecret
 /** The provider's own comparison needs the secret in clear. */
 export function compareSecretsOurselves(provider: Provider, checkSecret: CheckSecret): void {
   provider.Client.prototype.compareClientSecret = function (given: string): Promise<boolean> {
-    const { caller, secrets = [given] } = currentCall();
-    return checkSecret(this.clientId, secrets, toNetwork(caller?.address ?? ''));
+    const { caller, basic } = currentCall();
+    return checkSecret(this.clientId, basic?.secrets ?? [given], toNetwork(caller?.address ?? ''));
+  };
+}
+
+/** The provider reads and then writes, so that of parallel requests several would win. */
+export function detectReplayOurselves(provider: Provider, isFirstUse: IsFirstUse): void {
+  provider.ReplayDetection.unique = (clientId, jti, until = 0): Promise<boolean> => {
+    if (until <= epochSeconds() + LONGEST_ASSERTION) return isFirstUse(clientId, jti, until);
+    throw new errors.InvalidClientAuth('exp of client_assertion must be in seconds, and at most two hours away');
   };
 }

@@ -1,99 +1,138 @@
-// The endpoints at which a client authenticates: token, introspection and revocation.
+// The endpoints at which a client authenticates.
 import type { Context, Middleware } from 'koa';
 import { callerOf } from '../caller/binding.js';
-import { ownsOrigin } from '../clients/clients.js';
+import { ownsOrigin } from '../clients/client.js';
 import { hasValidChecksum } from '../crypto/checksum.js';
-import { readParams } from '../http/params.js';
-import { wrongMethod } from '../http/refusal.js';
+import { checkSize } from '../http/body.js';
+import { logRefusal } from '../http/failures.js';
+import { repeated } from '../http/json.js';
+import { readParams, repeatedParameter } from '../http/params.js';
+import { Refusal, wrongMethod } from '../http/refusal.js';
 import { PATHS } from '../http/site.js';
-import { headersOf, sendAnswer } from './answers.js';
+import { EXPOSED_HEADERS, headersOf, sendAnswer } from './answers.js';
+import { toProviderParams, withDefaults } from './authorization-params.js';
 import type { Call, CallProvider, ProviderAnswer } from './call.js';
 import { readCredentials } from './client-authentication.js';
-import { ourClient } from './client-metadata.js';
-import { commitTokens } from './commit.js';
+import type { ReadClientDocument } from './client-documents.js';
+import { announceToken, commitTokens } from './commit.js';
 import type { ProviderNeeds } from './needs.js';
 import { tidyScopesAndResources } from './scopes.js';
 
-export interface ClientEndpoints {
-  token: Middleware;
-  introspection: Middleware;
-  revocation: Middleware;
+export type ClientEndpoints = Record<'token' | 'introspect' | 'revoke' | 'par' | 'deviceAuthorization', Middleware>;
+
+interface ClientRequest {
+  ctx: Context;
+  params: URLSearchParams;
+  call: Call;
+  /** Sends the request to the provider, with its parameters as they then stand or with others. */
+  ask(instead?: URLSearchParams): Promise<ProviderAnswer>;
 }
 
-/** `ask` sends the request, as it then stands, to the provider. */
-type Steps = (params: URLSearchParams, ask: (call: Call) => Promise<ProviderAnswer>) => Promise<ProviderAnswer>;
+export function createClientEndpoints(
+  needs: ProviderNeeds,
+  callProvider: CallProvider,
+  readDocument: ReadClientDocument,
+): ClientEndpoints {
+  const { web, settings, resources, tokens } = needs;
 
-export function createClientEndpoints(needs: ProviderNeeds, callProvider: CallProvider): ClientEndpoints {
-  const { web, resources, tokens } = needs;
-
-  function endpoint(path: string, steps: Steps): Middleware {
+  function endpoint(path: string, steps: (request: ClientRequest) => Promise<ProviderAnswer>): Middleware {
     return async (ctx) => {
-      if (ctx.method !== 'POST') throw wrongMethod(['POST']);
-      const params = await readParams(ctx);
-      await allowOwnOrigin(needs, ctx, params);
-      const { authorization, secrets } = await readCredentials(needs, ctx.get('authorization'), params);
-      const request = { method: 'POST', path, params, headers: headersOf(ctx, authorization) };
-      const ask = (call: Call): Promise<ProviderAnswer> =>
-        callProvider(request, Object.assign(call, { caller: callerOf(ctx), secrets }));
-      sendAnswer(web, ctx, await steps(params, ask));
+      const params = await readRequest(needs, ctx);
+      const { authorization, basic } = await readCredentials(needs, ctx.get('authorization'), params);
+      const call: Call = { caller: callerOf(ctx), params, basic };
+      const ask = (sent = params): Promise<ProviderAnswer> =>
+        callProvider({ method: 'POST', path, params: sent, headers: headersOf(ctx, authorization) }, call);
+      sendAnswer(web, ctx, await steps({ ctx, params, call, ask }));
     };
   }
 
+  async function startAuthorization({ ctx, params, call, ask }: ClientRequest): Promise<ProviderAnswer> {
+    if (call.basic && !params.get('client_id')) params.set('client_id', call.basic.id);
+    await readDocument(params.get('client_id'), callerOf(ctx));
+    call.params = await withDefaults(needs, params);
+    return ask(toProviderParams(call.params));
+  }
+
   return {
-    token: endpoint(PATHS.token, async (params, ask) => {
+    token: endpoint(PATHS.token, async ({ params, call, ask }) => {
       tidyScopesAndResources(resources, params);
-      const call: Call = {};
-      const answer = await ask(call);
+      const answer = await ask();
       if (answer.refusal) return answer;
       if (!call.issuing) throw new Error('oidc-provider issued a token without asking for its claims.');
       const body = await commitTokens(needs, call, Object(answer.body));
-      const { grantType, clientId, user, scopes, resource } = call.issuing;
-      needs.events.emit('token.issued', {
-        grantType,
-        clientId,
-        userId: user?.id,
-        grantId: call.grant?.id,
-        scopes,
-        resource,
-      });
+      announceToken(needs, call);
       return { ...answer, body };
     }),
 
-    introspection: endpoint(PATHS.introspect, async (params, ask) => {
+    introspect: endpoint(PATHS.introspect, async ({ ctx, params, call, ask }) => {
       const token = params.get('token') ?? '';
       // The provider refuses a token that looks like a JWT, so that one travels beside the request.
-      if (token.includes('.')) return ask({ presentedJwt: takeToken(params) });
+      if (token.includes('.')) call.presentedJwt = takeToken(params);
       const key = hasValidChecksum(token) && takeToken(params);
-      const answer = await ask({});
-      const found = key && !answer.refusal && (await needs.introspectApiKey(key, ourClient(answer.oidc.client).id));
-      return found ? { ...answer, body: { ...found, iss: web.site.issuer } } : answer;
+      const answer = await ask();
+      if (answer.refusal || !answer.client || Object(answer.body).active) return answer;
+
+      const found = key && (await needs.introspectApiKey(key, answer.client.id));
+      if (found) return { ...answer, body: { ...found, iss: web.site.issuer } };
+      logRefusal(web, ctx, 'inactive', await whyInactive(call), { clientId: answer.client.id });
+      return answer;
     }),
 
     // The provider checks the request and the client. It would overlook a token that is inactive for the moment, such
     // as a disabled user's, and that token would come back with the user.
-    revocation: endpoint(PATHS.revoke, async (params, ask) => {
+    revoke: endpoint(PATHS.revoke, async ({ params, ask }) => {
       const token = takeToken(params);
-      const answer = await ask({});
-      if (token && !answer.refusal) {
-        const kind = token.includes('.') ? tokens.accessTokens : tokens.refreshTokens;
-        await kind.revoke(token, ourClient(answer.oidc.client).id);
+      const answer = await ask();
+      if (token && answer.client && !answer.refusal) {
+        await (token.includes('.') ? tokens.accessTokens : tokens.refreshTokens).revoke(token, answer.client.id);
       }
       return answer;
+    }),
+
+    par: endpoint(PATHS.par, startAuthorization),
+
+    deviceAuthorization: endpoint(PATHS.deviceAuthorization, async (request) => {
+      const answer = await startAuthorization(request);
+      return answer.refusal
+        ? answer
+        : { ...answer, body: { ...Object(answer.body), interval: settings.tokens.devicePollInterval } };
     }),
   };
 }
 
-/** Leaves the provider a token that matches nothing. A missing or repeated one stays, for it to refuse. */
+async function readRequest({ web, clients }: ProviderNeeds, ctx: Context): Promise<URLSearchParams> {
+  if (ctx.method !== 'POST') throw wrongMethod(['POST']);
+  const params = await readParams(ctx, web.bodyParsers);
+
+  // The provider does this for its own answers. A browser app must be able to read a 429 or a 503 too.
+  const origin = ctx.get('origin');
+  const client = origin && (await clients.find(params.get('client_id') ?? ''));
+  if (client && ownsOrigin(client, origin)) ctx.set({ 'Access-Control-Allow-Origin': origin, ...EXPOSED_HEADERS });
+
+  const twice = repeatedParameter(params);
+  if (twice !== undefined) throw repeated(twice);
+  // Other formats can be shorter than the form that the provider gets.
+  checkSize(params.toString());
+  const misplaced = ['client_secret', 'grant_type', 'token'].find((name) => name in ctx.query && !params.has(name));
+  if (misplaced)
+    throw new Refusal(
+      400,
+      'invalid_request',
+      `Send ${misplaced} and the other parameters in the body, not in the URL.`,
+    );
+  return params;
+}
+
+/** Leaves the provider a token that matches nothing. A missing one stays missing, for it to refuse. */
 function takeToken(params: URLSearchParams): string | undefined {
-  const [token, repeated] = params.getAll('token');
-  if (!token || repeated !== undefined) return undefined;
-  params.set('token', 'taken');
+  const token = params.get('token') || undefined;
+  if (token) params.set('token', 'taken');
   return token;
 }
 
-/** The provider does this for its own answers. A browser app must be able to read a 429 or a 503 too. */
-async function allowOwnOrigin({ clients }: ProviderNeeds, ctx: Context, params: URLSearchParams): Promise<void> {
-  const origin = ctx.get('origin');
-  const client = origin && (await clients.find(params.get('client_id') ?? ''));
-  if (client && ownsOrigin(client, origin)) ctx.set({ 'Access-Control-Allow-Origin': origin });
+async function whyInactive({ presentedJwt, accessToken }: Call): Promise<string> {
+  const token = presentedJwt && (await accessToken);
+  if (!token) return "it is no active refresh token of this client, and no active API key of this client's resources";
+  if (typeof token === 'string') return token;
+  return `the token is active, but was issued to ${token.claims.client_id}, and the caller is not among the introspectors of ${token.claims.aud}`;
 }

@@ -1,26 +1,48 @@
-// Clients as the provider sees them. It gets no secret, and leaves scopes and the form of redirect URIs to us.
-import type Provider from 'oidc-provider';
-import type { ClientMetadata, Client as ProviderClient } from 'oidc-provider';
-import type { Client } from '../clients/clients.js';
+// Clients as the provider sees them. It gets no secret, and leaves scopes, grant types and the form of redirect URIs
+// to us.
 
-const described = new WeakMap<Client, ClientMetadata>();
-const OURS = 'grantry';
+import Provider, {
+  errors,
+  type Client as ProviderClient,
+  type ClientMetadata as ProviderMetadata,
+} from 'oidc-provider';
+import type { Client } from '../clients/client.js';
+import type { Clients } from '../clients/clients.js';
+import { type ClientMetadata, hasSecret } from '../config/client-schema.js';
+import { DEVICE_CODE } from '../config/grant-types.js';
 
-export const extraClientMetadata = { properties: [OURS] };
+const described = new WeakMap<Client, ProviderMetadata>();
 
-export function toMetadata(client: Client): ClientMetadata {
-  const metadata = described.get(client) ?? {
-    client_id: client.id,
-    // Never compared, and no algorithm that would use it as a key is enabled.
-    client_secret: client.isPublic ? undefined : 'unused',
-    token_endpoint_auth_method: client.isPublic ? 'none' : 'client_secret_basic',
+/** The property in which something of ours passes through the provider. */
+export const OURS = 'grantry';
+
+/** Never compared, and no algorithm that would use it as a key is enabled. */
+export const NO_SECRET = 'unused';
+
+export function forProvider(metadata: ClientMetadata): Omit<ProviderMetadata, 'client_id'> {
+  const method = metadata.token_endpoint_auth_method;
+  return {
+    token_endpoint_auth_method: method,
+    jwks: metadata.jwks,
+    jwks_uri: metadata.jwks_uri,
     // "native" lets a loopback redirect URI match on any port (RFC 8252 §7.3).
-    application_type: client.isPublic ? 'native' : 'web',
-    grant_types: [...client.grantTypes],
-    response_types: client.grantTypes.includes('authorization_code') ? ['code'] : [],
-    redirect_uris: [...client.redirectUris],
-    post_logout_redirect_uris: [...client.postLogoutRedirectUris],
-    id_token_signed_response_alg: client.idTokenAlg,
+    application_type: method === 'none' ? 'native' : 'web',
+    grant_types: [],
+    response_types: [],
+    redirect_uris: metadata.redirect_uris,
+    post_logout_redirect_uris: metadata.post_logout_redirect_uris,
+    backchannel_logout_uri: metadata.backchannel_logout_uri,
+    backchannel_logout_session_required: true,
+    id_token_signed_response_alg: metadata.id_token_signed_response_alg,
+    dpop_bound_access_tokens: metadata.dpop_bound_access_tokens,
+  };
+}
+
+export function toMetadata(client: Client): ProviderMetadata {
+  const metadata = described.get(client) ?? {
+    ...forProvider(client.metadata),
+    client_id: client.id,
+    client_secret: hasSecret(client.metadata) ? NO_SECRET : undefined,
     [OURS]: client,
   };
   described.set(client, metadata);
@@ -33,8 +55,26 @@ export function ourClient(client: ProviderClient | undefined): Client {
   return client[OURS] as Client;
 }
 
-/** The provider ties redirect URIs to `application_type`, which refuses `myapp://callback`. The settings check them. */
-export function leaveRedirectUrisToUs(provider: Provider): void {
+export function leaveClientRulesToUs(provider: Provider, clients: Clients): void {
+  // The provider ties redirect URIs to `application_type`, which refuses `myapp://callback`. The settings check them.
   const { prototype } = Reflect.get(provider.Client, 'Schema');
   prototype.redirectUris = (): void => {};
+
+  // These throw, because the provider would answer a false with other errors than RFC 6749 §4.1.2.1 and §5.2 give.
+  function requireListed(client: ProviderClient, type: string, Unsupported: new () => Error): true {
+    if (ourClient(client).grantTypes.includes(type)) return true;
+    if (!clients.offeredGrantTypes().includes(type)) throw new Unsupported();
+    throw new errors.UnauthorizedClient(`${type} is not among this client's grant_types`);
+  }
+  provider.Client.prototype.grantTypeAllowed = function (type: string): boolean {
+    // The provider also asks about types that the request is not for.
+    const { route, params } = Provider.ctx?.oidc ?? {};
+    const isAskedFor = type === (route === 'device_authorization' ? DEVICE_CODE : params?.grant_type);
+    return isAskedFor
+      ? requireListed(this, type, errors.UnsupportedGrantType)
+      : ourClient(this).grantTypes.includes(type);
+  };
+  provider.Client.prototype.responseTypeAllowed = function (type: string): boolean {
+    return requireListed(this, type === 'code' ? 'authorization_code' : 'implicit', errors.UnsupportedResponseType);
+  };
 }

@@ -1,13 +1,23 @@
 // The provider uses a code or refresh token up before its last checks. Here those writes wait until its answer is
 // ready, so a request that is refused, or that fails, costs the client nothing.
 import { Refusal } from '../http/refusal.js';
+import type { TokenKind } from '../tokens/history.js';
 import type { Call } from './call.js';
+import { explainToken } from './causes/grant.js';
 import type { ProviderNeeds } from './needs.js';
 
 /** Returns the token response to send. Throws for a request that lost the race for its code or refresh token. */
 export async function commitTokens({ tokens }: ProviderNeeds, call: Call, response: object): Promise<object> {
   const { grant, code, predecessor, refreshToken } = call;
-  if (grant && code && !(await tokens.codes.redeem(code, grant.id))) throw replayed('authorization code');
+  if (!grant) return response;
+
+  const lost = async (kind: TokenKind, value: string): Promise<Refusal> => {
+    const clientId = grant.client.id;
+    const { description = '', cause } = await explainToken(tokens.readHistory, { kind, value, clientId });
+    return new Refusal(400, 'invalid_grant', description, { detail: cause, clientId });
+  };
+
+  if (code && !(await tokens.codes.redeem(code.kind, code.value, grant.id))) throw await lost(code.kind, code.value);
   if (!refreshToken) return response;
   if (!predecessor) {
     await tokens.refreshTokens.save(refreshToken);
@@ -15,10 +25,12 @@ export async function commitTokens({ tokens }: ProviderNeeds, call: Call, respon
   }
   // A retry gets the successor of the first request, not the one that the provider has just made.
   const successor = await tokens.refreshTokens.rotate(predecessor, refreshToken);
-  if (!successor) throw replayed('refresh token');
+  if (!successor) throw await lost('refresh_token', predecessor);
   return { ...response, refresh_token: successor };
 }
 
-function replayed(what: string): Refusal {
-  return new Refusal(400, 'invalid_grant', 'grant request is invalid', { detail: `${what} already consumed` });
+export function announceToken({ events }: ProviderNeeds, { issuing, grant }: Call): void {
+  if (!issuing) return;
+  const { grantType, clientId, user, scopes, resource } = issuing;
+  events.emit('token.issued', { grantType, clientId, userId: user?.id, grantId: grant?.id, scopes, resource });
 }

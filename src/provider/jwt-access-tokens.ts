@@ -14,10 +14,10 @@ export function jwtModel(needs: ProviderNeeds, kind: 'AccessToken' | 'ClientCred
       // The provider asks both models at once.
       call.accessToken ??= accessTokens.find(call.presentedJwt ?? value);
       const token = await call.accessToken;
-      if (!token || kind !== (token.grant ? 'AccessToken' : 'ClientCredentials')) return undefined;
+      if (typeof token === 'string' || kind !== (token.grant ? 'AccessToken' : 'ClientCredentials')) return undefined;
       // At introspection the caller is the API, which checks the binding against its own caller.
       const fault = Provider.ctx?.oidc.route === 'userinfo' && bindingFault(token.claims.binding, call.caller ?? {});
-      if (fault) throw Object.assign(new errors.InvalidToken(), { error_description: fault });
+      if (fault) throw Object.assign(new errors.InvalidToken(fault), { error_description: fault });
       call.grant = token.grant;
       return toPayload(needs, token);
     },
@@ -25,13 +25,14 @@ export function jwtModel(needs: ProviderNeeds, kind: 'AccessToken' | 'ClientCred
 }
 
 function toPayload({ resources }: ProviderNeeds, { claims, grant }: LiveAccessToken): AdapterPayload {
-  const { jti, iat, exp, aud, scope, client_id, grant_id, iss: _issuer, ...extra } = claims;
+  const { jti, iat, exp, aud, scope, client_id, grant_id, cnf, iss: _issuer, ...extra } = claims;
   // Userinfo takes only tokens without an audience. Those for the default resource and for the issuer count as such.
   const opensUserinfo =
     Provider.ctx?.oidc.route === 'userinfo' && [resources.fallback.id, resources.issuer.id].includes(aud);
   return {
     ...{ jti, iat, exp, scope, extra },
     aud: opensUserinfo ? undefined : aud,
+    jkt: cnf?.jkt,
     clientId: client_id,
     grantId: grant_id,
     accountId: grant?.user.id,

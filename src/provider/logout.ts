@@ -1,8 +1,7 @@
-import type { Client } from '../clients/clients.js';
+import { type Client, linkTo } from '../clients/client.js';
 import { PATHS } from '../http/site.js';
-import { toRefusal } from './answers.js';
+import { toErrorPage } from './answers.js';
 import type { CallProvider } from './call.js';
-import { ourClient } from './client-metadata.js';
 
 export interface LogoutRequest {
   client?: Client;
@@ -16,11 +15,11 @@ export type ValidateLogout = (params: URLSearchParams) => Promise<LogoutRequest>
 /** The provider checks an RP-initiated logout. Its answer, a form that submits itself unconfirmed, is thrown away. */
 export function logoutValidator(callProvider: CallProvider): ValidateLogout {
   return async (params) => {
-    const { refusal, oidc } = await callProvider({ method: 'GET', path: PATHS.logout, params });
-    if (refusal) throw toRefusal(refusal, oidc.client && ourClient(oidc.client));
+    const { refusal, client, oidc } = await callProvider({ method: 'GET', path: PATHS.logout, params });
+    if (refusal) throw toErrorPage(refusal, linkTo(client));
     const { post_logout_redirect_uri: redirectUri, state } = oidc.params ?? {};
     return {
-      client: oidc.client && ourClient(oidc.client),
+      client,
       redirectUri: typeof redirectUri === 'string' ? redirectUri : undefined,
       state: typeof state === 'string' ? state : undefined,
     };

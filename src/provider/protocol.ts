@@ -1,17 +1,34 @@
 // The only folder that imports oidc-provider. This file lists every decision that is handed to it.
+import type { Middleware } from 'koa';
 import Provider, { type Account, type Configuration } from 'oidc-provider';
-import { ownsOrigin } from '../clients/clients.js';
+import { ownsOrigin } from '../clients/client.js';
 import { IDENTITY_SCOPES, OFFLINE_ACCESS } from '../config/identity-scopes.js';
+import type { Route } from '../http/routes.js';
 import { PATHS } from '../http/site.js';
 import { identityClaims } from '../tokens/claims.js';
 import { SIGNING_ALGS } from '../tokens/signing-keys.js';
 import { type Authorizer, createAuthorizer, interactionPolicyForChain } from './authorization.js';
+import { IMPLICIT_STAND_IN } from './authorization-params.js';
+import { type BackchannelLogout, startBackchannelLogout } from './backchannel-logout.js';
 import { callable, currentCall } from './call.js';
-import { CLIENT_AUTH_METHODS, compareSecretsOurselves, secretChecker } from './client-authentication.js';
-import { extraClientMetadata, leaveRedirectUrisToUs, ourClient } from './client-metadata.js';
-import { createEndpoints, type Endpoints } from './endpoints.js';
+import { explain } from './causes/explain.js';
+import {
+  CLIENT_AUTH_METHODS,
+  compareSecretsOurselves,
+  detectReplayOurselves,
+  PROOF_ALGS,
+  secretChecker,
+} from './client-authentication.js';
+import { clientDocumentFeature, clientDocumentReader } from './client-documents.js';
+import { createClientEndpoints } from './client-endpoints.js';
+import { leaveClientRulesToUs, OURS, ourClient } from './client-metadata.js';
+import { protocolRoutes } from './endpoints.js';
+import { registerGrantTypes } from './grants/register.js';
 import { logoutValidator, type ValidateLogout } from './logout.js';
 import type { ProviderNeeds } from './needs.js';
+import { outboundFetch } from './outbound.js';
+import { registrationFeatures, registrationRoutes } from './registration.js';
+import { revocationFeedRoute } from './revocation-feed.js';
 import { resourceIndicators } from './scopes.js';
 import { storage } from './storage.js';
 import { extraTokenClaims } from './token-claims.js';
@@ -20,19 +37,32 @@ import { lifetimes, mayIntrospect } from './token-policies.js';
 export interface Protocol {
   authorizer: Authorizer;
   validateLogout: ValidateLogout;
-  endpoints: Endpoints;
+  backchannelLogout: BackchannelLogout;
+  /** The token endpoint is apart, because an app may route it itself. */
+  endpoints: { token: Middleware; routes: Route[] };
 }
 
 export function createProtocol(needs: ProviderNeeds): Protocol {
   const provider = new Provider(needs.web.site.issuer, configuration(needs));
   const checkSecret = secretChecker(needs);
   compareSecretsOurselves(provider, checkSecret);
-  leaveRedirectUrisToUs(provider);
-  const callProvider = callable(provider, needs.web.site);
+  detectReplayOurselves(provider, needs.tokens.isFirstUse);
+  leaveClientRulesToUs(provider, needs.clients);
+  registerGrantTypes(provider, needs);
+
+  const callProvider = callable(provider, needs.web.site, (failure) => explain(needs, failure));
+  const readDocument = clientDocumentReader(needs, provider);
+  const clientEndpoints = createClientEndpoints(needs, callProvider, readDocument);
+  const routes = [
+    ...protocolRoutes(needs, callProvider, clientEndpoints),
+    ...registrationRoutes(needs, callProvider),
+    revocationFeedRoute(needs, checkSecret),
+  ];
   return {
-    authorizer: createAuthorizer(needs, callProvider),
+    authorizer: createAuthorizer(needs, callProvider, readDocument),
     validateLogout: logoutValidator(callProvider),
-    endpoints: createEndpoints(needs, callProvider, checkSecret),
+    backchannelLogout: startBackchannelLogout(needs, provider),
+    endpoints: { token: clientEndpoints.token, routes },
   };
 }
 
@@ -48,25 +78,40 @@ function configuration(needs: ProviderNeeds): Configuration {
       userinfo: PATHS.userinfo,
       jwks: PATHS.jwks,
       end_session: PATHS.logout,
+      pushed_authorization_request: PATHS.par,
+      device_authorization: PATHS.deviceAuthorization,
+      code_verification: PATHS.device,
+      registration: PATHS.register,
     },
     features: {
       clientCredentials: { enabled: true },
       introspection: { enabled: true, allowedPolicy: mayIntrospect(needs) },
       revocation: { enabled: true },
       resourceIndicators: resourceIndicators(needs),
+      deviceFlow: { enabled: true, deviceInfo: () => ({}) },
+      // Nonces are never demanded. They let a client whose clock is wrong go on.
+      dPoP: { enabled: true, nonceSecret: Buffer.from(needs.web.keyring.sign('dpop nonces', ''), 'base64url') },
+      pushedAuthorizationRequests: { enabled: true },
+      backchannelLogout: { enabled: true },
+      ...registrationFeatures(needs),
+      clientIdMetadataDocument: clientDocumentFeature(needs),
       devInteractions: { enabled: false },
-      dPoP: { enabled: false },
-      pushedAuthorizationRequests: { enabled: false },
     },
+    fetch: outboundFetch(needs.settings),
+    fetchResponseBodyLimits: { 'client_id metadata document': 32 * 1024 },
 
     // Clients. Without client_secret_jwt and HS256, nothing uses a secret as a key.
     clientAuthMethods: [...CLIENT_AUTH_METHODS],
-    enabledJWA: { idTokenSigningAlgValues: [...SIGNING_ALGS] },
-    extraClientMetadata,
+    enabledJWA: {
+      idTokenSigningAlgValues: [...SIGNING_ALGS],
+      clientAuthSigningAlgValues: [...PROOF_ALGS],
+      dPoPSigningAlgValues: [...PROOF_ALGS],
+    },
+    extraClientMetadata: { properties: [OURS] },
     clientBasedCORS: (_ctx, origin, client) => ownsOrigin(ourClient(client), origin),
 
     // Authorization
-    responseTypes: ['code'],
+    responseTypes: ['code', IMPLICIT_STAND_IN],
     pkce: { required: (_ctx, client) => ourClient(client).requirePkce },
     interactions: { policy: interactionPolicyForChain() },
     // An answer without a body tells sendAnswer to show our own page.
@@ -83,7 +128,7 @@ function configuration(needs: ProviderNeeds): Configuration {
     // Tokens
     ttl: lifetimes(needs),
     extraTokenClaims: extraTokenClaims(needs),
-    issueRefreshToken: (_ctx, client) => client.grantTypeAllowed('refresh_token'),
+    issueRefreshToken: (_ctx, client) => ourClient(client).grantTypes.includes('refresh_token'),
     rotateRefreshToken: true,
     expiresWithSession: () => false,
   };

@@ -13,8 +13,8 @@ export function revocationFeedRoute(needs: ProviderNeeds, checkSecret: CheckSecr
   const { resources, tokens } = needs;
 
   async function feed(ctx: Context): Promise<void> {
-    const params = await readParams(ctx);
-    const { id, secrets } = await readCredentials(needs, ctx.get('authorization'), new URLSearchParams());
+    const params = await readParams(ctx, needs.web.bodyParsers);
+    const { id, secrets } = (await readCredentials(needs, ctx.get('authorization'), new URLSearchParams())).basic ?? {};
     if (!id || !secrets || !(await checkSecret(id, secrets, networkOf(ctx)))) {
       throw unauthenticated(needs, 'client authentication failed');
     }

@@ -3,9 +3,12 @@
 
 import { type Configuration, errors, type KoaContextWithOIDC, type ResourceServer } from 'oidc-provider';
 import { type AccessRequest, allowedScopes, mayTarget, scopeFault } from '../clients/access.js';
+import type { Client } from '../clients/client.js';
 import type { Resource, Resources } from '../clients/resources.js';
-import { OFFLINE_ACCESS } from '../config/identity-scopes.js';
+import { uriDifference } from '../clients/uri-difference.js';
+import { isBuiltInScope, OFFLINE_ACCESS } from '../config/identity-scopes.js';
 import { TOKEN_ENCRYPTION } from '../crypto/token-encryption.js';
+import { toErrorDescription } from '../http/refusal.js';
 import { ourClient } from './client-metadata.js';
 import type { ProviderNeeds } from './needs.js';
 
@@ -13,7 +16,12 @@ import type { ProviderNeeds } from './needs.js';
 export function tidyScopesAndResources(resources: Resources, params: URLSearchParams): void {
   // A repeated scope parameter is left for the provider to refuse.
   if (params.getAll('scope').length === 1) {
-    const scopes = params.get('scope')?.split(' ') ?? [];
+    const isKnown = (scope: string): boolean =>
+      isBuiltInScope(scope) || resources.all.some((each) => each.scopes.has(scope));
+    // Older clients put commas between scopes, and some encode the space twice. A scope's name may hold either.
+    const scopes = (params.get('scope') ?? '')
+      .split(/\s/)
+      .flatMap((word) => (isKnown(word) ? word : word.split(/,|\+|%20/)));
     params.set('scope', scopes.filter((scope) => scope && scope !== OFFLINE_ACCESS).join(' '));
   }
   const ids = new Set(
@@ -30,7 +38,7 @@ export function tidyScopesAndResources(resources: Resources, params: URLSearchPa
 export function requireAllowedScopes(resources: Resources, request: AccessRequest, scopes: Iterable<string>): void {
   for (const scope of scopes) {
     const fault = scopeFault(resources, request, scope);
-    if (fault) throw new errors.InvalidScope(fault, scope);
+    if (fault) throw new errors.InvalidScope(toErrorDescription(fault), scope);
   }
 }
 
@@ -45,17 +53,39 @@ export function resourceIndicators({ resources }: ProviderNeeds): ResourceIndica
       !granted || granted.includes(resources.fallback.id) ? resources.fallback.id : [...granted],
 
     getResourceServerInfo(ctx, id, client): ResourceServer {
-      const resource = resources.find(id);
-      if (!resource) throw new errors.InvalidTarget('the resource is not one of those that this server declares');
-      const forUser = ctx.oidc.params?.grant_type !== 'client_credentials';
+      const resource = findResource(resources, id);
+      const forUser = ctx.oidc.route !== 'token' || ctx.oidc.params?.grant_type !== 'client_credentials';
       const request = { client: ourClient(client), targets: [resource], forUser };
       if (ctx.oidc.route === 'token') settleTokenScope(resources, ctx, request);
-      if (!mayTarget(resources, request, resource)) {
-        throw new errors.InvalidTarget("none of the resource's scopes is in this client's scope list");
-      }
-      return toResourceServer(resource, request);
+      requireTarget(resources, request, resource);
+      return toResourceServer(resource, allowedScopes(request));
     },
   };
+}
+
+/** The one resource of a user's token, for the grant types that we add. */
+export function targetOf(resources: Resources, client: Client, named: string[], otherwise: string): Resource {
+  const targets = [...new Set(named.filter(Boolean).map((id) => findResource(resources, id)))];
+  const [resource = findResource(resources, otherwise), another] = targets;
+  if (another) throw new errors.InvalidTarget('a token is for one resource: name one');
+  requireTarget(resources, { client, targets: [resource], forUser: true }, resource);
+  return resource;
+}
+
+function findResource(resources: Resources, id: string): Resource {
+  const resource = resources.find(id);
+  if (resource) return resource;
+  const difference = uriDifference(
+    id,
+    resources.all.map((each) => each.id),
+  );
+  const detail = `the nearest differs ${difference?.exactly}`;
+  throw new errors.InvalidTarget('the resource is not one of those that this server declares', { detail });
+}
+
+function requireTarget(resources: Resources, request: AccessRequest, resource: Resource): void {
+  if (mayTarget(resources, request, resource)) return;
+  throw new errors.InvalidTarget("none of the resource's scopes is in this client's scope list");
 }
 
 function settleTokenScope(resources: Resources, { oidc }: KoaContextWithOIDC, request: AccessRequest): void {
@@ -71,11 +101,11 @@ function settleTokenScope(resources: Resources, { oidc }: KoaContextWithOIDC, re
   if (!request.forUser && oidc.params) oidc.params.scope ??= allowedScopes(request).join(' ') || undefined;
 }
 
-function toResourceServer(resource: Resource, request: AccessRequest): ResourceServer {
+export function toResourceServer(resource: Resource, scopes: string[]): ResourceServer {
   const [key] = resource.encryptionKeys;
   return {
     audience: resource.id,
-    scope: allowedScopes(request).join(' '),
+    scope: scopes.join(' '),
     accessTokenFormat: 'jwt',
     jwt: { sign: { alg: resource.signingAlg }, encrypt: key && { ...TOKEN_ENCRYPTION, key: Buffer.from(key) } },
   };

@@ -1,14 +1,20 @@
 // The provider's models on our tables. Each look-up brings its grant along, so the provider's later questions about
 // the grant and the account cost no query. What a token request writes is only noted here, for commit.ts.
+
 import Provider, { type Adapter, type AdapterFactory, type AdapterPayload } from 'oidc-provider';
 import { carries } from '../clients/resources.js';
 import { IDENTITY_SCOPES } from '../config/identity-scopes.js';
 import { isRandomToken } from '../crypto/random.js';
 import type { Grant } from '../tokens/grants.js';
+import { presentedKind } from '../tokens/history.js';
 import { currentCall } from './call.js';
+import { isReadingDocument } from './client-documents.js';
 import { toMetadata } from './client-metadata.js';
+import { deviceCodeModel } from './device-codes.js';
 import { jwtModel } from './jwt-access-tokens.js';
 import type { ProviderNeeds } from './needs.js';
+import { pushedRequestModel } from './pushed-requests.js';
+import { registrationModels } from './registration.js';
 
 const nothing = async (): Promise<undefined> => undefined;
 
@@ -16,14 +22,19 @@ export function storage(needs: ProviderNeeds): AdapterFactory {
   const models: Record<string, Partial<Adapter>> = {
     Client: {
       async find(id): Promise<AdapterPayload | undefined> {
-        const client = await needs.clients.find(id);
+        const client = isReadingDocument(id) ? undefined : await needs.clients.find(id);
         return client && toMetadata(client);
       },
+      // registration.ts stores what the provider has accepted.
+      upsert: nothing,
     },
     // The provider's session lasts for one call.
     Session: { upsert: nothing },
     Grant: grantModel(needs),
     AuthorizationCode: codeModel(needs),
+    DeviceCode: deviceCodeModel(needs),
+    PushedAuthorizationRequest: pushedRequestModel(needs),
+    ...registrationModels(needs),
     RefreshToken: refreshTokenModel(needs),
     AccessToken: jwtModel(needs, 'AccessToken'),
     ClientCredentials: jwtModel(needs, 'ClientCredentials'),
@@ -58,7 +69,8 @@ function grantModel(needs: ProviderNeeds): Partial<Adapter> {
       return grant?.id === id ? grantPayload(needs, grant) : undefined;
     },
     // The provider's answer to a replay.
-    destroy: (id) => needs.tokens.grants.revokeForReuse(id, Provider.ctx?.oidc.params?.code ? 'code' : 'refresh_token'),
+    destroy: (id) =>
+      needs.tokens.grants.revokeForReuse(id, presentedKind(Provider.ctx?.oidc.params?.grant_type) ?? 'code'),
   };
 }
 
@@ -85,7 +97,7 @@ function codeModel({ tokens: { codes } }: ProviderNeeds): Partial<Adapter> {
       return { ...found.payload, jti: code, ...(found.spent && { consumed: true, exp: undefined }) };
     },
     async consume(code): Promise<void> {
-      currentCall().code = code;
+      currentCall().code = { kind: 'code', value: code };
     },
   };
 }

@@ -1,5 +1,7 @@
 // The last word on an access token before it is signed: the app's hooks, and our own claims.
+
 import { type Configuration, errors } from 'oidc-provider';
+import { toErrorDescription } from '../http/refusal.js';
 import { accessTokenClaims, withoutReservedClaims } from '../tokens/claims.js';
 import { askToRefuse, type TokenContext } from '../users/hooks.js';
 import { currentCall } from './call.js';
@@ -11,7 +13,7 @@ export function extraTokenClaims({ hooks, web }: ProviderNeeds): Configuration['
     const { grant } = call;
     const context: TokenContext = {
       type: 'token',
-      grantType: String(oidc.params?.grant_type),
+      grantType: String(oidc.params?.grant_type ?? 'implicit'),
       clientId: String(token.clientId),
       user: grant?.user,
       scopes: [...token.scopes].filter(Boolean),
@@ -19,14 +21,20 @@ export function extraTokenClaims({ hooks, web }: ProviderNeeds): Configuration['
     };
     const reason = await askToRefuse(hooks, web.log, context);
     if (reason) {
-      // RFC 6749 §5.2 allows only printable ASCII in a description, without quotes.
-      const description = reason.replace(/["\\]/g, "'").replace(/[^ -~]/g, '?');
-      throw new errors.CustomOIDCProviderError(grant ? 'invalid_grant' : 'unauthorized_client', description);
+      const error = grant ? 'invalid_grant' : 'unauthorized_client';
+      throw new errors.CustomOIDCProviderError(
+        oidc.route === 'token' ? error : 'access_denied',
+        toErrorDescription(reason),
+      );
     }
     call.issuing = context;
 
     const added = hooks.claims && (await hooks.claims(structuredClone(context)));
-    const { authTime, amr } = oidc.authorizationCode ?? oidc.refreshToken ?? {};
-    return { ...withoutReservedClaims(added), ...(grant && accessTokenClaims(grant, token.scopes, { authTime, amr })) };
+    const { authTime, amr } = call.signedIn ?? oidc.authorizationCode ?? oidc.refreshToken ?? oidc.deviceCode ?? {};
+    return {
+      ...withoutReservedClaims(added),
+      ...(grant && accessTokenClaims(grant, token.scopes, { authTime, amr })),
+      ...call.claims,
+    };
   };
 }

@@ -26,6 +26,7 @@ export function lifetimes({ settings: { tokens } }: ProviderNeeds): Configuratio
     ClientCredentials: tokens.accessTtl,
     IdToken: tokens.idTtl,
     AuthorizationCode: tokens.codeTtl,
+    DeviceCode: tokens.deviceCodeTtl,
     RefreshToken(): number {
       const left = (currentCall().grant?.createdAt ?? 0) + tokens.refreshMaxTtl - epochSeconds();
       return Math.max(1, Math.min(tokens.refreshIdleTtl, left));

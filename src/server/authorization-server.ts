@@ -3,34 +3,27 @@
 import type { Middleware } from 'koa';
 import { authorizationHandler } from '../authorize/handler.js';
 import { asFirstLink } from '../authorize/order.js';
-import { validateAuthorization } from '../authorize/validate.js';
 import { answerFailures } from '../http/failures.js';
 import { type Route, serveRoutes } from '../http/routes.js';
-import { endSession, sessionMiddleware } from '../http/session.js';
 import { PATHS } from '../http/site.js';
 import { accountRoutes } from '../modules/account/connected-apps.js';
 import { consentRoutes, consentStep } from '../modules/consent/consent.js';
+import { deviceRoutes } from '../modules/device/device.js';
 import { probeRoutes } from '../modules/probes.js';
 import type { Services } from '../modules/services.js';
 import { loginRoutes, loginStep } from '../modules/sign-in/login.js';
 import { logoutRoutes } from '../modules/sign-in/logout.js';
 import { signInWithPassword } from '../modules/sign-in/password.js';
-import { createSignIn } from '../users/sign-in.js';
 import type { Core } from './core.js';
 import type { AuthorizationServer } from './interface.js';
 import { toManagement } from './management.js';
+import { createServices } from './services.js';
 
 type Takeable = 'chain' | 'token' | 'login' | 'consent';
 
 export function toAuthorizationServer(core: Core): AuthorizationServer {
-  const { settings, database, web, users, clients, resources, tokens, validateLogout, endpoints } = core;
-  const services: Services = {
-    ...{ web, database, clients, resources, users, validateLogout },
-    consents: tokens.consents,
-    signIn: createSignIn({ ...core, keyring: web.keyring, log: web.log }),
-    session: sessionMiddleware(core),
-    validateAuthorization: validateAuthorization(core),
-  };
+  const { settings, web, endpoints } = core;
+  const services = createServices(core);
   const answerAsJson = answerFailures(web, 'program');
 
   const taken = new Set<Takeable>();
@@ -67,7 +60,7 @@ export function toAuthorizationServer(core: Core): AuthorizationServer {
     },
     signIn: (ctx, identity, password) => signInWithPassword(services, ctx, { identity, password }),
     on: core.events.on,
-    logout: async (ctx) => endSession(ctx),
+    logout: services.logout,
     close: core.close,
   };
 }
@@ -97,6 +90,7 @@ function remainingRoutes(core: Core, services: Services, taken: ReadonlySet<Take
     ...core.endpoints.routes,
     ...(hasLoginPage ? [...loginRoutes(services), ...accountRoutes(services)] : []),
     ...(hasConsentPage ? consentRoutes(services, { hasLoginPage }) : []),
+    ...deviceRoutes(services),
     ...logoutRoutes(services, { hasLoginPage }),
     ...core.assets.routes,
     ...probeRoutes(services),

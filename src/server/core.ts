@@ -7,31 +7,34 @@ import { storedSecret } from '../config/data-dir.js';
 import { issuerOf, type Settings } from '../config/schema.js';
 import { createKeyring, type Keyring } from '../crypto/keyring.js';
 import { startPruning } from '../db/prune.js';
+import { limitByAddress } from '../http/address-limit.js';
 import { type Assets, loadAssets } from '../http/assets.js';
 import { createPages } from '../http/pages.js';
 import { createSite } from '../http/site.js';
 import type { Protocol } from '../provider/protocol.js';
 import { openTokens } from '../tokens/tokens.js';
-import type { Hooks } from '../users/hooks.js';
+import { createSignIn, type SignIn } from '../users/sign-in.js';
 import { answerCall } from './control.js';
+import type { Extensions } from './extensions.js';
 import { openRecords, type Records, type RecordsOptions } from './records.js';
 
 export interface Core extends Records, ChainNeeds, Protocol {
   events: EventBus;
-  hooks: Hooks;
+  signIn: SignIn;
   assets: Assets;
   close(): Promise<void>;
 }
 
 export interface CoreOptions extends Omit<RecordsOptions, 'onCall'> {
-  hooks?: Hooks;
+  extensions?: Extensions;
 }
 
 export function keyringOf({ secret, dataDir }: Settings): Keyring {
   return createKeyring(secret ?? [storedSecret(dataDir)]);
 }
 
-export async function openCore({ hooks = {}, ...options }: CoreOptions): Promise<Core> {
+export async function openCore({ extensions = {}, ...options }: CoreOptions): Promise<Core> {
+  const { hooks = {}, grants = {}, bodyParsers = {} } = extensions;
   const { settings, log } = options;
   const site = createSite(issuerOf(settings));
   const assets = loadAssets(site, settings.branding);
@@ -43,20 +46,31 @@ export async function openCore({ hooks = {}, ...options }: CoreOptions): Promise
     if (settings.database && !settings.secret) {
       log.warn({ dataDir: settings.dataDir }, 'the secret is in the data directory: set GRANTRY_SECRET to share it');
     }
-    const web = { site, log, keyring, pages: createPages(site, settings.branding.name, assets) };
+    const pages = createPages(site, settings.branding.name, assets);
+    const web = { site, log, keyring, pages, bodyParsers, development: settings.development };
     const events = createEventBus(log);
     const tokens = await openTokens({ ...records, keyring, log, events });
-    const parts = { ...records, web, events, hooks, tokens };
+    const { pendingAuthorizations, registrations, window } = settings.throttle;
+    const parts = {
+      ...{ ...records, web, events, hooks, grants, tokens },
+      signIn: createSignIn({ ...records, keyring, log, events, hooks }),
+      limitAnonymousWrites: limitByAddress(
+        pendingAuthorizations,
+        window,
+        'Too many sign-ins were started from this address.',
+      ),
+      limitRegistrations: limitByAddress(registrations, window, 'Too many apps were registered from this address.'),
+    };
 
     // Loaded last: on Node 20 it prints a warning, which must not precede the one message of a failed start.
     const { createProtocol } = await import('../provider/protocol.js');
-    const protocol = createProtocol({ ...parts, introspectApiKey: apiKeyIntrospector(records) });
+    const protocol = createProtocol({ ...parts, introspectApiKey: apiKeyIntrospector({ ...records, hooks, log }) });
 
     const stopPruning = startPruning(database, log);
     let closing: Promise<void> | undefined;
     const close = (): Promise<void> => {
       open = undefined;
-      closing ??= stopPruning().then(() => database.close());
+      closing ??= Promise.all([stopPruning(), protocol.backchannelLogout.stop()]).then(() => database.close());
       return closing;
     };
     open = records;

@@ -4,50 +4,56 @@ import { USERS_AND_SOURCE } from '../config/references.js';
 import type { Settings, SettingsInput } from '../config/schema.js';
 import { SetupError } from '../config/setup-error.js';
 import { createLogger } from '../log/logger.js';
-import type { Hooks } from '../users/hooks.js';
+import { checkFit } from '../users/declared-source.js';
 import type { UserSource } from '../users/user.js';
 import { toAuthorizationServer } from './authorization-server.js';
+import { claimTables } from './claim.js';
 import { openCore } from './core.js';
+import { checkExtensions, type Extensions } from './extensions.js';
 import type { AuthorizationServer } from './interface.js';
 
-export interface AuthorizationServerOptions extends Omit<SettingsInput, 'userSource'> {
+export interface AuthorizationServerOptions extends Omit<SettingsInput, 'userSource'>, Extensions {
   /** Where users come from. Without one, a user is in the built-in store or is what `setUser` was given. */
   userSource?: UserSource | SettingsInput['userSource'];
-  hooks?: Hooks;
 }
 
 /** The server for a Koa app. It takes the keys of the settings files, but reads neither those nor the environment. */
 export async function createAuthorizationServer(
   options: AuthorizationServerOptions = {},
 ): Promise<AuthorizationServer> {
-  const { settings, hooks, userSource } = parseServerOptions(options);
+  const development = process.env.NODE_ENV === 'development';
+  const { settings, extensions, userSource } = parseServerOptions({ development, ...options });
   if (process.env.NODE_ENV === 'production') checkProduction(settings);
   const log = createLogger(settings.log);
-  return toAuthorizationServer(
-    await openCore({ settings, log, hooks, chooseUsers: (declared) => userSource ?? declared }),
-  );
+  await checkFit('userSource', async () => userSource?.findActive?.([]));
+  const release = claimTables(settings);
+  try {
+    const core = await openCore({ settings, log, extensions, chooseUsers: (declared) => userSource ?? declared });
+    return toAuthorizationServer({ ...core, close: () => core.close().finally(release) });
+  } catch (error) {
+    release();
+    throw error;
+  }
 }
 
 /** Takes the app's code out of the options. What is left are settings. */
-export function parseServerOptions({ hooks = {}, ...given }: AuthorizationServerOptions): {
+export function parseServerOptions({ hooks, grants, bodyParsers, ...given }: AuthorizationServerOptions): {
   settings: Settings;
-  hooks: Hooks;
+  extensions: Extensions;
   userSource?: UserSource;
 } {
-  // A misspelled hook would refuse nothing.
-  const stray = Object.entries(hooks).find(
-    ([name, hook]) => !['refuse', 'claims'].includes(name) || (hook && typeof hook !== 'function'),
-  );
-  if (stray) throw new SetupError(`hooks.${stray[0]} is not a hook. The hooks are the functions refuse and claims.`);
+  const extensions = { hooks, grants, bodyParsers };
+  checkExtensions(extensions);
+  const parse = (input: unknown): Settings => parseSettings(input, undefined, Object.keys(grants ?? {}));
 
   const { userSource } = given;
-  if (!isCode(userSource)) return { settings: parseSettings(given), hooks };
+  if (!isCode(userSource)) return { settings: parse(given), extensions };
   if (typeof userSource.find !== 'function' || typeof userSource.checkPassword !== 'function') {
     throw new SetupError('userSource needs two functions: find(id) and checkPassword(identity, password).');
   }
-  const settings = parseSettings({ ...given, userSource: undefined });
+  const settings = parse({ ...given, userSource: undefined });
   if (settings.users.length > 0) throw new SetupError(`users ${USERS_AND_SOURCE}.`);
-  return { settings, hooks, userSource };
+  return { settings, extensions, userSource };
 }
 
 /** As opposed to the settings that describe a source. */

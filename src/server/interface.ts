@@ -2,10 +2,10 @@
 import type { Context, Middleware } from 'koa';
 import type { ApiKey, NewApiKey } from '../api-keys/api-key.js';
 import type { EventBus } from '../audit/events.js';
-import type { AuthorizeMiddleware, SignedInUser } from '../authorize/request.js';
+import type { AuthorizeMiddleware } from '../authorize/request.js';
 import type { Consent } from '../tokens/consents.js';
 import type { FailedSignIn } from '../users/sign-in.js';
-import type { UserSource } from '../users/user.js';
+import type { SignedInUser, UserSource } from '../users/user.js';
 
 export interface AuthorizationServer extends Management {
   readonly issuer: string;
@@ -40,7 +40,7 @@ export interface AuthorizationServer extends Management {
 export interface Management {
   /** The source in use, the built-in one included. */
   readonly userSource: UserSource;
-  /** Ends every grant and API key of a user. Call it when you delete an account. */
+  /** Ends every grant, API key, consent and built-in sign-in of a user. Call it when you delete an account. */
   revokeUser(userId: string): Promise<void>;
   readonly consents: {
     list(userId: string): Promise<Consent[]>;

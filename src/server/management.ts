@@ -11,6 +11,10 @@ export function toManagement(core: Core): Management {
     async revokeUser(userId): Promise<void> {
       await tokens.grants.revokeAll({ subjects: [idOf(userId)] }, 'user_revoked');
       await core.apiKeys.revokeAll(idOf(userId));
+      await core.signIns.endAll(idOf(userId));
+      for (const { clientId } of await tokens.consents.list(idOf(userId)))
+        await tokens.consents.withdraw(idOf(userId), clientId);
+      await core.backchannelLogout.notify({ subject: idOf(userId) });
     },
     consents: {
       list: async (userId) => tokens.consents.list(idOf(userId)),

@@ -1,4 +1,5 @@
 // The part of a server that a command needs too: the database, and the users, clients and API keys.
+
 import type { Socket } from 'node:net';
 import { createApiKeyStore } from '../api-keys/store.js';
 import { createClients } from '../clients/clients.js';
@@ -11,11 +12,13 @@ import type { Logger } from '../log/logger.js';
 import type { OperationNeeds } from '../operations/operation.js';
 import { openDeclaredSource } from '../users/declared-source.js';
 import { createUsers } from '../users/directory.js';
+import { createSignIns, type SignIns } from '../users/sign-ins.js';
 import { createUserStore, declareUsers } from '../users/store.js';
 import type { UserSource } from '../users/user.js';
 
 export interface Records extends OperationNeeds {
   database: Database;
+  signIns: SignIns;
 }
 
 export interface RecordsOptions {
@@ -30,7 +33,7 @@ export interface RecordsOptions {
 export async function openRecords({ settings, log, chooseUsers, onCall }: RecordsOptions): Promise<Records> {
   const database = await openDatabase(settings, log, onCall);
   try {
-    await migrate(database, log);
+    await migrate(database, settings.schema, log);
     await declareUsers(database, settings.users);
     const store = createUserStore(database);
     const declared = (await openDeclaredSource(database, settings)) ?? store;
@@ -39,7 +42,8 @@ export async function openRecords({ settings, log, chooseUsers, onCall }: Record
       settings,
       database,
       users: createUsers(source, source === store),
-      clients: createClients(settings),
+      signIns: createSignIns(database, settings.sessions),
+      clients: createClients(settings, database),
       resources: createResources(settings),
       apiKeys: createApiKeyStore(database, settings.apiKeys),
     };

@@ -65,7 +65,11 @@ function createApp(core: Core, demo: Demo | undefined): Koa {
 
 /** Node accepts request targets, such as `http://[`, on which Koa's `ctx.path` throws. */
 const refuseUnreadableUrls: Middleware = (ctx, next) => {
-  if (ctx.url.startsWith('/')) return next();
+  // A client that joins an issuer's trailing slash with a path sends two.
+  if (ctx.url.startsWith('/')) {
+    ctx.url = ctx.url.replace(/^[^?]*/, (path) => path.replace(/\/\/(?=\.well-known\/|oauth2\/)/, '/'));
+    return next();
+  }
   const url = URL.parse(ctx.url);
   if (!url?.pathname.startsWith('/')) return ctx.throw(400);
   ctx.url = `${url.pathname}${url.search}`;

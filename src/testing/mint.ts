@@ -20,6 +20,8 @@ export async function mintToken(
   const key = tokens.keys.privateJwks.find((jwk) => jwk.alg === alg);
   if (!client || !key) throw new Error('The test server has lost its client or its key.');
 
+  if (!Number.isInteger(options.expiresIn ?? 0)) throw new TypeError('expiresIn is a whole number of seconds.');
+
   const grant = await tokens.grants.create(
     { client, user, scopes: client.scopes, resources: [aud] },
     { keepProfile: false },

@@ -2,6 +2,7 @@ import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import Koa from 'koa';
+import { IDENTITY_SCOPES } from '../config/identity-scopes.js';
 import { SetupError } from '../config/setup-error.js';
 import { scopeList } from '../config/values.js';
 import { randomToken } from '../crypto/random.js';
@@ -49,7 +50,7 @@ export async function createTestServer(options: TestServerOptions = {}): Promise
   const removeData = (): Promise<void> => rm(dataDir, { recursive: true, force: true });
   try {
     const issuer = `http://127.0.0.1:${listener.port}`;
-    const { settings, hooks, userSource } = parseServerOptions({
+    const { settings, extensions, userSource } = parseServerOptions({
       log: { level: 'silent' },
       ...others,
       ...{ issuer, dataDir, database: undefined },
@@ -60,11 +61,14 @@ export async function createTestServer(options: TestServerOptions = {}): Promise
           introspectors: [client.id],
         },
       ],
-      clients: [...clients, { client_id: client.id, client_secret: client.secret, grant_types: [], scope: 'openid' }],
+      clients: [
+        ...clients,
+        { client_id: client.id, client_secret: client.secret, grant_types: [], scope: [...IDENTITY_SCOPES.keys()] },
+      ],
     });
     const invented = new Map<string, User>();
     const chooseUsers = (declared: UserSource): UserSource => withExtraUsers(userSource ?? declared, invented);
-    const core = await openCore({ settings, hooks, chooseUsers, log: createLogger(settings.log) });
+    const core = await openCore({ settings, extensions, chooseUsers, log: createLogger(settings.log) });
     const oauth = toAuthorizationServer(core);
     listener.serve(new Koa().use(oauth.routes()).callback());
 

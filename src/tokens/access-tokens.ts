@@ -21,6 +21,12 @@ export interface AccessTokenClaims extends JWTPayload {
   /** Absent from a token that a client got for itself. */
   grant_id?: string;
   binding?: Binding;
+  auth_time?: number;
+  amr?: string[];
+  cnf?: { jkt: string };
+  act?: object;
+  /** The tokens that this one was exchanged from, the first first. It dies with any of them. */
+  exchanged_from?: { jti: string; client_id: string }[];
 }
 
 export interface LiveAccessToken {
@@ -29,8 +35,8 @@ export interface LiveAccessToken {
 }
 
 export interface AccessTokens {
-  /** Undefined unless the token is ours, in date and not revoked, with its grant, client and user alive. */
-  find(token: string): Promise<LiveAccessToken | undefined>;
+  /** A token that is ours, in date and not revoked, with its grant, client and user alive. Or else, why it is not. */
+  find(token: string): Promise<LiveAccessToken | string>;
   /** Does nothing, and says nothing, unless the token is this client's. */
   revoke(token: string, clientId: string): Promise<void>;
 }
@@ -65,44 +71,63 @@ export function createAccessTokens({
     }
   };
 
-  async function verify(given: string): Promise<AccessTokenClaims | undefined> {
+  async function verify(given: string): Promise<AccessTokenClaims | string> {
     const token = isEncrypted(given) ? await decryptToken(given, keysFor(given)) : given;
-    if (!token) return undefined;
+    if (!token) return 'the token is encrypted with a key that no resource has';
     try {
       // The type keeps an ID token, which the same keys sign, from passing as an access token (RFC 9068 §4).
       const options = { issuer, typ: 'at+jwt', algorithms: [...SIGNING_ALGS] };
       return (await jwtVerify<AccessTokenClaims>(token, keys.verificationKey, options)).payload;
     } catch (error) {
-      if (error instanceof errors.JOSEError) return undefined;
+      if (error instanceof errors.JOSEError) return faultOf(error);
       throw error;
     }
   }
 
   return {
-    async find(token): Promise<LiveAccessToken | undefined> {
+    async find(token): Promise<LiveAccessToken | string> {
       const claims = await verify(token);
-      if (!claims || !(await clients.find(claims.client_id))) return undefined;
+      if (typeof claims === 'string') return claims;
+      const client = await clients.find(claims.client_id);
+      const earlier = claims.exchanged_from ?? [];
+      const earlierClients = await Promise.all(earlier.map(({ client_id }) => clients.find(client_id)));
+      if (!client || earlierClients.includes(undefined)) return "the token's client is disabled or gone";
+
       const [status] = await database.query<{ grant: GrantRow | null }>(
         `select ${selectGrant('$2')} as "grant"
-         where not exists (select from grantry.revocations where type = 'token' and id = $1)`,
-        [claims.jti, claims.grant_id],
+         where not exists (select from grantry.revocations where type = 'token' and id = any ($1))`,
+        [[claims, ...earlier].map(({ jti }) => jti), claims.grant_id],
       );
-      const grant = await grants.ifAlive(status?.grant);
-      return status && (grant || !claims.grant_id) ? { claims, grant } : undefined;
+      if (!status || (claims.grant_id && !status.grant)) return 'the token has been revoked';
+      if (!claims.grant_id) return { claims };
+      const grant = await grants.ifAlive(status.grant);
+      // An exchanged token is another client's than its grant.
+      return grant ? { claims, grant: { ...grant, client } } : "the token's grant no longer holds";
     },
 
     async revoke(token, clientId): Promise<void> {
       const claims = await verify(token);
-      if (claims?.client_id !== clientId) return;
-      const { jti, aud, exp, grant_id } = claims;
+      if (typeof claims === 'string' || claims.client_id !== clientId) return;
+      const { jti, aud, exp, grant_id, exchanged_from } = claims;
       // A user's token takes its grant along, as RFC 7009 §2.1 allows: the client has said that it is done.
-      if (grant_id) return grants.revoke(grant_id);
+      if (grant_id && !exchanged_from) return grants.revoke(grant_id);
+      // What was exchanged for a user's token can be at any resource.
+      const audiences = grant_id ? resources.all.map(({ id }) => id) : [aud];
       const added = await database.query(
         `insert into grantry.revocations (type, id, resources, expires_at) values ('token', $1, $2, to_timestamp($3))
          on conflict do nothing returning 1`,
-        [jti, [aud], exp],
+        [jti, audiences, exp],
       );
       if (added.length > 0) events.emit('token.revoked', { reason: 'client', clientId });
     },
   };
+}
+
+function faultOf(error: errors.JOSEError): string {
+  if (error instanceof errors.JWTExpired)
+    return `the token expired at ${new Date(Number(error.payload.exp) * 1000).toISOString()}`;
+  if (!(error instanceof errors.JWTClaimValidationFailed)) return 'the token is not a JWT that this server signed';
+  return error.claim === 'typ'
+    ? 'the token is an ID token, not an access token'
+    : `the token's ${error.claim} is not this server's`;
 }

@@ -28,7 +28,7 @@ export function identityClaims(user: User): { sub: string; [name: string]: unkno
 export function accessTokenClaims(
   { id, user, binding }: { id: string; user: User; binding?: Binding },
   scopes: ReadonlySet<string>,
-  signIn: { authTime?: number; amr?: string[] },
+  signIn: { authTime?: number; amr?: readonly string[] },
 ): Record<string, unknown> {
   return {
     roles: user.roles ?? [],
@@ -44,7 +44,17 @@ export function accessTokenClaims(
 // Those of RFC 7519, 7662, 7800, 8693, 9068 and 9396 that decide what a token is, and ours.
 const RESERVED = new Set([
   ...['iss', 'sub', 'aud', 'exp', 'nbf', 'iat', 'jti', 'client_id', 'azp', 'scope', 'auth_time', 'acr', 'amr', 'sid'],
-  ...['cnf', 'act', 'may_act', 'authorization_details', 'active', 'token_type', 'grant_id', 'binding'],
+  ...[
+    'cnf',
+    'act',
+    'may_act',
+    'authorization_details',
+    'active',
+    'token_type',
+    'grant_id',
+    'binding',
+    'exchanged_from',
+  ],
 ]);
 
 /** What the app's hook may add. As JSON, so that no `toJSON` of its own can replace the whole payload. */

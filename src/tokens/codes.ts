@@ -14,7 +14,7 @@ export interface Codes {
   save(code: string, grantId: string, payload: object): Promise<void>;
   find(code: string): Promise<StoredToken | undefined>;
   /** True for exactly one caller. Any other has replayed the code, which revokes what it gave (RFC 6749 §4.1.2). */
-  redeem(code: string, grantId: string): Promise<boolean>;
+  redeem(kind: 'code' | 'device_code', code: string, grantId: string): Promise<boolean>;
 }
 
 export function createCodes(database: Queryable, grants: Grants): Codes {
@@ -37,12 +37,12 @@ export function createCodes(database: Queryable, grants: Grants): Codes {
       return row && grant && { ...row, grant };
     },
 
-    async redeem(code, grantId): Promise<boolean> {
+    async redeem(kind, code, grantId): Promise<boolean> {
       const won = await database.query(
-        'update grantry.codes set used_at = now() where digest = $1 and used_at is null returning 1',
+        `update grantry.${kind}s set used_at = now() where digest = $1 and used_at is null returning 1`,
         [digest(code)],
       );
-      if (won.length === 0) await grants.revokeForReuse(grantId, 'code');
+      if (won.length === 0) await grants.revokeForReuse(grantId, kind);
       return won.length > 0;
     },
   };

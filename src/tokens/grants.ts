@@ -1,7 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import type { EventBus, Events, RevocationReason } from '../audit/events.js';
 import type { Binding } from '../caller/binding.js';
-import type { Client, Clients } from '../clients/clients.js';
+import type { Client } from '../clients/client.js';
+import type { Clients } from '../clients/clients.js';
+import { DEVICE_CODE } from '../config/grant-types.js';
 import type { Settings } from '../config/schema.js';
 import type { Queryable } from '../db/database.js';
 import { ifActive, type Users } from '../users/directory.js';
@@ -48,6 +50,8 @@ export interface Grants {
   create(grant: Omit<Grant, 'id' | 'createdAt'>, options: { keepProfile: boolean }): Promise<Grant>;
   /** The one definition of a grant that still holds. */
   ifAlive(row: GrantRow | null | undefined): Promise<Grant | undefined>;
+  /** Lets the guards of one more resource hear of the grant's revocation. False if that has already happened. */
+  extendTo(id: string, resource: string): Promise<boolean>;
   /** At its client's request. */
   revoke(id: string): Promise<void>;
   revokeForReuse(id: string, kind: Events['token.reused']['kind']): Promise<void>;
@@ -76,7 +80,7 @@ export function createGrants({ database, users, clients, settings, events }: Nee
     reason: RevocationReason,
   ): Promise<Omit<Events['token.reused'], 'kind'>[]> {
     const revoked = await database.query<Omit<Events['token.reused'], 'kind'>>(
-      `update grantry.grants set revoked_at = now() where ${condition} and revoked_at is null
+      `update grantry.grants set revoked_at = now(), revoked_for = '${reason}' where ${condition} and revoked_at is null
        returning id as "grantId", subject as "userId", client_id as "clientId"`,
       values,
     );
@@ -95,7 +99,11 @@ export function createGrants({ database, users, clients, settings, events }: Nee
       const grant = { ...given, id: randomUUID(), createdAt: epochSeconds() };
       const { id, user, client, scopes, resources, binding, createdAt } = grant;
       const profile = keepProfile ? { ...user, details: standardDetails(user) } : null;
-      const until = tokensUntil(settings.tokens, settings.tokens.codeTtl);
+      const { codeTtl, deviceCodeTtl } = settings.tokens;
+      const until = tokensUntil(
+        settings.tokens,
+        Math.max(codeTtl, client.grantTypes.includes(DEVICE_CODE) ? deviceCodeTtl : 0),
+      );
       await database.query(
         `insert into grantry.grants
            (id, subject, client_id, scopes, resources, profile, binding, created_at, tokens_until, expires_at)
@@ -107,8 +115,11 @@ export function createGrants({ database, users, clients, settings, events }: Nee
 
     async ifAlive(row): Promise<Grant | undefined> {
       const client = row && (await clients.find(row.client_id));
-      const user = row && client && ifActive(await userOf(row));
-      if (!row || !client || !user) return undefined;
+      if (!row || !client) return undefined;
+      const user = ifActive(await userOf(row));
+      // For good, so that nothing passes to a later holder of the id.
+      if (!user) await revokeWhere('subject = $1', [row.subject], 'user_inactive');
+      if (!user || (settings.requireRole && !user.roles?.length)) return undefined;
       const scopes = row.scopes.filter((scope) => client.scopes.includes(scope));
       if (scopes.length === 0) return undefined;
       return {
@@ -120,6 +131,14 @@ export function createGrants({ database, users, clients, settings, events }: Nee
         binding: row.binding ?? undefined,
         createdAt: row.created_at,
       };
+    },
+
+    async extendTo(id, resource): Promise<boolean> {
+      const extended = await database.query(
+        'update grantry.grants set resources = array_remove(resources, $2) || $2::text where id = $1 and revoked_at is null returning 1',
+        [id, resource],
+      );
+      return extended.length > 0;
     },
 
     async revoke(id): Promise<void> {

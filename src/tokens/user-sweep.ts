@@ -2,7 +2,7 @@
 // about the users who hold an access token, a batch at a time.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describeError, type Logger } from '../log/logger.js';
-import type { Users } from '../users/directory.js';
+import { ifActive, type Users } from '../users/directory.js';
 import type { Grants } from './grants.js';
 
 const TURN_EVERY_MS = 250;
@@ -11,6 +11,8 @@ const TURN_MS = 50;
 // The feed does not wait longer than this for a slow source.
 const PATIENCE_MS = 200;
 const GIVE_UP_MS = 5000;
+// So many in one batch mean that the source is down.
+const MOST_FAILURES = 10;
 const PAUSE_AFTER_FAILURE_MS = 5000;
 
 export function createUserSweep(users: Users, grants: Grants, log: Logger): () => Promise<void> {
@@ -19,10 +21,18 @@ export function createUserSweep(users: Users, grants: Grants, log: Logger): () =
   let worthWaitingFor: Promise<void> | undefined;
   let pausedUntil = 0;
 
+  /** Revoking is for good, so only `find` decides it. And one user on whom the source fails must not shield the rest. */
   async function check(batch: string[]): Promise<void> {
-    const active = new Set(await inTime(users.findActive(batch)));
-    const gone = batch.filter((id) => !active.has(id));
-    if (gone.length > 0) await grants.revokeAll({ subjects: gone }, 'user_inactive');
+    const active = new Set(await inTime(users.findActive(batch)).catch(() => []));
+    const doubtful = batch.filter((id) => !active.has(id));
+    const failures: unknown[] = [];
+    for (const id of doubtful) {
+      try {
+        if (!ifActive(await inTime(users.find(id)))) await grants.revokeAll({ subjects: [id] }, 'user_inactive');
+      } catch (error) {
+        if (failures.push(error) === Math.min(MOST_FAILURES, batch.length)) throw error;
+      }
+    }
   }
 
   async function takeTurn(): Promise<void> {

@@ -1,9 +1,12 @@
 import type { Settings } from '../config/schema.js';
-import { SetupError } from '../config/setup-error.js';
+import { errorCode, SetupError } from '../config/setup-error.js';
 import type { Queryable } from '../db/database.js';
 import { htpasswdUserSource } from './htpasswd-source.js';
 import { createSqlSource } from './sql-source.js';
 import type { UserSource } from './user.js';
+
+// A class of SQLSTATE.
+const SYNTAX_OR_ACCESS = '42';
 
 /** The source that the settings name, if they name one. A wrong table or column stops the start. */
 export async function openDeclaredSource(
@@ -12,16 +15,21 @@ export async function openDeclaredSource(
 ): Promise<UserSource | undefined> {
   if (userSource?.htpasswd) return htpasswdUserSource(userSource.htpasswd);
   if (!userSource?.sql) return undefined;
+  const { rolesQuery, detailsQuery } = userSource.sql;
   const source = createSqlSource(database, userSource.sql);
-  try {
+  await checkFit('userSource.sql', async () => {
     await source.findActive?.([]);
-    for (const sql of [userSource.sql.rolesQuery, userSource.sql.detailsQuery])
-      if (sql) await database.query(sql, [null]);
-  } catch (error) {
-    if (!(error instanceof Error && 'severity' in error)) throw error;
-    throw new SetupError(
-      `userSource.sql does not fit the database: ${error.message}. Correct its table, columns or queries.`,
-    );
-  }
+    for (const sql of [rolesQuery, detailsQuery]) if (sql) await database.query(sql, [null]);
+  });
   return source;
+}
+
+/** Turns an SQL error of a source into one that stops the start. An outage does not. */
+export async function checkFit(name: string, probe: () => Promise<unknown>): Promise<void> {
+  try {
+    await probe();
+  } catch (error) {
+    if (!(error instanceof Error && errorCode(error)?.startsWith(SYNTAX_OR_ACCESS))) return;
+    throw new SetupError(`${name} does not fit the database: ${error.message}. Correct its table, columns or queries.`);
+  }
 }

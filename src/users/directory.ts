@@ -1,3 +1,4 @@
+import { Overloaded } from '../crypto/hash-queue.js';
 import { DatabaseUnavailable } from '../db/database.js';
 import { toUser, type User, type UserSource } from './user.js';
 
@@ -9,6 +10,7 @@ export interface Users {
   batchSize: number;
   find(id: string): Promise<User | undefined>;
   findByIdentity(identity: string): Promise<User | undefined>;
+  /** Some of the ids that are surely active. Only `find` can tell that one is not. */
   findActive(ids: readonly string[]): Promise<string[]>;
   checkPassword(identity: string, password: string): Promise<User | undefined>;
 }
@@ -28,10 +30,8 @@ export function createUsers(source: UserSource, isBuiltIn: boolean): Users {
     find,
     findByIdentity: async (identity) => checked(await ask(async () => source.findByIdentity?.(identity))),
     async findActive(ids): Promise<string[]> {
-      if (source.findActive) return (await source.findActive(ids)).map(String);
-      const active: string[] = [];
-      for (const id of ids) if (ifActive(await find(id))) active.push(id);
-      return active;
+      if (!source.findActive) return [];
+      return (await source.findActive(ids)).map(String);
     },
     checkPassword: async (identity, password) => checked(await ask(() => source.checkPassword(identity, password))),
   };
@@ -43,7 +43,7 @@ async function ask<Answer>(question: () => Promise<Answer>): Promise<Answer> {
     return await question();
   } catch (cause) {
     const reason = cause instanceof Error ? cause.message : String(cause);
-    throw cause instanceof DatabaseUnavailable
+    throw cause instanceof DatabaseUnavailable || cause instanceof Overloaded
       ? cause
       : new DatabaseUnavailable(`the user source failed: ${reason}`, { cause });
   }

@@ -18,11 +18,19 @@ export interface TokenContext {
   resource: string;
 }
 
+/** An API key that an API is asking about. */
+export interface ApiKeyContext {
+  type: 'apiKey';
+  user: User;
+  scopes: readonly string[];
+  resource: string;
+}
+
 type Eventually<Value> = Value | Promise<Value>;
 
 export interface Hooks {
   /** Return a reason to refuse, which the user or the client is shown. A hook that throws refuses too. */
-  refuse?(context: SignInContext | TokenContext): Eventually<string | undefined | null | false>;
+  refuse?(context: SignInContext | TokenContext | ApiKeyContext): Eventually<string | undefined | null | false>;
   /** More claims for an access token. It cannot replace a registered claim, or one that Grantry has set. */
   claims?(context: TokenContext): Eventually<Record<string, unknown> | undefined>;
 }
@@ -33,7 +41,7 @@ const NO_REASON = 'This is not allowed at the moment.';
 export async function askToRefuse(
   hooks: Hooks,
   log: Logger,
-  context: SignInContext | TokenContext,
+  context: SignInContext | TokenContext | ApiKeyContext,
 ): Promise<string | undefined> {
   try {
     const reason = hooks.refuse && (await hooks.refuse(structuredClone(context)));

@@ -64,7 +64,11 @@ export function createSqlSource(database: Queryable, settings: SqlSourceSettings
     const [details = {}] = await ask(settings.detailsQuery);
     // "select *" would hand the hash to every hook and guard.
     const { [settings.passwordColumn]: _hash, email, email_verified: emailVerified, name, ...others } = details;
-    const own = row.identity?.includes('@') ? { email: row.identity } : { email, username: row.identity };
+    // Where the query has an email column, a name with an @ in it is only a name, and was never verified.
+    const own =
+      email === undefined && row.identity?.includes('@')
+        ? { email: row.identity }
+        : { email, username: row.identity === email ? undefined : row.identity };
     return toUser({
       ...own,
       id: row.id,

@@ -14,6 +14,12 @@ export interface User {
   active?: boolean;
 }
 
+/** A user who has signed in. `authTime` is when, in epoch seconds; `amr` is how (RFC 8176). */
+export interface SignedInUser extends User {
+  authTime?: number;
+  amr?: readonly string[];
+}
+
 /** Where users come from. */
 export interface UserSource {
   find(id: string): Promise<User | null | undefined>;
@@ -56,6 +62,17 @@ export function toUser(value: unknown): User {
   const result = userSchema.safeParse(value);
   if (result.success) return result.data;
   throw new TypeError(`Not a user such as { id: "42", email, name, roles }: ${z.prettifyError(result.error)}`);
+}
+
+export function toSignedInUser(user: SignedInUser): SignedInUser {
+  return { ...toUser(user), authTime: checkedAuthTime(user.authTime), amr: user.amr?.map(String) };
+}
+
+/** Milliseconds would pass every max_age, for ever. */
+export function checkedAuthTime(authTime: number | null | undefined): number | undefined {
+  if (authTime === undefined || authTime === null) return undefined;
+  if (typeof authTime === 'number' && authTime >= 0 && authTime <= Date.now() / 1000 + 300) return Math.floor(authTime);
+  throw new TypeError('authTime must be a past time in epoch seconds, such as Math.floor(Date.now() / 1000).');
 }
 
 /** What a user is called on pages. */

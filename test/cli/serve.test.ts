@@ -59,7 +59,7 @@ test('the log is JSON, ties a refusal to its request id, and holds no secret', a
     .split('\n')
     .map((line) => JSON.parse(line));
   expect(lines.filter((line) => line.requestId === requestId)).toMatchObject([
-    { level: 'info', error: 'invalid_grant', cause: expect.stringContaining('already consumed') },
+    { level: 'info', error: 'invalid_grant', cause: expect.stringContaining('already used at') },
     { level: 'info', method: 'POST', path: '/oauth2/token', status: 400 },
   ]);
   const secrets = [

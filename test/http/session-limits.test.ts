@@ -1,5 +1,5 @@
 import { createSession } from 'koa-session';
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { createAgent } from '../support/agent.js';
 import { OWNER, SHOP } from '../support/fixtures.js';
 import { embed, serve } from '../support/server.js';
@@ -52,4 +52,20 @@ test("these settings are not ignored in silence where the session is the app's",
   });
   expect((await app.request('/')).status).toBe(500);
   expect(app.errors[0].message).toContain("cannot apply to the app's own session");
+});
+
+test("a sign-in in the app's own cookie session also ends after maxTtl, and a copy of it at logout", async () => {
+  const app = await embed((koa, oauth) => koa.use(createSession({ signed: false }, koa)).use(oauth.routes()), {
+    sessions: { maxTtl: 5 },
+  });
+  const errorOf = async (agent) => (await agent.send(app.authorizeUrl(SHOP, { prompt: 'none' }))).answer.error;
+  const [staying, leaving] = [createAgent(), createAgent()];
+  for (const agent of [staying, leaving]) await agent.complete(app.authorizeUrl(), OWNER);
+  const copy = createAgent({ cookies: new Map(leaving.cookies) });
+  await leaving.submit(await leaving.visit(app.url('/oauth2/logout')));
+  expect([await errorOf(staying), await errorOf(copy)]).toEqual([undefined, 'login_required']);
+  await vi.waitFor(async () => expect(await errorOf(staying)).toBe('login_required'), {
+    timeout: 15_000,
+    interval: 500,
+  });
 });

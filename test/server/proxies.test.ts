@@ -18,7 +18,7 @@ test.each([
     const headers = { 'x-forwarded-host': 'evil.example', 'x-forwarded-proto': 'http' };
     const { body: metadata } = await direct.request('/.well-known/openid-configuration', { headers });
     const urls = Object.values(metadata).filter((value) => String(value).startsWith('http'));
-    expect(urls).toEqual(Array(9).fill(expect.stringMatching(/^https:\/\/id.example\/auth($|\/oauth2\/)/)));
+    expect(urls).toEqual(Array(11).fill(expect.stringMatching(/^https:\/\/id.example\/auth($|\/oauth2\/)/)));
 
     const agent = createAgent({ headers, reach: (url) => url.replace(server.issuer, base) });
     const login = await agent.visit(server.authorizeUrl());
@@ -37,7 +37,12 @@ test("both discovery documents are the same, and the second is also at RFC 8414'
   const { body } = await request('/auth/.well-known/openid-configuration');
   expect(body).toMatchObject({
     issuer: server.issuer,
-    grant_types_supported: ['authorization_code', 'refresh_token', 'client_credentials'],
+    grant_types_supported: [
+      'authorization_code',
+      'refresh_token',
+      'urn:ietf:params:oauth:grant-type:device_code',
+      'client_credentials',
+    ],
     response_types_supported: ['code'],
     code_challenge_methods_supported: ['S256'],
     token_endpoint_auth_methods_supported: ['client_secret_basic', 'client_secret_post', 'none'],

@@ -62,3 +62,10 @@ test('a claims hook that throws gives no token', async () => {
     { error: 'server_error', error_description: expect.not.stringContaining('secret') },
   ]);
 });
+
+test('a user whom the hook refuses cannot use an API key either', async () => {
+  const { key } = await server.oauth.apiKeys.create(OWNER.id, { scopes: 'invoices:read' });
+  expect((await server.introspect(INTROSPECTOR, key)).active).toBe(true);
+  refuse = ({ type, user }) => type === 'apiKey' && user.id === OWNER.id && 'no';
+  expect(await server.introspect(INTROSPECTOR, key)).toEqual({ active: false });
+});

@@ -1,17 +1,22 @@
 import { decodeJwt } from 'jose';
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
+import { bearer } from '../../src/guard/index.js';
 import { createAgent } from '../support/agent.js';
-import { SHOP } from '../support/fixtures.js';
+import { apiOf, guardedBy } from '../support/api.js';
+import { INTROSPECTOR, SHOP } from '../support/fixtures.js';
 import { embed } from '../support/server.js';
 
 const table = new Map();
 let isDown = false;
+let failsFor;
+let findActive;
 const userSource = {
-  find: async (id) => (isDown ? Promise.reject(new Error('the directory is down')) : table.get(id)),
+  find: async (id) => (isDown || id === failsFor ? Promise.reject(new Error('the directory is down')) : table.get(id)),
+  findActive: async (ids) => findActive?.(ids) ?? [],
   checkPassword: async (identity, password) =>
     [...table.values()].find((user) => user.email === identity && user.password === password),
 };
-const server = await embed((app, oauth) => app.use(oauth.routes()), { userSource, users: [] });
+const server = await embed((app, oauth) => app.use(oauth.routes()), { userSource, users: [], requireRole: true });
 
 function addUser(id) {
   table.set(id, { id, email: `${id}@example.com`, password: 'a password', roles: ['reader'] });
@@ -52,13 +57,52 @@ test('a source that is down is no reason to throw a token away', async () => {
   expect((await server.refresh(SHOP, tokens.refresh_token)).status).toBe(200);
 });
 
-test("revokeUser ends one user's grants", async () => {
-  const [leaving, staying] = [
-    await server.tokens(SHOP, {}, { user: addUser('leaving') }),
-    await server.tokens(SHOP, {}, { user: addUser('staying') }),
+test("a later holder of a dropped user's id gets nothing of theirs", async () => {
+  const tokens = await server.tokens(SHOP, {}, { user: addUser('reused') });
+  const { key } = await server.oauth.apiKeys.create('reused', { scopes: 'invoices:read' });
+  table.delete('reused');
+  const outcomes = async () => [
+    (await server.refresh(SHOP, tokens.refresh_token)).status,
+    await server.introspect(INTROSPECTOR, key),
   ];
+  expect(await outcomes()).toEqual([400, { active: false }]);
+  addUser('reused');
+  expect(await outcomes()).toEqual([400, { active: false }]);
+});
+
+test('with requireRole, a user who loses their last role gets no more tokens', async () => {
+  const [user, agent] = [addUser('demoted'), createAgent()];
+  const tokens = await server.tokens(SHOP, {}, { user, agent });
+  user.roles = [];
+  expect((await server.refresh(SHOP, tokens.refresh_token)).status).toBe(400);
+  expect((await agent.send(server.authorizeUrl())).answer.error).toBe('access_denied');
+});
+
+test("revokeUser ends one user's grants, consents and sign-ins", async () => {
+  const agent = createAgent();
+  const leaving = await server.tokens(SHOP, {}, { user: addUser('leaving'), agent });
+  const staying = await server.tokens(SHOP, {}, { user: addUser('staying') });
   await expect(server.oauth.revokeUser(undefined)).rejects.toThrow("user's id");
   await server.oauth.revokeUser('leaving');
   expect((await server.refresh(SHOP, leaving.refresh_token)).status).toBe(400);
+  expect(await server.oauth.consents.list('leaving')).toEqual([]);
+  expect((await agent.send(server.authorizeUrl(SHOP, { prompt: 'none' }))).answer.error).toBe('login_required');
   expect((await server.refresh(SHOP, staying.refresh_token)).status).toBe(200);
 });
+
+test.each([
+  ['fails', () => Promise.reject(new Error('one row is odd'))],
+  ['answers with rows', async (ids) => ids.map((id) => ({ id }))],
+])(
+  'where findActive %s and find fails for one user, guards still hear of exactly those who are gone',
+  async (name, answer) => {
+    const users = ['odd', 'gone', 'kept'].map((each) => addUser(`${each}-${name.length}`));
+    const tokens = [];
+    for (const user of users) tokens.push((await server.tokens(SHOP, {}, { user })).access_token);
+    const api = await guardedBy(bearer(apiOf(server)));
+    [findActive, failsFor] = [answer, users[0].id];
+    table.delete(users[1].id);
+    await vi.waitFor(async () => expect(await api.outcome(tokens[1])).toBe('401 token_revoked'), 20_000);
+    expect([await api.outcome(tokens[0]), await api.outcome(tokens[2])]).toEqual(['ok', 'ok']);
+  },
+);

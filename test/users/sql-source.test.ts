@@ -2,7 +2,7 @@ import argon2 from 'argon2';
 import bcrypt from 'bcryptjs';
 import { decodeJwt } from 'jose';
 import { expect, test, vi } from 'vitest';
-import { sqlUserSource } from '../../src/index.js';
+import { createAuthorizationServer, sqlUserSource } from '../../src/index.js';
 import { SHOP } from '../support/fixtures.js';
 import { serve } from '../support/server.js';
 
@@ -89,6 +89,27 @@ test.each(["' or '1'='1", '%', '02', '2; drop table app.roles', '999999999999999
     expect([await source.find(text), await source.checkPassword(text, PASSWORD)]).toEqual([undefined, undefined]);
   },
 );
+
+test("a name with an @ is not taken for the address that the query's email_verified is about", async () => {
+  const withEmail = (email) =>
+    sqlUserSource({
+      database,
+      ...SQL,
+      detailsQuery: `select ${email} as email, true as email_verified where $1::int > 0`,
+    });
+  const username = 'First@example.com';
+  expect(await withEmail("'own@example.org'").find('1')).toMatchObject({
+    username,
+    email: 'own@example.org',
+    emailVerified: true,
+  });
+  expect(await withEmail('null::text').find('1')).toMatchObject({ username, email: undefined });
+});
+
+test('a source that the app built for a missing table stops the start', async () => {
+  const userSource = sqlUserSource({ database, table: 'usres' });
+  await expect(createAuthorizationServer({ userSource })).rejects.toThrow(/does not fit the database: .*usres/);
+});
 
 test('the hash stays out of the details, even with select *', async () => {
   expect(JSON.stringify(await source.find('2'))).not.toContain('$argon2');

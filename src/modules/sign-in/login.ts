@@ -77,7 +77,7 @@ async function submit(services: Services, ctx: Context): Promise<void> {
   const result = await signInWithPassword(services, ctx, { identity, password });
   if (result.failure) return showForm(web, ctx, identity, complaintOf(result, identity, password));
 
-  await recordSignIn(web, ctx, result.user);
+  await recordSignIn(services, ctx, result.user);
   const request = authorizationRequestOf(ctx);
   if (request && (request.subjectHint || request.prompt.includes('select_account'))) request.stash.accountChosen = true;
   seeOther(ctx, request?.resumeUrl ?? web.site.url(PATHS.account));

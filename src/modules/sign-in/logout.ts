@@ -1,13 +1,12 @@
-// RP-initiated logout. It always asks first, so no other site can sign a user out. It ends the browser's session and
-// leaves refresh tokens alone.
+// RP-initiated logout. It always asks first, so no other site can sign a user out. It ends the browser's session,
+// tells the clients that asked to hear of it, and leaves refresh tokens alone.
 import type { Context } from 'koa';
-import { linkTo } from '../../clients/clients.js';
+import { linkTo } from '../../clients/client.js';
 import { isCrossOriginPost } from '../../http/browser.js';
 import { csrfToken, isGenuineForm, STALE_FORM } from '../../http/csrf.js';
 import { readParams } from '../../http/params.js';
 import { seeOther } from '../../http/redirect.js';
 import type { Route } from '../../http/routes.js';
-import { endSession, sessionOf } from '../../http/session.js';
 import { PATHS } from '../../http/site.js';
 import type { Web } from '../../http/web.js';
 import type { LogoutRequest } from '../../provider/logout.js';
@@ -43,15 +42,16 @@ export function logoutRoutes(services: Services, { hasLoginPage }: { hasLoginPag
     // A POST from another site carries no session cookie. A GET will.
     if (isCrossOriginPost(web.site, ctx)) return seeOther(ctx, web.site.url(PATHS.logout, params));
     const request = await validateLogout(params);
-    if (sessionOf(ctx).populated === false) return leave(web, ctx, request, ownPage(PATHS.login));
-    await ask(ctx, request);
+    if (await services.isSignedInAnywhere(ctx)) return ask(ctx, request);
+    // Nobody is sent unasked to an address that anyone could have registered.
+    leave(web, ctx, request.client?.verified ? request : { client: request.client }, ownPage(PATHS.login));
   }
 
   async function confirm(ctx: Context): Promise<void> {
     const form = await readParams(ctx);
     const request = await validateLogout(form);
     if (!isGenuineForm(web, ctx, form)) return ask(ctx, request, STALE_FORM);
-    endSession(ctx);
+    await services.logout(ctx);
     leave(web, ctx, request, ownPage(PATHS.login));
   }
 

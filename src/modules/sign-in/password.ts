@@ -1,9 +1,9 @@
 import type { Context } from 'koa';
-import type { SignedInUser } from '../../authorize/request.js';
 import { addressOf } from '../../caller/address.js';
 import { logRefusal } from '../../http/failures.js';
 import { epochSeconds } from '../../tokens/time.js';
 import type { FailedSignIn } from '../../users/sign-in.js';
+import type { SignedInUser } from '../../users/user.js';
 import type { Services } from '../services.js';
 import { familiarBrowser, rememberBrowser } from './familiar-browser.js';
 

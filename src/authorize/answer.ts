@@ -1,0 +1,52 @@
+// How the chain's outcome reaches whoever asked.
+import type { Context } from 'koa';
+import { linkTo, webAddresses } from '../clients/client.js';
+import { isLoopback } from '../config/values.js';
+import { browserId } from '../http/browser.js';
+import { sendAnswer, toErrorPage } from '../provider/answers.js';
+import type { ProviderAnswer, SignedIn } from '../provider/call.js';
+import type { ValidAuthorization } from '../provider/valid-authorization.js';
+import type { Grant } from '../tokens/grants.js';
+import { answerDevice } from './device.js';
+import type { ChainNeeds } from './needs.js';
+
+export type Outcome = { grant: Grant; signedIn: SignedIn } | { grant?: never; error: string; description: string };
+
+export async function answer(
+  needs: ChainNeeds,
+  ctx: Context,
+  valid: ValidAuthorization,
+  outcome: Outcome,
+): Promise<void> {
+  const { web, authorizer, tokens } = needs;
+  const { client, device } = valid;
+  if (device) {
+    const decision = outcome.grant ? outcome.signedIn : { refusal: outcome.description };
+    return answerDevice(needs, ctx, { id: device.id, clientName: client.name }, decision, outcome.grant?.id);
+  }
+  if (!outcome.grant) return sendAnswer(web, ctx, await authorizer.refuse(valid, outcome.error, outcome.description));
+
+  const { grant, signedIn } = outcome;
+  const sid =
+    client.metadata.backchannel_logout_uri &&
+    (await tokens.logoutNotices.expect(browserId(web.site, ctx, { keep: true }), client.id, grant.user.id));
+  sendAnswer(web, ctx, await authorizer.approve(valid, grant, { ...signedIn, sid }));
+}
+
+/**
+ * For an error that goes out before the user has seen any page. Anyone can register a site of their own, and would
+ * then have links to this server that lead straight to it (RFC 9700 §4.11.2). So the user is shown where it leads.
+ */
+export function answerUnseen({ web }: ChainNeeds, ctx: Context, given: ProviderAnswer): void {
+  const { client, refusal, body, headers, oidc } = given;
+  const [site] = body === undefined ? [] : webAddresses([String(oidc.params?.redirect_uri)]);
+  const isKnown = client?.verified || (refusal?.code.endsWith('_required') && !client?.isUnused);
+  if (!refusal || !site || isLoopback(site) || isKnown) {
+    sendAnswer(web, ctx, given);
+    return;
+  }
+  throw toErrorPage(
+    refusal,
+    headers.location ? { href: headers.location, label: `Return to ${site.host}` } : linkTo(client),
+  );
+}

@@ -1,0 +1,72 @@
+import type { ClientMetadata } from '../config/client-schema.js';
+import type { Settings } from '../config/schema.js';
+import { isLoopback } from '../config/values.js';
+import type { Link } from '../http/refusal.js';
+
+/** Who described a client. In the last two cases it was the client itself. */
+export type ClientSource = 'settings' | 'operator' | 'registration' | 'document';
+
+export interface ClientRecord {
+  id: string;
+  source: ClientSource;
+  metadata: ClientMetadata;
+  /** It registered itself, and no user has authorized it yet. */
+  isUnused?: boolean;
+}
+
+export interface Client extends ClientRecord {
+  name: string;
+  /** An operator stands behind its name and addresses. */
+  verified: boolean;
+  /** It has neither a secret nor a key. */
+  isPublic: boolean;
+  /** It needs no consent. */
+  trusted: boolean;
+  requirePkce: boolean;
+  bindTo: Settings['tokens']['bindTo'];
+  grantTypes: readonly string[];
+  /** The most that it may get. */
+  scopes: readonly string[];
+}
+
+export function toClient(record: ClientRecord, { requirePkce, tokens, registration }: Settings): Client {
+  const { id, source, metadata } = record;
+  const verified = source === 'settings' || source === 'operator';
+  const isPublic = metadata.token_endpoint_auth_method === 'none';
+  return {
+    ...record,
+    name: metadata.client_name ?? (verified ? id : (URL.parse(id)?.host ?? 'An unnamed app')),
+    verified,
+    isPublic,
+    trusted: verified && metadata.trusted === true,
+    requirePkce: isPublic || (metadata.requirePkce ?? requirePkce),
+    bindTo: metadata.bindTo ?? tokens.bindTo,
+    grantTypes: metadata.grant_types,
+    // Holding one to the scopes that it registered would only make it register again.
+    scopes: verified ? metadata.scope : registration.scopes,
+  };
+}
+
+/** Whether scripts of an origin may call the endpoints as this client. */
+export function ownsOrigin({ isPublic, metadata }: Client, origin: string): boolean {
+  const asking = URL.parse(origin);
+  if (!asking || origin === 'null') return false;
+  // A public client's loopback address matches on any port, as its redirect URI does (RFC 8252 §7.3).
+  const anyPort = isPublic && asking.protocol === 'http:' && isLoopback(asking);
+  return webAddresses([...metadata.redirect_uris, ...(metadata.allowedOrigins ?? [])]).some(
+    (own) => own.origin === origin || (anyPort && own.protocol === 'http:' && own.hostname === asking.hostname),
+  );
+}
+
+/** Where a person who is stuck can start again. */
+export function linkTo(client: Client | undefined): Link | undefined {
+  const href = client && (client.metadata.client_uri ?? webAddresses(client.metadata.redirect_uris)[0]?.origin);
+  // A name that nobody has verified must not hide where a link leads.
+  return client && href
+    ? { href, label: `Return to ${client.verified ? client.name : new URL(href).host}` }
+    : undefined;
+}
+
+export function webAddresses(uris: readonly string[]): URL[] {
+  return uris.map((uri) => new URL(uri)).filter(({ protocol }) => protocol === 'https:' || protocol === 'http:');
+}

@@ -1,0 +1,123 @@
+import { randomUUID } from 'node:crypto';
+import { type ClientMetadata, hasSecret } from '../config/client-schema.js';
+import type { Settings } from '../config/schema.js';
+import { digest } from '../crypto/digest.js';
+import type { Queryable } from '../db/database.js';
+import type { ClientRecord } from './client.js';
+import { SELF_CHOSEN } from './self-description.js';
+
+// Past this many clients that nobody has used, a new one takes the place of the oldest.
+const MOST_UNUSED = 10_000;
+
+export interface Registration {
+  id: string;
+  metadata: ClientMetadata;
+  /** Only when it is new. */
+  secret?: string;
+}
+
+export interface ClientStore {
+  find(id: string): Promise<(ClientRecord & { secretDigests: string[] }) | undefined>;
+  register(registration: Registration, managementToken: string): Promise<void>;
+  /** False if the client has been deleted meanwhile. */
+  updateRegistration(registration: Registration): Promise<boolean>;
+  /** The client that a registration access token manages. */
+  findRegistration(managementToken: string): Promise<{ id: string; issuedAt: number } | undefined>;
+  saveDocument(id: string, metadata: ClientMetadata): Promise<void>;
+  /** Keeps a self-registered client from being pruned. False if that has already happened. */
+  markUsed(id: string): Promise<boolean>;
+  /** A trigger revokes its grants and forgets its consents. */
+  remove(id: string): Promise<void>;
+}
+
+const IS_KEPT = '(expires_at is null or expires_at > now())';
+
+export function createClientStore(
+  database: Queryable,
+  settings: Settings,
+  onChange: (id: string) => void,
+): ClientStore {
+  const { unusedTtl } = settings.registration;
+
+  /** Whether the statement, whose first value is the client's id, returned a row. */
+  async function change(sql: string, values: [string, ...unknown[]]): Promise<boolean> {
+    const rows = await database.query(sql, values);
+    onChange(values[0]);
+    return rows.length > 0;
+  }
+
+  const makeRoom = (): Promise<unknown> =>
+    database.query(
+      `delete from grantry.clients where id in (select id from grantry.clients where expires_at is not null
+         order by expires_at desc offset ${MOST_UNUSED - 1} for update skip locked)`,
+    );
+
+  // Stores the secret in $3 and $4, if there is one, for each row of `saved`.
+  const ADD_SECRET = `added as (insert into grantry.client_secrets (id, client_id, digest)
+    select $3, id, $4 from saved where $4::text is not null)`;
+  const valuesOf = ({ id, metadata, secret }: Registration): [string, ...unknown[]] => [
+    id,
+    metadata,
+    randomUUID(),
+    secret && digest(secret),
+  ];
+
+  return {
+    async find(id): ReturnType<ClientStore['find']> {
+      const [row] = await database.query<ClientRecord & { secretDigests: string[] }>(
+        `select id, source, metadata, expires_at is not null as "isUnused",
+           array(select digest from grantry.client_secrets where client_id = clients.id) as "secretDigests"
+         from grantry.clients where id = $1 and ${IS_KEPT}`,
+        [id],
+      );
+      return row;
+    },
+
+    async register(registration, managementToken): Promise<void> {
+      await makeRoom();
+      await change(
+        `with saved as (
+           insert into grantry.clients (id, metadata, source, registration_digest, expires_at)
+           values ($1, $2, 'registration', $5, now() + make_interval(secs => $6)) returning id),
+         ${ADD_SECRET} select from saved`,
+        [...valuesOf(registration), digest(managementToken), unusedTtl],
+      );
+    },
+
+    updateRegistration: (registration) =>
+      change(
+        `with saved as (
+           update grantry.clients set metadata = metadata - $6::text[] || $2 where id = $1 and source = 'registration' returning id),
+         dropped as (delete from grantry.client_secrets where client_id in (select id from saved) and not $5),
+         ${ADD_SECRET} select from saved`,
+        [...valuesOf(registration), hasSecret(registration.metadata), SELF_CHOSEN],
+      ),
+
+    async findRegistration(managementToken): ReturnType<ClientStore['findRegistration']> {
+      const [row] = await database.query<{ id: string; issuedAt: number }>(
+        `select id, floor(extract(epoch from created_at))::float8 as "issuedAt"
+         from grantry.clients where registration_digest = $1 and ${IS_KEPT}`,
+        [digest(managementToken)],
+      );
+      return row;
+    },
+
+    async saveDocument(id, metadata): Promise<void> {
+      await makeRoom();
+      await change(
+        `insert into grantry.clients as old (id, metadata, source, expires_at)
+         values ($1, $2, 'document', now() + make_interval(secs => $3))
+         on conflict (id) do update set metadata = old.metadata - $4::text[] || $2,
+           expires_at = case when old.expires_at is not null then excluded.expires_at end
+         where old.source = 'document'`,
+        [id, metadata, unusedTtl, SELF_CHOSEN],
+      );
+    },
+
+    markUsed: (id) => change('update grantry.clients set expires_at = null where id = $1 returning 1', [id]),
+
+    async remove(id): Promise<void> {
+      await change('delete from grantry.clients where id = $1', [id]);
+    },
+  };
+}

@@ -1,0 +1,78 @@
+// Requests to addresses that clients chose. The connection goes to the very addresses that were checked, so a name
+// cannot resolve to a public one first and a private one later. No redirect is followed.
+import type { LookupAddress } from 'node:dns';
+import { lookup } from 'node:dns/promises';
+import { once } from 'node:events';
+import { request as httpRequest, type IncomingMessage } from 'node:http';
+import { request as httpsRequest } from 'node:https';
+import { BlockList, isIP, type LookupFunction } from 'node:net';
+import ipaddr from 'ipaddr.js';
+
+const TIMEOUT_MS = 5000;
+const LARGEST_ANSWER = 64 * 1024;
+
+export class PrivateAddress extends Error {}
+
+export type Fetch = (url: string, init?: Pick<RequestInit, 'method' | 'headers' | 'body'>) => Promise<Response>;
+
+/** Whether a host may be called at an address: at a public one, or where the operator's list has either. */
+export function addressPolicy(privateNetworks: readonly string[]): (host: string, address: string) => boolean {
+  const names = privateNetworks.map((entry) => entry.toLowerCase());
+  const ranges = new BlockList();
+  const family = (address: string): 'ipv4' | 'ipv6' => (isIP(address) === 4 ? 'ipv4' : 'ipv6');
+  for (const [address = '', bits] of names.map((entry) => entry.split('/'))) {
+    if (isIP(address)) ranges.addSubnet(address, Number(bits ?? (isIP(address) === 4 ? 32 : 128)), family(address));
+  }
+  return (host, address) => isPublic(address) || names.includes(host) || ranges.check(address, family(address));
+}
+
+function isPublic(address: string): boolean {
+  const parsed = ipaddr.process(address);
+  // The library calls every IPv6 address unicast that it has no name for. Only 2000::/3 is routed.
+  return parsed.range() === 'unicast' && (parsed.kind() === 'ipv4' || /^[23][\da-f]{3}:/.test(parsed.toString()));
+}
+
+/** `setting` is the name of the list, for the error. */
+export function guardedFetch(privateNetworks: readonly string[], setting: string): Fetch {
+  const mayCall = addressPolicy(privateNetworks);
+
+  return async (href, { method, headers, body } = {}) => {
+    const url = new URL(href);
+    const host = url.hostname.replace(/^\[|\]$/g, '');
+    const found = await lookup(host, { all: true });
+    const addresses = found.filter(({ address }) => mayCall(host, address));
+    if (addresses.length === 0) {
+      throw new PrivateAddress(
+        `${host} is at ${found[0]?.address}, which is not public. To allow it, add it to ${setting}`,
+      );
+    }
+
+    const request = (url.protocol === 'https:' ? httpsRequest : httpRequest)(url, {
+      method,
+      headers: { ...Object.fromEntries(new Headers(headers)), 'user-agent': 'Grantry' },
+      lookup: pinnedTo(addresses),
+      // A pooled connection would skip the check.
+      agent: false,
+      signal: AbortSignal.timeout(TIMEOUT_MS),
+    });
+    // The same failure also ends the wait or the read below.
+    request.on('error', () => {}).end(body?.toString());
+    const [answer] = await once(request, 'response');
+    return toResponse(answer);
+  };
+}
+
+function pinnedTo(addresses: LookupAddress[]): LookupFunction {
+  return (_host, { all }, done) =>
+    all ? done(null, addresses) : done(null, addresses[0]?.address ?? '', addresses[0]?.family);
+}
+
+async function toResponse(answer: IncomingMessage): Promise<Response> {
+  let content = Buffer.alloc(0);
+  for await (const chunk of answer) {
+    content = Buffer.concat([content, chunk]);
+    if (content.length > LARGEST_ANSWER) throw new Error(`the answer is larger than ${LARGEST_ANSWER / 1024} KB`);
+  }
+  const headers = Object.entries(answer.headers).map(([name, value]): [string, string] => [name, String(value)]);
+  return new Response(content.length > 0 ? content : null, { status: answer.statusCode, headers });
+}

@@ -1,0 +1,58 @@
+// Where a user enters the code that a device shows. The page names the client and asks, whatever the chain does after
+// it: a link with a stranger's code in it must never connect their device by itself (RFC 8628 §5.4).
+import type { Context } from 'koa';
+import { networkOf } from '../../caller/address.js';
+import { csrfToken, isGenuineForm, STALE_FORM } from '../../http/csrf.js';
+import { logRefusal } from '../../http/failures.js';
+import { readParams } from '../../http/params.js';
+import { seeOther } from '../../http/redirect.js';
+import { tooManyRequests } from '../../http/refusal.js';
+import type { Route } from '../../http/routes.js';
+import { returnAttempt, takeAttempt } from '../../http/shared-throttle.js';
+import { PATHS } from '../../http/site.js';
+import type { WaitingDevice } from '../../tokens/device-codes.js';
+import { readUserCode, showUserCode } from '../../tokens/user-code.js';
+import type { Services } from '../services.js';
+
+export function deviceRoutes({ web, settings, database, clients, devices }: Services): Route[] {
+  const action = web.site.url(PATHS.device);
+
+  function askForCode(ctx: Context, typed = '', error?: string): void {
+    if (error) logRefusal(web, ctx, 'invalid_request', 'no device is waiting with that user code');
+    web.pages.render(ctx, 'device-code', { title: 'Connect a device', action, typed, error }, error ? 400 : 200);
+  }
+
+  /** Wrong codes are counted, since a right guess would connect a stranger's device to the guesser's account. */
+  async function lookUp(ctx: Context, userCode: string): Promise<WaitingDevice | undefined> {
+    const { perAddress: limit, window } = settings.throttle;
+    const key = web.keyring.sign('throttle', `user code ${networkOf(ctx)}`);
+    const wait = await takeAttempt(database, [{ key, limit }], window);
+    if (wait > 0) throw tooManyRequests('Too many wrong codes were entered from this address.', wait);
+    const waiting = await devices.find(userCode);
+    if (waiting) await returnAttempt(database, [key]);
+    return waiting;
+  }
+
+  async function devicePage(ctx: Context): Promise<void> {
+    const params = await readParams(ctx);
+    const typed = params.get('user_code');
+    if (!typed) return askForCode(ctx);
+    const letters = readUserCode(typed);
+    if (letters.length !== 8) return askForCode(ctx, typed, 'A code has eight letters. Check it against your device.');
+    const waiting = await lookUp(ctx, letters);
+    const client = waiting && (await clients.find(waiting.clientId));
+    if (!waiting || !client) {
+      return askForCode(ctx, typed, 'That code is not right, or has expired. Check it, or start again on your device.');
+    }
+
+    const userCode = showUserCode(letters);
+    const decision = ctx.method === 'POST' ? params.get('decision') : null;
+    const isStale = decision !== null && !isGenuineForm(web, ctx, params);
+    if (!isStale && decision === 'allow') return seeOther(ctx, await devices.start(ctx, waiting, userCode));
+    if (!isStale && decision === 'deny') return devices.deny(ctx, waiting, client.name);
+    const page = { title: `Connect ${client.name}?`, client, userCode, action, csrf: csrfToken(web, ctx) };
+    web.pages.render(ctx, 'device-confirm', { ...page, error: isStale && STALE_FORM }, isStale ? 403 : 200);
+  }
+
+  return [{ methods: ['GET', 'POST'], path: PATHS.device, audience: 'person', chain: [devicePage] }];
+}

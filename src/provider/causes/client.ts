@@ -1,0 +1,64 @@
+import { suggest } from '../../config/suggest.js';
+import type { Failure } from '../call.js';
+import type { ProviderNeeds } from '../needs.js';
+import { causeOf, type Explainer, type Explanation } from './explanation.js';
+
+export const explainClient: Explainer = async (failure, needs) => {
+  const { error, client } = failure;
+  if (error.error !== 'invalid_client') return undefined;
+  if (!client) return explainUnknown(failure, needs);
+
+  const [registered, used] = [client.metadata.token_endpoint_auth_method, methodOf(failure)];
+  if (error.error_detail?.startsWith('the provided authentication mechanism does not match')) {
+    return {
+      description: `the client authenticated by ${used}, and is registered for ${registered}`,
+      fix: `Make the client use ${registered}, or change token_endpoint_auth_method of the client ${client.id}.`,
+    };
+  }
+  if (registered !== 'private_key_jwt') {
+    return {
+      cause: `the secret that came by ${used} is not the client's`,
+      fix: `Compare it with client_secret of the client ${client.id}.`,
+    };
+  }
+  return {
+    // Why its keys could not be fetched would tell a stranger about the network.
+    description: error.cause
+      ? 'client_assertion is not signed by a key of the client, or is out of date'
+      : error.error_detail,
+    cause: causeOf(error),
+    fix: `Sign a new assertion for each request, for the audience ${needs.web.site.issuer}, with a key in jwks or at jwks_uri.`,
+  };
+};
+
+function methodOf({ request: { params }, call }: Failure): string {
+  if (params.get('client_assertion')) return 'private_key_jwt';
+  if (params.get('client_secret')) return 'client_secret_post';
+  return call.basic ? 'client_secret_basic' : 'none';
+}
+
+async function explainUnknown(
+  { error, request, call }: Failure,
+  { clients, settings }: ProviderNeeds,
+): Promise<Explanation> {
+  const id = call.basic?.id ?? request.params.get('client_id') ?? '';
+  // Where a client authenticates, the answer is the same as for a wrong secret.
+  const description = error.status === 401 ? undefined : 'no client has that client_id';
+  if (await clients.findEvenIfDisabled(id)) {
+    return { description, cause: `the client ${id} is disabled`, fix: `Remove disabled from the client ${id}.` };
+  }
+  // An id that came with a secret is not quoted, because the two get swapped.
+  const named = error.status === 401 ? 'that client_id' : `the client_id ${id.slice(0, 255)}`;
+  const nearest = suggest(
+    id,
+    settings.clients.map(({ client_id }) => client_id),
+  );
+  const isDocument = id.startsWith('https://') && !settings.registration.metadataDocuments;
+  return {
+    description,
+    cause: `no client has ${named}.${nearest}`,
+    fix: isDocument
+      ? 'To take a metadata document as a client, set registration.metadataDocuments to true.'
+      : 'Correct client_id, or add the client to clients. One that registered itself and was not used must register again.',
+  };
+}

@@ -1,0 +1,21 @@
+// RFC 6749 §4.3, which RFC 9700 §2.4 forbids. It is here for clients that cannot be changed yet.
+import { Refusal } from '../../http/refusal.js';
+import { epochSeconds } from '../../tokens/time.js';
+import type { GrantHandler } from '../../users/own-grants.js';
+import type { SignIn } from '../../users/sign-in.js';
+
+export function passwordGrant(signIn: SignIn): GrantHandler {
+  return async ({ params, address, clientId }) => {
+    const result = await signIn({
+      identity: params.get('username') ?? '',
+      password: params.get('password') ?? '',
+      address,
+    });
+    if (!result.failure) return { user: { ...result.user, authTime: epochSeconds(), amr: ['pwd'] } };
+    if (result.failure === 'fields_missing')
+      return { error: 'invalid_request', description: 'username and password are required' };
+    if (result.failure !== 'banned') return { description: result.message };
+    const headers = { 'Retry-After': String(result.retryAfter) };
+    throw new Refusal(429, 'temporarily_unavailable', result.message, { headers, clientId });
+  };
+}

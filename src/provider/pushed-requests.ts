@@ -1,0 +1,51 @@
+// The provider checks a pushed request. We keep its parameters, and put them in the place of request_uri when the
+// browser arrives, so the rest of the chain knows only one kind of request.
+import type { Adapter } from 'oidc-provider';
+import { linkTo } from '../clients/client.js';
+import { Refusal } from '../http/refusal.js';
+import { currentCall, currentContext } from './call.js';
+import { countIfAnonymous, withoutCredentials } from './client-authentication.js';
+import type { ProviderNeeds } from './needs.js';
+import { toValidAuthorization } from './valid-authorization.js';
+
+const URN = 'urn:ietf:params:oauth:request_uri:';
+
+export function pushedRequestModel(needs: ProviderNeeds): Partial<Adapter> {
+  return {
+    async upsert(id, { dpopJkt }, ttl): Promise<void> {
+      const given = withoutCredentials(currentCall().params);
+      const { client, params } = toValidAuthorization(needs.resources, currentContext(), given);
+      countIfAnonymous(needs, client);
+      if (dpopJkt) params.set('dpop_jkt', String(dpopJkt));
+      await needs.tokens.pushedRequests.save(id, client.id, params, Number(ttl));
+    },
+    // Reached only with a request_uri that takePushedRequest passed over.
+    find: async () => undefined,
+  };
+}
+
+/** Undefined for a request that was not pushed. Of one that was, nothing else that the browser sent counts. */
+export async function takePushedRequest(
+  { tokens, clients }: ProviderNeeds,
+  given: URLSearchParams,
+): Promise<URLSearchParams | undefined> {
+  const [uri, repeated] = given.getAll('request_uri');
+  if (!uri?.startsWith(URN) || repeated !== undefined) return undefined;
+  const clientId = given.get('client_id') ?? '';
+  const taken = await tokens.pushedRequests.take(uri.slice(URN.length), clientId);
+  if (typeof taken !== 'string') return taken;
+
+  const client = await clients.find(clientId);
+  throw new Refusal(
+    400,
+    'invalid_request_uri',
+    'Its link has expired, or was used already. Start again from the app.',
+    {
+      title: 'This sign-in is over',
+      detail: taken,
+      fix: 'Push a new request for each sign-in, and send the browser on at once with client_id and request_uri.',
+      clientId: client?.id,
+      wayBack: linkTo(client),
+    },
+  );
+}

@@ -1,0 +1,32 @@
+import { answerDevice, startDeviceApproval } from '../authorize/device.js';
+import { validateAuthorization } from '../authorize/validate.js';
+import { knownBrowserIds } from '../http/browser.js';
+import { endSession, sessionMiddleware, sessionOf } from '../http/session.js';
+import type { Services } from '../modules/services.js';
+import { endSignIn } from '../modules/sign-in/signed-in.js';
+import type { Core } from './core.js';
+
+export function createServices(core: Core): Services {
+  const { settings, web, database, clients, resources, users, tokens, signIn, validateLogout, backchannelLogout } =
+    core;
+  return {
+    ...{ settings, web, database, clients, resources, users, signIn, validateLogout },
+    signIns: core.signIns,
+    consents: tokens.consents,
+    session: sessionMiddleware(core),
+    validateAuthorization: validateAuthorization(core),
+    devices: {
+      find: (userCode) => tokens.deviceCodes.findWaiting({ userCode }),
+      start: (ctx, waiting, userCode) => startDeviceApproval(core, ctx, waiting, userCode),
+      deny: (ctx, { id }, clientName) =>
+        answerDevice(core, ctx, { id, clientName }, { refusal: 'the request was denied' }),
+    },
+    isSignedInAnywhere: async (ctx) =>
+      sessionOf(ctx).populated !== false || tokens.logoutNotices.areExpected(knownBrowserIds(web.site, ctx)),
+    async logout(ctx): Promise<void> {
+      await endSignIn(core, ctx);
+      endSession(ctx);
+      await backchannelLogout.notify({ browsers: knownBrowserIds(web.site, ctx) });
+    },
+  };
+}

@@ -1,0 +1,56 @@
+// The account rules between a user's yes and a grant. Every way to a user's tokens passes through here.
+
+import { bind, type Caller } from '../caller/binding.js';
+import type { Client } from '../clients/client.js';
+import type { Clients } from '../clients/clients.js';
+import type { Resource } from '../clients/resources.js';
+import type { Settings } from '../config/schema.js';
+import type { Users } from '../users/directory.js';
+import type { User } from '../users/user.js';
+import type { Consents } from './consents.js';
+import type { Grant, Grants } from './grants.js';
+
+export interface Admission {
+  client: Client;
+  user: User;
+  resources: readonly Resource[];
+  asked: readonly string[];
+  granted: readonly string[];
+  /** Whom the tokens are bound to, if the client's are. */
+  caller: Caller;
+}
+
+/** The new grant, or why there is none. */
+export type Admit = (admission: Admission) => Promise<Grant | string>;
+
+interface Needs {
+  settings: Settings;
+  users: Users;
+  clients: Clients;
+  consents: Consents;
+  grants: Grants;
+}
+
+export function createAdmit({ settings, users, clients, consents, grants }: Needs): Admit {
+  return async ({ client, user: given, resources, asked, granted: scopes, caller }) => {
+    if (scopes.length === 0) return 'no scope was granted';
+    if (asked.includes('openid') && !scopes.includes('openid')) return 'the scope openid was not granted';
+
+    const known = await users.find(given.id);
+    // Without a source of the app's, a user is what the app says.
+    const user = known ?? (users.isBuiltIn ? given : undefined);
+    if (!user || user.active === false || given.active === false) return 'the account is not active';
+    if (settings.requireRole && !user.roles?.length) return 'the account has no role';
+    // An API could not tell this user's tokens from that client's own (RFC 9700 §4.15).
+    if ((await clients.find(user.id))?.verified) return "the user's id is also a client's id";
+    if (client.isUnused && !(await clients.markUsed(client.id))) return "the client's registration has lapsed";
+
+    if (!client.trusted)
+      await consents.record({ subject: user.id, clientId: client.id, resources, scopes: asked }, scopes);
+    const binding = bind(caller, client.bindTo);
+    return grants.create(
+      { client, user, scopes, resources: resources.map(({ id }) => id), binding },
+      { keepProfile: !known },
+    );
+  };
+}
