@@ -1,6 +1,6 @@
 import { expect, test, vi } from 'vitest';
-import { createAgent } from '../support/agent.js';
-import { SHOP, WORKER } from '../support/fixtures.js';
+import { EVERYTHING, useEverything } from '../support/everything.js';
+import { SHOP } from '../support/fixtures.js';
 import { serve } from '../support/server.js';
 
 async function countsOf(server, tables) {
@@ -18,11 +18,8 @@ async function afterTimePassed(server, tables, interval) {
 }
 
 test('rows of every table that expires are pruned, and not before their time', async () => {
-  const first = await serve();
-  const { refresh_token } = await first.tokens();
-  await first.code();
-  await createAgent().visit(first.authorizeUrl());
-  await first.revoke(WORKER, (await first.clientCredentials(WORKER)).body.access_token);
+  const first = await serve(EVERYTHING);
+  const { refreshToken } = await useEverything(first);
   await first.sql("insert into grantry.declared_clients values ('removed', now())");
   await first.sql('insert into grantry.throttles select n, 1, now() from generate_series(1, 2500) as n');
 
@@ -36,11 +33,18 @@ test('rows of every table that expires are pruned, and not before their time', a
 
   const second = await afterTimePassed(first, expiring, '20 days');
   await vi.waitFor(
-    async () => expect(await countsOf(second, tables)).toEqual({ ...empty, grants: 1, codes: 1, refresh_tokens: 1 }),
+    async () =>
+      expect(await countsOf(second, tables)).toEqual({
+        ...empty,
+        grants: 1,
+        codes: 1,
+        refresh_tokens: 2,
+        logout_notices: 1,
+      }),
     10_000,
   );
-  expect((await second.refresh(SHOP, refresh_token)).status).toBe(200);
+  expect((await second.refresh(SHOP, refreshToken)).status).toBe(200);
 
-  const third = await afterTimePassed(second, expiring, '31 days');
+  const third = await afterTimePassed(second, expiring, '71 days');
   await vi.waitFor(async () => expect(await countsOf(third, tables)).toEqual(empty), 10_000);
 });

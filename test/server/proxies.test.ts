@@ -45,7 +45,7 @@ test("both discovery documents are the same, and the second is also at RFC 8414'
     ],
     response_types_supported: ['code'],
     code_challenge_methods_supported: ['S256'],
-    token_endpoint_auth_methods_supported: ['client_secret_basic', 'client_secret_post', 'none'],
+    token_endpoint_auth_methods_supported: ['client_secret_basic', 'client_secret_post', 'private_key_jwt', 'none'],
     authorization_response_iss_parameter_supported: true,
     scopes_supported: expect.arrayContaining(['openid', 'invoices:read', 'reports:read']),
   });

@@ -64,3 +64,12 @@ export const SETTINGS = {
   clients: [SHOP, SPA, FIRST_PARTY, WORKER, INTROSPECTOR],
   users: [OWNER, MEMBER],
 };
+
+export const DEVICE_CODE = 'urn:ietf:params:oauth:grant-type:device_code';
+export const TV = {
+  client_id: 'tv',
+  client_name: 'Living room TV',
+  token_endpoint_auth_method: 'none',
+  grant_types: [DEVICE_CODE, 'refresh_token'],
+  scope: 'openid email invoices:read',
+};

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { createAgent } from './agent.js';
-import { OWNER, SHOP } from './fixtures.js';
+import { DEVICE_CODE, OWNER, SHOP } from './fixtures.js';
 
 export const VERIFIER = 'a-code-verifier-that-is-long-enough-for-rfc-7636';
 const CHALLENGE = createHash('sha256').update(VERIFIER).digest('base64url');
@@ -72,6 +72,10 @@ export function protocolOf(issuer) {
     refresh: (client, refresh_token, form) =>
       post('/oauth2/token', client, { grant_type: 'refresh_token', refresh_token, ...form }),
     clientCredentials: (client, form) => post('/oauth2/token', client, { grant_type: 'client_credentials', ...form }),
+    startDevice: async (client, form) => (await post('/oauth2/device/authorize', client, form)).body,
+    poll: (client, { device_code }) => post('/oauth2/token', client, { grant_type: DEVICE_CODE, device_code }),
+    push: (client, params, headers) =>
+      post('/oauth2/par', client, Object.fromEntries(new URL(authorizeUrl(client, params)).searchParams), headers),
     introspect: async (client, token, form) => (await post('/oauth2/introspect', client, { token, ...form })).body,
     revoke: (client, token, form) => post('/oauth2/revoke', client, { token, ...form }),
     userinfo: (token) => request('/oauth2/userinfo', { headers: { authorization: `Bearer ${token}` } }),

@@ -1,0 +1,30 @@
+import { expect, test } from 'vitest';
+import { inspect, launchBrowser, signIn } from '../support/browser.js';
+import { OWNER, SETTINGS, TV } from '../support/fixtures.js';
+import { serve } from '../support/server.js';
+
+const server = await serve({ clients: [...SETTINGS.clients, TV] });
+const newPage = await launchBrowser();
+
+test('a user connects a device, and every page on the way is accessible', async () => {
+  const device = await server.startDevice(TV);
+  const page = await newPage();
+  const press = (name) => page.getByRole('button', { name }).click();
+  await page.goto(device.verification_uri);
+  await page.getByLabel('Code').fill('bcd');
+  await press('Continue');
+  await page.getByRole('alert').waitFor();
+  await inspect(page, 'device-code');
+  await page.getByLabel('Code').fill(device.user_code.toLowerCase());
+  await press('Continue');
+  await page.getByRole('heading', { name: 'Connect Living room TV?' }).waitFor();
+  await inspect(page, 'device-confirm');
+  await press('Continue');
+  await signIn(page, OWNER);
+  await page.getByText(device.user_code).waitFor();
+  await inspect(page, 'device-consent');
+  await press('Allow');
+  await page.getByRole('heading', { name: 'Device connected' }).waitFor();
+  await inspect(page, 'device-connected');
+  expect([(await server.poll(TV, device)).status, page.violations]).toEqual([200, []]);
+});

@@ -1,0 +1,77 @@
+import { SignJWT, UnsecuredJWT } from 'jose';
+import * as oidc from 'openid-client';
+import { expect, test } from 'vitest';
+import { SETTINGS, SHOP } from '../support/fixtures.js';
+import { codeFlow, discover } from '../support/openid-client.js';
+import { clientKey } from '../support/proofs.js';
+import { times } from '../support/protocol.js';
+import { listen, serve } from '../support/server.js';
+
+const keys = { ES256: await clientKey(), RS256: await clientKey('RS256'), Ed25519: await clientKey('Ed25519') };
+const key = keys.ES256;
+let fetches = 0;
+const host = await listen((_request, response) => response.end(fetches++ >= 0 && JSON.stringify(key.jwks)));
+
+const base = {
+  ...SHOP,
+  client_secret: undefined,
+  token_endpoint_auth_method: 'private_key_jwt',
+  grant_types: [...SHOP.grant_types, 'client_credentials'],
+};
+const SIGNER = { ...base, client_id: 'signer', jwks: { keys: Object.values(keys).flatMap(({ jwks }) => jwks.keys) } };
+const REMOTE = { ...base, client_id: 'remote', jwks_uri: `${host.origin}/keys` };
+const server = await serve({ clients: [...SETTINGS.clients, SIGNER, REMOTE] });
+const tokenWith = (form, at = server) => at.clientCredentials(undefined, form);
+const now = Math.floor(Date.now() / 1000);
+
+test.each(Object.keys(keys))('openid-client authenticates with %s at every endpoint', async (alg) => {
+  const config = await discover(server, SIGNER, oidc.PrivateKeyJwt(keys[alg].privateKey));
+  const { refresh_token } = await codeFlow(config, SIGNER, { push: true });
+  const { access_token } = await oidc.refreshTokenGrant(config, refresh_token);
+  expect((await oidc.tokenIntrospection(config, access_token)).active).toBe(true);
+  await oidc.tokenRevocation(config, access_token);
+  expect((await oidc.tokenIntrospection(config, access_token)).active).toBe(false);
+});
+
+test('of twenty uses of one assertion, at any endpoint, one wins', async () => {
+  const assertion = await key.assertion('signer', server.issuer);
+  const answers = await times(20, (index) =>
+    index % 2 ? tokenWith(assertion) : server.post('/oauth2/introspect', undefined, { ...assertion, token: 'any' }),
+  );
+  expect(answers.map(({ status }) => status).sort()).toEqual([200, ...Array(19).fill(401)]);
+});
+
+test('the token endpoint counts as the audience too', async () => {
+  expect((await tokenWith(await key.assertion('signer', server.url('/oauth2/token')))).status).toBe(200);
+});
+
+const forged = async (client_assertion) => ({ ...(await key.assertion('signer', server.issuer)), client_assertion });
+const claims = (iss) => ({ iss, sub: iss, aud: server.issuer, exp: now + 600, jti: 'forged' });
+
+test.each([
+  ['for another server', () => key.assertion('signer', 'https://other.example')],
+  ['that has expired', () => key.assertion('signer', server.issuer, { exp: now - 60 })],
+  ['that lasts for a year', () => key.assertion('signer', server.issuer, { exp: now + 365 * 86_400 })],
+  ['without a jti', () => key.assertion('signer', server.issuer, { jti: undefined })],
+  ['from another issuer', () => key.assertion('signer', server.issuer, { iss: 'shop' })],
+  ['by another key', async () => (await clientKey()).assertion('signer', server.issuer)],
+  ['for a client with a secret', () => key.assertion('shop', server.issuer)],
+  ['that is not signed', () => forged(new UnsecuredJWT(claims('signer')).encode())],
+  [
+    "signed with the provider's stand-in for a secret",
+    async () =>
+      forged(await new SignJWT(claims('shop')).setProtectedHeader({ alg: 'HS256' }).sign(Buffer.from('unused'))),
+  ],
+  ['that is left out', () => ({ client_id: 'signer' })],
+  ['that is replaced by a secret', () => ({ client_id: 'signer', client_secret: 'unused' })],
+])('an assertion %s is invalid_client', async (_name, make) => {
+  expect(await tokenWith(await make())).toMatchObject({ status: 401, body: { error: 'invalid_client' } });
+});
+
+test('keys in a private network are fetched only once the operator allows it, and are then kept', async () => {
+  expect([(await tokenWith(await key.assertion('remote', server.issuer))).status, fetches]).toEqual([401, 0]);
+  const allowed = await server.restart({ privateNetworks: ['127.0.0.0/8'] });
+  for (let count = 0; count < 2; count++)
+    expect((await tokenWith(await key.assertion('remote', server.issuer), allowed)).status).toBe(200);
+  expect(fetches).toBe(1);
+});

@@ -1,0 +1,42 @@
+// Uses every feature that stores something, so that each table has rows.
+import { createAgent } from './agent.js';
+import { MEMBER, OWNER, SETTINGS, SHOP, TV, WORKER } from './fixtures.js';
+import { clientKey } from './proofs.js';
+
+const WIKI = { ...SHOP, client_id: 'wiki', backchannel_logout_uri: 'http://127.0.0.1/never-called' };
+
+export const EVERYTHING = { clients: [...SETTINGS.clients, TV, WIKI], registration: { enabled: true } };
+
+/** Returns a refresh token that still works, the browser, and every secret that the server has seen or made. */
+export async function useEverything(server) {
+  const agent = createAgent();
+  const [usedCode, unusedCode] = [await server.code(SHOP, {}, { agent }), await server.code(WIKI, {}, { agent })];
+  const first = (await server.redeem(SHOP, usedCode)).body;
+  const second = (await server.refresh(SHOP, first.refresh_token)).body;
+
+  const proof = await (await clientKey()).dpop(server.url('/oauth2/token'));
+  const { access_token: revoked } = (
+    await server.post('/oauth2/token', WORKER, { grant_type: 'client_credentials' }, proof)
+  ).body;
+  await server.revoke(WORKER, revoked);
+
+  const waiting = await agent.visit(server.authorizeUrl(SHOP, { prompt: 'login', id_token_hint: first.id_token }));
+  await agent.submit(waiting, { username: MEMBER.password, password: 'typed into the wrong field' });
+  const device = await server.startDevice(TV);
+  const pushed = (await server.push(SHOP, { id_token_hint: first.id_token })).body;
+  const { body: registered } = await server.request('/oauth2/register', {
+    method: 'POST',
+    headers: { 'content-type': 'application/json' },
+    body: JSON.stringify({ redirect_uris: ['https://new.example/cb'] }),
+  });
+
+  const secrets = [
+    ...[usedCode, unusedCode, revoked, OWNER.password, MEMBER.password, waiting.url.searchParams.get('resume')],
+    ...[first, second].flatMap(({ access_token, refresh_token, id_token }) => [access_token, refresh_token, id_token]),
+    ...[device.device_code, device.user_code, device.user_code.replace('-', ''), pushed.request_uri],
+    ...[registered.client_secret, registered.registration_access_token],
+    ...SETTINGS.clients.flatMap(({ client_secret }) => client_secret ?? []),
+    ...agent.cookies.values(),
+  ];
+  return { agent, secrets, refreshToken: second.refresh_token };
+}
