@@ -11,20 +11,32 @@ create table grantry.users (
   email_verified boolean not null default false,
   name text,
   password_hash text,
+  -- Other software made the hash. It is replaced at the next sign-in.
+  password_imported boolean not null default false,
   roles text[] not null default '{}',
   details jsonb not null default '{}',
   active boolean not null default true,
   created_at timestamptz not null default now(),
   check (email_key is not null or username_key is not null)
 );
+create index on grantry.users (coalesce(email_key, username_key), id);
+create index on grantry.users (id) where active and 'admin' = any (roles);
 
 create table grantry.signing_keys (
   kid text primary key,
   alg text not null,
   public_jwk jsonb not null,
-  sealed_private_jwk text not null,
-  created_at timestamptz not null default now()
+  -- Null once it signs no more.
+  sealed_private_jwk text,
+  created_at timestamptz not null default now(),
+  signs_from timestamptz not null,
+  -- Null for the newest key of an algorithm.
+  signs_until timestamptz,
+  -- In seconds, the longest life that a token of this key can have.
+  token_ttl integer not null,
+  expires_at timestamptz
 );
+create unique index on grantry.signing_keys (alg) where signs_until is null;
 
 create table grantry.sessions (
   digest text primary key,
@@ -40,11 +52,13 @@ create table grantry.sign_ins (
   subject text not null,
   address text not null,
   user_agent text not null,
+  browser_digest text not null,
   created_at timestamptz not null default now(),
   seen_at timestamptz not null default now(),
   expires_at timestamptz not null
 );
 create index on grantry.sign_ins (subject);
+create index on grantry.sign_ins (created_at, id);
 create index on grantry.sign_ins (expires_at);
 
 create table grantry.pending_authorizations (

@@ -1,6 +1,6 @@
 -- What is revoked while access tokens for it may still be in date. Introspection and the guards' feed both read it.
 create table grantry.revocations (
-  type text not null check (type in ('token', 'grant')),
+  type text not null check (type in ('token', 'grant', 'key', 'client')),
   id text not null,
   resources text[] not null,
   -- The feed's cursor is a snapshot, so it skips no row whose transaction committed late.

@@ -21,6 +21,7 @@ create table grantry.api_keys (
   check ((digest is null) <> (imported_hash is null))
 );
 create index on grantry.api_keys (subject);
+create index on grantry.api_keys (created_at, id) where revoked_at is null;
 
 create function grantry.revoke_api_keys_of_user() returns trigger language plpgsql as $$
 begin

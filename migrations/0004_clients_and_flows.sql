@@ -1,6 +1,7 @@
 -- Clients that are not in the settings.
 create table grantry.clients (
-  id text primary key,
+  -- In the order in which the server sorts the declared ones.
+  id text collate "C" primary key,
   source text not null check (source in ('operator', 'registration', 'document')),
   -- With the names of RFC 7591, and no secret.
   metadata jsonb not null,
@@ -14,9 +15,15 @@ create index on grantry.clients (expires_at) where expires_at is not null;
 
 create table grantry.client_secrets (
   id text primary key,
-  client_id text not null references grantry.clients on delete cascade,
-  digest text not null,
-  created_at timestamptz not null default now()
+  client_id text collate "C" not null references grantry.clients on delete cascade,
+  -- A secret that a person chose, or that was imported, has a slow hash instead.
+  digest text,
+  hash text,
+  created_at timestamptz not null default now(),
+  last_used_at timestamptz,
+  -- Set when it gets a successor.
+  valid_until timestamptz,
+  check ((digest is null) <> (hash is null))
 );
 create index on grantry.client_secrets (client_id);
 

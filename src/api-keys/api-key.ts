@@ -1,3 +1,5 @@
+import { isoTime } from '../db/page.js';
+
 /** All that is kept of a key. */
 export interface ApiKey {
   /** The identifier inside the key, which is no secret. */
@@ -18,10 +20,8 @@ export interface NewApiKey extends ApiKey {
   key: string;
 }
 
-const iso = (column: string): string => `to_char(${column} at time zone 'UTC', 'YYYY-MM-DD"T"HH24:MI:SS"Z"')`;
-
 /** The columns of grantry.api_keys as an `ApiKey`. */
-export const API_KEY = `id, subject as "userId", name, resource, scopes, ${iso('created_at')} as "createdAt",
-  ${iso('valid_until')} as "expiresAt", ${iso('last_used_at')} as "lastUsedAt"`;
+export const API_KEY = `id, subject as "userId", name, resource, scopes, ${isoTime('created_at')} as "createdAt",
+  ${isoTime('valid_until')} as "expiresAt", ${isoTime('last_used_at')} as "lastUsedAt"`;
 
 export const IS_USABLE = 'revoked_at is null and (valid_until is null or valid_until > now())';

@@ -1,6 +1,7 @@
 import type { KeyFormat } from '../config/api-key-schema.js';
 import { digest } from '../crypto/digest.js';
 import type { Database, Queryable } from '../db/database.js';
+import { contains, type Page, type Paging, readPage } from '../db/page.js';
 import { API_KEY, type ApiKey, IS_USABLE, type NewApiKey } from './api-key.js';
 import { generateKey } from './format.js';
 
@@ -16,7 +17,7 @@ export interface ImportedKey extends Description, Pick<ApiKey, 'id' | 'expiresAt
 export interface ApiKeyStore {
   /** `ttl` is in seconds; null for a key that does not expire. */
   create(description: Description, ttl: number | null): Promise<NewApiKey>;
-  list(userId?: string): Promise<ApiKey[]>;
+  list(filter: Paging & { userId?: string; search?: string }): Promise<Page<ApiKey>>;
   /** With a `userId`, another user's key is not found. */
   revoke(id: string, userId?: string): Promise<ApiKey | undefined>;
   revokeAll(userId: string): Promise<void>;
@@ -48,11 +49,17 @@ export function createApiKeyStore(database: Database, format: KeyFormat): ApiKey
   return {
     create: (description, ttl) => create(database, description, ttl),
 
-    list: (userId) =>
-      database.query(
-        `select ${API_KEY} from grantry.api_keys where ($1::text is null or subject = $1) and revoked_at is null
-         order by created_at, id`,
-        [userId],
+    list: ({ userId, search, ...paging }) =>
+      readPage(
+        database,
+        {
+          select: API_KEY,
+          from: 'grantry.api_keys',
+          always: 'revoked_at is null',
+          where: { 'subject = $': userId, [contains('id', 'subject', 'name', 'scopes')]: search },
+          key: { created_at: 'timestamptz', id: 'text' },
+        },
+        paging,
       ),
 
     async revoke(id, userId): Promise<ApiKey | undefined> {

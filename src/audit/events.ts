@@ -5,7 +5,7 @@ export type SignInFailure = 'fields_missing' | 'wrong_credentials' | 'account_in
 export type SessionFault = 'session_idle' | 'session_expired' | 'address_mismatch' | 'user_agent_mismatch';
 
 export type RevocationReason =
-  'client' | 'reuse' | 'consent_withdrawn' | 'user_inactive' | 'user_revoked' | 'client_deleted';
+  'client' | 'resource_deleted' | 'reuse' | 'consent_withdrawn' | 'user_inactive' | 'user_revoked' | 'client_deleted';
 
 /** What happened, after it has been stored. No event holds a token, a key or a password. */
 export interface Events {
@@ -27,6 +27,8 @@ export interface Events {
   /** Once for a grant with all of its tokens, or for one token that a client got for itself. */
   'token.revoked': { reason: RevocationReason; clientId: string; userId?: string; grantId?: string };
   'token.reused': { kind: 'code' | 'refresh_token' | 'device_code'; clientId: string; userId: string; grantId: string };
+  /** `cause` and `fix` are what the log says, which can be more than the caller was told. */
+  'request.refused': { requestId: string; path: string; error: string; cause: string; fix?: string; clientId?: string };
 }
 
 export interface EventBus {
@@ -49,6 +51,7 @@ export function createEventBus(log: Logger): EventBus {
     'token.issued': new Set(),
     'token.revoked': new Set(),
     'token.reused': new Set(),
+    'request.refused': new Set(),
   };
   return {
     on(name, listener): () => void {

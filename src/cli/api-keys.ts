@@ -31,7 +31,7 @@ export function addApiKeyCommands(program: Command): void {
   command('list', 'list the keys that are not revoked')
     .option('--user <user>', "only this user's")
     .action(({ user, ...common }) =>
-      run('api-keys list', { user }, common, (found) =>
+      run('api-keys list', { user }, common, ({ items: found }) =>
         found.length > 0 ? tableOf(found) : 'There are no API keys. Make one with: grantry api-keys create',
       ),
     );
@@ -62,7 +62,7 @@ async function run<Name extends OperationName>(
   forPeople: (result: ResultOf<Name>) => string,
 ): Promise<void> {
   const result = await (await import('./run-operation.js')).runOperation(name, input, config);
-  console.log(json ? JSON.stringify(result, null, 2) : forPeople(result));
+  console.log(json ? JSON.stringify('items' in result ? result.items : result, null, 2) : forPeople(result));
 }
 
 function showOnce(created: NewApiKey): string {

@@ -19,7 +19,7 @@ export function withDemoIfNamed(settings: Settings, input: unknown): Omit<Record
   const demo = createDemo(settings, createKeyring([randomToken()]));
   return {
     settings: namesDemoApi ? withDemoClients(settings, demo) : settings,
-    chooseUsers: (source) => ({
+    wrapUsers: (source) => ({
       ...source,
       findByIdentity: async (identity) =>
         (await source.findByIdentity?.(identity)) ??

@@ -2,7 +2,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { loadSettings } from '../config/load.js';
 import { DirectoryInUse } from '../db/directory-lock.js';
 import { createLogger } from '../log/logger.js';
-import { OPERATIONS, type OperationName, type ResultOf } from '../operations/operations.js';
+import { ownerActor } from '../operations/actor.js';
+import type { OperationName, ResultOf } from '../operations/operations.js';
+import { performer } from '../operations/perform.js';
 import { callServer } from '../server/control.js';
 import { openRecords } from '../server/records.js';
 import { withDemoIfNamed } from './demo-records.js';
@@ -26,7 +28,7 @@ export async function runOperation<Name extends OperationName>(
     const records = await openRecords({ ...withDemoIfNamed(settings, input), log }).catch((error) => {
       if (!(error instanceof DirectoryInUse) || Date.now() > deadline) throw error;
     });
-    if (records) return (await OPERATIONS[name](records, input).finally(records.database.close)) as ResultOf<Name>;
+    if (records) return performer(records)(ownerActor('cli'), name, input).finally(records.close);
     await sleep(200);
   }
 }

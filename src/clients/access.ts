@@ -28,7 +28,7 @@ export function scopeFault(resources: Resources, request: AccessRequest, scope: 
   if (!request.client.scopes.includes(scope))
     return `the scope ${scope} is unknown, or not in this client's scope list`;
   if (IDENTITY_SCOPES.has(scope)) return `the scope ${scope} is about a user, and client credentials have none`;
-  const owner = resources.all.find((resource) => resource.scopes.has(scope));
+  const owner = [...resources.all, resources.admin].find((resource) => resource.scopes.has(scope));
   return `the scope ${scope} belongs to another resource: add resource=${encodeURI(owner?.id ?? '')} to the request`;
 }
 
@@ -38,7 +38,7 @@ export function scopeFault(resources: Resources, request: AccessRequest, scope: 
  * or the issuer.
  */
 export function mayTarget(resources: Resources, { client, forUser }: AccessRequest, resource: Resource): boolean {
-  const isOpen = resource === resources.fallback || resource === resources.issuer;
+  const isOpen = resource.id === resources.fallback.id || resource.id === resources.issuer.id;
   if (isOpen && (forUser || resource.scopes.size === 0)) return true;
   return client.scopes.some((scope) => resource.scopes.has(scope));
 }

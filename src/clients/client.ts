@@ -1,3 +1,4 @@
+import { isReservedScope } from '../config/admin-scopes.js';
 import type { ClientMetadata } from '../config/client-schema.js';
 import type { Settings } from '../config/schema.js';
 import { isLoopback } from '../config/values.js';
@@ -43,7 +44,9 @@ export function toClient(record: ClientRecord, { requirePkce, tokens, registrati
     bindTo: metadata.bindTo ?? tokens.bindTo,
     grantTypes: metadata.grant_types,
     // Holding one to the scopes that it registered would only make it register again.
-    scopes: verified ? metadata.scope : registration.scopes,
+    scopes: (verified ? metadata.scope : registration.scopes).filter(
+      (scope) => !isReservedScope(scope) || (verified && metadata.admin === true),
+    ),
   };
 }
 

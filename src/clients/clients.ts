@@ -1,15 +1,18 @@
 // Declared clients live in memory alone, so they follow the settings and their secrets never reach the database.
-// Any other is a row, which an instance remembers for a second.
+// Any other is a row, which an instance remembers until it hears of a change.
 import { clientId } from '../config/client-schema.js';
 import { STANDING_GRANT_TYPES } from '../config/grant-types.js';
 import type { Settings } from '../config/schema.js';
-import { digest, equalInConstantTime } from '../crypto/digest.js';
+import { digest } from '../crypto/digest.js';
+import type { Changes } from '../db/changes.js';
 import type { Queryable } from '../db/database.js';
 import { type Client, type ClientRecord, toClient } from './client.js';
+import { type StoredSecret, secretMatcher } from './secrets.js';
 import { type ClientStore, createClientStore } from './store.js';
 
-const REMEMBER_MS = 1000;
-const MOST_REMEMBERED = 10_000;
+// For what no change announces, such as a new registration, and while changes cannot be heard.
+const BRIEFLY_MS = 1000;
+const MOST_REMEMBERED = 20_000;
 
 export interface Clients extends Omit<ClientStore, 'find'> {
   /** Undefined for a client that is disabled. */
@@ -18,47 +21,62 @@ export interface Clients extends Omit<ClientStore, 'find'> {
   hasSecret(id: string, secret: string): Promise<boolean>;
   /** Those that the server always has, and those that a client has switched on by listing them. */
   offeredGrantTypes(): readonly string[];
+  /** The stored clients that are disabled, or were deleted while their tokens are in date. */
+  switchedOff(): readonly string[];
 }
 
 interface Entry {
   client: Client;
-  secretDigests: string[];
+  secrets: StoredSecret[];
 }
 
-export function createClients(settings: Settings, database: Queryable): Clients {
-  const entryOf = (record: ClientRecord, secretDigests: string[]): Entry => ({
+export async function openClients(settings: Settings, database: Queryable, changes: Changes): Promise<Clients> {
+  const entryOf = (record: ClientRecord, secrets: StoredSecret[]): Entry => ({
     client: toClient(record, settings),
-    secretDigests,
+    secrets,
   });
   const declared = new Map(
     settings.clients.map(({ client_id: id, client_secret: secret, ...metadata }) => [
       id,
-      entryOf({ id, source: 'settings', metadata }, secret ? [digest(secret)] : []),
+      entryOf({ id, source: 'settings', metadata }, secret ? [{ digest: digest(secret) }] : []),
     ]),
   );
   const listed = settings.clients.flatMap(({ disabled, grant_types }) => (disabled ? [] : grant_types));
-  const offered = [...new Set([...STANDING_GRANT_TYPES, ...listed])];
 
-  const remembered = new Map<string, { readAt: number; entry: Promise<Entry | undefined> }>();
+  const remembered = new Map<string, { readAt: number; lasts: boolean; entry: Promise<Entry | undefined> }>();
   const store = createClientStore(database, settings, (id) => remembered.delete(id));
+  const matchSecret = secretMatcher(database);
+  let offered: string[] = [];
+  let switchedOff: string[] = [];
+
+  await changes.follow('clients', async () => {
+    remembered.clear();
+    const stored = await readOverview(database);
+    offered = [...new Set([...STANDING_GRANT_TYPES, ...listed, ...stored.grantTypes])];
+    switchedOff = stored.switchedOff.filter((id) => !declared.has(id));
+  });
 
   async function read(id: string): Promise<Entry | undefined> {
     const row = await store.find(id);
     if (!row || (row.source === 'document' && !settings.registration.metadataDocuments)) return undefined;
-    const { secretDigests, ...record } = row;
-    return entryOf(record, secretDigests);
+    const { secrets, ...record } = row;
+    return entryOf(record, secrets);
   }
 
   function lookUp(id: string): Entry | undefined | Promise<Entry | undefined> {
-    if (declared.has(id) || !clientId.safeParse(id).success) return declared.get(id);
     const now = performance.now();
-    for (const [oldest, { readAt }] of remembered) {
-      if (now - readAt < REMEMBER_MS && remembered.size < MOST_REMEMBERED) break;
-      remembered.delete(oldest);
-    }
-    const found = remembered.get(id) ?? { readAt: now, entry: read(id) };
-    remembered.set(id, found);
-    return found.entry;
+    const known = remembered.get(id);
+    if (known && ((known.lasts && changes.isCurrent('clients')) || now - known.readAt < BRIEFLY_MS)) return known.entry;
+    if (declared.has(id) || !clientId.safeParse(id).success) return declared.get(id);
+
+    if (remembered.size >= MOST_REMEMBERED) remembered.clear();
+    const fresh = { readAt: now, lasts: false, entry: read(id) };
+    remembered.set(id, fresh);
+    fresh.entry.then(
+      (entry) => Object.assign(fresh, { lasts: entry !== undefined && !entry.client.isUnused }),
+      () => remembered.delete(id),
+    );
+    return fresh.entry;
   }
 
   return {
@@ -68,10 +86,19 @@ export function createClients(settings: Settings, database: Queryable): Clients 
       return client?.metadata.disabled ? undefined : client;
     },
     findEvenIfDisabled: async (id) => (await lookUp(id))?.client,
-    async hasSecret(id, secret): Promise<boolean> {
-      const { secretDigests = [] } = (await lookUp(id)) ?? {};
-      return secretDigests.some((expected) => equalInConstantTime(expected, digest(secret)));
-    },
+    hasSecret: async (id, secret) => matchSecret((await lookUp(id))?.secrets ?? [], secret),
     offeredGrantTypes: () => offered,
+    switchedOff: () => switchedOff,
   };
+}
+
+async function readOverview(database: Queryable): Promise<{ grantTypes: string[]; switchedOff: string[] }> {
+  const isDisabled = `metadata @> '{"disabled": true}'`;
+  const [overview = { grantTypes: [], switchedOff: [] }] = await database.query<{ grantTypes: string[]; switchedOff: string[] }>(
+    `select array(select distinct jsonb_array_elements_text(metadata -> 'grant_types') from grantry.clients
+         where source = 'operator' and not ${isDisabled} order by 1) as "grantTypes",
+       array(select id from grantry.clients where ${isDisabled})
+         || array(select id collate "C" from grantry.revocations where type = 'client' and expires_at > now()) as "switchedOff"`,
+  );
+  return overview;
 }

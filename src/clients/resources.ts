@@ -1,11 +1,18 @@
+import { ADMIN_API_PATH, ADMIN_SCOPES, isReservedScope } from '../config/admin-scopes.js';
 import { IDENTITY_SCOPES, isBuiltInScope } from '../config/identity-scopes.js';
+import type { ResourceDefinition } from '../config/resource-schema.js';
 import { issuerOf, type Settings } from '../config/schema.js';
 import { toEncryptionKey } from '../crypto/token-encryption.js';
+import type { Changes } from '../db/changes.js';
+import type { Database } from '../db/database.js';
+import { createSite } from '../http/site.js';
+import { createResourceStore, type ResourceStore } from './resource-store.js';
 
 /** An API that tokens are issued for. */
 export interface Resource {
   /** The tokens' audience. */
   id: string;
+  source: 'settings' | 'operator' | 'server';
   name?: string;
   /** Each scope with what it allows, in plain words. */
   scopes: ReadonlyMap<string, string>;
@@ -15,43 +22,81 @@ export interface Resource {
   encryptionKeys: readonly Uint8Array[];
 }
 
-export interface Resources {
-  all: readonly Resource[];
+interface Snapshot {
+  /** All but the admin API. */
+  readonly all: readonly Resource[];
   /** Used when a request names none. */
-  fallback: Resource;
+  readonly fallback: Resource;
   /** The server's own. */
-  issuer: Resource;
+  readonly issuer: Resource;
   find(id: string): Resource | undefined;
 }
 
-export function createResources(settings: Settings): Resources {
-  const declared = settings.resources.map((resource) => ({
-    ...resource,
-    scopes: new Map(Object.entries(resource.scopes)),
-    encryptionKeys: resource.encryptionKey?.map(toEncryptionKey) ?? [],
-  }));
-  const own = issuerResource(settings, declared);
-  // By their parsed form, so `https://api.example` is `https://api.example/`, while `/mcp` and `/mcp/` stay apart.
-  const byHref = new Map([own, ...declared].map((resource) => [new URL(resource.id).href, resource]));
-  const find = (id: string): Resource | undefined => byHref.get(URL.parse(id)?.href ?? '');
-  const chosen = declared.find((resource) => resource.default);
-  const issuer = find(own.id) ?? own;
-  return { all: [...byHref.values()], fallback: chosen ?? issuer, issuer, find };
+/** The declared and the stored ones, in memory. */
+export interface Resources extends Snapshot {
+  readonly admin: Resource;
+  readonly store: ResourceStore;
 }
 
-/** The issuer is an audience too. It has the scopes that clients list and no resource declares. */
-function issuerResource(settings: Settings, declared: Resource[]): Resource {
-  const listed = [...settings.clients.flatMap((client) => client.scope), ...settings.registration.scopes];
-  const scopes = [...new Set(listed)].filter(
-    (scope) => !isBuiltInScope(scope) && !declared.some((resource) => resource.scopes.has(scope)),
-  );
-  return {
-    id: issuerOf(settings),
-    scopes: new Map(scopes.map((scope) => [scope, `Use the permission “${scope}”`])),
-    introspectors: [],
-    signingAlg: 'EdDSA',
-    encryptionKeys: [],
+export async function openResources(settings: Settings, database: Database, changes: Changes): Promise<Resources> {
+  const store = createResourceStore(database);
+  const declared = settings.resources.map((definition) => toResource(definition, 'settings'));
+  const admin = {
+    ...serversOwn(createSite(issuerOf(settings)).url(ADMIN_API_PATH), ADMIN_SCOPES),
+    name: `${settings.branding.name} admin API`,
   };
+  let current = snapshotOf(settings, admin, declared, []);
+  await changes.follow('resources', async () => {
+    const stored = (await store.readAll()).map((definition) => toResource(definition, 'operator'));
+    current = snapshotOf(settings, admin, declared, stored);
+  });
+  return {
+    get all(): readonly Resource[] {
+      return current.all;
+    },
+    get fallback(): Resource {
+      return current.fallback;
+    },
+    get issuer(): Resource {
+      return current.issuer;
+    },
+    find: (id) => current.find(id),
+    admin,
+    store,
+  };
+}
+
+type Defined = Resource & { default?: boolean };
+
+function toResource(definition: ResourceDefinition & { encryptionKey?: string[] }, source: Resource['source']): Defined {
+  const { scopes, encryptionKey = [], ...rest } = definition;
+  return { ...rest, source, scopes: new Map(Object.entries(scopes)), encryptionKeys: encryptionKey.map(toEncryptionKey) };
+}
+
+function serversOwn(id: string, scopes: Resource['scopes']): Resource {
+  return { id, source: 'server', scopes, introspectors: [], signingAlg: 'EdDSA', encryptionKeys: [] };
+}
+
+function snapshotOf(settings: Settings, admin: Resource, declared: Defined[], stored: Defined[]): Snapshot {
+  const defined = [...stored, ...declared];
+  const own = serversOwn(issuerOf(settings), undeclaredScopes(settings, defined));
+  // By their parsed form, so `https://api.example` is `https://api.example/`, while `/mcp` and `/mcp/` stay apart.
+  // Of two with one id, the later wins.
+  const byHref = new Map([own, ...defined, admin].map((resource) => [new URL(resource.id).href, resource]));
+  const byId = new Map([...byHref.values()].map((resource) => [resource.id, resource]));
+  const find = (id: string): Resource | undefined => byId.get(id) ?? byHref.get(URL.parse(id)?.href ?? '');
+  const all = [...byHref.values()].filter((resource) => resource !== admin);
+  const issuer = find(own.id) ?? own;
+  const fallback = defined.findLast((resource) => resource.default && all.includes(resource)) ?? issuer;
+  return { all, fallback, issuer, find };
+}
+
+/** The issuer is an audience too. It has the scopes that the settings list and no resource declares. */
+function undeclaredScopes({ clients, registration }: Settings, defined: Resource[]): Resource['scopes'] {
+  const scopes = [...clients.flatMap((client) => client.scope), ...registration.scopes].filter(
+    (scope) => !isBuiltInScope(scope) && !isReservedScope(scope) && !defined.some((each) => each.scopes.has(scope)),
+  );
+  return new Map(scopes.map((scope) => [scope, `Use the permission “${scope}”`]));
 }
 
 /** Whether a token for the resource can carry the scope. Every token can carry the identity scopes. */

@@ -4,6 +4,7 @@ import type { Settings } from '../config/schema.js';
 import { digest } from '../crypto/digest.js';
 import type { Queryable } from '../db/database.js';
 import type { ClientRecord } from './client.js';
+import { SECRETS_OF_CLIENT, type StoredSecret } from './secrets.js';
 import { SELF_CHOSEN } from './self-description.js';
 
 // Past this many clients that nobody has used, a new one takes the place of the oldest.
@@ -17,7 +18,7 @@ export interface Registration {
 }
 
 export interface ClientStore {
-  find(id: string): Promise<(ClientRecord & { secretDigests: string[] }) | undefined>;
+  find(id: string): Promise<(ClientRecord & { secrets: StoredSecret[] }) | undefined>;
   register(registration: Registration, managementToken: string): Promise<void>;
   /** False if the client has been deleted meanwhile. */
   updateRegistration(registration: Registration): Promise<boolean>;
@@ -30,7 +31,7 @@ export interface ClientStore {
   remove(id: string): Promise<void>;
 }
 
-const IS_KEPT = '(expires_at is null or expires_at > now())';
+export const IS_KEPT = '(expires_at is null or expires_at > now())';
 
 export function createClientStore(
   database: Queryable,
@@ -64,9 +65,8 @@ export function createClientStore(
 
   return {
     async find(id): ReturnType<ClientStore['find']> {
-      const [row] = await database.query<ClientRecord & { secretDigests: string[] }>(
-        `select id, source, metadata, expires_at is not null as "isUnused",
-           array(select digest from grantry.client_secrets where client_id = clients.id) as "secretDigests"
+      const [row] = await database.query<ClientRecord & { secrets: StoredSecret[] }>(
+        `select id, source, metadata, expires_at is not null as "isUnused", ${SECRETS_OF_CLIENT} as secrets
          from grantry.clients where id = $1 and ${IS_KEPT}`,
         [id],
       );

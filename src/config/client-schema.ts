@@ -1,6 +1,7 @@
+import { ADMIN_SCOPES, isReservedScope } from './admin-scopes.js';
 import { createPublicKey } from 'node:crypto';
 import { z } from 'zod';
-import { TOKEN_EXCHANGE } from './grant-types.js';
+import { STANDING_GRANT_TYPES, TOKEN_EXCHANGE } from './grant-types.js';
 import { bindTo, flag, scopeList, text, webUrl } from './values.js';
 
 // A browser runs or reads these itself, instead of handing them to an app.
@@ -63,6 +64,7 @@ export const clientMetadata = {
 /** What only an operator may choose. */
 const clientPolicy = {
   trusted: flag.optional(),
+  admin: flag.optional(),
   disabled: flag.optional(),
   requirePkce: flag.optional(),
   bindTo: bindTo.optional(),
@@ -105,10 +107,22 @@ export function checkClient(client: ClientMetadata, ctx: z.RefinementCtx): void 
   }
 }
 
+/** For a client that an operator describes. */
+export function checkAdminAccess(client: ClientMetadata, ctx: z.RefinementCtx): void {
+  const complain = (key: string, message: string): void => ctx.addIssue({ code: 'custom', path: [key], message });
+  for (const scope of client.scope.filter(isReservedScope)) {
+    if (!ADMIN_SCOPES.has(scope)) complain('scope', `names ${scope}. The admin scopes are ${[...ADMIN_SCOPES.keys()].join(' and ')}`);
+    else if (!client.admin) complain('scope', `names ${scope}, which opens the admin API. If that is meant, set admin to true`);
+  }
+  const risky = client.admin && client.grant_types.find((type) => !STANDING_GRANT_TYPES.includes(type));
+  if (risky) complain('grant_types', `cannot list ${risky} for an admin client`);
+}
+
 export const clientSchema = z
   .strictObject({ client_id: clientId, client_secret: text.optional(), ...clientFields.shape })
   .superRefine((client, ctx) => {
     checkClient(client, ctx);
+    checkAdminAccess(client, ctx);
     if (hasSecret(client) === Boolean(client.client_secret)) return;
     const message = client.client_secret
       ? `must be left out when token_endpoint_auth_method is ${client.token_endpoint_auth_method}`

@@ -36,12 +36,14 @@ export function parseOptions<Schema extends z.ZodType>(
 }
 
 function report(heading: string, problems: Problem[], sourceOf?: SourceOf): SetupError {
-  const lines = problems.map(({ path, message }) => {
+  const described = problems.map(({ path, message }) => {
     const source = sourceOf?.(path);
     const sentence = /[.?]$/.test(message) ? message : `${message}.`;
-    return `${z.core.toDotPath(path) || 'The options'}${source ? ` (${source})` : ''} ${sentence}`;
+    const field = z.core.toDotPath(path);
+    return { field, message: `${field || 'The options'}${source ? ` (${source})` : ''} ${sentence}` };
   });
-  return listProblems(heading, lines);
+  const lines = described.map(({ message }) => message);
+  return Object.assign(listProblems(heading, lines), { problems: described.slice(0, 50) });
 }
 
 function wording(issue: z.core.$ZodRawIssue): string | undefined {

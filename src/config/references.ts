@@ -1,4 +1,5 @@
 // The checks that span several settings: duplicates, and names that point at nothing.
+import { isReservedScope } from './admin-scopes.js';
 import { GRANT_TYPES } from './grant-types.js';
 import { IDENTITY_SCOPES, isBuiltInScope } from './identity-scopes.js';
 import type { Settings } from './schema.js';
@@ -63,20 +64,18 @@ function* duplicates(list: string, key: string, values: unknown[]): Iterable<Pro
 }
 
 function* checkScopes({ clients, resources, registration }: Settings): Iterable<Problem> {
+  for (const scope of registration.scopes.filter(isReservedScope)) {
+    yield { path: ['registration', 'scopes'], message: `names ${scope}, which no self-registered client can have` };
+  }
   // With no resource declared, the clients' own lists define the scopes.
   if (resources.length === 0) return;
-  for (const [index, resource] of resources.entries()) {
-    for (const scope of Object.keys(resource.scopes).filter(isBuiltInScope)) {
-      yield { path: ['resources', index, 'scopes', scope], message: 'is built in. Remove it here' };
-    }
-  }
   const declared = new Set(resources.flatMap((resource) => Object.keys(resource.scopes)));
   const lists = [
     ...clients.map(({ scope }, index) => ({ path: ['clients', index, 'scope'], scopes: scope })),
     { path: ['registration', 'scopes'], scopes: registration.scopes },
   ];
   for (const { path, scopes } of lists) {
-    for (const scope of scopes.filter((name) => !declared.has(name) && !isBuiltInScope(name))) {
+    for (const scope of scopes.filter((name) => !declared.has(name) && !isBuiltInScope(name) && !isReservedScope(name))) {
       const fix = suggest(scope, [...declared, ...IDENTITY_SCOPES.keys()]) || " Add it to a resource's scopes";
       yield { path, message: `names ${scope}, which no resource declares.${fix}` };
     }

@@ -1,9 +1,11 @@
 import { z } from 'zod';
-import { apiKeysSchema } from './api-key-schema.js';
+import { apiKeysSchema, lifetime } from './api-key-schema.js';
 import { clientSchema } from './client-schema.js';
 import { registrationSchema } from './registration-schema.js';
+import { resourceSchema } from './resource-schema.js';
+import { userSchema } from './user-schema.js';
 import { userSourceSchema } from './user-source-schema.js';
-import { bindTo, duration, flag, networks, scopeName, text, webUrl, wholeNumber } from './values.js';
+import { bindTo, duration, flag, networks, text, webUrl, wholeNumber } from './values.js';
 
 /** The part of a `pg.Pool` that Grantry uses. */
 export interface Pool {
@@ -33,44 +35,6 @@ const database = z.custom<string | Pool>(
 const secrets = z
   .union([z.string().transform((value) => value.split(/[,\r\n]+/).map((part) => part.trim())), z.array(z.string())])
   .pipe(z.tuple([text], text));
-
-const encryptionKeys = z
-  .union([z.string().transform((key) => [key]), z.array(z.string())])
-  .pipe(
-    z
-      .array(z.string().regex(/^([\da-f]{64}|[\w+/-]{43}=?)$/i, 'must be the output of: openssl rand -base64 32'))
-      .min(1, 'must not be empty'),
-  );
-
-const resource = z.strictObject({
-  id: text.refine(
-    (value) => URL.canParse(value) && !/[#\s]/.test(value),
-    'must be an absolute URI without a fragment, such as https://api.example.com (RFC 8707 §2)',
-  ),
-  name: text.optional(),
-  default: flag.optional(),
-  scopes: z.record(scopeName, text).default({}),
-  introspectors: z.array(text).default([]),
-  signingAlg: z.enum(['EdDSA', 'ES256', 'RS256']).default('EdDSA'),
-  encryptionKey: encryptionKeys.optional(),
-});
-
-const user = z
-  .strictObject({
-    id: text.max(255).optional(),
-    email: text
-      .trim()
-      .max(254)
-      .regex(/^[^\s@]+@[^\s@]+$/, 'must be an email address')
-      .optional(),
-    emailVerified: flag.default(false),
-    username: text.trim().min(1, 'must not be empty').max(254).optional(),
-    name: text.optional(),
-    password: text.min(8, 'must have at least 8 characters'),
-    roles: z.array(text).default([]),
-    details: z.record(z.string(), z.json()).default({}),
-  })
-  .refine((value) => value.email ?? value.username, 'needs an email or a username');
 
 const limit = wholeNumber(1, 1_000_000_000);
 
@@ -110,6 +74,14 @@ export const settingsSchema = z.strictObject({
   sessions: z
     .strictObject({ maxTtl: duration().prefault('14d'), idleTtl: duration().optional(), bindTo: bindTo.default([]) })
     .prefault({}),
+  keys: z
+    .strictObject({ rotateEvery: lifetime.prefault('never'), publishAhead: duration(0).prefault('10m') })
+    .refine(({ rotateEvery, publishAhead }) => rotateEvery === null || rotateEvery > publishAhead, {
+      path: ['rotateEvery'],
+      error: 'must be longer than keys.publishAhead',
+    })
+    .prefault({}),
+  audit: z.strictObject({ retention: duration(3600).prefault('90d') }).prefault({}),
   apiKeys: apiKeysSchema.prefault({}),
   throttle: z
     .strictObject({
@@ -143,18 +115,18 @@ export const settingsSchema = z.strictObject({
   registration: registrationSchema.prefault({}),
   privateNetworks: networks,
   resources: z
-    .array(resource)
+    .array(resourceSchema)
     // A lone resource is the default, unless it says otherwise.
     .transform((all) => all.map((each) => ({ ...each, default: each.default ?? all.length === 1 })))
     .default([]),
   clients: z.array(clientSchema).default([]),
-  users: z.array(user).default([]),
+  users: z.array(userSchema).default([]),
   userSource: userSourceSchema.optional(),
 });
 
 export type SettingsInput = z.input<typeof settingsSchema>;
 export type Settings = z.output<typeof settingsSchema>;
-export type UserSettings = z.output<typeof user>;
+export type UserSettings = z.output<typeof userSchema>;
 
 export function issuerOf(settings: Settings): string {
   return settings.issuer ?? `http://localhost:${settings.port}`;

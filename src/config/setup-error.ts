@@ -1,6 +1,14 @@
+/** `message` is a whole sentence. */
+export interface FieldProblem {
+  field: string;
+  message: string;
+}
+
 /** A fault that the operator can mend. Its message names the cause and the fix, and is all that the CLI prints. */
 export class SetupError extends Error {
   override name = 'SetupError';
+  /** Where the fault is in some fields of an input. */
+  problems?: FieldProblem[];
 }
 
 export function listProblems(heading: string, problems: string[]): SetupError {

@@ -9,7 +9,12 @@ const DECOY = `$argon2id$v=19$m=${COST.memoryCost},t=${COST.timeCost},p=${COST.p
 
 /** Keyboards compose accents differently, so passwords are normalized (NIST SP 800-63B). */
 export function hashPassword(password: string): Promise<string> {
-  return inTurn(() => argon2.hash(password.normalize('NFKC'), { type: argon2.argon2id, ...COST }));
+  return hashAsTyped(password.normalize('NFKC'));
+}
+
+/** For a secret that a program sends. */
+export function hashAsTyped(secret: string): Promise<string> {
+  return inTurn(() => argon2.hash(secret, { type: argon2.argon2id, ...COST }));
 }
 
 /** Takes as long without a hash as with one, so that timing does not tell which accounts exist. */

@@ -17,7 +17,7 @@ const TIDY_MS = 60_000;
 export interface RevocationFeed {
   cursor: string;
   /** What was revoked since the cursor that was sent. `exp` is when the last token that it affects expires. */
-  revoked: { type: 'token' | 'grant'; id: string; exp: number }[];
+  revoked: { type: 'token' | 'grant' | 'key'; id: string; exp: number }[];
   /** Always the whole list, since a client can be switched on again. */
   disabled_clients: string[];
 }

@@ -40,14 +40,16 @@ export function answerFailure(web: Web, ctx: Context, audience: Audience, error:
 }
 
 export function logRefusal(
-  { log }: Web,
+  { log, events }: Web,
   ctx: Context,
   error: string,
   cause: string,
   { clientId, fix }: Refusal['options'] = {},
 ): void {
   const request = { requestId: requestId(ctx), path: ctx.path.slice(0, 200), clientId };
-  log.info({ ...request, error, cause: cause.slice(0, 600), fix: fix?.slice(0, 600) }, 'request refused');
+  const refusal = { ...request, error, cause: cause.slice(0, 600), fix: fix?.slice(0, 600) };
+  log.info(refusal, 'request refused');
+  events.emit('request.refused', refusal);
 }
 
 function toRefusal(error: unknown): Refusal {

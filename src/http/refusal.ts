@@ -1,3 +1,5 @@
+import type { FieldProblem } from '../config/setup-error.js';
+
 export interface Link {
   href: string;
   label: string;
@@ -11,6 +13,7 @@ interface RefusalOptions {
   /** The client that the request named, if there is one. */
   clientId?: string;
   headers?: Record<string, string>;
+  problems?: FieldProblem[];
   /** The heading and the next step, where the refusal is shown as a page. */
   title?: string;
   wayBack?: Link;

@@ -1,3 +1,4 @@
+import type { EventBus } from '../audit/events.js';
 import type { Keyring } from '../crypto/keyring.js';
 import type { Logger } from '../log/logger.js';
 import type { BodyParsers } from './body-parsers.js';
@@ -8,6 +9,7 @@ import type { Site } from './site.js';
 export interface Web {
   site: Site;
   log: Logger;
+  events: EventBus;
   keyring: Keyring;
   pages: Pages;
   bodyParsers: BodyParsers;

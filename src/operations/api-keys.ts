@@ -1,46 +1,95 @@
 import { z } from 'zod';
-import type { ApiKey, NewApiKey } from '../api-keys/api-key.js';
+import type { ApiKey } from '../api-keys/api-key.js';
 import { parseKey } from '../api-keys/format.js';
+import type { AuditNote } from '../audit/log.js';
 import { lifetime } from '../config/api-key-schema.js';
 import { duration, text } from '../config/values.js';
-import { accessOf, description, findOwner, findUser, noSuchUser, owner } from './key-description.js';
-import { invalid, notFound, operation } from './operation.js';
+import { accessOf, description, findOwner, owner } from './key-description.js';
+import { invalid, listing, notFound, operation, pageOf } from './operation.js';
+import { lookUpUser, noSuchUser } from './user-rules.js';
 
-export const createApiKey = operation(
-  z.strictObject({ ...description, expiresIn: lifetime.optional() }),
-  async (needs, { name, scopes, resource, expiresIn = needs.settings.apiKeys.ttl, ...who }): Promise<NewApiKey> => {
-    const access = accessOf(needs.resources, scopes, resource);
-    const { id, active, vouched } = await findOwner(needs, who);
-    if (active === false) throw invalid('That account is switched off, so its keys would not work.');
-    return needs.apiKeys.create({ userId: id, vouched, name, ...access }, expiresIn);
-  },
-);
+const keyView = z.object({
+  id: z.string(),
+  userId: z.string(),
+  name: z.string(),
+  resource: z.string(),
+  scopes: z.array(z.string()),
+  createdAt: z.string(),
+  expiresAt: z.string().nullable(),
+  lastUsedAt: z.string().nullable(),
+}) satisfies z.ZodType<ApiKey>;
 
-export const listApiKeys = operation(z.strictObject(owner), async (needs, who): Promise<ApiKey[]> => {
-  if (!who.user) return needs.apiKeys.list(who.userId);
-  const user = await findUser(needs, who);
-  // An owner whom the source has dropped, or never knew, is still found by their id.
-  const keys = await needs.apiKeys.list(user?.id ?? who.user);
-  if (!user && keys.length === 0) throw noSuchUser(who);
-  return keys;
+const newKeyView = keyView.extend({ key: z.string().describe('Shown only now') });
+
+/** From the result alone, because what was given as an id can be a whole key. */
+const note = (_input: unknown, key?: ApiKey): AuditNote => ({
+  userId: key?.userId,
+  details: { id: key?.id, name: key?.name, scopes: key?.scopes },
 });
 
-export const revokeApiKey = operation(
-  z.strictObject({ id: text, userId: owner.userId }),
-  async ({ apiKeys, settings }, { id, userId }): Promise<ApiKey> => {
-    // Whoever finds a leaked key has the whole of it.
-    const readings = parseKey(id, [settings.apiKeys, ...settings.apiKeys.fallbacks]);
-    for (const identifier of [id, ...readings.map((parts) => parts.identifier)]) {
-      const revoked = await apiKeys.revoke(identifier, userId);
-      if (revoked) return revoked;
-    }
-    throw notFound('No API key has that id, or it is revoked already. List the keys to see their ids.');
-  },
-);
+export const API_KEY_OPERATIONS = {
+  'api-keys create': operation({
+    summary: 'Make an API key for a user, and show it once',
+    access: 'write',
+    route: 'POST /api-keys',
+    input: z.strictObject({ ...description, expiresIn: lifetime.optional().describe('Such as 90d, or never. Default: apiKeys.ttl') }),
+    output: newKeyView,
+    async run(needs, { name, scopes, resource, expiresIn = needs.settings.apiKeys.ttl, ...who }) {
+      const access = accessOf(needs.resources, scopes, resource);
+      const { id, active, vouched } = await findOwner(needs, who);
+      if (active === false) throw invalid('That account is switched off, so its keys would not work.');
+      return needs.apiKeys.create({ userId: id, vouched, name, ...access }, expiresIn);
+    },
+    note,
+  }),
 
-export const rollApiKey = operation(
-  z.strictObject({ id: text, userId: owner.userId, overlap: duration(0).prefault('24h') }),
-  async ({ apiKeys }, { id, userId, overlap }): Promise<NewApiKey> =>
-    (await apiKeys.roll(id, userId, overlap)) ??
-    Promise.reject(notFound('No API key has that id, or it has expired or been rolled already. Create a new one.')),
-);
+  'api-keys list': operation({
+    summary: 'List the API keys that are not revoked',
+    access: 'read',
+    route: 'GET /api-keys',
+    input: z.strictObject({ ...owner, ...listing }),
+    output: pageOf(keyView),
+    async run(needs, { user: name, ...filter }) {
+      if (!name) return needs.apiKeys.list(filter);
+      const user = await lookUpUser(needs, name);
+      // An owner whom the source has dropped, or never knew, is still found by their id.
+      const page = await needs.apiKeys.list({ ...filter, userId: user?.id ?? name });
+      if (!user && page.items.length === 0) throw noSuchUser(name);
+      return page;
+    },
+  }),
+
+  'api-keys roll': operation({
+    summary: 'Replace an API key, and keep the old one working for a while',
+    access: 'write',
+    route: 'POST /api-keys/:id/roll',
+    input: z.strictObject({
+      id: text,
+      userId: owner.userId,
+      overlap: duration(0).prefault('24h').describe('For how long the old key still works. Default 24h'),
+    }),
+    output: newKeyView,
+    run: async ({ apiKeys }, { id, userId, overlap }) =>
+      (await apiKeys.roll(id, userId, overlap)) ??
+      Promise.reject(notFound('No API key has that id, or it has expired or been rolled already. Create a new one.')),
+    note,
+  }),
+
+  'api-keys revoke': operation({
+    summary: 'End an API key at once, given its id or the whole key',
+    access: 'write',
+    route: 'DELETE /api-keys/:id',
+    input: z.strictObject({ id: text, userId: owner.userId }),
+    output: keyView,
+    async run({ apiKeys, settings }, { id, userId }) {
+      // Whoever finds a leaked key has the whole of it.
+      const readings = parseKey(id, [settings.apiKeys, ...settings.apiKeys.fallbacks]);
+      for (const identifier of [id, ...readings.map((parts) => parts.identifier)]) {
+        const revoked = await apiKeys.revoke(identifier, userId);
+        if (revoked) return revoked;
+      }
+      throw notFound('No API key has that id, or it is revoked already. List the keys to see their ids.');
+    },
+    note,
+  }),
+};

@@ -33,9 +33,14 @@ const importedKey = z.preprocess(
   z.strictObject({ ...description, identifier: text, hash: z.string(), expiresAt: time.optional() }),
 );
 
-export const importApiKeys = operation(
-  z.strictObject({ keys: z.array(importedKey) }),
-  async (needs, { keys }): Promise<{ imported: number; skipped: number }> => {
+export const importApiKeys = operation({
+  summary: 'Take over API keys that were stored elsewhere as bcrypt, all or none',
+  access: 'write',
+  route: 'POST /api-keys/import',
+  input: z.strictObject({ keys: z.array(importedKey) }),
+  output: z.object({ imported: z.number(), skipped: z.number() }),
+  note: (_input, details) => ({ details }),
+  async run(needs, { keys }) {
     const problems: string[] = [];
     const checked = new Map<string, ImportedKey>();
     for (const [index, key] of keys.entries()) {
@@ -53,7 +58,7 @@ export const importApiKeys = operation(
     if (problems.length > 0) throw invalid(listProblems('Nothing was imported:', problems).message);
     return { imported, skipped: keys.length - imported };
   },
-);
+});
 
 async function toImportedKey(needs: OperationNeeds, key: z.output<typeof importedKey>): Promise<ImportedKey> {
   const { identifier, hash, name, expiresAt = null } = key;

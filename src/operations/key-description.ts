@@ -1,16 +1,17 @@
 // Whose a key is and what it is for, whether it is made here or imported.
-import { z } from 'zod';
 import type { ApiKey } from '../api-keys/api-key.js';
 import type { Resources } from '../clients/resources.js';
 import { suggest } from '../config/suggest.js';
 import { scopeList, text } from '../config/values.js';
 import type { User } from '../users/user.js';
-import { invalid, notFound, type OperationNeeds } from './operation.js';
-
-const userId = z.union([text.max(255), z.int().transform(String)], 'must be a text or a whole number');
+import { invalid, type OperationNeeds } from './operation.js';
+import { lookUpUser, noSuchUser, userName } from './user-rules.js';
 
 /** An app names a user by `userId`. People type `user`, which may also be an email or a username. */
-export const owner = { userId: userId.optional(), user: userId.optional() };
+export const owner = {
+  userId: userName.optional().describe("The owner's id"),
+  user: userName.optional().describe("The owner's id, email or username"),
+};
 type Owner = { userId?: string; user?: string };
 
 export const description = {
@@ -20,25 +21,12 @@ export const description = {
   resource: text.optional(),
 };
 
-export async function findUser({ users }: OperationNeeds, { userId, user: typed }: Owner): Promise<User | undefined> {
+export async function findOwner(needs: OperationNeeds, { userId, user: typed }: Owner): Promise<User & { vouched: boolean }> {
   const name = userId ?? typed;
   if (!name || (userId && typed)) throw invalid('Name the owner, with either user or userId.');
-  const [byId, byIdentity] = [await users.find(name), typed ? await users.findByIdentity(typed) : undefined];
-  if (byId && byIdentity && byId.id !== byIdentity.id)
-    throw invalid(`${name} is one user's id and another's name. Use the other of the two.`);
-  return byId ?? byIdentity;
-}
-
-export function noSuchUser({ userId, user }: Owner): Error {
-  return notFound(
-    `There is no user ${userId ?? user}. Check the spelling, and that these settings have the users or the userSource.`,
-  );
-}
-
-export async function findOwner(needs: OperationNeeds, who: Owner): Promise<User & { vouched: boolean }> {
-  const found = await findUser(needs, who);
-  const user = found ?? (needs.vouches && who.userId ? { id: who.userId } : undefined);
-  if (!user) throw noSuchUser(who);
+  const found = await (typed ? lookUpUser(needs, typed) : needs.users.find(name));
+  const user = found ?? (needs.vouches && userId ? { id: userId } : undefined);
+  if (!user) throw noSuchUser(name);
   if ((await needs.clients.find(user.id))?.verified)
     throw invalid("The user's id is also a client's id, which an API could not tell apart.");
   return { ...user, vouched: !found };

@@ -1,45 +1,131 @@
-// A management action is written once. The library and the CLI both call it, so they validate alike.
-import type { z } from 'zod';
+// A management action is described once. The admin API, the console and the CLI are made from that description, and
+// all run it through perform.ts.
+import { z } from 'zod';
 import type { ApiKeyStore } from '../api-keys/store.js';
+import type { Audit } from '../audit/audit.js';
+import type { AuditNote } from '../audit/log.js';
 import type { Clients } from '../clients/clients.js';
 import type { Resources } from '../clients/resources.js';
 import { parseOptions } from '../config/parse.js';
 import type { Settings } from '../config/schema.js';
 import { SetupError } from '../config/setup-error.js';
+import { text, wholeNumber } from '../config/values.js';
+import type { Keyring } from '../crypto/keyring.js';
+import type { Changes } from '../db/changes.js';
+import type { Database } from '../db/database.js';
+import type { Page } from '../db/page.js';
 import { Refusal } from '../http/refusal.js';
+import type { Consents } from '../tokens/consents.js';
+import type { Grants } from '../tokens/grants.js';
+import type { KeyStore } from '../tokens/key-store.js';
+import type { LogoutNotices } from '../tokens/logout-notices.js';
 import type { Users } from '../users/directory.js';
+import type { SignIns } from '../users/sign-ins.js';
+import type { EventBus } from '../audit/events.js';
 
 export interface OperationNeeds {
   settings: Settings;
+  database: Database;
+  changes: Changes;
+  events: EventBus;
+  audit: Audit;
   users: Users;
+  signIns: SignIns;
   clients: Clients;
   resources: Resources;
   apiKeys: ApiKeyStore;
+  grants: Grants;
+  consents: Consents;
+  keyStore: KeyStore;
+  /** The grant types that an app has added. */
+  ownGrantTypes: readonly string[];
+  /** Most commands need no secret. Throws if it is not this database's. */
+  openKeyring(): Promise<Keyring>;
+  /** Has back-channel logouts sent, by this process or by a server. */
+  notifyLogout(of: Parameters<LogoutNotices['queue']>[0]): Promise<unknown>;
   /** The caller is an app that keeps its users to itself, so any id that it names is a user's. */
   vouches?: boolean;
 }
 
-/** Throws a `Refusal` for input that it cannot accept. */
-export type Operation<Result> = (needs: OperationNeeds, input: unknown) => Promise<Result>;
+export type Access = 'read' | 'write';
 
-export function operation<Schema extends z.ZodType, Result>(
-  schema: Schema,
-  handler: (needs: OperationNeeds, input: z.output<Schema>) => Promise<Result>,
-): Operation<Result> {
-  function parse(input: unknown): z.output<Schema> {
-    try {
-      return parseOptions(schema, input, 'The input needs a change:');
-    } catch (error) {
-      throw error instanceof SetupError ? invalid(error.message) : error;
-    }
+export interface Operation<Input extends z.ZodObject = z.ZodObject, Output extends z.ZodType = z.ZodType> {
+  summary: string;
+  /** A write is also audited. */
+  access: Access;
+  /** In the admin API. Each `:name` is a field of the input. */
+  route: `${'GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE'} /${string}`;
+  input: Input;
+  /** Whatever else the result holds is left out. */
+  output: Output;
+  /** Throws a `Refusal` for input that it cannot accept. */
+  run(needs: OperationNeeds, input: z.output<Input>): Promise<unknown>;
+  /** What the audit log keeps: before the action without a result, and after it with one. Never a secret. */
+  note?(input: z.output<Input>, result?: z.output<Output>): AuditNote;
+}
+
+type Loose<Value> = Value extends readonly (infer Item)[]
+  ? readonly Loose<Item>[]
+  : Value extends object
+    ? { [Key in keyof Value]: Loose<Value[Key]> }
+    : Value;
+
+export function operation<Input extends z.ZodObject, Output extends z.ZodType>(
+  description: Omit<Operation<Input, Output>, 'run'> & {
+    run(needs: OperationNeeds, input: z.output<Input>): Promise<Loose<z.input<Output>>>;
+  },
+): Operation<Input, Output> {
+  return description;
+}
+
+export function parseInput<Schema extends z.ZodType>(schema: Schema, input: unknown): z.output<Schema> {
+  try {
+    return parseOptions(schema, input, 'The input needs a change:');
+  } catch (error) {
+    if (!(error instanceof SetupError)) throw error;
+    throw new Refusal(400, 'invalid_request', error.message, { problems: error.problems });
   }
-  return async (needs, input) => handler(needs, parse(input));
+}
+
+/** The fields that every list takes. */
+export const listing = {
+  search: text.trim().max(200).optional().describe('Only those that hold this text'),
+  after: text.max(4000).optional().describe('The "next" of the page before'),
+  limit: wholeNumber(1, 500).default(50).describe('How many a page has'),
+};
+
+export function pageOf<Item extends z.ZodType>(item: Item): z.ZodType<Page<z.output<Item>>, Page<z.input<Item>>> {
+  return z.object({ items: z.array(item), next: z.string().nullable() });
+}
+
+type Changeable<Shape extends z.ZodRawShape> = { [Key in keyof Shape]: z.ZodType<z.output<Shape[Key]> | null | undefined> };
+
+/** For an edit: a field that is left out stays as it is, and null gives it its default. */
+export function changeable<Shape extends Record<string, z.ZodType>>(shape: Shape): Changeable<Shape> {
+  const bare = (field: z.ZodType): z.ZodType =>
+    field instanceof z.ZodDefault || field instanceof z.ZodOptional ? bare(field.unwrap() as z.ZodType) : field;
+  return Object.fromEntries(Object.entries(shape).map(([name, field]) => [name, bare(field).nullish()])) as unknown as Changeable<Shape>;
+}
+
+export function withChanges(old: object, changes: object): Record<string, unknown> {
+  const given = Object.entries(changes).filter(([, value]) => value !== undefined);
+  return Object.fromEntries([...new Map([...Object.entries(old), ...given])].filter(([, value]) => value !== null));
 }
 
 export function invalid(message: string): Refusal {
   return new Refusal(400, 'invalid_request', message);
 }
 
+/** For one field, so that a form can show it there. The message follows the field's name. */
+export function invalidField(field: string, message: string): Refusal {
+  const sentence = `${field} ${message}${/[.?]$/.test(message) ? '' : '.'}`;
+  return new Refusal(400, 'invalid_request', sentence, { problems: [{ field, message: sentence }] });
+}
+
 export function notFound(message: string): Refusal {
   return new Refusal(404, 'not_found', message);
+}
+
+export function conflict(message: string): Refusal {
+  return new Refusal(409, 'conflict', message);
 }

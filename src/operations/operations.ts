@@ -1,14 +1,28 @@
-import { createApiKey, listApiKeys, revokeApiKey, rollApiKey } from './api-keys.js';
+import type { z } from 'zod';
+import { API_KEY_OPERATIONS } from './api-keys.js';
+import { CLIENT_SECRET_OPERATIONS } from './client-secrets.js';
+import { CLIENT_OPERATIONS } from './clients.js';
 import { importApiKeys } from './import-api-keys.js';
+import { INSIGHT_OPERATIONS } from './insight.js';
+import { KEY_OPERATIONS } from './keys.js';
+import { RESOURCE_OPERATIONS } from './resources.js';
+import { SESSION_OPERATIONS } from './sessions.js';
+import { USER_ACCESS_OPERATIONS } from './user-access.js';
+import { USER_OPERATIONS } from './users.js';
 
-/** Every operation, by the name under which the CLI asks a running server for it. */
+/** Every operation, by its name on the command line and in the audit log. */
 export const OPERATIONS = {
-  'api-keys create': createApiKey,
-  'api-keys list': listApiKeys,
-  'api-keys roll': rollApiKey,
-  'api-keys revoke': revokeApiKey,
+  ...CLIENT_OPERATIONS,
+  ...CLIENT_SECRET_OPERATIONS,
+  ...USER_OPERATIONS,
+  ...USER_ACCESS_OPERATIONS,
+  ...RESOURCE_OPERATIONS,
+  ...SESSION_OPERATIONS,
+  ...API_KEY_OPERATIONS,
   'api-keys import': importApiKeys,
+  ...KEY_OPERATIONS,
+  ...INSIGHT_OPERATIONS,
 } as const;
 
 export type OperationName = keyof typeof OPERATIONS;
-export type ResultOf<Name extends OperationName> = Awaited<ReturnType<(typeof OPERATIONS)[Name]>>;
+export type ResultOf<Name extends OperationName> = z.output<(typeof OPERATIONS)[Name]['output']>;

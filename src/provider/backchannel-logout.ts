@@ -27,7 +27,7 @@ export interface BackchannelLogout {
   stop(): Promise<void>;
 }
 
-export function startBackchannelLogout({ tokens, web }: ProviderNeeds, provider: Provider): BackchannelLogout {
+export function startBackchannelLogout({ tokens, web }: ProviderNeeds, provider: Provider, updateKeys: () => void): BackchannelLogout {
   const notices = tokens.logoutNotices;
   const running = new Set<Promise<void>>();
   let stopped = false;
@@ -36,6 +36,7 @@ export function startBackchannelLogout({ tokens, web }: ProviderNeeds, provider:
     const client = (await provider.Client.find(clientId)) as NotifiableClient | undefined;
     try {
       if (client?.backchannelLogoutUri) {
+        updateKeys();
         await errands.run({ client: ourClient(client) }, () => client.backchannelLogout(subject, sid));
       }
     } catch (error) {

@@ -18,7 +18,7 @@ export interface ProviderNeeds {
   tokens: Tokens;
   events: EventBus;
   hooks: Hooks;
-  grants: OwnGrants;
+  ownGrants: OwnGrants;
   signIn: SignIn;
   limitAnonymousWrites: AddressLimit;
   limitRegistrations: AddressLimit;

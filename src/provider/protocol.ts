@@ -6,11 +6,11 @@ import { IDENTITY_SCOPES, OFFLINE_ACCESS } from '../config/identity-scopes.js';
 import type { Route } from '../http/routes.js';
 import { PATHS } from '../http/site.js';
 import { identityClaims } from '../tokens/claims.js';
-import { SIGNING_ALGS } from '../tokens/signing-keys.js';
+import { SIGNING_ALGS } from '../tokens/key-store.js';
 import { type Authorizer, createAuthorizer, interactionPolicyForChain } from './authorization.js';
 import { IMPLICIT_STAND_IN } from './authorization-params.js';
 import { type BackchannelLogout, startBackchannelLogout } from './backchannel-logout.js';
-import { callable, currentCall } from './call.js';
+import { type CallProvider, callable, currentCall } from './call.js';
 import { explain } from './causes/explain.js';
 import {
   CLIENT_AUTH_METHODS,
@@ -24,6 +24,7 @@ import { createClientEndpoints } from './client-endpoints.js';
 import { leaveClientRulesToUs, OURS, ourClient } from './client-metadata.js';
 import { protocolRoutes } from './endpoints.js';
 import { registerGrantTypes } from './grants/register.js';
+import { keyUpdater } from './keys.js';
 import { logoutValidator, type ValidateLogout } from './logout.js';
 import type { ProviderNeeds } from './needs.js';
 import { outboundFetch } from './outbound.js';
@@ -50,7 +51,12 @@ export function createProtocol(needs: ProviderNeeds): Protocol {
   leaveClientRulesToUs(provider, needs.clients);
   registerGrantTypes(provider, needs);
 
-  const callProvider = callable(provider, needs.web.site, (failure) => explain(needs, failure));
+  const updateKeys = keyUpdater(provider, needs.tokens.keys);
+  const callAsItIs = callable(provider, needs.web.site, (failure) => explain(needs, failure));
+  const callProvider: CallProvider = (request, call) => {
+    updateKeys();
+    return callAsItIs(request, call);
+  };
   const readDocument = clientDocumentReader(needs, provider);
   const clientEndpoints = createClientEndpoints(needs, callProvider, readDocument);
   const routes = [
@@ -61,7 +67,7 @@ export function createProtocol(needs: ProviderNeeds): Protocol {
   return {
     authorizer: createAuthorizer(needs, callProvider, readDocument),
     validateLogout: logoutValidator(callProvider),
-    backchannelLogout: startBackchannelLogout(needs, provider),
+    backchannelLogout: startBackchannelLogout(needs, provider, updateKeys),
     endpoints: { token: clientEndpoints.token, routes },
   };
 }
@@ -69,7 +75,7 @@ export function createProtocol(needs: ProviderNeeds): Protocol {
 function configuration(needs: ProviderNeeds): Configuration {
   return {
     adapter: storage(needs),
-    jwks: { keys: needs.tokens.keys.privateJwks },
+    jwks: { keys: needs.tokens.keys().signing },
     routes: {
       authorization: PATHS.authorize,
       token: PATHS.token,

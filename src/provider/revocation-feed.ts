@@ -30,7 +30,7 @@ export function revocationFeedRoute(needs: ProviderNeeds, checkSecret: CheckSecr
     await tokens.sweepUsers();
     const changes = await tokens.readRevocations(resource.id, params.get('cursor') ?? '');
     ctx.set('Cache-Control', 'no-store');
-    ctx.body = { ...changes, disabled_clients: tokens.disabledClients } satisfies RevocationFeed;
+    ctx.body = { ...changes, disabled_clients: await tokens.disabledClients() } satisfies RevocationFeed;
   }
 
   return { methods: ['GET', 'POST'], path: PATHS.revocations, audience: 'program', chain: [feed] };

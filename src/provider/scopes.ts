@@ -6,6 +6,7 @@ import { type AccessRequest, allowedScopes, mayTarget, scopeFault } from '../cli
 import type { Client } from '../clients/client.js';
 import type { Resource, Resources } from '../clients/resources.js';
 import { uriDifference } from '../clients/uri-difference.js';
+import { isReservedScope } from '../config/admin-scopes.js';
 import { isBuiltInScope, OFFLINE_ACCESS } from '../config/identity-scopes.js';
 import { TOKEN_ENCRYPTION } from '../crypto/token-encryption.js';
 import { toErrorDescription } from '../http/refusal.js';
@@ -23,6 +24,8 @@ export function tidyScopesAndResources(resources: Resources, params: URLSearchPa
       .split(/\s/)
       .flatMap((word) => (isKnown(word) ? word : word.split(/,|\+|%20/)));
     params.set('scope', scopes.filter((scope) => scope && scope !== OFFLINE_ACCESS).join(' '));
+    // The admin scopes belong to one resource alone, so it goes without saying.
+    if (!params.get('resource') && scopes.some(isReservedScope)) params.set('resource', resources.admin.id);
   }
   const ids = new Set(
     params

@@ -7,6 +7,8 @@ import { SetupError } from '../config/setup-error.js';
 import { connectToHolder } from '../db/directory-lock.js';
 import { Refusal } from '../http/refusal.js';
 import { describeError, type Logger } from '../log/logger.js';
+import { ownerActor } from '../operations/actor.js';
+import { performer } from '../operations/perform.js';
 import type { OperationNeeds } from '../operations/operation.js';
 import { OPERATIONS, type OperationName } from '../operations/operations.js';
 
@@ -23,7 +25,7 @@ export function answerCall(socket: Socket, needs: OperationNeeds | undefined, lo
       const { name, input }: { name: OperationName; input: unknown } = JSON.parse(line);
       if (!Object.hasOwn(OPERATIONS, name))
         return { error: 'The running server is older than this command. Restart it.' };
-      return { result: await OPERATIONS[name](needs, input) };
+      return { result: await performer(needs)(ownerActor('cli'), name, input) };
     })
     .catch((error) => {
       if (error instanceof Refusal) return { error: error.message };

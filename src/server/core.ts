@@ -1,11 +1,10 @@
 // Builds each part of a server on those before it.
 import { apiKeyIntrospector } from '../api-keys/introspection.js';
-import { createEventBus, type EventBus } from '../audit/events.js';
 import type { ChainNeeds } from '../authorize/needs.js';
 import { createPendingAuthorizations } from '../authorize/pending.js';
-import { storedSecret } from '../config/data-dir.js';
-import { issuerOf, type Settings } from '../config/schema.js';
-import { createKeyring, type Keyring } from '../crypto/keyring.js';
+import { issuerOf } from '../config/schema.js';
+import { type Perform, performer } from '../operations/perform.js';
+import { startKeySchedule } from '../tokens/key-schedule.js';
 import { startPruning } from '../db/prune.js';
 import { limitByAddress } from '../http/address-limit.js';
 import { type Assets, loadAssets } from '../http/assets.js';
@@ -16,21 +15,16 @@ import { openTokens } from '../tokens/tokens.js';
 import { createSignIn, type SignIn } from '../users/sign-in.js';
 import { answerCall } from './control.js';
 import type { Extensions } from './extensions.js';
-import { openRecords, type Records, type RecordsOptions } from './records.js';
+import { keyringOf, openRecords, type Records, type RecordsOptions } from './records.js';
 
 export interface Core extends Records, ChainNeeds, Protocol {
-  events: EventBus;
+  perform: Perform;
   signIn: SignIn;
   assets: Assets;
-  close(): Promise<void>;
 }
 
 export interface CoreOptions extends Omit<RecordsOptions, 'onCall'> {
   extensions?: Extensions;
-}
-
-export function keyringOf({ secret, dataDir }: Settings): Keyring {
-  return createKeyring(secret ?? [storedSecret(dataDir)]);
 }
 
 export async function openCore({ extensions = {}, ...options }: CoreOptions): Promise<Core> {
@@ -40,20 +34,19 @@ export async function openCore({ extensions = {}, ...options }: CoreOptions): Pr
   const assets = loadAssets(site, settings.branding);
   let open: Records | undefined;
   const records = await openRecords({ ...options, onCall: (socket) => answerCall(socket, open, log) });
-  const { database } = records;
+  const { database, events } = records;
   try {
     const keyring = keyringOf(settings);
     if (settings.database && !settings.secret) {
       log.warn({ dataDir: settings.dataDir }, 'the secret is in the data directory: set GRANTRY_SECRET to share it');
     }
     const pages = createPages(site, settings.branding.name, assets);
-    const web = { site, log, keyring, pages, bodyParsers, development: settings.development };
-    const events = createEventBus(log);
-    const tokens = await openTokens({ ...records, keyring, log, events });
+    const web = { site, log, events, keyring, pages, bodyParsers, development: settings.development };
+    const tokens = await openTokens({ ...records, keyring, log });
     const { pendingAuthorizations, registrations, window } = settings.throttle;
     const parts = {
-      ...{ ...records, web, events, hooks, grants, tokens },
-      signIn: createSignIn({ ...records, keyring, log, events, hooks }),
+      ...{ ...records, web, hooks, ownGrants: grants, tokens },
+      signIn: createSignIn({ ...records, keyring, log, hooks }),
       limitAnonymousWrites: limitByAddress(
         pendingAuthorizations,
         window,
@@ -66,17 +59,28 @@ export async function openCore({ extensions = {}, ...options }: CoreOptions): Pr
     const { createProtocol } = await import('../provider/protocol.js');
     const protocol = createProtocol({ ...parts, introspectApiKey: apiKeyIntrospector({ ...records, hooks, log }) });
 
-    const stopPruning = startPruning(database, log);
+    const stops = [
+      startPruning(database, settings.audit.retention, log),
+      startKeySchedule({ ...records, keys: tokens.keys, keyring, log }),
+      protocol.backchannelLogout.stop,
+    ];
     let closing: Promise<void> | undefined;
     const close = (): Promise<void> => {
       open = undefined;
-      closing ??= Promise.all([stopPruning(), protocol.backchannelLogout.stop()]).then(() => database.close());
+      closing ??= Promise.all(stops.map((stop) => stop())).then(records.close);
       return closing;
     };
-    open = records;
-    return { ...parts, ...protocol, assets, pending: createPendingAuthorizations(database, keyring), close };
+    const running = {
+      ...records,
+      ownGrantTypes: Object.keys(grants),
+      openKeyring: async () => keyring,
+      notifyLogout: protocol.backchannelLogout.notify,
+    };
+    open = running;
+    const pending = createPendingAuthorizations(database, keyring);
+    return { ...parts, ...running, ...protocol, assets, pending, perform: performer(running), close };
   } catch (error) {
-    await database.close();
+    await records.close();
     throw error;
   }
 }

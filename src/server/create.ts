@@ -28,7 +28,7 @@ export async function createAuthorizationServer(
   await checkFit('userSource', async () => userSource?.findActive?.([]));
   const release = claimTables(settings);
   try {
-    const core = await openCore({ settings, log, extensions, chooseUsers: (declared) => userSource ?? declared });
+    const core = await openCore({ settings, log, extensions, userSource });
     return toAuthorizationServer({ ...core, close: () => core.close().finally(release) });
   } catch (error) {
     release();

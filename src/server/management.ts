@@ -1,32 +1,40 @@
-import { createApiKey, listApiKeys, revokeApiKey, rollApiKey } from '../operations/api-keys.js';
-import { importApiKeys } from '../operations/import-api-keys.js';
+import type { ApiKey } from '../api-keys/api-key.js';
+import { ownerActor } from '../operations/actor.js';
+import { performer } from '../operations/perform.js';
+import { signOutEverywhere } from '../operations/user-rules.js';
 import type { Core } from './core.js';
 import type { Management } from './interface.js';
 
 export function toManagement(core: Core): Management {
-  const { settings, users, tokens } = core;
-  const needs = { ...core, vouches: users.isBuiltIn && settings.users.length === 0 };
+  const { settings, users, consents } = core;
+  const perform = performer({ ...core, vouches: users.isBuiltIn && settings.users.length === 0 });
+  const app = ownerActor('app');
+
+  async function listKeys(userId: string, after?: string): Promise<ApiKey[]> {
+    const { items, next } = await perform(app, 'api-keys list', { userId, after, limit: 500 });
+    return next ? [...items, ...(await listKeys(userId, next))] : items;
+  }
+
   return {
     userSource: { find: users.find, findByIdentity: users.findByIdentity, checkPassword: users.checkPassword },
-    async revokeUser(userId): Promise<void> {
-      await tokens.grants.revokeAll({ subjects: [idOf(userId)] }, 'user_revoked');
-      await core.apiKeys.revokeAll(idOf(userId));
-      await core.signIns.endAll(idOf(userId));
-      for (const { clientId } of await tokens.consents.list(idOf(userId)))
-        await tokens.consents.withdraw(idOf(userId), clientId);
-      await core.backchannelLogout.notify({ subject: idOf(userId) });
+    async revokeUser(given): Promise<void> {
+      const userId = idOf(given);
+      await signOutEverywhere(core, userId);
+      await core.apiKeys.revokeAll(userId);
+      for (const { clientId } of await consents.list(userId)) await consents.withdraw(userId, clientId);
+      core.audit.log.add({ action: 'users revoke', outcome: 'done', via: 'app', userId });
     },
     consents: {
-      list: async (userId) => tokens.consents.list(idOf(userId)),
-      withdraw: async (userId, clientId) => tokens.consents.withdraw(idOf(userId), String(clientId)),
+      list: async (userId) => consents.list(idOf(userId)),
+      withdraw: async (userId, clientId) => void (await consents.withdraw(idOf(userId), String(clientId))),
     },
     // The user comes last, so that a request body which is passed on whole cannot name another.
     apiKeys: {
-      create: async (userId, key) => createApiKey(needs, { ...key, userId: idOf(userId) }),
-      list: async (userId) => listApiKeys(needs, { userId: idOf(userId) }),
-      roll: async (userId, id, options) => rollApiKey(needs, { ...options, id, userId: idOf(userId) }),
-      revoke: async (userId, id) => revokeApiKey(needs, { id, userId: idOf(userId) }),
-      import: (keys) => importApiKeys(needs, { keys }),
+      create: async (userId, key) => perform(app, 'api-keys create', { ...key, userId: idOf(userId) }),
+      list: async (userId) => listKeys(idOf(userId)),
+      roll: async (userId, id, options) => perform(app, 'api-keys roll', { ...options, id, userId: idOf(userId) }),
+      revoke: async (userId, id) => perform(app, 'api-keys revoke', { id, userId: idOf(userId) }),
+      import: (keys) => perform(app, 'api-keys import', { keys }),
     },
   };
 }

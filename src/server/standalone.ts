@@ -11,8 +11,9 @@ import { createLogger } from '../log/logger.js';
 import { createDemo, type Demo, withDemoAccount, withDemoClients } from '../modules/demo/fixtures.js';
 import { demoRoutes } from '../modules/demo/routes.js';
 import { toAuthorizationServer } from './authorization-server.js';
-import { type Core, keyringOf, openCore } from './core.js';
+import { type Core, openCore } from './core.js';
 import { listen } from './listen.js';
+import { keyringOf } from './records.js';
 
 export interface RunningServer {
   core: Core;
@@ -30,7 +31,7 @@ export async function startServer(given: Settings, options: { demo?: boolean } =
     const core = await openCore({
       settings: demo ? withDemoClients(settings, demo) : settings,
       log,
-      chooseUsers: (declared) => (demo ? withDemoAccount(declared, demo) : declared),
+      wrapUsers: demo && ((source) => withDemoAccount(source, demo)),
     });
     listener.serve(createApp(core, demo).callback());
     log.info({ issuer: issuerOf(settings), host: settings.host, port: settings.port }, 'listening');

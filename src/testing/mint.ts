@@ -17,7 +17,7 @@ export async function mintToken(
   const { settings, web, clients, resources, tokens } = core;
   const { id: aud, signingAlg: alg } = resources.fallback;
   const client = await clients.find(clientId);
-  const key = tokens.keys.privateJwks.find((jwk) => jwk.alg === alg);
+  const key = tokens.keys().signing.find((jwk) => jwk.alg === alg);
   if (!client || !key) throw new Error('The test server has lost its client or its key.');
 
   if (!Number.isInteger(options.expiresIn ?? 0)) throw new TypeError('expiresIn is a whole number of seconds.');

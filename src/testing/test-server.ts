@@ -67,8 +67,8 @@ export async function createTestServer(options: TestServerOptions = {}): Promise
       ],
     });
     const invented = new Map<string, User>();
-    const chooseUsers = (declared: UserSource): UserSource => withExtraUsers(userSource ?? declared, invented);
-    const core = await openCore({ settings, extensions, chooseUsers, log: createLogger(settings.log) });
+    const wrapUsers = (source: UserSource): UserSource => withExtraUsers(source, invented);
+    const core = await openCore({ settings, extensions, userSource, wrapUsers, log: createLogger(settings.log) });
     const oauth = toAuthorizationServer(core);
     listener.serve(new Koa().use(oauth.routes()).callback());
 

@@ -9,7 +9,8 @@ import { issuerOf, type Settings } from '../config/schema.js';
 import { decryptToken, isEncrypted } from '../crypto/token-encryption.js';
 import type { Queryable } from '../db/database.js';
 import { type Grant, type GrantRow, type Grants, selectGrant } from './grants.js';
-import { SIGNING_ALGS, type SigningKeys } from './signing-keys.js';
+import { SIGNING_ALGS } from './key-store.js';
+import type { SigningKeys } from './signing-keys.js';
 
 export interface AccessTokenClaims extends JWTPayload {
   jti: string;
@@ -77,7 +78,7 @@ export function createAccessTokens({
     try {
       // The type keeps an ID token, which the same keys sign, from passing as an access token (RFC 9068 §4).
       const options = { issuer, typ: 'at+jwt', algorithms: [...SIGNING_ALGS] };
-      return (await jwtVerify<AccessTokenClaims>(token, keys.verificationKey, options)).payload;
+      return (await jwtVerify<AccessTokenClaims>(token, keys().verificationKey, options)).payload;
     } catch (error) {
       if (error instanceof errors.JOSEError) return faultOf(error);
       throw error;

@@ -4,6 +4,7 @@ import { bind, type Caller } from '../caller/binding.js';
 import type { Client } from '../clients/client.js';
 import type { Clients } from '../clients/clients.js';
 import type { Resource } from '../clients/resources.js';
+import { ADMIN_ROLE, isReservedScope } from '../config/admin-scopes.js';
 import type { Settings } from '../config/schema.js';
 import type { Users } from '../users/directory.js';
 import type { User } from '../users/user.js';
@@ -41,6 +42,7 @@ export function createAdmit({ settings, users, clients, consents, grants }: Need
     const user = known ?? (users.isBuiltIn ? given : undefined);
     if (!user || user.active === false || given.active === false) return 'the account is not active';
     if (settings.requireRole && !user.roles?.length) return 'the account has no role';
+    if (scopes.some(isReservedScope) && !user.roles?.includes(ADMIN_ROLE)) return 'the user is no admin';
     // An API could not tell this user's tokens from that client's own (RFC 9700 §4.15).
     if ((await clients.find(user.id))?.verified) return "the user's id is also a client's id";
     if (client.isUnused && !(await clients.markUsed(client.id))) return "the client's registration has lapsed";

@@ -1,6 +1,7 @@
 import type { EventBus } from '../audit/events.js';
 import { carries, type Resource } from '../clients/resources.js';
 import type { Queryable } from '../db/database.js';
+import { contains, isoTime, type Page, type Paging, readPage } from '../db/page.js';
 import type { Grants } from './grants.js';
 
 export interface ConsentQuestion {
@@ -16,14 +17,20 @@ export interface Consent {
   scopes: string[];
 }
 
+export interface DatedConsent extends Consent {
+  userId: string;
+  createdAt: string;
+}
+
 /** Consent is kept per resource, because two APIs can give one scope name different meanings. */
 export interface Consents {
   covers(question: ConsentQuestion): Promise<boolean>;
   /** Adds the granted scopes to earlier consent, and takes away those that were asked for and not granted. */
   record(question: ConsentQuestion, granted: readonly string[]): Promise<void>;
   list(subject: string): Promise<Consent[]>;
+  listAll(filter: Paging & { userId?: string; clientId?: string; search?: string }): Promise<Page<DatedConsent>>;
   /** Also revokes every grant of the client's for this user. */
-  withdraw(subject: string, clientId: string): Promise<void>;
+  withdraw(subject: string, clientId: string): Promise<boolean>;
 }
 
 export function createConsents(database: Queryable, events: EventBus, grants: Grants): Consents {
@@ -65,7 +72,19 @@ export function createConsents(database: Queryable, events: EventBus, grants: Gr
         [subject],
       ),
 
-    async withdraw(subject, clientId): Promise<void> {
+    listAll: ({ userId, clientId, search, ...paging }) =>
+      readPage(
+        database,
+        {
+          select: `subject as "userId", client_id as "clientId", resource, scopes, ${isoTime('created_at')} as "createdAt"`,
+          from: 'grantry.consents',
+          where: { 'subject = $': userId, 'client_id = $': clientId, [contains('subject', 'client_id', 'scopes')]: search },
+          key: { subject: 'text', client_id: 'text', resource: 'text' },
+        },
+        paging,
+      ),
+
+    async withdraw(subject, clientId): Promise<boolean> {
       // Tokens first: after a failure in between, the app is still listed and can be removed again.
       await grants.revokeAll({ subjects: [subject], clientId }, 'consent_withdrawn');
       const withdrawn = await database.query(
@@ -73,6 +92,7 @@ export function createConsents(database: Queryable, events: EventBus, grants: Gr
         [subject, clientId],
       );
       if (withdrawn.length > 0) events.emit('consent.withdrawn', { userId: subject, clientId });
+      return withdrawn.length > 0;
     },
   };
 }

@@ -18,8 +18,8 @@ export interface LogoutNotices {
   /** Notes a sign-in at a client, and returns its `sid`. */
   expect(browser: string, clientId: string, subject: string): Promise<string>;
   areExpected(browsers: string[]): Promise<boolean>;
-  /** Queues the notices of a browser, or of a user in every browser. False if there are none. */
-  queue(of: { browsers: string[] } | { subject: string }): Promise<boolean>;
+  /** Queues the notices of a browser, or of a user in one browser or in all. False if there are none. */
+  queue(of: { browsers: string[] } | { subject: string; browserDigest?: string }): Promise<boolean>;
   /** Takes notices that are due. Each comes due again after `lease` seconds, so a crash loses none. */
   claim(most: number, lease: number): Promise<LogoutNotice[]>;
   postpone(sid: string, seconds: number): Promise<void>;
@@ -51,8 +51,8 @@ export function createLogoutNotices(database: Queryable): LogoutNotices {
         'subject' in of ? ['subject', [of.subject]] : ['browser_digest', of.browsers.map(digest)];
       const queued = await database.query(
         `update grantry.logout_notices set due_at = now(), expires_at = ${KEPT}
-         where ${column} = any ($1) and due_at is null returning 1`,
-        [values],
+         where ${column} = any ($1) and browser_digest = coalesce($2, browser_digest) and due_at is null returning 1`,
+        [values, 'subject' in of ? of.browserDigest : undefined],
       );
       return queued.length > 0;
     },

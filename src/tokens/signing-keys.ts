@@ -1,74 +1,53 @@
-import {
-  calculateJwkThumbprint,
-  createLocalJWKSet,
-  exportJWK,
-  generateKeyPair,
-  type JWK,
-  type JWTVerifyGetKey,
-} from 'jose';
-import { SetupError } from '../config/setup-error.js';
+// The signing keys as a running server uses them.
+import { createLocalJWKSet, type JWK, type JWTVerifyGetKey } from 'jose';
 import type { Keyring } from '../crypto/keyring.js';
-import { type Database, lockForSetup, type Queryable } from '../db/database.js';
+import type { Changes } from '../db/changes.js';
+import { KEY_STATES, type KeyStore, openKey, type StoredKey, stateOf } from './key-store.js';
 
-export const SIGNING_ALGS = ['RS256', 'ES256', 'EdDSA'] as const;
-
-export interface SigningKeys {
-  privateJwks: JWK[];
+export interface KeySet {
+  stored: StoredKey[];
+  /** The private key of each algorithm. */
+  signing: JWK[];
+  published: JWK[];
+  /** They verify only ID tokens that come back as hints. */
+  retired: JWK[];
   verificationKey: JWTVerifyGetKey;
 }
 
-interface KeyRow {
-  kid: string;
-  alg: string;
-  public_jwk: JWK;
-  sealed_private_jwk: string;
-}
+/** Gives the same object until a key changes its state. */
+export type SigningKeys = () => KeySet;
 
-/** Opens the stored keys, and makes one for each algorithm that has none. */
-export function loadSigningKeys(database: Database, keyring: Keyring): Promise<SigningKeys> {
-  return database.transaction(async (transaction) => {
-    await lockForSetup(transaction);
-    const rows = await transaction.query<KeyRow>('select * from grantry.signing_keys order by created_at desc, kid');
-    const pairs = [];
-    for (const row of rows)
-      pairs.push({ publicJwk: row.public_jwk, privateJwk: await openKey(transaction, keyring, row) });
-    for (const alg of SIGNING_ALGS.filter((name) => !rows.some((row) => row.alg === name))) {
-      pairs.push(await createKey(transaction, keyring, alg));
-    }
-    return {
-      privateJwks: pairs.map(({ privateJwk }) => privateJwk),
-      verificationKey: createLocalJWKSet({ keys: pairs.map(({ publicJwk }) => publicJwk) }),
-    };
+export async function openSigningKeys(store: KeyStore, keyring: Keyring, changes: Changes): Promise<SigningKeys> {
+  await store.prepare(keyring);
+  let stored: StoredKey[] = [];
+  let privateJwks = new Map<StoredKey, JWK | undefined>();
+  let cached: { set: KeySet; until: number } | undefined;
+
+  await changes.follow('keys', async () => {
+    const keys = await store.readAll();
+    privateJwks = new Map(await Promise.all(keys.map(async (key) => [key, await openKey(keyring, key)] as const)));
+    [stored, cached] = [keys, undefined];
   });
+
+  return () => {
+    const now = Date.now();
+    if (cached && now < cached.until) return cached.set;
+    const times = stored.flatMap(({ signsUntil, publishedUntil }) => [signsUntil ?? 0, publishedUntil ?? 0]);
+    cached = { set: toKeySet(stored, now, privateJwks), until: Math.min(...times.filter((time) => time > now)) };
+    return cached.set;
+  };
 }
 
-async function openKey(database: Queryable, keyring: Keyring, row: KeyRow): Promise<JWK> {
-  const jwk = await keyring.open<JWK>('signing key', row.sealed_private_jwk);
-  if (!jwk) {
-    throw new SetupError(
-      'The secret does not open the signing keys in this database. Set GRANTRY_SECRET to the secret that it was first started with. To change the secret, list both: GRANTRY_SECRET=new,old',
-    );
-  }
-  // Sealed again with the first secret, so that an older one can be dropped after this start.
-  await database.query('update grantry.signing_keys set sealed_private_jwk = $2 where kid = $1', [
-    row.kid,
-    await keyring.seal('signing key', jwk),
-  ]);
-  return jwk;
-}
-
-async function createKey(
-  database: Queryable,
-  keyring: Keyring,
-  alg: string,
-): Promise<{ publicJwk: JWK; privateJwk: JWK }> {
-  const { publicKey, privateKey } = await generateKeyPair(alg, { extractable: true });
-  const labels = { kid: await calculateJwkThumbprint(publicKey), alg, use: 'sig' };
-  const publicJwk = { ...(await exportJWK(publicKey)), ...labels };
-  const privateJwk = { ...(await exportJWK(privateKey)), ...labels };
-  await database.query(
-    'insert into grantry.signing_keys (kid, alg, public_jwk, sealed_private_jwk) values ($1, $2, $3, $4)',
-    [labels.kid, alg, publicJwk, await keyring.seal('signing key', privateJwk)],
+export function toKeySet(stored: StoredKey[], now: number, privateJwks = new Map<StoredKey, JWK | undefined>()): KeySet {
+  const [next = [], signing = [], retiring = [], retired = []] = KEY_STATES.map((state) =>
+    stored.filter((key) => stateOf(key, stored, now) === state),
   );
-  return { publicJwk, privateJwk };
+  const published = [...signing, ...next, ...retiring].map(({ publicJwk }) => publicJwk);
+  return {
+    stored,
+    signing: signing.flatMap((key) => privateJwks.get(key) ?? []),
+    published,
+    retired: retired.map(({ publicJwk }) => publicJwk),
+    verificationKey: createLocalJWKSet({ keys: published }),
+  };
 }

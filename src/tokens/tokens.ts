@@ -3,21 +3,23 @@ import type { Clients } from '../clients/clients.js';
 import type { Resources } from '../clients/resources.js';
 import type { Settings } from '../config/schema.js';
 import type { Keyring } from '../crypto/keyring.js';
+import type { Changes } from '../db/changes.js';
+import type { KeyStore } from './key-store.js';
 import type { Database } from '../db/database.js';
 import type { Logger } from '../log/logger.js';
 import type { Users } from '../users/directory.js';
 import { type AccessTokens, createAccessTokens } from './access-tokens.js';
 import { type Admit, createAdmit } from './admission.js';
 import { type Codes, createCodes } from './codes.js';
-import { type Consents, createConsents } from './consents.js';
+import type { Consents } from './consents.js';
 import { createDeviceCodes, type DeviceCodes } from './device-codes.js';
-import { createGrants, type Grants } from './grants.js';
+import type { Grants } from './grants.js';
 import { historyReader, type ReadHistory } from './history.js';
 import { createLogoutNotices, type LogoutNotices } from './logout-notices.js';
 import { createPushedRequests, type PushedRequests } from './pushed-requests.js';
 import { createRefreshTokens, type RefreshTokens } from './refresh-tokens.js';
 import { findDisabledClients, type ReadRevocations, revocationReader } from './revocations.js';
-import { loadSigningKeys, type SigningKeys } from './signing-keys.js';
+import { openSigningKeys, type SigningKeys } from './signing-keys.js';
 import { firstUseChecker, type IsFirstUse } from './used-proofs.js';
 import { createUserSweep } from './user-sweep.js';
 
@@ -36,40 +38,47 @@ export interface Tokens {
   readHistory: ReadHistory;
   readRevocations: ReadRevocations;
   sweepUsers(): Promise<void>;
-  disabledClients: string[];
+  disabledClients(): Promise<string[]>;
 }
 
 interface Needs {
   settings: Settings;
   database: Database;
+  changes: Changes;
   keyring: Keyring;
   log: Logger;
   events: EventBus;
   users: Users;
   clients: Clients;
   resources: Resources;
+  keyStore: KeyStore;
+  grants: Grants;
+  consents: Consents;
 }
 
 export async function openTokens(needs: Needs): Promise<Tokens> {
-  const { settings, database, keyring, log, events, users } = needs;
-  const keys = await loadSigningKeys(database, keyring);
-  const grants = createGrants(needs);
-  const consents = createConsents(database, events, grants);
+  const { settings, database, keyring, log, users, clients, grants, consents } = needs;
+  const keys = await openSigningKeys(needs.keyStore, keyring, needs.changes);
+  const undeclared = await findDisabledClients(database, settings);
   return {
     keys,
     consents,
     grants,
-    admit: createAdmit({ ...needs, consents, grants }),
+    admit: createAdmit(needs),
     codes: createCodes(database, grants),
     deviceCodes: createDeviceCodes(database, keyring, grants, settings.tokens),
     pushedRequests: createPushedRequests(database, keyring),
     refreshTokens: createRefreshTokens(database, keyring, grants, settings.tokens),
-    accessTokens: createAccessTokens({ ...needs, keys, grants }),
+    accessTokens: createAccessTokens({ ...needs, keys }),
     logoutNotices: createLogoutNotices(database),
     isFirstUse: firstUseChecker(database),
     readHistory: historyReader(database),
     readRevocations: revocationReader(database),
     sweepUsers: createUserSweep(users, grants, log),
-    disabledClients: await findDisabledClients(database, settings),
+    async disabledClients(): Promise<string[]> {
+      // One that has left the settings may since have been created in the database.
+      const found = await Promise.all(undeclared.map(clients.find));
+      return [...undeclared.filter((_id, index) => !found[index]), ...clients.switchedOff()];
+    },
   };
 }

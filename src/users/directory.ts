@@ -6,6 +6,8 @@ import { toUser, type User, type UserSource } from './user.js';
 export interface Users {
   /** False if the app or the settings gave a source of their own. */
   isBuiltIn: boolean;
+  /** Whether the built-in store is asked, alone or behind the demo's account. */
+  usesStore: boolean;
   /** How many users one call of `findActive` should be asked about. */
   batchSize: number;
   find(id: string): Promise<User | undefined>;
@@ -15,7 +17,7 @@ export interface Users {
   checkPassword(identity: string, password: string): Promise<User | undefined>;
 }
 
-export function createUsers(source: UserSource, isBuiltIn: boolean): Users {
+export function createUsers(source: UserSource, { isBuiltIn, usesStore }: Pick<Users, 'isBuiltIn' | 'usesStore'>): Users {
   const checked = (user: User | null | undefined): User | undefined => (user ? toUser(user) : undefined);
 
   async function find(id: string): Promise<User | undefined> {
@@ -26,6 +28,7 @@ export function createUsers(source: UserSource, isBuiltIn: boolean): Users {
 
   return {
     isBuiltIn,
+    usesStore,
     batchSize: source.findActive ? 2000 : 25,
     find,
     findByIdentity: async (identity) => checked(await ask(async () => source.findByIdentity?.(identity))),

@@ -1,10 +1,5 @@
 // The rules for signing in with a password.
-//
-// Guesses are limited by account, by address, and by the two together. That last limit is the lowest, so one address
-// cannot use up an account's attempts. Many addresses can, for one window at a time, but a browser in which the owner
-// has signed in before has a count of its own that no stranger can touch.
 import type { EventBus, SignInFailure } from '../audit/events.js';
-import { toNetwork } from '../caller/address.js';
 import type { Settings } from '../config/schema.js';
 import type { Keyring } from '../crypto/keyring.js';
 import type { Queryable } from '../db/database.js';
@@ -13,7 +8,8 @@ import { type Bucket, returnAttempt, takeAttempt } from '../http/shared-throttle
 import type { Logger } from '../log/logger.js';
 import type { Users } from './directory.js';
 import { askToRefuse, type Hooks } from './hooks.js';
-import { identityKey, type User } from './user.js';
+import { bucketsOf } from './lockout.js';
+import type { User } from './user.js';
 
 export interface SignInAttempt {
   identity: string;
@@ -46,22 +42,6 @@ interface Needs {
 export function createSignIn({ settings, database, keyring, log, events, hooks, users }: Needs): SignIn {
   const { throttle } = settings;
 
-  /** The first bucket is the caller's own. Accounts that do not exist are counted like those that do. */
-  function bucketsOf({ identity, address, familiarBrowser }: SignInAttempt): [Bucket, ...Bucket[]] {
-    // Keyed, because people type their password into the wrong field.
-    const bucket = (limit: number, ...parts: string[]): Bucket => ({
-      key: keyring.sign('throttle', JSON.stringify(parts)),
-      limit,
-    });
-    const [account, network] = [identityKey(identity), toNetwork(address)];
-    if (familiarBrowser) return [bucket(throttle.perAccountAndAddress, 'browser', account, familiarBrowser)];
-    return [
-      bucket(throttle.perAccountAndAddress, 'pair', account, network),
-      bucket(throttle.perAccount, 'account', account),
-      bucket(throttle.perAddress, 'address', network),
-    ];
-  }
-
   async function checkPassword(
     { identity, password }: SignInAttempt,
     buckets: [Bucket, ...Bucket[]],
@@ -86,7 +66,7 @@ export function createSignIn({ settings, database, keyring, log, events, hooks, 
     };
     if (!attempt.identity.trim() || !attempt.password) return fail('fields_missing', 'Fill in both fields.');
 
-    const buckets = bucketsOf(attempt);
+    const buckets = bucketsOf(keyring, throttle, attempt);
     const retryAfter = await takeAttempt(database, buckets, throttle.window);
     if (retryAfter > 0) {
       events.emit('signIn.banned', { address, retryAfter });

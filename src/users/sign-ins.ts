@@ -3,24 +3,40 @@
 import { randomUUID } from 'node:crypto';
 import type { Caller } from '../caller/binding.js';
 import type { Settings } from '../config/schema.js';
+import { z } from 'zod';
+import { digest } from '../crypto/digest.js';
 import type { Queryable } from '../db/database.js';
+import { contains, isoTime, type Page, type Paging, readPage } from '../db/page.js';
+
+export const signInRecord = z.object({
+  id: z.string(),
+  userId: z.string(),
+  address: z.string(),
+  userAgent: z.string(),
+  createdAt: z.string(),
+  lastSeenAt: z.string(),
+});
+
+export type SignInRecord = z.output<typeof signInRecord>;
 
 export interface SignIns {
   /** Returns its id, which opens nothing without the session. */
-  start(subject: string, caller: Caller): Promise<string>;
+  start(subject: string, caller: Caller, browser: string): Promise<string>;
   holds(id: string, subject: string): Promise<boolean>;
-  end(id: string): Promise<void>;
+  list(filter: Paging & { userId?: string; search?: string }): Promise<Page<SignInRecord>>;
+  /** With a subject, another user's is not found. */
+  end(id: string, subject?: string): Promise<{ subject: string; browserDigest: string } | undefined>;
   endAll(subject: string): Promise<void>;
 }
 
 export function createSignIns(database: Queryable, { maxTtl }: Settings['sessions']): SignIns {
   return {
-    async start(subject, { address = '', userAgent = '' }): Promise<string> {
+    async start(subject, { address = '', userAgent = '' }, browser): Promise<string> {
       const id = randomUUID();
       await database.query(
-        `insert into grantry.sign_ins (id, subject, address, user_agent, expires_at)
-         values ($1, $2, $3, $4, now() + make_interval(secs => $5))`,
-        [id, subject, address, userAgent.slice(0, 300), maxTtl],
+        `insert into grantry.sign_ins (id, subject, address, user_agent, expires_at, browser_digest)
+         values ($1, $2, $3, $4, now() + make_interval(secs => $5), $6)`,
+        [id, subject, address, userAgent.slice(0, 300), maxTtl, digest(browser)],
       );
       return id;
     },
@@ -39,7 +55,30 @@ export function createSignIns(database: Queryable, { maxTtl }: Settings['session
       return rows.length > 0;
     },
 
-    end: async (id) => void (await database.query('delete from grantry.sign_ins where id = $1', [id])),
+    list: ({ userId, search, ...paging }) =>
+      readPage(
+        database,
+        {
+          select: `id, subject as "userId", address, user_agent as "userAgent", ${isoTime('created_at')} as "createdAt",
+            ${isoTime('seen_at')} as "lastSeenAt"`,
+          from: 'grantry.sign_ins',
+          always: 'expires_at > now()',
+          where: { 'subject = $': userId, [contains('subject', 'address', 'user_agent')]: search },
+          key: { created_at: 'timestamptz', id: 'text' },
+          newestFirst: true,
+        },
+        paging,
+      ),
+
+    async end(id, subject): ReturnType<SignIns['end']> {
+      const [ended] = await database.query<{ subject: string; browserDigest: string }>(
+        `delete from grantry.sign_ins where id = $1 and subject = coalesce($2, subject)
+         returning subject, browser_digest as "browserDigest"`,
+        [id, subject],
+      );
+      return ended;
+    },
+
     endAll: async (subject) =>
       void (await database.query('delete from grantry.sign_ins where subject = $1', [subject])),
   };

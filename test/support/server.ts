@@ -3,6 +3,7 @@ import { createServer } from 'node:http';
 import Koa from 'koa';
 import { parseSettings } from '../../src/config/parse.js';
 import { createAuthorizationServer } from '../../src/index.js';
+import { ownerActor } from '../../src/operations/actor.js';
 import { startServer } from '../../src/server/standalone.js';
 import { emptyDatabase } from './database.js';
 import { SETTINGS } from './fixtures.js';
@@ -29,6 +30,7 @@ export async function serve(overrides = {}, options = {}) {
     demo,
     sql: core.database.query,
     events: core.events,
+    perform: (name, input) => core.perform(ownerActor('app'), name, input),
     stop: stopOnce,
     async restart(changes = {}, newOptions = options) {
       await stopOnce();

@@ -1,5 +1,6 @@
 // What the demo adds to a server: two clients, a resource and an account. All live in memory, so that none of them is
 // left when the server next starts without --demo.
+import { ADMIN_ROLE } from '../../config/admin-scopes.js';
 import { parseSettings } from '../../config/parse.js';
 import { issuerOf, type Settings } from '../../config/schema.js';
 import { SetupError } from '../../config/setup-error.js';
@@ -8,7 +9,7 @@ import type { Keyring } from '../../crypto/keyring.js';
 import { createSite } from '../../http/site.js';
 import { identityKey, type User, type UserSource } from '../../users/user.js';
 
-export const DEMO_USER = { id: 'demo-user', email: 'demo@example.com', name: 'Demo account' } satisfies User;
+export const DEMO_USER = { id: 'demo-user', email: 'demo@example.com', name: 'Demo account', roles: [ADMIN_ROLE] } satisfies User;
 export const DEMO_APP = 'demo-app';
 export const DEMO_SERVICE = 'demo-service';
 export const DEMO_SCOPE = 'demo:read';

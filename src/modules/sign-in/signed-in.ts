@@ -2,6 +2,7 @@
 
 import type { Context } from 'koa';
 import { callerOf } from '../../caller/binding.js';
+import { browserId } from '../../http/browser.js';
 import { sessionOf } from '../../http/session.js';
 import type { Web } from '../../http/web.js';
 import { ifActive } from '../../users/directory.js';
@@ -27,7 +28,7 @@ export async function recordSignIn(
 ): Promise<void> {
   const session = sessionOf(ctx);
   await endSignIn(services, ctx);
-  const signIn = await services.signIns.start(id, callerOf(ctx));
+  const signIn = await services.signIns.start(id, callerOf(ctx), browserId(services.web.site, ctx));
   session[keyOf(services.web)] = { id, authTime, amr, signIn } satisfies SignInRecord;
   // An id that someone knew or planted before the sign-in is worth nothing after it.
   await session.regenerate();

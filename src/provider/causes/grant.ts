@@ -10,6 +10,7 @@ const REVOKED: Record<RevocationReason, string> = {
   reuse: 'one of its codes or refresh tokens was used twice',
   consent_withdrawn: 'the user withdrew their consent',
   user_inactive: 'the account was disabled or deleted',
+  resource_deleted: 'its resource was deleted',
   user_revoked: 'the user was signed out everywhere',
   client_deleted: 'its client was deleted',
 };

@@ -1,0 +1,33 @@
+import { z } from 'zod';
+import { isReservedScope } from './admin-scopes.js';
+import { isBuiltInScope } from './identity-scopes.js';
+import { flag, scopeName, text } from './values.js';
+
+const encryptionKeys = z
+  .union([z.string().transform((key) => [key]), z.array(z.string())])
+  .pipe(
+    z
+      .array(z.string().regex(/^([\da-f]{64}|[\w+/-]{43}=?)$/i, 'must be the output of: openssl rand -base64 32'))
+      .min(1, 'must not be empty'),
+  );
+
+export const apiScope = scopeName
+  .refine((scope) => !isBuiltInScope(scope), 'is built in. Remove it here')
+  .refine((scope) => !isReservedScope(scope), "starts with grantry:, which is kept for the server's own scopes");
+
+/** What can also be stored in the database. */
+export const resourceFields = z.strictObject({
+  id: text.max(500).refine(
+    (value) => URL.canParse(value) && !/[#\s]/.test(value),
+    'must be an absolute URI without a fragment, such as https://api.example.com (RFC 8707 §2)',
+  ),
+  name: text.optional(),
+  default: flag.optional(),
+  scopes: z.record(apiScope, text).default({}),
+  introspectors: z.array(text).default([]),
+  signingAlg: z.enum(['EdDSA', 'ES256', 'RS256']).default('EdDSA'),
+});
+
+export type ResourceDefinition = z.output<typeof resourceFields>;
+
+export const resourceSchema = resourceFields.extend({ encryptionKey: encryptionKeys.optional() });

@@ -1,0 +1,59 @@
+import { describeError, type Logger } from '../log/logger.js';
+
+const DELAY_MS = 1000;
+
+export interface Batch {
+  /** Has `write` run within a second. */
+  schedule(): void;
+  /** Runs it now. A failure is logged. */
+  flush(): Promise<void>;
+  stop(): Promise<void>;
+}
+
+/** For what is gathered in memory, so that no request waits for its write. After a failure it is tried again. */
+export function batched(what: string, log: Logger, write: () => Promise<void>): Batch {
+  let timer: NodeJS.Timeout | undefined;
+  let running = Promise.resolve();
+  let isDue = false;
+  let isFailing = false;
+  let isStopped = false;
+
+  function schedule(): void {
+    isDue = true;
+    if (!isStopped) timer ??= setTimeout(flush, DELAY_MS).unref();
+  }
+
+  function flush(): Promise<void> {
+    running = running.then(async () => {
+      clearTimeout(timer);
+      timer = undefined;
+      if (!isDue) return;
+      isDue = false;
+      try {
+        await write();
+        isFailing = false;
+      } catch (error) {
+        if (!isFailing) log.warn({ cause: describeError(error).cause }, `could not store ${what}`);
+        isFailing = true;
+        schedule();
+      }
+    });
+    return running;
+  }
+
+  return {
+    schedule,
+    flush,
+    stop(): Promise<void> {
+      isStopped = true;
+      return flush();
+    },
+  };
+}
+
+/** JSON that PostgreSQL takes whatever its texts hold: jsonb has no NUL, and no half of a surrogate pair. */
+export function storableJson(value: unknown): string {
+  return JSON.stringify(value, (_key, inner) =>
+    typeof inner === 'string' ? inner.replace(/[\0\p{Cs}]/gu, '\uFFFD') : inner,
+  );
+}

@@ -1,0 +1,80 @@
+// How a change reaches every instance. Triggers count the changes in one row, and each instance polls it. Unlike
+// LISTEN, that works through PgBouncer, and cannot miss one.
+import { describeError, type Logger } from '../log/logger.js';
+import type { Queryable } from './database.js';
+
+const POLL_MS = 500;
+const CURRENT_MS = 1500;
+
+type Topic = 'clients' | 'resources' | 'keys';
+
+export interface Changes {
+  /** Runs `reload` now, and after each change. */
+  follow(topic: Topic, reload: () => Promise<void>): Promise<void>;
+  /** Whether what was loaded is known to be at most a second or two old. */
+  isCurrent(topic: Topic): boolean;
+  /** Loads all that has been committed so far. A failure is logged, and the next poll tries again. */
+  catchUp(): Promise<void>;
+  stop(): Promise<void>;
+}
+
+interface Follower {
+  reload(): Promise<void>;
+  version?: string;
+  checkedAt: number;
+}
+
+export function watchChanges(database: Queryable, log: Logger): Changes {
+  const followers = new Map<Topic, Follower>();
+  let last = Promise.resolve();
+  let next: Promise<void> | undefined;
+  let isFailing = false;
+
+  async function update(topics: [Topic, Follower][]): Promise<void> {
+    const askedAt = performance.now();
+    const [versions] = await database.query<Record<Topic, string>>(
+      'select clients::text, resources::text, keys::text from grantry.changes',
+    );
+    // One topic that cannot be loaded must not hold up the others.
+    const results = await Promise.allSettled(
+      topics.map(async ([topic, follower]) => {
+        if (!versions || follower.version !== versions[topic]) await follower.reload();
+        Object.assign(follower, { version: versions?.[topic], checkedAt: askedAt });
+      }),
+    );
+    for (const result of results) if (result.status === 'rejected') throw result.reason;
+  }
+
+  async function poll(): Promise<void> {
+    next = undefined;
+    try {
+      await update([...followers]);
+      isFailing = false;
+    } catch (error) {
+      if (!isFailing) log.warn({ cause: describeError(error).cause }, 'could not load the latest changes');
+      isFailing = true;
+    }
+  }
+
+  /** A poll that is under way may have read too early, so callers share the one after it. */
+  function catchUp(): Promise<void> {
+    next ??= last.then(poll);
+    last = next;
+    return next;
+  }
+
+  const timer = setInterval(catchUp, POLL_MS).unref();
+  return {
+    async follow(topic, reload): Promise<void> {
+      const follower = { reload, checkedAt: 0 };
+      await update([[topic, follower]]);
+      followers.set(topic, follower);
+    },
+    isCurrent: (topic) => performance.now() - (followers.get(topic)?.checkedAt ?? -Infinity) < CURRENT_MS,
+    catchUp,
+    stop(): Promise<void> {
+      clearInterval(timer);
+      return last;
+    },
+  };
+}

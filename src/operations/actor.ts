@@ -1,0 +1,33 @@
+// Who is acting, and what they may do. This is the only place that grants access to an operation.
+import { ADMIN_READ, ADMIN_ROLE, ADMIN_WRITE } from '../config/admin-scopes.js';
+import type { User } from '../users/user.js';
+import type { Access } from './operation.js';
+
+export interface Actor {
+  via: 'api' | 'console' | 'cli' | 'app';
+  /** For the audit log. */
+  name?: string;
+  address?: string;
+  may: readonly Access[];
+}
+
+const EVERYTHING = ['read', 'write'] as const;
+
+const isAdmin = (user: User | undefined): boolean => user?.active !== false && Boolean(user?.roles?.includes(ADMIN_ROLE));
+
+/** Code or a command that has the database anyway. */
+export function ownerActor(via: 'cli' | 'app', name?: string): Actor {
+  return { via, name, may: EVERYTHING };
+}
+
+export function userActor(via: 'console' | 'cli', user: User, address?: string): Actor {
+  return { via, name: user.email ?? user.username ?? user.id, address, may: isAdmin(user) ? EVERYTHING : [] };
+}
+
+/** `scopes` are those of a live token that its client still has. A user behind it must be an admin today. */
+export function tokenActor(token: { clientId: string; scopes: readonly string[]; user?: User }, address?: string): Actor {
+  const { clientId, scopes, user } = token;
+  const byScope = scopes.includes(ADMIN_WRITE) ? EVERYTHING : scopes.includes(ADMIN_READ) ? (['read'] as const) : [];
+  const name = user ? `${user.email ?? user.username ?? user.id} through ${clientId}` : clientId;
+  return { via: 'api', name, address, may: user && !isAdmin(user) ? [] : byScope };
+}

@@ -1,0 +1,95 @@
+// What a stored client must be, and how it is shown.
+import { z } from 'zod';
+import type { Client, ClientRecord } from '../clients/client.js';
+import { isReservedScope } from '../config/admin-scopes.js';
+import { type ClientMetadata, checkAdminAccess, checkClient, clientFields, clientId } from '../config/client-schema.js';
+import { GRANT_TYPES } from '../config/grant-types.js';
+import { IDENTITY_SCOPES, isBuiltInScope } from '../config/identity-scopes.js';
+import { issuerOf } from '../config/schema.js';
+import { suggest } from '../config/suggest.js';
+import { isLoopback } from '../config/values.js';
+import { conflict, invalidField, notFound, type OperationNeeds, parseInput } from './operation.js';
+
+export const whichClient = { client_id: clientId };
+
+const list = z.array(z.string());
+
+export const clientView = z.object({
+  client_id: z.string(),
+  source: z.enum(['settings', 'operator', 'registration', 'document']).describe('Who described it'),
+  client_name: z.string().optional(),
+  client_uri: z.string().optional(),
+  token_endpoint_auth_method: z.string(),
+  jwks: z.record(z.string(), z.unknown()).optional(),
+  jwks_uri: z.string().optional(),
+  grant_types: list,
+  response_types: list.optional(),
+  redirect_uris: list,
+  post_logout_redirect_uris: list,
+  backchannel_logout_uri: z.string().optional(),
+  backchannel_logout_session_required: z.boolean().optional(),
+  scope: z.string(),
+  id_token_signed_response_alg: z.string(),
+  require_pushed_authorization_requests: z.boolean().optional(),
+  dpop_bound_access_tokens: z.boolean().optional(),
+  trusted: z.boolean().default(false),
+  admin: z.boolean().default(false),
+  disabled: z.boolean().default(false),
+  requirePkce: z.boolean().optional(),
+  bindTo: list.optional(),
+  allowedOrigins: list.optional(),
+});
+
+export function viewOf({ id, source, metadata }: ClientRecord): z.input<typeof clientView> {
+  return { ...metadata, client_id: id, source, scope: metadata.scope.join(' ') };
+}
+
+export async function findClient({ clients }: OperationNeeds, id: string): Promise<Client> {
+  return (await clients.findEvenIfDisabled(id)) ?? Promise.reject(notFound(`There is no client ${id}. List the clients to see their ids.`));
+}
+
+/** One that registered itself can only be disabled or deleted, which `evenIfUnverified` is for. */
+export async function findEditable(needs: OperationNeeds, id: string, { evenIfUnverified = false } = {}): Promise<Client> {
+  const client = await findClient(needs, id);
+  if (client.source === 'settings') throw conflict(`The client ${id} is declared in the settings. Change it there.`);
+  if (!client.verified && !evenIfUnverified) throw conflict(`The client ${id} describes itself. You can disable or delete it.`);
+  return client;
+}
+
+const wholeClient = clientFields.superRefine((client, ctx) => {
+  checkClient(client, ctx);
+  checkAdminAccess(client, ctx);
+});
+
+/** What the client had before is let be, so that a scope which has gone since does not block an edit. */
+export function acceptClient(needs: OperationNeeds, id: string, given: object, old?: ClientMetadata): ClientMetadata {
+  const { settings, resources, ownGrantTypes } = needs;
+  const client = parseInput(wholeClient, given);
+  const added = (field: 'scope' | 'grant_types' | 'redirect_uris'): string[] =>
+    client[field].filter((value) => !old?.[field].includes(value));
+
+  const scopes = resources.all.flatMap((resource) => [...resource.scopes.keys()]);
+  const scope = added('scope').find((name) => !scopes.includes(name) && !isBuiltInScope(name) && !isReservedScope(name));
+  if (scope) {
+    const fix = suggest(scope, [...scopes, ...IDENTITY_SCOPES.keys()]) || " Add it to a resource's scopes first";
+    throw invalidField('scope', `names ${scope}, which no resource declares.${fix}`);
+  }
+
+  const known = [...GRANT_TYPES, ...ownGrantTypes];
+  const type = added('grant_types').find((name) => !known.includes(name));
+  if (type) {
+    const fix = suggest(type, known) || ` Known here: ${known.join(', ')}`;
+    throw invalidField('grant_types', `names ${type}, which is no grant type.${fix}`);
+  }
+
+  const inClear = added('redirect_uris').find((uri) => new URL(uri).protocol === 'http:' && !isLoopback(new URL(uri)));
+  if (inClear && issuerOf(settings).startsWith('https:')) {
+    throw invalidField('redirect_uris', `has ${inClear}, to which codes would travel in clear. Use https`);
+  }
+
+  const watched = resources.all.find(({ introspectors }) => introspectors.includes(id));
+  if (watched && client.token_endpoint_auth_method === 'none') {
+    throw invalidField('token_endpoint_auth_method', `cannot be none for an introspector of ${watched.id}: anyone could pose as it`);
+  }
+  return client;
+}

@@ -1,0 +1,156 @@
+import { z } from 'zod';
+import type { Resource } from '../clients/resources.js';
+import { apiScope, type ResourceDefinition, resourceFields } from '../config/resource-schema.js';
+import { text } from '../config/values.js';
+import { keyAfter, toPage } from '../db/page.js';
+import { changeable, conflict, invalidField, listing, notFound, type OperationNeeds, operation, pageOf, parseInput, withChanges } from './operation.js';
+
+const { id, ...fields } = resourceFields.shape;
+const named = z.strictObject({ id });
+
+const resourceView = z.object({
+  id: z.string(),
+  source: z.enum(['settings', 'operator', 'server']).describe('Who described it'),
+  name: z.string().optional(),
+  default: z.boolean(),
+  scopes: z.record(z.string(), z.string()),
+  introspectors: z.array(z.string()),
+  signingAlg: z.string(),
+});
+
+type View = z.output<typeof resourceView>;
+
+function viewOf({ resources }: OperationNeeds, resource: Resource): View {
+  const { scopes, introspectors } = resource;
+  return { ...resource, default: resource.id === resources.fallback.id, scopes: Object.fromEntries(scopes), introspectors: [...introspectors] };
+}
+
+const noSuchResource = (id: string): Error => notFound(`There is no resource ${id}. List the resources to see their ids.`);
+
+function find({ resources }: OperationNeeds, id: string): Resource {
+  const resource = resources.find(id);
+  if (!resource) throw noSuchResource(id);
+  return resource;
+}
+
+function findEditable(needs: OperationNeeds, id: string): Resource {
+  const resource = find(needs, id);
+  if (resource.source === 'operator') return resource;
+  throw conflict(`The resource ${resource.id} ${resource.source === 'server' ? "is the server's own" : 'is declared in the settings. Change it there'}.`);
+}
+
+async function check({ clients, settings }: OperationNeeds, given: { default?: boolean | null; introspectors?: string[] | null }): Promise<void> {
+  const declared = given.default && settings.resources.find((resource) => resource.default);
+  if (declared) throw invalidField('default', `cannot be true while the settings make ${declared.id} the default`);
+  for (const name of given.introspectors ?? []) {
+    const client = await clients.findEvenIfDisabled(name);
+    if (!client) throw invalidField('introspectors', `names ${name}, which is no client. Create it first`);
+    if (client.isPublic || !client.verified) throw invalidField('introspectors', `names ${name}, which is public or registered itself`);
+  }
+}
+
+async function save(needs: OperationNeeds, id: string, edit: (old?: ResourceDefinition) => object): Promise<View> {
+  await needs.resources.store.save(id, (old) => parseInput(resourceFields, edit(old)));
+  await needs.changes.catchUp();
+  return viewOf(needs, find(needs, id));
+}
+
+async function change(needs: OperationNeeds, id: string, changesOf: (old: ResourceDefinition) => object): Promise<View> {
+  return save(needs, findEditable(needs, id).id, (old) => {
+    if (!old) throw noSuchResource(id);
+    return withChanges(old, changesOf(old));
+  });
+}
+
+const writing = { access: 'write', output: resourceView, note: (details: object) => ({ details }) } as const;
+
+export const RESOURCE_OPERATIONS = {
+  'resources list': operation({
+    summary: 'List the resources, which are the APIs that tokens are for',
+    access: 'read',
+    route: 'GET /resources',
+    input: z.strictObject(listing),
+    output: pageOf(resourceView),
+    async run(needs, { search = '', ...paging }) {
+      const [after = ''] = keyAfter(paging, 1) ?? [];
+      const found = needs.resources.all
+        // The issuer stands in only until there is an API.
+        .filter(({ source, scopes }) => source !== 'server' || scopes.size > 0)
+        .filter((each) => each.id > after && [each.id, each.name, ...each.scopes.keys()].join('\n').toLowerCase().includes(search.toLowerCase()))
+        .sort((a, b) => (a.id < b.id ? -1 : 1));
+      return toPage(found.map((each) => viewOf(needs, each)), paging, (each) => [each.id]);
+    },
+  }),
+
+  'resources show': operation({
+    summary: 'Show a resource and its scopes',
+    access: 'read',
+    route: 'GET /resources/:id',
+    input: named,
+    output: resourceView,
+    run: async (needs, input) => viewOf(needs, find(needs, input.id)),
+  }),
+
+  'resources create': operation({
+    ...writing,
+    summary: 'Create a resource. The first one becomes the default',
+    route: 'POST /resources',
+    input: resourceFields,
+    async run(needs, given) {
+      const { resources } = needs;
+      const taken = conflict(`The resource ${given.id} exists already. Update it instead.`);
+      const known = resources.find(given.id);
+      if (known && (known.source !== 'server' || known === resources.admin || known.scopes.size > 0)) throw taken;
+      await check(needs, given);
+      const isFirst = resources.all.every(({ source, scopes }) => source === 'server' && scopes.size === 0);
+      return save(needs, given.id, (old) => {
+        if (old) throw taken;
+        return { ...given, default: given.default ?? isFirst };
+      });
+    },
+  }),
+
+  'resources update': operation({
+    ...writing,
+    summary: 'Change some fields of a resource',
+    route: 'PATCH /resources/:id',
+    input: named.extend(changeable(fields)),
+    async run(needs, { id, ...changes }) {
+      await check(needs, changes);
+      return change(needs, id, () => changes);
+    },
+  }),
+
+  'resources delete': operation({
+    ...writing,
+    summary: "Delete a resource, with its consents, its API keys and its users' tokens",
+    route: 'DELETE /resources/:id',
+    input: named,
+    async run(needs, input) {
+      const view = viewOf(needs, findEditable(needs, input.id));
+      await needs.resources.store.remove(view.id);
+      return view;
+    },
+  }),
+
+  'scopes set': operation({
+    ...writing,
+    summary: 'Add a scope to a resource, or change what the consent page says of it',
+    route: 'PUT /resources/:resource/scopes/:scope',
+    input: z.strictObject({ resource: id, scope: apiScope, description: text.describe('What it allows, in plain words') }),
+    run: (needs, { resource, scope, description }) =>
+      change(needs, resource, ({ scopes }) => ({ scopes: { ...scopes, [scope]: description } })),
+  }),
+
+  'scopes remove': operation({
+    ...writing,
+    summary: 'Take a scope from a resource. New tokens no longer carry it',
+    route: 'DELETE /resources/:resource/scopes/:scope',
+    input: z.strictObject({ resource: id, scope: apiScope }),
+    run: (needs, { resource, scope }) =>
+      change(needs, resource, ({ scopes }) => {
+        if (!Object.hasOwn(scopes, scope)) throw notFound(`The resource has no scope ${scope}.`);
+        return { scopes: withChanges(scopes, { [scope]: null }) };
+      }),
+  }),
+};

@@ -1,0 +1,74 @@
+// How an operation names a user, and how one is shown.
+import { z } from 'zod';
+import { passwordFault } from '../config/password-rules.js';
+import { text } from '../config/values.js';
+import { editUser, findStoredUser, type StoredUser } from '../users/editing.js';
+import type { User } from '../users/user.js';
+import { conflict, invalid, invalidField, notFound, type OperationNeeds } from './operation.js';
+
+export const userName = z.union([text.max(255), z.int().transform(String)], 'must be a text or a whole number');
+
+export const whichUser = { user: userName.describe("The user's id, email or username") };
+
+export const userView = z.object({
+  id: z.string(),
+  email: z.string().optional(),
+  emailVerified: z.boolean().default(false),
+  username: z.string().optional(),
+  name: z.string().optional(),
+  roles: z.array(z.string()).default([]),
+  details: z.record(z.string(), z.unknown()).default({}),
+  active: z.boolean().default(true),
+  hasPassword: z.boolean().optional(),
+  createdAt: z.string().optional(),
+});
+
+export async function lookUpUser({ users }: OperationNeeds, name: string): Promise<User | undefined> {
+  const [byId, byIdentity] = [await users.find(name), await users.findByIdentity(name)];
+  if (byId && byIdentity && byId.id !== byIdentity.id) {
+    throw invalid(`${name} is one user's id and another's name. Use the other of the two.`);
+  }
+  return byId ?? byIdentity;
+}
+
+export function noSuchUser(name: string | undefined): Error {
+  return notFound(`There is no user ${name}. Check the spelling, and that these settings have the users or the userSource.`);
+}
+
+export async function findUser(needs: OperationNeeds, name: string): Promise<User> {
+  return (await lookUpUser(needs, name)) ?? Promise.reject(noSuchUser(name));
+}
+
+/** A user whom the source has dropped, or never knew, can still own something under their id. */
+export async function subjectOf(needs: OperationNeeds, name: string): Promise<string> {
+  return (await lookUpUser(needs, name))?.id ?? name;
+}
+
+export function requireStore({ users }: OperationNeeds): void {
+  if (!users.usesStore) throw conflict('Users come from the userSource. Change them there.');
+}
+
+export async function findStored(needs: OperationNeeds, name: string): Promise<StoredUser> {
+  requireStore(needs);
+  const stored = await findStoredUser(needs.database, (await findUser(needs, name)).id);
+  return stored ?? Promise.reject(conflict(`${name} is not in the database, and cannot be changed.`));
+}
+
+export async function changeUser(needs: OperationNeeds, name: string, edit: (old: User) => User): Promise<StoredUser> {
+  const { id } = await findStored(needs, name);
+  await editUser(needs.database, id, edit);
+  return (await findStoredUser(needs.database, id)) ?? Promise.reject(noSuchUser(name));
+}
+
+export function requireGoodPassword(password: string, user: Omit<User, 'id'>): void {
+  const fault = passwordFault(password, user);
+  if (fault) throw invalidField('password', fault);
+}
+
+/** Ends a user's sign-ins and tokens, and tells the clients. Consents and API keys stay. */
+export async function signOutEverywhere(needs: OperationNeeds, id: string): Promise<void> {
+  // Sign-ins first, or one of them could get new tokens in between.
+  await needs.signIns.endAll(id);
+  await needs.grants.revokeAll({ subjects: [id] }, 'user_revoked');
+  await needs.notifyLogout({ subject: id });
+}

@@ -1,0 +1,41 @@
+import type { AuditLog } from '../audit/log.js';
+import type { Settings } from '../config/schema.js';
+import type { Keyring } from '../crypto/keyring.js';
+import { describeError, type Logger } from '../log/logger.js';
+import { isRotationDue, type KeyStore } from './key-store.js';
+import type { SigningKeys } from './signing-keys.js';
+
+interface Needs {
+  settings: Settings;
+  keyStore: KeyStore;
+  keys: SigningKeys;
+  keyring: Keyring;
+  audit: { log: AuditLog };
+  log: Logger;
+}
+
+/** Every instance keeps the schedule, and the first to find a rotation due does it. Returns the function that stops it. */
+export function startKeySchedule({ settings, keyStore, keys, keyring, audit, log }: Needs): () => Promise<void> {
+  const { rotateEvery, publishAhead } = settings.keys;
+  if (rotateEvery === null) return async () => {};
+  let running: Promise<void> | undefined;
+
+  async function rotateIfDue(minAge: number): Promise<void> {
+    if (!isRotationDue(keys().stored, minAge, Date.now()) || !(await keyStore.rotate(keyring, publishAhead, minAge))) return;
+    audit.log.add({ action: 'keys rotate', outcome: 'done', via: 'schedule' });
+    log.info({ signsIn: publishAhead }, 'published new signing keys');
+  }
+
+  const check = (): void => {
+    running ??= rotateIfDue(rotateEvery)
+      .catch((error) => log.warn(describeError(error), 'could not rotate the signing keys'))
+      .finally(() => {
+        running = undefined;
+      });
+  };
+  const timer = setInterval(check, Math.min(60_000, rotateEvery * 100)).unref();
+  return async () => {
+    clearInterval(timer);
+    await running;
+  };
+}
