@@ -1,14 +1,37 @@
 import { defineConfig } from 'vitest/config';
 import { findChromium } from './test/support/find-chromium.js';
+import { findPeers } from './test/support/find-peers.js';
 
 const PLAIN = ['test/{config,crypto,log,scripts}/**/*.test.ts'];
 const BROWSER = ['test/browser/**/*.test.ts'];
 const PACKAGE = ['test/package/**/*.test.ts'];
-const ON_A_DATABASE = { include: ['test/**/*.test.ts'], exclude: [...PLAIN, ...BROWSER, ...PACKAGE] };
+const PEERS = ['test/peers/**/*.test.ts'];
+const ON_A_DATABASE = { include: ['test/**/*.test.ts'], exclude: [...PLAIN, ...BROWSER, ...PACKAGE, ...PEERS] };
 
 const postgresUrl = process.env.TEST_DATABASE_URL;
 const chromium = findChromium();
 const runsEverything = Boolean(process.env.TEST_EVERYTHING);
+
+const programs = {
+  ...findPeers(),
+  chromium: { path: chromium, remedy: 'install Chromium or Chrome, or set CHROMIUM_PATH' },
+};
+const paths = Object.fromEntries(Object.entries(programs).map(([name, { path }]) => [name, path]));
+
+/** The programs that each file of test/peers needs. */
+const PEER_NEEDS = {
+  authlib: ['python'],
+  'mod-auth-openidc': ['apache', 'nginx', 'chromium'],
+  nginx: ['nginx', 'chromium'],
+  'oauth2-proxy': ['oauth2Proxy', 'chromium'],
+  php: ['php'],
+};
+const absentPeers = Object.entries(PEER_NEEDS)
+  .map(([name, needs]) => ({
+    name,
+    lacks: needs.flatMap((need) => (paths[need] ? [] : programs[need].remedy)).join('; '),
+  }))
+  .filter(({ lacks }) => lacks);
 
 const suites = [
   { name: 'plain', include: PLAIN },
@@ -24,7 +47,13 @@ const suites = [
     name: 'browser',
     include: BROWSER,
     provide: { postgresUrl, chromium },
-    lacks: !chromium && 'install Chromium or Chrome, or set CHROMIUM_PATH',
+    lacks: !chromium && programs.chromium.remedy,
+  },
+  {
+    name: 'peers',
+    include: PEERS,
+    exclude: absentPeers.map(({ name }) => `test/peers/${name}.test.ts`),
+    provide: { postgresUrl, ...paths },
   },
   {
     name: 'package',
@@ -33,7 +62,10 @@ const suites = [
   },
 ];
 
-const leftOut = suites.filter(({ lacks }) => lacks).map(({ name, lacks }) => `Left out the ${name} suite: ${lacks}.`);
+const leftOut = [
+  ...suites.filter(({ lacks }) => lacks).map(({ name, lacks }) => `Left out the ${name} suite: ${lacks}.`),
+  ...absentPeers.map(({ name, lacks }) => `Left out the peer ${name}: ${lacks}.`),
+];
 if (runsEverything && leftOut.length > 0) throw new Error(`TEST_EVERYTHING is set.\n${leftOut.join('\n')}`);
 
 export default defineConfig({

@@ -1,0 +1,34 @@
+import { spawnSync } from 'node:child_process';
+import { existsSync } from 'node:fs';
+import { delimiter, join } from 'node:path';
+
+export const APACHE_MODULES = '/usr/lib/apache2/modules';
+
+// Debian leaves /usr/sbin out of an ordinary user's path.
+const FOLDERS = [...(process.env.PATH ?? '').split(delimiter), '/usr/sbin'];
+
+function find(name, isFit = () => true) {
+  return FOLDERS.map((folder) => join(folder, name)).find((path) => existsSync(path) && isFit(path));
+}
+
+const succeedsWith = (args) => (path) => spawnSync(path, args, { stdio: 'ignore' }).status === 0;
+
+/** The path of each program that the peers suite drives, or undefined, and the way to get it. */
+export function findPeers() {
+  return {
+    python: {
+      path: find('python3', succeedsWith(['-c', 'import authlib, jwt, requests'])),
+      remedy: 'install python3-authlib, python3-jwt and python3-requests',
+    },
+    php: {
+      path: find('php', succeedsWith(['--ri', 'curl'])),
+      remedy: 'install php-cli and php-curl',
+    },
+    apache: {
+      path: find('apache2', () => existsSync(join(APACHE_MODULES, 'mod_auth_openidc.so'))),
+      remedy: 'install apache2-bin and libapache2-mod-auth-openidc',
+    },
+    nginx: { path: find('nginx'), remedy: 'install nginx' },
+    oauth2Proxy: { path: find('oauth2-proxy'), remedy: 'put oauth2-proxy on the path' },
+  };
+}
