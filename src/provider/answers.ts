@@ -31,6 +31,8 @@ export function sendAnswer(web: Web, ctx: Context, answer: ProviderAnswer): void
       ? { ...body, error: refusal.code, error_description: toErrorDescription(refusal.message) }
       : body;
   ctx.set({ 'X-Content-Type-Options': 'nosniff', ...others });
+  // Koa calls an empty body text, and oidc-client-ts refuses any type but JSON.
+  if (body === '') ctx.remove('Content-Type');
   if (others['access-control-allow-origin']) ctx.set(EXPOSED_HEADERS);
 }
 

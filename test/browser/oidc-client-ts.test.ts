@@ -72,7 +72,6 @@ test('it renews its tokens twice without leaving the page', async () => {
 
 test('signing out revokes its tokens, ends the session and returns with its state', async () => {
   const { page, user } = await signedIn(PLAIN, { revokeTokensOnSignout: true });
-  page.on("pageerror", (e) => console.log(e)); page.on("console", (e) => console.log(e.text()));page.on("response", async (r) => console.log(r.url(), r.status(), r.headers()));//DBG
   await page.evaluate(() => void manager().signoutRedirect({ state: 'kept' }));
   await page.getByRole('button', { name: 'Sign out' }).click();
   await page.waitForURL(`${app.origin}/bye?*`);
