@@ -37,7 +37,8 @@ const flags = {
   'oidc-extra-audience': API,
 };
 const args = Object.entries(flags).map(([name, value]) => `--${name}=${value}`);
-beforeEach((await startDaemon(inject('oauth2Proxy'), args, port)).logOnFailure);
+const proxy = await startDaemon(inject('oauth2Proxy'), args, port);
+beforeEach(proxy.logOnFailure);
 
 async function signedIn(user = OWNER) {
   const page = await newPage();
@@ -63,6 +64,7 @@ test('a user signs in, and the upstream gets the page that they asked for and wh
 
 test('it turns away a user whose email is not verified', async () => {
   expect(await (await signedIn(MEMBER)).innerText('body')).toContain('Internal Server Error');
+  await proxy.waitFor(/isn't verified/);
 });
 
 test('it refreshes, and refreshes again with the token that replaced the first', async () => {

@@ -26,7 +26,7 @@ export async function startDaemon(command, args, port) {
   });
   await vi.waitUntil(() => daemon.child.exitCode !== null || isOpen(port), { timeout: 50_000 });
   if (daemon.child.exitCode !== null) throw new Error(`${command} did not start: ${daemon.output}`);
-  return { logOnFailure: () => onTestFailed(() => console.error(daemon.output)) };
+  return { waitFor: daemon.waitFor, logOnFailure: () => onTestFailed(() => console.error(daemon.output)) };
 }
 
 /** The app behind a gateway. It answers with the path and headers that reached it. */
