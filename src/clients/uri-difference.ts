@@ -23,6 +23,17 @@ const KINDS: [string, (uri: string) => unknown][] = [
   ['in its query or fragment', (uri): string => uri.replace(/[?#].*/s, '')],
 ];
 
+/**
+ * An address for the log. Clients send the whole URL of their callback by mistake, with the code in it, so the values
+ * in its query and fragment and any password are left out.
+ */
+export function forLog(uri: string): string {
+  return uri
+    .slice(0, 200)
+    .replace(/(?<=\/\/)[^/?#]*@/, '...@')
+    .replace(/(=|%3D|%253D)[^&#]+/gi, '$1...');
+}
+
 function sharedLength(a: string, b: string): number {
   let length = 0;
   while (length < a.length && a[length] === b[length]) length++;
@@ -42,6 +53,6 @@ export function uriDifference(given: string, registered: readonly string[]): Uri
   const character = (text: string): string => (at < text.length ? JSON.stringify(text[at]) : 'the end');
   return {
     kind: KINDS[rank]?.[0] ?? 'in more than one part, or in its path',
-    exactly: `at character ${at + 1}, ${character(given)} instead of ${character(uri)}: got ${given.slice(0, 200)}, expected ${uri}`,
+    exactly: `at character ${at + 1}, ${character(given)} instead of ${character(uri)}: got ${forLog(given)}, expected ${uri}`,
   };
 }

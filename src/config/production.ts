@@ -1,3 +1,4 @@
+import { passwordFault } from './password-rules.js';
 import { issuerOf, type Settings } from './schema.js';
 import { listProblems } from './setup-error.js';
 
@@ -14,6 +15,10 @@ export function checkProduction(settings: Settings, { demo = false } = {}): void
     !settings.database && 'The embedded database can lose data in a crash. Set DATABASE_URL to a PostgreSQL database.',
     settings.development && 'Development mode shows strangers why a request failed. Remove development: true.',
     demo && 'The demo prints a working password. Run "grantry serve" without --demo.',
+    ...settings.users.map((user, index) => {
+      const fault = passwordFault(user.password, user);
+      return fault && `users[${index}].password ${fault}. Choose another, such as four unrelated words.`;
+    }),
   ].filter((problem) => typeof problem === 'string');
   if (problems.length > 0) throw listProblems('These settings are not safe with NODE_ENV=production:', problems);
 }

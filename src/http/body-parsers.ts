@@ -22,7 +22,13 @@ export const BUILT_IN_PARSERS: BodyParsers = {
   ...Object.fromEntries(JSON_TYPES.map((type) => [type, parseJson])),
 };
 
-function parseForm(text: string, contentType: string): URLSearchParams {
+function parseForm(body: string, contentType: string): URLSearchParams {
+  // What `curl -d` does to JSON. Read as a form, it would only seem to lack every parameter.
+  if (/^\s*\{\s*"/.test(body)) {
+    throw new Refusal(400, 'invalid_request', 'The body is JSON: send it with Content-Type: application/json.');
+  }
+  // A body that was read from a file ends with a line break. One that belongs to a value is encoded.
+  const text = body.replace(/\r?\n$/, '');
   if (!/charset="?iso-8859-1/i.test(contentType)) return new URLSearchParams(text);
   // Java's clients say this whatever they send, so it is believed only where the bytes are not UTF-8.
   const asUtf8 = text.replace(/(%[89a-f][\da-f])+/gi, (escaped) => {

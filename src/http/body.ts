@@ -38,9 +38,15 @@ async function readText({ req }: Context): Promise<string> {
 
 /** The raw text is preferred, as parsers nest and merge parameters. */
 function leftByApp({ request }: Context): Body {
-  const { rawBody, body = {} } = request as { rawBody?: unknown; body?: unknown };
-  const text = [rawBody, body].find((each) => typeof each === 'string' || Buffer.isBuffer(each))?.toString();
-  checkSize(text ?? JSON.stringify(body));
+  const { rawBody, body } = request as { rawBody?: unknown; body?: unknown };
+  if (rawBody === undefined && body === undefined) {
+    throw new Error(
+      "Middleware before Grantry read the request's body, and left neither ctx.request.body nor rawBody.",
+    );
+  }
+  const raw = [rawBody, body].find((each) => typeof each === 'string' || Buffer.isBuffer(each));
+  const text = raw?.toString().replace(/^\uFEFF/, '');
+  checkSize(text ?? JSON.stringify(body ?? {}));
   return text === undefined ? { parsed: body } : { text };
 }
 

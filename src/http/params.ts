@@ -1,6 +1,7 @@
 import type { Context } from 'koa';
 import { readBody } from './body.js';
 import { type BodyParsers, BUILT_IN_PARSERS, FORM, REPEATABLE, toParams } from './body-parsers.js';
+import { repeated } from './json.js';
 import { Refusal } from './refusal.js';
 
 /** The parameters of a request: a POST's body, or any other request's query. `ownParsers` are the app's. */
@@ -17,6 +18,12 @@ export async function readParams(ctx: Context, ownParsers: BodyParsers = {}): Pr
 export function repeatedParameter(params: URLSearchParams): string | undefined {
   const seen = new Set<string>();
   return [...params.keys()].find((name) => !REPEATABLE.includes(name) && seen.size === seen.add(name).size);
+}
+
+export function refuseRepeats(params: URLSearchParams): URLSearchParams {
+  const twice = repeatedParameter(params);
+  if (twice !== undefined) throw repeated(twice);
+  return params;
 }
 
 async function parseBody(ctx: Context, ownParsers: BodyParsers): Promise<URLSearchParams> {

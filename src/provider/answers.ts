@@ -23,7 +23,7 @@ export function sendAnswer(web: Web, ctx: Context, answer: ProviderAnswer): void
   const { status, headers, body, refusal } = answer;
   if (refusal && body === undefined) throw toErrorPage(refusal, linkTo(answer.client));
   if (refusal) logRefusal(web, ctx, refusal.code, refusal.options.detail ?? refusal.message, refusal.options);
-  const { vary, ...others } = headers;
+  const { vary, ...others } = refusal ? withDescription(headers, toErrorDescription(refusal.message)) : headers;
   if (vary) ctx.vary(vary);
   ctx.status = status;
   ctx.body =
@@ -34,6 +34,28 @@ export function sendAnswer(web: Web, ctx: Context, answer: ProviderAnswer): void
   // Koa calls an empty body text, and oidc-client-ts refuses any type but JSON.
   if (body === '') ctx.remove('Content-Type');
   if (others['access-control-allow-origin']) ctx.set(EXPOSED_HEADERS);
+}
+
+/** Many libraries show only the challenge, and a browser brings only the redirect. So these get our words too. */
+function withDescription(headers: Record<string, string>, description: string): Record<string, string> {
+  const { location, 'www-authenticate': challenge } = headers;
+  const encoded = new URLSearchParams({ error_description: description });
+  return {
+    ...headers,
+    ...(challenge && {
+      'www-authenticate': challenge.replace(
+        /error_description="(\\.|[^"\\])*"/g,
+        () => `error_description="${description}"`,
+      ),
+    }),
+    // The last error in the address is ours: the query that the client registered comes before it.
+    ...(location && {
+      location: location.replace(
+        /^(.*[?&#]error=[^&#]*)(&error_description=[^&#]*)?/,
+        (_all, head) => `${head}&${encoded}`,
+      ),
+    }),
+  };
 }
 
 /** A client's fault, told to the person who was sent here by it. */

@@ -5,13 +5,13 @@ import { ownsOrigin } from '../clients/client.js';
 import { hasValidChecksum } from '../crypto/checksum.js';
 import { checkSize } from '../http/body.js';
 import { logRefusal } from '../http/failures.js';
-import { repeated } from '../http/json.js';
-import { readParams, repeatedParameter } from '../http/params.js';
+import { readParams, refuseRepeats } from '../http/params.js';
 import { Refusal, wrongMethod } from '../http/refusal.js';
 import { PATHS } from '../http/site.js';
 import { EXPOSED_HEADERS, headersOf, sendAnswer } from './answers.js';
 import { toProviderParams, withDefaults } from './authorization-params.js';
 import type { Call, CallProvider, ProviderAnswer } from './call.js';
+import { whyInactive, whyNotRevoked } from './causes/token-status.js';
 import { readCredentials } from './client-authentication.js';
 import type { ReadClientDocument } from './client-documents.js';
 import { announceToken, commitTokens } from './commit.js';
@@ -37,6 +37,8 @@ export function createClientEndpoints(
 
   function endpoint(path: string, steps: (request: ClientRequest) => Promise<ProviderAnswer>): Middleware {
     return async (ctx) => {
+      // RFC 6749 §5.1 asks for both.
+      ctx.set({ 'Cache-Control': 'no-store', Pragma: 'no-cache' });
       const params = await readRequest(needs, ctx);
       const { authorization, basic } = await readCredentials(needs, ctx.get('authorization'), params);
       const call: Call = { caller: callerOf(ctx), params, basic };
@@ -74,18 +76,22 @@ export function createClientEndpoints(
 
       const found = key && (await needs.introspectApiKey(key, answer.client.id));
       if (found) return { ...answer, body: { ...found, iss: web.site.issuer } };
-      logRefusal(web, ctx, 'inactive', await whyInactive(call), { clientId: answer.client.id });
+      const clientId = answer.client.id;
+      logRefusal(web, ctx, 'inactive', await whyInactive(needs, call, token, clientId), { clientId });
       return answer;
     }),
 
     // The provider checks the request and the client. It would overlook a token that is inactive for the moment, such
     // as a disabled user's, and that token would come back with the user.
-    revoke: endpoint(PATHS.revoke, async ({ params, ask }) => {
+    revoke: endpoint(PATHS.revoke, async ({ ctx, params, ask }) => {
       const token = takeToken(params);
       const answer = await ask();
-      if (token && answer.client && !answer.refusal) {
-        await (token.includes('.') ? tokens.accessTokens : tokens.refreshTokens).revoke(token, answer.client.id);
-      }
+      if (!token || !answer.client || answer.refusal) return answer;
+
+      const clientId = answer.client.id;
+      const cause = await whyNotRevoked(needs, token, clientId);
+      await (token.includes('.') ? tokens.accessTokens : tokens.refreshTokens).revoke(token, clientId);
+      if (cause) logRefusal(web, ctx, 'inactive', cause, { clientId });
       return answer;
     }),
 
@@ -109,8 +115,7 @@ async function readRequest({ web, clients }: ProviderNeeds, ctx: Context): Promi
   const client = origin && (await clients.find(params.get('client_id') ?? ''));
   if (client && ownsOrigin(client, origin)) ctx.set({ 'Access-Control-Allow-Origin': origin, ...EXPOSED_HEADERS });
 
-  const twice = repeatedParameter(params);
-  if (twice !== undefined) throw repeated(twice);
+  refuseRepeats(params);
   // Other formats can be shorter than the form that the provider gets.
   checkSize(params.toString());
   const misplaced = ['client_secret', 'grant_type', 'token'].find((name) => name in ctx.query && !params.has(name));
@@ -128,11 +133,4 @@ function takeToken(params: URLSearchParams): string | undefined {
   const token = params.get('token') || undefined;
   if (token) params.set('token', 'taken');
   return token;
-}
-
-async function whyInactive({ presentedJwt, accessToken }: Call): Promise<string> {
-  const token = presentedJwt && (await accessToken);
-  if (!token) return "it is no active refresh token of this client, and no active API key of this client's resources";
-  if (typeof token === 'string') return token;
-  return `the token is active, but was issued to ${token.claims.client_id}, and the caller is not among the introspectors of ${token.claims.aud}`;
 }

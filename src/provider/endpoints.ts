@@ -1,7 +1,7 @@
 // The endpoints that programs call.
 import type { Middleware } from 'koa';
 import { callerOf } from '../caller/binding.js';
-import { readParams } from '../http/params.js';
+import { readParams, refuseRepeats } from '../http/params.js';
 import type { Route } from '../http/routes.js';
 import { PATHS } from '../http/site.js';
 import { headersOf, sendAnswer } from './answers.js';
@@ -17,9 +17,12 @@ export function protocolRoutes(needs: ProviderNeeds, callProvider: CallProvider,
   /** An endpoint without client authentication, or the CORS preflight of any. */
   function open(path: string, amend?: (body: unknown) => object): Middleware {
     return async (ctx) => {
-      const request = { method: ctx.method, path, params: await readParams(ctx, web.bodyParsers) };
+      const params = await readParams(ctx, web.bodyParsers);
+      if (path === PATHS.userinfo) refuseRepeats(params);
+      // HTTP Basic is a client's own or a proxy's, and counts as no token (RFC 6750 §3.1).
+      const authorization = ctx.get('authorization').replace(/^basic .*/i, '');
       const answer = await callProvider(
-        { ...request, headers: headersOf(ctx, ctx.get('authorization')) },
+        { method: ctx.method, path, params, headers: headersOf(ctx, authorization) },
         { caller: callerOf(ctx) },
       );
       if (amend && answer.body) answer.body = amend(answer.body);

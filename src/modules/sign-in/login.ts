@@ -3,7 +3,7 @@ import { requireValidated } from '../../authorize/order.js';
 import type { AuthorizeMiddleware } from '../../authorize/request.js';
 import { csrfToken, isGenuineForm, STALE_FORM } from '../../http/csrf.js';
 import { logRefusal } from '../../http/failures.js';
-import { readParams } from '../../http/params.js';
+import { readParams, refuseRepeats } from '../../http/params.js';
 import { seeOther } from '../../http/redirect.js';
 import type { Route } from '../../http/routes.js';
 import { PATHS } from '../../http/site.js';
@@ -66,7 +66,7 @@ function showForm(
 
 async function submit(services: Services, ctx: Context): Promise<void> {
   const { web } = services;
-  const form = await readParams(ctx);
+  const form = refuseRepeats(await readParams(ctx));
   const identity = form.get('username') ?? '';
   const password = form.get('password') ?? '';
   if (!isGenuineForm(web, ctx, form)) {

@@ -4,7 +4,8 @@ import type { Context } from 'koa';
 import { linkTo } from '../../clients/client.js';
 import { isCrossOriginPost } from '../../http/browser.js';
 import { csrfToken, isGenuineForm, STALE_FORM } from '../../http/csrf.js';
-import { readParams } from '../../http/params.js';
+import { logRefusal } from '../../http/failures.js';
+import { readParams, refuseRepeats } from '../../http/params.js';
 import { seeOther } from '../../http/redirect.js';
 import type { Route } from '../../http/routes.js';
 import { PATHS } from '../../http/site.js';
@@ -38,19 +39,33 @@ export function logoutRoutes(services: Services, { hasLoginPage }: { hasLoginPag
   }
 
   async function start(ctx: Context): Promise<void> {
-    const params = await readParams(ctx);
+    const params = refuseRepeats(await readParams(ctx, web.bodyParsers));
     // A POST from another site carries no session cookie. A GET will.
     if (isCrossOriginPost(web.site, ctx)) return seeOther(ctx, web.site.url(PATHS.logout, params));
     const request = await validateLogout(params);
+    if (params.get('post_logout_redirect_uri') && !request.client) {
+      logRefusal(
+        web,
+        ctx,
+        'invalid_request',
+        'post_logout_redirect_uri is ignored, because the request names no client',
+        {
+          fix: 'Send id_token_hint or client_id with it.',
+        },
+      );
+    }
     if (await services.isSignedInAnywhere(ctx)) return ask(ctx, request);
     // Nobody is sent unasked to an address that anyone could have registered.
     leave(web, ctx, request.client?.verified ? request : { client: request.client }, ownPage(PATHS.login));
   }
 
   async function confirm(ctx: Context): Promise<void> {
-    const form = await readParams(ctx);
+    const form = refuseRepeats(await readParams(ctx));
     const request = await validateLogout(form);
-    if (!isGenuineForm(web, ctx, form)) return ask(ctx, request, STALE_FORM);
+    if (!isGenuineForm(web, ctx, form)) {
+      logRefusal(web, ctx, 'invalid_request', 'the CSRF token or the Origin header is wrong');
+      return ask(ctx, request, STALE_FORM);
+    }
     await services.logout(ctx);
     leave(web, ctx, request, ownPage(PATHS.login));
   }

@@ -11,13 +11,13 @@ export const explainClient: Explainer = async (failure, needs) => {
   const [registered, used] = [client.metadata.token_endpoint_auth_method, methodOf(failure)];
   if (error.error_detail?.startsWith('the provided authentication mechanism does not match')) {
     return {
-      description: `the client authenticated by ${used}, and is registered for ${registered}`,
+      description: `the client ${used === 'none' ? 'sent no secret or assertion' : `authenticated by ${used}`}, and is registered for ${registered}`,
       fix: `Make the client use ${registered}, or change token_endpoint_auth_method of the client ${client.id}.`,
     };
   }
   if (registered !== 'private_key_jwt') {
     return {
-      cause: `the secret that came by ${used} is not the client's`,
+      cause: `the secret that came by ${used} is not the client's${flawOfSecret(failure)}`,
       fix: `Compare it with client_secret of the client ${client.id}.`,
     };
   }
@@ -30,6 +30,17 @@ export const explainClient: Explainer = async (failure, needs) => {
     fix: `Sign a new assertion for each request, for the audience ${needs.web.site.issuer}, with a key in jwks or at jwks_uri.`,
   };
 };
+
+/** The slips that can be named without giving away anything of the secret. */
+function flawOfSecret({ request: { params }, call }: Failure): string {
+  const secret = call.basic?.secrets[0] ?? params.get('client_secret') ?? '';
+  if (!secret) return ': it is empty';
+  if (secret !== secret.trim()) return ': it begins or ends with white space';
+  if (/^(["']).*\1$/.test(secret)) return ': it is in quotes';
+  return !call.basic && secret.includes(' ')
+    ? ': it has a space, which is what a + becomes unless it is form-encoded'
+    : '';
+}
 
 function methodOf({ request: { params }, call }: Failure): string {
   if (params.get('client_assertion')) return 'private_key_jwt';

@@ -7,8 +7,17 @@ import { causeOf, type Explainer, type Explanation } from './explanation.js';
 import { explainGrant } from './grant.js';
 import { explainRedirect } from './redirect.js';
 import { explainRequest } from './request.js';
+import { explainUserinfo } from './userinfo.js';
+import { explainWording } from './wording.js';
 
-const EXPLAINERS: Explainer[] = [explainRedirect, explainClient, explainGrant, explainRequest];
+const EXPLAINERS: Explainer[] = [
+  explainRedirect,
+  explainClient,
+  explainGrant,
+  explainUserinfo,
+  explainWording,
+  explainRequest,
+];
 
 export async function explain(needs: ProviderNeeds, failure: Failure): Promise<Refusal> {
   const { error, client } = failure;

@@ -1,4 +1,4 @@
-import { uriDifference } from '../../clients/uri-difference.js';
+import { forLog, uriDifference } from '../../clients/uri-difference.js';
 import type { Explainer } from './explanation.js';
 
 export const explainRedirect: Explainer = ({ error, request, client }) => {
@@ -10,7 +10,7 @@ export const explainRedirect: Explainer = ({ error, request, client }) => {
 
   const given = request.params.get(name) ?? '';
   const difference = uriDifference(given, client.metadata[`${name}s`]);
-  const fix = `Send a registered address exactly, or add this one to ${name}s of the client ${client.id}: ${given}`;
+  const fix = `Send a registered address exactly, or add this one to ${name}s of the client ${client.id}: ${forLog(given)}`;
   if (!difference) return { description: `this client has no ${name}s`, fix };
   return {
     description: `${name} differs from the registered one ${difference.kind}`,
