@@ -1,6 +1,7 @@
 import { passwordFault } from './password-rules.js';
 import { issuerOf, type Settings } from './schema.js';
 import { listProblems } from './setup-error.js';
+import { isLoopback } from './values.js';
 
 const MAKE_A_SECRET = 'Set GRANTRY_SECRET to the output of: openssl rand -base64 32';
 
@@ -15,12 +16,23 @@ export function checkProduction(settings: Settings, { demo = false } = {}): void
     !settings.database && 'The embedded database can lose data in a crash. Set DATABASE_URL to a PostgreSQL database.',
     settings.development && 'Development mode shows strangers why a request failed. Remove development: true.',
     demo && 'The demo prints a working password. Run "grantry serve" without --demo.',
+    // RFC 9700 §2.6
+    ...settings.clients.map(
+      ({ redirect_uris }, index) =>
+        redirect_uris.some(isInClear) &&
+        `clients[${index}].redirect_uris would send codes over the network in clear. Use https, or http on loopback.`,
+    ),
     ...settings.users.map((user, index) => {
       const fault = passwordFault(user.password, user);
       return fault && `users[${index}].password ${fault}. Choose another, such as four unrelated words.`;
     }),
   ].filter((problem) => typeof problem === 'string');
   if (problems.length > 0) throw listProblems('These settings are not safe with NODE_ENV=production:', problems);
+}
+
+function isInClear(uri: string): boolean {
+  const url = new URL(uri);
+  return url.protocol === 'http:' && !isLoopback(url);
 }
 
 /** Catches what people type in place of a random value. It cannot prove that a secret is random. */

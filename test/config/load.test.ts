@@ -129,6 +129,25 @@ describe('with NODE_ENV=production', () => {
     expect(message).toMatch(/GRANTRY_ISSUER.*\n.*GRANTRY_SECRET.*\n.*DATABASE_URL.*\n.*--demo/);
   });
 
+  test('development mode and a common password are refused, and the password is not quoted', () => {
+    const file = 'development: true\nusers: [{ email: a@example.com, password: iloveyou }]';
+    const message = messageOf(() => local(file, SAFE));
+    expect(message).toMatch(/development: true.*\n.*users\[0\].password is among the most common/);
+    expect(message).not.toContain('iloveyou');
+  });
+
+  test.each([
+    ['http://shop.example/cb', 'clients[0].redirect_uris would send codes'],
+    ['HTTP://localhost.example/cb', 'clients[0].redirect_uris would send codes'],
+    ...['https://shop.example/cb', 'http://127.0.0.1/cb', 'http://[::1]/cb', 'myapp://cb'].map((uri) => [
+      uri,
+      'no error',
+    ]),
+  ])('the redirect URI %s gives: %s', (uri, message) => {
+    const clients = [{ client_id: 'app', token_endpoint_auth_method: 'none', redirect_uris: [uri], scope: 'openid' }];
+    expect(messageOf(() => local(JSON.stringify({ clients }), SAFE))).toContain(message);
+  });
+
   test.each(['short', 'a'.repeat(64), 'password123'.repeat(4), 'please-change-me-before-going-to-production'])(
     'the secret %s is weak',
     (GRANTRY_SECRET) => {
