@@ -3,13 +3,21 @@ import { connect } from 'node:net';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { createAgent } from '../support/agent.js';
-import { API, CALLBACK, SHOP, WORKER } from '../support/fixtures.js';
+import { API, CALLBACK, DEVICE_CODE, SETTINGS, SHOP, WORKER } from '../support/fixtures.js';
 import { basic, toParams, VERIFIER } from '../support/protocol.js';
 import { serve } from '../support/server.js';
 
-const server = await serve({ throttle: { clientFailures: 100_000, perAddress: 100_000 } });
+const EXCHANGE = 'urn:ietf:params:oauth:grant-type:token-exchange';
+const ACCESS_TOKEN = 'urn:ietf:params:oauth:token-type:access_token';
+const server = await serve({
+  clients: SETTINGS.clients.map((client) =>
+    client === SHOP ? { ...SHOP, grant_types: [...SHOP.grant_types, DEVICE_CODE, EXCHANGE] } : client,
+  ),
+  throttle: { clientFailures: 100_000, perAddress: 100_000, pendingAuthorizations: 100_000 },
+});
 const agent = createAgent();
 const tokens = await server.tokens(SHOP, {}, { agent });
+const device = await server.startDevice(SHOP);
 
 test.each([
   [{}, 'invalid_request'],
@@ -87,6 +95,7 @@ const authorization = Object.fromEntries(new URL(server.authorizeUrl()).searchPa
 const OTHER_NAMES = [
   ...['nonce', 'prompt', 'max_age', 'resource', 'id_token_hint', 'login_hint', 'response_mode', 'claims', 'request'],
   ...['request_uri', 'resume', 'scope', 'state', 'client_id', 'client_secret', 'token_type_hint', '__proto__'],
+  ...['audience', 'actor_token', 'actor_token_type', 'requested_token_type', 'dpop_jkt', 'client_assertion'],
 ];
 
 test.each([
@@ -99,6 +108,21 @@ test.each([
   ],
   ['POST', '/oauth2/token', { grant_type: 'refresh_token', refresh_token: tokens.refresh_token }],
   ['POST', '/oauth2/token', { grant_type: 'client_credentials' }],
+  ['POST', '/oauth2/par', authorization],
+  ['GET', '/oauth2/authorize', { client_id: 'shop', request_uri: (await server.push(SHOP)).body.request_uri }],
+  ['POST', '/oauth2/device/authorize', { scope: 'openid invoices:read', resource: API }],
+  ['POST', '/oauth2/token', { grant_type: DEVICE_CODE, device_code: device.device_code }],
+  ['GET', '/oauth2/device', { user_code: device.user_code }],
+  [
+    'POST',
+    '/oauth2/device',
+    { ...agent.formOf(await agent.visit(device.verification_uri)).fields, user_code: device.user_code },
+  ],
+  [
+    'POST',
+    '/oauth2/token',
+    { grant_type: EXCHANGE, subject_token: tokens.access_token, subject_token_type: ACCESS_TOKEN },
+  ],
   ['POST', '/oauth2/introspect', { token: tokens.access_token }],
   ['POST', '/oauth2/revoke', { token: 'unknown' }],
   ['POST', '/oauth2/userinfo', { access_token: tokens.access_token }],
