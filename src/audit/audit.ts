@@ -51,6 +51,7 @@ export function startAudit(database: Queryable, events: EventBus, logger: Logger
     clientFailures.add(clientId, failure);
   });
 
-  const stop = async (): Promise<void> => void (await Promise.all([log.stop(), activity.stop(), clientFailures.stop()]));
+  const stop = async (): Promise<void> =>
+    void (await Promise.all([log.stop(), activity.stop(), clientFailures.stop()]));
   return { log, activity, clientFailures, stop };
 }

@@ -94,7 +94,10 @@ export async function openClients(settings: Settings, database: Queryable, chang
 
 async function readOverview(database: Queryable): Promise<{ grantTypes: string[]; switchedOff: string[] }> {
   const isDisabled = `metadata @> '{"disabled": true}'`;
-  const [overview = { grantTypes: [], switchedOff: [] }] = await database.query<{ grantTypes: string[]; switchedOff: string[] }>(
+  const [overview = { grantTypes: [], switchedOff: [] }] = await database.query<{
+    grantTypes: string[];
+    switchedOff: string[];
+  }>(
     `select array(select distinct jsonb_array_elements_text(metadata -> 'grant_types') from grantry.clients
          where source = 'operator' and not ${isDisabled} order by 1) as "grantTypes",
        array(select id from grantry.clients where ${isDisabled})

@@ -37,7 +37,12 @@ async function addSecret(on: Queryable, clientId: string, secret: NewSecret): Pr
 }
 
 /** False if the id is a stored client's, or that of a deleted one whose tokens are in date. Call it in a transaction. */
-export async function insertClient(on: Queryable, id: string, metadata: ClientMetadata, secret?: NewSecret): Promise<boolean> {
+export async function insertClient(
+  on: Queryable,
+  id: string,
+  metadata: ClientMetadata,
+  secret?: NewSecret,
+): Promise<boolean> {
   const rows = await on.query(
     `insert into grantry.clients (id, source, metadata) select $1::text, 'operator', $2::jsonb
      where not exists (select from grantry.revocations where type = 'client' and id = $1 and expires_at > now())
@@ -65,7 +70,10 @@ export function editClient(
     if (!old) return undefined;
     const metadata = edit(old.metadata);
     // A self-registered client that an operator has dealt with is not pruned, or it could come back switched on.
-    await transaction.query('update grantry.clients set metadata = $2, expires_at = null where id = $1', [id, metadata]);
+    await transaction.query('update grantry.clients set metadata = $2, expires_at = null where id = $1', [
+      id,
+      metadata,
+    ]);
     if (hasSecret(metadata) === hasSecret(old.metadata)) return undefined;
     await transaction.query('delete from grantry.client_secrets where client_id = $1', [id]);
     const secret = hasSecret(metadata) ? await newSecret() : undefined;

@@ -12,7 +12,9 @@ export async function listClients(
 ): Promise<Page<ClientRecord>> {
   const [after = ''] = keyAfter(paging, 1) ?? [];
   const declared = settings.clients
-    .filter(({ client_id, client_name = '' }) => `${client_id}\n${client_name}`.toLowerCase().includes(search?.toLowerCase() ?? ''))
+    .filter(({ client_id, client_name = '' }) =>
+      `${client_id}\n${client_name}`.toLowerCase().includes(search?.toLowerCase() ?? ''),
+    )
     .map(({ client_id: id, client_secret: _, ...metadata }): ClientRecord => ({ id, source: 'settings', metadata }))
     .filter(({ id }) => id > after);
   const stored = await readPage<ClientRecord>(

@@ -28,7 +28,9 @@ export function createResourceStore(database: Database): ResourceStore {
         );
         const definition = edit(old?.definition);
         if (definition.default) {
-          await transaction.query("update grantry.resources set definition = definition - 'default' where definition ? 'default'");
+          await transaction.query(
+            "update grantry.resources set definition = definition - 'default' where definition ? 'default'",
+          );
         }
         await transaction.query(
           `insert into grantry.resources (href, definition) values ($1, $2)

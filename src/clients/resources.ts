@@ -68,9 +68,17 @@ export async function openResources(settings: Settings, database: Database, chan
 
 type Defined = Resource & { default?: boolean };
 
-function toResource(definition: ResourceDefinition & { encryptionKey?: string[] }, source: Resource['source']): Defined {
+function toResource(
+  definition: ResourceDefinition & { encryptionKey?: string[] },
+  source: Resource['source'],
+): Defined {
   const { scopes, encryptionKey = [], ...rest } = definition;
-  return { ...rest, source, scopes: new Map(Object.entries(scopes)), encryptionKeys: encryptionKey.map(toEncryptionKey) };
+  return {
+    ...rest,
+    source,
+    scopes: new Map(Object.entries(scopes)),
+    encryptionKeys: encryptionKey.map(toEncryptionKey),
+  };
 }
 
 function serversOwn(id: string, scopes: Resource['scopes']): Resource {

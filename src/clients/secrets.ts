@@ -59,7 +59,8 @@ export function secretMatcher(database: Queryable): MatchSecret {
   return async (secrets, given) => {
     for (const { id, digest: expected, hash, validUntil } of secrets) {
       if (validUntil && validUntil <= Date.now()) continue;
-      if (!(expected ? equalInConstantTime(expected, digest(given)) : hash && (await matchesHash(hash, given)))) continue;
+      if (!(expected ? equalInConstantTime(expected, digest(given)) : hash && (await matchesHash(hash, given))))
+        continue;
       if (id) noteUse(id);
       return true;
     }

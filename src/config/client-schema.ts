@@ -1,6 +1,6 @@
-import { ADMIN_SCOPES, isReservedScope } from './admin-scopes.js';
 import { createPublicKey } from 'node:crypto';
 import { z } from 'zod';
+import { ADMIN_SCOPES, isReservedScope } from './admin-scopes.js';
 import { STANDING_GRANT_TYPES, TOKEN_EXCHANGE } from './grant-types.js';
 import { bindTo, flag, scopeList, text, webUrl } from './values.js';
 
@@ -111,8 +111,10 @@ export function checkClient(client: ClientMetadata, ctx: z.RefinementCtx): void 
 export function checkAdminAccess(client: ClientMetadata, ctx: z.RefinementCtx): void {
   const complain = (key: string, message: string): void => ctx.addIssue({ code: 'custom', path: [key], message });
   for (const scope of client.scope.filter(isReservedScope)) {
-    if (!ADMIN_SCOPES.has(scope)) complain('scope', `names ${scope}. The admin scopes are ${[...ADMIN_SCOPES.keys()].join(' and ')}`);
-    else if (!client.admin) complain('scope', `names ${scope}, which opens the admin API. If that is meant, set admin to true`);
+    if (!ADMIN_SCOPES.has(scope))
+      complain('scope', `names ${scope}. The admin scopes are ${[...ADMIN_SCOPES.keys()].join(' and ')}`);
+    else if (!client.admin)
+      complain('scope', `names ${scope}, which opens the admin API. If that is meant, set admin to true`);
   }
   const risky = client.admin && client.grant_types.find((type) => !STANDING_GRANT_TYPES.includes(type));
   if (risky) complain('grant_types', `cannot list ${risky} for an admin client`);

@@ -75,7 +75,9 @@ function* checkScopes({ clients, resources, registration }: Settings): Iterable<
     { path: ['registration', 'scopes'], scopes: registration.scopes },
   ];
   for (const { path, scopes } of lists) {
-    for (const scope of scopes.filter((name) => !declared.has(name) && !isBuiltInScope(name) && !isReservedScope(name))) {
+    for (const scope of scopes.filter(
+      (name) => !declared.has(name) && !isBuiltInScope(name) && !isReservedScope(name),
+    )) {
       const fix = suggest(scope, [...declared, ...IDENTITY_SCOPES.keys()]) || " Add it to a resource's scopes";
       yield { path, message: `names ${scope}, which no resource declares.${fix}` };
     }

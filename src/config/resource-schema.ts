@@ -17,10 +17,12 @@ export const apiScope = scopeName
 
 /** What can also be stored in the database. */
 export const resourceFields = z.strictObject({
-  id: text.max(500).refine(
-    (value) => URL.canParse(value) && !/[#\s]/.test(value),
-    'must be an absolute URI without a fragment, such as https://api.example.com (RFC 8707 §2)',
-  ),
+  id: text
+    .max(500)
+    .refine(
+      (value) => URL.canParse(value) && !/[#\s]/.test(value),
+      'must be an absolute URI without a fragment, such as https://api.example.com (RFC 8707 §2)',
+    ),
   name: text.optional(),
   default: flag.optional(),
   scopes: z.record(apiScope, text).default({}),

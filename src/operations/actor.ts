@@ -13,7 +13,8 @@ export interface Actor {
 
 const EVERYTHING = ['read', 'write'] as const;
 
-const isAdmin = (user: User | undefined): boolean => user?.active !== false && Boolean(user?.roles?.includes(ADMIN_ROLE));
+const isAdmin = (user: User | undefined): boolean =>
+  user?.active !== false && Boolean(user?.roles?.includes(ADMIN_ROLE));
 
 /** Code or a command that has the database anyway. */
 export function ownerActor(via: 'cli' | 'app', name?: string): Actor {
@@ -25,7 +26,10 @@ export function userActor(via: 'console' | 'cli', user: User, address?: string):
 }
 
 /** `scopes` are those of a live token that its client still has. A user behind it must be an admin today. */
-export function tokenActor(token: { clientId: string; scopes: readonly string[]; user?: User }, address?: string): Actor {
+export function tokenActor(
+  token: { clientId: string; scopes: readonly string[]; user?: User },
+  address?: string,
+): Actor {
   const { clientId, scopes, user } = token;
   const byScope = scopes.includes(ADMIN_WRITE) ? EVERYTHING : scopes.includes(ADMIN_READ) ? (['read'] as const) : [];
   const name = user ? `${user.email ?? user.username ?? user.id} through ${clientId}` : clientId;

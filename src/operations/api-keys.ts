@@ -32,7 +32,10 @@ export const API_KEY_OPERATIONS = {
     summary: 'Make an API key for a user, and show it once',
     access: 'write',
     route: 'POST /api-keys',
-    input: z.strictObject({ ...description, expiresIn: lifetime.optional().describe('Such as 90d, or never. Default: apiKeys.ttl') }),
+    input: z.strictObject({
+      ...description,
+      expiresIn: lifetime.optional().describe('Such as 90d, or never. Default: apiKeys.ttl'),
+    }),
     output: newKeyView,
     async run(needs, { name, scopes, resource, expiresIn = needs.settings.apiKeys.ttl, ...who }) {
       const access = accessOf(needs.resources, scopes, resource);

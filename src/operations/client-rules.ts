@@ -45,14 +45,22 @@ export function viewOf({ id, source, metadata }: ClientRecord): z.input<typeof c
 }
 
 export async function findClient({ clients }: OperationNeeds, id: string): Promise<Client> {
-  return (await clients.findEvenIfDisabled(id)) ?? Promise.reject(notFound(`There is no client ${id}. List the clients to see their ids.`));
+  return (
+    (await clients.findEvenIfDisabled(id)) ??
+    Promise.reject(notFound(`There is no client ${id}. List the clients to see their ids.`))
+  );
 }
 
 /** One that registered itself can only be disabled or deleted, which `evenIfUnverified` is for. */
-export async function findEditable(needs: OperationNeeds, id: string, { evenIfUnverified = false } = {}): Promise<Client> {
+export async function findEditable(
+  needs: OperationNeeds,
+  id: string,
+  { evenIfUnverified = false } = {},
+): Promise<Client> {
   const client = await findClient(needs, id);
   if (client.source === 'settings') throw conflict(`The client ${id} is declared in the settings. Change it there.`);
-  if (!client.verified && !evenIfUnverified) throw conflict(`The client ${id} describes itself. You can disable or delete it.`);
+  if (!client.verified && !evenIfUnverified)
+    throw conflict(`The client ${id} describes itself. You can disable or delete it.`);
   return client;
 }
 
@@ -69,7 +77,9 @@ export function acceptClient(needs: OperationNeeds, id: string, given: object, o
     client[field].filter((value) => !old?.[field].includes(value));
 
   const scopes = resources.all.flatMap((resource) => [...resource.scopes.keys()]);
-  const scope = added('scope').find((name) => !scopes.includes(name) && !isBuiltInScope(name) && !isReservedScope(name));
+  const scope = added('scope').find(
+    (name) => !scopes.includes(name) && !isBuiltInScope(name) && !isReservedScope(name),
+  );
   if (scope) {
     const fix = suggest(scope, [...scopes, ...IDENTITY_SCOPES.keys()]) || " Add it to a resource's scopes first";
     throw invalidField('scope', `names ${scope}, which no resource declares.${fix}`);
@@ -89,7 +99,10 @@ export function acceptClient(needs: OperationNeeds, id: string, given: object, o
 
   const watched = resources.all.find(({ introspectors }) => introspectors.includes(id));
   if (watched && client.token_endpoint_auth_method === 'none') {
-    throw invalidField('token_endpoint_auth_method', `cannot be none for an introspector of ${watched.id}: anyone could pose as it`);
+    throw invalidField(
+      'token_endpoint_auth_method',
+      `cannot be none for an introspector of ${watched.id}: anyone could pose as it`,
+    );
   }
   return client;
 }

@@ -5,7 +5,11 @@ import { duration, text } from '../config/values.js';
 import { findEditable, whichClient } from './client-rules.js';
 import { conflict, notFound, operation } from './operation.js';
 
-export const chosenSecret = text.min(16, 'must have at least 16 characters').max(256).optional().describe('Left out, one is made');
+export const chosenSecret = text
+  .min(16, 'must have at least 16 characters')
+  .max(256)
+  .optional()
+  .describe('Left out, one is made');
 
 export const shownOnce = { client_secret: z.string().optional().describe('Only when the server has just made it') };
 
@@ -32,7 +36,9 @@ export const CLIENT_SECRET_OPERATIONS = {
     async run(needs, { client_id, overlap, client_secret: chosen }) {
       const { metadata } = await findEditable(needs, client_id);
       if (!hasSecret(metadata)) {
-        throw conflict(`The client has no secret: its token_endpoint_auth_method is ${metadata.token_endpoint_auth_method}.`);
+        throw conflict(
+          `The client has no secret: its token_endpoint_auth_method is ${metadata.token_endpoint_auth_method}.`,
+        );
       }
       const secret = await newSecret(chosen);
       await rotateSecret(needs.database, client_id, secret, overlap);

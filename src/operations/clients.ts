@@ -5,7 +5,17 @@ import { listClients } from '../clients/listing.js';
 import { clientFields, hasSecret } from '../config/client-schema.js';
 import { acceptClient, clientView, findClient, findEditable, viewOf, whichClient } from './client-rules.js';
 import { chosenSecret, secretView, shownOnce } from './client-secrets.js';
-import { changeable, conflict, invalidField, listing, type Operation, type OperationNeeds, operation, pageOf, withChanges } from './operation.js';
+import {
+  changeable,
+  conflict,
+  invalidField,
+  listing,
+  type Operation,
+  type OperationNeeds,
+  operation,
+  pageOf,
+  withChanges,
+} from './operation.js';
 
 // For clocks that differ, and an instance that hears of a deletion late.
 const MARGIN = 360;
@@ -54,7 +64,10 @@ export const CLIENT_OPERATIONS = {
     output: clientView.extend({ secrets: z.array(secretView) }),
     async run(needs, { client_id }) {
       const client = await findClient(needs, client_id);
-      return { ...viewOf(client), secrets: client.source === 'settings' ? [] : await listSecrets(needs.database, client_id) };
+      return {
+        ...viewOf(client),
+        secrets: client.source === 'settings' ? [] : await listSecrets(needs.database, client_id),
+      };
     },
   }),
 
@@ -71,18 +84,27 @@ export const CLIENT_OPERATIONS = {
     async run(needs, { client_id: id = randomBytes(12).toString('hex'), client_secret: chosen, ...given }) {
       const metadata = acceptClient(needs, id, given);
       if (chosen && !hasSecret(metadata)) {
-        throw invalidField('client_secret', `must be left out when token_endpoint_auth_method is ${metadata.token_endpoint_auth_method}`);
+        throw invalidField(
+          'client_secret',
+          `must be left out when token_endpoint_auth_method is ${metadata.token_endpoint_auth_method}`,
+        );
       }
       // RFC 9700 §4.15
-      if (await needs.users.find(id)) throw invalidField('client_id', "is a user's id, which an API could not tell apart. Choose another");
+      if (await needs.users.find(id))
+        throw invalidField('client_id', "is a user's id, which an API could not tell apart. Choose another");
       const secret = hasSecret(metadata) ? await newSecret(chosen) : undefined;
       const isFree = !(await needs.clients.findEvenIfDisabled(id));
       if (!(isFree && (await needs.database.transaction((on) => insertClient(on, id, metadata, secret))))) {
-        throw conflict(`The client_id ${id} is taken, or is that of a deleted client whose tokens are still in date. Choose another.`);
+        throw conflict(
+          `The client_id ${id} is taken, or is that of a deleted client whose tokens are still in date. Choose another.`,
+        );
       }
       return { ...viewOf({ id, source: 'operator', metadata }), client_secret: secret?.shown };
     },
-    note: ({ client_id, client_secret: _, ...details }, result) => ({ clientId: result?.client_id ?? client_id, details }),
+    note: ({ client_id, client_secret: _, ...details }, result) => ({
+      clientId: result?.client_id ?? client_id,
+      details,
+    }),
   }),
 
   'clients update': operation({
@@ -93,7 +115,9 @@ export const CLIENT_OPERATIONS = {
     output: clientView.extend(shownOnce),
     async run(needs, { client_id, ...changes }) {
       await findEditable(needs, client_id);
-      const secret = await editClient(needs.database, client_id, (old) => acceptClient(needs, client_id, withChanges(old, changes), old));
+      const secret = await editClient(needs.database, client_id, (old) =>
+        acceptClient(needs, client_id, withChanges(old, changes), old),
+      );
       return { ...(await reread(needs, client_id)), client_secret: secret };
     },
     note: ({ client_id, ...details }) => ({ clientId: client_id, details }),

@@ -29,8 +29,12 @@ function attempt<Value>(read: () => Value): Value | undefined {
 }
 
 async function inspect(needs: OperationNeeds, given: string): Promise<z.output<typeof inspection>> {
-  const token = given.trim().replace(/^(authorization: *)?(bearer|dpop) +/i, '').replace(/[\s"']/g, '');
-  if (!token.includes('.')) return { active: false, reason: 'it is no JWT. Refresh tokens and API keys are not inspected' };
+  const token = given
+    .trim()
+    .replace(/^(authorization: *)?(bearer|dpop) +/i, '')
+    .replace(/[\s"']/g, '');
+  if (!token.includes('.'))
+    return { active: false, reason: 'it is no JWT. Refresh tokens and API keys are not inspected' };
   const keys = toKeySet(await needs.keyStore.readAll(), Date.now());
   const found = await createAccessTokens({ ...needs, keys: () => keys }).find(token);
   const header = attempt(() => ({ ...decodeProtectedHeader(token) }));
@@ -46,7 +50,9 @@ export const INSIGHT_OPERATIONS = {
     route: 'GET /clients/:client_id/failures',
     input: z.strictObject(whichClient),
     output: z.object({ items: z.array(clientFailure) }),
-    run: async (needs, { client_id }) => ({ items: await needs.audit.clientFailures.list((await findClient(needs, client_id)).id) }),
+    run: async (needs, { client_id }) => ({
+      items: await needs.audit.clientFailures.list((await findClient(needs, client_id)).id),
+    }),
   }),
 
   'tokens inspect': operation({
@@ -77,7 +83,11 @@ export const INSIGHT_OPERATIONS = {
     summary: 'Count tokens, refused requests and sign-ins by the hour',
     access: 'read',
     route: 'GET /activity',
-    input: z.strictObject({ hours: wholeNumber(1, 31 * 24).default(24).describe('How far back. Default 24') }),
+    input: z.strictObject({
+      hours: wholeNumber(1, 31 * 24)
+        .default(24)
+        .describe('How far back. Default 24'),
+    }),
     output: z.object({ items: z.array(activityHour) }),
     run: async ({ audit }, { hours }) => ({ items: await audit.activity.read(hours) }),
   }),

@@ -21,7 +21,10 @@ export const description = {
   resource: text.optional(),
 };
 
-export async function findOwner(needs: OperationNeeds, { userId, user: typed }: Owner): Promise<User & { vouched: boolean }> {
+export async function findOwner(
+  needs: OperationNeeds,
+  { userId, user: typed }: Owner,
+): Promise<User & { vouched: boolean }> {
   const name = userId ?? typed;
   if (!name || (userId && typed)) throw invalid('Name the owner, with either user or userId.');
   const found = await (typed ? lookUpUser(needs, typed) : needs.users.find(name));

@@ -48,7 +48,9 @@ export const KEY_OPERATIONS = {
     access: 'write',
     route: 'POST /keys/rotate',
     input: z.strictObject({
-      publishAhead: duration(0).optional().describe('How long they are published before they sign. Default: keys.publishAhead'),
+      publishAhead: duration(0)
+        .optional()
+        .describe('How long they are published before they sign. Default: keys.publishAhead'),
     }),
     output: keyList,
     async run(needs, { publishAhead = needs.settings.keys.publishAhead }) {

@@ -3,6 +3,7 @@
 import { z } from 'zod';
 import type { ApiKeyStore } from '../api-keys/store.js';
 import type { Audit } from '../audit/audit.js';
+import type { EventBus } from '../audit/events.js';
 import type { AuditNote } from '../audit/log.js';
 import type { Clients } from '../clients/clients.js';
 import type { Resources } from '../clients/resources.js';
@@ -21,7 +22,6 @@ import type { KeyStore } from '../tokens/key-store.js';
 import type { LogoutNotices } from '../tokens/logout-notices.js';
 import type { Users } from '../users/directory.js';
 import type { SignIns } from '../users/sign-ins.js';
-import type { EventBus } from '../audit/events.js';
 
 export interface OperationNeeds {
   settings: Settings;
@@ -98,13 +98,17 @@ export function pageOf<Item extends z.ZodType>(item: Item): z.ZodType<Page<z.out
   return z.object({ items: z.array(item), next: z.string().nullable() });
 }
 
-type Changeable<Shape extends z.ZodRawShape> = { [Key in keyof Shape]: z.ZodType<z.output<Shape[Key]> | null | undefined> };
+type Changeable<Shape extends z.ZodRawShape> = {
+  [Key in keyof Shape]: z.ZodType<z.output<Shape[Key]> | null | undefined>;
+};
 
 /** For an edit: a field that is left out stays as it is, and null gives it its default. */
 export function changeable<Shape extends Record<string, z.ZodType>>(shape: Shape): Changeable<Shape> {
   const bare = (field: z.ZodType): z.ZodType =>
     field instanceof z.ZodDefault || field instanceof z.ZodOptional ? bare(field.unwrap() as z.ZodType) : field;
-  return Object.fromEntries(Object.entries(shape).map(([name, field]) => [name, bare(field).nullish()])) as unknown as Changeable<Shape>;
+  return Object.fromEntries(
+    Object.entries(shape).map(([name, field]) => [name, bare(field).nullish()]),
+  ) as unknown as Changeable<Shape>;
 }
 
 export function withChanges(old: object, changes: object): Record<string, unknown> {

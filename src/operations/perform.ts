@@ -14,7 +14,11 @@ export function performer(needs: OperationNeeds): Perform {
     const entry = { action: name, actor: actor.name, via: actor.via, address: actor.address };
     if (!actor.may.includes(operation.access)) {
       needs.audit.log.addAnonymous({ ...entry, outcome: 'refused', details: { error: 'forbidden' } });
-      throw new Refusal(403, 'forbidden', `You may not ${operation.access === 'read' ? 'see' : 'change'} this. It takes an admin.`);
+      throw new Refusal(
+        403,
+        'forbidden',
+        `You may not ${operation.access === 'read' ? 'see' : 'change'} this. It takes an admin.`,
+      );
     }
     const input = parseInput(operation.input, given ?? {});
     // What another instance or a command has just done counts.
@@ -28,7 +32,9 @@ export function performer(needs: OperationNeeds): Perform {
       await complete('done', operation.note?.(input, result) ?? {});
       return result as ResultOf<Name>;
     } catch (error) {
-      await (error instanceof Refusal ? complete('refused', { details: { error: error.code } }) : complete('failed', {}));
+      await (error instanceof Refusal
+        ? complete('refused', { details: { error: error.code } })
+        : complete('failed', {}));
       throw error;
     } finally {
       await needs.changes.catchUp();

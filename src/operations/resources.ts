@@ -3,7 +3,18 @@ import type { Resource } from '../clients/resources.js';
 import { apiScope, type ResourceDefinition, resourceFields } from '../config/resource-schema.js';
 import { text } from '../config/values.js';
 import { keyAfter, toPage } from '../db/page.js';
-import { changeable, conflict, invalidField, listing, notFound, type OperationNeeds, operation, pageOf, parseInput, withChanges } from './operation.js';
+import {
+  changeable,
+  conflict,
+  invalidField,
+  listing,
+  notFound,
+  type OperationNeeds,
+  operation,
+  pageOf,
+  parseInput,
+  withChanges,
+} from './operation.js';
 
 const { id, ...fields } = resourceFields.shape;
 const named = z.strictObject({ id });
@@ -22,10 +33,16 @@ type View = z.output<typeof resourceView>;
 
 function viewOf({ resources }: OperationNeeds, resource: Resource): View {
   const { scopes, introspectors } = resource;
-  return { ...resource, default: resource.id === resources.fallback.id, scopes: Object.fromEntries(scopes), introspectors: [...introspectors] };
+  return {
+    ...resource,
+    default: resource.id === resources.fallback.id,
+    scopes: Object.fromEntries(scopes),
+    introspectors: [...introspectors],
+  };
 }
 
-const noSuchResource = (id: string): Error => notFound(`There is no resource ${id}. List the resources to see their ids.`);
+const noSuchResource = (id: string): Error =>
+  notFound(`There is no resource ${id}. List the resources to see their ids.`);
 
 function find({ resources }: OperationNeeds, id: string): Resource {
   const resource = resources.find(id);
@@ -36,16 +53,22 @@ function find({ resources }: OperationNeeds, id: string): Resource {
 function findEditable(needs: OperationNeeds, id: string): Resource {
   const resource = find(needs, id);
   if (resource.source === 'operator') return resource;
-  throw conflict(`The resource ${resource.id} ${resource.source === 'server' ? "is the server's own" : 'is declared in the settings. Change it there'}.`);
+  throw conflict(
+    `The resource ${resource.id} ${resource.source === 'server' ? "is the server's own" : 'is declared in the settings. Change it there'}.`,
+  );
 }
 
-async function check({ clients, settings }: OperationNeeds, given: { default?: boolean | null; introspectors?: string[] | null }): Promise<void> {
+async function check(
+  { clients, settings }: OperationNeeds,
+  given: { default?: boolean | null; introspectors?: string[] | null },
+): Promise<void> {
   const declared = given.default && settings.resources.find((resource) => resource.default);
   if (declared) throw invalidField('default', `cannot be true while the settings make ${declared.id} the default`);
   for (const name of given.introspectors ?? []) {
     const client = await clients.findEvenIfDisabled(name);
     if (!client) throw invalidField('introspectors', `names ${name}, which is no client. Create it first`);
-    if (client.isPublic || !client.verified) throw invalidField('introspectors', `names ${name}, which is public or registered itself`);
+    if (client.isPublic || !client.verified)
+      throw invalidField('introspectors', `names ${name}, which is public or registered itself`);
   }
 }
 
@@ -55,7 +78,11 @@ async function save(needs: OperationNeeds, id: string, edit: (old?: ResourceDefi
   return viewOf(needs, find(needs, id));
 }
 
-async function change(needs: OperationNeeds, id: string, changesOf: (old: ResourceDefinition) => object): Promise<View> {
+async function change(
+  needs: OperationNeeds,
+  id: string,
+  changesOf: (old: ResourceDefinition) => object,
+): Promise<View> {
   return save(needs, findEditable(needs, id).id, (old) => {
     if (!old) throw noSuchResource(id);
     return withChanges(old, changesOf(old));
@@ -76,9 +103,17 @@ export const RESOURCE_OPERATIONS = {
       const found = needs.resources.all
         // The issuer stands in only until there is an API.
         .filter(({ source, scopes }) => source !== 'server' || scopes.size > 0)
-        .filter((each) => each.id > after && [each.id, each.name, ...each.scopes.keys()].join('\n').toLowerCase().includes(search.toLowerCase()))
+        .filter(
+          (each) =>
+            each.id > after &&
+            [each.id, each.name, ...each.scopes.keys()].join('\n').toLowerCase().includes(search.toLowerCase()),
+        )
         .sort((a, b) => (a.id < b.id ? -1 : 1));
-      return toPage(found.map((each) => viewOf(needs, each)), paging, (each) => [each.id]);
+      return toPage(
+        found.map((each) => viewOf(needs, each)),
+        paging,
+        (each) => [each.id],
+      );
     },
   }),
 
@@ -137,7 +172,11 @@ export const RESOURCE_OPERATIONS = {
     ...writing,
     summary: 'Add a scope to a resource, or change what the consent page says of it',
     route: 'PUT /resources/:resource/scopes/:scope',
-    input: z.strictObject({ resource: id, scope: apiScope, description: text.describe('What it allows, in plain words') }),
+    input: z.strictObject({
+      resource: id,
+      scope: apiScope,
+      description: text.describe('What it allows, in plain words'),
+    }),
     run: (needs, { resource, scope, description }) =>
       change(needs, resource, ({ scopes }) => ({ scopes: { ...scopes, [scope]: description } })),
   }),

@@ -23,7 +23,8 @@ export const SESSION_OPERATIONS = {
     route: 'GET /sessions',
     input: z.strictObject({ ...ofUser, ...listing }),
     output: pageOf(signInRecord),
-    run: async (needs, { user, ...filter }) => needs.signIns.list({ ...filter, userId: user && (await subjectOf(needs, user)) }),
+    run: async (needs, { user, ...filter }) =>
+      needs.signIns.list({ ...filter, userId: user && (await subjectOf(needs, user)) }),
   }),
 
   'sessions revoke': operation({
@@ -45,7 +46,11 @@ export const SESSION_OPERATIONS = {
     summary: 'List what users have allowed clients',
     access: 'read',
     route: 'GET /consents',
-    input: z.strictObject({ ...ofUser, client_id: whichClient.client_id.optional().describe("Only this client's"), ...listing }),
+    input: z.strictObject({
+      ...ofUser,
+      client_id: whichClient.client_id.optional().describe("Only this client's"),
+      ...listing,
+    }),
     output: pageOf(consentView),
     run: async (needs, { user, client_id, ...filter }) =>
       needs.consents.listAll({ ...filter, clientId: client_id, userId: user && (await subjectOf(needs, user)) }),

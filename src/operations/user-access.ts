@@ -6,7 +6,15 @@ import { text } from '../config/values.js';
 import { setPassword } from '../users/editing.js';
 import { unlock } from '../users/lockout.js';
 import { operation } from './operation.js';
-import { changeUser, findStored, findUser, requireGoodPassword, signOutEverywhere, userView, whichUser } from './user-rules.js';
+import {
+  changeUser,
+  findStored,
+  findUser,
+  requireGoodPassword,
+  signOutEverywhere,
+  userView,
+  whichUser,
+} from './user-rules.js';
 
 const note = ({ user, roles }: { user: string; roles?: string[] }, result?: { id: string }): AuditNote => ({
   userId: result?.id,

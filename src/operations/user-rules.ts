@@ -32,7 +32,9 @@ export async function lookUpUser({ users }: OperationNeeds, name: string): Promi
 }
 
 export function noSuchUser(name: string | undefined): Error {
-  return notFound(`There is no user ${name}. Check the spelling, and that these settings have the users or the userSource.`);
+  return notFound(
+    `There is no user ${name}. Check the spelling, and that these settings have the users or the userSource.`,
+  );
 }
 
 export async function findUser(needs: OperationNeeds, name: string): Promise<User> {

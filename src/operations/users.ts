@@ -5,8 +5,25 @@ import { text } from '../config/values.js';
 import { editUser, findStoredUser, insertUser, listUsers } from '../users/editing.js';
 import { isLocked } from '../users/lockout.js';
 import { identityKey, toUser, type User } from '../users/user.js';
-import { changeable, conflict, invalidField, listing, type OperationNeeds, operation, pageOf, withChanges } from './operation.js';
-import { changeUser, findStored, findUser, requireGoodPassword, requireStore, userView, whichUser } from './user-rules.js';
+import {
+  changeable,
+  conflict,
+  invalidField,
+  listing,
+  type OperationNeeds,
+  operation,
+  pageOf,
+  withChanges,
+} from './operation.js';
+import {
+  changeUser,
+  findStored,
+  findUser,
+  requireGoodPassword,
+  requireStore,
+  userView,
+  whichUser,
+} from './user-rules.js';
 
 const { id: _id, roles: _roles, ...profile } = userFields;
 
@@ -19,9 +36,13 @@ function requireIdentity({ email, username }: Omit<User, 'id'>): void {
 /** The settings would create such a user again at the next start, with the password and roles that they give. */
 function requireNotToReturn({ settings }: OperationNeeds, before: User, after?: User): void {
   const answersFor = (declared: Omit<User, 'id'> & { id?: string }, user?: User): boolean =>
-    (['id', 'email', 'username'] as const).some((field) => declared[field] && keyOf(declared[field]) === keyOf(user?.[field]));
+    (['id', 'email', 'username'] as const).some(
+      (field) => declared[field] && keyOf(declared[field]) === keyOf(user?.[field]),
+    );
   if (settings.users.some((declared) => answersFor(declared, before) && !answersFor(declared, after))) {
-    throw conflict('The settings declare this user, and would create them again at the next start. Remove them there first.');
+    throw conflict(
+      'The settings declare this user, and would create them again at the next start. Remove them there first.',
+    );
   }
 }
 
@@ -63,11 +84,15 @@ export const USER_OPERATIONS = {
       requireIdentity(given);
       if (password) requireGoodPassword(password, given);
       // RFC 9700 §4.15
-      if (await needs.clients.findEvenIfDisabled(id)) throw invalidField('id', "is a client's id, which an API could not tell apart");
+      if (await needs.clients.findEvenIfDisabled(id))
+        throw invalidField('id', "is a client's id, which an API could not tell apart");
       await insertUser(needs.database, { id, ...given }, password);
       return (await findStoredUser(needs.database, id)) ?? { id, ...given };
     },
-    note: ({ id, email, username, roles }, result) => ({ userId: result?.id ?? id, details: { email, username, roles } }),
+    note: ({ id, email, username, roles }, result) => ({
+      userId: result?.id ?? id,
+      details: { email, username, roles },
+    }),
   }),
 
   'users update': operation({
@@ -84,7 +109,10 @@ export const USER_OPERATIONS = {
         const isNewAddress = keyOf(user.email) !== keyOf(old.email);
         return isNewAddress ? { ...user, emailVerified: changes.emailVerified === true } : user;
       }),
-    note: ({ user, details, ...changes }, result) => ({ userId: result?.id, details: { user, ...changes, details: details && 'changed' } }),
+    note: ({ user, details, ...changes }, result) => ({
+      userId: result?.id,
+      details: { user, ...changes, details: details && 'changed' },
+    }),
   }),
 
   'users delete': operation({

@@ -27,7 +27,11 @@ export interface BackchannelLogout {
   stop(): Promise<void>;
 }
 
-export function startBackchannelLogout({ tokens, web }: ProviderNeeds, provider: Provider, updateKeys: () => void): BackchannelLogout {
+export function startBackchannelLogout(
+  { tokens, web }: ProviderNeeds,
+  provider: Provider,
+  updateKeys: () => void,
+): BackchannelLogout {
   const notices = tokens.logoutNotices;
   const running = new Set<Promise<void>>();
   let stopped = false;

@@ -8,9 +8,9 @@ import { connectToHolder } from '../db/directory-lock.js';
 import { Refusal } from '../http/refusal.js';
 import { describeError, type Logger } from '../log/logger.js';
 import { ownerActor } from '../operations/actor.js';
-import { performer } from '../operations/perform.js';
 import type { OperationNeeds } from '../operations/operation.js';
 import { OPERATIONS, type OperationName } from '../operations/operations.js';
+import { performer } from '../operations/perform.js';
 
 const READY = 'ready';
 const TIMEOUT_MS = 120_000;

@@ -78,7 +78,11 @@ export function createConsents(database: Queryable, events: EventBus, grants: Gr
         {
           select: `subject as "userId", client_id as "clientId", resource, scopes, ${isoTime('created_at')} as "createdAt"`,
           from: 'grantry.consents',
-          where: { 'subject = $': userId, 'client_id = $': clientId, [contains('subject', 'client_id', 'scopes')]: search },
+          where: {
+            'subject = $': userId,
+            'client_id = $': clientId,
+            [contains('subject', 'client_id', 'scopes')]: search,
+          },
           key: { subject: 'text', client_id: 'text', resource: 'text' },
         },
         paging,

@@ -21,7 +21,8 @@ export function startKeySchedule({ settings, keyStore, keys, keyring, audit, log
   let running: Promise<void> | undefined;
 
   async function rotateIfDue(minAge: number): Promise<void> {
-    if (!isRotationDue(keys().stored, minAge, Date.now()) || !(await keyStore.rotate(keyring, publishAhead, minAge))) return;
+    if (!isRotationDue(keys().stored, minAge, Date.now()) || !(await keyStore.rotate(keyring, publishAhead, minAge)))
+      return;
     audit.log.add({ action: 'keys rotate', outcome: 'done', via: 'schedule' });
     log.info({ signsIn: publishAhead }, 'published new signing keys');
   }

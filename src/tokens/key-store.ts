@@ -41,7 +41,10 @@ export function createKeyStore(database: Database, { tokens }: Settings): KeySto
   const tokenTtl = Math.max(tokens.accessTtl, tokens.idTtl);
 
   /** Throws before anything is changed if the secret is not this database's. */
-  const withKeys = <Result>(keyring: Keyring, work: (on: Queryable, keys: StoredKey[], now: number) => Promise<Result>): Promise<Result> =>
+  const withKeys = <Result>(
+    keyring: Keyring,
+    work: (on: Queryable, keys: StoredKey[], now: number) => Promise<Result>,
+  ): Promise<Result> =>
     database.transaction(async (transaction) => {
       await lockForSetup(transaction);
       await transaction.query(

@@ -38,7 +38,11 @@ export async function openSigningKeys(store: KeyStore, keyring: Keyring, changes
   };
 }
 
-export function toKeySet(stored: StoredKey[], now: number, privateJwks = new Map<StoredKey, JWK | undefined>()): KeySet {
+export function toKeySet(
+  stored: StoredKey[],
+  now: number,
+  privateJwks = new Map<StoredKey, JWK | undefined>(),
+): KeySet {
   const [next = [], signing = [], retiring = [], retired = []] = KEY_STATES.map((state) =>
     stored.filter((key) => stateOf(key, stored, now) === state),
   );

@@ -17,7 +17,10 @@ export interface Users {
   checkPassword(identity: string, password: string): Promise<User | undefined>;
 }
 
-export function createUsers(source: UserSource, { isBuiltIn, usesStore }: Pick<Users, 'isBuiltIn' | 'usesStore'>): Users {
+export function createUsers(
+  source: UserSource,
+  { isBuiltIn, usesStore }: Pick<Users, 'isBuiltIn' | 'usesStore'>,
+): Users {
   const checked = (user: User | null | undefined): User | undefined => (user ? toUser(user) : undefined);
 
   async function find(id: string): Promise<User | undefined> {

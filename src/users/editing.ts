@@ -28,7 +28,10 @@ export async function listUsers(
   database: Queryable,
   { search, role, ...paging }: Paging & { search?: string; role?: string },
 ): Promise<Page<StoredUser>> {
-  const where = { [contains('id', 'email_key', 'username_key', 'name')]: search && identityKey(search), '$ = any (roles)': role };
+  const where = {
+    [contains('id', 'email_key', 'username_key', 'name')]: search && identityKey(search),
+    '$ = any (roles)': role,
+  };
   const key = { 'coalesce(email_key, username_key)': 'text', id: 'text' } as const;
   const { items, next } = await readPage<Row>(database, { select: ROW, from: 'grantry.users', where, key }, paging);
   return { items: items.map(fromRow), next };
@@ -54,7 +57,11 @@ async function requireFreeNames(on: Queryable, { id, email, username }: User): P
   for (const name of [email, username]) {
     const sql = 'select from grantry.users where $1 in (email_key, username_key) and id <> $2';
     if (name && (await on.query(sql, [identityKey(name), id])).length > 0) {
-      throw new Refusal(409, 'conflict', `Another user already signs in as ${name}. Choose another, or edit that user.`);
+      throw new Refusal(
+        409,
+        'conflict',
+        `Another user already signs in as ${name}. Choose another, or edit that user.`,
+      );
     }
   }
 }
@@ -68,7 +75,8 @@ export async function insertUser(database: Database, user: User, password?: stri
       `insert into grantry.users (${COLUMNS}, password_hash) values (${PLACES}, $11) on conflict do nothing returning 1`,
       [...valuesOf(user), hash],
     );
-    if (rows.length === 0) throw new Refusal(409, 'conflict', `A user with the id ${user.id} exists already. Leave the id out.`);
+    if (rows.length === 0)
+      throw new Refusal(409, 'conflict', `A user with the id ${user.id} exists already. Leave the id out.`);
   });
 }
 

@@ -42,7 +42,12 @@ function accountKeys(keyring: Keyring, { email, username }: User): string[] {
 }
 
 /** Whether sign-ins to the account are being refused, from some address or from all. */
-export async function isLocked(database: Queryable, keyring: Keyring, throttle: Settings['throttle'], user: User): Promise<boolean> {
+export async function isLocked(
+  database: Queryable,
+  keyring: Keyring,
+  throttle: Settings['throttle'],
+  user: User,
+): Promise<boolean> {
   const rows = await database.query(
     `select from grantry.throttles where ${OF_ACCOUNT} and expires_at > now()
        and attempts >= case when key = any ($1) then $2::int else $3::int end limit 1`,

@@ -1,9 +1,9 @@
 // Each sign-in through the built-in pages is a row, which the session only points at. So it can be listed and ended
 // from elsewhere, and runs out, even where the session is a cookie of the app's.
 import { randomUUID } from 'node:crypto';
+import { z } from 'zod';
 import type { Caller } from '../caller/binding.js';
 import type { Settings } from '../config/schema.js';
-import { z } from 'zod';
 import { digest } from '../crypto/digest.js';
 import type { Queryable } from '../db/database.js';
 import { contains, isoTime, type Page, type Paging, readPage } from '../db/page.js';

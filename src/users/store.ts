@@ -53,7 +53,8 @@ export function createUserStore(database: Queryable): UserSource {
 
     async checkPassword(identity, password): Promise<User | undefined> {
       const row = await rowOf(identity);
-      if (row?.password_imported && row.password_hash) return checkImported(toUser(row.user), row.password_hash, password);
+      if (row?.password_imported && row.password_hash)
+        return checkImported(toUser(row.user), row.password_hash, password);
       return (await verifyPassword(row?.password_hash, password)) ? toUser(row?.user) : undefined;
     },
   };

@@ -9,7 +9,12 @@ import type { Keyring } from '../../crypto/keyring.js';
 import { createSite } from '../../http/site.js';
 import { identityKey, type User, type UserSource } from '../../users/user.js';
 
-export const DEMO_USER = { id: 'demo-user', email: 'demo@example.com', name: 'Demo account', roles: [ADMIN_ROLE] } satisfies User;
+export const DEMO_USER = {
+  id: 'demo-user',
+  email: 'demo@example.com',
+  name: 'Demo account',
+  roles: [ADMIN_ROLE],
+} satisfies User;
 export const DEMO_APP = 'demo-app';
 export const DEMO_SERVICE = 'demo-service';
 export const DEMO_SCOPE = 'demo:read';
