@@ -1,5 +1,6 @@
 export interface GuardRequest {
   method: string;
+  /** As it was sent, before any mount. */
   url: string;
   /** The caller's IP address, where it is known. */
   address?: string;
@@ -26,9 +27,9 @@ export type Identified = Pick<GuardUser, 'id'> & Partial<GuardUser>;
 /** One kind of credential. */
 export interface Adapter {
   /** Its part of `WWW-Authenticate`. */
-  challenge?: string;
+  challenge?: string | readonly string[];
   /** Where its credentials come from and what they are for, for the API's metadata. */
-  resource?: { issuer: string; audience: string };
+  resource?: { issuer: string; audience: string; metadata?: Record<string, unknown> };
   /** Nothing if the request has no credential of this kind. Throws a `GuardError` for one that is not good. */
   authenticate(request: GuardRequest): Promise<Identified | null | undefined> | Identified | null | undefined;
 }
@@ -57,8 +58,12 @@ function frozenCopy<Value>(value: Value): Value {
   ) as Value;
 }
 
-/** What follows a scheme in the Authorization header. Schemes match in any case (RFC 9110 §11.1). */
-export function credentialsOf(request: GuardRequest, scheme: 'bearer' | 'basic'): string | undefined {
-  const [, given, credentials] = /^(\S+) *(.*)$/.exec(request.header('authorization') ?? '') ?? [];
-  return given?.toLowerCase() === scheme ? credentials : undefined;
+/** The Authorization header's scheme, in lower case: schemes match in any (RFC 9110 §11.1). */
+export function schemeOf(request: GuardRequest): string | undefined {
+  return /^\S+/.exec(request.header('authorization') ?? '')?.[0].toLowerCase();
+}
+
+/** What follows a scheme in the Authorization header. */
+export function credentialsOf(request: GuardRequest, scheme: 'bearer' | 'dpop' | 'basic'): string | undefined {
+  return schemeOf(request) === scheme ? request.header('authorization')?.replace(/^\S+ */, '') : undefined;
 }

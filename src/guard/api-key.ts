@@ -1,9 +1,9 @@
 import { hasValidChecksum } from '../crypto/checksum.js';
 import { type Adapter, credentialsOf, type Identified } from './adapter.js';
 import { identifyBy } from './claims.js';
-import { GuardError } from './guard-error.js';
+import { banned, GuardError } from './guard-error.js';
 import { introspector } from './introspection.js';
-import { type ApiOptions, checkApiOptions } from './issuer.js';
+import { type ApiOptions, checkApiOptions, IssuerThrottles } from './issuer.js';
 
 export interface ApiKeyOptions extends ApiOptions {
   /** Default `X-API-Key`. With `Authorization`, the key follows `Bearer`. */
@@ -18,6 +18,14 @@ export function apiKey(options: ApiKeyOptions): Adapter {
   const introspect = introspector('apiKey', options);
   const isBearer = header.toLowerCase() === 'authorization';
 
+  /** The issuer throttles guesses at one imported key, and also an API whose own secret is wrong. */
+  async function explain(error: GuardError): Promise<never> {
+    if (!(error.cause instanceof IssuerThrottles)) throw error;
+    // If another question is answered, the key is the reason.
+    await introspect('none');
+    throw banned('Too many wrong secrets were tried for this key.', error.cause.retryAfter);
+  }
+
   return {
     challenge: isBearer ? 'Bearer' : `ApiKey header="${header}"`,
     async authenticate(request): Promise<Identified | undefined> {
@@ -27,7 +35,7 @@ export function apiKey(options: ApiKeyOptions): Adapter {
       if (!/^[!-~]+$/.test(key) || !hasValidChecksum(key)) {
         throw new GuardError(401, 'api_key_malformed', 'The API key is mistyped or incomplete. Copy it again.');
       }
-      const claims = await introspect(key);
+      const claims = await introspect(key).catch(explain);
       if (claims?.token_type === 'api_key') return identifyBy(claims, request);
       throw new GuardError(401, 'api_key_inactive', 'The API key is unknown, expired, revoked or for another API.');
     },

@@ -2,7 +2,8 @@ import { toNetwork } from '../caller/address.js';
 import { createLocalThrottle } from '../caller/local-throttle.js';
 import { digest } from '../crypto/digest.js';
 import { type Adapter, credentialsOf, type Identified } from './adapter.js';
-import { GuardError } from './guard-error.js';
+import { banned, GuardError, unavailable } from './guard-error.js';
+import { checkOptionNames } from './options.js';
 
 const WINDOW = 15 * 60;
 
@@ -25,7 +26,9 @@ export interface BasicOptions {
 }
 
 /** HTTP Basic over a user source. Failures are throttled in this process's memory. */
-export function basic(source: PasswordSource, { realm = 'API', scopes = [] }: BasicOptions = {}): Adapter {
+export function basic(source: PasswordSource, options: BasicOptions = {}): Adapter {
+  checkOptionNames('basic()', options, ['realm', 'scopes']);
+  const { realm = 'API', scopes = [] } = options;
   if (typeof source?.checkPassword !== 'function') throw new TypeError('basic() needs a user source.');
   if (!/^[ !#-[\]-~]+$/.test(realm)) throw new TypeError('basic() needs a realm in ASCII, without quotes.');
   const [byAccount, byAddress] = [createLocalThrottle(10, WINDOW), createLocalThrottle(50, WINDOW)];
@@ -35,11 +38,10 @@ export function basic(source: PasswordSource, { realm = 'API', scopes = [] }: Ba
   async function attempt(network: string, identity: string, password: string): Promise<Identified> {
     const account = digest(`${network} ${identity.normalize('NFKC').toLowerCase()}`);
     const wait = Math.max(byAccount.wait(account), byAddress.wait(network));
-    if (wait > 0)
-      throw new GuardError(429, 'banned', 'Too many failed attempts.', { headers: { 'Retry-After': String(wait) } });
+    if (wait > 0) throw banned('Too many failed attempts.', wait);
 
-    // Counted first, so that parallel guesses cannot slip past.
-    const undos = [byAccount.count(account), byAddress.count(network)];
+    // Counted first, so that parallel guesses cannot slip past. Callers whose address is unknown are not one caller.
+    const undos = [byAccount.count(account), ...(network ? [byAddress.count(network)] : [])];
     let wasWrong = false;
     try {
       const user = await source.checkPassword(identity, password);
@@ -49,6 +51,9 @@ export function basic(source: PasswordSource, { realm = 'API', scopes = [] }: Ba
         throw new GuardError(401, 'account_inactive', 'The account is switched off.');
       const id = Number.isInteger(user.id) ? String(user.id) : user.id;
       return { id, identity, roles: user.roles ?? [], scopes, details: user.details ?? {} };
+    } catch (error) {
+      if (error instanceof GuardError || Object(error).status !== 503) throw error;
+      throw unavailable('user_source_unavailable', 'The API cannot check passwords just now.', error);
     } finally {
       if (!wasWrong) for (const undo of undos) undo();
     }

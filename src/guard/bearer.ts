@@ -3,6 +3,7 @@ import { hasValidChecksum } from '../crypto/checksum.js';
 import { decryptToken, isEncrypted, toEncryptionKey } from '../crypto/token-encryption.js';
 import { type Adapter, credentialsOf, type Identified } from './adapter.js';
 import { type Claims, identifyBy, spellingsOf } from './claims.js';
+import { type DpopOptions, prepareDpop } from './dpop.js';
 import { type FixedKey, fromPublicKey, fromSecret } from './fixed-key.js';
 import { GuardError, TOKEN_FOREIGN, tokenExpired } from './guard-error.js';
 import { introspector } from './introspection.js';
@@ -26,6 +27,8 @@ export interface BearerOptions extends ApiOptions {
   secret?: string | Uint8Array;
   /** The `typ` that tokens must have, or false for any. Default `at+jwt`, which keeps ID tokens out. */
   typ?: string | false;
+  /** For tokens that are bound to a key (RFC 9449). They are accepted without this too. */
+  dpop?: DpopOptions;
 }
 
 type Check = (token: string) => Promise<Claims>;
@@ -39,15 +42,18 @@ export function bearer(options: BearerOptions): Adapter {
   const { issuer, audience } = options;
   const fixed = fixedKeyOf(options);
   const check = options.introspect ? byIntrospection(options) : locally(options, fixed);
+  const dpop = prepareDpop(audience, options.dpop);
   return {
-    challenge: 'Bearer',
-    resource: fixed ? undefined : { issuer, audience },
+    challenge: dpop.challenges,
+    resource: fixed ? undefined : { issuer, audience, metadata: dpop.metadata },
     async authenticate(request): Promise<Identified | undefined> {
-      const token = credentialsOf(request, 'bearer');
+      const token = credentialsOf(request, 'bearer') ?? credentialsOf(request, 'dpop');
       if (token === undefined) return undefined;
       // An apiKey() adapter may be reading the same header.
       if (hasValidChecksum(token)) throw new GuardError(401, TOKEN_FOREIGN, 'This is an API key, not an access token.');
-      return identifyBy(await check(token), request);
+      const claims = await check(token);
+      await dpop.check(request, token, claims);
+      return identifyBy(claims, request);
     },
   };
 }
@@ -110,7 +116,8 @@ function byIntrospection(options: BearerOptions): Check {
     checkIssuer(readable, options.issuer);
     // Anything else the issuer would refuse as a bad request, which is not an outage.
     const claims = /^[\w.~+/-]{1,16384}=*$/.test(token) ? await introspect(token) : undefined;
-    if (claims && /^bearer$/i.test(String(claims.token_type ?? 'bearer'))) return claims;
+    const type = String(claims?.token_type ?? 'bearer').toLowerCase();
+    if (claims && (type === 'bearer' || (type === 'dpop' && claims.cnf))) return claims;
     if (Number(peek(readable)?.exp) <= Date.now() / 1000) throw tokenExpired();
     throw new GuardError(401, 'token_inactive', 'The token is not active for this API.');
   };

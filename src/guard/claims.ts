@@ -12,9 +12,6 @@ export function spellingsOf(audience: string): string[] {
 
 /** The caller that verified claims describe, if this request may use them. */
 export function identifyBy(claims: Claims, request: GuardRequest): Identified {
-  // A token that is bound to a key is not a bearer token (RFC 9449 §7.2).
-  if (claims.cnf)
-    throw new GuardError(401, 'proof_missing', 'The token is bound to a key, and came without proof of it.');
   const caller = { address: request.address, userAgent: request.header('user-agent') };
   const fault = bindingFault(claims.binding as Binding | undefined, caller);
   if (fault) {

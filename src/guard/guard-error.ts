@@ -15,6 +15,8 @@ export class GuardError extends Error {
 }
 
 export const CREDENTIALS_MISSING = 'credentials_missing';
+export const PROOF_INVALID = 'proof_invalid';
+export const PROOF_REPLAYED = 'proof_replayed';
 export const TOKEN_FOREIGN = 'token_foreign';
 export const WRONG_AUDIENCE = 'wrong_audience';
 
@@ -27,7 +29,14 @@ export function tokenExpired(): GuardError {
 }
 
 /** Not 401: the credential may well be good, and a client that is told otherwise throws it away. */
+export function unavailable(code: string, problem: string, cause: unknown): GuardError {
+  return new GuardError(503, code, `${problem} Try again shortly.`, { headers: { 'Retry-After': '5' }, cause });
+}
+
 export function issuerUnavailable(cause: unknown): GuardError {
-  const description = 'The API cannot reach its authorization server. Try again shortly.';
-  return new GuardError(503, 'issuer_unavailable', description, { headers: { 'Retry-After': '5' }, cause });
+  return unavailable('issuer_unavailable', 'The API cannot reach its authorization server.', cause);
+}
+
+export function banned(description: string, seconds: number): GuardError {
+  return new GuardError(429, 'banned', description, { headers: { 'Retry-After': String(seconds) } });
 }

@@ -2,11 +2,15 @@
 import { type Adapter, type GuardRequest, type GuardUser, toFrozenUser } from './adapter.js';
 import { credentialsMissing, GuardError, TOKEN_FOREIGN, WRONG_AUDIENCE } from './guard-error.js';
 import { describeResource } from './metadata.js';
+import { checkFlag, checkOptionNames } from './options.js';
 import { guardedPaths, type PathOptions, rawPathOf } from './paths.js';
+import { type PlainRequest, toGuardRequest } from './request.js';
 import { checkRequirements, type Requirements, unmetRequirement } from './requirements.js';
 import { type Challenges, type GuardResponse, metadataResponse, refusalOf } from './responses.js';
 
-export type { GuardResponse };
+export type { GuardResponse, PlainRequest };
+
+export const GUARD_OPTIONS = ['path', 'passthrough', 'optional', 'user', 'metadata'];
 
 export interface GuardOptions<User = GuardUser> extends PathOptions {
   /** Lets a request without credentials through, with no user. Bad credentials are still refused. */
@@ -15,17 +19,6 @@ export interface GuardOptions<User = GuardUser> extends PathOptions {
   user?(caller: GuardUser, request: GuardRequest): Promise<User | null | undefined> | User | null | undefined;
   /** More fields for the RFC 9728 metadata, such as `scopes_supported`; or false to have none. */
   metadata?: Record<string, unknown> | false;
-}
-
-/** Node's `IncomingMessage` and the Fetch API's `Request` both fit. */
-export interface PlainRequest {
-  method?: string;
-  url?: string;
-  headers: { get(name: string): string | null } | Record<string, string | string[] | undefined>;
-  /** The caller's IP address. Needed for tokens that are bound to one, and to throttle `basic` by address. */
-  address?: string;
-  /** Gives the address where none is stated. */
-  socket?: { remoteAddress?: string };
 }
 
 export interface Verdict<User> {
@@ -42,25 +35,25 @@ export function createGuard<User = GuardUser>(
   adapters: readonly Adapter[],
   options: GuardOptions<User> = {},
 ): Guard<User> {
+  checkOptionNames('createGuard()', options, GUARD_OPTIONS);
   const { check } = prepareGuard(adapters, options);
   return async (request, requirements = {}) => {
     checkRequirements(requirements);
-    const { user, response, error } = await check(toGuardRequest(request), requirements);
+    const { user, response, error } = await check(request, requirements);
     return { user, response, error };
   };
 }
 
 interface PreparedGuard<User> {
   challenges: Challenges;
-  check(request: GuardRequest, requirements: Requirements): Promise<Verdict<User> & { caller?: GuardUser }>;
+  check(request: PlainRequest, requirements: Requirements): Promise<Verdict<User> & { caller?: GuardUser }>;
 }
 
 export function prepareGuard<User>(adapters: readonly Adapter[], options: GuardOptions<User>): PreparedGuard<User> {
   if (!Array.isArray(adapters) || adapters.length === 0 || !adapters.every((each) => each?.authenticate)) {
     throw new TypeError('The guard takes a list of adapters, such as [bearer({ issuer, audience })].');
   }
-  // The text "false", as an environment variable gives it, would let everyone in.
-  if (typeof (options.optional ?? false) !== 'boolean') throw new TypeError('optional must be true or false.');
+  checkFlag('optional', options.optional);
   const isGuarded = guardedPaths(options);
   const resources = adapters.map(({ resource }) => resource);
   const metadata = options.metadata === false ? undefined : describeResource(resources, options.metadata);
@@ -68,9 +61,9 @@ export function prepareGuard<User>(adapters: readonly Adapter[], options: GuardO
 
   async function admit(
     request: GuardRequest,
+    guarded: boolean,
     requirements: Requirements,
   ): Promise<{ user?: User; caller?: GuardUser }> {
-    const guarded = isGuarded(rawPathOf(request.url));
     const caller = guarded ? await identify(adapters, request) : undefined;
     if (guarded && !caller && !options.optional) throw credentialsMissing();
     const unmet = unmetRequirement(caller, requirements);
@@ -84,14 +77,17 @@ export function prepareGuard<User>(adapters: readonly Adapter[], options: GuardO
 
   return {
     challenges,
-    async check(request, requirements): ReturnType<PreparedGuard<User>['check']> {
-      const response = metadataResponse(metadata, request.method, rawPathOf(request.url));
+    async check(given, requirements): ReturnType<PreparedGuard<User>['check']> {
+      const request = toGuardRequest(given);
+      // Under a mount, the options may have been written for either.
+      const paths = [request.url, given.url ?? request.url].map(rawPathOf);
+      const response = paths.map((path) => metadataResponse(metadata, request.method, path)).find(Boolean);
       if (response) return { response };
       try {
-        return await admit(request, requirements);
+        return await admit(request, paths.some(isGuarded), requirements);
       } catch (error) {
         if (!(error instanceof GuardError)) throw error;
-        return { error, response: refusalOf(error, challenges, requirements.scopes?.join(' ')) };
+        return { error, response: refusalOf(error, request, challenges, requirements.scopes?.join(' ')) };
       }
     },
   };
@@ -111,14 +107,4 @@ async function identify(adapters: readonly Adapter[], request: GuardRequest): Pr
   }
   if (foreign) throw foreign;
   return undefined;
-}
-
-function toGuardRequest(request: PlainRequest): GuardRequest {
-  const { method = 'GET', url, headers, address = request.socket?.remoteAddress } = request;
-  if (typeof url !== 'string' || !headers) throw new TypeError('The guard takes a request: { method, url, headers }.');
-  const lookUp = (name: string): unknown =>
-    typeof headers.get === 'function'
-      ? headers.get(name)
-      : Object.entries(headers).find(([key]) => key.toLowerCase() === name)?.[1];
-  return { method, url, address, header: (name) => [lookUp(name.toLowerCase()) ?? []].flat().join(', ') || undefined };
 }

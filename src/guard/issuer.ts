@@ -1,4 +1,13 @@
+import { isLoopbackHost } from './loopback.js';
+import { checkFlag, checkOptionNames } from './options.js';
+
 const TIMEOUT_MS = 4000;
+
+// Those of bearer() and of apiKey(), so that one object serves both.
+const API_OPTIONS = [
+  ...['issuer', 'audience', 'client', 'allowHttp', 'header', 'introspect', 'maxStaleness', 'clockTolerance'],
+  ...['encryptionKey', 'publicKey', 'secret', 'typ', 'dpop'],
+];
 
 export interface ApiOptions {
   issuer: string;
@@ -6,6 +15,18 @@ export interface ApiOptions {
   audience: string;
   /** A client among the resource's `introspectors`. */
   client?: { id: string; secret: string };
+  /** Accepts an http:// issuer on another machine. Whoever is on the way to it can then forge tokens. */
+  allowHttp?: boolean;
+}
+
+/** The issuer answered 429. */
+export class IssuerThrottles extends Error {
+  constructor(
+    message: string,
+    readonly retryAfter: number,
+  ) {
+    super(message);
+  }
 }
 
 /** Calls an endpoint that the issuer's discovery document names. With a form, it posts as the API's client. */
@@ -13,6 +34,8 @@ export type CallIssuer = (endpoint: string, form?: Record<string, string>) => Pr
 
 /** jose skips the check of an option that is undefined, as one from an unset variable would be. */
 export function checkApiOptions(taker: string, options: ApiOptions): void {
+  checkOptionNames(`${taker}()`, options ?? {}, API_OPTIONS);
+  checkFlag('allowHttp', options?.allowHttp);
   const isText = (value: unknown): boolean => typeof value === 'string' && value !== '';
   if (!isText(options?.issuer)) throw new TypeError(`${taker}() needs issuer: the URL of the authorization server.`);
   if (!isText(options.audience)) throw new TypeError(`${taker}() needs audience: the id of this API's resource.`);
@@ -25,9 +48,16 @@ export function isSameIssuer(a: unknown, b: string): boolean {
   return typeof a === 'string' && a.replace(/\/$/, '') === b.replace(/\/$/, '');
 }
 
-export function connectToIssuer({ issuer, client }: ApiOptions): CallIssuer {
-  if (!/^https?:/.test(issuer) || !URL.canParse(issuer))
-    throw new TypeError('The issuer must be a URL that starts with https://.');
+export function connectToIssuer({ issuer, client, allowHttp }: ApiOptions): CallIssuer {
+  function checkUrl(what: string, given: string): void {
+    const url = URL.parse(given);
+    if (url?.protocol === 'https:' || (url?.protocol === 'http:' && (allowHttp || isLoopbackHost(url.hostname))))
+      return;
+    const otherwise = url?.protocol === 'http:' ? ' For http:// on a network that you trust, set allowHttp: true.' : '';
+    throw new TypeError(`${what} must be a URL that starts with https://.${otherwise}`);
+  }
+
+  checkUrl('The issuer', issuer);
   const credentials = client && [client.id, client.secret].map(encodeURIComponent).join(':');
   let metadata: Promise<Record<string, unknown>> | undefined;
 
@@ -43,11 +73,12 @@ export function connectToIssuer({ issuer, client }: ApiOptions): CallIssuer {
       metadata ??= discover();
       const url = (await metadata)[endpoint];
       if (typeof url !== 'string') throw new Error(`The discovery document of ${issuer} has no ${endpoint}.`);
+      checkUrl(`The issuer's ${endpoint}`, url);
       const headers = { authorization: `Basic ${btoa(credentials ?? '')}` };
       return await fetchJson(url, form && { method: 'POST', headers, body: new URLSearchParams(form) });
     } catch (error) {
       // The endpoint may have moved.
-      metadata = undefined;
+      if (!(error instanceof IssuerThrottles)) metadata = undefined;
       throw error;
     }
   };
@@ -61,7 +92,7 @@ async function fetchJson(url: string, init?: RequestInit): Promise<Record<string
   );
   const body: unknown = await response.json().catch(() => undefined);
   if (response.ok && typeof body === 'object' && body !== null) return { ...body };
-  throw new Error(
-    `${url} answered ${response.status}: ${Object(body).error_description ?? 'not the JSON that was expected'}`,
-  );
+  const message = `${url} answered ${response.status}: ${Object(body).error_description ?? 'not the JSON that was expected'}`;
+  if (response.status !== 429) throw new Error(message);
+  throw new IssuerThrottles(message, Number(/^\d+$/.exec(response.headers.get('retry-after') ?? '')?.[0] ?? 60));
 }

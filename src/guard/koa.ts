@@ -1,9 +1,12 @@
 import type { Context, Middleware } from 'koa';
 import { addressOf } from '../caller/address.js';
-import type { Adapter, GuardRequest, GuardUser } from './adapter.js';
-import { type GuardOptions, prepareGuard } from './guard.js';
+import type { Adapter, GuardUser } from './adapter.js';
+import { type DpopOptions, prepareDpop } from './dpop.js';
+import { GUARD_OPTIONS, type GuardOptions, prepareGuard } from './guard.js';
 import type { GuardError } from './guard-error.js';
 import { describeResource } from './metadata.js';
+import { checkOptionNames } from './options.js';
+import { type PlainRequest, toGuardRequest } from './request.js';
 import { type Requirements, unmetRequirement } from './requirements.js';
 import { type Challenges, type GuardResponse, metadataResponse, refusalOf } from './responses.js';
 
@@ -25,9 +28,10 @@ export function authenticate<User = GuardUser>(
   adapters: readonly Adapter[],
   options: AuthenticateOptions<User> = {},
 ): Middleware<{ user: User }> {
+  checkOptionNames('authenticate()', options, [...GUARD_OPTIONS, 'onError']);
   const { challenges, check } = prepareGuard(adapters, options);
   return async function authenticate(ctx, next): Promise<void> {
-    const { caller, user, response, error } = await check(toGuardRequest(ctx), {});
+    const { caller, user, response, error } = await check(requestOf(ctx), {});
     // A guard that leaves this path alone does not undo the work of one before it.
     if (caller || response || !outcomes.has(ctx)) outcomes.set(ctx, { challenges, caller, onError: options.onError });
     if (response) return send(ctx, response, error);
@@ -48,10 +52,10 @@ export function requireRole(...roles: string[]): Middleware {
 
 /** Serves the RFC 9728 metadata, where `authenticate` is on single routes and so never sees the request for it. */
 export function resourceMetadata(
-  api: { issuer: string; audience: string },
+  { issuer, audience, dpop }: { issuer: string; audience: string; dpop?: DpopOptions },
   more?: Record<string, unknown>,
 ): Middleware {
-  const metadata = describeResource([api], more);
+  const metadata = describeResource([{ issuer, audience, metadata: prepareDpop(audience, dpop).metadata }], more);
   if (!metadata) throw new TypeError("resourceMetadata() needs an audience that is the API's web address.");
   return (ctx, next) => {
     const response = metadataResponse(metadata, ctx.method, ctx.path);
@@ -68,12 +72,19 @@ function requiring(requirements: Requirements): Middleware {
   return (ctx, next) => {
     const { caller, challenges = { adapters: [] } } = outcomes.get(ctx) ?? {};
     const error = unmetRequirement(caller, requirements);
-    return error ? send(ctx, refusalOf(error, challenges, requirements.scopes?.join(' ')), error) : next();
+    if (!error) return next();
+    return send(
+      ctx,
+      refusalOf(error, toGuardRequest(requestOf(ctx)), challenges, requirements.scopes?.join(' ')),
+      error,
+    );
   };
 }
 
-function toGuardRequest(ctx: Context): GuardRequest {
-  return { method: ctx.method, url: ctx.url, address: addressOf(ctx), header: (name) => ctx.get(name) || undefined };
+function requestOf(ctx: Context): PlainRequest {
+  // A Koa app can itself be mounted in Express.
+  const { originalUrl = ctx.originalUrl } = ctx.req as { originalUrl?: string };
+  return { method: ctx.method, url: ctx.url, originalUrl, headers: ctx.headers, address: addressOf(ctx) };
 }
 
 async function send(ctx: Context, { status, headers, body }: GuardResponse, error?: GuardError): Promise<void> {

@@ -19,10 +19,19 @@ export function describeResource(
   const { origin, pathname } = new URL(resource);
   // §3.1
   const path = `/.well-known/oauth-protected-resource${pathname === '/' ? '' : pathname}`;
-  const issuers = new Set(resources.flatMap((each) => (each?.audience === resource ? [each.issuer] : [])));
+  const own = resources.flatMap((each) => (each?.audience === resource ? [each] : []));
+  const issuers = new Set(own.map(({ issuer }) => issuer));
+  // Only what holds for the tokens of every issuer.
+  const shared = Object.entries(own[0]?.metadata ?? {}).filter(([name]) => own.every((each) => each.metadata?.[name]));
   return {
     url: `${origin}${path}`,
     path,
-    document: { resource, authorization_servers: [...issuers], bearer_methods_supported: ['header'], ...more },
+    document: {
+      resource,
+      authorization_servers: [...issuers],
+      bearer_methods_supported: ['header'],
+      ...Object.fromEntries(shared),
+      ...more,
+    },
   };
 }

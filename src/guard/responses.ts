@@ -1,5 +1,5 @@
-import type { Adapter } from './adapter.js';
-import { CREDENTIALS_MISSING, type GuardError } from './guard-error.js';
+import { type Adapter, type GuardRequest, schemeOf } from './adapter.js';
+import { CREDENTIALS_MISSING, type GuardError, PROOF_INVALID, PROOF_REPLAYED } from './guard-error.js';
 import type { ResourceMetadata } from './metadata.js';
 
 /** What to send instead of running the route. The body is JSON. */
@@ -17,19 +17,22 @@ export interface Challenges {
 // RFC 6750 §3.1
 const ERRORS: Record<number, string> = { 400: 'invalid_request', 401: 'invalid_token', 403: 'insufficient_scope' };
 
-export function refusalOf(error: GuardError, { adapters, metadata }: Challenges, scope?: string): GuardResponse {
+export function refusalOf(
+  error: GuardError,
+  request: GuardRequest,
+  { adapters, metadata }: Challenges,
+  scope?: string,
+): GuardResponse {
   const { status, code, message } = error;
-  // A caller who has not tried yet is told of no error.
-  const name = code === CREDENTIALS_MISSING ? undefined : ERRORS[status];
-  const params = { error: name, error_description: name && message, scope, resource_metadata: metadata?.url };
-  const quoted = Object.entries(params).flatMap(([key, value]) =>
-    value ? [`${key}="${value.replace(/[^ !#-[\]-~]/g, '?')}"`] : [],
-  );
-  const bearer = `Bearer ${quoted.join(', ')}`.trim();
-
+  const name = errorNameOf(error);
   const offered = [...new Set(adapters.flatMap(({ challenge }) => challenge ?? []))];
-  const challenges =
-    status === 401 && offered.length > 0 ? offered.map((each) => (each === 'Bearer' ? bearer : each)) : [bearer];
+  // The error goes with the scheme that the caller used (RFC 9449 §7.2), or else with the one that it should use.
+  const dpop = offered.find((each) => each.startsWith('DPoP '));
+  const used = dpop && (schemeOf(request) === 'dpop' || !offered.includes('Bearer')) ? dpop : 'Bearer';
+  const params = { error: name, error_description: name && message, scope, resource_metadata: metadata?.url };
+  const challenges = (status === 401 && offered.length > 0 ? offered : [used]).map((each) =>
+    each === used ? withParams(each, params) : each,
+  );
   return {
     status,
     headers: {
@@ -43,6 +46,20 @@ export function refusalOf(error: GuardError, { adapters, metadata }: Challenges,
       code,
     },
   };
+}
+
+function errorNameOf({ status, code }: GuardError): string | undefined {
+  // A caller who has not tried yet is told of no error.
+  if (code === CREDENTIALS_MISSING) return undefined;
+  return code === PROOF_INVALID || code === PROOF_REPLAYED ? 'invalid_dpop_proof' : ERRORS[status];
+}
+
+function withParams(challenge: string, params: Record<string, string | undefined>): string {
+  const quoted = Object.entries(params).flatMap(([key, value]) =>
+    value ? [`${key}="${value.replace(/[^ !#-[\]-~]/g, '?')}"`] : [],
+  );
+  if (quoted.length === 0) return challenge;
+  return `${challenge}${challenge.includes(' ') ? ',' : ''} ${quoted.join(', ')}`;
 }
 
 function errorOutsideRfc(status: number): string {

@@ -1,0 +1,37 @@
+import type { GuardRequest } from './adapter.js';
+
+/** Node's `IncomingMessage`, Express's `req` and the Fetch API's `Request` all fit. */
+export interface PlainRequest {
+  method?: string;
+  url?: string;
+  /** The URL as it was sent, where a mount or a rewrite has changed `url`. */
+  originalUrl?: string;
+  headers: { get(name: string): string | null } | Record<string, string | string[] | undefined>;
+  /** The caller's IP address. Needed for tokens that are bound to one, and to throttle `basic` by address. */
+  address?: string;
+  /** Gives the address where none is stated. */
+  socket?: { remoteAddress?: string };
+}
+
+const sources = new WeakMap<GuardRequest, object>();
+
+export function toGuardRequest(given: PlainRequest): GuardRequest {
+  const { method = 'GET', url, originalUrl = url, headers, address = given.socket?.remoteAddress } = given;
+  if (typeof url !== 'string' || typeof originalUrl !== 'string' || !headers) {
+    throw new TypeError('The guard takes a request: { method, url, headers }.');
+  }
+  const lookUp = (name: string): unknown =>
+    typeof headers.get === 'function'
+      ? headers.get(name)
+      : Object.entries(headers).find(([key]) => key.toLowerCase() === name)?.[1];
+  const header = (name: string): string | undefined =>
+    [lookUp(name.toLowerCase()) ?? []].flat().join(', ') || undefined;
+  const request = { method, url: originalUrl, address, header };
+  sources.set(request, headers);
+  return request;
+}
+
+/** The same object each time that one HTTP request passes a guard, as on the app and again on its route. */
+export function sourceOf(request: GuardRequest): object {
+  return sources.get(request) ?? request;
+}
