@@ -1,6 +1,6 @@
 // How the chain's outcome reaches whoever asked.
 import type { Context } from 'koa';
-import { linkTo, webAddresses } from '../clients/client.js';
+import { linkTo } from '../clients/client.js';
 import { isLoopback } from '../config/values.js';
 import { browserId } from '../http/browser.js';
 import { sendAnswer, toErrorPage } from '../provider/answers.js';
@@ -39,14 +39,14 @@ export async function answer(
  */
 export function answerUnseen({ web }: ChainNeeds, ctx: Context, given: ProviderAnswer): void {
   const { client, refusal, body, headers, oidc } = given;
-  const [site] = body === undefined ? [] : webAddresses([String(oidc.params?.redirect_uri)]);
+  const target = body === undefined ? null : URL.parse(String(oidc.params?.redirect_uri));
   const isKnown = client?.verified || (refusal?.code.endsWith('_required') && !client?.isUnused);
-  if (!refusal || !site || isLoopback(site) || isKnown) {
+  // An app's own scheme is no exception, as some open a browser at any site.
+  const isWeb = target?.protocol === 'https:' || target?.protocol === 'http:';
+  if (!refusal || !target || (isWeb && isLoopback(target)) || isKnown) {
     sendAnswer(web, ctx, given);
     return;
   }
-  throw toErrorPage(
-    refusal,
-    headers.location ? { href: headers.location, label: `Return to ${site.host}` } : linkTo(client),
-  );
+  const label = `Return to ${isWeb ? target.host : `the app (${target.protocol})`}`;
+  throw toErrorPage(refusal, headers.location ? { href: headers.location, label } : linkTo(client));
 }

@@ -18,9 +18,23 @@ const isSecure = (uri: string): boolean => {
 const HTTPS_ONLY = 'must use https, unless it is on localhost';
 const redirectUris = z.array(redirectUri.refine(isSecure, HTTPS_ONLY)).max(20).default([]);
 
+// These would reorder the sentence that the name is shown in.
+const name = text
+  .trim()
+  .min(1, 'must not be empty')
+  .max(100)
+  .regex(/^[^\u2028-\u202e\u2066-\u2069]*$/, 'must not contain line breaks or direction overrides');
+
+// PostgreSQL stores no NUL, not even in a member's name.
+const jwks = clientMetadata.jwks.refine(
+  (set) => !set?.keys.flatMap(Object.keys).some((member) => !text.safeParse(member).success),
+  'must have plain text as the names of its members',
+);
+
 const fields = z.object({
   ...clientMetadata,
-  client_name: text.trim().min(1, 'must not be empty').max(100).optional(),
+  client_name: name.optional(),
+  jwks,
   jwks_uri: webUrl.refine(isSecure, HTTPS_ONLY).optional(),
   grant_types: clientMetadata.grant_types.transform((types) =>
     SELF_SERVICE_GRANT_TYPES.filter((type) => types.includes(type)),
@@ -52,10 +66,13 @@ const schema = fields.superRefine((client, ctx) => {
   ctx.addIssue({ code: 'custom', path: ['grant_types'], message });
 });
 
+/** Libraries send null or "" for what they were not told. */
+export function withoutBlanks(given: object): Record<string, unknown> {
+  return Object.fromEntries(Object.entries(given).filter(([, value]) => value !== null && value !== ''));
+}
+
 export function acceptSelfDescription({ registration }: Settings, given: Record<string, unknown>): ClientMetadata {
-  // Libraries send null or "" for what they were not told.
-  const present = Object.fromEntries(Object.entries(given).filter(([, value]) => value !== null && value !== ''));
-  const metadata = parse(present);
+  const metadata = parse(withoutBlanks(given));
   if (JSON.stringify(metadata).length > LARGEST) {
     throw new Refusal(400, 'invalid_client_metadata', `The metadata is larger than ${LARGEST / 1024} KB.`);
   }

@@ -4,8 +4,9 @@ import { isDeepStrictEqual } from 'node:util';
 import type Provider from 'oidc-provider';
 import { type Configuration, errors } from 'oidc-provider';
 import type { Caller } from '../caller/binding.js';
-import { acceptSelfDescription } from '../clients/self-description.js';
+import { acceptSelfDescription, withoutBlanks } from '../clients/self-description.js';
 import { clientId } from '../config/client-schema.js';
+import { parseJson } from '../http/json.js';
 import { Refusal } from '../http/refusal.js';
 import { causeOf } from './causes/explanation.js';
 import { OURS } from './client-metadata.js';
@@ -54,7 +55,7 @@ export function clientDocumentReader(needs: ProviderNeeds, provider: Provider): 
 /** The provider judges the fields that the draft has rules for, and carries the whole through for us. */
 async function rewrite(response: Response): Promise<Response> {
   if (response.status !== 200) return response;
-  const given: Record<string, unknown> = Object(await response.json());
+  const given = withoutBlanks(parseJson(await response.text()));
   const {
     client_id,
     client_secret,

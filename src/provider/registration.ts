@@ -3,7 +3,7 @@
 import type { Context } from 'koa';
 import type { Adapter, AdapterPayload, Configuration } from 'oidc-provider';
 import { addressOf } from '../caller/address.js';
-import { acceptSelfDescription } from '../clients/self-description.js';
+import { acceptSelfDescription, SELF_CHOSEN, withoutBlanks } from '../clients/self-description.js';
 import { type ClientMetadata, hasSecret } from '../config/client-schema.js';
 import { equalInConstantTime } from '../crypto/digest.js';
 import { isRandomToken, randomToken } from '../crypto/random.js';
@@ -123,13 +123,14 @@ function newSecretIn(answer: unknown): string | undefined {
 /** RFC 7591 §3.2.1. A secret is shown once, as only its digest is kept. What has no value is left out. */
 function describe(metadata: ClientMetadata, answer: unknown, issuedAt: number | undefined): object {
   const { client_id, registration_access_token, registration_client_uri } = Object(answer);
-  const { trusted: _t, disabled: _d, post_logout_redirect_uris: logoutUris, ...own } = metadata;
-  return {
+  const own = Object.entries(metadata).filter(([name]) => SELF_CHOSEN.includes(name));
+  const logoutUris = metadata.post_logout_redirect_uris;
+  return withoutBlanks({
     ...{ client_id, client_id_issued_at: issuedAt, registration_access_token, registration_client_uri },
     ...(hasSecret(metadata) && { client_secret: newSecretIn(answer), client_secret_expires_at: 0 }),
-    ...own,
-    ...(logoutUris.length > 0 && { post_logout_redirect_uris: logoutUris }),
+    ...Object.fromEntries(own),
+    post_logout_redirect_uris: logoutUris.length > 0 ? logoutUris : undefined,
     response_types: metadata.grant_types.includes('authorization_code') ? ['code'] : [],
     scope: metadata.scope.join(' '),
-  };
+  });
 }
