@@ -5,8 +5,8 @@ import { adapters, addInvoice, invoicesOf, port } from './api.js';
 const guard = createGuard(adapters, { passthrough: ['/ping'] });
 
 const allow = (requirements) => async (req, res, next) => {
-  const request = { method: req.method, url: req.originalUrl, headers: req.headers, address: req.ip };
-  const { user, response, error } = await guard(request, requirements);
+  const { method, url, originalUrl, headers, ip: address } = req;
+  const { user, response, error } = await guard({ method, url, originalUrl, headers, address }, requirements);
   if (error?.cause) console.error(error.cause);
   if (response) return res.status(response.status).set(response.headers).json(response.body);
   res.locals.user = user;

@@ -79,12 +79,11 @@ export function prepareGuard<User>(adapters: readonly Adapter[], options: GuardO
     challenges,
     async check(given, requirements): ReturnType<PreparedGuard<User>['check']> {
       const request = toGuardRequest(given);
-      // Under a mount, the options may have been written for either.
-      const paths = [request.url, given.url ?? request.url].map(rawPathOf);
-      const response = paths.map((path) => metadataResponse(metadata, request.method, path)).find(Boolean);
+      const [sent, seen] = [rawPathOf(request.url), rawPathOf(given.url ?? request.url)];
+      const response = [sent, seen].map((path) => metadataResponse(metadata, request.method, path)).find(Boolean);
       if (response) return { response };
       try {
-        return await admit(request, paths.some(isGuarded), requirements);
+        return await admit(request, isGuarded(sent, seen), requirements);
       } catch (error) {
         if (!(error instanceof GuardError)) throw error;
         return { error, response: refusalOf(error, request, challenges, requirements.scopes?.join(' ')) };

@@ -19,13 +19,14 @@ export function rawPathOf(url: string): string {
   return url.replace(ORIGIN, '').replace(/\?.*$/s, '') || '/';
 }
 
-export function guardedPaths({ path = '/', passthrough = [] }: PathOptions): (rawPath: string) => boolean {
+/** Takes the path as it was sent, and what a mount or a rewrite has made of it. */
+export function guardedPaths({ path = '/', passthrough = [] }: PathOptions): (sent: string, seen?: string) => boolean {
   const prefixes = [path].flat().map((entry) => checked('path', entry).replace(/\/\*?$/, ''));
   const foldedPrefixes = prefixes.map((prefix) => fold(prefix) ?? '');
   const open = [passthrough].flat().map((entry) => checked('passthrough', entry));
   if (prefixes.length === 0) throw new TypeError('path lists nothing to guard. Leave it out to guard everything.');
 
-  return (rawPath) => {
+  function isGuarded(rawPath: string): boolean {
     const folded = fold(rawPath);
     if (folded === undefined) return true;
     if (open.some((entry) => opens(entry, rawPath))) return false;
@@ -33,6 +34,16 @@ export function guardedPaths({ path = '/', passthrough = [] }: PathOptions): (ra
     return foldedPrefixes.some(
       (prefix) => folded.startsWith(prefix) && !/^[a-z\d_-]/.test(folded.slice(prefix.length)),
     );
+  }
+
+  return (sent, seen = sent) => {
+    if (isGuarded(sent)) return true;
+    const below = seen === '/' ? '' : seen;
+    if (!sent.endsWith(below)) return isGuarded(seen);
+    if (sent === seen || open.some((entry) => opens(entry, sent))) return false;
+    // Mounts nest, and `path` may have been written as any of them sees it.
+    const mounts = sent.slice(0, sent.length - below.length).split('/');
+    return mounts.some((_, depth) => isGuarded(['', ...mounts.slice(depth + 1)].join('/') + below || '/'));
   };
 }
 

@@ -32,7 +32,7 @@ export function targetFault(htu: unknown, request: GuardRequest, origins: readon
 
 function isLocalDevelopment(htu: URL, request: GuardRequest): boolean {
   return (
-    process.env.NODE_ENV !== 'production' &&
+    process.env.NODE_ENV === 'development' &&
     isLoopbackHost(request.address) &&
     isLoopbackHost(htu.hostname) &&
     request.header('host')?.toLowerCase() === htu.host

@@ -27,9 +27,9 @@ test.each(['koa.js', 'express.js', 'hono.js'])('%s takes tokens and keys, until 
   expect((await call('/ping')).body).toBe('pong');
   expect((await call('/.well-known/oauth-protected-resource')).body.authorization_servers).toEqual([server.issuer]);
   const { status, headers } = await call('/invoices');
-  expect([status, headers.get('www-authenticate')]).toEqual([
+  expect([status, headers.get('www-authenticate').replace(/ algs="[^"]+"/, '')]).toEqual([
     401,
-    `Bearer resource_metadata="${API}/.well-known/oauth-protected-resource", ApiKey header="X-API-Key"`,
+    `Bearer resource_metadata="${API}/.well-known/oauth-protected-resource", DPoP, ApiKey header="X-API-Key"`,
   ]);
 
   expect((await call('/invoices', withToken(ofOwner), 'POST')).status).toBe(201);

@@ -43,7 +43,7 @@ describe('in front of a real server', async () => {
 
   test('no token is 401 with a challenge that names no error, except on a passthrough path', async () => {
     const { status, headers } = await call();
-    expect([status, headers.get('www-authenticate')]).toEqual([401, `Bearer ${METADATA}`]);
+    expect([status, headers.get('www-authenticate').split(', DPoP algs')[0]]).toEqual([401, `Bearer ${METADATA}`]);
     expect((await call(undefined, '/ping')).body).toBe('pong');
   });
 

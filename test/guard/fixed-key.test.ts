@@ -60,7 +60,7 @@ test("a role that is no list is no role, and a foreign issuer is not named in th
   const { call } = await guardedBy(bearer({ ...elsewhere, audience, secret }));
   const token = await sign('HS256', secret, { aud: audience, roles: 'administrator', scope: ['a', 'b'] });
   expect((await call(token)).body).toMatchObject({ roles: [], scopes: ['a', 'b'] });
-  expect((await call()).headers.get('www-authenticate')).toBe('Bearer');
+  expect((await call()).headers.get('www-authenticate')).toMatch(/^Bearer, DPoP algs="[^"]+"$/);
 });
 
 test('a weak, missing or misplaced key is refused at the start', () => {

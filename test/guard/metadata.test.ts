@@ -21,6 +21,7 @@ test.each(['', '/', '/mcp', '/mcp/'])('the challenge of an API at "%s" leads to 
     resource: audience,
     authorization_servers: [issuer],
     bearer_methods_supported: ['header'],
+    dpop_signing_alg_values_supported: expect.arrayContaining(['ES256']),
     scopes_supported: ['read'],
   });
   expect((await fetch(url, { method: 'POST' })).status).toBe(401);
@@ -30,7 +31,7 @@ test('there is none when it is switched off, or when the audience is no web addr
   for (const [audience, metadata] of [['https://api.example', false], ['urn:billing']]) {
     const { call } = await guardedBy(bearer({ issuer, audience }), { metadata });
     const { status, headers } = await call(undefined, { path: WELL_KNOWN });
-    expect([status, headers.get('www-authenticate')]).toEqual([401, 'Bearer']);
+    expect([status, headers.get('www-authenticate').split(',')[0]]).toEqual([401, 'Bearer']);
   }
   expect(() => resourceMetadata({ issuer, audience: 'urn:billing' })).toThrow('web address');
 });
