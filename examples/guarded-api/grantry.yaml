@@ -13,3 +13,7 @@ clients:
     client_secret: ${WORKER_SECRET}
     grant_types: [client_credentials]
     scope: invoices:read invoices:write
+users:
+  - email: admin@example.com
+    password: ${ADMIN_PASSWORD}
+    roles: [admin]

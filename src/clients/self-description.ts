@@ -36,6 +36,7 @@ const fields = z.object({
   client_name: name.optional(),
   jwks,
   jwks_uri: webUrl.refine(isSecure, HTTPS_ONLY).optional(),
+  backchannel_logout_uri: clientMetadata.backchannel_logout_uri.refine((uri) => !uri || isSecure(uri), HTTPS_ONLY),
   grant_types: clientMetadata.grant_types.transform((types) =>
     SELF_SERVICE_GRANT_TYPES.filter((type) => types.includes(type)),
   ),

@@ -123,13 +123,14 @@ function newSecretIn(answer: unknown): string | undefined {
 /** RFC 7591 §3.2.1. A secret is shown once, as only its digest is kept. What has no value is left out. */
 function describe(metadata: ClientMetadata, answer: unknown, issuedAt: number | undefined): object {
   const { client_id, registration_access_token, registration_client_uri } = Object(answer);
-  const own = Object.entries(metadata).filter(([name]) => SELF_CHOSEN.includes(name));
-  const logoutUris = metadata.post_logout_redirect_uris;
+  // Libraries insist on redirect_uris, and read a missing response_types as code.
+  const own = Object.entries(metadata).filter(
+    ([name, value]) => SELF_CHOSEN.includes(name) && (name === 'redirect_uris' || Object(value).length !== 0),
+  );
   return withoutBlanks({
     ...{ client_id, client_id_issued_at: issuedAt, registration_access_token, registration_client_uri },
     ...(hasSecret(metadata) && { client_secret: newSecretIn(answer), client_secret_expires_at: 0 }),
     ...Object.fromEntries(own),
-    post_logout_redirect_uris: logoutUris.length > 0 ? logoutUris : undefined,
     response_types: metadata.grant_types.includes('authorization_code') ? ['code'] : [],
     scope: metadata.scope.join(' '),
   });

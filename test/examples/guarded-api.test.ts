@@ -3,6 +3,7 @@ import { oneSecond, outcomeOf, serviceToken } from '../support/api.js';
 import { grantry, issuerOf, ROOT, run, variablesOf } from '../support/command.js';
 import { emptyDatabase } from '../support/database.js';
 import { API, INTROSPECTOR, MEMBER, OWNER, SHOP } from '../support/fixtures.js';
+import { scratchFolder } from '../support/lifetime.js';
 import { protocolOf, toAnswer } from '../support/protocol.js';
 import { embed } from '../support/server.js';
 
@@ -45,10 +46,16 @@ test.each(['koa.js', 'express.js', 'hono.js'])('%s takes tokens and keys, until 
   expect(outcomeOf(await call('/invoices', { 'x-api-key': key }))).toBe('401 api_key_inactive');
 });
 
-test("the example's settings give a server whose tokens the API takes", async () => {
+test("the example's settings give a server whose tokens and keys the API takes", async () => {
   const worker = { client_id: 'worker', client_secret: 'worker-secret-for-tests' };
-  const env = { ...variablesOf(await emptyDatabase()), ...client, WORKER_SECRET: worker.client_secret };
-  const issuer = await issuerOf(grantry(['serve', '--config', `${EXAMPLE}/grantry.yaml`], { env }));
+  const secrets = { ...client, WORKER_SECRET: worker.client_secret, ADMIN_PASSWORD: OWNER.password };
+  const place = { cwd: scratchFolder(), env: { ...variablesOf(await emptyDatabase()), ...secrets } };
+  const command = (...args) => grantry([...args, '--config', `${EXAMPLE}/grantry.yaml`], place);
+  const issuer = await issuerOf(command('serve'));
   const call = await start('koa.js', issuer, 'http://127.0.0.1:4000');
   expect((await call('/invoices', withToken(await serviceToken(protocolOf(issuer), worker)))).body).toEqual([]);
+
+  const created = command('api-keys', 'create', '--user', 'admin@example.com', '--scope', 'invoices:write', '--json');
+  expect(await created.exited, created.output).toBe(0);
+  expect((await call('/invoices', { 'x-api-key': JSON.parse(created.stdout).key }, 'POST')).status).toBe(201);
 });
