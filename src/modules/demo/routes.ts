@@ -76,7 +76,8 @@ export function demoRoutes(web: Web, demo: Demo): Route[] {
   }
 
   const service = { id: DEMO_SERVICE, secret: demo.serviceSecret };
-  const api = { issuer: site.issuer, audience: demo.api, client: service };
+  // The issuer is this very server, however it is served.
+  const api = { issuer: site.issuer, audience: demo.api, client: service, allowHttp: true };
   const guard = [authenticate([bearer(api), apiKey(api)], { metadata: false }), requireScope(DEMO_SCOPE)];
   return [
     { methods: ['GET'], path: '/demo', audience: 'person', chain: [show] },
