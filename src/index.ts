@@ -1,6 +1,7 @@
 export type { ApiKey, NewApiKey } from './api-keys/api-key.js';
 export type { Events } from './audit/events.js';
 export type { AuthorizationRequest, AuthorizeMiddleware } from './authorize/request.js';
+export { defineModule, type Module, type ModuleContext } from './modules/module.js';
 export { type AuthorizationServerOptions, createAuthorizationServer } from './server/create.js';
 export type { AuthorizationServer } from './server/interface.js';
 export type { Hooks } from './users/hooks.js';

@@ -3,6 +3,7 @@ import type { Context } from 'koa';
 import { linkTo } from '../clients/client.js';
 import { isLoopback } from '../config/values.js';
 import { browserId } from '../http/browser.js';
+import { phrase } from '../http/phrase.js';
 import { sendAnswer, toErrorPage } from '../provider/answers.js';
 import type { ProviderAnswer, SignedIn } from '../provider/call.js';
 import type { ValidAuthorization } from '../provider/valid-authorization.js';
@@ -47,6 +48,8 @@ export function answerUnseen({ web }: ChainNeeds, ctx: Context, given: ProviderA
     sendAnswer(web, ctx, given);
     return;
   }
-  const label = `Return to ${isWeb ? target.host : `the app (${target.protocol})`}`;
+  const label = isWeb
+    ? phrase('core.returnTo', { place: target.host })
+    : phrase('core.returnToApp', { scheme: target.protocol });
   throw toErrorPage(refusal, headers.location ? { href: headers.location, label } : linkTo(client));
 }

@@ -4,6 +4,7 @@ import type { Context } from 'koa';
 import { addressOf } from '../caller/address.js';
 import { randomToken } from '../crypto/random.js';
 import { browserId } from '../http/browser.js';
+import { phrase } from '../http/phrase.js';
 import { Refusal } from '../http/refusal.js';
 import { PATHS } from '../http/site.js';
 import type { ValidAuthorization } from '../provider/valid-authorization.js';
@@ -13,6 +14,13 @@ import type { ChainNeeds } from './needs.js';
 import { resumeUrlOf } from './resume.js';
 
 type Device = NonNullable<ValidAuthorization['device']>;
+
+// Those of the device's error descriptions that are about the user. The others are about the client.
+const REASONS = new Map([
+  ['the request was denied', phrase('device.refused.denied')],
+  ['the account is not active', phrase('device.refused.inactive')],
+  ['the account has no role', phrase('device.refused.noRole')],
+]);
 
 /** Returns the address at which the chain takes the request up. */
 export async function startDeviceApproval(
@@ -52,18 +60,14 @@ export async function answerDevice(
   grantId?: string,
 ): Promise<void> {
   if (!(await needs.tokens.deviceCodes.decide(id, decision, grantId))) throw noLongerWaiting(needs);
-  const title = grantId ? 'Device connected' : 'Device not connected';
-  needs.web.pages.render(ctx, 'device-decided', { title, clientName, refusal: decision.refusal });
+  const title = phrase(grantId ? 'device.connected.title' : 'device.refused.title');
+  const refusal = REASONS.get(decision.refusal ?? '') ?? decision.refusal;
+  needs.web.pages.render(ctx, 'device/decided', { title, clientName, refusal });
 }
 
 function noLongerWaiting({ web }: ChainNeeds): Refusal {
-  return new Refusal(
-    400,
-    'expired_token',
-    'It has expired, or was used already. Start again on your device for a new one.',
-    {
-      title: 'This code is over',
-      wayBack: { href: web.site.url(PATHS.device), label: 'Enter another code' },
-    },
-  );
+  return new Refusal(400, 'expired_token', phrase('device.over.text'), {
+    title: phrase('device.over.title'),
+    wayBack: { href: web.site.url(PATHS.device), label: phrase('device.over.again') },
+  });
 }

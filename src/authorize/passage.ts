@@ -75,7 +75,7 @@ export function toAuthorizationRequest(
       return passage.user;
     },
 
-    describeScope: (scope) => describeScope(scope, resources),
+    describeScope: (scope) => web.pages.translator(ctx).say(describeScope(scope, resources)),
     needsLogin: (authTime) => needsLogin(passage, checkedAuthTime(authTime)),
 
     async needsConsent(): Promise<boolean> {

@@ -1,6 +1,7 @@
 import type { Context } from 'koa';
 import { linkTo } from '../clients/client.js';
 import { knownBrowserIds } from '../http/browser.js';
+import { phrase } from '../http/phrase.js';
 import { Refusal } from '../http/refusal.js';
 import { PATHS, type Site } from '../http/site.js';
 import type { ChainNeeds } from './needs.js';
@@ -25,9 +26,9 @@ export async function findPending(needs: ChainNeeds, ctx: Context, id: string): 
 export async function noLongerPending({ web, clients }: ChainNeeds, ctx: Context): Promise<Refusal> {
   const wayBack = linkTo(await clients.find(String(ctx.query.client_id)));
   if (knownBrowserIds(web.site, ctx).length === 0) {
-    const message = 'It was started in another browser, or this one blocks cookies. Allow them, and start again.';
-    return new Refusal(400, 'invalid_request', message, { title: 'This sign-in cannot go on here', wayBack });
+    const message = phrase('core.otherBrowser.text');
+    return new Refusal(400, 'invalid_request', message, { title: phrase('core.otherBrowser.title'), wayBack });
   }
-  const message = 'It was finished already, or left open for too long. If you are not signed in yet, start again.';
-  return new Refusal(400, 'invalid_request', message, { title: 'This sign-in is over', wayBack });
+  const message = phrase('core.signInOver.text');
+  return new Refusal(400, 'invalid_request', message, { title: phrase('core.signInOver.title'), wayBack });
 }

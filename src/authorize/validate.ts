@@ -6,6 +6,7 @@ import { callerOf } from '../caller/binding.js';
 import { isLoopback } from '../config/values.js';
 import { isCrossOriginPost } from '../http/browser.js';
 import { answerFailure } from '../http/failures.js';
+import { noteUiLocales } from '../http/language.js';
 import { readParams } from '../http/params.js';
 import { seeOther } from '../http/redirect.js';
 import { wrongMethod } from '../http/refusal.js';
@@ -28,6 +29,7 @@ export function validateAuthorization(needs: ChainNeeds): Middleware {
 
     const passage = await open(needs, ctx).catch(showFailure);
     if (!passage) return;
+    noteUiLocales(ctx, passage.valid.params);
     passages.set(ctx, passage);
     provideAuthorizationRequest(ctx, toAuthorizationRequest(needs, ctx, passage));
     try {
@@ -47,6 +49,7 @@ async function open(needs: ChainNeeds, ctx: Context): Promise<Passage | undefine
   if (id) return resume(needs, ctx, id);
 
   const params = await readParams(ctx, web.bodyParsers);
+  noteUiLocales(ctx, params);
   if (arrivesWithoutCookies(web.site, ctx)) return void seeOther(ctx, web.site.url(PATHS.authorize, params));
   const result = await authorizer.validate(params, callerOf(ctx));
   return result.valid ? startPassage(result.valid) : void answerUnseen(needs, ctx, result.answer);

@@ -2,6 +2,7 @@ import { isReservedScope } from '../config/admin-scopes.js';
 import type { ClientMetadata } from '../config/client-schema.js';
 import type { Settings } from '../config/schema.js';
 import { isLoopback } from '../config/values.js';
+import { phrase } from '../http/phrase.js';
 import type { Link } from '../http/refusal.js';
 
 /** Who described a client. In the last two cases it was the client itself. */
@@ -66,7 +67,7 @@ export function linkTo(client: Client | undefined): Link | undefined {
   const href = client && (client.metadata.client_uri ?? webAddresses(client.metadata.redirect_uris)[0]?.origin);
   // A name that nobody has verified must not hide where a link leads.
   return client && href
-    ? { href, label: `Return to ${client.verified ? client.name : new URL(href).host}` }
+    ? { href, label: phrase('core.returnTo', { place: client.verified ? client.name : new URL(href).host }) }
     : undefined;
 }
 

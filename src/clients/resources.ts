@@ -5,6 +5,7 @@ import { issuerOf, type Settings } from '../config/schema.js';
 import { toEncryptionKey } from '../crypto/token-encryption.js';
 import type { Changes } from '../db/changes.js';
 import type { Database } from '../db/database.js';
+import { phrase, type Text } from '../http/phrase.js';
 import { createSite } from '../http/site.js';
 import { createResourceStore, type ResourceStore } from './resource-store.js';
 
@@ -113,7 +114,7 @@ export function carries(resource: Resource, scope: string): boolean {
 }
 
 /** What a scope allows at these resources, in plain words. */
-export function describeScope(scope: string, resources: readonly Resource[]): string {
+export function describeScope(scope: string, resources: readonly Resource[]): Text {
   const meanings = new Set(resources.flatMap((resource) => resource.scopes.get(scope) ?? []));
-  return IDENTITY_SCOPES.get(scope)?.description ?? ([...meanings].join('; ') || scope);
+  return IDENTITY_SCOPES.has(scope) ? phrase(`core.scope.${scope}`) : [...meanings].join('; ') || scope;
 }

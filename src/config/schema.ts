@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { apiKeysSchema, lifetime } from './api-key-schema.js';
 import { clientSchema } from './client-schema.js';
+import { messagesSchema, modulesSchema } from './module-schema.js';
 import { registrationSchema } from './registration-schema.js';
 import { resourceSchema } from './resource-schema.js';
 import { userSchema } from './user-schema.js';
@@ -104,8 +105,11 @@ export const settingsSchema = z.strictObject({
         .string()
         .regex(/^#[\da-f]{6}$/i, 'must be a colour such as "#2457d6", in quotes')
         .default('#2457d6'),
+      views: text.optional(),
     })
     .prefault({}),
+  messages: messagesSchema.default({}),
+  modules: modulesSchema.default([]),
   log: z
     .strictObject({
       level: z.enum(['debug', 'info', 'warn', 'error', 'silent']).default('info'),

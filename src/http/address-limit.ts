@@ -1,12 +1,13 @@
 import { toNetwork } from '../caller/address.js';
 import { createLocalThrottle } from '../caller/local-throttle.js';
+import type { Text } from './phrase.js';
 import { tooManyRequests } from './refusal.js';
 
 /** Counts one event for an address, or throws the 429 for one too many. */
 export type AddressLimit = (address: string | undefined) => void;
 
 /** For what anyone may make the server store or fetch. */
-export function limitByAddress(limit: number, windowSeconds: number, complaint: string): AddressLimit {
+export function limitByAddress(limit: number, windowSeconds: number, complaint: Text): AddressLimit {
   const throttle = createLocalThrottle(limit, windowSeconds);
   return (address = '') => {
     const wait = throttle.wait(toNetwork(address));

@@ -1,5 +1,8 @@
 import type { Context } from 'koa';
 import { browserId, isCrossOriginPost, knownBrowserIds } from './browser.js';
+import { readParams } from './params.js';
+import { phrase } from './phrase.js';
+import { Refusal, wrongMethod } from './refusal.js';
 import type { Web } from './web.js';
 
 /** The value of a form's hidden `csrf` field. */
@@ -12,4 +15,12 @@ export function isGenuineForm({ site, keyring }: Web, ctx: Context, form: URLSea
   return !isCrossOriginPost(site, ctx) && knownBrowserIds(site, ctx).some((id) => keyring.verify('csrf', id, token));
 }
 
-export const STALE_FORM = 'That form had expired, so nothing was changed. Try again, with cookies allowed.';
+export const STALE_FORM = phrase('core.staleForm');
+
+/** For a page that has nothing to keep of a form that is not genuine. */
+export async function readGenuineForm(web: Web, ctx: Context): Promise<URLSearchParams> {
+  if (ctx.method !== 'POST') throw wrongMethod(['POST']);
+  const form = await readParams(ctx);
+  if (isGenuineForm(web, ctx, form)) return form;
+  throw new Refusal(403, 'invalid_request', STALE_FORM, { detail: 'the CSRF token or the Origin header is wrong' });
+}

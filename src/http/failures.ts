@@ -2,6 +2,7 @@ import type { Context, Middleware } from 'koa';
 import { Overloaded } from '../crypto/hash-queue.js';
 import { DatabaseUnavailable } from '../db/database.js';
 import { describeError } from '../log/logger.js';
+import { phrase } from './phrase.js';
 import { Refusal, toErrorDescription } from './refusal.js';
 import { requestId } from './request-log.js';
 import type { Web } from './web.js';
@@ -25,7 +26,7 @@ export function answerFailure(web: Web, ctx: Context, audience: Audience, error:
   if (error instanceof Refusal) logRefusal(web, ctx, error.code, error.options.detail ?? error.message, error.options);
   else web.log.error({ requestId: requestId(ctx), path: ctx.path, ...describeError(error) }, 'request failed');
 
-  const { status, code, message, options } = toRefusal(error);
+  const { status, code, message, description, options } = toRefusal(error);
   ctx.remove('Location');
   ctx.set({ 'Cache-Control': 'no-store', ...options.headers });
   if (audience === 'program') {
@@ -33,10 +34,10 @@ export function answerFailure(web: Web, ctx: Context, audience: Audience, error:
     ctx.body = { error: code, error_description: toErrorDescription(message) };
     return;
   }
-  const { title = 'This request cannot go on', wayBack, detail, fix } = options;
+  const { title = phrase('core.error.title'), wayBack, detail, fix } = options;
   const diagnosis = web.development && { cause: error instanceof Refusal ? detail : describeError(error).cause, fix };
-  const page = { title, message, code, wayBack, status, requestId: requestId(ctx), diagnosis };
-  web.pages.render(ctx, 'error', page, status);
+  const page = { title, message: description, code, wayBack, status, requestId: requestId(ctx), diagnosis };
+  web.pages.render(ctx, 'core/error', page, status);
 }
 
 export function logRefusal(
@@ -55,13 +56,13 @@ export function logRefusal(
 function toRefusal(error: unknown): Refusal {
   if (error instanceof Refusal) return error;
   if (error instanceof DatabaseUnavailable || error instanceof Overloaded) {
-    const trouble = error instanceof Overloaded ? 'is too busy' : 'cannot reach its database';
-    return new Refusal(503, 'temporarily_unavailable', `The server ${trouble}. Try again shortly.`, {
+    const trouble = phrase(error instanceof Overloaded ? 'core.unavailable.busy' : 'core.unavailable.database');
+    return new Refusal(503, 'temporarily_unavailable', trouble, {
       headers: { 'Retry-After': '5' },
-      title: 'Briefly unavailable',
+      title: phrase('core.unavailable.title'),
     });
   }
-  return new Refusal(500, 'server_error', 'The server failed. Its log has the cause under this request id.', {
-    title: 'Something went wrong on our side',
+  return new Refusal(500, 'server_error', phrase('core.failed.text'), {
+    title: phrase('core.failed.title'),
   });
 }

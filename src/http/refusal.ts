@@ -1,8 +1,9 @@
 import type { FieldProblem } from '../config/setup-error.js';
+import { inEnglish, phrase, type Text } from './phrase.js';
 
 export interface Link {
   href: string;
-  label: string;
+  label: Text;
 }
 
 interface RefusalOptions {
@@ -15,7 +16,7 @@ interface RefusalOptions {
   headers?: Record<string, string>;
   problems?: FieldProblem[];
   /** The heading and the next step, where the refusal is shown as a page. */
-  title?: string;
+  title?: Text;
   wayBack?: Link;
 }
 
@@ -26,10 +27,10 @@ export class Refusal extends Error {
   constructor(
     readonly status: number,
     readonly code: string,
-    description: string,
+    readonly description: Text,
     readonly options: RefusalOptions = {},
   ) {
-    super(description);
+    super(inEnglish(description));
   }
 
   // What Koa's error handling reads, where an app lets one through.
@@ -39,11 +40,15 @@ export class Refusal extends Error {
   }
 }
 
-export function tooManyRequests(description: string, seconds: number): Refusal {
-  return new Refusal(429, 'temporarily_unavailable', `${description} Try again in ${spellWait(seconds)}.`, {
+export function tooManyRequests(reason: Text, seconds: number): Refusal {
+  return new Refusal(429, 'temporarily_unavailable', tryAgainIn(reason, seconds), {
     headers: { 'Retry-After': String(seconds) },
-    title: 'Too many attempts',
+    title: phrase('core.tooMany.title'),
   });
+}
+
+export function tryAgainIn(reason: Text, seconds: number): Text {
+  return phrase('core.tooMany.wait', { reason, count: Math.max(1, Math.ceil(seconds / 60)) });
 }
 
 export function spellWait(seconds: number): string {

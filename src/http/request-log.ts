@@ -23,7 +23,7 @@ export function logRequests(log: Logger): Middleware {
     const started = performance.now();
     const fields = { requestId: requestId(ctx), method: ctx.method, path: ctx.path.slice(0, 200) };
     await next();
-    const isRoutine = ctx.status < 400 && /\/(healthz|readyz|revocations|assets\/[^/]+)$/.test(fields.path);
+    const isRoutine = ctx.status < 400 && /\/(healthz|readyz|revocations|oauth2\/assets\/.+)$/.test(fields.path);
     const ms = Math.round(performance.now() - started);
     log[isRoutine ? 'debug' : 'info']({ ...fields, status: ctx.status, ms, address: addressOf(ctx) }, 'request');
   };

@@ -4,30 +4,57 @@ import { type Audience, answerFailure, answerFailures } from './failures.js';
 import { wrongMethod } from './refusal.js';
 import type { Web } from './web.js';
 
-export interface Route {
-  methods: ('GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE' | 'OPTIONS')[];
-  /** Relative to the issuer, unless `atRoot`. */
+export const METHODS = ['GET', 'POST', 'PUT', 'PATCH', 'DELETE', 'OPTIONS'] as const;
+
+export interface ModuleRoute {
+  /** Unique in the server, such as `reports.show`. URLs are made from it. */
+  name: string;
+  methods: (typeof METHODS)[number][];
+  /** Relative to the issuer. `:name` takes one segment and a last `*name` the rest, for `ctx.params`. */
   path: string;
-  atRoot?: boolean;
+  /** Who reads its errors: a person gets a page, and a program JSON. */
   audience: Audience;
+  /** Koa middleware, each listed under its function's name. */
   chain: Middleware[];
 }
 
-/** Serves the routes under a path, in any letter case and with or without a trailing slash. Passes the rest on. */
-export function serveRoutes(web: Web, mountPath: string, routes: Route[]): Middleware {
+export interface Route extends ModuleRoute {
+  /** The path is relative to the origin. */
+  atRoot?: boolean;
+  /** Asked at the first request, when an embedding app has taken over all that it will. */
+  onlyIf?(): boolean;
+}
+
+export interface RouteTable {
+  /** Serves the routes in any letter case and with or without a trailing slash. Passes the rest on. */
+  serve: Middleware;
+  /** The first route at a request's path, whatever its methods. */
+  find(path: string): Route | undefined;
+}
+
+export const mountedPath = (mountPath: string, route: Route): string =>
+  route.atRoot ? route.path : `${mountPath}${route.path}`;
+
+/** Gives middleware that a function made the name under which it is listed. */
+export function named(name: string, middleware: Middleware): Middleware {
+  return Object.defineProperty<Middleware>((ctx, next) => middleware(ctx, next), 'name', { value: name });
+}
+
+export function createRouteTable(web: Web, mountPath: string, routes: Route[]): RouteTable {
   const router = new Router();
-  const pathOf = (route: Route): string => (route.atRoot ? route.path : `${mountPath}${route.path}`);
+  const pathOf = (route: Route): string => mountedPath(mountPath, route);
   for (const route of routes) {
-    router.register(pathOf(route), route.methods, [answerFailures(web, route.audience), ...route.chain]);
+    const chain = [answerFailures(web, route.audience), ...route.chain];
+    router.register(pathOf(route), route.methods, chain, { name: route.name });
   }
+  const routesAt = (path: string): Route[] =>
+    router.match(path, 'GET').path.flatMap((layer) => routes.find(({ name }) => name === layer.name) ?? []);
   for (const route of new Map(routes.map((each) => [pathOf(each), each])).values()) {
-    const allowed = routes.filter((other) => pathOf(other) === pathOf(route)).flatMap((other) => other.methods);
-    router.all(pathOf(route), (ctx, next) =>
-      allowed.some((method) => method === ctx.method)
-        ? next()
-        : answerFailure(web, ctx, route.audience, wrongMethod(allowed)),
-    );
+    router.all(pathOf(route), (ctx, next) => {
+      const allowed = new Set<string>(routesAt(ctx.path).flatMap(({ methods }) => methods));
+      return allowed.has(ctx.method) ? next() : answerFailure(web, ctx, route.audience, wrongMethod([...allowed]));
+    });
   }
   // The router's type asks for the fields that it adds to the context itself.
-  return router.routes() as Middleware;
+  return { serve: router.routes() as Middleware, find: (path) => routesAt(path)[0] };
 }

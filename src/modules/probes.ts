@@ -1,9 +1,12 @@
 import type { Context } from 'koa';
 import type { Route } from '../http/routes.js';
+import { builtInModule } from './built-in.js';
 import type { Services } from './services.js';
 
+export const probesModule = builtInModule({ name: 'probes', routes: probeRoutes });
+
 /** `/healthz` says that the process answers; `/readyz` that its database does too. */
-export function probeRoutes({ database }: Services): Route[] {
+function probeRoutes({ database }: Services): Route[] {
   function healthy(ctx: Context): void {
     ctx.set('Cache-Control', 'no-store');
     ctx.body = { status: 'ok' };
@@ -13,7 +16,7 @@ export function probeRoutes({ database }: Services): Route[] {
     healthy(ctx);
   }
   return [
-    { methods: ['GET'], path: '/healthz', audience: 'program', chain: [healthy] },
-    { methods: ['GET'], path: '/readyz', audience: 'program', chain: [ready] },
+    { name: 'probes.health', methods: ['GET'], path: '/healthz', audience: 'program', chain: [healthy] },
+    { name: 'probes.ready', methods: ['GET'], path: '/readyz', audience: 'program', chain: [ready] },
   ];
 }

@@ -6,6 +6,7 @@ import type { Clients } from '../clients/clients.js';
 import type { Resources } from '../clients/resources.js';
 import type { Settings } from '../config/schema.js';
 import type { Database } from '../db/database.js';
+import { named } from '../http/routes.js';
 import type { Web } from '../http/web.js';
 import type { ValidateLogout } from '../provider/logout.js';
 import type { Consents } from '../tokens/consents.js';
@@ -13,9 +14,13 @@ import type { WaitingDevice } from '../tokens/device-codes.js';
 import type { Users } from '../users/directory.js';
 import type { SignIn } from '../users/sign-in.js';
 import type { SignIns } from '../users/sign-ins.js';
+import type { ModuleContext } from './module.js';
 
-/** What the built-in pages are given. They reach an authorization only as an app does, through the chain. */
-export interface Services {
+/**
+ * What the built-in modules are given: any module's context and more, with the server's settings as their own. They
+ * reach an authorization only as an app does, through the chain.
+ */
+export interface Services extends ModuleContext<Settings> {
   settings: Settings;
   web: Web;
   database: Database;
@@ -35,13 +40,15 @@ export interface Services {
   /** Whether a logout would end anything, here or at a client. */
   isSignedInAnywhere(ctx: Context): Promise<boolean>;
   logout(ctx: Context): Promise<void>;
-  session: Middleware;
+  /** False where an embedding app has put its own in that page's place. Ask at a request, not at the start. */
+  hasLoginPage(): boolean;
+  hasConsentPage(): boolean;
   validateAuthorization: Middleware;
 }
 
 /** For a page that serves a pending authorization, if its URL names one. */
 export function resumeIfNamed({ validateAuthorization }: Services): Middleware {
-  return (ctx, next) => (resumeIdOf(ctx) ? validateAuthorization(ctx, next) : next());
+  return named('resumeIfNamed', (ctx, next) => (resumeIdOf(ctx) ? validateAuthorization(ctx, next) : next()));
 }
 
 export function authorizationRequestOf(ctx: Context): AuthorizationRequest | undefined {

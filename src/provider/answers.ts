@@ -1,6 +1,7 @@
 import type { Context } from 'koa';
 import { linkTo } from '../clients/client.js';
 import { logRefusal } from '../http/failures.js';
+import { phrase } from '../http/phrase.js';
 import { Refusal, toErrorDescription } from '../http/refusal.js';
 import type { Web } from '../http/web.js';
 import type { ProviderAnswer } from './call.js';
@@ -60,6 +61,6 @@ function withDescription(headers: Record<string, string>, description: string): 
 
 /** A client's fault, told to the person who was sent here by it. */
 export function toErrorPage({ code, message, options }: Refusal, wayBack: Refusal['options']['wayBack']): Refusal {
-  const sentence = `The app that sent you here made a request that is not valid: ${message.replace(/\.$/, '')}.`;
+  const sentence = phrase('core.error.invalidRequest', { cause: message.replace(/\.$/, '') });
   return new Refusal(400, code, sentence, { ...options, wayBack });
 }

@@ -2,7 +2,7 @@
 import type { Middleware } from 'koa';
 import { callerOf } from '../caller/binding.js';
 import { readParams, refuseRepeats } from '../http/params.js';
-import type { Route } from '../http/routes.js';
+import { named, type Route } from '../http/routes.js';
 import { PATHS } from '../http/site.js';
 import { headersOf, sendAnswer } from './answers.js';
 import type { CallProvider } from './call.js';
@@ -32,22 +32,26 @@ export function protocolRoutes(needs: ProviderNeeds, callProvider: CallProvider,
     };
   }
 
-  const route = (methods: Route['methods'], path: string, handler = open(path)): Route => ({
+  const route = (name: string, methods: Route['methods'], path: string, handler = open(path)): Route => ({
+    name: `oauth.${name}`,
     methods,
     path,
     audience: 'program',
-    chain: [handler],
+    chain: [named(name, handler)],
   });
   const names = ['introspect', 'revoke', 'par', 'deviceAuthorization'] as const;
   const discovery = open(PATHS.openidConfiguration, (metadata) => amendDiscovery(needs, Object(metadata)));
   return [
-    ...names.map((name) => route(['POST'], PATHS[name], endpoints[name])),
-    ...[...names, 'token' as const].map((name) => route(['OPTIONS'], PATHS[name])),
-    route(['GET', 'POST', 'OPTIONS'], PATHS.userinfo),
-    route(['GET', 'OPTIONS'], PATHS.jwks),
-    route(['GET', 'OPTIONS'], PATHS.openidConfiguration, discovery),
-    route(['GET', 'OPTIONS'], PATHS.oauthMetadata, discovery),
+    ...names.map((name) => route(name, ['POST'], PATHS[name], endpoints[name])),
+    ...[...names, 'token' as const].map((name) => route(`${name}.preflight`, ['OPTIONS'], PATHS[name])),
+    route('userinfo', ['GET', 'POST', 'OPTIONS'], PATHS.userinfo),
+    route('jwks', ['GET', 'OPTIONS'], PATHS.jwks),
+    route('openidConfiguration', ['GET', 'OPTIONS'], PATHS.openidConfiguration, discovery),
+    route('metadata', ['GET', 'OPTIONS'], PATHS.oauthMetadata, discovery),
     // RFC 8414 §3.1 puts the issuer's path after the well-known part.
-    { ...route(['GET', 'OPTIONS'], `${PATHS.oauthMetadata}${web.site.path}`, discovery), atRoot: true },
+    {
+      ...route('metadataAtRoot', ['GET', 'OPTIONS'], `${PATHS.oauthMetadata}${web.site.path}`, discovery),
+      atRoot: true,
+    },
   ];
 }

@@ -2,6 +2,7 @@
 // browser arrives, so the rest of the chain knows only one kind of request.
 import type { Adapter } from 'oidc-provider';
 import { linkTo } from '../clients/client.js';
+import { phrase } from '../http/phrase.js';
 import { Refusal } from '../http/refusal.js';
 import { currentCall, currentContext } from './call.js';
 import { countIfAnonymous, withoutCredentials } from './client-authentication.js';
@@ -36,16 +37,11 @@ export async function takePushedRequest(
   if (typeof taken !== 'string') return taken;
 
   const client = await clients.find(clientId);
-  throw new Refusal(
-    400,
-    'invalid_request_uri',
-    'Its link has expired, or was used already. Start again from the app.',
-    {
-      title: 'This sign-in is over',
-      detail: taken,
-      fix: 'Push a new request for each sign-in, and send the browser on at once with client_id and request_uri.',
-      clientId: client?.id,
-      wayBack: linkTo(client),
-    },
-  );
+  throw new Refusal(400, 'invalid_request_uri', phrase('core.signInOver.link'), {
+    title: phrase('core.signInOver.title'),
+    detail: taken,
+    fix: 'Push a new request for each sign-in, and send the browser on at once with client_id and request_uri.',
+    clientId: client?.id,
+    wayBack: linkTo(client),
+  });
 }

@@ -100,11 +100,12 @@ export function registrationRoutes(needs: ProviderNeeds, callProvider: CallProvi
   }
 
   const route = (methods: Route['methods'], path: string, handler: (ctx: Context) => Promise<void>): Route => ({
+    name: path === PATHS.register ? 'oauth.register' : 'oauth.registration',
     methods: [...methods, 'OPTIONS'],
     path,
     audience: 'program',
     chain: [
-      async (ctx): Promise<void> => {
+      async function registration(ctx): Promise<void> {
         ctx.set(CORS);
         ctx.status = 204;
         if (ctx.method !== 'OPTIONS') await handler(ctx);

@@ -33,5 +33,11 @@ export function revocationFeedRoute(needs: ProviderNeeds, checkSecret: CheckSecr
     ctx.body = { ...changes, disabled_clients: await tokens.disabledClients() } satisfies RevocationFeed;
   }
 
-  return { methods: ['GET', 'POST'], path: PATHS.revocations, audience: 'program', chain: [feed] };
+  return {
+    name: 'oauth.revocations',
+    methods: ['GET', 'POST'],
+    path: PATHS.revocations,
+    audience: 'program',
+    chain: [feed],
+  };
 }

@@ -4,47 +4,54 @@ import type { Middleware } from 'koa';
 import { authorizationHandler } from '../authorize/handler.js';
 import { asFirstLink } from '../authorize/order.js';
 import { answerFailures } from '../http/failures.js';
-import { type Route, serveRoutes } from '../http/routes.js';
+import { named, type Route } from '../http/routes.js';
 import { PATHS } from '../http/site.js';
-import { accountRoutes } from '../modules/account/connected-apps.js';
-import { consentRoutes, consentStep } from '../modules/consent/consent.js';
-import { deviceRoutes } from '../modules/device/device.js';
-import { probeRoutes } from '../modules/probes.js';
+import { consentStep } from '../modules/consent/consent.js';
 import type { Services } from '../modules/services.js';
-import { loginRoutes, loginStep } from '../modules/sign-in/login.js';
-import { logoutRoutes } from '../modules/sign-in/logout.js';
+import { loginStep } from '../modules/sign-in/login.js';
 import { signInWithPassword } from '../modules/sign-in/password.js';
 import type { Core } from './core.js';
 import type { AuthorizationServer } from './interface.js';
 import { toManagement } from './management.js';
+import { startModules } from './modules.js';
+import { createRouting, type Routing } from './routing.js';
 import { createServices } from './services.js';
 
 type Takeable = 'chain' | 'token' | 'login' | 'consent';
 
-export function toAuthorizationServer(core: Core): AuthorizationServer {
-  const { settings, web, endpoints } = core;
-  const services = createServices(core);
-  const answerAsJson = answerFailures(web, 'program');
+export const toAuthorizationServer = (core: Core): AuthorizationServer => assemble(core).oauth;
 
+/** Once for a core. It throws for a module that does not fit, and then the core is the caller's to close. */
+export function assemble(core: Core): { oauth: AuthorizationServer; routing: Routing } {
+  const { settings, web, endpoints } = core;
   const taken = new Set<Takeable>();
   function take<Part>(name: Takeable, part: Part): Part {
     taken.add(name);
     return part;
   }
 
-  return {
+  // A built-in page or chain beside the app's own would be a way round the app's rules, so it is not served.
+  const services = createServices(core, {
+    hasLoginPage: () => !taken.has('chain') || taken.has('login'),
+    hasConsentPage: () => !taken.has('chain') || taken.has('consent'),
+  });
+  const mountPath = settings.mountPath?.replace(/\/$/, '') ?? web.site.path;
+  const routing = createRouting(web, mountPath, startModules(core, services, protocolRoutes(core, services, taken)));
+  const answerAsJson = answerFailures(web, 'program');
+  const token: Middleware = (ctx, next) => answerAsJson(ctx, () => endpoints.token(ctx, next));
+
+  const oauth: AuthorizationServer = {
     ...toManagement(core),
     issuer: web.site.issuer,
     session: () => asFirstLink(services.session),
-    validateAuthorization: () => take('chain', services.validateAuthorization),
+    validateAuthorization: () =>
+      take('chain', routing.behindPipeline(PATHS.authorize, 'person', services.validateAuthorization)),
     login: () => take('login', loginStep(services)),
     consent: () => take('consent', consentStep(services)),
     authorizationHandler: () => take('chain', authorizationHandler(core)),
-    tokenHandler: () => take('token', (ctx, next) => answerAsJson(ctx, () => endpoints.token(ctx, next))),
+    tokenHandler: () => take('token', routing.behindPipeline(PATHS.token, 'program', token)),
     routes(): Middleware {
-      const mountPath = settings.mountPath?.replace(/\/$/, '') ?? web.site.path;
       let warnedOfProxy = false;
-      let serve: Middleware | undefined;
       return (ctx, next) => {
         if (!warnedOfProxy && !ctx.app.proxy && ctx.get('x-forwarded-for')) {
           warnedOfProxy = true;
@@ -53,9 +60,7 @@ export function toAuthorizationServer(core: Core): AuthorizationServer {
             'ignoring X-Forwarded-For, so all callers share one throttle: set trustedProxies, or app.proxy in your own app',
           );
         }
-        // At the first request, when the app has taken all that it will.
-        serve ??= serveRoutes(web, mountPath, remainingRoutes(core, services, taken));
-        return serve(ctx, next);
+        return routing.serve(ctx, next);
       };
     },
     signIn: (ctx, identity, password) => signInWithPassword(services, ctx, { identity, password }),
@@ -63,13 +68,12 @@ export function toAuthorizationServer(core: Core): AuthorizationServer {
     logout: services.logout,
     close: core.close,
   };
+  return { oauth, routing };
 }
 
-/** A built-in page or chain beside the app's own would be a way round the app's rules, so it is not served. */
-function remainingRoutes(core: Core, services: Services, taken: ReadonlySet<Takeable>): Route[] {
-  const hasLoginPage = !taken.has('chain') || taken.has('login');
-  const hasConsentPage = !taken.has('chain') || taken.has('consent');
+function protocolRoutes(core: Core, services: Services, taken: ReadonlySet<Takeable>): Route[] {
   const authorize: Route = {
+    name: 'oauth.authorize',
     methods: ['GET', 'POST'],
     path: PATHS.authorize,
     audience: 'person',
@@ -80,19 +84,13 @@ function remainingRoutes(core: Core, services: Services, taken: ReadonlySet<Take
       consentStep(services),
       authorizationHandler(core),
     ],
+    onlyIf: () => !taken.has('chain'),
   };
   // An app that has taken the handler may also have mounted it after these routes.
-  const tokenChain = taken.has('token') ? [] : [core.endpoints.token];
-
+  const token = named('token', (ctx, next) => (taken.has('token') ? next() : core.endpoints.token(ctx, next)));
   return [
-    ...(taken.has('chain') ? [] : [authorize]),
-    { methods: ['POST'], path: PATHS.token, audience: 'program', chain: tokenChain },
+    authorize,
+    { name: 'oauth.token', methods: ['POST'], path: PATHS.token, audience: 'program', chain: [token] },
     ...core.endpoints.routes,
-    ...(hasLoginPage ? [...loginRoutes(services), ...accountRoutes(services)] : []),
-    ...(hasConsentPage ? consentRoutes(services, { hasLoginPage }) : []),
-    ...deviceRoutes(services),
-    ...logoutRoutes(services, { hasLoginPage }),
-    ...core.assets.routes,
-    ...probeRoutes(services),
   ];
 }

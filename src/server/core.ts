@@ -3,11 +3,13 @@ import { apiKeyIntrospector } from '../api-keys/introspection.js';
 import type { ChainNeeds } from '../authorize/needs.js';
 import { createPendingAuthorizations } from '../authorize/pending.js';
 import { issuerOf } from '../config/schema.js';
+import { migrateModules } from '../db/module-migrations.js';
 import { startPruning } from '../db/prune.js';
 import { limitByAddress } from '../http/address-limit.js';
-import { type Assets, loadAssets } from '../http/assets.js';
 import { createPages } from '../http/pages.js';
+import { phrase } from '../http/phrase.js';
 import { createSite } from '../http/site.js';
+import type { BuiltInModule } from '../modules/built-in.js';
 import { type Perform, performer } from '../operations/perform.js';
 import type { Protocol } from '../provider/protocol.js';
 import { startKeySchedule } from '../tokens/key-schedule.js';
@@ -15,23 +17,27 @@ import { openTokens } from '../tokens/tokens.js';
 import { createSignIn, type SignIn } from '../users/sign-in.js';
 import { answerCall } from './control.js';
 import type { Extensions } from './extensions.js';
+import { gatherModules, type Modules, migrationsOf } from './modules.js';
 import { keyringOf, openRecords, type Records, type RecordsOptions } from './records.js';
 
 export interface Core extends Records, ChainNeeds, Protocol {
   perform: Perform;
   signIn: SignIn;
-  assets: Assets;
+  modules: Modules;
 }
 
 export interface CoreOptions extends Omit<RecordsOptions, 'onCall'> {
   extensions?: Extensions;
+  /** Built-in ones that not every server has. */
+  moreModules?: BuiltInModule[];
 }
 
-export async function openCore({ extensions = {}, ...options }: CoreOptions): Promise<Core> {
+export async function openCore({ extensions = {}, moreModules, ...options }: CoreOptions): Promise<Core> {
   const { hooks = {}, grants = {}, bodyParsers = {} } = extensions;
   const { settings, log } = options;
   const site = createSite(issuerOf(settings));
-  const assets = loadAssets(site, settings.branding);
+  const modules = await gatherModules(settings, moreModules);
+  const pages = createPages(site, settings, modules.all);
   let open: Records | undefined;
   const records = await openRecords({ ...options, onCall: (socket) => answerCall(socket, open, log) });
   const { database, events } = records;
@@ -40,18 +46,14 @@ export async function openCore({ extensions = {}, ...options }: CoreOptions): Pr
     if (settings.database && !settings.secret) {
       log.warn({ dataDir: settings.dataDir }, 'the secret is in the data directory: set GRANTRY_SECRET to share it');
     }
-    const pages = createPages(site, settings.branding.name, assets);
+    await migrateModules(database, migrationsOf(modules), log);
     const web = { site, log, events, keyring, pages, bodyParsers, development: settings.development };
     const tokens = await openTokens({ ...records, keyring, log });
     const { pendingAuthorizations, registrations, window } = settings.throttle;
     const parts = {
       ...{ ...records, web, hooks, ownGrants: grants, tokens },
       signIn: createSignIn({ ...records, keyring, log, hooks }),
-      limitAnonymousWrites: limitByAddress(
-        pendingAuthorizations,
-        window,
-        'Too many sign-ins were started from this address.',
-      ),
+      limitAnonymousWrites: limitByAddress(pendingAuthorizations, window, phrase('core.tooMany.signIns')),
       limitRegistrations: limitByAddress(registrations, window, 'Too many apps were registered from this address.'),
     };
 
@@ -78,7 +80,7 @@ export async function openCore({ extensions = {}, ...options }: CoreOptions): Pr
     };
     open = running;
     const pending = createPendingAuthorizations(database, keyring);
-    return { ...parts, ...running, ...protocol, assets, pending, perform: performer(running), close };
+    return { ...parts, ...running, ...protocol, modules, pending, perform: performer(running), close };
   } catch (error) {
     await records.close();
     throw error;

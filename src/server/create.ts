@@ -4,15 +4,18 @@ import { USERS_AND_SOURCE } from '../config/references.js';
 import type { Settings, SettingsInput } from '../config/schema.js';
 import { SetupError } from '../config/setup-error.js';
 import { createLogger } from '../log/logger.js';
+import type { Module } from '../modules/module.js';
 import { checkFit } from '../users/declared-source.js';
 import type { UserSource } from '../users/user.js';
 import { toAuthorizationServer } from './authorization-server.js';
 import { claimTables } from './claim.js';
-import { openCore } from './core.js';
+import { type Core, openCore } from './core.js';
 import { checkExtensions, type Extensions } from './extensions.js';
 import type { AuthorizationServer } from './interface.js';
 
-export interface AuthorizationServerOptions extends Omit<SettingsInput, 'userSource'>, Extensions {
+export interface AuthorizationServerOptions extends Omit<SettingsInput, 'userSource' | 'modules'>, Extensions {
+  /** Each is a module, or the file or package that exports one, alone or with its settings. */
+  modules?: (Module | string | { module: Module | string; settings?: Record<string, unknown> })[];
   /** Where users come from. Without one, a user is in the built-in store or is what `setUser` was given. */
   userSource?: UserSource | SettingsInput['userSource'];
 }
@@ -27,10 +30,13 @@ export async function createAuthorizationServer(
   const log = createLogger(settings.log);
   await checkFit('userSource', async () => userSource?.findActive?.([]));
   const release = claimTables(settings);
+  let opened: Core | undefined;
   try {
     const core = await openCore({ settings, log, extensions, userSource });
+    opened = core;
     return toAuthorizationServer({ ...core, close: () => core.close().finally(release) });
   } catch (error) {
+    await opened?.close();
     release();
     throw error;
   }

@@ -1,15 +1,25 @@
 import { answerDevice, startDeviceApproval } from '../authorize/device.js';
 import { validateAuthorization } from '../authorize/validate.js';
 import { knownBrowserIds } from '../http/browser.js';
+import { csrfToken, readGenuineForm } from '../http/csrf.js';
 import { endSession, sessionMiddleware, sessionOf } from '../http/session.js';
 import type { Services } from '../modules/services.js';
-import { endSignIn } from '../modules/sign-in/signed-in.js';
+import { endSignIn, signedInUser } from '../modules/sign-in/signed-in.js';
 import type { Core } from './core.js';
 
-export function createServices(core: Core): Services {
+export function createServices(core: Core, served: Pick<Services, 'hasLoginPage' | 'hasConsentPage'>): Services {
   const { settings, web, database, clients, resources, users, tokens, signIn, validateLogout, backchannelLogout } =
     core;
-  return {
+  const services: Services = {
+    ...served,
+    issuer: web.site.issuer,
+    log: web.log,
+    url: web.pages.url,
+    render: web.pages.render,
+    translator: (reader) => web.pages.translator(reader).t,
+    signedInUser: (ctx) => signedInUser(services, ctx),
+    csrfToken: (ctx) => csrfToken(web, ctx),
+    readForm: (ctx) => readGenuineForm(web, ctx),
     ...{ settings, web, database, clients, resources, users, signIn, validateLogout },
     signIns: core.signIns,
     consents: tokens.consents,
@@ -29,4 +39,5 @@ export function createServices(core: Core): Services {
       await backchannelLogout.notify({ browsers: knownBrowserIds(web.site, ctx) });
     },
   };
+  return services;
 }

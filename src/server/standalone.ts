@@ -2,22 +2,24 @@
 import Koa, { type Middleware } from 'koa';
 import { issuerOf, type Settings } from '../config/schema.js';
 import { answerFailures } from '../http/failures.js';
+import { phrase } from '../http/phrase.js';
 import { seeOther } from '../http/redirect.js';
 import { Refusal } from '../http/refusal.js';
 import { logRequests } from '../http/request-log.js';
-import { serveRoutes } from '../http/routes.js';
 import { PATHS, type Site } from '../http/site.js';
 import { createLogger } from '../log/logger.js';
 import { createDemo, type Demo, withDemoAccount, withDemoClients } from '../modules/demo/fixtures.js';
-import { demoRoutes } from '../modules/demo/routes.js';
-import { toAuthorizationServer } from './authorization-server.js';
+import { demoModule } from '../modules/demo/routes.js';
+import { assemble } from './authorization-server.js';
 import { type Core, openCore } from './core.js';
 import { listen } from './listen.js';
 import { keyringOf } from './records.js';
+import type { Routing } from './routing.js';
 
 export interface RunningServer {
   core: Core;
   demo?: Demo;
+  listRoutes: Routing['listRoutes'];
   stop(): Promise<void>;
 }
 
@@ -25,24 +27,28 @@ export async function startServer(given: Settings, options: { demo?: boolean } =
   const log = createLogger(given.log);
   // First, so that a taken port is reported at once, and so that the issuer can follow the port.
   const listener = await listen(given.host, given.port);
+  let closeCore: (() => Promise<void>) | undefined;
   try {
     const settings = { ...given, port: listener.port, mountPath: undefined };
     const demo = options.demo ? createDemo(settings, keyringOf(settings)) : undefined;
     const core = await openCore({
       settings: demo ? withDemoClients(settings, demo) : settings,
       log,
+      moreModules: demo && [demoModule(demo)],
       wrapUsers: demo && ((source) => withDemoAccount(source, demo)),
     });
-    listener.serve(createApp(core, demo).callback());
+    closeCore = core.close;
+    const { oauth, routing } = assemble(core);
+    listener.serve(createApp(core, oauth.routes(), routing, demo).callback());
     log.info({ issuer: issuerOf(settings), host: settings.host, port: settings.port }, 'listening');
-    return { core, demo, stop: () => listener.close().then(core.close) };
+    return { core, demo, listRoutes: routing.listRoutes, stop: () => listener.close().then(core.close) };
   } catch (error) {
-    await listener.close();
+    await listener.close().then(closeCore);
     throw error;
   }
 }
 
-function createApp(core: Core, demo: Demo | undefined): Koa {
+function createApp(core: Core, routes: Middleware, routing: Routing, demo: Demo | undefined): Koa {
   const { web, settings } = core;
   const app = new Koa({ proxy: settings.trustedProxies > 0, maxIpsCount: settings.trustedProxies });
   // All that gets this far is a connection that broke.
@@ -53,13 +59,15 @@ function createApp(core: Core, demo: Demo | undefined): Koa {
   app.use(refuseUnreadableUrls);
   app.use(logRequests(web.log));
   app.use(answerFailures(web, 'person'));
-  app.use(restoreStrippedPath(web.site));
-  app.use(toAuthorizationServer(core).routes());
-  if (demo) app.use(serveRoutes(web, web.site.path, demoRoutes(web, demo)));
+  if (web.site.path) app.use(restoreStrippedPath(web.site, routing));
+  app.use(routes);
   app.use((ctx) => {
     if (homePaths.includes(ctx.path)) return seeOther(ctx, home);
-    const wayBack = { href: home, label: 'Go to the start page' };
-    throw new Refusal(404, 'not_found', 'There is nothing at this address.', { title: 'Page not found', wayBack });
+    const wayBack = { href: home, label: phrase('core.notFound.home') };
+    throw new Refusal(404, 'not_found', phrase('core.notFound.text'), {
+      title: phrase('core.notFound.title'),
+      wayBack,
+    });
   });
   return app;
 }
@@ -78,12 +86,11 @@ const refuseUnreadableUrls: Middleware = (ctx, next) => {
 };
 
 /** For an issuer with a path, a proxy may pass that path on or strip it. Probes come without it. */
-function restoreStrippedPath({ path }: Site): Middleware {
-  const isRoute = /^\/(oauth2|\.well-known|account|demo|healthz|readyz)(\/|$)/i;
+function restoreStrippedPath({ path }: Site, { hasRoute }: Routing): Middleware {
   return (ctx, next) => {
-    const rest = ctx.path.slice(path.length);
-    const hasPath = ctx.path.startsWith(path) && (isRoute.test(rest) || rest === '' || rest === '/');
-    if (!hasPath && ctx.path !== `${PATHS.oauthMetadata}${path}`) ctx.url = `${path}${ctx.url}`;
+    // The issuer's path can also be how a route begins, as with /account.
+    const looksWhole = `${ctx.path}/`.startsWith(`${path}/`) && !hasRoute(`${path}${ctx.path}`);
+    if (!looksWhole && !hasRoute(ctx.path)) ctx.url = `${path}${ctx.url}`;
     return next();
   };
 }

@@ -48,6 +48,7 @@ export async function createTestServer(options: TestServerOptions = {}): Promise
   const listener = await listen('127.0.0.1', 0);
   const dataDir = await mkdtemp(join(tmpdir(), 'grantry-'));
   const removeData = (): Promise<void> => rm(dataDir, { recursive: true, force: true });
+  let closeCore: (() => Promise<void>) | undefined;
   try {
     const issuer = `http://127.0.0.1:${listener.port}`;
     const { settings, extensions, userSource } = parseServerOptions({
@@ -69,6 +70,7 @@ export async function createTestServer(options: TestServerOptions = {}): Promise
     const invented = new Map<string, User>();
     const wrapUsers = (source: UserSource): UserSource => withExtraUsers(source, invented);
     const core = await openCore({ settings, extensions, userSource, wrapUsers, log: createLogger(settings.log) });
+    closeCore = core.close;
     const oauth = toAuthorizationServer(core);
     listener.serve(new Koa().use(oauth.routes()).callback());
 
@@ -97,7 +99,7 @@ export async function createTestServer(options: TestServerOptions = {}): Promise
       close: () => listener.close().then(core.close).then(removeData),
     };
   } catch (error) {
-    await listener.close().then(removeData);
+    await listener.close().then(closeCore).then(removeData);
     throw error;
   }
 }

@@ -8,11 +8,13 @@ import type { AuthorizationRequest, AuthorizeMiddleware } from '../../authorize/
 import { isLoopback } from '../../config/values.js';
 import { csrfToken, isGenuineForm, STALE_FORM } from '../../http/csrf.js';
 import { readParams } from '../../http/params.js';
+import { phrase, type Text } from '../../http/phrase.js';
 import { seeOther } from '../../http/redirect.js';
 import { Refusal } from '../../http/refusal.js';
 import type { Route } from '../../http/routes.js';
 import { PATHS } from '../../http/site.js';
 import { identityOf } from '../../users/user.js';
+import { builtInModule } from '../built-in.js';
 import { authorizationRequestOf, pageUrl, resumeIfNamed, type Services } from '../services.js';
 
 // An answer is for the redirect that follows it, not for whoever signs in at this browser later.
@@ -49,8 +51,10 @@ export function consentStep({ web }: Services): AuthorizeMiddleware {
   };
 }
 
-export function consentRoutes(services: Services, { hasLoginPage }: { hasLoginPage: boolean }): Route[] {
-  const { web, clients, resources } = services;
+export const consentModule = builtInModule({ name: 'consent', routes: consentRoutes });
+
+function consentRoutes(services: Services): Route[] {
+  const { web, clients, resources, hasLoginPage } = services;
 
   async function ask(
     ctx: Context,
@@ -59,7 +63,7 @@ export function consentRoutes(services: Services, { hasLoginPage }: { hasLoginPa
     complaint?: Complaint,
   ): Promise<void> {
     const page = {
-      title: `Allow ${request.client.name}?`,
+      title: phrase('consent.title', { client: request.client.name }),
       client: request.client,
       ...question,
       permissions: request.scopes.map((scope) => request.describeScope(scope)),
@@ -67,18 +71,18 @@ export function consentRoutes(services: Services, { hasLoginPage }: { hasLoginPa
       staysConnected: (await clients.find(request.client.id))?.grantTypes.includes('refresh_token'),
       destination: request.redirectUri && describeDestination(request.redirectUri),
       userCode: request.userCode,
-      switchUrl: hasLoginPage && pageUrl(web, PATHS.login, request),
-      accountUrl: hasLoginPage && web.site.url(PATHS.account),
+      switchUrl: hasLoginPage() && pageUrl(web, PATHS.login, request),
+      accountUrl: hasLoginPage() && web.site.url(PATHS.account),
       action: pageUrl(web, PATHS.consent, request),
       csrf: csrfToken(web, ctx),
       error: complaint?.error,
     };
-    web.pages.render(ctx, 'consent', page, complaint?.status);
+    web.pages.render(ctx, 'consent/consent', page, complaint?.status);
   }
 
   async function consentPage(ctx: Context): Promise<void> {
     const request = authorizationRequestOf(ctx);
-    if (!request) throw new Refusal(400, 'invalid_request', 'No app is asking for access. Start from the app.');
+    if (!request) throw new Refusal(400, 'invalid_request', phrase('consent.noRequest'));
     const question = questionOf(request);
     if (!question) return seeOther(ctx, request.resumeUrl);
     if (ctx.method !== 'POST') return ask(ctx, request, question);
@@ -89,7 +93,7 @@ export function consentRoutes(services: Services, { hasLoginPage }: { hasLoginPa
     if (!isGenuineForm(web, ctx, form) || showedAnotherUser)
       return ask(ctx, request, question, { status: 403, error: STALE_FORM });
     if (decision !== 'allow' && decision !== 'deny') {
-      return ask(ctx, request, question, { status: 400, error: 'Choose Allow or Deny.' });
+      return ask(ctx, request, question, { status: 400, error: phrase('consent.choose') });
     }
     request.stash.consent = {
       ...question,
@@ -100,22 +104,25 @@ export function consentRoutes(services: Services, { hasLoginPage }: { hasLoginPa
 
   return [
     {
+      name: 'consent.consent',
       methods: ['GET', 'POST'],
       path: PATHS.consent,
       audience: 'person',
       chain: [resumeIfNamed(services), consentPage],
+      onlyIf: services.hasConsentPage,
     },
   ];
 }
 
 interface Complaint {
   status: number;
-  error: string;
+  error: Text;
 }
 
 /** A host stays in its ASCII form, so that look-alike letters show. */
-function describeDestination(redirectUri: string): string {
+function describeDestination(redirectUri: string): Text {
   const url = new URL(redirectUri);
-  if (!['http:', 'https:'].includes(url.protocol)) return `an app on this device (${url.protocol.slice(0, -1)})`;
-  return isLoopback(url) ? `this device (${url.host})` : url.host;
+  if (!['http:', 'https:'].includes(url.protocol))
+    return phrase('consent.localApp', { scheme: url.protocol.slice(0, -1) });
+  return isLoopback(url) ? phrase('consent.thisDevice', { host: url.host }) : url.host;
 }

@@ -5,15 +5,19 @@ import { csrfToken, isGenuineForm } from '../../http/csrf.js';
 import { readParams } from '../../http/params.js';
 import { seeOther } from '../../http/redirect.js';
 import { Refusal } from '../../http/refusal.js';
-import type { Route } from '../../http/routes.js';
+import { named, type Route } from '../../http/routes.js';
 import { PATHS } from '../../http/site.js';
 import type { Web } from '../../http/web.js';
+import { type BuiltInModule, builtInModule } from '../built-in.js';
 import { createDemoClient, type Tour } from './client.js';
 import { DEMO_APP, DEMO_SCOPE, DEMO_SERVICE, DEMO_USER, type Demo } from './fixtures.js';
 
 const MOST_TOURS = 200;
 
-export function demoRoutes(web: Web, demo: Demo): Route[] {
+export const demoModule = (demo: Demo): BuiltInModule =>
+  builtInModule({ name: 'demo', routes: ({ web }) => demoRoutes(web, demo) });
+
+function demoRoutes(web: Web, demo: Demo): Route[] {
   const { site, pages } = web;
   const client = createDemoClient(site, demo);
   // By browser, and in memory: the tokens that the page shows must not reach the database.
@@ -23,7 +27,7 @@ export function demoRoutes(web: Web, demo: Demo): Route[] {
   function show(ctx: Context): void {
     const logoutUrl = site.url(PATHS.logout, { client_id: DEMO_APP, post_logout_redirect_uri: demo.pageUrl });
     const tour = tours.get(browserId(site, ctx));
-    pages.render(ctx, 'demo', {
+    pages.render(ctx, 'demo/tour', {
       title: 'Demo',
       wide: true,
       tour,
@@ -78,12 +82,15 @@ export function demoRoutes(web: Web, demo: Demo): Route[] {
   const service = { id: DEMO_SERVICE, secret: demo.serviceSecret };
   // The issuer is this very server, however it is served.
   const api = { issuer: site.issuer, audience: demo.api, client: service, allowHttp: true };
-  const guard = [authenticate([bearer(api), apiKey(api)], { metadata: false }), requireScope(DEMO_SCOPE)];
+  const guard = [
+    named('authenticate', authenticate([bearer(api), apiKey(api)], { metadata: false })),
+    named('requireScope', requireScope(DEMO_SCOPE)),
+  ];
   return [
-    { methods: ['GET'], path: '/demo', audience: 'person', chain: [show] },
-    { methods: ['POST'], path: '/demo', audience: 'person', chain: [perform] },
-    { methods: ['GET'], path: '/demo/start', audience: 'person', chain: [start] },
-    { methods: ['GET'], path: '/demo/callback', audience: 'person', chain: [callback] },
-    { methods: ['GET'], path: '/demo/api', audience: 'program', chain: [...guard, greet] },
+    { name: 'demo.tour', methods: ['GET'], path: '/demo', audience: 'person', chain: [show] },
+    { name: 'demo.step', methods: ['POST'], path: '/demo', audience: 'person', chain: [perform] },
+    { name: 'demo.start', methods: ['GET'], path: '/demo/start', audience: 'person', chain: [start] },
+    { name: 'demo.callback', methods: ['GET'], path: '/demo/callback', audience: 'person', chain: [callback] },
+    { name: 'demo.api', methods: ['GET'], path: '/demo/api', audience: 'program', chain: [...guard, greet] },
   ];
 }

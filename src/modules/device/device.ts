@@ -5,6 +5,7 @@ import { networkOf } from '../../caller/address.js';
 import { csrfToken, isGenuineForm, STALE_FORM } from '../../http/csrf.js';
 import { logRefusal } from '../../http/failures.js';
 import { readParams } from '../../http/params.js';
+import { phrase, type Text } from '../../http/phrase.js';
 import { seeOther } from '../../http/redirect.js';
 import { tooManyRequests } from '../../http/refusal.js';
 import type { Route } from '../../http/routes.js';
@@ -12,14 +13,15 @@ import { returnAttempt, takeAttempt } from '../../http/shared-throttle.js';
 import { PATHS } from '../../http/site.js';
 import type { WaitingDevice } from '../../tokens/device-codes.js';
 import { readUserCode, showUserCode } from '../../tokens/user-code.js';
+import { builtInModule } from '../built-in.js';
 import type { Services } from '../services.js';
 
-export function deviceRoutes({ web, settings, database, clients, devices }: Services): Route[] {
-  const action = web.site.url(PATHS.device);
+export const deviceModule = builtInModule({ name: 'device', routes: deviceRoutes });
 
-  function askForCode(ctx: Context, typed = '', error?: string): void {
+function deviceRoutes({ web, settings, database, clients, devices }: Services): Route[] {
+  function askForCode(ctx: Context, typed = '', error?: Text): void {
     if (error) logRefusal(web, ctx, 'invalid_request', 'no device is waiting with that user code');
-    web.pages.render(ctx, 'device-code', { title: 'Connect a device', action, typed, error }, error ? 400 : 200);
+    web.pages.render(ctx, 'device/code', { title: phrase('device.code.title'), typed, error }, error ? 400 : 200);
   }
 
   /** Wrong codes are counted, since a right guess would connect a stranger's device to the guesser's account. */
@@ -27,7 +29,7 @@ export function deviceRoutes({ web, settings, database, clients, devices }: Serv
     const { perAddress: limit, window } = settings.throttle;
     const key = web.keyring.sign('throttle', `user code ${networkOf(ctx)}`);
     const wait = await takeAttempt(database, [{ key, limit }], window);
-    if (wait > 0) throw tooManyRequests('Too many wrong codes were entered from this address.', wait);
+    if (wait > 0) throw tooManyRequests(phrase('device.code.tooMany'), wait);
     const waiting = await devices.find(userCode);
     if (waiting) await returnAttempt(database, [key]);
     return waiting;
@@ -38,11 +40,11 @@ export function deviceRoutes({ web, settings, database, clients, devices }: Serv
     const typed = params.get('user_code');
     if (!typed) return askForCode(ctx);
     const letters = readUserCode(typed);
-    if (letters.length !== 8) return askForCode(ctx, typed, 'A code has eight letters. Check it against your device.');
+    if (letters.length !== 8) return askForCode(ctx, typed, phrase('device.code.malformed'));
     const waiting = await lookUp(ctx, letters);
     const client = waiting && (await clients.find(waiting.clientId));
     if (!waiting || !client) {
-      return askForCode(ctx, typed, 'That code is not right, or has expired. Check it, or start again on your device.');
+      return askForCode(ctx, typed, phrase('device.code.wrong'));
     }
 
     const userCode = showUserCode(letters);
@@ -50,9 +52,16 @@ export function deviceRoutes({ web, settings, database, clients, devices }: Serv
     const isStale = decision !== null && !isGenuineForm(web, ctx, params);
     if (!isStale && decision === 'allow') return seeOther(ctx, await devices.start(ctx, waiting, userCode));
     if (!isStale && decision === 'deny') return devices.deny(ctx, waiting, client.name);
-    const page = { title: `Connect ${client.name}?`, client, userCode, action, csrf: csrfToken(web, ctx) };
-    web.pages.render(ctx, 'device-confirm', { ...page, error: isStale && STALE_FORM }, isStale ? 403 : 200);
+    const page = {
+      title: phrase('device.confirm.title', { client: client.name }),
+      client,
+      userCode,
+      csrf: csrfToken(web, ctx),
+    };
+    web.pages.render(ctx, 'device/confirm', { ...page, error: isStale && STALE_FORM }, isStale ? 403 : 200);
   }
 
-  return [{ methods: ['GET', 'POST'], path: PATHS.device, audience: 'person', chain: [devicePage] }];
+  return [
+    { name: 'device.code', methods: ['GET', 'POST'], path: PATHS.device, audience: 'person', chain: [devicePage] },
+  ];
 }

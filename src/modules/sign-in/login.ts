@@ -4,7 +4,9 @@ import type { AuthorizeMiddleware } from '../../authorize/request.js';
 import { csrfToken, isGenuineForm, STALE_FORM } from '../../http/csrf.js';
 import { logRefusal } from '../../http/failures.js';
 import { readParams, refuseRepeats } from '../../http/params.js';
+import { phrase, type Text } from '../../http/phrase.js';
 import { seeOther } from '../../http/redirect.js';
+import { tryAgainIn } from '../../http/refusal.js';
 import type { Route } from '../../http/routes.js';
 import { PATHS } from '../../http/site.js';
 import type { Web } from '../../http/web.js';
@@ -31,18 +33,22 @@ export function loginStep(services: Services): AuthorizeMiddleware {
 export function loginRoutes(services: Services): Route[] {
   const { web, session } = services;
   const before = [session, resumeIfNamed(services)];
+  const showLogin = (ctx: Context): void => showForm(web, ctx, authorizationRequestOf(ctx)?.loginHint ?? '');
+  const submitLogin = (ctx: Context): Promise<void> => submit(services, ctx);
   return [
     {
+      name: 'sign-in.login',
       methods: ['GET'],
       path: PATHS.login,
       audience: 'person',
-      chain: [...before, (ctx): void => showForm(web, ctx, authorizationRequestOf(ctx)?.loginHint ?? '')],
+      chain: [...before, showLogin],
     },
     {
+      name: 'sign-in.submitLogin',
       methods: ['POST'],
       path: PATHS.login,
       audience: 'person',
-      chain: [...before, (ctx): Promise<void> => submit(services, ctx)],
+      chain: [...before, submitLogin],
     },
   ];
 }
@@ -50,7 +56,7 @@ export function loginRoutes(services: Services): Route[] {
 interface Complaint {
   status: number;
   /** By the field that each is about. */
-  errors: { form?: string; username?: string; password?: string };
+  errors: { form?: Text; username?: Text; password?: Text };
 }
 
 function showForm(
@@ -61,7 +67,12 @@ function showForm(
 ): void {
   const request = authorizationRequestOf(ctx);
   const form = { action: pageUrl(web, PATHS.login, request), csrf: csrfToken(web, ctx), username, errors };
-  web.pages.render(ctx, 'login', { title: 'Sign in', client: request?.client, ...form }, status);
+  web.pages.render(
+    ctx,
+    'sign-in/login',
+    { title: phrase('sign-in.login.title'), client: request?.client, ...form },
+    status,
+  );
 }
 
 async function submit(services: Services, ctx: Context): Promise<void> {
@@ -83,12 +94,21 @@ async function submit(services: Services, ctx: Context): Promise<void> {
   seeOther(ctx, request?.resumeUrl ?? web.site.url(PATHS.account));
 }
 
-function complaintOf({ failure, message }: FailedSignIn, identity: string, password: string): Complaint {
+/** A hook's reason is in the app's own words. */
+function describeFailure({ failure, message, retryAfter = 0 }: FailedSignIn): Text {
+  if (failure === 'refused') return message;
+  const reason = phrase(`sign-in.failure.${failure}`);
+  return failure === 'banned' ? tryAgainIn(reason, retryAfter) : reason;
+}
+
+function complaintOf(result: FailedSignIn, identity: string, password: string): Complaint {
+  const { failure } = result;
+  const message = describeFailure(result);
   if (failure === 'wrong_credentials') return { status: 400, errors: { password: message } };
   if (failure !== 'fields_missing') return { status: failure === 'banned' ? 429 : 403, errors: { form: message } };
   const errors = {
-    username: identity.trim() ? undefined : 'Enter your email or username.',
-    password: password ? undefined : 'Enter your password.',
+    username: identity.trim() ? undefined : phrase('sign-in.login.usernameMissing'),
+    password: password ? undefined : phrase('sign-in.login.passwordMissing'),
   };
   return { status: 400, errors };
 }

@@ -5,7 +5,9 @@ import { linkTo } from '../../clients/client.js';
 import { isCrossOriginPost } from '../../http/browser.js';
 import { csrfToken, isGenuineForm, STALE_FORM } from '../../http/csrf.js';
 import { logRefusal } from '../../http/failures.js';
+import { noteUiLocales } from '../../http/language.js';
 import { readParams, refuseRepeats } from '../../http/params.js';
+import { phrase, type Text } from '../../http/phrase.js';
 import { seeOther } from '../../http/redirect.js';
 import type { Route } from '../../http/routes.js';
 import { PATHS } from '../../http/site.js';
@@ -15,19 +17,20 @@ import { identityOf } from '../../users/user.js';
 import type { Services } from '../services.js';
 import { signedInUser } from './signed-in.js';
 
-export function logoutRoutes(services: Services, { hasLoginPage }: { hasLoginPage: boolean }): Route[] {
+export function logoutRoutes(services: Services): Route[] {
   const { web, session, validateLogout } = services;
-  const ownPage = (path: string): string | undefined => (hasLoginPage ? web.site.url(path) : undefined);
+  const ownPage = (path: string): string | undefined => (services.hasLoginPage() ? web.site.url(path) : undefined);
 
-  async function ask(ctx: Context, request: LogoutRequest, error?: string): Promise<void> {
+  async function ask(ctx: Context, request: LogoutRequest, error?: Text): Promise<void> {
     const user = await signedInUser(services, ctx);
     const fields = {
       client_id: request.client?.id,
       post_logout_redirect_uri: request.redirectUri,
       state: request.state,
+      ui_locales: services.translator(ctx).locale,
     };
     const page = {
-      title: 'Sign out?',
+      title: phrase('sign-in.logout.title'),
       identity: user && identityOf(user),
       client: request.client,
       action: web.site.url(PATHS.confirmLogout),
@@ -35,7 +38,7 @@ export function logoutRoutes(services: Services, { hasLoginPage }: { hasLoginPag
       stayUrl: linkTo(request.client)?.href ?? ownPage(PATHS.account) ?? web.site.origin,
       error,
     };
-    web.pages.render(ctx, 'logout', page, error ? 403 : 200);
+    web.pages.render(ctx, 'sign-in/logout', page, error ? 403 : 200);
   }
 
   async function start(ctx: Context): Promise<void> {
@@ -61,6 +64,7 @@ export function logoutRoutes(services: Services, { hasLoginPage }: { hasLoginPag
 
   async function confirm(ctx: Context): Promise<void> {
     const form = refuseRepeats(await readParams(ctx));
+    noteUiLocales(ctx, form);
     const request = await validateLogout(form);
     if (!isGenuineForm(web, ctx, form)) {
       logRefusal(web, ctx, 'invalid_request', 'the CSRF token or the Origin header is wrong');
@@ -71,15 +75,27 @@ export function logoutRoutes(services: Services, { hasLoginPage }: { hasLoginPag
   }
 
   return [
-    { methods: ['GET', 'POST'], path: PATHS.logout, audience: 'person', chain: [session, start] },
-    { methods: ['POST'], path: PATHS.confirmLogout, audience: 'person', chain: [session, confirm] },
+    {
+      name: 'sign-in.logout',
+      methods: ['GET', 'POST'],
+      path: PATHS.logout,
+      audience: 'person',
+      chain: [session, start],
+    },
+    {
+      name: 'sign-in.confirmLogout',
+      methods: ['POST'],
+      path: PATHS.confirmLogout,
+      audience: 'person',
+      chain: [session, confirm],
+    },
   ];
 }
 
 function leave(web: Web, ctx: Context, { client, redirectUri, state }: LogoutRequest, loginUrl?: string): void {
   if (!redirectUri) {
-    const wayBack = linkTo(client) ?? (loginUrl && { href: loginUrl, label: 'Sign in again' });
-    web.pages.render(ctx, 'signed-out', { title: 'You are signed out', wayBack });
+    const wayBack = linkTo(client) ?? (loginUrl && { href: loginUrl, label: phrase('sign-in.signedOut.again') });
+    web.pages.render(ctx, 'sign-in/signed-out', { title: phrase('sign-in.signedOut.title'), wayBack });
     return;
   }
   const url = new URL(redirectUri);

@@ -1,0 +1,14 @@
+import { existsSync } from 'node:fs';
+import { VIEWS } from '../http/module-files.js';
+import type { Route } from '../http/routes.js';
+import type { ModuleParts } from './module.js';
+import type { Services } from './services.js';
+
+export type BuiltInModule = ModuleParts<Services, Route>;
+
+/** A module of ours. Its files are those that exist in `views/NAME/`. */
+export function builtInModule(module: BuiltInModule): BuiltInModule {
+  const folder = (path: string): URL | undefined =>
+    [new URL(`${module.name}/${path}`, VIEWS)].find((url) => existsSync(url));
+  return { views: folder(''), assets: folder('assets'), messages: folder('messages'), ...module };
+}

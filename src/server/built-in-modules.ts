@@ -1,0 +1,17 @@
+import { accountModule } from '../modules/account/connected-apps.js';
+import type { BuiltInModule } from '../modules/built-in.js';
+import { consentModule } from '../modules/consent/consent.js';
+import { coreModule } from '../modules/core.js';
+import { deviceModule } from '../modules/device/device.js';
+import { probesModule } from '../modules/probes.js';
+import { signInModule } from '../modules/sign-in/module.js';
+
+/** Those of every server. `--demo` adds one more, and the app's own come after them all. */
+export const BUILT_IN_MODULES: readonly BuiltInModule[] = [
+  coreModule,
+  signInModule,
+  consentModule,
+  deviceModule,
+  accountModule,
+  probesModule,
+];

@@ -1,0 +1,56 @@
+// The way of a request through the server: the pipeline, then a route.
+import type { Middleware } from 'koa';
+import type { Audience } from '../http/failures.js';
+import { createPipeline, type PipelineMiddleware } from '../http/pipeline.js';
+import { createRouteTable, mountedPath, named, type Route, type RouteTable } from '../http/routes.js';
+import type { Web } from '../http/web.js';
+
+export interface ListedRoute {
+  name: string;
+  methods: string[];
+  /** From the origin. */
+  path: string;
+  /** In the order in which they run: the pipeline's, then the route's own. */
+  middleware: string[];
+}
+
+export interface Routing {
+  serve: Middleware;
+  /** For a handler that the app mounts itself, and that would otherwise be a way round the pipeline. */
+  behindPipeline(path: string, audience: Audience, handler: Middleware): Middleware;
+  hasRoute(path: string): boolean;
+  listRoutes(): ListedRoute[];
+}
+
+export function createRouting(
+  web: Web,
+  mountPath: string,
+  { routes, middleware }: { routes: Route[]; middleware: PipelineMiddleware[] },
+): Routing {
+  const pipeline = createPipeline(web, mountPath, middleware);
+  const served = (): Route[] => routes.filter(({ onlyIf }) => onlyIf?.() ?? true);
+  let made: RouteTable | undefined;
+  // At the first request, when the app has taken all that it will.
+  function table(): RouteTable {
+    made ??= createRouteTable(web, mountPath, served());
+    return made;
+  }
+
+  return {
+    serve: (ctx, next) =>
+      pipeline.run(ctx, async () => table().serve(ctx, next), {
+        audience: () => table().find(ctx.path)?.audience ?? 'person',
+      }),
+    behindPipeline: (path, audience, handler) =>
+      named(handler.name, (ctx, next) =>
+        pipeline.run(ctx, async () => handler(ctx, next), { audience: () => audience, path: `${mountPath}${path}` }),
+      ),
+    hasRoute: (path) => table().find(path) !== undefined,
+    listRoutes: () =>
+      served().map((route) => {
+        const path = mountedPath(mountPath, route);
+        const own = route.chain.map(({ name }) => name || 'anonymous');
+        return { name: route.name, methods: [...route.methods], path, middleware: [...pipeline.namesAt(path), ...own] };
+      }),
+  };
+}
