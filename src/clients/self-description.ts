@@ -6,15 +6,12 @@ import { SELF_SERVICE_GRANT_TYPES } from '../config/grant-types.js';
 import { parseOptions } from '../config/parse.js';
 import type { Settings } from '../config/schema.js';
 import { SetupError } from '../config/setup-error.js';
-import { isLoopback, scopeList, text, webUrl } from '../config/values.js';
+import { isInClear, scopeList, text, webUrl } from '../config/values.js';
 import { Refusal } from '../http/refusal.js';
 
 const LARGEST = 10 * 1024;
 
-const isSecure = (uri: string): boolean => {
-  const url = URL.parse(uri);
-  return url?.protocol !== 'http:' || isLoopback(url);
-};
+const isSecure = (uri: string): boolean => !isInClear(uri);
 const HTTPS_ONLY = 'must use https, unless it is on localhost';
 const redirectUris = z.array(redirectUri.refine(isSecure, HTTPS_ONLY)).max(20).default([]);
 

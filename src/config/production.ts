@@ -1,7 +1,7 @@
 import { passwordFault } from './password-rules.js';
 import { issuerOf, type Settings } from './schema.js';
 import { listProblems } from './setup-error.js';
-import { isLoopback } from './values.js';
+import { isInClear } from './values.js';
 
 const MAKE_A_SECRET = 'Set GRANTRY_SECRET to the output of: openssl rand -base64 32';
 
@@ -28,11 +28,6 @@ export function checkProduction(settings: Settings, { demo = false } = {}): void
     }),
   ].filter((problem) => typeof problem === 'string');
   if (problems.length > 0) throw listProblems('These settings are not safe with NODE_ENV=production:', problems);
-}
-
-function isInClear(uri: string): boolean {
-  const url = new URL(uri);
-  return url.protocol === 'http:' && !isLoopback(url);
 }
 
 /** Catches what people type in place of a random value. It cannot prove that a secret is random. */

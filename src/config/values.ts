@@ -54,6 +54,11 @@ export function isLoopback(url: URL): boolean {
   return ['localhost', '127.0.0.1', '[::1]'].includes(url.hostname);
 }
 
+export function isInClear(uri: string): boolean {
+  const url = URL.parse(uri);
+  return url?.protocol === 'http:' && !isLoopback(url);
+}
+
 /** Scopes as one text with spaces between, or as a list. */
 export const scopeList = z
   .union([z.string().transform((value) => value.split(/\s+/).filter(Boolean)), z.array(z.string())])

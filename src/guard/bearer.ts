@@ -1,4 +1,5 @@
 import type { JsonWebKey, KeyObject } from 'node:crypto';
+import { decodeProtectedHeader } from 'jose';
 import { hasValidChecksum } from '../crypto/checksum.js';
 import { decryptToken, isEncrypted, toEncryptionKey } from '../crypto/token-encryption.js';
 import { type Adapter, credentialsOf, type Identified } from './adapter.js';
@@ -103,7 +104,8 @@ function locally(options: BearerOptions, fixed: FixedKey | undefined): Check {
       throw new GuardError(401, TOKEN_FOREIGN, 'The token is encrypted with a key that this API lacks.');
     checkIssuer(token, issuer);
     const claims = await verifyJwt(token, keys, checks);
-    if (await isRevoked?.(claims)) throw new GuardError(401, 'token_revoked', 'The token has been revoked.');
+    if (await isRevoked?.(claims, decodeProtectedHeader(token).kid))
+      throw new GuardError(401, 'token_revoked', 'The token has been revoked.');
     return claims;
   };
 }

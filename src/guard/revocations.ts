@@ -28,7 +28,10 @@ interface Following {
   maxStaleness: number;
 }
 
-export function followRevocations(callIssuer: CallIssuer, options: Following): (claims: Claims) => Promise<boolean> {
+export function followRevocations(
+  callIssuer: CallIssuer,
+  options: Following,
+): (claims: Claims, kid?: string) => Promise<boolean> {
   const revoked = new Map<string, number>();
   let disabledClients = new Set<unknown>();
   let cursor = '';
@@ -82,7 +85,7 @@ export function followRevocations(callIssuer: CallIssuer, options: Following): (
 
   const isTrusted = (): boolean => Number.isFinite(age()) && age() <= options.maxStaleness * 1000;
 
-  return async (claims) => {
+  return async (claims, kid) => {
     usedAt = performance.now();
     const isRetrying = failure && (timer || polling);
     if (age() > FRESH_MS && !isRetrying) {
@@ -93,6 +96,7 @@ export function followRevocations(callIssuer: CallIssuer, options: Following): (
     // An exchanged token dies with those that it came from.
     const lineage = [claims, ...(Array.isArray(claims.exchanged_from) ? claims.exchanged_from : [])];
     return (
+      revoked.has(`key ${kid}`) ||
       revoked.has(`grant ${claims.grant_id}`) ||
       lineage.some(({ jti, client_id }) => revoked.has(`token ${jti}`) || disabledClients.has(client_id))
     );

@@ -7,7 +7,7 @@ import { GRANT_TYPES } from '../config/grant-types.js';
 import { IDENTITY_SCOPES, isBuiltInScope } from '../config/identity-scopes.js';
 import { issuerOf } from '../config/schema.js';
 import { suggest } from '../config/suggest.js';
-import { isLoopback } from '../config/values.js';
+import { isInClear } from '../config/values.js';
 import { conflict, invalidField, notFound, type OperationNeeds, parseInput } from './operation.js';
 
 export const whichClient = { client_id: clientId };
@@ -92,7 +92,7 @@ export function acceptClient(needs: OperationNeeds, id: string, given: object, o
     throw invalidField('grant_types', `names ${type}, which is no grant type.${fix}`);
   }
 
-  const inClear = added('redirect_uris').find((uri) => new URL(uri).protocol === 'http:' && !isLoopback(new URL(uri)));
+  const inClear = added('redirect_uris').find(isInClear);
   if (inClear && issuerOf(settings).startsWith('https:')) {
     throw invalidField('redirect_uris', `has ${inClear}, to which codes would travel in clear. Use https`);
   }

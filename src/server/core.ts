@@ -70,7 +70,7 @@ export async function openCore({ extensions = {}, ...options }: CoreOptions): Pr
       closing ??= Promise.all(stops.map((stop) => stop())).then(records.close);
       return closing;
     };
-    const running = {
+    const running: Records = {
       ...records,
       ownGrantTypes: Object.keys(grants),
       openKeyring: async () => keyring,

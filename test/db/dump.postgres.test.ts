@@ -3,13 +3,12 @@ import { expect, test } from 'vitest';
 import { createAgent } from '../support/agent.js';
 import { emptyDatabase, queryPostgres } from '../support/database.js';
 import { EVERYTHING, useEverything } from '../support/everything.js';
-import { OWNER, SECRET, SHOP } from '../support/fixtures.js';
-import { embed } from '../support/server.js';
+import { SECRET, SHOP } from '../support/fixtures.js';
+import { serve } from '../support/server.js';
 
 test('a dump holds no code, token, session id, password, API key, client secret or private key', async () => {
   const storage = await emptyDatabase();
-  const server = await embed((app, oauth) => app.use(oauth.routes()), { ...storage, ...EVERYTHING });
-  const { key } = await server.oauth.apiKeys.create(OWNER.id, { scopes: 'invoices:read' });
+  const server = await serve({ ...storage, ...EVERYTHING });
   const { agent, secrets } = await useEverything(server);
 
   const dump = execFileSync('pg_dump', [storage.database], { encoding: 'utf8' });
@@ -21,7 +20,7 @@ test('a dump holds no code, token, session id, password, API key, client secret 
     .match(/[\w+/-]{16,}/g)
     .flatMap((word) => ['base64', 'hex'].map((as) => Buffer.from(word, as).toString()));
   const everything = [dump, ...decoded].join('\n');
-  for (const secret of [...secrets, SECRET, key.slice(0, -9)]) expect(everything).not.toContain(secret.slice(-32));
+  for (const secret of [...secrets, SECRET]) expect(everything).not.toContain(secret.slice(-32));
   expect(everything).not.toMatch(/"(d|p|q|k)": ?"|PRIVATE KEY/);
 
   // Nor is what the dump does hold accepted in their place.

@@ -40,11 +40,12 @@ test('rows of every table that expires are pruned, and not before their time', a
         codes: 1,
         refresh_tokens: 2,
         logout_notices: 1,
+        signing_keys: 3,
       }),
     10_000,
   );
   expect((await second.refresh(SHOP, refreshToken)).status).toBe(200);
 
-  const third = await afterTimePassed(second, expiring, '71 days');
+  const third = await afterTimePassed(second, expiring, '171 days');
   await vi.waitFor(async () => expect(await countsOf(third, tables)).toEqual(empty), 10_000);
 });

@@ -9,6 +9,15 @@ export const EVERYTHING = { clients: [...SETTINGS.clients, TV, WIKI], registrati
 
 /** Returns a refresh token that still works, the browser, and every secret that the server has seen or made. */
 export async function useEverything(server) {
+  const chosen = { secret: 'a secret that a person chose', password: 'a password that an operator set' };
+  await server.perform('resources create', { id: 'https://stored.example', scopes: { stored: 'Stored' } });
+  const made = await server.perform('clients create', { grant_types: ['client_credentials'], scope: 'stored' });
+  await server.perform('clients rotate-secret', { client_id: made.client_id, client_secret: chosen.secret });
+  await server.perform('users create', { username: 'stored', password: chosen.password });
+  await server.perform('keys rotate', {});
+  const { key } = await server.perform('api-keys create', { user: OWNER.email, scopes: 'invoices:read' });
+  await server.clientCredentials({ ...made, client_secret: 'a wrong secret that must not be kept' });
+
   const agent = createAgent();
   const [usedCode, unusedCode] = [await server.code(SHOP, {}, { agent }), await server.code(WIKI, {}, { agent })];
   const first = (await server.redeem(SHOP, usedCode)).body;
@@ -30,7 +39,12 @@ export async function useEverything(server) {
     body: JSON.stringify({ redirect_uris: ['https://new.example/cb'] }),
   });
 
+  // These store what has been gathered in memory.
+  for (const name of ['audit list', 'audit activity']) await server.perform(name, {});
+  await server.perform('clients failures', { client_id: made.client_id });
+
   const secrets = [
+    ...[made.client_secret, chosen.secret, chosen.password, key.slice(0, -9), 'a wrong secret that must not be kept'],
     ...[usedCode, unusedCode, revoked, OWNER.password, MEMBER.password, waiting.url.searchParams.get('resume')],
     ...[first, second].flatMap(({ access_token, refresh_token, id_token }) => [access_token, refresh_token, id_token]),
     ...[device.device_code, device.user_code, device.user_code.replace('-', ''), pushed.request_uri],
