@@ -72,7 +72,7 @@ export async function openCore({ extensions = {}, moreModules, ...options }: Cor
       closing ??= Promise.all(stops.map((stop) => stop())).then(records.close);
       return closing;
     };
-    const running = {
+    const running: Records = {
       ...records,
       ownGrantTypes: Object.keys(grants),
       openKeyring: async () => keyring,
