@@ -61,7 +61,7 @@ async function run<Name extends OperationName>(
   { json, config }: Common,
   forPeople: (result: ResultOf<Name>) => string,
 ): Promise<void> {
-  const result = await (await import('./run-operation.js')).runOperation(name, input, config);
+  const result = await (await import('./run-operation.js')).runOperation(name, input, { config });
   console.log(json ? JSON.stringify('items' in result ? result.items : result, null, 2) : forPeople(result));
 }
 

@@ -2,9 +2,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { loadSettings } from '../config/load.js';
 import { DirectoryInUse } from '../db/directory-lock.js';
 import { createLogger } from '../log/logger.js';
-import { ownerActor } from '../operations/actor.js';
 import type { OperationName, ResultOf } from '../operations/operations.js';
-import { performer } from '../operations/perform.js';
+import { runCommand } from '../server/command.js';
 import { callServer } from '../server/control.js';
 import { openRecords } from '../server/records.js';
 import { withDemoIfNamed } from './demo-records.js';
@@ -16,19 +15,19 @@ const PATIENCE_MS = 30_000;
 export async function runOperation<Name extends OperationName>(
   name: Name,
   input: unknown,
-  config?: string,
+  { config, as }: { config?: string; as?: string },
 ): Promise<ResultOf<Name>> {
   const settings = loadSettings({ directory: process.cwd(), variables: process.env, config });
   // Standard output is for the result.
   const log = createLogger({ level: 'silent', format: 'json' });
   const deadline = Date.now() + PATIENCE_MS;
   for (;;) {
-    const answer = settings.database ? undefined : await callServer(settings.dataDir, name, input);
+    const answer = settings.database ? undefined : await callServer(settings.dataDir, { name, input, as });
     if (answer) return answer.result as ResultOf<Name>;
     const records = await openRecords({ ...withDemoIfNamed(settings, input), log }).catch((error) => {
       if (!(error instanceof DirectoryInUse) || Date.now() > deadline) throw error;
     });
-    if (records) return performer(records)(ownerActor('cli'), name, input).finally(records.close);
+    if (records) return (await runCommand(records, { name, input, as }).finally(records.close)) as ResultOf<Name>;
     await sleep(200);
   }
 }

@@ -82,6 +82,8 @@ export const settingsSchema = z.strictObject({
       error: 'must be longer than keys.publishAhead',
     })
     .prefault({}),
+  // On for `grantry serve`, and off inside an app, unless it is set.
+  admin: z.strictObject({ enabled: flag.optional() }).prefault({}),
   audit: z.strictObject({ retention: duration(3600).prefault('90d') }).prefault({}),
   apiKeys: apiKeysSchema.prefault({}),
   throttle: z

@@ -8,7 +8,9 @@ import type { Settings } from '../config/schema.js';
 import type { Database } from '../db/database.js';
 import { named } from '../http/routes.js';
 import type { Web } from '../http/web.js';
+import type { Perform } from '../operations/perform.js';
 import type { ValidateLogout } from '../provider/logout.js';
+import type { AccessTokens } from '../tokens/access-tokens.js';
 import type { Consents } from '../tokens/consents.js';
 import type { WaitingDevice } from '../tokens/device-codes.js';
 import type { Users } from '../users/directory.js';
@@ -28,6 +30,9 @@ export interface Services extends ModuleContext<Settings> {
   resources: Resources;
   users: Users;
   consents: Consents;
+  accessTokens: AccessTokens;
+  /** The only way for a page or the admin API to manage anything. */
+  perform: Perform;
   signIn: SignIn;
   signIns: SignIns;
   devices: {

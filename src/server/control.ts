@@ -7,10 +7,9 @@ import { SetupError } from '../config/setup-error.js';
 import { connectToHolder } from '../db/directory-lock.js';
 import { Refusal } from '../http/refusal.js';
 import { describeError, type Logger } from '../log/logger.js';
-import { ownerActor } from '../operations/actor.js';
 import type { OperationNeeds } from '../operations/operation.js';
-import { OPERATIONS, type OperationName } from '../operations/operations.js';
-import { performer } from '../operations/perform.js';
+import { OPERATIONS } from '../operations/operations.js';
+import { type Command, runCommand } from './command.js';
 
 const READY = 'ready';
 const TIMEOUT_MS = 120_000;
@@ -22,13 +21,13 @@ export function answerCall(socket: Socket, needs: OperationNeeds | undefined, lo
   nextLineOf(socket)()
     .then(async (line) => {
       if (line === undefined) return undefined;
-      const { name, input }: { name: OperationName; input: unknown } = JSON.parse(line);
-      if (!Object.hasOwn(OPERATIONS, name))
+      const command: Command = JSON.parse(line);
+      if (!Object.hasOwn(OPERATIONS, command.name))
         return { error: 'The running server is older than this command. Restart it.' };
-      return { result: await performer(needs)(ownerActor('cli'), name, input) };
+      return { result: await runCommand(needs, command) };
     })
     .catch((error) => {
-      if (error instanceof Refusal) return { error: error.message };
+      if (error instanceof Refusal || error instanceof SetupError) return { error: error.message };
       log.error(describeError(error), 'a command failed');
       return { error: 'The running server failed. Its log has the cause.' };
     })
@@ -37,17 +36,13 @@ export function answerCall(socket: Socket, needs: OperationNeeds | undefined, lo
 }
 
 /** Undefined if no server is ready to answer, in which case nothing was done. */
-export async function callServer(
-  dataDir: string,
-  name: OperationName,
-  input: unknown,
-): Promise<{ result: unknown } | undefined> {
+export async function callServer(dataDir: string, command: Command): Promise<{ result: unknown } | undefined> {
   const socket = await connectToHolder(dataDir);
   if (!socket) return undefined;
   try {
     const nextLine = nextLineOf(socket);
     if ((await nextLine()) !== READY) return undefined;
-    socket.write(toLine({ name, input }));
+    socket.write(toLine(command));
     const line = await nextLine();
     const answer = line
       ? JSON.parse(line)

@@ -23,6 +23,8 @@ export function createServices(core: Core, served: Pick<Services, 'hasLoginPage'
     ...{ settings, web, database, clients, resources, users, signIn, validateLogout },
     signIns: core.signIns,
     consents: tokens.consents,
+    accessTokens: tokens.accessTokens,
+    perform: core.perform,
     session: sessionMiddleware(core),
     validateAuthorization: validateAuthorization(core),
     devices: {

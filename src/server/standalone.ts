@@ -29,7 +29,12 @@ export async function startServer(given: Settings, options: { demo?: boolean } =
   const listener = await listen(given.host, given.port);
   let closeCore: (() => Promise<void>) | undefined;
   try {
-    const settings = { ...given, port: listener.port, mountPath: undefined };
+    const settings = {
+      ...given,
+      port: listener.port,
+      mountPath: undefined,
+      admin: { enabled: given.admin.enabled ?? true },
+    };
     const demo = options.demo ? createDemo(settings, keyringOf(settings)) : undefined;
     const core = await openCore({
       settings: demo ? withDemoClients(settings, demo) : settings,
