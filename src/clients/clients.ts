@@ -86,7 +86,15 @@ export async function openClients(settings: Settings, database: Queryable, chang
       return client?.metadata.disabled ? undefined : client;
     },
     findEvenIfDisabled: async (id) => (await lookUp(id))?.client,
-    hasSecret: async (id, secret) => matchSecret((await lookUp(id))?.secrets ?? [], secret),
+    async hasSecret(id, secret): Promise<boolean> {
+      const entry = await lookUp(id);
+      if (await matchSecret(entry?.secrets ?? [], secret)) return true;
+      if (entry?.client.source !== 'operator') return false;
+      // Another instance may have made it a moment ago. However many ask, they share one poll.
+      await changes.catchUp();
+      const latest = await lookUp(id);
+      return latest !== entry && matchSecret(latest?.secrets ?? [], secret);
+    },
     offeredGrantTypes: () => offered,
     switchedOff: () => switchedOff,
   };

@@ -1,6 +1,10 @@
 import { z } from 'zod';
 import { flag, text } from './values.js';
 
+// JSON.stringify escapes these two, and jsonb takes neither.
+const isStorable = (value: unknown): boolean =>
+  !/\\u(0000|d[89a-f])/.test(JSON.stringify(value).replaceAll('\\\\', ''));
+
 /** A user of the built-in store, wherever one is described. */
 export const userFields = {
   id: text.max(255).optional(),
@@ -13,7 +17,10 @@ export const userFields = {
   username: text.trim().min(1, 'must not be empty').max(254).optional(),
   name: text.max(255).optional(),
   roles: z.array(text.max(100)).max(100).default([]),
-  details: z.record(z.string(), z.json()).default({}),
+  details: z
+    .record(z.string(), z.json())
+    .refine(isStorable, 'must not contain NUL or half a surrogate pair')
+    .default({}),
 };
 
 export const userSchema = z
