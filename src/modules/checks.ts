@@ -64,7 +64,7 @@ export function checkMade(made: Record<keyof typeof madeSchema.shape, unknown>, 
   parseOptions(madeSchema, Object.fromEntries(settled), `The module ${module} needs a change:`);
 }
 
-function isPlainPath(path: string): boolean {
+export function isPlainPath(path: string): boolean {
   try {
     return Boolean(guardedPaths({ path }));
   } catch {

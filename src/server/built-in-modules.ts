@@ -15,3 +15,6 @@ export const BUILT_IN_MODULES: readonly BuiltInModule[] = [
   accountModule,
   probesModule,
 ];
+
+/** The protocol's routes are named under `oauth`. */
+export const RESERVED_NAMES = ['oauth', 'demo', ...BUILT_IN_MODULES.map(({ name }) => name)];

@@ -16,7 +16,7 @@ import { checkMade } from '../modules/checks.js';
 import { type LoadedModule, loadModules } from '../modules/load.js';
 import type { Listeners, ModuleContext, ModuleParts } from '../modules/module.js';
 import type { Services } from '../modules/services.js';
-import { BUILT_IN_MODULES } from './built-in-modules.js';
+import { BUILT_IN_MODULES, RESERVED_NAMES } from './built-in-modules.js';
 
 export interface Modules {
   builtIn: BuiltInModule[];
@@ -35,7 +35,7 @@ interface Made {
 
 export async function gatherModules(settings: Settings, more: BuiltInModule[] = []): Promise<Modules> {
   const builtIn = [...BUILT_IN_MODULES, ...more];
-  const own = await loadModules(settings.modules, ['oauth', ...builtIn.map(({ name }) => name)]);
+  const own = await loadModules(settings.modules, RESERVED_NAMES);
   return { builtIn, own, all: [...builtIn, ...own.map(({ module }) => module)] };
 }
 

@@ -14,7 +14,7 @@ import { protocolOf } from './protocol.js';
 export async function serve(overrides = {}, options = {}) {
   const storage = overrides.dataDir ? {} : await emptyDatabase();
   const settings = { ...SETTINGS, port: 0, ...storage, ...overrides };
-  const { core, demo, stop } = await startServer(parseSettings(settings), options);
+  const { core, demo, listRoutes, stop } = await startServer(parseSettings(settings), options);
   let stopping;
   const stopOnce = () => {
     stopping ??= stop();
@@ -28,6 +28,7 @@ export async function serve(overrides = {}, options = {}) {
     settings,
     port,
     demo,
+    listRoutes,
     sql: core.database.query,
     events: core.events,
     perform: (name, input) => core.perform(ownerActor('app'), name, input),

@@ -1,0 +1,103 @@
+// Edits the setting `modules` in a settings file, and leaves the rest of it as it was.
+import { existsSync, mkdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { dirname, resolve } from 'node:path';
+import { type Document, isMap, isSeq, parseDocument, type YAMLSeq } from 'yaml';
+import { openEnvironment } from '../config/environment.js';
+import { readSettingsFile } from '../config/settings-file.js';
+import { errorCode, SetupError } from '../config/setup-error.js';
+import { suggest } from '../config/suggest.js';
+import { readTextFile } from '../config/text-file.js';
+import { importModule, isFile } from '../modules/load.js';
+import { RESERVED_NAMES } from '../server/built-in-modules.js';
+
+export interface Change {
+  module: string;
+  file: string;
+  changed: boolean;
+}
+
+export async function register(given: string, config?: string): Promise<Change> {
+  const module = spellingsOf(given).find(isExistingFile) ?? given;
+  // What cannot be loaded would stop the next start.
+  const { name } = await importModule(module);
+  if (RESERVED_NAMES.includes(name)) throw new SetupError(`A built-in module is named ${name}. Rename yours.`);
+
+  const { file, listed } = findList(config);
+  if (listed.some((other) => isSame(other, module))) return { module, file, changed: false };
+  edit(file, (list, document) => {
+    if (list.items.length === 0) list.flow = false;
+    list.add(document.createNode(module));
+  });
+  return { module, file, changed: true };
+}
+
+/** Works for a module that is broken or deleted too. */
+export function deregister(given: string, config?: string): Change {
+  const { file, listed } = findList(config);
+  const module = spellingsOf(given).flatMap((spelling) => listed.filter((other) => isSame(other, spelling)))[0];
+  if (module === undefined) {
+    const others = listed.length > 0 ? ` It has: ${listed.join(', ')}` : '';
+    throw new SetupError(`${file} does not list the module ${given}.${suggest(given, listed) || others}`);
+  }
+  edit(file, (list) => {
+    // A comment above an entry can be another entry, put aside.
+    const above = list.items.flatMap((item, index) => (listed[index] === module && Object(item).commentBefore) || []);
+    list.comment = [...above, list.comment].filter(Boolean).join('\n') || undefined;
+    list.items = list.items.filter((_, index) => listed[index] !== module);
+  });
+  return { module, file, changed: true };
+}
+
+/** A name that `create` was given, a file, a folder or a package. */
+function spellingsOf(given: string): string[] {
+  const path = (isFile(given) ? given : `./${given}`).replace(/[/\\]$/, '');
+  const created = isFile(given) ? [] : [`./modules/${given}/index.mjs`, `./modules/${given}.mjs`];
+  return [...created, path, `${path}/index.mjs`, given];
+}
+
+const isExistingFile = (path: string): boolean => isFile(path) && existsSync(path) && statSync(path).isFile();
+const isSame = (a: string, b: string): boolean => a === b || (isFile(a) && isFile(b) && resolve(a) === resolve(b));
+
+/** A later layer's list replaces an earlier one's, so only the last that has one counts. */
+function findList(config: string | undefined): { file: string; listed: string[] } {
+  const environment = openEnvironment(process.cwd(), process.env);
+  const named = config ?? environment('GRANTRY_CONFIG');
+  if (named && !existsSync(named)) throw new SetupError(`There is no settings file at ${resolve(named)}.`);
+  const development = environment('NODE_ENV') === 'development' ? 'config/development.yaml' : undefined;
+  for (const file of [named, 'config/local.yaml', development, 'config/default.yaml']) {
+    // A secret need not be at hand for this.
+    const modules = file ? readSettingsFile(file, file, (name) => environment(name) ?? '')?.modules : undefined;
+    if (!file || modules === undefined) continue;
+    if (!Array.isArray(modules)) throw new SetupError(`modules (${file}) must be a list.`);
+    return { file, listed: modules.map((entry) => String(entry?.module ?? entry)) };
+  }
+  return { file: named ?? 'config/default.yaml', listed: [] };
+}
+
+function edit(file: string, change: (list: YAMLSeq, document: Document) => void): void {
+  const before = readTextFile(file) ?? '';
+  const options = { merge: true, intAsBigInt: true };
+  let document: Document = parseDocument(before, options);
+  if (!isMap(document.contents)) {
+    // The library would put a new key above the comments of a file that has nothing else.
+    document = parseDocument(`${before.trimEnd()}${before.trim() && '\n\n'}modules: []\n`, options);
+  } else if (document.get('modules') == null) {
+    const { comment, commentBefore } = Object(document.get('modules', true));
+    document.set('modules', Object.assign(document.createNode([]), { commentBefore: commentBefore ?? comment }));
+  }
+  const list = document.get('modules');
+  if (!isSeq(list) || document.errors.length > 0)
+    throw new SetupError(`Cannot edit modules in ${file}. Do it by hand.`);
+  change(list, document);
+
+  const text = file.endsWith('.json')
+    ? `${JSON.stringify(parseDocument(String(document)).toJS(), null, 2)}\n`
+    : document.toString({ lineWidth: 0, flowCollectionPadding: /[[{] \S/.test(before) });
+  try {
+    const usesCrlf = existsSync(file) && readFileSync(file).includes('\r');
+    mkdirSync(dirname(file), { recursive: true });
+    writeFileSync(file, usesCrlf ? text.replaceAll('\n', '\r\n') : text);
+  } catch (error) {
+    throw new SetupError(`Cannot write ${file} (${errorCode(error)}). Name a file that you may write with --config.`);
+  }
+}
