@@ -30,7 +30,13 @@ export function startAudit(database: Queryable, events: EventBus, logger: Logger
     return { action, outcome, userId, clientId, address, details };
   };
 
-  for (const name of ['signIn.succeeded', 'consent.given', 'consent.withdrawn', 'token.revoked'] as const) {
+  for (const name of [
+    'signIn.succeeded',
+    'account.changed',
+    'consent.given',
+    'consent.withdrawn',
+    'token.revoked',
+  ] as const) {
     events.on(name, (event) => log.add(toEntry(name, 'done', event)));
   }
   events.on('token.reused', (event) => log.add(toEntry('token.reused', 'refused', event)));

@@ -1,18 +1,41 @@
 import { describeError, type Logger } from '../log/logger.js';
 
-export type SignInFailure = 'fields_missing' | 'wrong_credentials' | 'account_inactive' | 'no_role' | 'refused';
+export type SignInFailure =
+  'fields_missing' | 'wrong_credentials' | 'wrong_second_factor' | 'account_inactive' | 'no_role' | 'refused';
 
 export type SessionFault = 'session_idle' | 'session_expired' | 'address_mismatch' | 'user_agent_mismatch';
 
 export type RevocationReason =
   'client' | 'resource_deleted' | 'reuse' | 'consent_withdrawn' | 'user_inactive' | 'user_revoked' | 'client_deleted';
 
+export type AccountChange =
+  | 'signed_up'
+  | 'profile_changed'
+  | 'email_changed'
+  | 'email_verified'
+  | 'password_changed'
+  | 'password_reset'
+  | 'passkey_added'
+  | 'passkey_removed'
+  | 'totp_added'
+  | 'totp_removed'
+  | 'recovery_codes_made'
+  | 'recovery_code_used'
+  | 'provider_linked'
+  | 'provider_unlinked'
+  | 'session_ended'
+  | 'data_downloaded'
+  | 'deleted';
+
 /** What happened, after it has been stored. No event holds a token, a key or a password. */
 export interface Events {
-  'signIn.succeeded': { userId: string; address: string };
+  /** Only once no second factor is outstanding. */
+  'signIn.succeeded': { userId: string; address: string; amr: readonly string[] };
   /** `userId` is known only if the password was right. What was typed as the name is left out: it can be a password. */
   'signIn.failed': { code: SignInFailure; userId?: string; address: string };
   'signIn.banned': { address: string; retryAfter: number };
+  /** What users do to their own accounts, on the built-in pages. */
+  'account.changed': { userId: string; change: AccountChange; address: string };
   'session.ended': { code: SessionFault; address: string };
   'consent.given': { userId: string; clientId: string; scopes: readonly string[]; resources: readonly string[] };
   'consent.withdrawn': { userId: string; clientId: string };
@@ -45,6 +68,7 @@ export function createEventBus(log: Logger): EventBus {
     'signIn.succeeded': new Set(),
     'signIn.failed': new Set(),
     'signIn.banned': new Set(),
+    'account.changed': new Set(),
     'session.ended': new Set(),
     'consent.given': new Set(),
     'consent.withdrawn': new Set(),

@@ -1,5 +1,6 @@
 // A device's request takes the same way through the chain as a browser's. It enters as a pending request, and leaves
 // as a decision for the device's next poll to find.
+
 import type { Context } from 'koa';
 import { addressOf } from '../caller/address.js';
 import { randomToken } from '../crypto/random.js';
@@ -8,6 +9,7 @@ import { phrase } from '../http/phrase.js';
 import { Refusal } from '../http/refusal.js';
 import { PATHS } from '../http/site.js';
 import type { ValidAuthorization } from '../provider/valid-authorization.js';
+import { SECOND_FACTOR_MISSING } from '../tokens/admission.js';
 import type { DeviceDecision, WaitingDevice } from '../tokens/device-codes.js';
 import { epochSeconds } from '../tokens/time.js';
 import type { ChainNeeds } from './needs.js';
@@ -19,6 +21,7 @@ type Device = NonNullable<ValidAuthorization['device']>;
 const REASONS = new Map([
   ['the request was denied', phrase('device.refused.denied')],
   ['the account is not active', phrase('device.refused.inactive')],
+  [SECOND_FACTOR_MISSING, phrase('device.refused.secondFactor')],
   ['the account has no role', phrase('device.refused.noRole')],
 ]);
 
@@ -41,9 +44,9 @@ export async function validateDevice(needs: ChainNeeds, device: Device): Promise
   const waiting = await needs.tokens.deviceCodes.findWaiting({ id: device.id });
   const client = waiting && (await needs.clients.find(waiting.clientId));
   if (!waiting || !client) throw noLongerWaiting(needs);
-  const { scopes, resources, maxAge, loginHint, subjectHint } = waiting.request;
+  const { scopes, resources, maxAge, loginHint, subjectHint, asksForSecondFactor } = waiting.request;
   return {
-    ...{ params: new URLSearchParams(), client, device, loginHint, subjectHint },
+    ...{ params: new URLSearchParams(), client, device, loginHint, subjectHint, asksForSecondFactor },
     scopes: scopes.filter((scope) => client.scopes.includes(scope)),
     resources: resources.flatMap((id) => needs.resources.find(id) ?? []),
     // Consent that was given before says nothing about whose device this is (RFC 8628 §5.4).

@@ -1,7 +1,9 @@
 // The last link of the chain. It checks what the app decided, and answers the client.
+
 import type { Context, Middleware } from 'koa';
 import { callerOf } from '../caller/binding.js';
 import { answerFailure } from '../http/failures.js';
+import { SECOND_FACTOR_MISSING } from '../tokens/admission.js';
 import { answer, answerUnseen, type Outcome } from './answer.js';
 import type { ChainNeeds } from './needs.js';
 import { RIGHT_ORDER } from './order.js';
@@ -42,7 +44,7 @@ export async function refuseSilentRequest(needs: ChainNeeds, ctx: Context, passa
 }
 
 async function outcomeOf({ tokens }: ChainNeeds, ctx: Context, passage: Passage): Promise<Outcome> {
-  const { client, resources, scopes: asked, subjectHint } = passage.valid;
+  const { client, resources, scopes: asked, subjectHint, asksForSecondFactor } = passage.valid;
   if (!passage.user || !passage.decision) return { error: 'access_denied', description: 'the request was denied' };
 
   const { authTime, amr, ...user } = passage.user;
@@ -54,11 +56,15 @@ async function outcomeOf({ tokens }: ChainNeeds, ctx: Context, passage: Passage)
   const grant = await tokens.admit({
     client,
     user,
+    amr,
+    asksForSecondFactor,
     resources,
     asked,
     granted: passage.decision,
     caller: callerOf(ctx),
   });
+  // RFC 9470 §5
+  if (grant === SECOND_FACTOR_MISSING) return { error: 'unmet_authentication_requirements', description: grant };
   return typeof grant === 'string'
     ? { error: 'access_denied', description: grant }
     : { grant, signedIn: { authTime, amr } };

@@ -4,6 +4,7 @@ import { randomToken } from '../crypto/random.js';
 import { browserId } from '../http/browser.js';
 import type { ValidAuthorization } from '../provider/valid-authorization.js';
 import { epochSeconds } from '../tokens/time.js';
+import { hasSecondFactor, mustGiveSecondFactor } from '../users/assurance.js';
 import type { SignedInUser } from '../users/user.js';
 import { checkedAuthTime, toSignedInUser } from '../users/user.js';
 import type { ChainNeeds } from './needs.js';
@@ -44,7 +45,7 @@ export function needsLogin({ valid, resumed, startedAt }: Passage, authTime: num
 }
 
 export function toAuthorizationRequest(
-  { web, tokens }: ChainNeeds,
+  { settings, web, tokens }: ChainNeeds,
   ctx: Context,
   passage: Passage,
 ): AuthorizationRequest {
@@ -77,6 +78,9 @@ export function toAuthorizationRequest(
 
     describeScope: (scope) => web.pages.translator(ctx).say(describeScope(scope, resources)),
     needsLogin: (authTime) => needsLogin(passage, checkedAuthTime(authTime)),
+
+    needsSecondFactor: (user) =>
+      !hasSecondFactor(user.amr) && (passage.valid.asksForSecondFactor || mustGiveSecondFactor(settings, user, client)),
 
     async needsConsent(): Promise<boolean> {
       if (!passage.user) throw new Error('Call setUser() before needsConsent().');

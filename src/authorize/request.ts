@@ -26,6 +26,8 @@ export interface AuthorizationRequest {
   describeScope(scope: string): string;
   /** Whether `prompt=login` or `max_age` demand a newer sign-in than the one at this time. */
   needsLogin(authTime: number | undefined): boolean;
+  /** Whether the request, its client or the user's role demands a second factor that the user's `amr` does not show. */
+  needsSecondFactor(user: SignedInUser): boolean;
   /** Whether the user, who must be set, has yet to agree to this. */
   needsConsent(): Promise<boolean>;
   setUser(user: SignedInUser): void;

@@ -67,6 +67,7 @@ const clientPolicy = {
   admin: flag.optional(),
   disabled: flag.optional(),
   requirePkce: flag.optional(),
+  requireSecondFactor: flag.optional(),
   bindTo: bindTo.optional(),
   allowedOrigins: z.array(origin).optional(),
 };

@@ -1,6 +1,6 @@
 /** The scopes of OpenID Connect Core §5.4, with the claims that each releases. Its words are the message `core.scope.NAME`. */
 export const IDENTITY_SCOPES: ReadonlyMap<string, { claims: string[] }> = new Map([
-  ['openid', { claims: ['sub', 'auth_time', 'amr'] }],
+  ['openid', { claims: ['sub', 'auth_time', 'amr', 'acr'] }],
   [
     'profile',
     {

@@ -59,6 +59,7 @@ export const settingsSchema = z.strictObject({
   development: flag.default(false),
   requirePkce: flag.default(false),
   requireRole: flag.default(false),
+  secondFactor: z.strictObject({ required: flag.default(false), roles: z.array(text).default([]) }).prefault({}),
   tokens: z
     .strictObject({
       accessTtl: duration().prefault('10m'),

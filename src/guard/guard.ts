@@ -86,7 +86,7 @@ export function prepareGuard<User>(adapters: readonly Adapter[], options: GuardO
         return await admit(request, isGuarded(sent, seen), requirements);
       } catch (error) {
         if (!(error instanceof GuardError)) throw error;
-        return { error, response: refusalOf(error, request, challenges, requirements.scopes?.join(' ')) };
+        return { error, response: refusalOf(error, request, challenges, requirements) };
       }
     },
   };

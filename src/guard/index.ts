@@ -5,5 +5,12 @@ export { type BasicOptions, basic } from './basic.js';
 export { type BearerOptions, bearer } from './bearer.js';
 export { createGuard, type Guard, type GuardOptions, type GuardResponse, type PlainRequest } from './guard.js';
 export { GuardError } from './guard-error.js';
-export { type AuthenticateOptions, authenticate, requireRole, requireScope, resourceMetadata } from './koa.js';
+export {
+  type AuthenticateOptions,
+  authenticate,
+  requireRole,
+  requireScope,
+  requireStepUp,
+  resourceMetadata,
+} from './koa.js';
 export type { Requirements } from './requirements.js';

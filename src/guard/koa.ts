@@ -7,7 +7,7 @@ import type { GuardError } from './guard-error.js';
 import { describeResource } from './metadata.js';
 import { checkOptionNames } from './options.js';
 import { type PlainRequest, toGuardRequest } from './request.js';
-import { type Requirements, unmetRequirement } from './requirements.js';
+import { checkRequirements, type Requirements, unmetRequirement } from './requirements.js';
 import { type Challenges, type GuardResponse, metadataResponse, refusalOf } from './responses.js';
 
 export interface AuthenticateOptions<User = GuardUser> extends GuardOptions<User> {
@@ -50,6 +50,15 @@ export function requireRole(...roles: string[]): Middleware {
   return requiring({ roles: names('requireRole', roles) });
 }
 
+/** Lets through a caller whose user signed in strongly or recently enough, and tells any other how to (RFC 9470). */
+export function requireStepUp(demands: Pick<Requirements, 'acr' | 'maxAge'>): Middleware {
+  checkOptionNames('requireStepUp()', demands, ['acr', 'maxAge']);
+  if (Object.keys(demands).length === 0)
+    throw new TypeError("requireStepUp() needs acr, maxAge or both, as in { acr: ['mfa'] }.");
+  checkRequirements(demands);
+  return requiring(demands);
+}
+
 /** Serves the RFC 9728 metadata, where `authenticate` is on single routes and so never sees the request for it. */
 export function resourceMetadata(
   { issuer, audience, dpop }: { issuer: string; audience: string; dpop?: DpopOptions },
@@ -73,11 +82,7 @@ function requiring(requirements: Requirements): Middleware {
     const { caller, challenges = { adapters: [] } } = outcomes.get(ctx) ?? {};
     const error = unmetRequirement(caller, requirements);
     if (!error) return next();
-    return send(
-      ctx,
-      refusalOf(error, toGuardRequest(requestOf(ctx)), challenges, requirements.scopes?.join(' ')),
-      error,
-    );
+    return send(ctx, refusalOf(error, toGuardRequest(requestOf(ctx)), challenges, requirements), error);
   };
 }
 

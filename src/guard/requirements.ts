@@ -1,27 +1,43 @@
 import type { GuardUser } from './adapter.js';
-import { credentialsMissing, GuardError } from './guard-error.js';
+import { credentialsMissing, GuardError, STEP_UP_NEEDED } from './guard-error.js';
 
 /** The caller must have every one. */
 export interface Requirements {
   scopes?: readonly string[];
   roles?: readonly string[];
+  /** The token's `acr` must be one of these, such as `mfa`. */
+  acr?: readonly string[];
+  /** The sign-in behind the token must be at most this many seconds old. */
+  maxAge?: number;
 }
 
 export function unmetRequirement(
   user: GuardUser | undefined,
-  { scopes = [], roles = [] }: Requirements,
+  { scopes = [], roles = [], acr, maxAge }: Requirements,
 ): GuardError | undefined {
-  if (!user) return scopes.length + roles.length > 0 ? credentialsMissing() : undefined;
+  if (!user) return scopes.length + roles.length > 0 || acr || maxAge !== undefined ? credentialsMissing() : undefined;
   const scope = scopes.find((each) => !user.scopes.includes(each));
   if (scope !== undefined) return new GuardError(403, 'scope_missing', `This needs the scope ${scope}.`);
   const role = roles.find((each) => !user.roles.includes(each));
-  return role === undefined ? undefined : new GuardError(403, 'role_missing', `This needs the role ${role}.`);
+  if (role !== undefined) return new GuardError(403, 'role_missing', `This needs the role ${role}.`);
+
+  // Last, because signing in again would not help with the above. A claim that is missing meets nothing.
+  const { acr: given, auth_time: authTime } = user.details;
+  if (acr && !acr.some((each) => each === given))
+    return new GuardError(401, STEP_UP_NEEDED, 'This needs a stronger sign-in.');
+  const isRecent = maxAge === undefined || (typeof authTime === 'number' && Date.now() / 1000 - authTime <= maxAge + 1);
+  return isRecent ? undefined : new GuardError(401, STEP_UP_NEEDED, 'This needs a more recent sign-in.');
 }
 
 /** A misspelled key would require nothing. */
 export function checkRequirements(requirements: Requirements): void {
   for (const [key, value] of Object.entries(requirements)) {
     if (['scopes', 'roles'].includes(key) && Array.isArray(value)) continue;
-    throw new TypeError(`The requirement ${key} is not understood. Give lists, as in { scopes: ['a'], roles: ['b'] }.`);
+    if (key === 'acr' && Array.isArray(value) && value.length > 0 && value.every((each) => typeof each === 'string'))
+      continue;
+    if (key === 'maxAge' && Number.isInteger(value) && value > 0) continue;
+    throw new TypeError(
+      `The requirement ${key} is not understood. Give lists and seconds, as in { scopes: ['a'], roles: ['b'], acr: ['mfa'], maxAge: 300 }.`,
+    );
   }
 }

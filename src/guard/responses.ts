@@ -1,6 +1,7 @@
 import { type Adapter, type GuardRequest, schemeOf } from './adapter.js';
-import { CREDENTIALS_MISSING, type GuardError, PROOF_INVALID, PROOF_REPLAYED } from './guard-error.js';
+import { CREDENTIALS_MISSING, type GuardError, PROOF_INVALID, PROOF_REPLAYED, STEP_UP_NEEDED } from './guard-error.js';
 import type { ResourceMetadata } from './metadata.js';
+import type { Requirements } from './requirements.js';
 
 /** What to send instead of running the route. The body is JSON. */
 export interface GuardResponse {
@@ -21,7 +22,7 @@ export function refusalOf(
   error: GuardError,
   request: GuardRequest,
   { adapters, metadata }: Challenges,
-  scope?: string,
+  { scopes, acr, maxAge }: Requirements,
 ): GuardResponse {
   const { status, code, message } = error;
   const name = errorNameOf(error);
@@ -29,7 +30,14 @@ export function refusalOf(
   // The error goes with the scheme that the caller used (RFC 9449 §7.2), or else with the one that it should use.
   const dpop = offered.find((each) => each.startsWith('DPoP '));
   const used = dpop && (schemeOf(request) === 'dpop' || !offered.includes('Bearer')) ? dpop : 'Bearer';
-  const params = { error: name, error_description: name && message, scope, resource_metadata: metadata?.url };
+  const params = {
+    error: name,
+    error_description: name && message,
+    scope: scopes?.join(' '),
+    // RFC 9470 §3
+    ...(code === STEP_UP_NEEDED && { acr_values: acr?.join(' '), max_age: maxAge?.toString() }),
+    resource_metadata: metadata?.url,
+  };
   const challenges = (status === 401 && offered.length > 0 ? offered : [used]).map((each) =>
     each === used ? withParams(each, params) : each,
   );
@@ -51,6 +59,7 @@ export function refusalOf(
 function errorNameOf({ status, code }: GuardError): string | undefined {
   // A caller who has not tried yet is told of no error.
   if (code === CREDENTIALS_MISSING) return undefined;
+  if (code === STEP_UP_NEEDED) return 'insufficient_user_authentication';
   return code === PROOF_INVALID || code === PROOF_REPLAYED ? 'invalid_dpop_proof' : ERRORS[status];
 }
 

@@ -1,10 +1,13 @@
 import { existsSync } from 'node:fs';
 import { VIEWS } from '../http/module-files.js';
 import type { Route } from '../http/routes.js';
+import type { Contributions } from './contributions.js';
 import type { ModuleParts } from './module.js';
 import type { Services } from './services.js';
 
-export type BuiltInModule = ModuleParts<Services, Route>;
+export interface BuiltInModule extends ModuleParts<Services, Route> {
+  contributes?(services: Services): Partial<Contributions>;
+}
 
 /** A module of ours. Its files are those that exist in `views/NAME/`. */
 export function builtInModule(module: BuiltInModule): BuiltInModule {

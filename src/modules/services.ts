@@ -1,4 +1,6 @@
 import type { Context, Middleware } from 'koa';
+import type { ApiKeyStore } from '../api-keys/store.js';
+import type { Audit } from '../audit/audit.js';
 import { hasAuthorizationRequest } from '../authorize/order.js';
 import type { AuthorizationRequest } from '../authorize/request.js';
 import { resumeIdOf } from '../authorize/resume.js';
@@ -8,14 +10,18 @@ import type { Settings } from '../config/schema.js';
 import type { Database } from '../db/database.js';
 import { named } from '../http/routes.js';
 import type { Web } from '../http/web.js';
+import type { OperationNeeds } from '../operations/operation.js';
 import type { Perform } from '../operations/perform.js';
 import type { ValidateLogout } from '../provider/logout.js';
 import type { AccessTokens } from '../tokens/access-tokens.js';
 import type { Consents } from '../tokens/consents.js';
 import type { WaitingDevice } from '../tokens/device-codes.js';
+import type { Grants } from '../tokens/grants.js';
+import type { AccountRules } from '../users/account-rules.js';
 import type { Users } from '../users/directory.js';
 import type { SignIn } from '../users/sign-in.js';
 import type { SignIns } from '../users/sign-ins.js';
+import type { Contributions } from './contributions.js';
 import type { ModuleContext } from './module.js';
 
 /**
@@ -33,7 +39,14 @@ export interface Services extends ModuleContext<Settings> {
   accessTokens: AccessTokens;
   /** The only way for a page or the admin API to manage anything. */
   perform: Perform;
+  accountRules: AccountRules;
   signIn: SignIn;
+  grants: Grants;
+  apiKeys: ApiKeyStore;
+  audit: Audit;
+  notifyLogout: OperationNeeds['notifyLogout'];
+  /** Complete once all modules have started. */
+  contributions: Contributions;
   signIns: SignIns;
   devices: {
     find(userCode: string): Promise<WaitingDevice | undefined>;

@@ -36,6 +36,7 @@ export const clientView = z.object({
   admin: z.boolean().default(false),
   disabled: z.boolean().default(false),
   requirePkce: z.boolean().optional(),
+  requireSecondFactor: z.boolean().optional(),
   bindTo: list.optional(),
   allowedOrigins: list.optional(),
 });

@@ -1,9 +1,11 @@
 // An authorization request goes through the provider twice. The first pass stops once the request has passed every
 // check, and hands it to the chain. The second repeats the checks and goes on to the answer that the chain decided.
+
 import { errors, interactionPolicy } from 'oidc-provider';
 import type { Caller } from '../caller/binding.js';
 import { PATHS } from '../http/site.js';
 import type { Grant } from '../tokens/grants.js';
+import { acrOf } from '../users/assurance.js';
 import { toProviderParams, withDefaults } from './authorization-params.js';
 import { type Call, type CallProvider, currentCall, type ProviderAnswer, type SignedIn } from './call.js';
 import type { ReadClientDocument } from './client-documents.js';
@@ -79,7 +81,7 @@ export function createAuthorizer(
         async onAuthorization({ oidc }): Promise<void> {
           if (!oidc.session || !oidc.params) throw new Error('oidc-provider has no session.');
           // Not loginAccount(), which would pass off the present as an unknown time of sign-in.
-          Object.assign(oidc.session, { accountId: grant.user.id, loginTs: authTime, amr });
+          Object.assign(oidc.session, { accountId: grant.user.id, loginTs: authTime, amr, acr: acrOf(amr) });
           oidc.session.grantIdFor(grant.client.id, grant.id);
           if (sid) oidc.session.sidFor(grant.client.id, sid);
           oidc.entity('Grant', new oidc.provider.Grant(grantPayload(needs, grant)));

@@ -1,6 +1,8 @@
 // The provider starts the device flow and answers its polls. The approval in between goes through our chain.
+
 import { type Adapter, type AdapterPayload, errors } from 'oidc-provider';
 import { isRandomToken } from '../crypto/random.js';
+import { acrOf } from '../users/assurance.js';
 import { currentCall, currentContext } from './call.js';
 import { countIfAnonymous } from './client-authentication.js';
 import { ourClient } from './client-metadata.js';
@@ -12,10 +14,10 @@ export function deviceCodeModel(needs: ProviderNeeds): Partial<Adapter> {
   return {
     async upsert(deviceCode, { userCode }): Promise<void> {
       const valid = toValidAuthorization(needs.resources, currentContext(), new URLSearchParams(currentCall().params));
-      const { client, params, scopes, prompt, loginHint, subjectHint } = valid;
+      const { client, params, scopes, prompt, loginHint, subjectHint, asksForSecondFactor } = valid;
       countIfAnonymous(needs, client);
       const request = {
-        ...{ scopes, loginHint, subjectHint },
+        ...{ scopes, loginHint, subjectHint, asksForSecondFactor },
         resources: valid.resources.map(({ id }) => id),
         maxAge: prompt.includes('login') ? 0 : valid.maxAge,
         nonce: params.get('nonce') || undefined,
@@ -46,6 +48,7 @@ export function deviceCodeModel(needs: ProviderNeeds): Partial<Adapter> {
         nonce: request.nonce,
         authTime: decision.authTime,
         amr: decision.amr && [...decision.amr],
+        acr: acrOf(decision.amr),
         ...(spent && { consumed: true, exp: undefined }),
       };
     },

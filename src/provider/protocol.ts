@@ -7,6 +7,7 @@ import type { Route } from '../http/routes.js';
 import { PATHS } from '../http/site.js';
 import { identityClaims } from '../tokens/claims.js';
 import { SIGNING_ALGS } from '../tokens/key-store.js';
+import { ACR_VALUES } from '../users/assurance.js';
 import { type Authorizer, createAuthorizer, interactionPolicyForChain } from './authorization.js';
 import { IMPLICIT_STAND_IN } from './authorization-params.js';
 import { type BackchannelLogout, startBackchannelLogout } from './backchannel-logout.js';
@@ -124,6 +125,7 @@ function configuration(needs: ProviderNeeds): Configuration {
     renderError: (): void => {},
 
     // Users
+    acrValues: [...ACR_VALUES],
     scopes: [...IDENTITY_SCOPES.keys(), OFFLINE_ACCESS],
     claims: Object.fromEntries([...IDENTITY_SCOPES].map(([scope, { claims }]) => [scope, claims])),
     findAccount(_ctx, subject): Account | undefined {

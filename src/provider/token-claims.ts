@@ -2,12 +2,15 @@
 
 import { type Configuration, errors } from 'oidc-provider';
 import { toErrorDescription } from '../http/refusal.js';
+import { SECOND_FACTOR_MISSING } from '../tokens/admission.js';
 import { accessTokenClaims, withoutReservedClaims } from '../tokens/claims.js';
+import { hasSecondFactor, mustGiveSecondFactor } from '../users/assurance.js';
 import { askToRefuse, type TokenContext } from '../users/hooks.js';
 import { currentCall } from './call.js';
+import { ourClient } from './client-metadata.js';
 import type { ProviderNeeds } from './needs.js';
 
-export function extraTokenClaims({ hooks, web }: ProviderNeeds): Configuration['extraTokenClaims'] {
+export function extraTokenClaims({ settings, hooks, web }: ProviderNeeds): Configuration['extraTokenClaims'] {
   return async ({ oidc }, token) => {
     const call = currentCall();
     const { grant } = call;
@@ -19,7 +22,11 @@ export function extraTokenClaims({ hooks, web }: ProviderNeeds): Configuration['
       scopes: [...token.scopes].filter(Boolean),
       resource: String(token.aud),
     };
-    const reason = await askToRefuse(hooks, web.log, context);
+    const { authTime, amr } = call.signedIn ?? oidc.authorizationCode ?? oidc.refreshToken ?? oidc.deviceCode ?? {};
+    // The user may have been given a role since the sign-in, or the token may be passing to another client.
+    const isTooWeak =
+      grant && !hasSecondFactor(amr) && mustGiveSecondFactor(settings, grant.user, ourClient(oidc.client));
+    const reason = isTooWeak ? SECOND_FACTOR_MISSING : await askToRefuse(hooks, web.log, context);
     if (reason) {
       const error = grant ? 'invalid_grant' : 'unauthorized_client';
       throw new errors.CustomOIDCProviderError(
@@ -30,7 +37,6 @@ export function extraTokenClaims({ hooks, web }: ProviderNeeds): Configuration['
     call.issuing = context;
 
     const added = hooks.claims && (await hooks.claims(structuredClone(context)));
-    const { authTime, amr } = call.signedIn ?? oidc.authorizationCode ?? oidc.refreshToken ?? oidc.deviceCode ?? {};
     return {
       ...withoutReservedClaims(added),
       ...(grant && accessTokenClaims(grant, token.scopes, { authTime, amr })),

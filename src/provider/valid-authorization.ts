@@ -1,9 +1,11 @@
 // The checks that we add to the provider's, wherever an authorization starts: in a browser, by a push or on a device.
+
 import { errors, type KoaContextWithOIDC } from 'oidc-provider';
 import type { Client } from '../clients/client.js';
 import type { Resource, Resources } from '../clients/resources.js';
 import { repeated } from '../http/json.js';
 import { repeatedParameter } from '../http/params.js';
+import { asksForSecondFactor } from '../users/assurance.js';
 import { ourClient } from './client-metadata.js';
 import { requireAllowedScopes } from './scopes.js';
 
@@ -20,6 +22,7 @@ export interface ValidAuthorization {
   maxAge?: number;
   loginHint?: string;
   subjectHint?: string;
+  asksForSecondFactor?: boolean;
 }
 
 /** For a request that has passed the provider's checks. */
@@ -54,6 +57,7 @@ export function toValidAuthorization(
     resources: targets,
     prompt: [...new Set([...oidc.prompts, ...(maxAge === 0 ? ['login'] : [])])],
     maxAge: maxAge || undefined,
+    asksForSecondFactor: asksForSecondFactor(params.get('acr_values')),
     loginHint: text(oidc.params?.login_hint),
     subjectHint: text(oidc.entities.IdTokenHint?.payload.sub),
   };

@@ -8,7 +8,7 @@ import { named, type Route } from '../http/routes.js';
 import { PATHS } from '../http/site.js';
 import { consentStep } from '../modules/consent/consent.js';
 import type { Services } from '../modules/services.js';
-import { loginStep } from '../modules/sign-in/login.js';
+import { loginStep } from '../modules/sign-in/dispatcher.js';
 import { signInWithPassword } from '../modules/sign-in/password.js';
 import type { Core } from './core.js';
 import type { AuthorizationServer } from './interface.js';

@@ -1,4 +1,4 @@
-import { accountModule } from '../modules/account/connected-apps.js';
+import { accountModule } from '../modules/account/module.js';
 import type { BuiltInModule } from '../modules/built-in.js';
 import { consentModule } from '../modules/consent/consent.js';
 import { coreModule } from '../modules/core.js';

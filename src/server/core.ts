@@ -1,4 +1,5 @@
 // Builds each part of a server on those before it.
+
 import { apiKeyIntrospector } from '../api-keys/introspection.js';
 import type { ChainNeeds } from '../authorize/needs.js';
 import { createPendingAuthorizations } from '../authorize/pending.js';
@@ -14,6 +15,7 @@ import { type Perform, performer } from '../operations/perform.js';
 import type { Protocol } from '../provider/protocol.js';
 import { startKeySchedule } from '../tokens/key-schedule.js';
 import { openTokens } from '../tokens/tokens.js';
+import { type AccountRules, createAccountRules } from '../users/account-rules.js';
 import { createSignIn, type SignIn } from '../users/sign-in.js';
 import { answerCall } from './control.js';
 import type { Extensions } from './extensions.js';
@@ -22,6 +24,7 @@ import { keyringOf, openRecords, type Records, type RecordsOptions } from './rec
 
 export interface Core extends Records, ChainNeeds, Protocol {
   perform: Perform;
+  accountRules: AccountRules;
   signIn: SignIn;
   modules: Modules;
 }
@@ -50,9 +53,11 @@ export async function openCore({ extensions = {}, moreModules, ...options }: Cor
     const web = { site, log, events, keyring, pages, bodyParsers, development: settings.development };
     const tokens = await openTokens({ ...records, keyring, log });
     const { pendingAuthorizations, registrations, window } = settings.throttle;
+    const accountRules = createAccountRules({ ...records, log, hooks });
     const parts = {
       ...{ ...records, web, hooks, ownGrants: grants, tokens },
-      signIn: createSignIn({ ...records, keyring, log, hooks }),
+      accountRules,
+      signIn: createSignIn({ ...records, keyring, accountRules }),
       limitAnonymousWrites: limitByAddress(pendingAuthorizations, window, phrase('core.tooMany.signIns')),
       limitRegistrations: limitByAddress(registrations, window, 'Too many apps were registered from this address.'),
     };

@@ -4,7 +4,7 @@ import type { ApiKey, NewApiKey } from '../api-keys/api-key.js';
 import type { EventBus } from '../audit/events.js';
 import type { AuthorizeMiddleware } from '../authorize/request.js';
 import type { Consent } from '../tokens/consents.js';
-import type { FailedSignIn } from '../users/sign-in.js';
+import type { FailedSignIn } from '../users/account-rules.js';
 import type { SignedInUser, UserSource } from '../users/user.js';
 
 export interface AuthorizationServer extends Management {
@@ -28,7 +28,7 @@ export interface AuthorizationServer extends Management {
     ctx: Context,
     identity: unknown,
     password: unknown,
-  ): Promise<{ user: SignedInUser; failure?: undefined } | FailedSignIn>;
+  ): Promise<{ user: SignedInUser; needsSecondFactor: boolean; failure?: undefined } | FailedSignIn>;
   /** Ends the browser's session. The route needs one. */
   logout(ctx: Context): Promise<void>;
   on: EventBus['on'];

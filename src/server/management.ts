@@ -2,6 +2,7 @@ import type { ApiKey } from '../api-keys/api-key.js';
 import { ownerActor } from '../operations/actor.js';
 import { performer } from '../operations/perform.js';
 import { signOutEverywhere } from '../operations/user-rules.js';
+import { forgetUser } from '../users/belongings.js';
 import type { Core } from './core.js';
 import type { Management } from './interface.js';
 
@@ -21,6 +22,7 @@ export function toManagement(core: Core): Management {
       const userId = idOf(given);
       await signOutEverywhere(core, userId);
       await core.apiKeys.revokeAll(userId);
+      await forgetUser(core.database, userId);
       for (const { clientId } of await consents.list(userId)) await consents.withdraw(userId, clientId);
       core.audit.log.add({ action: 'users revoke', outcome: 'done', via: 'app', userId });
     },

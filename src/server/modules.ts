@@ -52,6 +52,10 @@ export function startModules(
   services: Services,
   protocol: Route[],
 ): Pick<Made, 'routes' | 'middleware'> {
+  for (const module of modules.builtIn) {
+    const all: Record<string, unknown[]> = { ...services.contributions };
+    for (const [place, added] of Object.entries(module.contributes?.(services) ?? {})) all[place]?.push(...added);
+  }
   const made = [
     ...modules.builtIn.map((module) => make(module, services)),
     ...modules.own.map(({ module, settings }) => asOwn(make(module, contextOf(services, settings)))),

@@ -3,6 +3,7 @@ import { validateAuthorization } from '../authorize/validate.js';
 import { knownBrowserIds } from '../http/browser.js';
 import { csrfToken, readGenuineForm } from '../http/csrf.js';
 import { endSession, sessionMiddleware, sessionOf } from '../http/session.js';
+import { noContributions } from '../modules/contributions.js';
 import type { Services } from '../modules/services.js';
 import { endSignIn, signedInUser } from '../modules/sign-in/signed-in.js';
 import type { Core } from './core.js';
@@ -10,6 +11,7 @@ import type { Core } from './core.js';
 export function createServices(core: Core, served: Pick<Services, 'hasLoginPage' | 'hasConsentPage'>): Services {
   const { settings, web, database, clients, resources, users, tokens, signIn, validateLogout, backchannelLogout } =
     core;
+  const { accountRules, signIns, grants, apiKeys, audit, notifyLogout } = core;
   const services: Services = {
     ...served,
     issuer: web.site.issuer,
@@ -21,7 +23,8 @@ export function createServices(core: Core, served: Pick<Services, 'hasLoginPage'
     csrfToken: (ctx) => csrfToken(web, ctx),
     readForm: (ctx) => readGenuineForm(web, ctx),
     ...{ settings, web, database, clients, resources, users, signIn, validateLogout },
-    signIns: core.signIns,
+    ...{ accountRules, signIns, grants, apiKeys, audit, notifyLogout },
+    contributions: noContributions(),
     consents: tokens.consents,
     accessTokens: tokens.accessTokens,
     perform: core.perform,

@@ -6,6 +6,8 @@ import type { Clients } from '../clients/clients.js';
 import type { Resource } from '../clients/resources.js';
 import { ADMIN_ROLE, isReservedScope } from '../config/admin-scopes.js';
 import type { Settings } from '../config/schema.js';
+import type { Queryable } from '../db/database.js';
+import { hasSecondFactor, isEnrolled, mustGiveSecondFactor } from '../users/assurance.js';
 import type { Users } from '../users/directory.js';
 import type { User } from '../users/user.js';
 import type { Consents } from './consents.js';
@@ -14,6 +16,9 @@ import type { Grant, Grants } from './grants.js';
 export interface Admission {
   client: Client;
   user: User;
+  /** How the user signed in. */
+  amr?: readonly string[];
+  asksForSecondFactor?: boolean;
   resources: readonly Resource[];
   asked: readonly string[];
   granted: readonly string[];
@@ -21,19 +26,22 @@ export interface Admission {
   caller: Caller;
 }
 
+export const SECOND_FACTOR_MISSING = 'the sign-in had no second factor, and this account, client or request needs one';
+
 /** The new grant, or why there is none. */
 export type Admit = (admission: Admission) => Promise<Grant | string>;
 
 interface Needs {
   settings: Settings;
+  database: Queryable;
   users: Users;
   clients: Clients;
   consents: Consents;
   grants: Grants;
 }
 
-export function createAdmit({ settings, users, clients, consents, grants }: Needs): Admit {
-  return async ({ client, user: given, resources, asked, granted: scopes, caller }) => {
+export function createAdmit({ settings, database, users, clients, consents, grants }: Needs): Admit {
+  return async ({ client, user: given, amr, asksForSecondFactor, resources, asked, granted: scopes, caller }) => {
     if (scopes.length === 0) return 'no scope was granted';
     if (asked.includes('openid') && !scopes.includes('openid')) return 'the scope openid was not granted';
 
@@ -43,6 +51,9 @@ export function createAdmit({ settings, users, clients, consents, grants }: Need
     if (!user || user.active === false || given.active === false) return 'the account is not active';
     if (settings.requireRole && !user.roles?.length) return 'the account has no role';
     if (scopes.some(isReservedScope) && !user.roles?.includes(ADMIN_ROLE)) return 'the user is no admin';
+    const needsSecondFactor = async (): Promise<boolean> =>
+      asksForSecondFactor || mustGiveSecondFactor(settings, user, client) || isEnrolled(database, user.id);
+    if (!hasSecondFactor(amr) && (await needsSecondFactor())) return SECOND_FACTOR_MISSING;
     // An API could not tell this user's tokens from that client's own (RFC 9700 §4.15).
     if ((await clients.find(user.id))?.verified) return "the user's id is also a client's id";
     if (client.isUnused && !(await clients.markUsed(client.id))) return "the client's registration has lapsed";

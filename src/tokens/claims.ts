@@ -1,5 +1,6 @@
 import type { Binding } from '../caller/binding.js';
 import { IDENTITY_SCOPES } from '../config/identity-scopes.js';
+import { acrOf } from '../users/assurance.js';
 import type { User } from '../users/user.js';
 
 const STANDARD_DETAILS = new Set(
@@ -36,6 +37,7 @@ export function accessTokenClaims(
     ...(scopes.has('profile') && user.username && { preferred_username: user.username }),
     auth_time: signIn.authTime,
     amr: signIn.amr,
+    acr: acrOf(signIn.amr),
     grant_id: id,
     binding,
   };

@@ -13,6 +13,7 @@ export interface DeviceRequest {
   maxAge?: number;
   loginHint?: string;
   subjectHint?: string;
+  asksForSecondFactor?: boolean;
 }
 
 export interface WaitingDevice {

@@ -1,13 +1,12 @@
-// The rules for signing in with a password.
+// Signing in with a password.
 import type { EventBus, SignInFailure } from '../audit/events.js';
 import type { Settings } from '../config/schema.js';
 import type { Keyring } from '../crypto/keyring.js';
 import type { Queryable } from '../db/database.js';
 import { spellWait } from '../http/refusal.js';
 import { type Bucket, returnAttempt, takeAttempt } from '../http/shared-throttle.js';
-import type { Logger } from '../log/logger.js';
+import type { AccountRules, FailedSignIn, SignInResult } from './account-rules.js';
 import type { Users } from './directory.js';
-import { askToRefuse, type Hooks } from './hooks.js';
 import { bucketsOf } from './lockout.js';
 import type { User } from './user.js';
 
@@ -19,27 +18,18 @@ export interface SignInAttempt {
   familiarBrowser?: string;
 }
 
-/** `failure` is a stable code, and `message` is fit to show. Only `banned` has `retryAfter`, in seconds. */
-export interface FailedSignIn {
-  user?: undefined;
-  failure: SignInFailure | 'banned';
-  message: string;
-  retryAfter?: number;
-}
-
-export type SignIn = (attempt: SignInAttempt) => Promise<{ user: User; failure?: undefined } | FailedSignIn>;
+export type SignIn = (attempt: SignInAttempt) => Promise<SignInResult>;
 
 interface Needs {
   settings: Settings;
   database: Queryable;
   keyring: Keyring;
-  log: Logger;
   events: EventBus;
-  hooks: Hooks;
+  accountRules: AccountRules;
   users: Users;
 }
 
-export function createSignIn({ settings, database, keyring, log, events, hooks, users }: Needs): SignIn {
+export function createSignIn({ settings, database, keyring, events, accountRules, users }: Needs): SignIn {
   const { throttle } = settings;
 
   async function checkPassword(
@@ -60,8 +50,8 @@ export function createSignIn({ settings, database, keyring, log, events, hooks, 
 
   return async (attempt) => {
     const { address } = attempt;
-    const fail = (code: SignInFailure, message: string, user?: User): FailedSignIn => {
-      events.emit('signIn.failed', { code, userId: user?.id, address });
+    const fail = (code: SignInFailure, message: string): FailedSignIn => {
+      events.emit('signIn.failed', { code, address });
       return { failure: code, message };
     };
     if (!attempt.identity.trim() || !attempt.password) return fail('fields_missing', 'Fill in both fields.');
@@ -80,17 +70,7 @@ export function createSignIn({ settings, database, keyring, log, events, hooks, 
     const user = await checkPassword(attempt, buckets);
     if (!user) return fail('wrong_credentials', 'The email, username or password is not right. Try again.');
 
-    // Only someone with the right password learns what follows.
-    if (user.active === false) {
-      return fail('account_inactive', 'This account is switched off. Ask an administrator to switch it on.', user);
-    }
-    if (settings.requireRole && !user.roles?.length) {
-      return fail('no_role', 'This account has no role yet. Ask an administrator to give it one.', user);
-    }
-    const reason = await askToRefuse(hooks, log, { type: 'signIn', user, address });
-    if (reason) return fail('refused', reason, user);
-
-    events.emit('signIn.succeeded', { userId: user.id, address });
-    return { user };
+    // Only someone with the right password learns what these rules say.
+    return accountRules(user, ['pwd'], address);
   };
 }

@@ -1,5 +1,6 @@
 // Each sign-in through the built-in pages is a row, which the session only points at. So it can be listed and ended
 // from elsewhere, and runs out, even where the session is a cookie of the app's.
+
 import { randomUUID } from 'node:crypto';
 import { z } from 'zod';
 import type { Caller } from '../caller/binding.js';
@@ -7,6 +8,7 @@ import type { Settings } from '../config/schema.js';
 import { digest } from '../crypto/digest.js';
 import type { Queryable } from '../db/database.js';
 import { contains, isoTime, type Page, type Paging, readPage } from '../db/page.js';
+import { selectIsEnrolled } from './assurance.js';
 
 export const signInRecord = z.object({
   id: z.string(),
@@ -22,11 +24,13 @@ export type SignInRecord = z.output<typeof signInRecord>;
 export interface SignIns {
   /** Returns its id, which opens nothing without the session. */
   start(subject: string, caller: Caller, browser: string): Promise<string>;
-  holds(id: string, subject: string): Promise<boolean>;
+  /** Undefined if it has ended. */
+  find(id: string, subject: string): Promise<{ isEnrolled: boolean } | undefined>;
   list(filter: Paging & { userId?: string; search?: string }): Promise<Page<SignInRecord>>;
   /** With a subject, another user's is not found. */
   end(id: string, subject?: string): Promise<{ subject: string; browserDigest: string } | undefined>;
-  endAll(subject: string): Promise<void>;
+  /** Returns the browsers that were signed out. */
+  endAll(subject: string, except?: string): Promise<{ browserDigest: string }[]>;
 }
 
 export function createSignIns(database: Queryable, { maxTtl }: Settings['sessions']): SignIns {
@@ -41,18 +45,18 @@ export function createSignIns(database: Queryable, { maxTtl }: Settings['session
       return id;
     },
 
-    async holds(id, subject): Promise<boolean> {
-      const rows = await database.query(
+    async find(id, subject): ReturnType<SignIns['find']> {
+      const [row] = await database.query<{ isEnrolled: boolean }>(
         `with found as (
            select id, seen_at from grantry.sign_ins
            where id = $1 and subject = $2 and created_at > now() - make_interval(secs => $3)),
          seen as (
            update grantry.sign_ins set seen_at = now()
            where id in (select id from found where seen_at < now() - interval '1 minute'))
-         select from found`,
+         select ${selectIsEnrolled('$2')} as "isEnrolled" from found`,
         [id, subject, maxTtl],
       );
-      return rows.length > 0;
+      return row;
     },
 
     list: ({ userId, search, ...paging }) =>
@@ -79,7 +83,10 @@ export function createSignIns(database: Queryable, { maxTtl }: Settings['session
       return ended;
     },
 
-    endAll: async (subject) =>
-      void (await database.query('delete from grantry.sign_ins where subject = $1', [subject])),
+    endAll: (subject, except) =>
+      database.query(
+        'delete from grantry.sign_ins where subject = $1 and id is distinct from $2 returning browser_digest as "browserDigest"',
+        [subject, except],
+      ),
   };
 }

@@ -74,7 +74,7 @@ test.each([
   { claims: JSON.stringify({ userinfo: { name: { essential: true } } }) },
 ])('%j is tolerated, and releases nothing more', async (params) => {
   const { access_token, id_token } = await signIn(params);
-  expect((await verify(id_token)).payload).not.toHaveProperty('acr');
+  expect((await verify(id_token)).payload).toHaveProperty('acr', 'sfa');
   expect((await server.userinfo(access_token)).body).toEqual({ sub: user.id });
 });
 

@@ -41,8 +41,11 @@ export function createAgent({ headers: always = {}, cookies = new Map(), reach =
     return page;
   }
 
-  function formOf(page) {
-    const [form, action] = /<form [^>]*action="([^"]*)".*?<\/form>/s.exec(page.html) ?? [];
+  /** The first form of the page's main part, or the first anywhere whose markup holds `holding`. */
+  function formOf(page, holding = '') {
+    const html = holding ? page.html : page.html.slice(Math.max(0, page.html.indexOf('<main')));
+    const forms = [...html.matchAll(/<form [^>]*action="([^"]*)".*?<\/form>/gs)];
+    const [form, action] = forms.find(([markup]) => markup.includes(holding)) ?? [];
     if (!form) throw new Error(`No form on ${page.url} (${page.status}): ${page.text}`);
     const hidden = [...form.matchAll(/<input type="hidden" name="([^"]*)" value="([^"]*)"/g)];
     return {
@@ -51,8 +54,8 @@ export function createAgent({ headers: always = {}, cookies = new Map(), reach =
     };
   }
 
-  function submit(page, values = {}, options = {}) {
-    const { action, fields } = formOf(page);
+  function submit(page, values = {}, { holding, ...options } = {}) {
+    const { action, fields } = formOf(page, holding);
     return visit(action, { form: { ...fields, ...values }, ...options });
   }
 

@@ -50,7 +50,7 @@ const signIn = (name, password) =>
 test('the right password gives the user, with the time and the method', async () => {
   const { user } = (await signIn(' fine ', 'right')).body;
   expect(user).toEqual({ id: 'fine', roles: ['member'], authTime: expect.any(Number), amr: ['pwd'] });
-  expect(events.pop()).toEqual({ name: 'signIn.succeeded', userId: 'fine', address: '127.0.0.1' });
+  expect(events.pop()).toEqual({ name: 'signIn.succeeded', amr: ['pwd'], userId: 'fine', address: '127.0.0.1' });
 });
 
 test.each(

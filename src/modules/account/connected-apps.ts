@@ -1,16 +1,15 @@
 // Where a user sees what they have allowed, and takes it back.
 import type { Context } from 'koa';
 import { describeScope } from '../../clients/resources.js';
-import { csrfToken, isGenuineForm, STALE_FORM } from '../../http/csrf.js';
+import { isGenuineForm, STALE_FORM } from '../../http/csrf.js';
 import { readParams } from '../../http/params.js';
 import { phrase } from '../../http/phrase.js';
 import { seeOther } from '../../http/redirect.js';
 import type { Route } from '../../http/routes.js';
 import { PATHS } from '../../http/site.js';
-import { identityOf } from '../../users/user.js';
-import { builtInModule } from '../built-in.js';
 import type { Services } from '../services.js';
-import { signedInUser } from '../sign-in/signed-in.js';
+import { signInOf } from '../sign-in/dispatcher.js';
+import { accountRoute, renderAccountPage } from './page.js';
 
 interface ConnectedApp {
   id: string;
@@ -18,15 +17,11 @@ interface ConnectedApp {
   permissions: Set<string>;
 }
 
-export const accountModule = builtInModule({ name: 'account', routes: accountRoutes });
-
-function accountRoutes(services: Services): Route[] {
-  const { web, session, consents } = services;
+export function connectedAppRoutes(services: Services): Route[] {
+  const { web, consents } = services;
 
   async function accountPage(ctx: Context): Promise<void> {
-    const user = await signedInUser(services, ctx);
-    if (!user) return seeOther(ctx, web.site.url(PATHS.login));
-
+    const { user } = signInOf(ctx);
     const form = ctx.method === 'POST' ? await readParams(ctx) : undefined;
     if (form && isGenuineForm(web, ctx, form)) {
       await consents.withdraw(user.id, form.get('client_id') ?? '');
@@ -34,24 +29,14 @@ function accountRoutes(services: Services): Route[] {
     }
     const page = {
       title: phrase('account.apps.title'),
-      identity: identityOf(user),
+      section: 'account.home',
       apps: await connectedApps(services, ctx, user.id),
-      csrf: csrfToken(web, ctx),
       error: form && STALE_FORM,
     };
-    web.pages.render(ctx, 'account/connected-apps', page, form ? 403 : 200);
+    renderAccountPage(services, ctx, 'account/connected-apps', page, form ? 403 : 200);
   }
 
-  return [
-    {
-      name: 'account.home',
-      methods: ['GET', 'POST'],
-      path: PATHS.account,
-      audience: 'person',
-      chain: [session, accountPage],
-      onlyIf: services.hasLoginPage,
-    },
-  ];
+  return [accountRoute(services, { name: 'account.home', methods: ['GET', 'POST'], path: '' }, accountPage)];
 }
 
 async function connectedApps(

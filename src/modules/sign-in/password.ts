@@ -2,7 +2,7 @@ import type { Context } from 'koa';
 import { addressOf } from '../../caller/address.js';
 import { logRefusal } from '../../http/failures.js';
 import { epochSeconds } from '../../tokens/time.js';
-import type { FailedSignIn } from '../../users/sign-in.js';
+import type { FailedSignIn } from '../../users/account-rules.js';
 import type { SignedInUser } from '../../users/user.js';
 import type { Services } from '../services.js';
 import { familiarBrowser, rememberBrowser } from './familiar-browser.js';
@@ -12,7 +12,7 @@ export async function signInWithPassword(
   { web, signIn }: Services,
   ctx: Context,
   given: { identity: unknown; password: unknown },
-): Promise<{ user: SignedInUser; failure?: undefined } | FailedSignIn> {
+): Promise<{ user: SignedInUser; needsSecondFactor: boolean; failure?: undefined } | FailedSignIn> {
   // An app's body parser can hand over a list or an object.
   const text = (value: unknown): string => (typeof value === 'string' ? value : '');
   const [identity, password] = [text(given.identity), text(given.password)];
@@ -28,5 +28,5 @@ export async function signInWithPassword(
     return result;
   }
   rememberBrowser(web, ctx, identity);
-  return { user: { ...result.user, authTime: epochSeconds(), amr: ['pwd'] } };
+  return { ...result, user: { ...result.user, authTime: epochSeconds(), amr: ['pwd'] } };
 }

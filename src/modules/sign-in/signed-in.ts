@@ -1,26 +1,66 @@
-// Who is signed in through the built-in login page.
-
+// Who has signed in through the built-in pages, and how far they have got.
 import type { Context } from 'koa';
+import { addressOf } from '../../caller/address.js';
 import { callerOf } from '../../caller/binding.js';
 import { browserId } from '../../http/browser.js';
+import { logRefusal } from '../../http/failures.js';
 import { sessionOf } from '../../http/session.js';
 import type { Web } from '../../http/web.js';
+import { epochSeconds } from '../../tokens/time.js';
+import type { FailedSignIn } from '../../users/account-rules.js';
+import { hasSecondFactor, mustGiveSecondFactor } from '../../users/assurance.js';
 import { ifActive } from '../../users/directory.js';
-import type { SignedInUser } from '../../users/user.js';
-import type { Services } from '../services.js';
+import type { SignedInUser, User } from '../../users/user.js';
+import { authorizationRequestOf, type Services } from '../services.js';
 
-type SignInRecord = Pick<SignedInUser, 'id' | 'authTime' | 'amr'> & { signIn: string };
+type InSession = Pick<SignedInUser, 'id' | 'authTime' | 'amr'> & { signIn: string };
+
+export interface SignInState {
+  /** Of its row, as lists of sessions show it. */
+  id: string;
+  user: SignedInUser;
+  /** The user has set up a second factor. */
+  isEnrolled: boolean;
+  /** False while the account's second factor is outstanding. Until then the user is nobody to any other page. */
+  isComplete: boolean;
+}
 
 // The session may be the app's, and shared with another server.
 const keyOf = ({ site }: Web): string => `grantry ${site.issuer}`;
 
 /** The user source is asked every time, so a user who is disabled or deleted is signed out at once. */
-export async function signedInUser({ web, users, signIns }: Services, ctx: Context): Promise<SignedInUser | undefined> {
-  const record: SignInRecord | undefined = sessionOf(ctx)[keyOf(web)];
-  const user = record && (await signIns.holds(record.signIn, record.id)) && ifActive(await users.find(record.id));
-  return user ? { ...user, authTime: record.authTime, amr: record.amr } : undefined;
+export async function signInStateOf(
+  { settings, web, users, signIns }: Services,
+  ctx: Context,
+): Promise<SignInState | undefined> {
+  const record: InSession | undefined = sessionOf(ctx)[keyOf(web)];
+  const row = record && (await signIns.find(record.signIn, record.id));
+  const user = record && row && ifActive(await users.find(record.id));
+  if (!user) return undefined;
+  const { signIn: id, authTime, amr } = record;
+  const isComplete = hasSecondFactor(amr) || !(row.isEnrolled || mustGiveSecondFactor(settings, user));
+  return { id, user: { ...user, authTime, amr }, isEnrolled: row.isEnrolled, isComplete };
 }
 
+export async function signedInUser(services: Services, ctx: Context): Promise<SignedInUser | undefined> {
+  const state = await signInStateOf(services, ctx);
+  return state?.isComplete ? state.user : undefined;
+}
+
+/** For a user who has just proved all that `amr` lists, a factor of an earlier step included. Applies the account rules. */
+export async function signInAs(
+  services: Services,
+  ctx: Context,
+  user: User,
+  amr: readonly string[],
+): Promise<FailedSignIn | undefined> {
+  const result = await services.accountRules(user, amr, addressOf(ctx));
+  if (!result.failure) return void (await recordSignIn(services, ctx, { ...user, authTime: epochSeconds(), amr }));
+  logRefusal(services.web, ctx, result.failure, 'sign-in failed');
+  return result;
+}
+
+/** For a user who has passed the account rules. */
 export async function recordSignIn(
   services: Services,
   ctx: Context,
@@ -29,13 +69,16 @@ export async function recordSignIn(
   const session = sessionOf(ctx);
   await endSignIn(services, ctx);
   const signIn = await services.signIns.start(id, callerOf(ctx), browserId(services.web.site, ctx));
-  session[keyOf(services.web)] = { id, authTime, amr, signIn } satisfies SignInRecord;
+  session[keyOf(services.web)] = { id, authTime, amr, signIn } satisfies InSession;
   // An id that someone knew or planted before the sign-in is worth nothing after it.
   await session.regenerate();
+
+  const request = authorizationRequestOf(ctx);
+  if (request && (request.subjectHint || request.prompt.includes('select_account'))) request.stash.accountChosen = true;
 }
 
 /** So that a copy of the session, where that is a cookie, is signed out too. */
 export async function endSignIn({ web, signIns }: Pick<Services, 'web' | 'signIns'>, ctx: Context): Promise<void> {
-  const record: SignInRecord | undefined = ctx.session?.[keyOf(web)];
+  const record: InSession | undefined = ctx.session?.[keyOf(web)];
   if (record) await signIns.end(record.signIn);
 }

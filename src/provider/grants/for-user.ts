@@ -1,10 +1,12 @@
 // What the password grant and an app's own grants share. Each only says who the user is.
+
 import { errors, type KoaContextWithOIDC } from 'oidc-provider';
 // @ts-expect-error: the step with which the provider's own grants end has no published type
 import { issueTokens } from 'oidc-provider/lib/helpers/grant_common.js';
 import * as helpers from 'oidc-provider/lib/helpers/grants.js';
 import { defaultScopes } from '../../clients/access.js';
 import { toErrorDescription } from '../../http/refusal.js';
+import { acrOf } from '../../users/assurance.js';
 import type { GrantHandler } from '../../users/own-grants.js';
 import { toSignedInUser } from '../../users/user.js';
 import { currentCall } from '../call.js';
@@ -47,14 +49,14 @@ export function grantForUser(needs: ProviderNeeds, identify: GrantHandler): Toke
     const { authTime, amr, ...user } = toSignedInUser(result.user);
     const chosen = new Set([result.scopes ?? asked].flat());
     const granted = asked.filter((scope) => chosen.has(scope));
-    const grant = await tokens.admit({ client, user, resources: [resource], asked, granted, caller });
+    const grant = await tokens.admit({ client, user, amr, resources: [resource], asked, granted, caller });
     if (typeof grant === 'string') throw new errors.CustomOIDCProviderError('invalid_grant', grant);
     Object.assign(call, { grant, signedIn: { authTime, amr } });
 
     // As if a code had been redeemed. It is never saved.
     const source = new oidc.provider.AuthorizationCode({
       ...{ client: oidc.client, accountId: grant.user.id, grantId: grant.id, gty: oidc.params.grant_type },
-      ...{ scope: granted.join(' '), resource: resource.id, authTime, amr: amr && [...amr] },
+      ...{ scope: granted.join(' '), resource: resource.id, authTime, amr: amr && [...amr], acr: acrOf(amr) },
     });
     const providerGrant = await helpers.validateGrant(oidc.provider, ctx, grant.id);
     await issueTokens(oidc.provider, boundTo(ctx), ctx, source, providerGrant, { gty: oidc.params.grant_type, dPoP });

@@ -1,0 +1,64 @@
+// What the pages of /account share, whichever module they come from.
+
+import type { Context, Middleware } from 'koa';
+import type { AccountChange } from '../../audit/events.js';
+import { addressOf } from '../../caller/address.js';
+import { phrase } from '../../http/phrase.js';
+import { seeOther } from '../../http/redirect.js';
+import type { Route } from '../../http/routes.js';
+import { sessionOf } from '../../http/session.js';
+import { PATHS } from '../../http/site.js';
+import { findStoredUser } from '../../users/editing.js';
+import { identityOf } from '../../users/user.js';
+import type { Services } from '../services.js';
+import { requireSignIn, signInOf } from '../sign-in/dispatcher.js';
+
+const NOTICE = 'grantry notice';
+
+interface AccountRoute extends Pick<Route, 'name' | 'methods' | 'path'> {
+  /** A sensitive change asks for a recent sign-in. */
+  fresh?: boolean;
+}
+
+/** `path` is below /account. */
+export function accountRoute(services: Services, { fresh, path, ...route }: AccountRoute, handler: Middleware): Route {
+  const chain = [services.session, requireSignIn(services, { fresh }), handler];
+  return { ...route, path: `${PATHS.account}${path}`, audience: 'person', chain, onlyIf: services.hasLoginPage };
+}
+
+/** The view calls `page.layout('account/layout')`. `section` is the route of its entry in the navigation. */
+export function renderAccountPage(
+  services: Services,
+  ctx: Context,
+  view: string,
+  data: { section: string; [name: string]: unknown },
+  status?: number,
+): void {
+  const session = sessionOf(ctx);
+  const notice = session[NOTICE] && phrase(session[NOTICE]);
+  if (notice) delete session[NOTICE];
+  const sections = services.contributions.accountPages
+    .filter(({ onlyIf }) => onlyIf?.(ctx) ?? true)
+    .sort((a, b) => a.order - b.order);
+  const shared = { sections, notice, identity: identityOf(signInOf(ctx).user), csrf: services.csrfToken(ctx) };
+  services.render(ctx, view, { ...shared, ...data }, status);
+}
+
+/** Ends a form: goes to a page, which shows the message with this key once. */
+export function backTo(services: Services, ctx: Context, route: string, messageKey: string): void {
+  sessionOf(ctx)[NOTICE] = messageKey;
+  seeOther(ctx, services.url(route));
+}
+
+/** For the audit log, the user's own list of activity, and a notice by mail. */
+export function announce({ web }: Services, ctx: Context, userId: string, change: AccountChange): void {
+  web.events.emit('account.changed', { userId, change, address: addressOf(ctx) });
+}
+
+/** Whether the user could still sign in with one way fewer. */
+export async function hasAnotherWayIn({ users, database, contributions }: Services, userId: string): Promise<boolean> {
+  const stored = users.usesStore ? await findStoredUser(database, userId) : undefined;
+  let ways = stored?.hasPassword === false ? 0 : 1;
+  for (const count of contributions.waysIn) ways += await count(userId);
+  return ways > 1;
+}

@@ -1,0 +1,44 @@
+// Where a person is going while they sign in: to a pending authorization, or to one of our pages. Every step carries
+// that along in its URL, and ends by going there. The dispatcher then decides whether another step is due.
+import type { Context, Middleware } from 'koa';
+import { seeOther } from '../../http/redirect.js';
+import { PATHS } from '../../http/site.js';
+import { authorizationRequestOf, resumeIfNamed, type Services } from '../services.js';
+
+/** Either `resume` with `client_id`, or `next`, or nothing. */
+export type Journey = Record<string, string>;
+
+/** What every step's chain begins with. */
+export function onJourney(services: Services): Middleware[] {
+  return [services.session, resumeIfNamed(services)];
+}
+
+export function journeyOf(ctx: Context): Journey {
+  const request = authorizationRequestOf(ctx);
+  if (request) return Object.fromEntries(new URL(request.resumeUrl).searchParams);
+  const { next } = ctx.query;
+  return typeof next === 'string' && isOwnPage(next) ? { next } : {};
+}
+
+/** `next` is a path below the issuer, with a query at most, so it cannot lead off the site. */
+function isOwnPage(next: string): boolean {
+  const [path = ''] = next.split('?');
+  return /^(\/[\w%~@.:-]+)+\/?(\?[!-~]*)?$/.test(next) && next.length < 2000 && !/\/(\.|%2e){1,2}(\/|$)/i.test(path);
+}
+
+/** The journey that leads back to this request's page. A form goes back to the page that it was on. */
+export function journeyBackHere({ web: { site }, settings }: Services, ctx: Context): Journey {
+  const base = ctx.method === 'POST' ? site.path : (settings.mountPath?.replace(/\/$/, '') ?? site.path);
+  const page = ctx.method === 'POST' ? ctx.get('referer').replace(site.origin, '') : ctx.url;
+  const next = page.slice(base.length);
+  return page.startsWith(base) && isOwnPage(next) ? { next } : {};
+}
+
+export function destinationOf({ web: { site } }: Services, { resume, client_id = '', next }: Journey): string {
+  return resume ? site.url(PATHS.authorize, { resume, client_id }) : site.url(next ?? PATHS.account);
+}
+
+/** How a step ends. */
+export function goOn(services: Services, ctx: Context): void {
+  seeOther(ctx, destinationOf(services, journeyOf(ctx)));
+}
