@@ -13,7 +13,9 @@ const LARGEST_ANSWER = 64 * 1024;
 
 export class PrivateAddress extends Error {}
 
-export type Fetch = (url: string, init?: Pick<RequestInit, 'method' | 'headers' | 'body'>) => Promise<Response>;
+type Init = Pick<RequestInit, 'method' | 'headers' | 'body'>;
+
+export type Fetch = (url: string, init?: Init) => Promise<Response>;
 
 /** Whether a host may be called at an address: at a public one, or where the operator's list has either. */
 export function addressPolicy(privateNetworks: readonly string[]): (host: string, address: string) => boolean {
@@ -36,7 +38,7 @@ function isPublic(address: string): boolean {
 export function guardedFetch(privateNetworks: readonly string[], setting: string): Fetch {
   const mayCall = addressPolicy(privateNetworks);
 
-  return async (href, { method, headers, body } = {}) => {
+  async function call(href: string, { method, headers, body }: Init, signal: AbortSignal): Promise<Response> {
     const url = new URL(href);
     const host = url.hostname.replace(/^\[|\]$/g, '');
     const found = await lookup(host, { all: true });
@@ -53,13 +55,26 @@ export function guardedFetch(privateNetworks: readonly string[], setting: string
       lookup: pinnedTo(addresses),
       // A pooled connection would skip the check.
       agent: false,
-      signal: AbortSignal.timeout(TIMEOUT_MS),
+      signal,
     });
     // The same failure also ends the wait or the read below.
     request.on('error', () => {}).end(body?.toString());
     const [answer] = await once(request, 'response');
     return toResponse(answer);
-  };
+  }
+
+  // The signal alone would not end a slow look-up, or a request that Node has dropped in silence, as after a 101.
+  return (href, init = {}) =>
+    new Promise((resolve, reject) => {
+      const controller = new AbortController();
+      const timer = setTimeout(() => {
+        reject(new Error(`no whole answer came within ${TIMEOUT_MS / 1000} seconds`));
+        controller.abort();
+      }, TIMEOUT_MS);
+      call(href, init, controller.signal)
+        .then(resolve, reject)
+        .finally(() => clearTimeout(timer));
+    });
 }
 
 function pinnedTo(addresses: LookupAddress[]): LookupFunction {

@@ -43,3 +43,19 @@ test('a redirect is not followed, and a large or broken answer is an error', asy
   await expect(call('/large')).rejects.toThrow('larger than 64 KB');
   await expect(call('/broken')).rejects.toMatchObject({ code: 'ECONNRESET' });
 });
+
+test.each([
+  ['switches protocols', 'HTTP/1.1 101 Switching Protocols\r\nConnection: upgrade\r\nUpgrade: websocket\r\n\r\n'],
+  ['has only an interim status', 'HTTP/1.1 103 Early Hints\r\n\r\n'],
+  ['has a status that does not exist', 'HTTP/1.1 999 Odd\r\nContent-Length: 0\r\n\r\n'],
+  ['is no HTTP', 'hello\r\n'],
+  ['is empty', ''],
+])('an answer that %s is an error, and not a wait without end', async (_name, answer) => {
+  const { origin } = await listen(({ socket }) => socket.end(answer));
+  await expect(guardedFetch(['127.0.0.1'], 'list')(origin)).rejects.toThrow();
+});
+
+test('an answer that never ends is an error, and is not taken as far as it got', async () => {
+  const { origin } = await listen(({ socket }) => socket.write('HTTP/1.1 200 OK\r\n\r\nhalf'));
+  await expect(guardedFetch(['127.0.0.1'], 'list')(origin)).rejects.toThrow('within 5 seconds');
+});
