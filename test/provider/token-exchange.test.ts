@@ -3,7 +3,7 @@ import * as oidc from 'openid-client';
 import { expect, test } from 'vitest';
 import { bearer } from '../../src/guard/index.js';
 import { apiOf, guardedBy, oneSecond, serviceToken } from '../support/api.js';
-import { API, INTROSPECTOR, OWNER, REPORTS, SETTINGS, SHOP, WORKER } from '../support/fixtures.js';
+import { API, INTROSPECTOR, MEMBER, OWNER, REPORTS, SETTINGS, SHOP, WORKER } from '../support/fixtures.js';
 import { discover } from '../support/openid-client.js';
 import { clientKey } from '../support/proofs.js';
 import { VERIFIER } from '../support/protocol.js';
@@ -135,4 +135,29 @@ test("what is exchanged for a service's token stays with its resource, and dies 
   });
   await server.revoke(WORKER, subject);
   expect(await isActive(exchanged)).toBe(false);
+});
+
+test('a client moves its own token only to a resource that the user has agreed to give it', async () => {
+  const user = { user: MEMBER };
+  const { access_token } = await server.tokens(OWN, {}, user);
+  const move = (token) => exchange(token, { resource: ARCHIVE }, OWN);
+  // Neither an exchange in between nor an API's own exchange stands in for the user.
+  await exchange(access_token, { resource: ARCHIVE });
+  for (const token of [access_token, (await exchange(access_token, {}, OWN)).access_token])
+    expect((await move(token)).error).toBe('invalid_target');
+
+  await server.code(OWN, { resource: ARCHIVE }, user);
+  expect(decodeJwt((await move(access_token)).access_token).aud).toBe(ARCHIVE);
+});
+
+test("an exchange does not open its resource to the subject token's client", async () => {
+  const subject = await server.tokens();
+  await exchange(subject.access_token, { resource: ARCHIVE });
+  expect((await server.refresh(SHOP, subject.refresh_token, { resource: ARCHIVE })).body.error).toBe('invalid_target');
+});
+
+test('a user whose token an API has exchanged cannot be named as the actor for another', async () => {
+  const member = await exchange((await server.tokens(SHOP, {}, { user: MEMBER })).access_token);
+  const actor = { actor_token: member.access_token, actor_token_type: ACCESS_TOKEN };
+  expect((await exchange(tokens.access_token, actor)).error).toBe('invalid_request');
 });

@@ -36,6 +36,8 @@ export function tokenExchange(needs: ProviderNeeds): TokenStep {
     if (earlier.length >= LONGEST_CHAIN) throw new errors.InvalidRequest('subject_token has been exchanged too often');
     const hasActor = params.get('actor_token') || params.get('actor_token_type');
     const actor = hasActor ? (await presented(needs, client, params, 'actor_token')).claims : undefined;
+    // Its subject is a user who has asked the client for something else.
+    if (actor?.exchanged_from) throw new errors.InvalidRequest('actor_token must not be an exchanged token');
     // The API that received a bound token has checked its proof. Its own client must not shed the binding here.
     if ([isOwn ? subject : undefined, actor].some((own) => own?.cnf && own.cnf.jkt !== proof?.thumbprint)) {
       throw new errors.InvalidRequest('the token is bound to a key: send a DPoP proof by that key');
@@ -48,8 +50,7 @@ export function tokenExchange(needs: ProviderNeeds): TokenStep {
       subject.aud,
     );
     const scopes = narrowedScopes(needs, client, resource, subject, [...ctx.oidc.requestParamScopes]);
-    if (resource.id !== subject.aud && !grant)
-      throw new errors.InvalidTarget('a token without a user stays with its resource');
+    if (resource.id !== subject.aud) await checkMove(needs, client, subject, resource, scopes);
     if (grant && !grant.resources.includes(resource.id) && !(await tokens.grants.extendTo(grant.id, resource.id))) {
       throw new errors.InvalidRequest('subject_token is not valid: the token has been revoked');
     }
@@ -100,6 +101,21 @@ async function presented(
   throw invalid(
     `it was issued to ${owner}${name === 'subject_token' ? `, and the client is not among the introspectors of ${aud}` : ''}`,
   );
+}
+
+/** An API may pass on what it has received. Any other client would get around the user, who consents per resource. */
+async function checkMove(
+  { tokens, resources }: ProviderNeeds,
+  client: Client,
+  subject: AccessTokenClaims,
+  resource: Resource,
+  scopes: string[],
+): Promise<void> {
+  if (!subject.grant_id) throw new errors.InvalidTarget('a token without a user stays with its resource');
+  if (client.trusted || resources.find(subject.aud)?.introspectors.includes(client.id)) return;
+  if (await tokens.consents.covers({ subject: subject.sub, clientId: client.id, resources: [resource], scopes }))
+    return;
+  throw new errors.InvalidTarget('the user has not given this client these scopes at that resource');
 }
 
 function narrowedScopes(
