@@ -6,7 +6,6 @@ import type { Client as ProviderClient } from 'oidc-provider';
 import { PrivateAddress } from '../http/outbound.js';
 import { describeError } from '../log/logger.js';
 import type { LogoutNotice, LogoutNotices } from '../tokens/logout-notices.js';
-import { ourClient } from './client-metadata.js';
 import type { ProviderNeeds } from './needs.js';
 import { errands } from './outbound.js';
 
@@ -28,7 +27,7 @@ export interface BackchannelLogout {
 }
 
 export function startBackchannelLogout(
-  { tokens, web }: ProviderNeeds,
+  { clients, tokens, web }: ProviderNeeds,
   provider: Provider,
   updateKeys: () => void,
 ): BackchannelLogout {
@@ -37,11 +36,13 @@ export function startBackchannelLogout(
   let stopped = false;
 
   async function deliver({ sid, clientId, subject, attempts }: LogoutNotice): Promise<void> {
-    const client = (await provider.Client.find(clientId)) as NotifiableClient | undefined;
+    // Ours first, as the provider throws for an unknown id that could name a metadata document.
+    const client = await clients.find(clientId);
     try {
-      if (client?.backchannelLogoutUri) {
+      if (client?.metadata.backchannel_logout_uri) {
+        const notifiable = (await provider.Client.find(clientId)) as NotifiableClient | undefined;
         updateKeys();
-        await errands.run({ client: ourClient(client) }, () => client.backchannelLogout(subject, sid));
+        await errands.run({ client }, () => notifiable?.backchannelLogout(subject, sid));
       }
     } catch (error) {
       const retryIn = attempts < MOST_ATTEMPTS && mayPass(error) ? 2 ** (attempts - 1) : undefined;

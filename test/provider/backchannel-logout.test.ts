@@ -89,6 +89,18 @@ test('a notice outlives a restart', async () => {
   expect(heard).toHaveLength(1);
 });
 
+test('the notice of a client that is gone is dropped, also where its id could name a document', async () => {
+  // Declared, so that nothing is fetched.
+  const gone = { ...WIKI, client_id: `${host.origin.replace('http:', 'https:')}/client.json` };
+  server = await serve({ clients: [...clients, gone], registration: { metadataDocuments: true } });
+  const agent = createAgent();
+  await server.code(gone, {}, { agent });
+  server = await server.restart({ clients });
+  await logOut(agent);
+  await drained();
+  expect(heard).toEqual([]);
+});
+
 test('a private address that is not on the list is never called', async () => {
   server = await serve({ clients, privateNetworks: ['10.0.0.0/8'] });
   await signInAndOut();
