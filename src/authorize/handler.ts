@@ -57,7 +57,7 @@ async function outcomeOf({ tokens }: ChainNeeds, ctx: Context, passage: Passage)
     resources,
     asked,
     granted: passage.decision,
-    caller: callerOf(ctx),
+    caller: passage.valid.caller ?? callerOf(ctx),
   });
   return typeof grant === 'string'
     ? { error: 'access_denied', description: grant }

@@ -19,6 +19,7 @@ export function deviceCodeModel(needs: ProviderNeeds): Partial<Adapter> {
         resources: valid.resources.map(({ id }) => id),
         maxAge: prompt.includes('login') ? 0 : valid.maxAge,
         nonce: params.get('nonce') || undefined,
+        caller: client.bindTo.length > 0 ? currentCall().caller : undefined,
       };
       if (!(await deviceCodes.save(deviceCode, String(userCode), client.id, request))) {
         throw new errors.TemporarilyUnavailable('the user code that was drawn is taken: try again');

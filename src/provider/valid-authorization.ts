@@ -1,5 +1,6 @@
 // The checks that we add to the provider's, wherever an authorization starts: in a browser, by a push or on a device.
 import { errors, type KoaContextWithOIDC } from 'oidc-provider';
+import type { Caller } from '../caller/binding.js';
 import type { Client } from '../clients/client.js';
 import type { Resource, Resources } from '../clients/resources.js';
 import { repeated } from '../http/json.js';
@@ -20,6 +21,8 @@ export interface ValidAuthorization {
   maxAge?: number;
   loginHint?: string;
   subjectHint?: string;
+  /** Whom to bind the tokens to, if not to the browser. */
+  caller?: Caller;
 }
 
 /** For a request that has passed the provider's checks. */

@@ -1,4 +1,5 @@
 // The device flow's state (RFC 8628). A row waits for its user's decision, and is then redeemed once like a code.
+import type { Caller } from '../caller/binding.js';
 import type { Settings } from '../config/schema.js';
 import { digest } from '../crypto/digest.js';
 import type { Keyring } from '../crypto/keyring.js';
@@ -13,6 +14,8 @@ export interface DeviceRequest {
   maxAge?: number;
   loginHint?: string;
   subjectHint?: string;
+  /** Where the device is, if its client's tokens are bound to that. */
+  caller?: Caller;
 }
 
 export interface WaitingDevice {

@@ -167,3 +167,14 @@ test("the approval goes through the app's chain, which can grant less", async ()
   const { body } = await app.post('/oauth2/token', TV, { grant_type: DEVICE_CODE, device_code: device.device_code });
   expect(decodeJwt(body.access_token)).toMatchObject({ sub: 'from-the-app', scope: 'invoices:read' });
 });
+
+test('bound tokens work from the device, and not from the browser that approved it', async () => {
+  const bound = await serve({ clients, tokens: { bindTo: ['userAgent'] } });
+  const asDevice = { 'user-agent': 'Television' };
+  const device = (await bound.post('/oauth2/device/authorize', TV, {}, asDevice)).body;
+  await approve(device);
+  const authorization = `Bearer ${(await bound.poll(TV, device)).body.access_token}`;
+  const statusFrom = async (headers) =>
+    (await bound.request('/oauth2/userinfo', { headers: { authorization, ...headers } })).status;
+  expect([await statusFrom(asDevice), await statusFrom({})]).toEqual([200, 401]);
+});
