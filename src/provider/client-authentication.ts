@@ -1,4 +1,5 @@
 import { unescape as decodePercent } from 'node:querystring';
+import { decodeJwt } from 'jose';
 import type Provider from 'oidc-provider';
 import { errors } from 'oidc-provider';
 import { toNetwork } from '../caller/address.js';
@@ -6,8 +7,8 @@ import { createLocalThrottle } from '../caller/local-throttle.js';
 import type { Client } from '../clients/client.js';
 import { Refusal, tooManyRequests } from '../http/refusal.js';
 import { epochSeconds } from '../tokens/time.js';
-import type { IsFirstUse } from '../tokens/used-proofs.js';
-import { type Call, currentCall } from './call.js';
+import { type Call, currentCall, currentContext } from './call.js';
+import { ourClient } from './client-metadata.js';
 import type { ProviderNeeds } from './needs.js';
 
 export const CLIENT_AUTH_METHODS = ['client_secret_basic', 'client_secret_post', 'private_key_jwt', 'none'] as const;
@@ -53,6 +54,16 @@ export async function readCredentials(
   }
   const authorization = `Basic ${btoa(`${encodeURIComponent(/^[ -~]+$/.test(id) ? id : ' ')}:secret`)}`;
   return { authorization, basic: { id, secrets: [...new Set([decode(rawSecret), rawSecret])] } };
+}
+
+/** Whom an assertion claims to be from. With one, client_id may be left out (RFC 7521 §4.2). */
+export function assertedClientId(params: URLSearchParams): string | undefined {
+  try {
+    const { sub } = decodeJwt(params.get('client_assertion') ?? '');
+    return typeof sub === 'string' ? sub : undefined;
+  } catch {
+    return undefined;
+  }
 }
 
 export function withoutCredentials(given: URLSearchParams | undefined): URLSearchParams {
@@ -103,9 +114,13 @@ export function compareSecretsOurselves(provider: Provider, checkSecret: CheckSe
 }
 
 /** The provider reads and then writes, so that of parallel requests several would win. */
-export function detectReplayOurselves(provider: Provider, isFirstUse: IsFirstUse): void {
+export function detectReplayOurselves(provider: Provider, needs: ProviderNeeds): void {
   provider.ReplayDetection.unique = (clientId, jti, until = 0): Promise<boolean> => {
-    if (until <= epochSeconds() + LONGEST_ASSERTION) return isFirstUse(clientId, jti, until);
+    const { oidc } = currentContext();
+    // Any other proof comes from the operator's client, or from one that a user has authorized.
+    const client = oidc.client && ourClient(oidc.client);
+    if (client && (client.isUnused || oidc.route === 'pushed_authorization_request')) countIfAnonymous(needs, client);
+    if (until <= epochSeconds() + LONGEST_ASSERTION) return needs.tokens.isFirstUse(clientId, jti, until);
     throw new errors.InvalidClientAuth('exp of client_assertion must be in seconds, and at most two hours away');
   };
 }

@@ -12,7 +12,7 @@ import { EXPOSED_HEADERS, headersOf, sendAnswer } from './answers.js';
 import { toProviderParams, withDefaults } from './authorization-params.js';
 import type { Call, CallProvider, ProviderAnswer } from './call.js';
 import { whyInactive, whyNotRevoked } from './causes/token-status.js';
-import { readCredentials } from './client-authentication.js';
+import { assertedClientId, readCredentials } from './client-authentication.js';
 import type { ReadClientDocument } from './client-documents.js';
 import { announceToken, commitTokens } from './commit.js';
 import type { ProviderNeeds } from './needs.js';
@@ -49,7 +49,8 @@ export function createClientEndpoints(
   }
 
   async function startAuthorization({ ctx, params, call, ask }: ClientRequest): Promise<ProviderAnswer> {
-    if (call.basic && !params.get('client_id')) params.set('client_id', call.basic.id);
+    const named = call.basic?.id ?? assertedClientId(params);
+    if (named && !params.get('client_id')) params.set('client_id', named);
     await readDocument(params.get('client_id'), callerOf(ctx));
     call.params = await withDefaults(needs, params);
     return ask(toProviderParams(call.params));

@@ -3,8 +3,10 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import Provider, { type Configuration } from 'oidc-provider';
 import type { Client } from '../clients/client.js';
 import type { Settings } from '../config/schema.js';
-import { guardedFetch } from '../http/outbound.js';
+import { type Fetch, guardedFetch } from '../http/outbound.js';
 import { ourClient } from './client-metadata.js';
+
+const PAUSE_MS = 5000;
 
 /** What the provider is doing for us outside a call. */
 export interface Errand {
@@ -19,9 +21,24 @@ export const errands = new AsyncLocalStorage<Errand>();
 export function outboundFetch({ privateNetworks, registration }: Settings): Configuration['fetch'] {
   const forOperator = guardedFetch(privateNetworks, 'privateNetworks');
   const forStranger = guardedFetch(registration.privateNetworks, 'registration.privateNetworks');
+  const fetchFor = (client?: Client): Fetch => (client?.verified ? forOperator : forStranger);
+  const recentKeys = new Map<string, Promise<Response>>();
+
+  /** The provider keeps only good keys. While there are none, each forged assertion would cause a request. */
+  async function fetchKeys(client: Client, url: string, init?: RequestInit): Promise<Response> {
+    const key = `${client.verified} ${url}`;
+    let fetched = recentKeys.get(key);
+    if (!fetched) {
+      fetched = fetchFor(client)(url, init).finally(() => setTimeout(() => recentKeys.delete(key), PAUSE_MS).unref());
+      recentKeys.set(key, fetched);
+    }
+    return (await fetched).clone();
+  }
+
   return async (url, init) => {
-    const { client, document } = errands.getStore() ?? { client: ourClient(Provider.ctx?.oidc.client) };
-    const response = await (client?.verified ? forOperator : forStranger)(String(url), init);
-    return document ? document.rewrite(response) : response;
+    const errand = errands.getStore();
+    if (!errand) return fetchKeys(ourClient(Provider.ctx?.oidc.client), String(url), init);
+    const response = await fetchFor(errand.client)(String(url), init);
+    return errand.document ? errand.document.rewrite(response) : response;
   };
 }

@@ -47,7 +47,7 @@ export function createProtocol(needs: ProviderNeeds): Protocol {
   const provider = new Provider(needs.web.site.issuer, configuration(needs));
   const checkSecret = secretChecker(needs);
   compareSecretsOurselves(provider, checkSecret);
-  detectReplayOurselves(provider, needs.tokens.isFirstUse);
+  detectReplayOurselves(provider, needs);
   leaveClientRulesToUs(provider, needs.clients);
   registerGrantTypes(provider, needs);
 

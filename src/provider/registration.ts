@@ -62,8 +62,12 @@ export function registrationRoutes(needs: ProviderNeeds, callProvider: CallProvi
     return answer.refusal ? undefined : answer;
   }
 
-  async function register(ctx: Context): Promise<void> {
+  function countIfOpen(ctx: Context): void {
     if (!settings.registration.initialAccessTokens) limitRegistrations(addressOf(ctx));
+  }
+
+  async function register(ctx: Context): Promise<void> {
+    countIfOpen(ctx);
     const given = await readJson(ctx);
     // Without metadata first, so that a caller who has no initial access token learns only that.
     if (!(await ask(ctx, 'POST', { grant_types: [], response_types: [] }))) return;
@@ -89,6 +93,8 @@ export function registrationRoutes(needs: ProviderNeeds, callProvider: CallProvi
 
   /** §2.2. The fields that a client may not set are ignored, as most clients send back all that they were given. */
   async function update(ctx: Context, id: string): Promise<ClientMetadata | undefined> {
+    // Each change makes every instance forget the clients that it knows.
+    countIfOpen(ctx);
     const { client_id, client_secret, ...given } = await readJson(ctx);
     if (client_secret && !(await clients.hasSecret(id, String(client_secret)))) {
       throw new Refusal(400, 'invalid_request', "client_secret must be the client's own, or be left out.");

@@ -1,7 +1,7 @@
 import { SignJWT, UnsecuredJWT } from 'jose';
 import * as oidc from 'openid-client';
 import { expect, test } from 'vitest';
-import { SETTINGS, SHOP } from '../support/fixtures.js';
+import { DEVICE_CODE, SETTINGS, SHOP } from '../support/fixtures.js';
 import { codeFlow, discover } from '../support/openid-client.js';
 import { clientKey } from '../support/proofs.js';
 import { times } from '../support/protocol.js';
@@ -16,7 +16,7 @@ const base = {
   ...SHOP,
   client_secret: undefined,
   token_endpoint_auth_method: 'private_key_jwt',
-  grant_types: [...SHOP.grant_types, 'client_credentials'],
+  grant_types: [...SHOP.grant_types, 'client_credentials', DEVICE_CODE],
 };
 const SIGNER = { ...base, client_id: 'signer', jwks: { keys: Object.values(keys).flatMap(({ jwks }) => jwks.keys) } };
 const REMOTE = { ...base, client_id: 'remote', jwks_uri: `${host.origin}/keys` };
@@ -43,6 +43,14 @@ test('of twenty uses of one assertion, at any endpoint, one wins', async () => {
 
 test('the token endpoint counts as the audience too', async () => {
   expect((await tokenWith(await key.assertion('signer', server.url('/oauth2/token')))).status).toBe(200);
+});
+
+test('an assertion names the client where an authorization starts too, without client_id', async () => {
+  const start = async (path, form) =>
+    (await server.post(path, undefined, { ...form, ...(await key.assertion('signer', server.issuer)) })).body;
+  expect(await start('/oauth2/device/authorize')).toHaveProperty('user_code');
+  const pushed = { response_type: 'code', redirect_uri: SIGNER.redirect_uris[0] };
+  expect(await start('/oauth2/par', pushed)).toHaveProperty('request_uri');
 });
 
 const forged = async (client_assertion) => ({ ...(await key.assertion('signer', server.issuer)), client_assertion });
