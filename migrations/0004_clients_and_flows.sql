@@ -35,6 +35,9 @@ create function grantry.forget_client() returns trigger language plpgsql as $$
 begin
   update grantry.grants set revoked_at = now(), revoked_for = 'client_deleted' where client_id = old.id and revoked_at is null;
   delete from grantry.consents where client_id = old.id;
+  -- These are few, and short-lived.
+  delete from grantry.device_codes where client_id = old.id;
+  delete from grantry.pushed_requests where client_id = old.id;
   return null;
 end $$;
 

@@ -22,6 +22,12 @@ export function checkProduction(settings: Settings, { demo = false } = {}): void
         redirect_uris.some(isInClear) &&
         `clients[${index}].redirect_uris would send codes over the network in clear. Use https, or http on loopback.`,
     ),
+    ...settings.clients.map(
+      ({ jwks_uri }, index) =>
+        jwks_uri &&
+        isInClear(jwks_uri) &&
+        `clients[${index}].jwks_uri would let anyone on the network swap its keys. Use https.`,
+    ),
     ...settings.users.map((user, index) => {
       const fault = passwordFault(user.password, user);
       return fault && `users[${index}].password ${fault}. Choose another, such as four unrelated words.`;

@@ -92,9 +92,11 @@ export function acceptClient(needs: OperationNeeds, id: string, given: object, o
     throw invalidField('grant_types', `names ${type}, which is no grant type.${fix}`);
   }
 
-  const inClear = added('redirect_uris').find(isInClear);
-  if (inClear && issuerOf(settings).startsWith('https:')) {
-    throw invalidField('redirect_uris', `has ${inClear}, to which codes would travel in clear. Use https`);
+  if (issuerOf(settings).startsWith('https:')) {
+    const inClear = added('redirect_uris').find(isInClear);
+    if (inClear) throw invalidField('redirect_uris', `has ${inClear}, to which codes would travel in clear. Use https`);
+    if (isInClear(client.jwks_uri ?? ''))
+      throw invalidField('jwks_uri', 'would let anyone on the network swap its keys. Use https');
   }
 
   const watched = resources.all.find(({ introspectors }) => introspectors.includes(id));

@@ -67,6 +67,13 @@ test.each([
   expect(options.problems).toEqual([{ field, message: expect.stringMatching(message) }]);
 });
 
+test('under an https issuer, neither codes nor keys may travel in clear', async () => {
+  const secure = await serve({ issuer: 'https://id.example' });
+  for (const more of [{ redirect_uris: ['http://shop.example/cb'] }, { jwks_uri: 'http://shop.example/keys' }])
+    await expect(secure.perform('clients create', { ...APP, ...more })).rejects.toThrow(/Use https/);
+  expect(await secure.perform('clients create', { ...APP, redirect_uris: ['http://localhost/cb'] })).toBeDefined();
+});
+
 test('an id is taken once, however many ask together', async () => {
   const outcomes = await times(5, () =>
     perform('clients create', { ...SERVICE, client_id: 'once' }).then(
