@@ -61,7 +61,7 @@ async function outcomeOf({ tokens }: ChainNeeds, ctx: Context, passage: Passage)
     resources,
     asked,
     granted: passage.decision,
-    caller: callerOf(ctx),
+    caller: passage.valid.caller ?? callerOf(ctx),
   });
   // RFC 9470 §5
   if (grant === SECOND_FACTOR_MISSING) return { error: 'unmet_authentication_requirements', description: grant };

@@ -1,6 +1,7 @@
 // The checks that we add to the provider's, wherever an authorization starts: in a browser, by a push or on a device.
 
 import { errors, type KoaContextWithOIDC } from 'oidc-provider';
+import type { Caller } from '../caller/binding.js';
 import type { Client } from '../clients/client.js';
 import type { Resource, Resources } from '../clients/resources.js';
 import { repeated } from '../http/json.js';
@@ -22,7 +23,12 @@ export interface ValidAuthorization {
   maxAge?: number;
   loginHint?: string;
   subjectHint?: string;
+<<<<<<< HEAD
   asksForSecondFactor?: boolean;
+=======
+  /** Whom to bind the tokens to, if not to the browser. */
+  caller?: Caller;
+>>>>>>> main
 }
 
 /** For a request that has passed the provider's checks. */

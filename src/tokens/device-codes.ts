@@ -1,4 +1,5 @@
 // The device flow's state (RFC 8628). A row waits for its user's decision, and is then redeemed once like a code.
+import type { Caller } from '../caller/binding.js';
 import type { Settings } from '../config/schema.js';
 import { digest } from '../crypto/digest.js';
 import type { Keyring } from '../crypto/keyring.js';
@@ -13,7 +14,12 @@ export interface DeviceRequest {
   maxAge?: number;
   loginHint?: string;
   subjectHint?: string;
+<<<<<<< HEAD
   asksForSecondFactor?: boolean;
+=======
+  /** Where the device is, if its client's tokens are bound to that. */
+  caller?: Caller;
+>>>>>>> main
 }
 
 export interface WaitingDevice {
