@@ -44,15 +44,9 @@ export async function validateDevice(needs: ChainNeeds, device: Device): Promise
   const waiting = await needs.tokens.deviceCodes.findWaiting({ id: device.id });
   const client = waiting && (await needs.clients.find(waiting.clientId));
   if (!waiting || !client) throw noLongerWaiting(needs);
-<<<<<<< HEAD
-  const { scopes, resources, maxAge, loginHint, subjectHint, asksForSecondFactor } = waiting.request;
+  const { scopes, resources, maxAge, loginHint, subjectHint, caller, asksForSecondFactor } = waiting.request;
   return {
-    ...{ params: new URLSearchParams(), client, device, loginHint, subjectHint, asksForSecondFactor },
-=======
-  const { scopes, resources, maxAge, loginHint, subjectHint, caller } = waiting.request;
-  return {
-    ...{ params: new URLSearchParams(), client, device, loginHint, subjectHint, caller },
->>>>>>> main
+    ...{ params: new URLSearchParams(), client, device, loginHint, subjectHint, caller, asksForSecondFactor },
     scopes: scopes.filter((scope) => client.scopes.includes(scope)),
     resources: resources.flatMap((id) => needs.resources.find(id) ?? []),
     // Consent that was given before says nothing about whose device this is (RFC 8628 §5.4).

@@ -23,12 +23,9 @@ export interface ValidAuthorization {
   maxAge?: number;
   loginHint?: string;
   subjectHint?: string;
-<<<<<<< HEAD
   asksForSecondFactor?: boolean;
-=======
   /** Whom to bind the tokens to, if not to the browser. */
   caller?: Caller;
->>>>>>> main
 }
 
 /** For a request that has passed the provider's checks. */

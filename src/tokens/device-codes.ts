@@ -14,12 +14,9 @@ export interface DeviceRequest {
   maxAge?: number;
   loginHint?: string;
   subjectHint?: string;
-<<<<<<< HEAD
   asksForSecondFactor?: boolean;
-=======
   /** Where the device is, if its client's tokens are bound to that. */
   caller?: Caller;
->>>>>>> main
 }
 
 export interface WaitingDevice {
