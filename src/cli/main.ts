@@ -1,13 +1,21 @@
 #!/usr/bin/env node
 import { readFileSync } from 'node:fs';
 import { Command } from 'commander';
-import { SetupError } from '../config/setup-error.js';
+import { errorCode, SetupError } from '../config/setup-error.js';
 import { DatabaseUnavailable } from '../db/database.js';
 import { Refusal } from '../http/refusal.js';
-import { addApiKeyCommands } from './api-keys.js';
+import { addNouns } from './commands.js';
+import { addInstallationCommands } from './installation-commands.js';
+import { remark } from './output.js';
 
 const { version, description } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8'));
-const program = new Command('grantry').description(description).version(version);
+const program = new Command('grantry').description(description).version(version).enablePositionalOptions();
+// What follows the = of an unknown flag can be a secret.
+program.configureOutput({
+  outputError: (text) => remark(text.replace(/(unknown option '[^=']*)=.*'/s, "$1'").trimEnd()),
+});
+// The write that failed reports it.
+process.stdout.on('error', () => {});
 
 program
   .command('serve')
@@ -16,14 +24,24 @@ program
   .option('--config <file>', 'a YAML or JSON settings file, on top of those in config/')
   .action(async (options) => (await import('./serve.js')).serve(options));
 
-addApiKeyCommands(program);
+addInstallationCommands(program);
+addNouns(program);
+// Only once a command is named, which keeps `grantry --help` quick.
+if (process.argv.slice(2).some((word) => !word.startsWith('-'))) {
+  (await import('./operation-commands.js')).addOperationCommands(program);
+}
 
 try {
   await program.parseAsync();
 } catch (error) {
-  if (error instanceof SetupError || error instanceof Refusal) console.error(error.message);
-  else if (error instanceof DatabaseUnavailable)
-    console.error(`The database stopped answering: ${error.message}. Try again.`);
+  // A reader that has seen enough, such as `head`, is no failure.
+  if (errorCode(error) !== 'EPIPE') fail(error);
+}
+
+function fail(error: unknown): void {
+  if (error instanceof SetupError || error instanceof Refusal) remark(error.message);
+  else if (error instanceof DatabaseUnavailable) remark(`The database stopped answering: ${error.message}. Try again.`);
+  else if (errorCode(error) === 'ENOSPC') remark('The disk is full, so the output is not whole. Free some space.');
   else throw error;
   process.exitCode = 1;
 }

@@ -1,13 +1,41 @@
-/** Rows as aligned columns under their headings. */
+import { printable } from './output.js';
+
+/** Rows as aligned columns under their headings, if there are any. */
 export function formatTable(headings: string[], rows: string[][]): string {
-  const widths = headings.map((heading, column) =>
-    rows.reduce((most, row) => Math.max(most, row[column]?.length ?? 0), heading.length),
+  const lines = headings.length > 0 ? [headings, ...rows] : rows;
+  const widths = (lines[0] ?? []).map((_, column) =>
+    lines.reduce((most, row) => Math.max(most, row[column]?.length ?? 0), 0),
   );
   const line = (cells: string[]): string =>
     cells
-      .map((cell, column) => cell.padEnd(widths[column] ?? 0))
+      .map((cell, column) => printable(cell).padEnd(widths[column] ?? 0))
       .join('  ')
       .trimEnd();
-  // A user's text must not steer the terminal.
-  return [headings, ...rows].map((cells) => line(cells).replace(/[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]/gu, '\uFFFD')).join('\n');
+  return lines.map(line).join('\n');
+}
+
+/** Any value of a result, as people read it. */
+export function toCell(value: unknown): string {
+  if (typeof value === 'boolean') return value ? 'yes' : 'no';
+  if (Array.isArray(value)) return value.map(toCell).join(' ') || '-';
+  if (typeof value === 'object' && value) return Object.keys(value).length > 0 ? JSON.stringify(value) : '-';
+  return String(value ?? '') || '-';
+}
+
+/** One record, with a field on each line. */
+export function formatFields(record: object): string {
+  const fields = Object.entries(record).filter(([, value]) => value !== undefined);
+  return formatTable(
+    [],
+    fields.map(([name, value]) => [name, toCell(value)]),
+  );
+}
+
+/** The value under each heading. */
+export type Columns<Item> = Record<string, keyof Item | ((item: Item) => unknown)>;
+
+export function formatItems<Item>(items: Item[], columns: Columns<Item>): string {
+  const cellsOf = (item: Item): string[] =>
+    Object.values(columns).map((column) => toCell(typeof column === 'function' ? column(item) : item[column]));
+  return formatTable(Object.keys(columns), items.map(cellsOf));
 }

@@ -1,6 +1,7 @@
+import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { type Environment, openEnvironment } from './environment.js';
-import { parseSettings } from './parse.js';
+import { parseSettings, type SourceOf } from './parse.js';
 import { checkProduction } from './production.js';
 import type { Settings } from './schema.js';
 import { isTree, readSettingsFile, type Tree } from './settings-file.js';
@@ -31,31 +32,66 @@ export interface LoadOptions {
   demo?: boolean;
 }
 
+/** While this file exists, the folder is in development mode. Production takes no notice of it. */
+export const DEVELOPMENT_SWITCH = 'config/development.on';
+
+/** The settings, and where they came from. */
+export interface TracedSettings {
+  settings: Settings;
+  isProduction: boolean;
+  /** The layers merged, before defaults and parsing. */
+  given: Tree;
+  sourceOf: SourceOf;
+  /** The variables that files use as `${NAME}`, with their values. */
+  filledIn: Map<string, string>;
+}
+
 /** Reads the settings of the standalone server. Later layers win; groups merge, and a list is replaced whole. */
 export function loadSettings(options: LoadOptions): Settings {
-  const environment = openEnvironment(options.directory, options.variables);
-  const layers = [...fileLayers(options, environment), ...variableLayers(environment)];
-  const settings = parseSettings(layers.map(({ values }) => values).reduce(merge, {}), (path) =>
-    sourceOf(layers, path),
-  );
-  if (environment('NODE_ENV') === 'production') checkProduction(settings, options);
+  const { settings, isProduction } = traceSettings(options);
+  if (isProduction) checkProduction(settings, options);
   return settings;
 }
 
-function fileLayers({ directory, config, demo }: LoadOptions, environment: Environment): Layer[] {
-  const development = demo || environment('NODE_ENV') === 'development';
+/** Without the checks of production, for the commands that show or mend what those refuse. */
+export function traceSettings(options: LoadOptions): TracedSettings {
+  const environment = openEnvironment(options.directory, options.variables);
+  const filledIn = new Map<string, string>();
+  const layers = [...fileLayers(options, environment, filledIn), ...variableLayers(environment)];
+  const given = layers.map(({ values }) => values).reduce(merge, {});
+  const source: SourceOf = (path) => sourceOf(layers, path);
+  const isProduction = environment('NODE_ENV') === 'production';
+  return { settings: parseSettings(given, source), isProduction, given, sourceOf: source, filledIn };
+}
+
+/** What has switched development mode on, if anything has. */
+function developmentSource({ directory, demo }: LoadOptions, environment: Environment): string | undefined {
+  if (demo) return '--demo';
+  if (environment('NODE_ENV') === 'development') return 'NODE_ENV';
+  const isSwitchedOn = environment('NODE_ENV') !== 'production' && existsSync(resolve(directory, DEVELOPMENT_SWITCH));
+  return isSwitchedOn ? DEVELOPMENT_SWITCH : undefined;
+}
+
+function fileLayers(options: LoadOptions, environment: Environment, filledIn: Map<string, string>): Layer[] {
+  const { directory, config } = options;
+  const development = developmentSource(options, environment);
   const named = config ?? environment('GRANTRY_CONFIG');
+  const noting: Environment = (name) => {
+    const value = environment(name);
+    if (value !== undefined) filledIn.set(name, value);
+    return value;
+  };
   const files = ['config/default.yaml', development && 'config/development.yaml', 'config/local.yaml', named];
   const layers = files.flatMap((source) => {
     if (!source) return [];
-    const values = readSettingsFile(resolve(directory, source), source, environment);
+    const values = readSettingsFile(resolve(directory, source), source, noting);
     if (!values && source === named)
       throw new SetupError(`There is no settings file at ${resolve(directory, source)}.`);
     return values ? [{ source, values }] : [];
   });
   // In production, the demo is refused in its own words.
   if (!development || environment('NODE_ENV') === 'production') return layers;
-  return [{ source: demo ? '--demo' : 'NODE_ENV', values: { development } }, ...layers];
+  return [{ source: development, values: { development: true } }, ...layers];
 }
 
 function variableLayers(environment: Environment): Layer[] {

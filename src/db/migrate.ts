@@ -6,9 +6,13 @@ import { type Database, lockForSetup, type Transaction } from './database.js';
 const FOLDER = new URL('../../migrations/', import.meta.url);
 const INSUFFICIENT_PRIVILEGE = '42501';
 
+export async function knownMigrations(): Promise<string[]> {
+  return (await readdir(FOLDER)).filter((name) => name.endsWith('.sql')).sort();
+}
+
 /** Applies the missing files of `migrations/` in order, all or none. */
 export async function migrate(database: Database, schema: string, log: Logger): Promise<void> {
-  const known = (await readdir(FOLDER)).filter((name) => name.endsWith('.sql')).sort();
+  const known = await knownMigrations();
   try {
     const applied = await database.transaction((transaction) => applyMissing(transaction, schema, known));
     if (applied.length > 0) log.info({ migrations: applied }, 'migrated the database');

@@ -14,6 +14,7 @@ import type { Core } from './core.js';
 import type { AuthorizationServer } from './interface.js';
 import { toManagement } from './management.js';
 import { startModules } from './modules.js';
+import { offerRoutes } from './questions.js';
 import { createRouting, type Routing } from './routing.js';
 import { createServices } from './services.js';
 
@@ -37,6 +38,7 @@ export function assemble(core: Core): { oauth: AuthorizationServer; routing: Rou
   });
   const mountPath = settings.mountPath?.replace(/\/$/, '') ?? web.site.path;
   const routing = createRouting(web, mountPath, startModules(core, services, protocolRoutes(core, services, taken)));
+  offerRoutes(core, routing);
   const answerAsJson = answerFailures(web, 'program');
   const token: Middleware = (ctx, next) => answerAsJson(ctx, () => endpoints.token(ctx, next));
 

@@ -10,6 +10,7 @@ import { describeError, type Logger } from '../log/logger.js';
 import type { OperationNeeds } from '../operations/operation.js';
 import { OPERATIONS } from '../operations/operations.js';
 import { type Command, runCommand } from './command.js';
+import { answerQuestion, type Question } from './questions.js';
 
 const READY = 'ready';
 const TIMEOUT_MS = 120_000;
@@ -21,7 +22,8 @@ export function answerCall(socket: Socket, needs: OperationNeeds | undefined, lo
   nextLineOf(socket)()
     .then(async (line) => {
       if (line === undefined) return undefined;
-      const command: Command = JSON.parse(line);
+      const command: Command | Question = JSON.parse(line);
+      if ('question' in command) return { result: await answerQuestion(needs, command) };
       if (!Object.hasOwn(OPERATIONS, command.name))
         return { error: 'The running server is older than this command. Restart it.' };
       return { result: await runCommand(needs, command) };
@@ -36,7 +38,10 @@ export function answerCall(socket: Socket, needs: OperationNeeds | undefined, lo
 }
 
 /** Undefined if no server is ready to answer, in which case nothing was done. */
-export async function callServer(dataDir: string, command: Command): Promise<{ result: unknown } | undefined> {
+export async function callServer(
+  dataDir: string,
+  command: Command | Question,
+): Promise<{ result: unknown } | undefined> {
   const socket = await connectToHolder(dataDir);
   if (!socket) return undefined;
   try {

@@ -23,18 +23,18 @@ export interface RunningServer {
   stop(): Promise<void>;
 }
 
+/** What differs from a server inside an app. */
+export function asStandalone(given: Settings): Settings {
+  return { ...given, mountPath: undefined, admin: { enabled: given.admin.enabled ?? true } };
+}
+
 export async function startServer(given: Settings, options: { demo?: boolean } = {}): Promise<RunningServer> {
   const log = createLogger(given.log);
   // First, so that a taken port is reported at once, and so that the issuer can follow the port.
   const listener = await listen(given.host, given.port);
   let closeCore: (() => Promise<void>) | undefined;
   try {
-    const settings = {
-      ...given,
-      port: listener.port,
-      mountPath: undefined,
-      admin: { enabled: given.admin.enabled ?? true },
-    };
+    const settings = asStandalone({ ...given, port: listener.port });
     const demo = options.demo ? createDemo(settings, keyringOf(settings)) : undefined;
     const core = await openCore({
       settings: demo ? withDemoClients(settings, demo) : settings,

@@ -1,0 +1,24 @@
+import { explainSettings } from '../config/explain.js';
+import { traceSettings } from '../config/load.js';
+import { settingsSchema } from '../config/schema.js';
+import { SetupError } from '../config/setup-error.js';
+import { suggest } from '../config/suggest.js';
+import type { CommonOptions } from './commands.js';
+import { show } from './output.js';
+import { formatItems } from './table.js';
+
+export async function showConfig(prefix: string | undefined, options: CommonOptions): Promise<void> {
+  const traced = traceSettings({ directory: process.cwd(), variables: process.env, config: options.config });
+  const rows = explainSettings(traced).filter(({ key }) => key.startsWith(prefix ?? ''));
+  if (prefix && rows.length === 0) {
+    throw new SetupError(`No setting starts with ${prefix}.${suggest(prefix, Object.keys(settingsSchema.shape))}`);
+  }
+  await show(options, rows, () => {
+    const table = formatItems(rows, {
+      SETTING: 'key',
+      'SET BY': 'source',
+      VALUE: ({ value }) => (typeof value === 'boolean' ? String(value) : value),
+    });
+    return `${table}\n\nDurations are in seconds.`;
+  });
+}

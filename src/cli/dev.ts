@@ -1,0 +1,30 @@
+import { existsSync, rmSync } from 'node:fs';
+import { openEnvironment } from '../config/environment.js';
+import { DEVELOPMENT_SWITCH, traceSettings } from '../config/load.js';
+import { SetupError } from '../config/setup-error.js';
+import type { CommonOptions } from './commands.js';
+import { show } from './output.js';
+import { appendLines, changeFile, ignoreInGit } from './project-files.js';
+
+export async function dev(verb: 'enable' | 'disable' | 'status', options: CommonOptions): Promise<void> {
+  const place = { directory: process.cwd(), variables: process.env, config: options.config };
+  const wasOn = existsSync(DEVELOPMENT_SWITCH);
+  if (verb === 'enable' && openEnvironment(place.directory, place.variables)('NODE_ENV') === 'production') {
+    throw new SetupError(
+      'Development mode shows strangers why a request failed, and NODE_ENV is production, in the environment or in .env. Develop in another folder.',
+    );
+  }
+  if (verb === 'enable' && !wasOn) {
+    ignoreInGit(DEVELOPMENT_SWITCH);
+    appendLines(DEVELOPMENT_SWITCH, ['This file switches development mode on. To remove it: grantry dev disable']);
+  }
+  if (verb === 'disable') changeFile(DEVELOPMENT_SWITCH, () => rmSync(DEVELOPMENT_SWITCH, { force: true }));
+
+  const { settings, sourceOf } = traceSettings(place);
+  const { development } = settings;
+  const source = sourceOf(['development']) ?? 'default';
+  const state = `Development mode is ${development ? 'on' : 'off'}${source === 'default' ? '' : `, set by ${source}`}.`;
+  if (verb !== 'status' && development !== (verb === 'enable')) throw new SetupError(`${state} Change it there.`);
+  const hasChanged = wasOn !== existsSync(DEVELOPMENT_SWITCH);
+  await show(options, { development, source }, () => (hasChanged ? `${state} Restart a running server.` : state));
+}

@@ -1,0 +1,72 @@
+import { type Client, type ClientRecord, toClient } from '../../clients/client.js';
+import type { Settings } from '../../config/schema.js';
+import { isInClear } from '../../config/values.js';
+import { type Finding, ok, warning } from './finding.js';
+
+const SHORTEST_SECRET = 16;
+const NAMED = 10;
+
+interface Risk {
+  applies(client: Client & { secret?: string }): boolean;
+  what: string;
+  fix: string;
+}
+
+// RFC 9700 §2.4, §2.1.2, §2.6 and §2.1.1
+const RISKS: Risk[] = [
+  {
+    applies: ({ grantTypes }) => grantTypes.includes('password'),
+    what: "The password grant shows users' passwords to",
+    fix: 'Move to authorization_code, and take password out of grant_types.',
+  },
+  {
+    applies: ({ grantTypes }) => grantTypes.includes('implicit'),
+    what: 'The implicit grant puts tokens in URLs for',
+    fix: 'Move to authorization_code with PKCE, and take implicit out of grant_types.',
+  },
+  {
+    applies: ({ metadata }) => metadata.redirect_uris.some(isInClear),
+    what: 'An http redirect URI sends codes in clear to',
+    fix: 'Use https, or http on loopback.',
+  },
+  {
+    applies: ({ grantTypes, requirePkce }) => grantTypes.includes('authorization_code') && !requirePkce,
+    what: 'PKCE is not required of',
+    fix: 'Once they send it, set requirePkce: true for each, or for all in the settings.',
+  },
+  {
+    // A stored one was checked when it was set.
+    applies: ({ secret }) => secret !== undefined && secret.length < SHORTEST_SECRET,
+    what: `A secret of under ${SHORTEST_SECRET} characters protects`,
+    fix: 'Set client_secret to the output of: openssl rand -hex 32',
+  },
+];
+
+/** `stored` are those that an operator has made. */
+export function checkClients(settings: Settings, stored: ClientRecord[]): Finding[] {
+  const declared = settings.clients.map(({ client_id: id, client_secret: secret, ...metadata }) => ({
+    ...toClient({ id, source: 'settings', metadata }, settings),
+    secret,
+  }));
+  const others = stored.filter(({ id }) => !declared.some((client) => client.id === id));
+  const clients = [...declared, ...others.map((record) => toClient(record, settings))].filter(
+    ({ metadata }) => !metadata.disabled,
+  );
+
+  const findings = RISKS.flatMap(({ applies, what, fix }) => {
+    const ids = clients.filter(applies).map(({ id }) => id);
+    const more = ids.length > NAMED ? ` and ${ids.length - NAMED} more` : '';
+    return ids.length > 0 ? warning('clients', `${what}: ${ids.slice(0, NAMED).join(', ')}${more}.`, fix) : [];
+  });
+  const { enabled, initialAccessTokens } = settings.registration;
+  if (enabled && !initialAccessTokens) {
+    findings.push(
+      warning(
+        'clients',
+        'Anyone can register a client.',
+        'Unless that is meant, set registration.initialAccessTokens, or switch registration off.',
+      ),
+    );
+  }
+  return findings.length > 0 ? findings : [ok('clients', `No risk was found (${clients.length} checked).`)];
+}

@@ -1,0 +1,85 @@
+// Looks, and changes nothing. A check that fails does not keep the others from being made.
+import { type TracedSettings, traceSettings } from '../../config/load.js';
+import { checkProduction } from '../../config/production.js';
+import { SetupError } from '../../config/setup-error.js';
+import { DatabaseUnavailable } from '../../db/database.js';
+import { migrationStatus } from '../../db/migration-status.js';
+import type { CommonOptions } from '../commands.js';
+import { here, lookAtDatabase, needsAdmin } from '../installation.js';
+import { modulesOf } from '../migrate.js';
+import { show } from '../output.js';
+import { formatTable } from '../table.js';
+import { checkClients } from './clients.js';
+import { checkClock, checkDatabase, checkKeys, checkMigrations } from './database.js';
+import { error, errorFrom, type Finding, ok, warning } from './finding.js';
+import { checkIssuer, checkProxy } from './issuer.js';
+
+export async function doctor(options: CommonOptions): Promise<void> {
+  const findings = await examine(options.config);
+  const count = (level: Finding['level']): number => findings.filter((each) => each.level === level).length;
+  if (count('error') > 0) process.exitCode = 1;
+  const rows = findings.flatMap(({ level, check, message, fix }) => [
+    [level, check, message],
+    ...(fix ? [['', '', `Fix: ${fix}`]] : []),
+  ]);
+  await show(
+    options,
+    findings,
+    () => `${formatTable([], rows)}\n\nErrors: ${count('error')}. Warnings: ${count('warning')}.`,
+  );
+}
+
+async function examine(config: string | undefined): Promise<Finding[]> {
+  const findings: Finding[] = [];
+  async function attempt<Value>(check: Finding['check'], work: () => Value): Promise<Awaited<Value> | undefined> {
+    try {
+      return await work();
+    } catch (failure) {
+      if (failure instanceof SetupError) findings.push(errorFrom(check, failure.message));
+      else if (failure instanceof DatabaseUnavailable)
+        findings.push(
+          error(check, `The database stopped answering: ${failure.message}.`, 'Check its load and its log.'),
+        );
+      else throw failure;
+      return undefined;
+    }
+  }
+
+  const traced = await attempt('settings', () => traceSettings(here(config)));
+  if (!traced) return findings;
+  const { settings } = traced;
+  const modules = await attempt('settings', () => modulesOf(settings));
+  await attempt('settings', () => findings.push(checkMode(traced)));
+
+  const state = await attempt('database', () => lookAtDatabase(settings));
+  if (state) {
+    findings.push(checkDatabase(settings), checkMigrations(await migrationStatus(state.applied, modules ?? [])));
+    if (settings.database) findings.push(checkClock(state.clockAhead));
+  }
+  const contents = state?.contents;
+  if (contents) {
+    await attempt('keys', async () => findings.push(...(await checkKeys(settings, contents.keys))));
+    if (needsAdmin(settings, state)) {
+      const fix = 'Run: grantry users create --email you@example.com --role admin';
+      findings.push(warning('admin', 'No active user has the role admin.', fix));
+    } else if (!settings.userSource) findings.push(ok('admin', 'There is an admin.'));
+  }
+  findings.push(checkProxy(settings), await checkIssuer(settings, contents?.keys));
+  return [...findings, ...checkClients(settings, contents?.clients ?? [])];
+}
+
+function checkMode({ settings, isProduction, sourceOf }: TracedSettings): Finding {
+  if (isProduction) {
+    checkProduction(settings);
+    return ok('settings', 'They pass the checks of production.');
+  }
+  if (settings.development) {
+    const fix = `For real users, switch it off. It is set by ${sourceOf(['development'])}.`;
+    return warning('settings', 'Development mode shows strangers why a request failed.', fix);
+  }
+  return warning(
+    'settings',
+    'NODE_ENV is not production, so unsafe settings are not refused.',
+    'For real users, set NODE_ENV=production.',
+  );
+}

@@ -1,0 +1,94 @@
+// From fields to options, and from what was typed back to an operation's input.
+import { type Command, Option, type OptionValues } from 'commander';
+import { SetupError } from '../config/setup-error.js';
+import { suggest } from '../config/suggest.js';
+import { type Field, kebab } from './fields.js';
+import { readJsonRecords } from './json-records.js';
+import { addSecretOptions, readGivenFile, readSecret } from './secret-input.js';
+
+const isMany = ({ kind }: Field): boolean => ['list', 'words', 'pairs'].includes(kind);
+
+export function addFlags(command: Command, fields: Field[]): void {
+  for (const field of fields) {
+    const { kind, flag, help, isRequired } = field;
+    if (kind === 'secret') {
+      addSecretOptions(command, flag);
+      continue;
+    }
+    const option = new Option(`--${flag}${placeholderOf(field)}`, isRequired ? `${help} (required)` : help);
+    // One line of help for both forms.
+    if (kind === 'switch') option.flags = `--[no-]${flag}`;
+    command.addOption(option.makeOptionMandatory(isRequired));
+    if (kind === 'switch' || isMany(field)) command.addOption(new Option(`--no-${flag}`).hideHelp());
+  }
+  if (fields.some(({ canUnset }) => canUnset)) {
+    command.option('--unset <flag...>', 'give a field its default again, by the name of its flag');
+  }
+  const list = fields.find(isMany);
+  if (list) {
+    command.addHelpText(
+      'after',
+      `\nA flag with ... repeats, and gives the whole list. --no-${list.flag} gives an empty one.`,
+    );
+  }
+}
+
+function placeholderOf(field: Field): string {
+  if (field.kind === 'switch') return '';
+  if (field.kind === 'pairs') return ' <name=description...>';
+  const [, noun = 'value'] = /(?:^|-)(uri|file|id|scope|role|user|name|email|type|origin|alg)$/.exec(field.flag) ?? [];
+  return ` <${noun}${isMany(field) ? '...' : ''}>`;
+}
+
+export async function readFlags(fields: Field[], options: OptionValues): Promise<Record<string, unknown>> {
+  const input: Record<string, unknown> = {};
+  for (const field of fields) {
+    const typed = options[new Option(`--${field.flag}`).attributeName()];
+    if (field.kind === 'secret') input[field.name] = await readSecret(field.flag, options, field.isRequired);
+    else if (typed !== undefined) input[field.name] = toValue(field, typed);
+  }
+
+  const clearable = fields.filter(({ canUnset }) => canUnset);
+  for (const word of options.unset ?? []) {
+    const field = clearable.find(({ name, flag }) => [flag, kebab(name)].includes(kebab(word)));
+    const flags = clearable.map(({ flag }) => flag);
+    if (!field) throw new SetupError(`Cannot unset ${word}.${suggest(word, flags) || ` Use: ${flags.join(', ')}.`}`);
+    if ((input[field.name] ?? null) !== null) throw new SetupError(`--${field.flag} is both set and unset. Keep one.`);
+    input[field.name] = null;
+  }
+  return input;
+}
+
+export function toValue({ kind, flag }: Field, typed: string | string[] | boolean): unknown {
+  const many = Array.isArray(typed) ? typed : [];
+  switch (kind) {
+    case 'list':
+      return many;
+    case 'words':
+      return many.join(' ');
+    case 'pairs':
+      return Object.fromEntries(many.map((pair) => toPair(flag, pair)));
+    case 'records':
+      return readJsonRecords(String(typed));
+    case 'json':
+      return readJson(String(typed));
+    default:
+      return typed;
+  }
+}
+
+function toPair(flag: string, pair: string): [string, string] {
+  const [, name, description] = /^([^=]+)=(.+)$/s.exec(pair) ?? [];
+  if (name && description) return [name, description];
+  throw new SetupError(`--${flag} takes name=description, such as --${flag} "invoices:read=See your invoices".`);
+}
+
+function readJson(path: string): unknown {
+  const text = readGivenFile(path);
+  try {
+    return JSON.parse(text);
+  } catch {
+    // The parser's own message quotes the file.
+    throw new SetupError(`${path} is not valid JSON. Check its commas, quotes and brackets.`);
+  }
+}

@@ -1,0 +1,61 @@
+import { traceSettings } from '../config/load.js';
+import type { Settings } from '../config/schema.js';
+import { SetupError } from '../config/setup-error.js';
+import { migrate } from '../db/migrate.js';
+import { type MigrationStatus, migrationStatus } from '../db/migration-status.js';
+import { type ModuleMigrations, migrateModules } from '../db/module-migrations.js';
+import { gatherModules, migrationsOf } from '../server/modules.js';
+import { readState } from '../server/questions.js';
+import type { CommonOptions } from './commands.js';
+import { askServerOr, here, lookAtDatabase, silent, withDatabase } from './installation.js';
+import { show } from './output.js';
+import { formatItems } from './table.js';
+
+export const modulesOf = async (settings: Settings): Promise<ModuleMigrations[]> =>
+  migrationsOf(await gatherModules(settings));
+
+export const namesIn = (status: MigrationStatus[], wanted: MigrationStatus['state']): string[] =>
+  status.filter(({ state }) => state === wanted).map(({ name }) => name);
+
+export const FROM_A_NEWER = 'Upgrade Grantry or the module, or restore an older backup.';
+
+export async function migrateCommand(options: CommonOptions & { dryRun?: boolean }): Promise<void> {
+  // A job that only migrates need not be given the secret.
+  const { settings, isProduction } = traceSettings(here(options.config));
+  if (isProduction && !settings.database) throw new SetupError('There is no database to migrate. Set DATABASE_URL.');
+  if (!options.dryRun) {
+    const applied = await applyMigrations(settings);
+    const lines = [...applied.map((name) => `Applied ${name}`), 'The database is up to date.'];
+    return show(options, { applied }, () => lines.join('\n'));
+  }
+  const status = await migrationStatus((await lookAtDatabase(settings)).applied, await modulesOf(settings));
+  await show(options, status, () => formatItems(status, { MIGRATION: 'name', STATE: 'state' }));
+  refuseUnknown(status);
+}
+
+/** Returns the names of those that were missing. */
+export async function applyMigrations(settings: Settings): Promise<string[]> {
+  const modules = await modulesOf(settings);
+  let isDone = false;
+  const before = await askServerOr(settings, 'state', () =>
+    withDatabase(settings, async (database) => {
+      const state = await readState({ database, settings });
+      await migrate(database, settings.schema, silent);
+      await migrateModules(database, modules, silent);
+      isDone = true;
+      return state;
+    }),
+  );
+  const status = await migrationStatus(before.applied, modules);
+  refuseUnknown(status);
+  const missing = namesIn(status, 'pending');
+  if (missing.length === 0 || isDone) return missing;
+  throw new SetupError(
+    `The running server has the embedded database. Restart it, and it applies ${missing.join(', ')}.`,
+  );
+}
+
+function refuseUnknown(status: MigrationStatus[]): void {
+  const [unknown] = namesIn(status, 'unknown');
+  if (unknown) throw new SetupError(`A newer version has migrated this database (${unknown}). ${FROM_A_NEWER}`);
+}

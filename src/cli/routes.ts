@@ -1,0 +1,49 @@
+import { loadSettings } from '../config/load.js';
+import type { Settings } from '../config/schema.js';
+import type { ListedRoute } from '../server/routing.js';
+import type { CommonOptions } from './commands.js';
+import { askServerOr, here, silent } from './installation.js';
+import { show } from './output.js';
+import { formatItems } from './table.js';
+
+interface RoutesOptions extends CommonOptions {
+  sort: 'path' | 'name' | 'methods';
+  name?: string;
+  path?: string;
+  method?: string;
+  middleware?: string;
+}
+
+export async function listRoutes(options: RoutesOptions): Promise<void> {
+  const { sort, name, path, method, middleware } = options;
+  const settings = loadSettings(here(options.config));
+  const holds = (text: string, part = ''): boolean => text.toLowerCase().includes(part.toLowerCase());
+  const routes = (await askServerOr(settings, 'routes', () => routesOf(settings)))
+    .filter((route) => holds(route.name, name) && holds(route.path, path))
+    .filter((route) => holds(route.middleware.join('\n'), middleware))
+    .filter((route) => !method || route.methods.includes(method.toUpperCase()))
+    .sort((a, b) => Number(String(a[sort]) > String(b[sort])) - Number(String(a[sort]) < String(b[sort])));
+  await show(options, routes, () =>
+    routes.length > 0
+      ? formatItems(routes, {
+          NAME: 'name',
+          METHODS: 'methods',
+          PATH: 'path',
+          MIDDLEWARE: (route) => route.middleware.join(' > '),
+        })
+      : 'No route matches. Leave a filter out.',
+  );
+}
+
+/** Modules make their routes in code, so only a server that is put together can list them. This one never listens. */
+async function routesOf(settings: Settings): Promise<ListedRoute[]> {
+  const { asStandalone } = await import('../server/standalone.js');
+  const { openCore } = await import('../server/core.js');
+  const { assemble } = await import('../server/authorization-server.js');
+  const core = await openCore({ settings: asStandalone(settings), log: silent });
+  try {
+    return assemble(core).routing.listRoutes();
+  } finally {
+    await core.close();
+  }
+}

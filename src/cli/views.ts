@@ -1,0 +1,148 @@
+// How people see each operation's result. One that has no entry is shown field by field.
+import type { ApiKey, NewApiKey } from '../api-keys/api-key.js';
+import type { OperationName, ResultOf } from '../operations/operations.js';
+import { printable } from './output.js';
+import { type Columns, formatFields, formatItems } from './table.js';
+
+type Views = { [Name in OperationName]?: (result: ResultOf<Name>) => string };
+type Client = ResultOf<'clients create'>;
+type Secrets = ResultOf<'clients rotate-secret'>;
+type User = ResultOf<'users create'>;
+
+export function viewOf(name: OperationName, result: object): string {
+  const view = VIEWS[name] as ((result: object) => string) | undefined;
+  if (view) return view(result);
+  if (!('items' in result && Array.isArray(result.items))) return formatFields(result);
+  return result.items.map(formatFields).join('\n\n') || 'There are none.';
+}
+
+export const shownOnce = (what: string, secret: string | undefined): string =>
+  secret ? `\n\nCopy the ${what} now. It is not shown again:\n\n  ${secret}\n` : '';
+
+function list<Item>(columns: Columns<Item>, ifEmpty: string): (result: { items: Item[] }) => string {
+  return ({ items }) => (items.length > 0 ? formatItems(items, columns) : ifEmpty);
+}
+
+const client = ({ client_secret, ...fields }: Client): string =>
+  formatFields(fields) + shownOnce('client secret', client_secret);
+
+const secrets = ({ secrets: items, client_secret }: Secrets): string =>
+  list<Secrets['secrets'][number]>(
+    {
+      SECRET: 'id',
+      CREATED: 'createdAt',
+      'LAST USED': ({ lastUsedAt }) => lastUsedAt ?? 'never',
+      EXPIRES: ({ validUntil }) => validUntil ?? 'never',
+    },
+    'The client has no secret left. Make one with: grantry clients rotate-secret',
+  )({ items }) + shownOnce('client secret', client_secret);
+
+const ofUser =
+  (done: string) =>
+  ({ email, username, id }: User): string =>
+    `${done} ${printable(email ?? username ?? id)}.`;
+
+function resource({ scopes, ...fields }: ResultOf<'resources show'>): string {
+  const ifEmpty = 'It has no scopes. Add one with: grantry scopes set';
+  const table = list<[string, string]>({ SCOPE: 0, DESCRIPTION: 1 }, ifEmpty)({ items: Object.entries(scopes) });
+  return `${formatFields(fields)}\n\n${table}`;
+}
+
+const API_KEY: Columns<ApiKey> = {
+  ID: 'id',
+  NAME: 'name',
+  USER: 'userId',
+  SCOPES: 'scopes',
+  EXPIRES: ({ expiresAt }) => expiresAt ?? 'never',
+  'LAST USED': ({ lastUsedAt }) => lastUsedAt ?? 'never',
+};
+
+const newApiKey = (made: NewApiKey): string =>
+  formatItems<ApiKey>([made], API_KEY) + shownOnce(`key for ${made.resource}`, made.key);
+
+const signingKeys = list<ResultOf<'keys list'>['items'][number]>(
+  { KID: 'kid', ALG: 'alg', STATE: 'state', 'SIGNS FROM': 'signsFrom', 'PUBLISHED UNTIL': 'publishedUntil' },
+  'There are no signing keys. The server makes them at its first start.',
+);
+
+const VIEWS: Views = {
+  'clients list': list(
+    { ID: 'client_id', NAME: 'client_name', SOURCE: 'source', GRANTS: 'grant_types', ACTIVE: (each) => !each.disabled },
+    'No clients were found. Make one with: grantry clients create',
+  ),
+  'clients show': ({ secrets: stored, ...fields }) =>
+    formatFields(fields) + (stored.length > 0 ? `\n\n${secrets({ ...fields, secrets: stored })}` : ''),
+  'clients create': client,
+  'clients update': client,
+  'clients disable': ({ client_id }) => `Disabled ${client_id}.`,
+  'clients enable': ({ client_id }) => `Enabled ${client_id}.`,
+  'clients delete': ({ client_id }) => `Deleted ${client_id}.`,
+  'clients rotate-secret': secrets,
+  'clients revoke-secret': secrets,
+  'clients failures': ({ items }) =>
+    items.map(formatFields).join('\n\n') || 'No request of this client was refused lately.',
+
+  'users list': list(
+    { ID: 'id', EMAIL: 'email', USERNAME: 'username', NAME: 'name', ROLES: 'roles', ACTIVE: 'active' },
+    'No users were found. Make one with: grantry users create',
+  ),
+  'users delete': ofUser('Deleted'),
+  'users set-password': ofUser('Set the password of'),
+  'users disable': ofUser('Disabled'),
+  'users enable': ofUser('Enabled'),
+  'users unlock': ofUser('Unlocked'),
+  'users sign-out': ofUser('Signed out'),
+
+  'resources list': list(
+    { ID: 'id', NAME: 'name', SOURCE: 'source', DEFAULT: 'default', SCOPES: ({ scopes }) => Object.keys(scopes) },
+    'No resources were found. Make one with: grantry resources create',
+  ),
+  'resources show': resource,
+  'resources create': resource,
+  'resources update': resource,
+  'resources delete': ({ id }) => `Deleted ${id}.`,
+  'scopes set': resource,
+  'scopes remove': resource,
+
+  'sessions list': list(
+    { ID: 'id', USER: 'userId', ADDRESS: 'address', 'LAST SEEN': 'lastSeenAt', BROWSER: 'userAgent' },
+    'No sessions were found. One starts when a user signs in.',
+  ),
+  'sessions revoke': ({ id }) => `Ended ${id}.`,
+  'consents list': list(
+    { USER: 'userId', CLIENT: 'clientId', RESOURCE: 'resource', SCOPES: 'scopes', GIVEN: 'createdAt' },
+    'No consents were found. A user gives one on the consent page.',
+  ),
+  'consents revoke': ({ userId, clientId }) => `Withdrew the consent of ${printable(userId)} to ${clientId}.`,
+
+  'api-keys create': newApiKey,
+  'api-keys list': list(API_KEY, 'There are no API keys. Make one with: grantry api-keys create'),
+  'api-keys roll': newApiKey,
+  'api-keys revoke': ({ id }) => `Revoked ${id}.`,
+  'api-keys import': ({ imported, skipped }) => `Imported ${imported}; ${skipped} were there already.`,
+
+  'keys list': signingKeys,
+  'keys rotate': signingKeys,
+  'keys withdraw': signingKeys,
+
+  'tokens inspect': ({ active, reason = '', header, claims }) =>
+    [active ? 'The token is active.' : `The token is not active: ${printable(reason)}.`]
+      .concat([header, claims].flatMap((part) => (part ? formatFields(part) : [])))
+      .join('\n\n'),
+  'audit list': list(
+    {
+      AT: 'at',
+      ACTION: 'action',
+      OUTCOME: 'outcome',
+      ACTOR: 'actor',
+      VIA: 'via',
+      USER: 'userId',
+      CLIENT: 'clientId',
+    },
+    'No entries were found. Sign-ins and changes are recorded as they happen.',
+  ),
+  'audit activity': list(
+    { HOUR: 'hour', TOKENS: 'tokens', REFUSALS: 'refusals', 'SIGN-INS': 'signIns', 'FAILED SIGN-INS': 'failedSignIns' },
+    'Nothing was counted.',
+  ),
+};

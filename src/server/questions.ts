@@ -1,0 +1,59 @@
+// What a command asks about an installation, of its own process or of a running server. No answer changes anything.
+import type { ClientRecord } from '../clients/client.js';
+import { ADMIN_ROLE } from '../config/admin-scopes.js';
+import type { Settings } from '../config/schema.js';
+import type { Database } from '../db/database.js';
+import { knownMigrations } from '../db/migrate.js';
+import { appliedMigrations } from '../db/migration-status.js';
+import { createKeyStore, type StoredKey } from '../tokens/key-store.js';
+import type { Routing } from './routing.js';
+
+export interface Question {
+  question: 'routes' | 'state';
+}
+
+export interface DatabaseState {
+  applied: string[];
+  /** By how many milliseconds the database's clock is ahead of this machine's. */
+  clockAhead: number;
+  /** Only where the tables are those of this version. */
+  contents?: { keys: StoredKey[]; clients: ClientRecord[]; hasAdmin: boolean };
+}
+
+interface Asked {
+  database: Database;
+  settings: Settings;
+}
+
+// A server takes calls from when its database opens, and has its routes only later.
+const routings = new WeakMap<Database, Routing>();
+
+export function offerRoutes({ database }: Asked, routing: Routing): void {
+  routings.set(database, routing);
+}
+
+export async function answerQuestion(asked: Asked, { question }: Question): Promise<unknown> {
+  return question === 'routes' ? (routings.get(asked.database)?.listRoutes() ?? []) : readState(asked);
+}
+
+export async function readState({ database, settings }: Asked): Promise<DatabaseState> {
+  const applied = await appliedMigrations(database, settings.schema);
+  const before = Date.now();
+  const [time] = await database.query<{ now: number }>(
+    'select (extract(epoch from clock_timestamp()) * 1000)::float8 as now',
+  );
+  // The database read its clock at some moment in between, so a slow answer is no difference.
+  const now = Number(time?.now);
+  const clockAhead = now - Math.min(Math.max(now, before), Date.now());
+
+  const [known, ours] = [await knownMigrations(), applied.filter((name) => !name.includes('/'))];
+  if (known.join() !== ours.sort().join()) return { applied, clockAhead };
+  const admins = await database.query('select from grantry.users where active and $1 = any (roles) limit 1', [
+    ADMIN_ROLE,
+  ]);
+  const clients = await database.query<ClientRecord>(
+    "select id, source, metadata from grantry.clients where source = 'operator' order by id",
+  );
+  const keys = await createKeyStore(database, settings).readAll();
+  return { applied, clockAhead, contents: { keys, clients, hasAdmin: admins.length > 0 } };
+}
