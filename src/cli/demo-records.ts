@@ -10,11 +10,11 @@ import { identityKey } from '../users/user.js';
  * hides anything real, and what is made for them works only on a server that runs with --demo.
  */
 export function withDemoIfNamed(settings: Settings, input: unknown): Omit<RecordsOptions, 'log'> {
-  const given: { scopes?: string } = Object(input);
+  const given: { scopes?: unknown } = Object(input);
   const isDeclared = settings.resources.some(({ scopes }) => DEMO_SCOPE in scopes);
-  const namesDemoApi = !isDeclared && given.scopes?.split(' ').includes(DEMO_SCOPE);
-  // The demo account gets no key for another API.
-  if (!namesDemoApi && ('scopes' in given || !('user' in given))) return { settings };
+  const namesDemoApi = !isDeclared && typeof given.scopes === 'string' && given.scopes.split(' ').includes(DEMO_SCOPE);
+  // The demo account gets no key for another API, and is otherwise known only to the lists of what it owns.
+  if (!namesDemoApi && !('user' in given && 'limit' in given)) return { settings };
   // Any keyring will do, since the demo's secrets are not used here.
   const demo = createDemo(settings, createKeyring([randomToken()]));
   return {

@@ -22,11 +22,15 @@ export const MANNERS: Partial<Record<OperationName, Manner>> = {
   'clients create': {
     help: { client_id: 'its id. Left out, one is made' },
     adjust: (command) =>
-      command.addOption(
-        new Option('--public', 'it has no secret, as an app in a browser or on a phone')
-          .conflicts('tokenEndpointAuthMethod')
-          .implies({ tokenEndpointAuthMethod: 'none' }),
-      ),
+      command
+        .addOption(
+          new Option('--public', 'it has no secret, as an app in a browser or on a phone').conflicts(
+            'tokenEndpointAuthMethod',
+          ),
+        )
+        .hook('preAction', () => {
+          if (command.opts().public) command.setOptionValue('tokenEndpointAuthMethod', 'none');
+        }),
   },
   'clients revoke-secret': { help: { id: 'the id of the secret, from: grantry clients show' } },
 

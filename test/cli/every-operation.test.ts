@@ -1,0 +1,100 @@
+import { readFileSync } from 'node:fs';
+import { Command } from 'commander';
+import { expect, test } from 'vitest';
+import { addOperationCommands } from '../../src/cli/operation-commands.js';
+import { OPERATIONS } from '../../src/operations/operations.js';
+import { phpHash } from '../api-keys/foreign-keys.js';
+import { ROOT } from '../support/command.js';
+import { CALLBACK, MEMBER, OWNER, SHOP } from '../support/fixtures.js';
+import { serve } from '../support/server.js';
+import { failure, shellFor } from './shell.js';
+
+const NAMES = Object.keys(OPERATIONS).filter((name) => !OPERATIONS[name].file);
+const program = new Command();
+addOperationCommands(program);
+const commandOf = (name) =>
+  name.split(' ').reduce((parent, word) => parent.commands.find((each) => each.name() === word), program);
+
+const server = await serve();
+const { perform, sql } = server;
+const SPARE = { id: 'spare', email: 'spare@example.com', password: 'the spare password' };
+const STOCK = 'https://stock.example';
+const { cli } = shellFor(server, {
+  'keys.json': JSON.stringify([{ user: SPARE.id, identifier: 'Ez2FJvSA', hash: phpHash('a secret') }]),
+});
+
+/** Makes what a command works on, and gives a line that an admin can run. */
+async function lineFor(name) {
+  const [noun] = name.split(' ');
+  const id = name.replace(' ', '-');
+  const makers = {
+    async clients() {
+      await perform('clients create', { client_id: id, redirect_uris: [CALLBACK], disabled: name.endsWith('enable') });
+      return { 'client-id': id, id: (await perform('clients show', { client_id: id })).secrets[0].id };
+    },
+    users: async () => ({ user: (await perform('users create', { username: id })).id }),
+    resources: async () => ({ id: (await perform('resources create', { id: `urn:${id}` })).id }),
+    scopes: async () => ({ resource: STOCK, scope: 'stock:read' }),
+    sessions: async () => ({ id: (await perform('sessions list', {})).items[0].id }),
+    consents: async () => ({ user: SPARE.id, 'client-id': SHOP.client_id }),
+    'api-keys': async () => ({ id: (await perform('api-keys create', { user: SPARE.id })).id, file: 'keys.json' }),
+    keys: async () => ({ kid: (await perform('keys list', {})).items[0].kid }),
+  };
+  const values = name === 'resources create' ? { id: 'urn:new' } : await makers[noun]?.();
+  const flags = {
+    'clients create': ['--redirect-uri', CALLBACK],
+    'clients update': ['--trusted'],
+    'users create': ['--username', 'new'],
+    'users update': ['--name', 'New'],
+    'users set-roles': ['--role', 'editor'],
+    'resources update': ['--name', 'New'],
+    'scopes set': ['--description', 'See the stock'],
+    'api-keys create': ['--user', SPARE.id],
+  };
+  const args = commandOf(name).registeredArguments.map((argument) => values[argument.name()]);
+  return [...name.split(' '), ...args, ...(flags[name] ?? [])];
+}
+
+async function snapshot() {
+  const tables = await sql("select tablename from pg_tables where schemaname = 'grantry' order by 1");
+  const kept = tables.filter(({ tablename }) => !/audit|activity/.test(tablename));
+  return Promise.all(kept.map(({ tablename }) => sql(`select t::text from grantry.${tablename} t order by 1`)));
+}
+
+await perform('users create', SPARE);
+await perform('resources create', { id: STOCK, scopes: { 'stock:read': 'See' } });
+await server.tokens(SHOP, {}, { user: SPARE });
+
+test.each(NAMES)(
+  '%s refuses one who is no admin and changes nothing, and the same line runs for an admin',
+  async (name) => {
+    const [line, input] = [await lineFor(name), 'four quite unrelated words'];
+    const before = await snapshot();
+    expect(await cli([...line, '--as', MEMBER.email], { input })).toEqual(failure(/It takes an admin/));
+    expect(await snapshot()).toEqual(before);
+
+    const allowed = await cli([...line, '--as', OWNER.username], { input });
+    expect(allowed).toMatchObject({ code: 0, stdout: expect.stringMatching(/\w/) });
+    expect(allowed.stdout).not.toMatch(/undefined|\[object/);
+    if (OPERATIONS[name].access === 'read') return;
+    const { items } = await perform('audit list', { search: name });
+    expect(items).toContainEqual(
+      expect.objectContaining({ action: name, outcome: 'done', actor: OWNER.email, via: 'cli' }),
+    );
+  },
+);
+
+test.each(NAMES)('%s explains each argument and flag, takes no secret as one, and is in the manual', (name) => {
+  const { options, registeredArguments } = commandOf(name);
+  const shown = [...options.filter(({ hidden }) => !hidden), ...registeredArguments];
+  expect(shown.filter(({ description }) => !/^\w/.test(description))).toEqual([]);
+  const withValues = [...options.filter(({ required }) => required), ...registeredArguments];
+  expect(withValues.map((each) => each.name()).filter((word) => /(secret|password|token)$/.test(word))).toEqual([]);
+  const [noun, verb] = name.split(' ');
+  expect(readFileSync(`${ROOT}docs/cli.md`, 'utf8')).toMatch(new RegExp(`^\\| \`${noun}\` \\|.*\`${verb}[ \`]`, 'm'));
+});
+
+test('the help names every noun', async () => {
+  const { stdout } = await cli('--help');
+  for (const name of NAMES) expect(stdout).toMatch(new RegExp(`^  ${name.split(' ')[0]} +\\w`, 'm'));
+});
