@@ -85,6 +85,18 @@ export const settingsSchema = z.strictObject({
   // On for `grantry serve`, and off inside an app, unless it is set.
   admin: z.strictObject({ enabled: flag.optional() }).prefault({}),
   audit: z.strictObject({ retention: duration(3600).prefault('90d') }).prefault({}),
+  metrics: z
+    .strictObject({
+      token: z
+        .string()
+        .regex(
+          /^[!-~]{16,}$/,
+          'must be at least 16 ASCII characters without spaces. Make one with: openssl rand -hex 32',
+        )
+        .optional(),
+      public: flag.default(false),
+    })
+    .prefault({}),
   apiKeys: apiKeysSchema.prefault({}),
   throttle: z
     .strictObject({

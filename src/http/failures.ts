@@ -3,15 +3,19 @@ import { Overloaded } from '../crypto/hash-queue.js';
 import { DatabaseUnavailable } from '../db/database.js';
 import { describeError } from '../log/logger.js';
 import { phrase } from './phrase.js';
+import { sendProblem } from './problem.js';
 import { Refusal, toErrorDescription } from './refusal.js';
-import { requestId } from './request-log.js';
+import { loggedPath, requestId } from './request-log.js';
 import type { Web } from './web.js';
 
 /** Programs get RFC 6749's JSON; people get the error page. */
 export type Audience = 'program' | 'person';
 
+/** The admin API's callers get RFC 9457 problems. */
+export type AnyAudience = Audience | 'admin-api';
+
 /** Answers whatever the middleware after it throws. */
-export function answerFailures(web: Web, audience: Audience): Middleware {
+export function answerFailures(web: Web, audience: AnyAudience): Middleware {
   return async (ctx, next) => {
     requestId(ctx);
     try {
@@ -22,13 +26,18 @@ export function answerFailures(web: Web, audience: Audience): Middleware {
   };
 }
 
-export function answerFailure(web: Web, ctx: Context, audience: Audience, error: unknown): void {
+export function answerFailure(web: Web, ctx: Context, audience: AnyAudience, error: unknown): void {
   if (error instanceof Refusal) logRefusal(web, ctx, error.code, error.options.detail ?? error.message, error.options);
-  else web.log.error({ requestId: requestId(ctx), path: ctx.path, ...describeError(error) }, 'request failed');
+  else web.log.error({ requestId: requestId(ctx), path: loggedPath(ctx), ...describeError(error) }, 'request failed');
 
-  const { status, code, message, description, options } = toRefusal(error);
+  const refusal = toRefusal(error);
+  const { status, code, message, description, options } = refusal;
   ctx.remove('Location');
   ctx.set({ 'Cache-Control': 'no-store', ...options.headers });
+  if (audience === 'admin-api') {
+    sendProblem(ctx, refusal);
+    return;
+  }
   if (audience === 'program') {
     ctx.status = status;
     ctx.body = { error: code, error_description: toErrorDescription(message) };
@@ -47,7 +56,7 @@ export function logRefusal(
   cause: string,
   { clientId, fix }: Refusal['options'] = {},
 ): void {
-  const request = { requestId: requestId(ctx), path: ctx.path.slice(0, 200), clientId };
+  const request = { requestId: requestId(ctx), path: loggedPath(ctx), clientId };
   const refusal = { ...request, error, cause: cause.slice(0, 600), fix: fix?.slice(0, 600) };
   log.info(refusal, 'request refused');
   events.emit('request.refused', refusal);

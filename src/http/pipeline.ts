@@ -2,7 +2,7 @@
 // path that readers could disagree on is below all of them.
 import type { Context, Middleware, Next } from 'koa';
 import { guardedPaths, rawPathOf } from '../guard/paths.js';
-import { type Audience, answerFailure } from './failures.js';
+import { type AnyAudience, answerFailure } from './failures.js';
 import { PATHS } from './site.js';
 import type { Web } from './web.js';
 
@@ -19,7 +19,7 @@ export interface Pipeline {
   /** The names of those that run for a path, in order. */
   namesAt(path: string): string[];
   /** Runs each at most once for a request. `path` stands in for the request's, where an app chose the address. */
-  run(ctx: Context, next: Next, target: { audience(): Audience; path?: string }): Promise<void>;
+  run(ctx: Context, next: Next, target: { audience(): AnyAudience; path?: string }): Promise<void>;
 }
 
 export function createPipeline(web: Web, mountPath: string, middleware: PipelineMiddleware[]): Pipeline {

@@ -17,11 +17,16 @@ export function requestId(ctx: Context): string {
   return id;
 }
 
+/** An API key can be revoked by the whole of it. No key is as short as what is kept, even a mistyped one. */
+export function loggedPath(ctx: Context): string {
+  return ctx.path.replace(/(?<=\/api-keys\/).{25,}/i, '***').slice(0, 200);
+}
+
 /** One line per request. Never the query, a header or the body: they carry codes, tokens and passwords. */
 export function logRequests(log: Logger): Middleware {
   return async (ctx, next) => {
     const started = performance.now();
-    const fields = { requestId: requestId(ctx), method: ctx.method, path: ctx.path.slice(0, 200) };
+    const fields = { requestId: requestId(ctx), method: ctx.method, path: loggedPath(ctx) };
     await next();
     const isRoutine = ctx.status < 400 && /\/(healthz|readyz|revocations|oauth2\/assets\/.+)$/.test(fields.path);
     const ms = Math.round(performance.now() - started);

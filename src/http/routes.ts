@@ -1,6 +1,6 @@
 import Router from '@koa/router';
 import type { Middleware } from 'koa';
-import { type Audience, answerFailure, answerFailures } from './failures.js';
+import { type AnyAudience, type Audience, answerFailure, answerFailures } from './failures.js';
 import { wrongMethod } from './refusal.js';
 import type { Web } from './web.js';
 
@@ -18,7 +18,10 @@ export interface ModuleRoute {
   chain: Middleware[];
 }
 
-export interface Route extends ModuleRoute {
+export interface Route extends Omit<ModuleRoute, 'audience'> {
+  audience: AnyAudience;
+  /** Gets only the paths that no other route has, and those by any method. */
+  isFallback?: boolean;
   /** The path is relative to the origin. */
   atRoot?: boolean;
   /** Asked at the first request, when an embedding app has taken over all that it will. */
@@ -28,8 +31,8 @@ export interface Route extends ModuleRoute {
 export interface RouteTable {
   /** Serves the routes in any letter case and with or without a trailing slash. Passes the rest on. */
   serve: Middleware;
-  /** The first route at a request's path, whatever its methods. */
-  find(path: string): Route | undefined;
+  /** The route that takes a request, or else the first at its path. */
+  find(path: string, method?: string): Route | undefined;
 }
 
 export const mountedPath = (mountPath: string, route: Route): string =>
@@ -43,18 +46,25 @@ export function named(name: string, middleware: Middleware): Middleware {
 export function createRouteTable(web: Web, mountPath: string, routes: Route[]): RouteTable {
   const router = new Router();
   const pathOf = (route: Route): string => mountedPath(mountPath, route);
-  for (const route of routes) {
-    const chain = [answerFailures(web, route.audience), ...route.chain];
-    router.register(pathOf(route), route.methods, chain, { name: route.name });
-  }
+  const chainOf = (route: Route): Middleware[] => [answerFailures(web, route.audience), ...route.chain];
+  const ordinary = routes.filter(({ isFallback }) => !isFallback);
+  for (const route of ordinary) router.register(pathOf(route), route.methods, chainOf(route), { name: route.name });
   const routesAt = (path: string): Route[] =>
     router.match(path, 'GET').path.flatMap((layer) => routes.find(({ name }) => name === layer.name) ?? []);
-  for (const route of new Map(routes.map((each) => [pathOf(each), each])).values()) {
+  for (const route of new Map(ordinary.map((each) => [pathOf(each), each])).values()) {
     router.all(pathOf(route), (ctx, next) => {
-      const allowed = new Set<string>(routesAt(ctx.path).flatMap(({ methods }) => methods));
+      const allowed = new Set<string>(
+        routesAt(ctx.path).flatMap(({ methods, isFallback }) => (isFallback ? [] : methods)),
+      );
       return allowed.has(ctx.method) ? next() : answerFailure(web, ctx, route.audience, wrongMethod([...allowed]));
     });
   }
+  for (const route of routes) if (route.isFallback) router.all(route.name, pathOf(route), ...chainOf(route));
+
+  function find(path: string, method?: string): Route | undefined {
+    const found = routesAt(path);
+    return found.find(({ methods, isFallback }) => !isFallback && methods.some((each) => each === method)) ?? found[0];
+  }
   // The router's type asks for the fields that it adds to the context itself.
-  return { serve: router.routes() as Middleware, find: (path) => routesAt(path)[0] };
+  return { serve: router.routes() as Middleware, find };
 }

@@ -1,4 +1,5 @@
 import type { Context, Middleware } from 'koa';
+import type { Metrics } from '../audit/metrics.js';
 import { hasAuthorizationRequest } from '../authorize/order.js';
 import type { AuthorizationRequest } from '../authorize/request.js';
 import { resumeIdOf } from '../authorize/resume.js';
@@ -33,6 +34,7 @@ export interface Services extends ModuleContext<Settings> {
   accessTokens: AccessTokens;
   /** The only way for a page or the admin API to manage anything. */
   perform: Perform;
+  metrics?: Metrics;
   signIn: SignIn;
   signIns: SignIns;
   devices: {

@@ -36,7 +36,8 @@ export function assemble(core: Core): { oauth: AuthorizationServer; routing: Rou
     hasConsentPage: () => !taken.has('chain') || taken.has('consent'),
   });
   const mountPath = settings.mountPath?.replace(/\/$/, '') ?? web.site.path;
-  const routing = createRouting(web, mountPath, startModules(core, services, protocolRoutes(core, services, taken)));
+  const started = startModules(core, services, protocolRoutes(core, services, taken));
+  const routing = createRouting(web, mountPath, started, core.metrics);
   const answerAsJson = answerFailures(web, 'program');
   const token: Middleware = (ctx, next) => answerAsJson(ctx, () => endpoints.token(ctx, next));
 

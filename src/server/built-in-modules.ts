@@ -1,8 +1,10 @@
 import { accountModule } from '../modules/account/connected-apps.js';
+import { adminApiModule } from '../modules/admin-api/module.js';
 import type { BuiltInModule } from '../modules/built-in.js';
 import { consentModule } from '../modules/consent/consent.js';
 import { coreModule } from '../modules/core.js';
 import { deviceModule } from '../modules/device/device.js';
+import { metricsModule } from '../modules/metrics.js';
 import { probesModule } from '../modules/probes.js';
 import { signInModule } from '../modules/sign-in/module.js';
 
@@ -13,5 +15,7 @@ export const BUILT_IN_MODULES: readonly BuiltInModule[] = [
   consentModule,
   deviceModule,
   accountModule,
+  adminApiModule,
   probesModule,
+  metricsModule,
 ];

@@ -1,5 +1,6 @@
 // Builds each part of a server on those before it.
 import { apiKeyIntrospector } from '../api-keys/introspection.js';
+import { type Metrics, openMetrics } from '../audit/metrics.js';
 import type { ChainNeeds } from '../authorize/needs.js';
 import { createPendingAuthorizations } from '../authorize/pending.js';
 import { issuerOf } from '../config/schema.js';
@@ -24,6 +25,8 @@ export interface Core extends Records, ChainNeeds, Protocol {
   perform: Perform;
   signIn: SignIn;
   modules: Modules;
+  /** Unless they are off. */
+  metrics?: Metrics;
 }
 
 export interface CoreOptions extends Omit<RecordsOptions, 'onCall'> {
@@ -52,6 +55,7 @@ export async function openCore({ extensions = {}, moreModules, ...options }: Cor
     const { pendingAuthorizations, registrations, window } = settings.throttle;
     const parts = {
       ...{ ...records, web, hooks, ownGrants: grants, tokens },
+      metrics: await openMetrics(settings, events, Object.keys(grants)),
       signIn: createSignIn({ ...records, keyring, log, hooks }),
       limitAnonymousWrites: limitByAddress(pendingAuthorizations, window, phrase('core.tooMany.signIns')),
       limitRegistrations: limitByAddress(registrations, window, 'Too many apps were registered from this address.'),

@@ -22,7 +22,7 @@ export interface Modules {
   builtIn: BuiltInModule[];
   own: LoadedModule[];
   /** Both kinds, for their names and folders. */
-  all: ModuleParts<never>[];
+  all: ModuleParts<never, Route>[];
 }
 
 interface Made {

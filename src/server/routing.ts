@@ -1,5 +1,6 @@
 // The way of a request through the server: the pipeline, then a route.
 import type { Middleware } from 'koa';
+import type { Metrics } from '../audit/metrics.js';
 import type { Audience } from '../http/failures.js';
 import { createPipeline, type PipelineMiddleware } from '../http/pipeline.js';
 import { createRouteTable, mountedPath, named, type Route, type RouteTable } from '../http/routes.js';
@@ -26,6 +27,7 @@ export function createRouting(
   web: Web,
   mountPath: string,
   { routes, middleware }: { routes: Route[]; middleware: PipelineMiddleware[] },
+  metrics?: Metrics,
 ): Routing {
   const pipeline = createPipeline(web, mountPath, middleware);
   const served = (): Route[] => routes.filter(({ onlyIf }) => onlyIf?.() ?? true);
@@ -37,14 +39,22 @@ export function createRouting(
   }
 
   return {
-    serve: (ctx, next) =>
-      pipeline.run(ctx, async () => table().serve(ctx, next), {
+    serve(ctx, next): Promise<void> {
+      // What no route takes may be an embedding app's.
+      const route = metrics && table().find(ctx.path, ctx.method);
+      if (route) metrics?.measure(ctx, route.name);
+      return pipeline.run(ctx, async () => table().serve(ctx, next), {
         audience: () => table().find(ctx.path)?.audience ?? 'person',
-      }),
+      });
+    },
     behindPipeline: (path, audience, handler) =>
-      named(handler.name, (ctx, next) =>
-        pipeline.run(ctx, async () => handler(ctx, next), { audience: () => audience, path: `${mountPath}${path}` }),
-      ),
+      named(handler.name, (ctx, next) => {
+        metrics?.measure(ctx, routes.find((route) => route.path === path)?.name);
+        return pipeline.run(ctx, async () => handler(ctx, next), {
+          audience: () => audience,
+          path: `${mountPath}${path}`,
+        });
+      }),
     hasRoute: (path) => table().find(path) !== undefined,
     listRoutes: () =>
       served().map((route) => {

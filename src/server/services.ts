@@ -25,6 +25,7 @@ export function createServices(core: Core, served: Pick<Services, 'hasLoginPage'
     consents: tokens.consents,
     accessTokens: tokens.accessTokens,
     perform: core.perform,
+    metrics: core.metrics,
     session: sessionMiddleware(core),
     validateAuthorization: validateAuthorization(core),
     devices: {

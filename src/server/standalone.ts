@@ -67,6 +67,7 @@ function createApp(core: Core, routes: Middleware, routing: Routing, demo: Demo 
   if (web.site.path) app.use(restoreStrippedPath(web.site, routing));
   app.use(routes);
   app.use((ctx) => {
+    core.metrics?.measure(ctx);
     if (homePaths.includes(ctx.path)) return seeOther(ctx, home);
     const wayBack = { href: home, label: phrase('core.notFound.home') };
     throw new Refusal(404, 'not_found', phrase('core.notFound.text'), {
