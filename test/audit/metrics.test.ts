@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { loadSettings } from '../../src/config/load.js';
 import { createAgent } from '../support/agent.js';
-import { OWNER, SETTINGS, SHOP, WORKER } from '../support/fixtures.js';
+import { OWNER, SETTINGS, SHOP, TV, WORKER } from '../support/fixtures.js';
 import { scratchFolder } from '../support/lifetime.js';
 import { embed, serve } from '../support/server.js';
 
@@ -62,6 +62,12 @@ test('a server counts what happens at it, and nothing of another', async () => {
     'token_reuses_total{kind="code"}': 1,
   });
   expect(Object.values(await samplesOf(other)).filter(Boolean)).toEqual([]);
+});
+
+test('a device that waits can be told from a client that fails', async () => {
+  const server = await serve({ metrics: { token }, clients: [...SETTINGS.clients, TV] });
+  await server.poll(TV, await server.startDevice(TV));
+  expect(await samplesOf(server)).toMatchObject({ 'refusals_total{error="authorization_pending"}': 1 });
 });
 
 test('no path, method, grant type or client adds a series', async () => {
