@@ -6,6 +6,7 @@ import { DatabaseUnavailable } from '../db/database.js';
 import { Refusal } from '../http/refusal.js';
 import { addNouns } from './commands.js';
 import { addInstallationCommands } from './installation-commands.js';
+import { addModuleCommands } from './modules.js';
 import { remark } from './output.js';
 
 const { version, description } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8'));
@@ -30,6 +31,7 @@ addNouns(program);
 if (process.argv.slice(2).some((word) => !word.startsWith('-'))) {
   (await import('./operation-commands.js')).addOperationCommands(program);
 }
+addModuleCommands(program);
 
 try {
   await program.parseAsync();

@@ -36,6 +36,7 @@ describe('config show', () => {
     const long = 'HIDDEN'.padEnd(43, 'x');
     const settings = {
       branding: { name: `Shop \${ODD}` },
+      metrics: { token: long },
       registration: { initialAccessTokens: [long] },
       resources: [{ id: 'urn:a', encryptionKey: long }],
       clients: [
