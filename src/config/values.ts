@@ -22,7 +22,7 @@ export function duration(least = 1, most = TEN_YEARS): z.ZodType<number, string 
     );
 }
 
-function spell(seconds: number): string {
+export function spell(seconds: number): string {
   const [unit, size] = Object.entries(UNITS).findLast(([, size]) => seconds % size === 0) ?? ['s', 1];
   return `${seconds / size}${unit}`;
 }

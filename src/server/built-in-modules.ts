@@ -1,6 +1,7 @@
 import { accountModule } from '../modules/account/connected-apps.js';
 import type { BuiltInModule } from '../modules/built-in.js';
 import { consentModule } from '../modules/consent/consent.js';
+import { consoleModule } from '../modules/console/module.js';
 import { coreModule } from '../modules/core.js';
 import { deviceModule } from '../modules/device/device.js';
 import { probesModule } from '../modules/probes.js';
@@ -13,5 +14,6 @@ export const BUILT_IN_MODULES: readonly BuiltInModule[] = [
   consentModule,
   deviceModule,
   accountModule,
+  consoleModule,
   probesModule,
 ];

@@ -7,6 +7,7 @@ import { phrase } from '../../http/phrase.js';
 import { seeOther } from '../../http/redirect.js';
 import type { Route } from '../../http/routes.js';
 import { PATHS } from '../../http/site.js';
+import { userActor } from '../../operations/actor.js';
 import { identityOf } from '../../users/user.js';
 import { builtInModule } from '../built-in.js';
 import type { Services } from '../services.js';
@@ -36,6 +37,7 @@ function accountRoutes(services: Services): Route[] {
       title: phrase('account.apps.title'),
       identity: identityOf(user),
       apps: await connectedApps(services, ctx, user.id),
+      hasConsole: services.settings.admin.enabled && userActor('console', user).may.length > 0,
       csrf: csrfToken(web, ctx),
       error: form && STALE_FORM,
     };

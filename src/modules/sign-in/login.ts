@@ -13,6 +13,7 @@ import type { Web } from '../../http/web.js';
 import type { FailedSignIn } from '../../users/sign-in.js';
 import { authorizationRequestOf, pageUrl, resumeIfNamed, type Services } from '../services.js';
 import { signInWithPassword } from './password.js';
+import { wayBackOf } from './require-sign-in.js';
 import { recordSignIn, signedInUser } from './signed-in.js';
 
 /** The chain's step: sets the user, or sends the browser to the login page. */
@@ -66,7 +67,8 @@ function showForm(
   { status, errors }: Complaint = { status: 200, errors: {} },
 ): void {
   const request = authorizationRequestOf(ctx);
-  const form = { action: pageUrl(web, PATHS.login, request), csrf: csrfToken(web, ctx), username, errors };
+  const action = (!request && wayBackOf(web, ctx)?.loginUrl) || pageUrl(web, PATHS.login, request);
+  const form = { action, csrf: csrfToken(web, ctx), username, errors };
   web.pages.render(
     ctx,
     'sign-in/login',
@@ -91,7 +93,7 @@ async function submit(services: Services, ctx: Context): Promise<void> {
   await recordSignIn(services, ctx, result.user);
   const request = authorizationRequestOf(ctx);
   if (request && (request.subjectHint || request.prompt.includes('select_account'))) request.stash.accountChosen = true;
-  seeOther(ctx, request?.resumeUrl ?? web.site.url(PATHS.account));
+  seeOther(ctx, request?.resumeUrl ?? wayBackOf(web, ctx)?.target ?? web.site.url(PATHS.account));
 }
 
 /** A hook's reason is in the app's own words. */

@@ -1,0 +1,93 @@
+// Every change is a form on a page of its own. One without fields is a confirmation.
+import { isDeepStrictEqual } from 'node:util';
+import { Refusal } from '../../http/refusal.js';
+import type { OperationName, ResultOf } from '../../operations/operations.js';
+import { besideField, type Field, fromText, optionKey, readFields, toText, type Values } from './fields.js';
+import type { Onward, Screen } from './screen.js';
+import type { Block, Link, Maybe, Sheet } from './sheet.js';
+import { asRefusal, type Visit } from './visit.js';
+
+export interface Form<Result> {
+  title: string;
+  lead: string;
+  /** Where Cancel leads, and by default the form itself. */
+  parent: Link;
+  above?: Maybe<Block>[];
+  /** The part of the input that says what is acted on. */
+  target?: Values;
+  fields?: Field[];
+  values?: Values;
+  /** Sends only what differs from `values`, and null for what was emptied. */
+  isEdit?: boolean;
+  button: string;
+  danger?: boolean;
+  /** A notice for the parent page, another page to go to, or a sheet with what cannot be shown a second time. */
+  done(result: Result): string | Onward | Sheet;
+}
+
+type Texts = Record<string, string>;
+
+export function formScreen<Name extends OperationName>(
+  operation: Name,
+  describe: (visit: Visit) => Form<ResultOf<Name>> | Promise<Form<ResultOf<Name>>>,
+): Screen {
+  return {
+    operation,
+    async show(visit): Promise<Sheet> {
+      const form = await describe(visit);
+      const texts = textsOf(form, (field) => toText(field, form.values?.[field.name]));
+      return toSheet(form, visit.url(operation, visit.query), texts);
+    },
+
+    async submit(visit, posted): Promise<Sheet | Onward> {
+      const form = await describe(visit);
+      const texts = textsOf(form, ({ name }) => posted.getAll(name).join(' '));
+      const [values, problems] = readFields(form.fields ?? [], texts);
+      const input = { ...(form.isEdit ? changesOf(form, values) : values), ...form.target };
+      const result =
+        problems.length > 0
+          ? new Refusal(400, 'invalid_request', 'A field cannot be read.', { problems })
+          : await visit.perform(operation, input).catch(asRefusal);
+      if (result instanceof Refusal) return toSheet(form, visit.url(operation, visit.query), texts, result);
+      const next = form.done(result);
+      return typeof next === 'string' ? { to: form.parent.href, notice: next } : next;
+    },
+  };
+}
+
+function textsOf({ fields = [] }: Form<never>, textOf: (field: Field) => string): Texts {
+  return Object.fromEntries(fields.map((field) => [field.name, textOf(field)]));
+}
+
+function changesOf({ fields = [], values: old = {} }: Form<never>, values: Values): Values {
+  const changed = fields.filter(
+    (field) => !isDeepStrictEqual(values[field.name], fromText(field, toText(field, old[field.name]))),
+  );
+  return Object.fromEntries(changed.map(({ name }) => [name, values[name] ?? null]));
+}
+
+function toSheet(form: Form<never>, action: string, texts: Texts, refusal?: Refusal): Sheet {
+  const { title, lead, parent, above = [], button, danger } = form;
+  const problems = refusal?.options.problems ?? [];
+  const about = (name: string): typeof problems => problems.filter(({ field }) => field.split(/[.[]/)[0] === name);
+  const fields = (form.fields ?? []).map((field) => ({
+    ...field,
+    text: field.type === 'password' ? '' : texts[field.name],
+    options: field.options?.map(([label, value]) => ({ label, key: optionKey(value) })),
+    error: about(field.name).map(besideField).join(' '),
+  }));
+  const placed = fields.flatMap(({ name }) => about(name));
+  const rest = problems.filter((problem) => !placed.includes(problem)).map(({ message }) => message);
+  const error = placed.length > 0 ? ['Nothing was changed. See the marked fields.', ...rest] : rest;
+  return {
+    title,
+    lead,
+    parent,
+    status: refusal?.status,
+    blocks: [
+      refusal && { view: 'note', tone: 'alert', text: error.join(' ') || refusal.message },
+      ...above,
+      { view: 'form', action, fields, button, danger, cancel: parent.href },
+    ],
+  };
+}

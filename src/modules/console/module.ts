@@ -1,0 +1,79 @@
+// The admin console. Each screen reads and changes things through `perform` alone, as the signed-in user. This file
+// is the gate in front of all of them, and the only one that touches the request.
+import type { Context } from 'koa';
+import { addressOf } from '../../caller/address.js';
+import { logRefusal } from '../../http/failures.js';
+import { seeOther } from '../../http/redirect.js';
+import { Refusal } from '../../http/refusal.js';
+import { named, type Route } from '../../http/routes.js';
+import { sessionOf } from '../../http/session.js';
+import { userActor } from '../../operations/actor.js';
+import { OPERATIONS } from '../../operations/operations.js';
+import { builtInModule } from '../built-in.js';
+import type { Services } from '../services.js';
+import { signInStep, userOf } from '../sign-in/require-sign-in.js';
+import { menuOf, sectionOf } from './navigation.js';
+import type { Onward, Screen } from './screen.js';
+import { SCREENS } from './screens.js';
+import type { Sheet } from './sheet.js';
+import { asRefusal, createVisit, placeOf, type Visit } from './visit.js';
+
+const NOTICE = 'grantry console notice';
+
+export const consoleModule = builtInModule({
+  name: 'console',
+  routes: (services) => (services.settings.admin.enabled ? SCREENS.map((screen) => routeOf(services, screen)) : []),
+});
+
+function routeOf(services: Services, screen: Screen): Route {
+  const place = placeOf(screen.operation);
+  const answer = named('consoleScreen', (ctx) => serve(services, ctx, screen));
+  return {
+    ...place,
+    methods: screen.submit ? ['GET', 'POST'] : ['GET'],
+    audience: 'person',
+    chain: [services.session, signInStep(services, place.name), answer],
+    onlyIf: services.hasLoginPage,
+  };
+}
+
+async function serve(services: Services, ctx: Context, screen: Screen): Promise<void> {
+  const { operation, submit } = screen;
+  const actor = userActor('console', userOf(ctx), addressOf(ctx));
+  const visit = createVisit(services, actor, ctx.querystring);
+  const shared = { identity: actor.name, csrf: services.csrfToken(ctx) };
+  const form = ctx.method === 'POST' ? await services.readForm(ctx).catch(asRefusal) : undefined;
+
+  if (!actor.may.includes(OPERATIONS[operation].access)) {
+    // It will be refused there too, which puts the attempt into the audit log.
+    if (form instanceof URLSearchParams) await visit.perform(operation).catch(asRefusal);
+    logRefusal(services.web, ctx, 'forbidden', 'the user is no admin');
+    return services.render(ctx, 'console/forbidden', { title: 'The console is for admins', ...shared }, 403);
+  }
+
+  const outcome: Sheet | Onward | Refusal =
+    form instanceof Refusal ? form : await (form && submit ? submit(visit, form) : screen.show(visit)).catch(asRefusal);
+  const session = sessionOf(ctx);
+  if ('to' in outcome) {
+    session[NOTICE] = outcome.notice;
+    return seeOther(ctx, outcome.to);
+  }
+  if (outcome instanceof Refusal) logRefusal(services.web, ctx, outcome.code, outcome.options.detail ?? outcome.code);
+  const sheet = outcome instanceof Refusal ? refused(visit, screen, outcome, outcome === form) : outcome;
+  const notice = session[NOTICE];
+  delete session[NOTICE];
+  services.render(ctx, 'console/sheet', { ...sheet, ...shared, notice, menu: menuOf(visit, operation) }, sheet.status);
+}
+
+function refused(visit: Visit, { operation }: Screen, { status, message, options }: Refusal, isForm: boolean): Sheet {
+  const section = sectionOf(visit, operation);
+  const wayOn = isForm
+    ? visit.link('Open the form again', operation, visit.query)
+    : { ...section, text: `Back to ${section.text}` };
+  return {
+    title: status === 404 ? 'Not found' : 'That did not work',
+    status,
+    links: [{ ...wayOn, look: 'primary' }],
+    blocks: [{ view: 'note', tone: 'alert', text: options.problems?.map((each) => each.message).join(' ') || message }],
+  };
+}

@@ -1,0 +1,105 @@
+import type { OperationName, ResultOf } from '../../operations/operations.js';
+import type { Field } from './fields.js';
+import { type Form, formScreen } from './form.js';
+import { sectionOf } from './navigation.js';
+import type { Screen } from './screen.js';
+import { nameOf, type Visit } from './visit.js';
+
+const PROFILE: Field[] = [
+  { name: 'email', label: 'Email', hint: 'They sign in with the email or the username, so give at least one.' },
+  { name: 'emailVerified', label: 'The email is verified', type: 'checkbox' },
+  { name: 'username', label: 'Username' },
+  { name: 'name', label: 'Full name' },
+  { name: 'details', label: 'Details', type: 'json', hint: 'JSON, such as {"locale": "en"}.', advanced: true },
+];
+const ROLES: Field = {
+  name: 'roles',
+  label: 'Roles',
+  type: 'lines',
+  hint: 'One on each line. admin opens this console.',
+};
+const PASSWORD: Field = { name: 'password', label: 'Password', type: 'password' };
+
+function userForm(
+  operation: Extract<OperationName, `users ${string}`>,
+  describe: (name: string, user: ResultOf<'users show'>, visit: Visit) => Omit<Form<unknown>, 'parent'>,
+): Screen {
+  return formScreen(operation, async (visit) => {
+    const user = await visit.perform('users show', { user: visit.query.user });
+    const target = { user: user.id };
+    return { target, parent: visit.link(nameOf(user), 'users show', target), ...describe(nameOf(user), user, visit) };
+  });
+}
+
+export const USER_FORMS: Screen[] = [
+  formScreen('users create', (visit) => ({
+    title: 'Create a user',
+    lead: 'With a password, they can sign in at once.',
+    parent: sectionOf(visit, 'users list'),
+    fields: [
+      ...PROFILE,
+      PASSWORD,
+      ROLES,
+      { name: 'id', label: 'ID', hint: 'Leave it empty, and one is made.', advanced: true },
+    ],
+    button: 'Create user',
+    done: ({ id }) => ({ to: visit.url('users show', { user: id }), notice: 'The user is created.' }),
+  })),
+  userForm('users update', (_name, user) => ({
+    title: 'Edit the user',
+    lead: 'If you change a verified email, the new one counts as not verified.',
+    fields: PROFILE,
+    values: user,
+    isEdit: true,
+    button: 'Save',
+    done: () => 'The user is saved.',
+  })),
+  userForm('users set-password', () => ({
+    title: 'Set a password',
+    lead: 'This also signs the user out everywhere.',
+    fields: [{ ...PASSWORD, label: 'New password', required: true }],
+    button: 'Set password',
+    done: () => 'The password is set.',
+  })),
+  userForm('users set-roles', (_name, user) => ({
+    title: 'Set the roles',
+    lead: 'Access tokens that are out keep the old roles until they expire.',
+    fields: [ROLES],
+    values: user,
+    button: 'Save roles',
+    done: () => 'The roles are saved.',
+  })),
+  userForm('users disable', (name) => ({
+    title: `Disable ${name}?`,
+    lead: 'Their sessions and tokens end for good. Their API keys rest until you enable them again.',
+    button: 'Disable user',
+    danger: true,
+    done: () => 'The user is disabled.',
+  })),
+  userForm('users enable', (name) => ({
+    title: `Enable ${name}?`,
+    lead: 'They can sign in again, and their API keys work again.',
+    button: 'Enable user',
+    done: () => 'The user is enabled.',
+  })),
+  userForm('users unlock', (name) => ({
+    title: `Unlock ${name}?`,
+    lead: 'Their failed sign-ins are forgotten, so they can try again at once.',
+    button: 'Unlock user',
+    done: () => 'The user is unlocked.',
+  })),
+  userForm('users sign-out', (name) => ({
+    title: `Sign ${name} out everywhere?`,
+    lead: 'All of their sessions and tokens end. Consents and API keys stay.',
+    button: 'Sign out everywhere',
+    danger: true,
+    done: () => 'The user is signed out everywhere.',
+  })),
+  userForm('users delete', (name, _user, visit) => ({
+    title: `Delete ${name}?`,
+    lead: 'Their sessions, consents, tokens and API keys go with them. This cannot be undone.',
+    button: 'Delete user',
+    danger: true,
+    done: () => ({ to: visit.url('users list'), notice: 'The user is deleted.' }),
+  })),
+];

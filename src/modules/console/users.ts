@@ -1,0 +1,105 @@
+import { Refusal } from '../../http/refusal.js';
+import type { ResultOf } from '../../operations/operations.js';
+import { apiKeyList } from './api-keys.js';
+import { auditList } from './audit.js';
+import { listScreen } from './list.js';
+import { sectionOf } from './navigation.js';
+import type { Screen } from './screen.js';
+import { consentList, sessionList } from './sessions.js';
+import { type Block, badge, type Cell, code, type Sheet, time } from './sheet.js';
+import { asRefusal, nameOf, type Visit } from './visit.js';
+
+const statusOf = ({ active }: { active: boolean }): Cell =>
+  active ? badge('Active', 'good') : badge('Disabled', 'bad');
+
+const list = listScreen('users list', {
+  title: 'Users',
+  lead: 'The people who can sign in.',
+  empty: 'There is no user in the database yet. Create one.',
+  filters: { role: 'Role' },
+  links: ({ link }) => [link('Create a user', 'users create', {}, { look: 'primary' })],
+  row: (user, { link }) => ({
+    User: { ...link(nameOf(user), 'users show', { user: user.id }), below: user.name },
+    Roles: user.roles.map((role) => badge(role)),
+    Status: statusOf(user),
+    Created: time(user.createdAt),
+  }),
+});
+
+/** Another source cannot be listed, but it can be asked for one user. */
+async function listOrLookUp(visit: Visit): Promise<Sheet> {
+  const sheet = await list.show(visit).catch(asRefusal);
+  if (!(sheet instanceof Refusal)) return sheet;
+  if (sheet.status !== 409) throw sheet;
+  const inputs = [{ name: 'user', label: 'ID, email or username' }];
+  return {
+    title: 'Users',
+    blocks: [
+      { view: 'note', text: `${sheet.message} Here you can look one up, unlock them and sign them out.` },
+      { view: 'search', action: visit.url('users show'), inputs },
+    ],
+  };
+}
+
+async function show(visit: Visit): Promise<Sheet> {
+  const user = await visit.perform('users show', { user: visit.query.user?.trim() });
+  const which = { user: user.id };
+  const isStored = Boolean(user.createdAt);
+  const keys = await apiKeyList.excerpt(visit, which, { without: 'Owner', empty: 'No API keys.' });
+  return {
+    title: nameOf(user),
+    lead: user.name,
+    badges: [statusOf(user), user.locked && badge('Locked', 'caution')],
+    parent: sectionOf(visit, 'users list'),
+    links: isStored
+      ? [visit.link('Set roles', 'users set-roles', which), visit.link('Edit', 'users update', which)]
+      : [],
+    blocks: [
+      !isStored && { view: 'note', text: 'This user is not in the built-in store, so the profile is read-only here.' },
+      {
+        view: 'facts',
+        facts: {
+          ID: code(user.id),
+          Email: user.email && [user.email, user.emailVerified ? badge('Verified', 'good') : badge('Not verified')],
+          Username: user.username,
+          Roles: user.roles.length > 0 ? user.roles.map((role) => badge(role)) : 'None',
+          Password: isStored && (user.hasPassword ? 'Set' : 'Not set'),
+          Details: Object.keys(user.details).length > 0 && code(JSON.stringify(user.details)),
+          Created: time(user.createdAt),
+        },
+      },
+      await sessionList.excerpt(visit, which, { without: 'User', empty: 'Not signed in anywhere.' }),
+      await consentList.excerpt(visit, which, { without: 'User', empty: 'No app has been allowed anything.' }),
+      { ...keys, links: [...(keys.links ?? []), visit.link('Create an API key', 'api-keys create', which)] },
+      await auditList.excerpt(visit, which, { without: 'User', empty: 'Nothing is logged about this user.' }),
+      tasksOf(visit, user, isStored),
+    ],
+  };
+}
+
+function tasksOf({ link }: Visit, { id, active, locked }: ResultOf<'users show'>, isStored: boolean): Block {
+  const which = { user: id };
+  const switching = active
+    ? { ...link('Disable', 'users disable', which), about: 'Keep them out until you enable them again.' }
+    : { ...link('Enable', 'users enable', which), about: 'Let them sign in again.' };
+  const lock = locked ? 'Failed attempts are holding their sign-ins back.' : 'Forget their failed sign-ins.';
+  return {
+    view: 'tasks',
+    heading: 'Manage',
+    tasks: [
+      isStored && { ...link('Set password', 'users set-password', which), about: 'Give them a new password.' },
+      { ...link('Unlock', 'users unlock', which), about: lock },
+      { ...link('Sign out everywhere', 'users sign-out', which), about: 'End all of their sessions and tokens.' },
+      isStored && switching,
+      isStored && {
+        ...link('Delete', 'users delete', which, { look: 'danger' }),
+        about: 'Remove them and all that they own.',
+      },
+    ],
+  };
+}
+
+export const USER_PAGES: Screen[] = [
+  { operation: 'users list', show: listOrLookUp },
+  { operation: 'users show', show },
+];
