@@ -24,8 +24,10 @@ export const auditList = listScreen('audit list', {
   filters: { user: 'User', client_id: 'Client ID' },
   row: async (entry, { link, person }) => ({
     Event: [entry.action, OUTCOMES[entry.outcome], Object.keys(entry.details).length > 0 && detailsOf(entry)],
-    User: await person(entry.userId),
-    Client: entry.clientId && link(entry.clientId, 'clients show', { client_id: entry.clientId }),
+    About: [
+      await person(entry.userId),
+      entry.clientId && link(entry.clientId, 'clients show', { client_id: entry.clientId }),
+    ],
     By:
       entry.actor || entry.via
         ? {

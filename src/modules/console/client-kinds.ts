@@ -59,3 +59,5 @@ export function kindOf({ grant_types: types, token_endpoint_auth_method: method 
 }
 
 export const titleOf = (client: Client): string => client.client_name ?? client.client_id;
+
+export const usesSecret = (client: Client): boolean => client.token_endpoint_auth_method.startsWith('client_secret');

@@ -3,7 +3,7 @@ import { auditList } from './audit.js';
 import { failuresOf } from './client-failures.js';
 import { CLIENT_FIELDS } from './client-fields.js';
 import { aboutClient } from './client-forms.js';
-import { type Client, kindOf, titleOf } from './client-kinds.js';
+import { type Client, kindOf, titleOf, usesSecret } from './client-kinds.js';
 import { optionKey, type Values } from './fields.js';
 import { listScreen } from './list.js';
 import { sectionOf } from './navigation.js';
@@ -53,10 +53,10 @@ async function show(visit: Visit): Promise<Sheet> {
     blocks: [
       reason && { view: 'note', text: reason },
       { view: 'facts', facts: { 'Client ID': code(client.client_id), ...factsOf(client) } },
-      !reason && client.token_endpoint_auth_method.startsWith('client_secret') && secretsOf(visit, client),
+      !reason && usesSecret(client) && secretsOf(visit, client),
       await failuresOf(visit, which, 3),
       setupOf(visit.issuer, client, { folded: true }),
-      await auditList.excerpt(visit, which, { without: 'Client', empty: 'Nothing is logged about this client.' }),
+      await auditList.excerpt(visit, which, { empty: 'Nothing is logged about this client.' }),
       client.source !== 'settings' && {
         view: 'tasks',
         heading: 'Manage',
@@ -96,7 +96,7 @@ function secretsOf({ link }: Visit, { client_id, secrets }: ResultOf<'clients sh
       Secret: validUntil ? badge('Expiring', 'caution') : badge('Current', 'good'),
       Created: time(createdAt),
       'Last used': time(lastUsedAt, 'Never'),
-      'Works until': time(validUntil, 'Rotated or revoked'),
+      'Works until': time(validUntil, 'No end yet'),
       '': link('Revoke', 'clients revoke-secret', { client_id, id }, { label: `Revoke the secret of ${createdAt}` }),
     })),
   };

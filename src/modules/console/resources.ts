@@ -42,7 +42,7 @@ async function show(visit: Visit): Promise<Sheet> {
   const clients = introspectors.map((client_id) => link(client_id, 'clients show', { client_id }));
   const rows = Object.entries(resource.scopes).map(([scope, description]) => ({
     Scope: code(scope),
-    'The consent page says': description,
+    Allows: description,
     '': !reason && [
       link('Edit', 'scopes set', { resource: id, scope }, { label: `Edit ${scope}` }),
       link('Remove', 'scopes remove', { resource: id, scope }, { label: `Remove ${scope}` }),

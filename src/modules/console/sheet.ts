@@ -66,5 +66,6 @@ export const badge = (text: string, look: Piece['look'] = 'badge'): Piece => ({ 
 
 export function time(iso: string | null | undefined, otherwise?: string): Cell {
   if (!iso) return otherwise && { text: otherwise, look: 'quiet' };
-  return { text: TIME.format(new Date(iso)), look: 'time', label: iso };
+  // A narrow column may break it after the comma alone.
+  return { text: TIME.format(new Date(iso)).replace(/(?<!,) /g, '\u00a0'), look: 'time', label: iso };
 }

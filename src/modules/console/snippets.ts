@@ -1,7 +1,7 @@
 // Settings and code to paste. A client can have chosen its own text, so every value is quoted for its language.
 import { DEVICE_CODE } from '../../config/grant-types.js';
 import { PATHS } from '../../http/site.js';
-import type { Client } from './client-kinds.js';
+import { type Client, usesSecret } from './client-kinds.js';
 import type { Block, Sample } from './sheet.js';
 import { guardCode, openidClientCode } from './snippet-code.js';
 
@@ -13,7 +13,7 @@ function environment(issuer: string, client: Client): string {
   const values = {
     ISSUER: issuer,
     CLIENT_ID: client.client_id,
-    CLIENT_SECRET: client.token_endpoint_auth_method.startsWith('client_secret') && (client.client_secret ?? '...'),
+    CLIENT_SECRET: usesSecret(client) && (client.client_secret ?? '...'),
     REDIRECT_URI: client.redirect_uris[0],
     SCOPE: client.scope,
   };
@@ -57,6 +57,7 @@ export function setupOf(issuer: string, client: Client, { folded = false } = {})
   ];
   const notes = [
     'Ready to paste.',
+    usesSecret(client) && !client.client_secret && 'Fill in the secret, which is not shown here.',
     isApi && "Also list this client among your resource's introspectors.",
     client.dpop_bound_access_tokens && 'Add a DPoP proof to each token request: this client requires one.',
   ];

@@ -71,7 +71,7 @@ async function show(visit: Visit): Promise<Sheet> {
       await sessionList.excerpt(visit, which, { without: 'User', empty: 'Not signed in anywhere.' }),
       await consentList.excerpt(visit, which, { without: 'User', empty: 'No app has been allowed anything.' }),
       { ...keys, links: [...(keys.links ?? []), visit.link('Create an API key', 'api-keys create', which)] },
-      await auditList.excerpt(visit, which, { without: 'User', empty: 'Nothing is logged about this user.' }),
+      await auditList.excerpt(visit, which, { empty: 'Nothing is logged about this user.' }),
       tasksOf(visit, user, isStored),
     ],
   };

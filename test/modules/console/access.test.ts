@@ -139,7 +139,7 @@ test('inside an app, the console needs admin.enabled and the built-in login page
   const routes = (app, oauth) => app.use(oauth.routes());
   const ownLogin = (app, oauth) => {
     oauth.validateAuthorization();
-    oauth.authorize();
+    oauth.authorizationHandler();
     routes(app, oauth);
   };
   const on = { admin: { enabled: true } };

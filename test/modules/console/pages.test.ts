@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { SCREENS } from '../../../src/modules/console/screens.js';
 import { fill, openConsole } from '../../support/console.js';
 import { OWNER, WORKER } from '../../support/fixtures.js';
-import { serve } from '../../support/server.js';
+import { embed, serve } from '../../support/server.js';
 
 const MARK = `"'><x-mark on=1></textarea></title>&amp;`;
 const server = await serve();
@@ -78,7 +78,9 @@ test('the inspector tells an active token from one that is not, whatever its cla
 test("users of an app's own source are looked up one by one, and are read-only", async () => {
   const find = async (name) => ([OWNER.id, OWNER.email].includes(name) ? { ...OWNER, password: undefined } : undefined);
   const userSource = { find, findByIdentity: find, checkPassword: async (_, password) => password === OWNER.password };
-  const visitor = await openConsole(await serve({ users: [], userSource }));
+  const visitor = await openConsole(
+    await embed((app, oauth) => app.use(oauth.routes()), { users: [], userSource, admin: { enabled: true } }),
+  );
   expect((await visitor.open('users list')).text).toContain('Users come from the userSource');
   const page = await visitor.open('users show', { user: OWNER.email });
   expect(page.links.flatMap((link) => /users\/([\w-]+)/.exec(link)?.[1] ?? [])).toEqual(['unlock', 'sign-out']);
