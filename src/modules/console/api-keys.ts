@@ -17,9 +17,8 @@ export const apiKeyList = listScreen('api-keys list', {
     link('Create an API key', 'api-keys create', {}, { look: 'primary' }),
   ],
   row: async ({ id, name, userId, scopes, expiresAt, lastUsedAt }, { link, person }) => ({
-    Key: { text: name, below: id },
+    Key: [{ text: name, below: id }, codes(scopes)],
     Owner: await person(userId),
-    Scopes: codes(scopes),
     'Last used': time(lastUsedAt, 'Never'),
     Expires: time(expiresAt, 'Never'),
     '': [

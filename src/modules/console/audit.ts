@@ -22,12 +22,9 @@ export const auditList = listScreen('audit list', {
   lead: 'Sign-ins, consents, revocations and every change, the newest first.',
   empty: 'Nothing is logged yet. An entry appears when someone signs in or changes something.',
   filters: { user: 'User', client_id: 'Client ID' },
-  row: async (entry, { link, person }) => ({
+  row: async (entry, { person, client }) => ({
     Event: [entry.action, OUTCOMES[entry.outcome], Object.keys(entry.details).length > 0 && detailsOf(entry)],
-    About: [
-      await person(entry.userId),
-      entry.clientId && link(entry.clientId, 'clients show', { client_id: entry.clientId }),
-    ],
+    About: [await person(entry.userId), await client(entry.clientId)],
     By:
       entry.actor || entry.via
         ? {

@@ -1,9 +1,14 @@
 import { CHOSEN_SECRET } from './client-fields.js';
 import { aboutClient, afterSaving } from './client-forms.js';
-import { titleOf } from './client-kinds.js';
+import { type Client, titleOf } from './client-kinds.js';
 import { formScreen } from './form.js';
 import type { Screen } from './screen.js';
-import { time } from './sheet.js';
+import { type Block, code, codes, time } from './sheet.js';
+
+/** Two clients can have one name. */
+function identify({ client_id, redirect_uris }: Client): Block {
+  return { view: 'facts', facts: { 'Client ID': code(client_id), 'Redirect URIs': codes(redirect_uris) } };
+}
 
 export const CLIENT_ACTIONS: Screen[] = [
   formScreen('clients rotate-secret', async (visit) => {
@@ -57,6 +62,7 @@ export const CLIENT_ACTIONS: Screen[] = [
       ...about,
       title: `Disable ${titleOf(client)}?`,
       lead: 'It gets no new tokens, and those that it has stop working until you enable it again.',
+      above: [identify(client)],
       button: 'Disable client',
       danger: true,
       done: () => 'The client is disabled.',
@@ -69,6 +75,7 @@ export const CLIENT_ACTIONS: Screen[] = [
       ...about,
       title: `Enable ${titleOf(client)}?`,
       lead: 'It gets tokens again, and those that it had work again.',
+      above: [identify(client)],
       button: 'Enable client',
       done: () => 'The client is enabled.',
     };
@@ -80,6 +87,7 @@ export const CLIENT_ACTIONS: Screen[] = [
       ...about,
       title: `Delete ${titleOf(client)}?`,
       lead: 'Its secrets, consents and tokens go with it. This cannot be undone. To pause it, disable it instead.',
+      above: [identify(client)],
       button: 'Delete client',
       danger: true,
       done: () => ({ to: visit.url('clients list'), notice: 'The client is deleted.' }),

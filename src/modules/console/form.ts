@@ -78,7 +78,8 @@ function toSheet(form: Form<never>, action: string, texts: Texts, refusal?: Refu
   }));
   const placed = fields.flatMap(({ name }) => about(name));
   const rest = problems.filter((problem) => !placed.includes(problem)).map(({ message }) => message);
-  const error = placed.length > 0 ? ['Nothing was changed. See the marked fields.', ...rest] : rest;
+  const marked = fields.flatMap(({ label, error }) => (error ? label : []));
+  const error = marked.length > 0 ? [`Nothing was changed. See below: ${marked.join(', ')}.`, ...rest] : rest;
   return {
     title,
     lead,

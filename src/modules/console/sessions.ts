@@ -23,9 +23,9 @@ export const consentList = listScreen('consents list', {
   lead: 'What users have allowed clients to do.',
   empty: 'There is no consent yet. One appears when a user allows an app on the consent page.',
   filters: { user: 'User', client_id: 'Client ID' },
-  row: async ({ userId: user, clientId: client_id, resource, scopes, createdAt }, { link, person }) => ({
+  row: async ({ userId: user, clientId: client_id, resource, scopes, createdAt }, { link, person, client }) => ({
     User: await person(user),
-    Client: { ...link(client_id, 'clients show', { client_id }), below: `for ${resource}` },
+    Client: [await client(client_id), { text: '', below: resource }],
     Scopes: codes(scopes),
     Given: time(createdAt),
     '': link('Revoke', 'consents revoke', { user, client_id }, { label: `Revoke the consent to ${client_id}` }),
@@ -63,7 +63,12 @@ export const SESSION_SCREENS: Screen[] = [
       title: 'Revoke this consent?',
       lead: "The client's tokens for this user end, at every resource. The user is asked again next time.",
       parent: sectionOf(visit, 'consents list'),
-      above: [{ view: 'facts', facts: { User: await visit.person(user ?? null), Client: client_id } }],
+      above: [
+        {
+          view: 'facts',
+          facts: { User: await visit.person(user ?? null), Client: await visit.client(client_id ?? null) },
+        },
+      ],
       target: { user, client_id },
       button: 'Revoke consent',
       danger: true,

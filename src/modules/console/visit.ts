@@ -19,6 +19,8 @@ export interface Visit {
   link(text: string, name: OperationName, params?: Params, more?: Partial<Link>): Link;
   /** A user's name as a link, or the bare id of one who is gone. */
   person(id: string | null): Promise<Cell>;
+  /** The same for a client. A name that it chose for itself is not shown in its id's place. */
+  client(id: string | null): Promise<Cell>;
 }
 
 /** Ids travel in the query, because one can be a URL, or a word that is also a screen's name, or `..`. */
@@ -36,14 +38,27 @@ export function asRefusal(error: unknown): Refusal {
   throw error;
 }
 
-export function createVisit(services: Services, actor: Actor, querystring: string): Visit {
-  const people = new Map<string, Promise<Cell>>();
+function onceEach(lookUp: (id: string) => Promise<Cell>): (id: string | null) => Promise<Cell> {
+  const known = new Map<string, Promise<Cell>>();
+  return async (id) => {
+    if (id && !known.has(id)) known.set(id, lookUp(id));
+    return id && known.get(id);
+  };
+}
 
-  async function lookUp(id: string): Promise<Cell> {
+export function createVisit(services: Services, actor: Actor, querystring: string): Visit {
+  const person = onceEach(async (id) => {
     const user = await visit.perform('users show', { user: id }).catch(asRefusal);
     // The id of a deleted user can be the name of a new one.
     return user instanceof Refusal || user.id !== id ? id : visit.link(nameOf(user), 'users show', { user: id });
-  }
+  });
+
+  const client = onceEach(async (client_id) => {
+    const found = await visit.perform('clients show', { client_id }).catch(asRefusal);
+    if (found instanceof Refusal) return client_id;
+    const name = ['settings', 'operator'].includes(found.source) && found.client_name;
+    return visit.link(name || client_id, 'clients show', { client_id });
+  });
 
   const visit: Visit = {
     issuer: services.issuer,
@@ -52,10 +67,8 @@ export function createVisit(services: Services, actor: Actor, querystring: strin
     perform: (name, input) => services.perform(actor, name, input),
     url: (name, params) => services.url(placeOf(name).name, params),
     link: (text, name, params, more) => ({ text, href: visit.url(name, params), ...more }),
-    async person(id): Promise<Cell> {
-      if (id && !people.has(id)) people.set(id, lookUp(id));
-      return id && people.get(id);
-    },
+    person,
+    client,
   };
   return visit;
 }

@@ -50,7 +50,6 @@ test('every operation has one screen, and every change is a form', () => {
 test('links lead from the overview to every screen', async () => {
   await server.perform('clients create', { client_id: 'off', grant_types: [], disabled: true });
   await server.perform('users disable', { user: (await server.perform('users create', { username: 'off' })).id });
-  for (let count = 0; count < 4; count++) await server.clientCredentials({ client_id: 'off', client_secret: 'x' });
   for (let count = 0; count < 4; count++) await server.clientCredentials(SHOP);
   const [seen, broken] = [new Set([server.url('/admin')]), []];
   for (const url of seen) {

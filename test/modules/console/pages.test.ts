@@ -77,11 +77,15 @@ test('the inspector tells an active token from one that is not, whatever its cla
 
 test("users of an app's own source are looked up one by one, and are read-only", async () => {
   const find = async (name) => ([OWNER.id, OWNER.email].includes(name) ? { ...OWNER, password: undefined } : undefined);
-  const userSource = { find, findByIdentity: find, checkPassword: async (_, password) => password === OWNER.password };
+  const userSource = {
+    find,
+    findByIdentity: find,
+    checkPassword: async (name, password) => (password === OWNER.password ? find(name) : undefined),
+  };
   const visitor = await openConsole(
     await embed((app, oauth) => app.use(oauth.routes()), { users: [], userSource, admin: { enabled: true } }),
   );
   expect((await visitor.open('users list')).text).toContain('Users come from the userSource');
   const page = await visitor.open('users show', { user: OWNER.email });
-  expect(page.links.flatMap((link) => /users\/([\w-]+)/.exec(link)?.[1] ?? [])).toEqual(['unlock', 'sign-out']);
+  expect(page.links.flatMap((link) => /users\/(?!show)([\w-]+)/.exec(link)?.[1] ?? [])).toEqual(['unlock', 'sign-out']);
 });
