@@ -1,9 +1,16 @@
 import { z } from 'zod';
 import { flag, text } from './values.js';
 
-// JSON.stringify escapes these two, and jsonb takes neither.
-const isStorable = (value: unknown): boolean =>
-  !/\\u(0000|d[89a-f])/.test(JSON.stringify(value).replaceAll('\\\\', ''));
+/** PostgreSQL's JSON holds no NUL and no half of a character, in a name or in a value. */
+function isStorable(value: unknown): boolean {
+  if (typeof value === 'string') return !value.includes('\0') && !/\p{Cs}/u.test(value);
+  return (
+    typeof value !== 'object' ||
+    Object.entries(value ?? {})
+      .flat()
+      .every(isStorable)
+  );
+}
 
 /** A user of the built-in store, wherever one is described. */
 export const userFields = {
@@ -19,7 +26,7 @@ export const userFields = {
   roles: z.array(text.max(100)).max(100).default([]),
   details: z
     .record(z.string(), z.json())
-    .refine(isStorable, 'must not contain NUL or half a surrogate pair')
+    .refine(isStorable, 'must not contain a NUL or a broken character')
     .default({}),
 };
 

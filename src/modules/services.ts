@@ -1,6 +1,7 @@
 import type { Context, Middleware } from 'koa';
 import type { ApiKeyStore } from '../api-keys/store.js';
 import type { Audit } from '../audit/audit.js';
+import type { Metrics } from '../audit/metrics.js';
 import { hasAuthorizationRequest } from '../authorize/order.js';
 import type { AuthorizationRequest } from '../authorize/request.js';
 import { resumeIdOf } from '../authorize/resume.js';
@@ -40,6 +41,7 @@ export interface Services extends ModuleContext<Settings> {
   /** The only way for a page or the admin API to manage anything. */
   perform: Perform;
   accountRules: AccountRules;
+  metrics?: Metrics;
   signIn: SignIn;
   grants: Grants;
   apiKeys: ApiKeyStore;

@@ -1,8 +1,11 @@
 import { accountModule } from '../modules/account/module.js';
+import { adminApiModule } from '../modules/admin-api/module.js';
 import type { BuiltInModule } from '../modules/built-in.js';
 import { consentModule } from '../modules/consent/consent.js';
+import { consoleModule } from '../modules/console/module.js';
 import { coreModule } from '../modules/core.js';
 import { deviceModule } from '../modules/device/device.js';
+import { metricsModule } from '../modules/metrics.js';
 import { probesModule } from '../modules/probes.js';
 import { signInModule } from '../modules/sign-in/module.js';
 
@@ -13,7 +16,10 @@ export const BUILT_IN_MODULES: readonly BuiltInModule[] = [
   consentModule,
   deviceModule,
   accountModule,
+  adminApiModule,
+  consoleModule,
   probesModule,
+  metricsModule,
 ];
 
 /** The protocol's routes are named under `oauth`. */

@@ -1,6 +1,7 @@
 // Builds each part of a server on those before it.
 
 import { apiKeyIntrospector } from '../api-keys/introspection.js';
+import { type Metrics, openMetrics } from '../audit/metrics.js';
 import type { ChainNeeds } from '../authorize/needs.js';
 import { createPendingAuthorizations } from '../authorize/pending.js';
 import { issuerOf } from '../config/schema.js';
@@ -27,6 +28,8 @@ export interface Core extends Records, ChainNeeds, Protocol {
   accountRules: AccountRules;
   signIn: SignIn;
   modules: Modules;
+  /** Unless they are off. */
+  metrics?: Metrics;
 }
 
 export interface CoreOptions extends Omit<RecordsOptions, 'onCall'> {
@@ -58,6 +61,7 @@ export async function openCore({ extensions = {}, moreModules, ...options }: Cor
       ...{ ...records, web, hooks, ownGrants: grants, tokens },
       accountRules,
       signIn: createSignIn({ ...records, keyring, accountRules }),
+      metrics: await openMetrics(settings, events, Object.keys(grants)),
       limitAnonymousWrites: limitByAddress(pendingAuthorizations, window, phrase('core.tooMany.signIns')),
       limitRegistrations: limitByAddress(registrations, window, 'Too many apps were registered from this address.'),
     };

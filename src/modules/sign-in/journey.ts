@@ -30,8 +30,10 @@ function isOwnPage(next: string): boolean {
 export function journeyBackHere({ web: { site }, settings }: Services, ctx: Context): Journey {
   const base = ctx.method === 'POST' ? site.path : (settings.mountPath?.replace(/\/$/, '') ?? site.path);
   const page = ctx.method === 'POST' ? ctx.get('referer').replace(site.origin, '') : ctx.url;
-  const next = page.slice(base.length);
-  return page.startsWith(base) && isOwnPage(next) ? { next } : {};
+  const whole = page.startsWith(base) ? page.slice(base.length) : '';
+  // A query that is too long to carry along is left behind.
+  const next = [whole, whole.replace(/\?.*/s, '')].find(isOwnPage);
+  return next ? { next } : {};
 }
 
 export function destinationOf({ web: { site } }: Services, { resume, client_id = '', next }: Journey): string {
