@@ -63,6 +63,7 @@ export function toAuthorizationRequest(
     scopes: Object.freeze([...scopes]),
     resources: Object.freeze(resources.map(({ id }) => id)),
     prompt: Object.freeze([...prompt]),
+    maxAge: passage.valid.maxAge,
     loginHint,
     subjectHint,
     stash: passage.stash,

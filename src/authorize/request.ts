@@ -12,6 +12,8 @@ export interface AuthorizationRequest {
   /** The ids of the resources that the tokens are for. */
   readonly resources: readonly string[];
   readonly prompt: readonly string[];
+  /** The request's `max_age`, in seconds. One of 0 shows as the prompt `login`. */
+  readonly maxAge?: number;
   readonly loginHint?: string;
   /** The subject of the request's `id_token_hint`. Any other user gets no code. */
   readonly subjectHint?: string;

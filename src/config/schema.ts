@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { apiKeysSchema, lifetime } from './api-key-schema.js';
 import { clientSchema } from './client-schema.js';
 import { messagesSchema, modulesSchema } from './module-schema.js';
+import { providersSchema } from './provider-schema.js';
 import { registrationSchema } from './registration-schema.js';
 import { resourceSchema } from './resource-schema.js';
 import { userSchema } from './user-schema.js';
@@ -129,6 +130,7 @@ export const settingsSchema = z.strictObject({
   clients: z.array(clientSchema).default([]),
   users: z.array(userSchema).default([]),
   userSource: userSourceSchema.optional(),
+  providers: providersSchema,
 });
 
 export type SettingsInput = z.input<typeof settingsSchema>;

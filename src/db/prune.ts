@@ -11,6 +11,7 @@ const EXPIRING_TABLES = [
   'sessions',
   'sign_ins',
   'pending_authorizations',
+  'upstream_attempts',
   'pushed_requests',
   'device_codes',
   'used_proofs',

@@ -5,11 +5,13 @@ import { coreModule } from '../modules/core.js';
 import { deviceModule } from '../modules/device/device.js';
 import { probesModule } from '../modules/probes.js';
 import { signInModule } from '../modules/sign-in/module.js';
+import { upstreamModule } from '../modules/upstream/module.js';
 
 /** Those of every server. `--demo` adds one more, and the app's own come after them all. */
 export const BUILT_IN_MODULES: readonly BuiltInModule[] = [
   coreModule,
   signInModule,
+  upstreamModule,
   consentModule,
   deviceModule,
   accountModule,

@@ -23,11 +23,14 @@ interface Demands {
   secondFactor?: boolean;
 }
 
-const isFresh = ({ authTime = 0 }: SignedInUser): boolean => epochSeconds() - authTime < FRESH_FOR;
+export const isFresh = ({ authTime = 0 }: Pick<SignedInUser, 'authTime'>): boolean =>
+  epochSeconds() - authTime < FRESH_FOR;
 
 function nextStep(state: SignInState | undefined, { anotherLogin, secondFactor }: Demands): Step | undefined {
   if (!state || anotherLogin) return 'sign-in.login';
   if (hasSecondFactor(state.user.amr) || (state.isComplete && !secondFactor)) return undefined;
+  // A provider's sign-in may be old or undated. The factor that the user has then proves that they are here.
+  if (state.isEnrolled && isFresh({ authTime: state.recordedAt })) return 'factors.challenge';
   // Whoever finds a browser that is signed in must not be able to set up a factor of their own.
   if (!isFresh(state.user)) return 'sign-in.login';
   return state.isEnrolled ? 'factors.challenge' : 'factors.enrol';

@@ -13,12 +13,14 @@ import { ifActive } from '../../users/directory.js';
 import type { SignedInUser, User } from '../../users/user.js';
 import { authorizationRequestOf, type Services } from '../services.js';
 
-type InSession = Pick<SignedInUser, 'id' | 'authTime' | 'amr'> & { signIn: string };
+type InSession = Pick<SignedInUser, 'id' | 'authTime' | 'amr'> & { signIn: string; recordedAt?: number };
 
 export interface SignInState {
   /** Of its row, as lists of sessions show it. */
   id: string;
   user: SignedInUser;
+  /** When it happened here. `user.authTime` is earlier, or unknown, if an upstream provider vouched for the user. */
+  recordedAt?: number;
   /** The user has set up a second factor. */
   isEnrolled: boolean;
   /** False while the account's second factor is outstanding. Until then the user is nobody to any other page. */
@@ -37,9 +39,9 @@ export async function signInStateOf(
   const row = record && (await signIns.find(record.signIn, record.id));
   const user = record && row && ifActive(await users.find(record.id));
   if (!user) return undefined;
-  const { signIn: id, authTime, amr } = record;
+  const { signIn: id, authTime, amr, recordedAt } = record;
   const isComplete = hasSecondFactor(amr) || !(row.isEnrolled || mustGiveSecondFactor(settings, user));
-  return { id, user: { ...user, authTime, amr }, isEnrolled: row.isEnrolled, isComplete };
+  return { id, user: { ...user, authTime, amr }, recordedAt, isEnrolled: row.isEnrolled, isComplete };
 }
 
 export async function signedInUser(services: Services, ctx: Context): Promise<SignedInUser | undefined> {
@@ -53,9 +55,10 @@ export async function signInAs(
   ctx: Context,
   user: User,
   amr: readonly string[],
+  { authTime }: Pick<SignedInUser, 'authTime'> = { authTime: epochSeconds() },
 ): Promise<FailedSignIn | undefined> {
   const result = await services.accountRules(user, amr, addressOf(ctx));
-  if (!result.failure) return void (await recordSignIn(services, ctx, { ...user, authTime: epochSeconds(), amr }));
+  if (!result.failure) return void (await recordSignIn(services, ctx, { ...user, authTime, amr }));
   logRefusal(services.web, ctx, result.failure, 'sign-in failed');
   return result;
 }
@@ -69,7 +72,7 @@ export async function recordSignIn(
   const session = sessionOf(ctx);
   await endSignIn(services, ctx);
   const signIn = await services.signIns.start(id, callerOf(ctx), browserId(services.web.site, ctx));
-  session[keyOf(services.web)] = { id, authTime, amr, signIn } satisfies InSession;
+  session[keyOf(services.web)] = { id, authTime, amr, signIn, recordedAt: epochSeconds() } satisfies InSession;
   // An id that someone knew or planted before the sign-in is worth nothing after it.
   await session.regenerate();
 

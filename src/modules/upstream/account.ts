@@ -1,0 +1,73 @@
+// The part of /account/security where a user links and unlinks providers.
+import type { Context } from 'koa';
+import { phrase } from '../../http/phrase.js';
+import { seeOther } from '../../http/redirect.js';
+import { Refusal } from '../../http/refusal.js';
+import type { Route } from '../../http/routes.js';
+import { accountRoute, announce, backTo, hasAnotherWayIn } from '../account/page.js';
+import type { Panel } from '../contributions.js';
+import type { Services } from '../services.js';
+import { signInOf } from '../sign-in/dispatcher.js';
+import { type Identity, listIdentities, removeIdentity } from './identities.js';
+import { setOut } from './trip.js';
+import type { UpstreamOf } from './upstream.js';
+
+/** An identity whose provider has left the settings stays, but is no way in. */
+export function isWayIn({ settings }: Services, identity: Identity): boolean {
+  return settings.providers.some(({ issuer }) => issuer === identity.issuer);
+}
+
+export function securityPanel(services: Services): Panel {
+  const { providers } = services.settings;
+  async function data(ctx: Context): Promise<object> {
+    const { user } = signInOf(ctx);
+    const identities = await listIdentities(services.database, user.id);
+    const hasAnother = await hasAnotherWayIn(services, user.id);
+    const dates = new Intl.DateTimeFormat(services.translator(ctx).locale, { dateStyle: 'medium', timeZone: 'UTC' });
+    return {
+      csrf: services.csrfToken(ctx),
+      linked: identities.map((identity) => ({
+        ...identity,
+        name: providers.find(({ issuer }) => issuer === identity.issuer)?.name ?? identity.issuer,
+        date: dates.format(new Date(identity.linkedAt)),
+        isLast: !hasAnother && isWayIn(services, identity),
+      })),
+      others: providers
+        .filter((provider) => !identities.some(({ issuer }) => issuer === provider.issuer))
+        .map(({ id, name }) => ({ id, name })),
+    };
+  }
+  return { view: 'upstream/security', order: 50, data };
+}
+
+export function accountRoutes(services: Services, upstreamOf: UpstreamOf): Route[] {
+  async function link(ctx: Context): Promise<void> {
+    await services.readForm(ctx);
+    await setOut(upstreamOf(ctx), ctx, { chooseAccount: true }, signInOf(ctx).user.id);
+  }
+
+  async function unlink(ctx: Context): Promise<void> {
+    const form = await services.readForm(ctx);
+    const { user } = signInOf(ctx);
+    const page = services.url('account.security');
+    const identities = await listIdentities(services.database, user.id);
+    const identity = identities.find(({ id }) => id === form.get('identity'));
+    if (identity && isWayIn(services, identity) && !(await hasAnotherWayIn(services, user.id))) {
+      throw new Refusal(409, 'invalid_request', phrase('upstream.account.last'), {
+        title: phrase('upstream.account.notUnlinked'),
+        wayBack: { href: page, label: phrase('upstream.backToAccount') },
+      });
+    }
+    if (!identity || !(await removeIdentity(services.database, user.id, identity.id, identities.length)))
+      return seeOther(ctx, page);
+    announce(services, ctx, user.id, 'provider_unlinked');
+    backTo(services, ctx, 'account.security', 'upstream.account.unlinked');
+  }
+
+  const post = (name: string, path: string, handler: (ctx: Context) => Promise<void>): Route =>
+    accountRoute(services, { name, methods: ['POST'], path, fresh: true }, handler);
+  return [
+    post('upstream.link', '/providers/:provider/link', link),
+    post('upstream.unlink', '/providers/unlink', unlink),
+  ];
+}

@@ -1,0 +1,40 @@
+// Signing in through other OpenID providers. sign-in.ts sends the browser to one and takes it back. An identity that
+// has an owner is admitted (trip.ts). Any other gets a new account (newcomer.ts) or is linked to one (confirm.ts).
+import { SetupError } from '../../config/setup-error.js';
+import { builtInModule } from '../built-in.js';
+import { accountRoutes, isWayIn, securityPanel } from './account.js';
+import { confirmRoute } from './confirm.js';
+import { listIdentities } from './identities.js';
+import { newcomerRoute } from './newcomer.js';
+import { loginPanel, signInRoutes } from './sign-in.js';
+import { createUpstreams } from './upstream.js';
+
+export const upstreamModule = builtInModule({
+  name: 'upstream',
+
+  routes(services) {
+    const { providers } = services.settings;
+    const signingUp = providers.findIndex(({ signUp }) => signUp.enabled);
+    if (signingUp >= 0 && !services.users.usesStore) {
+      throw new SetupError(
+        `providers[${signingUp}].signUp creates users in the built-in store, which another user source replaces. Remove it.`,
+      );
+    }
+    if (providers.length === 0) return [];
+    const upstreamOf = createUpstreams(services);
+    return [signInRoutes, newcomerRoute, confirmRoute, accountRoutes]
+      .flatMap((make) => make(services, upstreamOf))
+      .map((route) => ({ ...route, onlyIf: services.hasLoginPage }));
+  },
+
+  contributes(services) {
+    const { database, settings } = services;
+    return {
+      ...(settings.providers.length > 0 && { login: [loginPanel(services)], security: [securityPanel(services)] }),
+      userData: [{ name: 'linkedAccounts', read: (userId) => listIdentities(database, userId) }],
+      waysIn: [
+        async (userId) => (await listIdentities(database, userId)).filter((each) => isWayIn(services, each)).length,
+      ],
+    };
+  },
+});

@@ -1,0 +1,105 @@
+// Someone whom the provider knows and we do not. They get an account if the settings say so, or prove that they have one.
+import { randomBytes, randomUUID } from 'node:crypto';
+import type { Context } from 'koa';
+import { randomToken } from '../../crypto/random.js';
+import { phrase } from '../../http/phrase.js';
+import { seeOther } from '../../http/redirect.js';
+import { Refusal } from '../../http/refusal.js';
+import type { Route } from '../../http/routes.js';
+import { insertUser } from '../../users/editing.js';
+import type { User } from '../../users/user.js';
+import { announce } from '../account/page.js';
+import type { Services } from '../services.js';
+import { journeyOf, onJourney } from '../sign-in/journey.js';
+import { signInStateOf } from '../sign-in/signed-in.js';
+import type { Arrival } from './attempts.js';
+import { addIdentity, labelOf, ownerOf } from './identities.js';
+import { showProblem } from './problems.js';
+import { admit } from './trip.js';
+import type { Upstream, UpstreamOf } from './upstream.js';
+
+/** What can be done for a newcomer. Each is also the key of the message that says so. */
+type Prospect = 'canSignUp' | 'emailTaken' | 'wrongDomain' | 'noSignUp';
+
+async function prospectOf({ services, provider }: Upstream, { verifiedEmail }: Arrival): Promise<Prospect> {
+  const { enabled, emailDomains } = provider.signUp;
+  // Only someone whose address is verified learns that it has an account.
+  if (verifiedEmail && (await services.users.findByIdentity(verifiedEmail))) return 'emailTaken';
+  if (!enabled) return 'noSignUp';
+  const domain = verifiedEmail?.split('@')[1]?.toLowerCase() ?? '';
+  return emailDomains && !emailDomains.includes(domain) ? 'wrongDomain' : 'canSignUp';
+}
+
+export async function welcome(upstream: Upstream, ctx: Context, arrival: Arrival): Promise<void> {
+  const { services, provider, arrivals } = upstream;
+  // Anyone else may well have an account already, and is asked.
+  const isSurelyNew = arrival.verifiedEmail && !arrival.linkTo && !(await signInStateOf(services, ctx));
+  const user = isSurelyNew && (await signUp(upstream, ctx, arrival));
+  if (user) return admit(upstream, ctx, user, arrival);
+
+  const params = { provider: provider.id, ticket: randomToken() };
+  await arrivals.keep(ctx, params.ticket, arrival);
+  seeOther(
+    ctx,
+    services.url(arrival.linkTo ? 'upstream.confirm' : 'upstream.newcomer', { ...params, ...arrival.journey }),
+  );
+}
+
+/** Undefined if they may not have a new account. */
+async function signUp(upstream: Upstream, ctx: Context, arrival: Arrival): Promise<User | undefined> {
+  const { services, provider } = upstream;
+  const { database } = services;
+  if ((await prospectOf(upstream, arrival)) !== 'canSignUp') return undefined;
+  const { name, verifiedEmail: email } = arrival;
+  // A username that the provider suggested could squat on a name, or on an address.
+  const names = email
+    ? { email, emailVerified: true }
+    : { username: `${provider.id}-${randomBytes(5).toString('hex')}` };
+  const user = { id: randomUUID(), name, roles: provider.signUp.roles, ...names };
+  try {
+    const isNew = await database.transaction(async (transaction) => {
+      if (!(await addIdentity(transaction, provider.issuer, arrival, user.id))) return false;
+      await insertUser({ ...database, transaction: (work) => work(transaction) }, user);
+      return true;
+    });
+    if (isNew) announce(services, ctx, user.id, 'signed_up');
+  } catch (error) {
+    // The address was taken in the meantime.
+    if (!(error instanceof Refusal)) throw error;
+  }
+  return ownerOf(services, provider.issuer, arrival.sub);
+}
+
+export function newcomerRoute(services: Services, upstreamOf: UpstreamOf): Route {
+  async function newcomer(ctx: Context): Promise<void> {
+    const upstream = upstreamOf(ctx);
+    const { provider, arrivals } = upstream;
+    const ticket = String(ctx.query.ticket);
+    const form = ctx.method === 'POST' && (await services.readForm(ctx));
+    const arrival = await (form ? arrivals.take(ctx, ticket) : arrivals.find(ctx, ticket));
+    if (!arrival.isOpen || arrival.linkTo)
+      return showProblem(upstream, ctx, arrival, { kind: 'over', cause: 'the choice came late, or a second time' });
+    if (form) {
+      const user = await signUp(upstream, ctx, arrival);
+      return user ? admit(upstream, ctx, user, arrival) : welcome(upstream, ctx, arrival);
+    }
+    services.render(ctx, 'upstream/newcomer', {
+      title: phrase('upstream.newcomer.title'),
+      provider: provider.name,
+      label: labelOf(arrival),
+      prospect: await prospectOf(upstream, arrival),
+      csrf: services.csrfToken(ctx),
+      action: services.url('upstream.newcomer', { provider: provider.id, ticket, ...journeyOf(ctx) }),
+      linkUrl: services.url('upstream.confirm', { provider: provider.id, ticket }),
+      backUrl: services.url('sign-in.login', journeyOf(ctx)),
+    });
+  }
+
+  return {
+    name: 'upstream.newcomer',
+    methods: ['GET', 'POST'],
+    path: '/oauth2/providers/:provider/welcome',
+    audience: 'person',
+    chain: [...onJourney(services), newcomer],
+  };
+}
