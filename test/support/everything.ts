@@ -2,10 +2,17 @@
 import { createAgent } from './agent.js';
 import { MEMBER, OWNER, SETTINGS, SHOP, TV, WORKER } from './fixtures.js';
 import { clientKey } from './proofs.js';
+import { scriptedProvider, useProvider } from './upstream.js';
 
 const WIKI = { ...SHOP, client_id: 'wiki', backchannel_logout_uri: 'http://127.0.0.1/never-called' };
 
-export const EVERYTHING = { clients: [...SETTINGS.clients, TV, WIKI], registration: { enabled: true } };
+const provider = await scriptedProvider();
+
+export const EVERYTHING = {
+  clients: [...SETTINGS.clients, TV, WIKI],
+  registration: { enabled: true },
+  providers: [provider.settings],
+};
 
 /** Returns a refresh token that still works, the browser, and every secret that the server has seen or made. */
 export async function useEverything(server) {
@@ -51,6 +58,7 @@ export async function useEverything(server) {
     ...[registered.client_secret, registered.registration_access_token],
     ...SETTINGS.clients.flatMap(({ client_secret }) => client_secret ?? []),
     ...agent.cookies.values(),
+    ...(await useProvider(server, provider)),
   ];
   return { agent, secrets, refreshToken: second.refresh_token };
 }
