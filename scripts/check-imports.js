@@ -11,6 +11,7 @@ const ROWS = [
   ['http'],
   ['users', 'clients'],
   ['tokens', 'api-keys'],
+  ['mail'],
   ['provider'],
   ['authorize'],
   ['operations'],

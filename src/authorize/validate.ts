@@ -4,12 +4,12 @@ import type { Context, Middleware } from 'koa';
 import { addressOf } from '../caller/address.js';
 import { callerOf } from '../caller/binding.js';
 import { isLoopback } from '../config/values.js';
-import { isCrossOriginPost } from '../http/browser.js';
+import { isCrossOriginPost, knownBrowserIds } from '../http/browser.js';
 import { answerFailure } from '../http/failures.js';
 import { noteUiLocales } from '../http/language.js';
 import { readParams } from '../http/params.js';
 import { seeOther } from '../http/redirect.js';
-import { wrongMethod } from '../http/refusal.js';
+import { Refusal, wrongMethod } from '../http/refusal.js';
 import { requestId } from '../http/request-log.js';
 import { PATHS, type Site } from '../http/site.js';
 import type { Validation } from '../provider/authorization.js';
@@ -64,6 +64,16 @@ async function resume(needs: ChainNeeds, ctx: Context, id: string): Promise<Pass
     : await needs.authorizer.validateAgain(new URLSearchParams(params));
   if (!result.valid) return void answerUnseen(needs, ctx, result.answer);
   return { valid: result.valid, id, resumed, startedAt, stash: structuredClone(stash) };
+}
+
+/** Whether `resume` would let this browser through. It answers nothing. */
+export async function canResume(needs: ChainNeeds, ctx: Context, id: string): Promise<boolean> {
+  const found = await needs.pending.find(id, knownBrowserIds(needs.web.site, ctx));
+  if (!found) return false;
+  if (!found.device) return Boolean((await needs.authorizer.validateAgain(new URLSearchParams(found.params))).valid);
+  return validateDevice(needs, found.device).then(Boolean, (error) =>
+    error instanceof Refusal ? false : Promise.reject(error),
+  );
 }
 
 /** A POST from another site carries no SameSite=Lax cookie, and neither does 127.0.0.1 for localhost. A GET will. */

@@ -14,6 +14,7 @@ const VARIABLES: Record<string, (value: string) => Tree> = {
   DATABASE_URL: (database) => ({ database }),
   GRANTRY_DATA_DIR: (dataDir) => ({ dataDir }),
   GRANTRY_SECRET: (secret) => ({ secret }),
+  SMTP_URL: (url) => ({ mail: { url } }),
   GRANTRY_LOG_LEVEL: (level) => ({ log: { level } }),
   GRANTRY_LOG_FORMAT: (format) => ({ log: { format } }),
 };

@@ -2,6 +2,7 @@
 import { isReservedScope } from './admin-scopes.js';
 import { GRANT_TYPES } from './grant-types.js';
 import { IDENTITY_SCOPES, isBuiltInScope } from './identity-scopes.js';
+import { hasMail, NO_MAIL, SIGN_UP_AND_SOURCE } from './mail-schema.js';
 import type { Settings } from './schema.js';
 import { suggest } from './suggest.js';
 
@@ -46,6 +47,7 @@ export function checkReferences(settings: Settings, ownGrantTypes: string[]): Pr
       users.map((user) => user.username?.toLowerCase()),
     ),
     ...(settings.userSource && users.length > 0 ? [{ path: ['users'], message: USERS_AND_SOURCE }] : []),
+    ...checkSignUp(settings),
     ...checkScopes(settings),
     ...checkGrantTypes(settings, [...GRANT_TYPES, ...ownGrantTypes]),
     ...checkIntrospectors(settings),
@@ -61,6 +63,13 @@ function* duplicates(list: string, key: string, values: unknown[]): Iterable<Pro
       yield { path: [list, index, key], message: `repeats that of ${list}[${first}]. Change one` };
     else if (value !== undefined) firstSeen.set(value, index);
   }
+}
+
+function* checkSignUp(settings: Settings): Iterable<Problem> {
+  if (!settings.signUp.enabled) return;
+  const path = ['signUp', 'enabled'];
+  if (!hasMail(settings)) yield { path, message: `needs mail, to prove each address. ${NO_MAIL}` };
+  if (settings.userSource) yield { path, message: SIGN_UP_AND_SOURCE };
 }
 
 function* checkScopes({ clients, resources, registration }: Settings): Iterable<Problem> {

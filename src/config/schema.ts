@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { apiKeysSchema, lifetime } from './api-key-schema.js';
 import { clientSchema } from './client-schema.js';
+import { mailSchema, signUpSchema } from './mail-schema.js';
 import { messagesSchema, modulesSchema } from './module-schema.js';
 import { registrationSchema } from './registration-schema.js';
 import { resourceSchema } from './resource-schema.js';
@@ -87,6 +88,8 @@ export const settingsSchema = z.strictObject({
   admin: z.strictObject({ enabled: flag.optional() }).prefault({}),
   audit: z.strictObject({ retention: duration(3600).prefault('90d') }).prefault({}),
   apiKeys: apiKeysSchema.prefault({}),
+  mail: mailSchema.prefault({}),
+  signUp: signUpSchema.prefault({}),
   throttle: z
     .strictObject({
       window: duration().prefault('15m'),
@@ -96,6 +99,8 @@ export const settingsSchema = z.strictObject({
       clientFailures: limit.default(50),
       pendingAuthorizations: limit.default(1000),
       registrations: limit.default(100),
+      mailsPerAddress: limit.default(20),
+      mailsPerRecipient: limit.default(3),
     })
     .prefault({}),
   branding: z

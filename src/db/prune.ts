@@ -15,6 +15,8 @@ const EXPIRING_TABLES = [
   'device_codes',
   'used_proofs',
   'logout_notices',
+  'outbox',
+  'mail_links',
   'clients',
   'refresh_tokens',
   'grants',

@@ -8,7 +8,7 @@ import { createTranslator, type Translator } from './messages.js';
 import type { ModuleFiles } from './module-files.js';
 import type { UrlOf } from './route-urls.js';
 import type { Site } from './site.js';
-import { loadTemplates } from './templates.js';
+import { type FillTemplate, loadTemplates } from './templates.js';
 
 /** Answers with a view inside its layout. Both see the data as `page`, and `title` goes into the document's head. */
 export type Render = (ctx: Context, view: string, data?: Record<string, unknown>, status?: number) => void;
@@ -18,6 +18,8 @@ export type Helpers = Record<string, (...values: never[]) => unknown>;
 export interface Pages {
   /** A `Phrase` among the data's own values reaches the view translated. A deeper one needs `page.say()`. */
   render: Render;
+  /** A view by itself, with nothing but the given data, as for a mail. */
+  fill: FillTemplate;
   translator(reader: Context | string | undefined): Translator;
   url: UrlOf;
   assets: Assets;
@@ -90,6 +92,7 @@ export function createPages(site: Site, { branding, messages }: Settings, module
 
   return {
     render,
+    fill,
     assets,
     translator: (reader) => createTranslator(catalogues, reader),
     url: (name, params) => urlOf(name, params),

@@ -1,6 +1,7 @@
 // What one built-in module adds to the pages of another, so that neither imports the other.
 import type { Context } from 'koa';
 import type { Phrase } from '../http/phrase.js';
+import type { User } from '../users/user.js';
 
 /** A part of a page. */
 export interface Panel {
@@ -23,10 +24,23 @@ export interface Contributions {
   userData: { name: string; read(userId: string): Promise<unknown> }[];
   /** How many ways of signing in, beside a password, a user has. They may not remove their last. */
   waysIn: ((userId: string) => Promise<number>)[];
+  /** Awaited, unlike an event's listeners, and given the request. */
+  afterSignIn: ((ctx: Context, userId: string) => Promise<void>)[];
+  /** Awaited once users have deleted their own account, with the user as they were. */
+  afterDeletion: ((ctx: Context, user: User) => Promise<void>)[];
 }
 
 export function noContributions(): Contributions {
-  return { login: [], profile: [], security: [], accountPages: [], userData: [], waysIn: [] };
+  return {
+    login: [],
+    profile: [],
+    security: [],
+    accountPages: [],
+    userData: [],
+    waysIn: [],
+    afterSignIn: [],
+    afterDeletion: [],
+  };
 }
 
 export async function fillPanels(panels: readonly Panel[], ctx: Context): Promise<{ view: string; data: object }[]> {

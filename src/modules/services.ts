@@ -45,6 +45,9 @@ export interface Services extends ModuleContext<Settings> {
   apiKeys: ApiKeyStore;
   audit: Audit;
   notifyLogout: OperationNeeds['notifyLogout'];
+  deliverMail: OperationNeeds['deliverMail'];
+  /** Whether this browser could still go on with a pending authorization. */
+  canResume(ctx: Context, id: string): Promise<boolean>;
   /** Complete once all modules have started. */
   contributions: Contributions;
   signIns: SignIns;

@@ -43,6 +43,8 @@ export interface OperationNeeds {
   openKeyring(): Promise<Keyring>;
   /** Has back-channel logouts sent, by this process or by a server. */
   notifyLogout(of: Parameters<LogoutNotices['queue']>[0]): Promise<unknown>;
+  /** Has the outbox emptied now. Without a server, mail waits there for one. */
+  deliverMail(): void;
   /** The caller is an app that keeps its users to itself, so any id that it names is a user's. */
   vouches?: boolean;
 }

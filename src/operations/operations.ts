@@ -4,6 +4,7 @@ import { CLIENT_SECRET_OPERATIONS } from './client-secrets.js';
 import { CLIENT_OPERATIONS } from './clients.js';
 import { importApiKeys } from './import-api-keys.js';
 import { INSIGHT_OPERATIONS } from './insight.js';
+import { inviteUser } from './invite.js';
 import { KEY_OPERATIONS } from './keys.js';
 import { RESOURCE_OPERATIONS } from './resources.js';
 import { SESSION_OPERATIONS } from './sessions.js';
@@ -15,6 +16,7 @@ export const OPERATIONS = {
   ...CLIENT_OPERATIONS,
   ...CLIENT_SECRET_OPERATIONS,
   ...USER_OPERATIONS,
+  'users invite': inviteUser,
   ...USER_ACCESS_OPERATIONS,
   ...RESOURCE_OPERATIONS,
   ...SESSION_OPERATIONS,

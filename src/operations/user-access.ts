@@ -1,8 +1,10 @@
 // Whether a user gets in, and what they may do.
 import { z } from 'zod';
 import type { AuditNote } from '../audit/log.js';
+import { hasMail } from '../config/mail-schema.js';
 import { userFields } from '../config/user-schema.js';
 import { text } from '../config/values.js';
+import { queueNotice } from '../mail/notices.js';
 import { setPassword } from '../users/editing.js';
 import { unlock } from '../users/lockout.js';
 import { operation } from './operation.js';
@@ -35,6 +37,8 @@ export const USER_ACCESS_OPERATIONS = {
       await setPassword(needs.database, user.id, password);
       await signOutEverywhere(needs, user.id);
       await unlock(needs.database, keyring, user);
+      if (hasMail(needs.settings)) await queueNotice(needs.database, keyring, user, 'password_set');
+      needs.deliverMail();
       return { ...user, hasPassword: true };
     },
   }),

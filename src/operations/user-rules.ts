@@ -68,7 +68,10 @@ export function requireGoodPassword(password: string, user: Omit<User, 'id'>): v
 }
 
 /** Ends a user's sign-ins and tokens, and tells the clients. Consents and API keys stay. */
-export async function signOutEverywhere(needs: OperationNeeds, id: string): Promise<void> {
+export async function signOutEverywhere(
+  needs: Pick<OperationNeeds, 'signIns' | 'grants' | 'notifyLogout'>,
+  id: string,
+): Promise<void> {
   // Sign-ins first, or one of them could get new tokens in between.
   await needs.signIns.endAll(id);
   await needs.grants.revokeAll({ subjects: [id] }, 'user_revoked');

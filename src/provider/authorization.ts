@@ -3,6 +3,7 @@
 
 import { errors, interactionPolicy } from 'oidc-provider';
 import type { Caller } from '../caller/binding.js';
+import type { Settings } from '../config/schema.js';
 import { PATHS } from '../http/site.js';
 import type { Grant } from '../tokens/grants.js';
 import { acrOf } from '../users/assurance.js';
@@ -15,7 +16,9 @@ import { takePushedRequest } from './pushed-requests.js';
 import { grantPayload } from './storage.js';
 import { toValidAuthorization, type ValidAuthorization } from './valid-authorization.js';
 
-export const PROMPTS = ['login', 'consent', 'select_account'];
+export function promptsOf({ signUp }: Settings): string[] {
+  return ['login', 'consent', 'select_account', ...(signUp.enabled ? ['create'] : [])];
+}
 
 export type Validation = { valid: ValidAuthorization } | { valid?: never; answer: ProviderAnswer };
 
@@ -29,8 +32,8 @@ export interface Authorizer {
 }
 
 /** The prompts are only declared, so that a request may name them. The provider never starts an interaction. */
-export function interactionPolicyForChain(): interactionPolicy.Prompt[] {
-  const declared = PROMPTS.map((name) => new interactionPolicy.Prompt({ name, requestable: true }));
+export function interactionPolicyForChain(settings: Settings): interactionPolicy.Prompt[] {
+  const declared = promptsOf(settings).map((name) => new interactionPolicy.Prompt({ name, requestable: true }));
   for (const prompt of declared) prompt.checks.clear();
   const handOver = new interactionPolicy.Check('chain', 'the chain decides', async (ctx) => {
     await currentCall().onAuthorization?.(ctx);

@@ -1,11 +1,11 @@
 // The provider lists all that it was configured to do. This narrows it to what some client can use, and adds ours.
 import { PATHS } from '../http/site.js';
-import { PROMPTS } from './authorization.js';
+import { promptsOf } from './authorization.js';
 import { CLIENT_AUTH_METHODS, PROOF_ALGS } from './client-authentication.js';
 import type { ProviderNeeds } from './needs.js';
 
 export function amendDiscovery(
-  { web, resources, clients }: ProviderNeeds,
+  { settings, web, resources, clients }: ProviderNeeds,
   metadata: { scopes_supported: string[] },
 ): object {
   const grantTypes = clients.offeredGrantTypes();
@@ -15,7 +15,7 @@ export function amendDiscovery(
     grant_types_supported: grantTypes,
     response_types_supported: grantTypes.includes('implicit') ? ['code', 'token'] : ['code'],
     scopes_supported: [...new Set([...metadata.scopes_supported, ...apiScopes])],
-    prompt_values_supported: ['none', ...PROMPTS],
+    prompt_values_supported: ['none', ...promptsOf(settings)],
     introspection_endpoint_auth_methods_supported: CLIENT_AUTH_METHODS,
     introspection_endpoint_auth_signing_alg_values_supported: PROOF_ALGS,
     revocation_endpoint_auth_methods_supported: CLIENT_AUTH_METHODS,

@@ -120,7 +120,7 @@ function configuration(needs: ProviderNeeds): Configuration {
     // Authorization
     responseTypes: ['code', IMPLICIT_STAND_IN],
     pkce: { required: (_ctx, client) => ourClient(client).requirePkce },
-    interactions: { policy: interactionPolicyForChain() },
+    interactions: { policy: interactionPolicyForChain(needs.settings) },
     // An answer without a body tells sendAnswer to show our own page.
     renderError: (): void => {},
 

@@ -10,6 +10,7 @@ import { limitByAddress } from '../http/address-limit.js';
 import { createPages } from '../http/pages.js';
 import { phrase } from '../http/phrase.js';
 import { createSite } from '../http/site.js';
+import { startDelivery } from '../mail/delivery.js';
 import type { BuiltInModule } from '../modules/built-in.js';
 import { type Perform, performer } from '../operations/perform.js';
 import type { Protocol } from '../provider/protocol.js';
@@ -66,7 +67,9 @@ export async function openCore({ extensions = {}, moreModules, ...options }: Cor
     const { createProtocol } = await import('../provider/protocol.js');
     const protocol = createProtocol({ ...parts, introspectApiKey: apiKeyIntrospector({ ...records, hooks, log }) });
 
+    const delivery = startDelivery({ ...records, web });
     const stops = [
+      delivery.stop,
       startPruning(database, settings.audit.retention, log),
       startKeySchedule({ ...records, keys: tokens.keys, keyring, log }),
       protocol.backchannelLogout.stop,
@@ -81,6 +84,7 @@ export async function openCore({ extensions = {}, moreModules, ...options }: Cor
       ...records,
       ownGrantTypes: Object.keys(grants),
       openKeyring: async () => keyring,
+      deliverMail: delivery.wake,
       notifyLogout: protocol.backchannelLogout.notify,
     };
     open = running;

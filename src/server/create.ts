@@ -1,3 +1,4 @@
+import { SIGN_UP_AND_SOURCE } from '../config/mail-schema.js';
 import { parseSettings } from '../config/parse.js';
 import { checkProduction } from '../config/production.js';
 import { USERS_AND_SOURCE } from '../config/references.js';
@@ -59,6 +60,7 @@ export function parseServerOptions({ hooks, grants, bodyParsers, ...given }: Aut
   }
   const settings = parse({ ...given, userSource: undefined });
   if (settings.users.length > 0) throw new SetupError(`users ${USERS_AND_SOURCE}.`);
+  if (settings.signUp.enabled) throw new SetupError(`signUp.enabled ${SIGN_UP_AND_SOURCE}.`);
   return { settings, extensions, userSource };
 }
 

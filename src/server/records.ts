@@ -71,6 +71,7 @@ export async function openRecords(options: RecordsOptions): Promise<Records> {
       apiKeys: createApiKeyStore(database, settings.apiKeys),
       consents: createConsents(database, events, grants),
       ownGrantTypes: [],
+      deliverMail(): void {},
       notifyLogout: createLogoutNotices(database).queue,
       async openKeyring(): Promise<Keyring> {
         const keyring = keyringOf(settings);

@@ -1,5 +1,5 @@
 import { answerDevice, startDeviceApproval } from '../authorize/device.js';
-import { validateAuthorization } from '../authorize/validate.js';
+import { canResume, validateAuthorization } from '../authorize/validate.js';
 import { knownBrowserIds } from '../http/browser.js';
 import { csrfToken, readGenuineForm } from '../http/csrf.js';
 import { endSession, sessionMiddleware, sessionOf } from '../http/session.js';
@@ -28,6 +28,8 @@ export function createServices(core: Core, served: Pick<Services, 'hasLoginPage'
     consents: tokens.consents,
     accessTokens: tokens.accessTokens,
     perform: core.perform,
+    deliverMail: core.deliverMail,
+    canResume: (ctx, id) => canResume(core, ctx, id),
     session: sessionMiddleware(core),
     validateAuthorization: validateAuthorization(core),
     devices: {

@@ -3,6 +3,8 @@ import type { Queryable } from '../db/database.js';
 // For a user of the built-in store, a trigger on each of these does the same.
 const TABLES = [
   'factors',
+  'mail_links',
+  'mail_languages',
   // Each has a column "subject".
 ];
 

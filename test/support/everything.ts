@@ -1,11 +1,14 @@
 // Uses every feature that stores something, so that each table has rows.
 import { createAgent } from './agent.js';
 import { MEMBER, OWNER, SETTINGS, SHOP, TV, WORKER } from './fixtures.js';
+import { startBusySmtp, useMail } from './mail.js';
 import { clientKey } from './proofs.js';
 
 const WIKI = { ...SHOP, client_id: 'wiki', backchannel_logout_uri: 'http://127.0.0.1/never-called' };
 
 export const EVERYTHING = { clients: [...SETTINGS.clients, TV, WIKI], registration: { enabled: true } };
+const smtp = await startBusySmtp();
+EVERYTHING.mail = { url: smtp.url };
 
 /** Returns a refresh token that still works, the browser, and every secret that the server has seen or made. */
 export async function useEverything(server) {
@@ -50,6 +53,7 @@ export async function useEverything(server) {
     ...[device.device_code, device.user_code, device.user_code.replace('-', ''), pushed.request_uri],
     ...[registered.client_secret, registered.registration_access_token],
     ...SETTINGS.clients.flatMap(({ client_secret }) => client_secret ?? []),
+    await useMail(server, smtp),
     ...agent.cookies.values(),
   ];
   return { agent, secrets, refreshToken: second.refresh_token };

@@ -38,6 +38,8 @@ export function loginStep(services: Services): AuthorizeMiddleware {
   return async function login(ctx, next): Promise<void> {
     requireValidated(ctx, 'oauth.login()');
     const request = ctx.state.authorizationRequest;
+    if (request.prompt.includes('create') && !request.stash.accountChosen)
+      return seeOther(ctx, services.url('mail.signUp', journeyOf(ctx)));
     const state = await signInStateOf(services, ctx);
     const user = state?.user;
     const wantsAnother = request.prompt.includes('select_account') || (request.subjectHint ?? user?.id) !== user?.id;

@@ -72,9 +72,11 @@ export async function recordSignIn(
   session[keyOf(services.web)] = { id, authTime, amr, signIn } satisfies InSession;
   // An id that someone knew or planted before the sign-in is worth nothing after it.
   await session.regenerate();
+  for (const note of services.contributions.afterSignIn) await note(ctx, id);
 
   const request = authorizationRequestOf(ctx);
   if (request && (request.subjectHint || request.prompt.includes('select_account'))) request.stash.accountChosen = true;
+  if (request?.prompt.includes('create')) request.stash.accountChosen = true;
 }
 
 /** So that a copy of the session, where that is a cookie, is signed out too. */

@@ -1,0 +1,51 @@
+// Tells users of what could mean that someone else is in their account.
+import type { AccountChange } from '../audit/events.js';
+import type { Keyring } from '../crypto/keyring.js';
+import type { Queryable } from '../db/database.js';
+import type { User } from '../users/user.js';
+import type { Notice } from './letter.js';
+import { queueLetter } from './outbox.js';
+
+/** The notices of `email_changed` and `deleted` go to an address that the account has lost, so the event is too late. */
+export const NOTICED_CHANGES: readonly AccountChange[] = [
+  'password_changed',
+  'password_reset',
+  'passkey_added',
+  'passkey_removed',
+  'totp_added',
+  'totp_removed',
+  'recovery_codes_made',
+  'recovery_code_used',
+  'provider_linked',
+  'provider_unlinked',
+];
+
+/** Only to a verified address: another may be a stranger's. */
+export async function queueNotice(
+  on: Queryable,
+  keyring: Keyring,
+  { id, email, emailVerified }: User,
+  notice: Notice,
+  language?: string,
+): Promise<void> {
+  if (!email || !emailVerified) return;
+  await queueLetter(on, keyring, {
+    to: email,
+    language: language ?? (await languageOf(on, id)),
+    notice,
+    at: Date.now(),
+  });
+}
+
+export async function languageOf(on: Queryable, userId: string): Promise<string | undefined> {
+  const sql = 'select language from grantry.mail_languages where subject = $1';
+  return (await on.query<{ language: string }>(sql, [userId]))[0]?.language;
+}
+
+export async function rememberLanguage(on: Queryable, userId: string, language: string): Promise<void> {
+  await on.query(
+    `insert into grantry.mail_languages as old (subject, language) values ($1, $2)
+     on conflict (subject) do update set language = $2 where old.language <> $2`,
+    [userId, language],
+  );
+}

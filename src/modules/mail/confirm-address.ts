@@ -1,0 +1,73 @@
+// The page behind the link that proves an address. It takes the account's session too: with the link alone, a slip of
+// the finger would hand the account to a stranger, and a careless click would lend an address to someone else's.
+import type { Context } from 'koa';
+import { phrase } from '../../http/phrase.js';
+import { Refusal } from '../../http/refusal.js';
+import type { Route } from '../../http/routes.js';
+import { type FoundLink, useLink } from '../../mail/links.js';
+import { queueLetter } from '../../mail/outbox.js';
+import { editUser } from '../../users/editing.js';
+import type { User } from '../../users/user.js';
+import { accountRoute, announce, backTo } from '../account/page.js';
+import type { Services } from '../services.js';
+import { signInOf } from '../sign-in/dispatcher.js';
+import { journeyBackHere } from '../sign-in/journey.js';
+import { isSame } from './address.js';
+import { keepOutOfReferer, linkOf } from './open-link.js';
+
+const NAME = 'mail.confirmAddress';
+
+export function confirmAddressRoute(services: Services): Route {
+  function show(ctx: Context, view: string, title: string, data: object, status?: number): void {
+    services.render(ctx, `mail/${view}`, { title: phrase(`mail.${title}.title`), ...data }, status);
+    keepOutOfReferer(ctx);
+  }
+
+  async function confirmAddress(ctx: Context): Promise<void> {
+    const { user } = signInOf(ctx);
+    const link = await linkOf(services, ctx, NAME);
+    const profileUrl = services.url('account.profile');
+    const showExpired = (): void => show(ctx, 'expired', 'expired', { againUrl: profileUrl }, 410);
+    const showStop = (name: string, href: string, status: number): void =>
+      show(
+        ctx,
+        'stop',
+        name,
+        { lead: phrase(`mail.${name}.lead`), href, label: phrase(`mail.${name}.action`) },
+        status,
+      );
+
+    if (!link?.isUsable) return showExpired();
+    if (link.userId !== user.id)
+      return showStop('otherAccount', services.url('sign-in.login', journeyBackHere(services, ctx)), 403);
+    const isChange = link.kind === 'newAddress';
+    if (!isChange && !isSame(link.to, user.email)) return showExpired();
+    if (ctx.method !== 'POST') {
+      const action = services.url(NAME, { token: link.token });
+      return show(ctx, 'confirm', 'confirm', { email: link.to, isChange, action, csrf: services.csrfToken(ctx) });
+    }
+
+    await services.readForm(ctx);
+    try {
+      if (!(await store(services, ctx, link, user))) return showExpired();
+    } catch (error) {
+      if (error instanceof Refusal && error.code === 'conflict') return showStop('taken', profileUrl, 409);
+      throw error;
+    }
+    services.deliverMail();
+    announce(services, ctx, user.id, isChange ? 'email_changed' : 'email_verified');
+    backTo(services, ctx, 'account.profile', isChange ? 'mail.confirm.changed' : 'mail.confirm.verified');
+  }
+
+  return accountRoute(services, { name: NAME, methods: ['GET', 'POST'], path: '/email/confirm' }, confirmAddress);
+}
+
+function store({ database, web, translator }: Services, ctx: Context, link: FoundLink, user: User): Promise<boolean> {
+  return useLink(database, link, async (within) => {
+    await editUser(within, user.id, (old) => ({ ...old, email: link.to, emailVerified: true }));
+    if (link.kind !== 'newAddress' || !user.email) return;
+    // Verified or not, since until now that address could reset the password.
+    const language = translator(ctx).locale;
+    await queueLetter(within, web.keyring, { to: user.email, language, notice: 'email_changed', at: Date.now() });
+  });
+}

@@ -1,0 +1,58 @@
+import { hasMail } from '../../config/mail-schema.js';
+import type { Route } from '../../http/routes.js';
+import { languageOf, queueNotice, rememberLanguage } from '../../mail/notices.js';
+import { builtInModule } from '../built-in.js';
+import type { Contributions, Panel } from '../contributions.js';
+import type { Services } from '../services.js';
+import { journeyOf } from '../sign-in/journey.js';
+import { addressPanel, addressRoutes } from './address.js';
+import { askForLinkRoute } from './ask-for-link.js';
+import { choosePasswordRoute } from './choose-password.js';
+import { confirmAddressRoute } from './confirm-address.js';
+import { readyRoute } from './ready.js';
+
+/** Every link ends in a change to the built-in store. Notices go to the users of any source. */
+const hasLinks = ({ settings, users }: Services): boolean => hasMail(settings) && users.usesStore;
+
+export const mailModule = builtInModule({
+  name: 'mail',
+  routes(services): Route[] {
+    if (!hasLinks(services)) return [];
+    const routes = [
+      askForLinkRoute(services, 'reset'),
+      ...(services.settings.signUp.enabled ? [askForLinkRoute(services, 'signUp')] : []),
+      choosePasswordRoute(services),
+      readyRoute(services),
+      ...addressRoutes(services),
+      confirmAddressRoute(services),
+    ];
+    return routes.map((route) => ({ ...route, onlyIf: services.hasLoginPage }));
+  },
+  contributes: (services) => ({
+    profile: [addressPanel(services)],
+    login: hasLinks(services) ? [loginPanel(services)] : [],
+    ...(hasMail(services.settings) && forNotices(services)),
+  }),
+});
+
+function loginPanel({ url, settings }: Services): Panel {
+  return {
+    view: 'mail/login-panel',
+    order: 90,
+    data: (ctx) => ({
+      resetUrl: url('mail.reset', journeyOf(ctx)),
+      signUpUrl: settings.signUp.enabled && url('mail.signUp', journeyOf(ctx)),
+    }),
+  };
+}
+
+function forNotices({ database, web, translator, deliverMail }: Services): Partial<Contributions> {
+  return {
+    afterSignIn: [(ctx, userId): Promise<void> => rememberLanguage(database, userId, translator(ctx).locale)],
+    afterDeletion: [
+      (ctx, user): Promise<void> =>
+        queueNotice(database, web.keyring, user, 'deleted', translator(ctx).locale).then(deliverMail),
+    ],
+    userData: [{ name: 'mailLanguage', read: async (userId) => (await languageOf(database, userId)) ?? null }],
+  };
+}

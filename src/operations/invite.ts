@@ -1,0 +1,55 @@
+import { randomUUID } from 'node:crypto';
+import { z } from 'zod';
+import { hasMail, isPlainAddress, NO_MAIL } from '../config/mail-schema.js';
+import { languageTag } from '../config/module-schema.js';
+import { userFields } from '../config/user-schema.js';
+import { text } from '../config/values.js';
+import { queueLink, voidLinks } from '../mail/links.js';
+import { findStoredUser, insertUser } from '../users/editing.js';
+import { identityKey } from '../users/user.js';
+import { conflict, invalidField, operation } from './operation.js';
+import { changeUser, requireStore, userView } from './user-rules.js';
+
+export const inviteUser = operation({
+  summary: 'Create a user, and mail them a link to choose a password. Run it again to send a new link',
+  access: 'write',
+  route: 'POST /invitations',
+  input: z.strictObject({
+    email: text.trim().refine(isPlainAddress, 'must be an email address in ASCII, such as ada@example.com'),
+    name: userFields.name,
+    roles: userFields.roles.unwrap().optional(),
+    client_id: text.optional().describe('The client that the last page leads to'),
+    language: languageTag.optional().describe('The language of the mail, such as de'),
+  }),
+  output: userView,
+  async run(needs, { email, name, roles, client_id, language }) {
+    const { settings, database, users, clients } = needs;
+    requireStore(needs);
+    if (!hasMail(settings)) throw conflict(`An invitation goes by mail, which is not set up. ${NO_MAIL}.`);
+    if (client_id && !(await clients.find(client_id))) throw invalidField('client_id', 'names no client');
+    const keyring = await needs.openKeyring();
+
+    const found = await users.findByIdentity(email);
+    const known = found && (await findStoredUser(database, found.id));
+    const isWaiting = known && !known.hasPassword && !known.emailVerified;
+    if (found && !(isWaiting && identityKey(known.email ?? '') === identityKey(email))) {
+      throw conflict(`${email} has an account already. They can reset its password on the login page.`);
+    }
+    if (known?.active === false) throw conflict(`${email} is switched off. Enable the user first.`);
+
+    const id = known?.id ?? randomUUID();
+    if (!known) await insertUser(database, { id, email, name, roles });
+    const user = await changeUser(needs, id, (old) => ({ ...old, name: name ?? old.name, roles: roles ?? old.roles }));
+    await voidLinks(database, id);
+    const journey = client_id ? { client_id } : undefined;
+    await queueLink(
+      database,
+      keyring,
+      { kind: 'invitation', to: user.email ?? email, userId: id, journey },
+      { language },
+    );
+    needs.deliverMail();
+    return user;
+  },
+  note: ({ email, roles }, result) => ({ userId: result?.id, details: { email, roles } }),
+});

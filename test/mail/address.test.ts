@@ -1,0 +1,111 @@
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { NOTICED_CHANGES } from '../../src/mail/notices.js';
+import { createAgent } from '../support/agent.js';
+import { MEMBER, OWNER } from '../support/fixtures.js';
+import { askForLink, NEW_PASSWORD, serveWithMail, signedIn, untilSent } from '../support/mail.js';
+
+const DECLARED = { email: 'declared@example.com', password: MEMBER.password };
+const { server, smtp } = await serveWithMail({
+  users: [OWNER, MEMBER, DECLARED],
+  throttle: { mailsPerAddress: 1000 },
+  messages: { de: { 'mail.notice.password_set.subject': 'Neues Passwort' } },
+});
+const [PROFILE, CHANGE] = [server.url('/account/profile'), server.url('/account/email')];
+const show = ({ id }) => server.perform('users show', { user: id });
+
+let users = 0;
+async function newUser(more) {
+  const given = { email: `user${users++}@example.com`, password: MEMBER.password, ...more };
+  const user = { ...(await server.perform('users create', given)), ...given };
+  return { user, agent: await signedIn(server, user) };
+}
+
+const askToChange = async (agent, email) => agent.submit(await agent.visit(CHANGE), { email });
+
+test('an address is verified behind its link, after a sign-in where the browser has none', async () => {
+  const { user, agent } = await newUser();
+  await agent.submit(await agent.visit(PROFILE), {}, { holding: '/email/verify' });
+  const { link } = await smtp.next(user.email);
+  const phone = createAgent();
+  const form = await phone.signIn(await phone.visit(link), user);
+  expect([(await show(user)).emailVerified, form.headers.get('referrer-policy')]).toEqual([false, 'strict-origin']);
+  expect((await phone.submit(form, { csrf: 'forged' })).status).toBe(403);
+  expect((await phone.submit(form)).text).toContain('Your email address is verified.');
+  expect([(await show(user)).emailVerified, (await phone.submit(form)).status]).toEqual([true, 410]);
+});
+
+test('a new address takes effect once proven, the old one is told, and its links are void', async () => {
+  const { user, agent } = await newUser();
+  await askForLink(server, 'reset-password', user.email);
+  const reset = await smtp.next(user.email);
+  await askToChange(agent, 'moved@example.com');
+  const form = await agent.visit((await smtp.next('moved@example.com')).link);
+  expect((await show(user)).email).toBe(user.email);
+  await agent.submit(form);
+  expect(await show(user)).toMatchObject({ email: 'moved@example.com', emailVerified: true });
+  expect((await smtp.next(user.email)).subject).toBe('Your email address was changed');
+  expect((await agent.visit(reset.link)).status).toBe(410);
+});
+
+test('a change asks for a fresh sign-in', async () => {
+  const { agent } = await newUser();
+  vi.useFakeTimers({ toFake: ['Date'], now: Date.now() + 16 * 60_000 });
+  onTestFinished(() => vi.useRealTimers());
+  expect((await agent.visit(CHANGE)).text).toContain('Sign in again to go on.');
+});
+
+test('the link is of no use in another account or on the page for passwords, nor after a new password', async () => {
+  const [{ user, agent }, stranger] = [await newUser(), await newUser()];
+  await askToChange(agent, 'mistyped@example.com');
+  const { link } = await smtp.next('mistyped@example.com');
+  const { fields } = stranger.agent.formOf(await stranger.agent.visit(CHANGE));
+  expect((await stranger.agent.visit(link, { form: fields })).text).toContain('This link is for another account');
+  expect((await agent.visit(link.replace('account/email/confirm', 'oauth2/choose-password'))).status).toBe(410);
+  expect((await agent.visit(link)).status).toBe(200);
+  await server.perform('users set-password', { user: user.id, password: NEW_PASSWORD });
+  expect((await (await signedIn(server, { ...user, password: NEW_PASSWORD })).visit(link)).status).toBe(410);
+  expect([(await show(user)).email, (await show(stranger.user)).email]).toEqual([user.email, stranger.user.email]);
+});
+
+test('that an address is taken shows only behind the link', async () => {
+  const { user, agent } = await newUser();
+  const [taken, free] = [await askToChange(agent, MEMBER.email), await askToChange(agent, 'free@example.com')];
+  expect([taken.status, taken.html]).toEqual([free.status, free.html]);
+  const page = await agent.submit(await agent.visit((await smtp.next(MEMBER.email)).link));
+  expect([page.status, (await show(user)).email]).toEqual([409, user.email]);
+});
+
+test('a user cannot flood a mailbox, and a bad address is kept for correction', async () => {
+  const { user, agent } = await newUser();
+  const statuses = [];
+  for (let n = 0; n < 4; n++) statuses.push((await askToChange(agent, `victim+${n}@example.com`)).status);
+  expect(statuses).toEqual([200, 200, 200, 429]);
+  for (const email of ['nonsense', user.email.toUpperCase()])
+    expect((await askToChange(agent, email)).html).toMatch(new RegExp(`value="${email}".*id="email-error"`, 's'));
+});
+
+test('a user whom the settings know only by address cannot change it, or they would be created again', async () => {
+  const page = await (await signedIn(server, DECLARED)).visit(CHANGE);
+  expect([page.url.href, page.links.includes(CHANGE)]).toEqual([PROFILE, false]);
+});
+
+test('each change to the ways of signing in is told to a verified address, and to no other', async () => {
+  const [verified, unverified] = [(await newUser({ emailVerified: true })).user, (await newUser()).user];
+  for (const change of ['profile_changed', ...NOTICED_CHANGES]) {
+    for (const { id } of [unverified, verified])
+      server.events.emit('account.changed', { userId: id, change, address: '127.0.0.1' });
+  }
+  for (const _ of NOTICED_CHANGES) expect((await smtp.next(verified.email)).text).toMatch(/Time: .* UTC/);
+  await untilSent(server);
+  const countFor = ({ email }) => smtp.inbox.filter(({ recipients }) => recipients.includes(email)).length;
+  expect([countFor(verified), countFor(unverified)]).toEqual([NOTICED_CHANGES.length, 0]);
+});
+
+test("an operator's new password is told in the language of the user's last sign-in", async () => {
+  const { user } = await newUser({ emailVerified: true });
+  const agent = createAgent();
+  await agent.signIn(await agent.visit(server.authorizeUrl(undefined, { ui_locales: 'de' })), user);
+  await server.perform('users set-password', { user: user.id, password: NEW_PASSWORD });
+  const { subject, html } = await smtp.next(user.email);
+  expect([subject, html.includes('<html lang="de">')]).toEqual(['Neues Passwort', true]);
+});
