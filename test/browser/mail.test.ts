@@ -1,12 +1,12 @@
 import { expect, test } from 'vitest';
 import { inspect, launchBrowser, signIn } from '../support/browser.js';
-import { FIRST_PARTY, MEMBER, OWNER } from '../support/fixtures.js';
+import { FIRST_PARTY, INTROSPECTOR, MEMBER, OWNER } from '../support/fixtures.js';
 import { NEW_PASSWORD, serveWithMail } from '../support/mail.js';
 import { listen } from '../support/server.js';
 
 const { origin } = await listen((_request, response) => response.end('The client'));
 const client = { ...FIRST_PARTY, client_name: 'Shop', redirect_uris: [`${origin}/callback`] };
-const { server, smtp } = await serveWithMail({ clients: [client], signUp: { enabled: true } });
+const { server, smtp } = await serveWithMail({ clients: [client, INTROSPECTOR], signUp: { enabled: true } });
 const newPage = await launchBrowser();
 
 const follow = (page, name) => page.getByRole('link', { name }).click();
