@@ -18,7 +18,7 @@ const blank = (message) => `§${(message.other ?? message).match(/\{\w+\}/g)?.jo
 
 const books = { one: 'One book', other: '{count} books' };
 const kept = spy(
-  { name: 'mail' },
+  { name: 'post' },
   {
     'messages/en.json': JSON.stringify({ books, bye: 'Bye' }),
     'messages/pl.json': JSON.stringify({ books: { one: 'książka', few: '{count} książki', other: '{count} książek' } }),
@@ -95,11 +95,11 @@ test('every message that the code or a view names is in English', () => {
 
 test('a language can be named without a request, and has its own plurals and numbers', () => {
   const { translator } = kept.context;
-  const count = (locale, ...counts) => counts.map((count) => translator(locale)('mail.books', { count }));
+  const count = (locale, ...counts) => counts.map((count) => translator(locale)('post.books', { count }));
   expect(count('pl-PL', 1, 3, 5)).toEqual(['książka', '3 książki', '5 książek']);
   expect(count(undefined, 0, 1, 1200)).toEqual(['0 books', 'One book', '1,200 books']);
-  expect([translator('pl-PL').locale, translator('pl')('mail.bye')]).toEqual(['pl', 'Bye']);
-  expect(() => translator('en')('mail.boks')).toThrow('Did you mean mail.books?');
+  expect([translator('pl-PL').locale, translator('pl')('post.bye')]).toEqual(['pl', 'Bye']);
+  expect(() => translator('en')('post.boks')).toThrow('Did you mean post.books?');
 });
 
 test('messages and params stay text beside markup', async () => {
