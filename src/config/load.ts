@@ -16,6 +16,7 @@ const VARIABLES: Record<string, (value: string) => Tree> = {
   GRANTRY_DATA_DIR: (dataDir) => ({ dataDir }),
   GRANTRY_SECRET: (secret) => ({ secret }),
   GRANTRY_METRICS_TOKEN: (token) => ({ metrics: { token } }),
+  SMTP_URL: (url) => ({ mail: { url } }),
   GRANTRY_LOG_LEVEL: (level) => ({ log: { level } }),
   GRANTRY_LOG_FORMAT: (format) => ({ log: { format } }),
 };

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { apiKeysSchema, lifetime } from './api-key-schema.js';
 import { clientSchema } from './client-schema.js';
+import { mailSchema, signUpSchema } from './mail-schema.js';
 import { messagesSchema, modulesSchema } from './module-schema.js';
 import { providersSchema } from './provider-schema.js';
 import { registrationSchema } from './registration-schema.js';
@@ -100,6 +101,8 @@ export const settingsSchema = z.strictObject({
     })
     .prefault({}),
   apiKeys: apiKeysSchema.prefault({}),
+  mail: mailSchema.prefault({}),
+  signUp: signUpSchema.prefault({}),
   throttle: z
     .strictObject({
       window: duration().prefault('15m'),
@@ -109,6 +112,8 @@ export const settingsSchema = z.strictObject({
       clientFailures: limit.default(50),
       pendingAuthorizations: limit.default(1000),
       registrations: limit.default(100),
+      mailsPerAddress: limit.default(20),
+      mailsPerRecipient: limit.default(3),
     })
     .prefault({}),
   branding: z

@@ -5,6 +5,7 @@ import { consentModule } from '../modules/consent/consent.js';
 import { consoleModule } from '../modules/console/module.js';
 import { coreModule } from '../modules/core.js';
 import { deviceModule } from '../modules/device/device.js';
+import { mailModule } from '../modules/mail/module.js';
 import { metricsModule } from '../modules/metrics.js';
 import { probesModule } from '../modules/probes.js';
 import { signInModule } from '../modules/sign-in/module.js';
@@ -20,6 +21,7 @@ export const BUILT_IN_MODULES: readonly BuiltInModule[] = [
   accountModule,
   adminApiModule,
   consoleModule,
+  mailModule,
   probesModule,
   metricsModule,
 ];

@@ -4,6 +4,8 @@ import type { Queryable } from '../db/database.js';
 const TABLES = [
   'factors',
   'upstream_identities',
+  'mail_links',
+  'mail_languages',
   // Each has a column "subject".
 ];
 
