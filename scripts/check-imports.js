@@ -10,7 +10,7 @@ const ROWS = [
   ['audit'],
   ['http'],
   ['users', 'clients'],
-  ['tokens', 'api-keys'],
+  ['tokens', 'api-keys', 'transfer'],
   ['provider'],
   ['authorize'],
   ['operations'],

@@ -5,6 +5,7 @@ import { SetupError } from '../config/setup-error.js';
 import { DatabaseUnavailable } from '../db/database.js';
 import { Refusal } from '../http/refusal.js';
 import { addApiKeyCommands } from './api-keys.js';
+import { addTransferCommands } from './transfer.js';
 
 const { version, description } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8'));
 const program = new Command('grantry').description(description).version(version);
@@ -17,6 +18,7 @@ program
   .action(async (options) => (await import('./serve.js')).serve(options));
 
 addApiKeyCommands(program);
+addTransferCommands(program);
 
 try {
   await program.parseAsync();

@@ -39,7 +39,8 @@ export function hashFault(hash: string): string | undefined {
 export async function verifyForeignHash(hash: string, password: string): Promise<boolean> {
   const [, verify] = SCHEMES.find(([form]) => form.test(hash)) ?? [];
   if (!verify || password.length > LONGEST_PASSWORD) return false;
-  for (const spelling of new Set([password, password.normalize('NFC')])) {
+  // NFKC is for a hash of our own, which an export has brought here.
+  for (const spelling of new Set([password, password.normalize('NFC'), password.normalize('NFKC')])) {
     if (await inTurn(() => verify(hash, spelling))) return true;
   }
   return false;

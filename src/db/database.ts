@@ -5,6 +5,8 @@ export interface Queryable {
 export interface Transaction extends Queryable {
   /** Runs several statements, without values and without a time limit. */
   script(sql: string): Promise<void>;
+  /** One statement without a time limit, for work that grows with an import. */
+  slowQuery: Queryable['query'];
 }
 
 /** PostgreSQL, served or embedded. Nothing may rely on session state, so that PgBouncer can sit in between. */

@@ -22,7 +22,13 @@ export async function openEmbedded(dataDir: string, log: Logger, onCall?: (socke
   return {
     ...queryable(pglite),
     transaction: (work) =>
-      pglite.transaction((inner) => work({ ...queryable(inner), script: async (sql) => void (await inner.exec(sql)) })),
+      pglite.transaction((inner) =>
+        work({
+          ...queryable(inner),
+          slowQuery: queryable(inner).query,
+          script: async (sql) => void (await inner.exec(sql)),
+        }),
+      ),
     async close(): Promise<void> {
       await pglite.close();
       await unlock();

@@ -22,7 +22,13 @@ function inSchema(database: Database, schema: string): Database {
   return {
     ...renaming(database),
     transaction: (work) =>
-      database.transaction((inner) => work({ ...renaming(inner), script: (sql) => inner.script(rename(sql)) })),
+      database.transaction((inner) =>
+        work({
+          ...renaming(inner),
+          slowQuery: (sql, values) => inner.slowQuery(rename(sql), values),
+          script: (sql) => inner.script(rename(sql)),
+        }),
+      ),
     close: database.close,
   };
 }

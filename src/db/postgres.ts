@@ -63,6 +63,7 @@ async function withClient<Result>(pool: Pool, work: (client: Transaction) => Pro
     const result = await work({
       query: async <Row>(text: string, values?: unknown[]) =>
         (await send(client, { text, values, query_timeout: TIMEOUT_MS })).rows as Row[],
+      slowQuery: async <Row>(text: string, values?: unknown[]) => (await send(client, { text, values })).rows as Row[],
       script: async (text) => void (await send(client, { text })),
     });
     failed = false;

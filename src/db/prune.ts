@@ -5,6 +5,8 @@ const INTERVAL_MS = 5 * 60_000;
 const BATCH = 1000;
 // For a request that found a row just before it expired, and an instance whose clock is behind the database's.
 const MARGIN = 300;
+// An import clears up after itself, unless it is killed.
+const ABANDONED = 6 * 3600;
 
 // Refresh tokens come before their grants, so that few are left to cascade.
 const EXPIRING_TABLES = [
@@ -42,6 +44,7 @@ export function startPruning(database: Database, retention: number, log: Logger)
   async function pruneAll(): Promise<void> {
     try {
       for (const table of EXPIRING_TABLES) await prune(table, 'expires_at', MARGIN);
+      await prune('staged_users', 'staged_at', ABANDONED);
       for (const table of HISTORY_TABLES) await prune(table, 'at', retention);
     } catch (error) {
       log.warn(describeError(error), 'could not prune expired rows');

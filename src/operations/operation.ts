@@ -20,6 +20,7 @@ import type { Consents } from '../tokens/consents.js';
 import type { Grants } from '../tokens/grants.js';
 import type { KeyStore } from '../tokens/key-store.js';
 import type { LogoutNotices } from '../tokens/logout-notices.js';
+import type { Streams } from '../transfer/streams.js';
 import type { Users } from '../users/directory.js';
 import type { SignIns } from '../users/sign-ins.js';
 
@@ -58,8 +59,10 @@ export interface Operation<Input extends z.ZodObject = z.ZodObject, Output exten
   input: Input;
   /** Whatever else the result holds is left out. */
   output: Output;
+  /** It streams beside its input and output: it reads the files of these names, or writes one. */
+  file?: { reads: readonly string[] } | { writes: string };
   /** Throws a `Refusal` for input that it cannot accept. */
-  run(needs: OperationNeeds, input: z.output<Input>): Promise<unknown>;
+  run(needs: OperationNeeds, input: z.output<Input>, streams: Streams): Promise<unknown>;
   /** What the audit log keeps: before the action without a result, and after it with one. Never a secret. */
   note?(input: z.output<Input>, result?: z.output<Output>): AuditNote;
 }
@@ -72,7 +75,7 @@ type Loose<Value> = Value extends readonly (infer Item)[]
 
 export function operation<Input extends z.ZodObject, Output extends z.ZodType>(
   description: Omit<Operation<Input, Output>, 'run'> & {
-    run(needs: OperationNeeds, input: z.output<Input>): Promise<Loose<z.input<Output>>>;
+    run(needs: OperationNeeds, input: z.output<Input>, streams: Streams): Promise<Loose<z.input<Output>>>;
   },
 ): Operation<Input, Output> {
   return description;

@@ -2,14 +2,25 @@
 import { SetupError } from '../config/setup-error.js';
 import { BadCursor } from '../db/page.js';
 import { Refusal } from '../http/refusal.js';
+import { NO_STREAMS, type Streams } from '../transfer/streams.js';
 import type { Actor } from './actor.js';
 import { invalid, invalidField, type Operation, type OperationNeeds, parseInput } from './operation.js';
 import { OPERATIONS, type OperationName, type ResultOf } from './operations.js';
 
-export type Perform = <Name extends OperationName>(actor: Actor, name: Name, input: unknown) => Promise<ResultOf<Name>>;
+export type Perform = <Name extends OperationName>(
+  actor: Actor,
+  name: Name,
+  input: unknown,
+  streams?: Partial<Streams>,
+) => Promise<ResultOf<Name>>;
 
 export function performer(needs: OperationNeeds): Perform {
-  return async <Name extends OperationName>(actor: Actor, name: Name, given: unknown): Promise<ResultOf<Name>> => {
+  return async <Name extends OperationName>(
+    actor: Actor,
+    name: Name,
+    given: unknown,
+    offered?: Partial<Streams>,
+  ): Promise<ResultOf<Name>> => {
     const operation: Operation = OPERATIONS[name];
     const entry = { action: name, actor: actor.name, via: actor.via, address: actor.address };
     if (!actor.may.includes(operation.access)) {
@@ -21,14 +32,15 @@ export function performer(needs: OperationNeeds): Perform {
       );
     }
     const input = parseInput(operation.input, given ?? {});
+    const streams = { ...NO_STREAMS, ...offered };
     // What another instance or a command has just done counts.
     await needs.changes.catchUp();
-    if (operation.access === 'read') return (await run(needs, operation, input)) as ResultOf<Name>;
+    if (operation.access === 'read') return (await run(needs, operation, input, streams)) as ResultOf<Name>;
 
     // Stored first, so that nothing is done without a trace.
     const complete = await needs.audit.log.begin({ ...entry, ...operation.note?.(input) });
     try {
-      const result = await run(needs, operation, input);
+      const result = await run(needs, operation, input, streams);
       await complete('done', operation.note?.(input, result) ?? {});
       return result as ResultOf<Name>;
     } catch (error) {
@@ -42,9 +54,14 @@ export function performer(needs: OperationNeeds): Perform {
   };
 }
 
-async function run(needs: OperationNeeds, operation: Operation, input: Record<string, unknown>): Promise<unknown> {
+async function run(
+  needs: OperationNeeds,
+  operation: Operation,
+  input: Record<string, unknown>,
+  streams: Streams,
+): Promise<unknown> {
   try {
-    return operation.output.parse(await operation.run(needs, input));
+    return operation.output.parse(await operation.run(needs, input, streams));
   } catch (error) {
     if (error instanceof BadCursor) throw invalidField('after', 'must be the "next" of a page of this list');
     throw error instanceof SetupError ? invalid(error.message) : error;

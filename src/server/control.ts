@@ -1,6 +1,6 @@
 // Only one process can open the embedded database, so a command asks the server that has it. They talk over the socket
 // of the directory's lock, which only the directory's owner can reach: the server says READY, the command sends a line
-// of JSON, and the server answers with one.
+// of JSON, and the server answers with one. Before that, it may ask for the command's files (control-streams.ts).
 import type { Socket } from 'node:net';
 import { createInterface } from 'node:readline';
 import { SetupError } from '../config/setup-error.js';
@@ -9,7 +9,9 @@ import { Refusal } from '../http/refusal.js';
 import { describeError, type Logger } from '../log/logger.js';
 import type { OperationNeeds } from '../operations/operation.js';
 import { OPERATIONS } from '../operations/operations.js';
+import { NO_STREAMS, type Streams } from '../transfer/streams.js';
 import { type Command, runCommand } from './command.js';
+import { type Channel, type Message, remoteStreams, serveStreams } from './control-streams.js';
 
 const READY = 'ready';
 const TIMEOUT_MS = 120_000;
@@ -18,13 +20,14 @@ const TIMEOUT_MS = 120_000;
 export function answerCall(socket: Socket, needs: OperationNeeds | undefined, log: Logger): void {
   if (!needs) return void socket.destroy();
   socket.write(`${READY}\n`);
-  nextLineOf(socket)()
+  const nextLine = nextLineOf(socket);
+  nextLine()
     .then(async (line) => {
       if (line === undefined) return undefined;
       const command: Command = JSON.parse(line);
       if (!Object.hasOwn(OPERATIONS, command.name))
         return { error: 'The running server is older than this command. Restart it.' };
-      return { result: await runCommand(needs, command) };
+      return { result: await runCommand(needs, command, remoteStreams(channelOf(socket, nextLine))) };
     })
     .catch((error) => {
       if (error instanceof Refusal || error instanceof SetupError) return { error: error.message };
@@ -36,22 +39,35 @@ export function answerCall(socket: Socket, needs: OperationNeeds | undefined, lo
 }
 
 /** Undefined if no server is ready to answer, in which case nothing was done. */
-export async function callServer(dataDir: string, command: Command): Promise<{ result: unknown } | undefined> {
+export async function callServer(
+  dataDir: string,
+  command: Command,
+  streams?: Partial<Streams>,
+): Promise<{ result: unknown } | undefined> {
   const socket = await connectToHolder(dataDir);
   if (!socket) return undefined;
   try {
     const nextLine = nextLineOf(socket);
     if ((await nextLine()) !== READY) return undefined;
     socket.write(toLine(command));
-    const line = await nextLine();
-    const answer = line
-      ? JSON.parse(line)
-      : { error: 'The server stopped before it answered. Check whether the change was made.' };
+    const answer = await serveStreams(channelOf(socket, nextLine), { ...NO_STREAMS, ...streams });
+    if (!answer) throw new SetupError('The server stopped before it answered. Check whether the change was made.');
     if (answer.error) throw new SetupError(answer.error);
-    return answer;
+    return { result: answer.result };
   } finally {
     socket.destroy();
   }
+}
+
+function channelOf(socket: Socket, nextLine: () => Promise<string | undefined>): Channel {
+  return {
+    // A file can take any time to come, to be stored or to be taken. If either side ends, the socket closes.
+    send: (message) => void socket.setTimeout(0).write(toLine(message)),
+    async receive(): Promise<Message | undefined> {
+      const line = await nextLine();
+      return line ? JSON.parse(line) : undefined;
+    },
+  };
 }
 
 /** JSON leaves these two characters as they are, and readline ends a line at them. */

@@ -1,0 +1,102 @@
+import { type Command, Option } from 'commander';
+import type { OperationName, ResultOf } from '../operations/operations.js';
+import type { Streams } from '../transfer/streams.js';
+import { progressBar } from './progress.js';
+import { findTable, readFile, writeFile } from './transfer-files.js';
+
+interface Common {
+  json?: boolean;
+  config?: string;
+  as?: string;
+}
+
+const DRY_RUN = ['--dry-run', 'check everything, and change nothing'] as const;
+
+export function addTransferCommands(program: Command): void {
+  const group = (name: string, description: string): Command =>
+    program.commands.find((each) => each.name() === name) ?? program.command(name).description(description);
+  const command = (parent: Command, usage: string, description: string): Command =>
+    parent
+      .command(usage)
+      .description(description)
+      .option('--json', 'print JSON, for scripts')
+      .option('--config <file>', 'a YAML or JSON settings file, on top of those in config/')
+      .option('--as <user>', "act with this user's rights, and under their name");
+
+  for (const [kind, formats] of [
+    ['users', 'CSV, JSON lines or htpasswd'],
+    ['clients', 'CSV or JSON lines'],
+  ] as const) {
+    const parent = group(kind, `manage ${kind}`);
+    command(parent, 'import <file>', `import ${kind} from ${formats}, all or none; - is standard input`)
+      .option(...DRY_RUN)
+      .action(async (file, { dryRun, ...common }) => {
+        const result = await run(`${kind} import`, { dryRun }, common, (progress) => ({
+          read: () => readFile(file, progress),
+        }));
+        console.log(describe(result, common, [summary(kind, result, result.dryRun)]));
+      });
+
+    command(parent, 'export [file]', `export the ${kind} with their hashes, to a new file or to standard output`)
+      .addOption(
+        new Option('--format <format>', 'default: by the name of the file, or else csv').choices(['csv', 'jsonl']),
+      )
+      .action(async (file = '-', { format: chosen, ...common }) => {
+        const isJson = file === '-' ? common.json : /\.(jsonl?|ndjson)$/i.test(file);
+        const format = chosen ?? (isJson ? 'jsonl' : 'csv');
+        // A bar would get in among rows that go to the same terminal.
+        const quiet = file === '-' && process.stdout.isTTY && { progress: (): void => {} };
+        const result = await writeFile(file, (write) =>
+          run(`${kind} export`, { format }, common, () => ({ write, ...quiet })),
+        );
+        const said = describe(result, common, [`Exported ${counted(result.exported, kind)}.`]);
+        (file === '-' ? console.error : console.log)(said);
+      });
+  }
+
+  command(
+    group('import', 'move from another server'),
+    'mezzio <folder>',
+    'import oauth_users.csv, oauth_clients.csv and oauth_scopes.csv, all or none',
+  )
+    .option(...DRY_RUN)
+    .option('--resource <id>', 'the API that gets the scopes (default: the default resource, or a new one)')
+    .option('--implicit <client...>', 'the clients that keep the implicit grant')
+    .action(async (folder, { dryRun, resource, implicit, ...common }) => {
+      const result = await run('import mezzio', { dryRun, resource, implicit }, common, (progress) => ({
+        async *read(table): AsyncGenerator<Uint8Array> {
+          yield* readFile(await findTable(folder, table), progress);
+        },
+      }));
+      const lines = (['users', 'clients', 'scopes'] as const).map((kind) => summary(kind, result[kind], result.dryRun));
+      console.log(describe(result, common, [...lines, `The resource of the scopes is ${result.resource}.`]));
+    });
+}
+
+async function run<Name extends OperationName>(
+  name: Name,
+  input: unknown,
+  common: Common,
+  streamsOf: (progress: Streams['progress']) => Partial<Streams>,
+): Promise<ResultOf<Name>> {
+  const { runOperation } = await import('./run-operation.js');
+  const bar = progressBar();
+  return runOperation(name, input, common, { progress: bar.show, ...streamsOf(bar.show) }).finally(bar.clear);
+}
+
+function counted(count: number, plural: string): string {
+  return `${count.toLocaleString('en')} ${count === 1 ? plural.slice(0, -1) : plural}`;
+}
+
+function summary(
+  kind: string,
+  { imported, skipped }: { imported: number; skipped: number },
+  isDryRun: boolean,
+): string {
+  const known = skipped > 0 ? `; ${skipped.toLocaleString('en')} ${skipped === 1 ? 'was' : 'were'} there already` : '';
+  return `${isDryRun ? 'Would import' : 'Imported'} ${counted(imported, kind)}${known}.`;
+}
+
+function describe(result: { notes: string[] }, { json }: Common, lines: string[]): string {
+  return json ? JSON.stringify(result, null, 2) : [...lines, ...result.notes.map((note) => `  - ${note}`)].join('\n');
+}

@@ -1,0 +1,154 @@
+import { z } from 'zod';
+import { createResourceStore } from '../clients/resource-store.js';
+import type { Resource } from '../clients/resources.js';
+import { clientId } from '../config/client-schema.js';
+import { isBuiltInScope } from '../config/identity-scopes.js';
+import { resourceFields } from '../config/resource-schema.js';
+import { issuerOf } from '../config/schema.js';
+import type { Transaction } from '../db/database.js';
+import { createSite } from '../http/site.js';
+import type { Row } from '../transfer/columns.js';
+import { MEZZIO_COLUMNS, toClients, toScopes, toUserRow } from '../transfer/mezzio.js';
+import { createReport, requireNoProblems } from '../transfer/report.js';
+import { readRows } from '../transfer/rows.js';
+import { withStagedUsers } from '../transfer/staged-users.js';
+import { toImportedUser } from '../transfer/user-rows.js';
+import { acceptClients, counts, dryRun, finalStep, notes, storeClients } from './import-steps.js';
+import { invalidField, type OperationNeeds, operation } from './operation.js';
+import { requireStore } from './user-rules.js';
+
+export const importMezzio = operation({
+  summary: 'Import the users, clients and scopes of mezzio-authentication-oauth2 from CSV, all or none',
+  access: 'write',
+  route: 'POST /imports/mezzio',
+  file: { reads: ['oauth_scopes', 'oauth_clients', 'oauth_users'] },
+  input: z.strictObject({
+    dryRun,
+    resource: resourceFields.shape.id.optional().describe('The API that gets the scopes. Left out, the default one'),
+    implicit: z.array(clientId).default([]).describe('The clients that keep the implicit grant'),
+  }),
+  output: z.object({
+    users: counts,
+    clients: counts,
+    scopes: counts,
+    resource: z.string(),
+    dryRun: z.boolean(),
+    notes,
+  }),
+  note: (input, result) => ({ details: { ...input, ...result, notes: undefined } }),
+
+  async run(needs, { dryRun, resource: named, implicit }, { read, progress }) {
+    requireStore(needs);
+    const { database, settings } = needs;
+    const reports = {
+      oauth_scopes: createReport('oauth_scopes'),
+      oauth_clients: createReport('oauth_clients'),
+      oauth_users: createReport('oauth_users'),
+    };
+    const rowsOf = (table: keyof typeof reports): AsyncIterable<Row[]> =>
+      readRows(read(table), MEZZIO_COLUMNS[table], reports[table]);
+
+    const scopes = toScopes(await all(rowsOf('oauth_scopes')), reports.oauth_scopes);
+    const plan = planResource(needs, named, scopes);
+    const needsHttps = issuerOf(settings).startsWith('https:');
+    const clients = toClients(
+      await all(rowsOf('oauth_clients')),
+      { scopes, implicit, needsHttps },
+      reports.oauth_clients,
+    );
+    const resources = { ...needs.resources, all: [...needs.resources.all, plan.resource] };
+    const accepted = await acceptClients({ ...needs, resources }, clients, reports.oauth_clients);
+    const clientIds = clients.map(({ id }) => id);
+    const stranger = implicit.find((id) => !clientIds.includes(id));
+    if (stranger) reports.oauth_clients.problem(0, `There is no client ${stranger} to keep the implicit grant.`);
+
+    return withStagedUsers(database, reports.oauth_users, progress, async (staged) => {
+      for await (const rows of rowsOf('oauth_users')) {
+        for (const row of rows) {
+          const user = toImportedUser(toUserRow(row), reports.oauth_users);
+          if (user) await staged.add(user);
+        }
+      }
+      await staged.finish();
+      return finalStep(database, dryRun, async (on) => {
+        const users = await staged.check(on, [...clientIds, ...settings.clients.map(({ client_id }) => client_id)]);
+        requireNoProblems(...Object.values(reports));
+        if (!dryRun) {
+          await staged.store(on);
+          if (plan.added.length > 0) await storeScopes(on, plan);
+          await storeClients(on, accepted);
+        }
+        return {
+          users,
+          clients: { imported: accepted.length, skipped: clients.length - accepted.length },
+          scopes: { imported: plan.added.length, skipped: scopes.length - plan.added.length },
+          resource: plan.resource.id,
+          dryRun,
+          notes: [...Object.values(reports).flatMap((report) => report.notes()), ...differences(needs, plan)],
+        };
+      });
+    });
+  },
+});
+
+async function all(batches: AsyncIterable<Row[]>): Promise<Row[]> {
+  const rows: Row[] = [];
+  for await (const batch of batches) for (const row of batch) rows.push(row);
+  return rows;
+}
+
+interface Plan {
+  /** With the scopes that it will have. */
+  resource: Resource;
+  added: string[];
+  isDefault: boolean;
+}
+
+/** The old clients name no resource, so their scopes belong on the default one. */
+function planResource({ resources, settings }: OperationNeeds, named: string | undefined, scopes: string[]): Plan {
+  const { fallback, admin, issuer } = resources;
+  const id = named ?? (fallback.source === 'server' ? createSite(issuerOf(settings)).url('/api') : fallback.id);
+  const known = resources.find(id);
+  const added = scopes.filter((scope) => !isBuiltInScope(scope) && !known?.scopes.has(scope));
+  if (known && known.source !== 'operator' && (added.length > 0 || known === admin)) {
+    const fix =
+      known.source === 'settings' ? `Add these to its scopes in the settings: ${added.join(' ')}. Or name` : 'Name';
+    throw invalidField('resource', `${known.id} cannot be changed from here. ${fix} another resource`);
+  }
+  const isFirst = resources.all.every(({ source, scopes }) => source === 'server' && scopes.size === 0);
+  return {
+    resource: {
+      ...issuer,
+      id: known?.id ?? id,
+      introspectors: [],
+      scopes: new Map(added.map((scope) => [scope, scope])),
+    },
+    added,
+    isDefault: isFirst || known === fallback,
+  };
+}
+
+function storeScopes(on: Transaction, { resource: { id }, added, isDefault }: Plan): Promise<void> {
+  const store = createResourceStore({ query: on.query, transaction: (work) => work(on), close: async () => {} });
+  const scopes = Object.fromEntries(added.map((scope) => [scope, `Use the permission “${scope}”`]));
+  return store.save(id, (old) =>
+    resourceFields.parse({ id, default: isDefault, ...old, scopes: { ...scopes, ...old?.scopes } }),
+  );
+}
+
+function differences({ settings: { tokens } }: OperationNeeds, { resource, added, isDefault }: Plan): string[] {
+  const seconds = `${tokens.accessTtl}, ${tokens.refreshIdleTtl} and ${tokens.codeTtl} seconds`;
+  return [
+    ...(added.length > 0
+      ? ['The old scopes have no descriptions for the consent page. Add them with: grantry scopes set']
+      : []),
+    ...(isDefault
+      ? []
+      : [`${resource.id} is not the default resource. Make it so, or have the clients send it as "resource".`]),
+    'Every client may ask for every scope, as before, and one that names none now gets them all. Narrow each to what it needs.',
+    "A user's id, and so the sub claim, is their username. The numeric ids were left out, and nobody has an email.",
+    'The implicit grant is off, except for the clients that the import names with "implicit".',
+    'Tokens of the old server do not work here, so users authorize once more.',
+    `Access tokens, refresh tokens and codes last ${seconds} here. The old defaults were a day, a month and 10 minutes.`,
+  ];
+}

@@ -1,0 +1,100 @@
+// What the imports of users, of clients and of another server's tables share.
+import { randomUUID } from 'node:crypto';
+import { z } from 'zod';
+import { insertClient } from '../clients/editing.js';
+import { type ClientMetadata, hasSecret } from '../config/client-schema.js';
+import { flag } from '../config/values.js';
+import type { Database, Transaction } from '../db/database.js';
+import { Refusal } from '../http/refusal.js';
+import type { ImportedClient } from '../transfer/client-rows.js';
+import type { Report } from '../transfer/report.js';
+import { lockUsers } from '../users/editing.js';
+import { acceptClient } from './client-rules.js';
+import { conflict, type OperationNeeds } from './operation.js';
+
+export const dryRun = flag.default(false).describe('Check everything, and change nothing');
+
+export const counts = z.object({
+  imported: z.number(),
+  skipped: z.number().describe('Those that were there already, and stay as they are'),
+});
+
+export const notes = z.array(z.string()).describe('What was left out, or had to be decided');
+
+export type AcceptedClient = ImportedClient & { metadata: ClientMetadata };
+
+/** The last step of an import. It takes its turn with other changes to users, however long that takes. */
+export function finalStep<Result>(
+  database: Database,
+  isDryRun: boolean,
+  work: (on: Transaction) => Promise<Result>,
+): Promise<Result> {
+  return database.transaction(async (on) => {
+    await on.script('set transaction isolation level read committed');
+    if (!isDryRun) await lockUsers({ query: on.slowQuery });
+    return work(on);
+  });
+}
+
+/** Those of the clients that are new. What is wrong with any is in the report. */
+export async function acceptClients(
+  needs: OperationNeeds,
+  clients: ImportedClient[],
+  report: Report,
+): Promise<AcceptedClient[]> {
+  const lines = new Map<string, number>();
+  const accepted: AcceptedClient[] = [];
+  for (const client of clients) {
+    const { line, id } = client;
+    const earlier = lines.get(id);
+    if (!earlier) lines.set(id, line);
+    const known = await needs.clients.findEvenIfDisabled(id);
+    if (earlier) report.problem(line, `The client_id is also that of line ${earlier}. Keep one, or change it.`);
+    else if (known?.verified)
+      report.tally(line, 'A client with this id exists, and keeps its own settings and secrets.');
+    else if (known) report.problem(line, 'A client that registered itself has this id. Delete it first.');
+    else if (needs.clients.switchedOff().includes(id))
+      report.problem(line, 'A deleted client had this id, and its tokens are still in date. Try again later.');
+    // RFC 9700 §4.15
+    else if (await needs.users.find(id))
+      report.problem(line, "The client_id is a user's id, which an API could not tell apart. Change one of them.");
+    else accepted.push(...accept(needs, client, report));
+    if (report.isFull()) break;
+  }
+  return accepted;
+}
+
+function accept(needs: OperationNeeds, client: ImportedClient, report: Report): AcceptedClient[] {
+  const { line, id, secrets } = client;
+  try {
+    const metadata = acceptClient(needs, id, client.metadata);
+    if (!hasSecret(metadata)) {
+      if (secrets?.length) report.problem(line, `secrets must be empty with ${metadata.token_endpoint_auth_method}.`);
+    } else if (!secrets) {
+      report.problem(line, 'secrets is missing. Give the hash of the secret, or [] to make one later.');
+    } else if (secrets.length === 0) {
+      report.note(`Line ${line}: ${id} has no secret yet. Make one with: grantry clients rotate-secret ${id}`);
+    }
+    if (metadata.admin) report.note(`Line ${line}: ${id} is an admin client, which can manage this server.`);
+    return [{ ...client, metadata }];
+  } catch (error) {
+    if (!(error instanceof Refusal)) throw error;
+    for (const { message } of error.options.problems ?? [error]) report.problem(line, message);
+    return [];
+  }
+}
+
+export async function storeClients(on: Transaction, clients: AcceptedClient[]): Promise<void> {
+  for (const { id, metadata, secrets = [] } of clients) {
+    if (!(await insertClient(on, id, metadata)))
+      throw conflict(`Nothing was imported: the client_id ${id} was taken meanwhile. Try again.`);
+    for (const { digest, hash, validUntil } of secrets) {
+      await on.query(
+        'insert into grantry.client_secrets (id, client_id, digest, hash, valid_until) values ($1, $2, $3, $4, $5::text::timestamptz)',
+        [randomUUID(), id, digest, hash, validUntil],
+      );
+    }
+  }
+  // Each row has a deferred trigger, and the commit has a time limit.
+  await on.script('set constraints all immediate');
+}

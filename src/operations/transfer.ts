@@ -1,0 +1,113 @@
+import { z } from 'zod';
+import { CLIENT_COLUMNS, type ImportedClient, toImportedClient } from '../transfer/client-rows.js';
+import { CLIENTS, exportTable, FORMATS, USERS } from '../transfer/export.js';
+import { createReport, requireNoProblems } from '../transfer/report.js';
+import { readRows } from '../transfer/rows.js';
+import { withStagedUsers } from '../transfer/staged-users.js';
+import { toImportedUser, USER_COLUMNS } from '../transfer/user-rows.js';
+import { acceptClients, counts, dryRun, finalStep, notes, storeClients } from './import-steps.js';
+import { operation } from './operation.js';
+import { requireStore } from './user-rules.js';
+
+const importing = {
+  access: 'write',
+  input: z.strictObject({ dryRun }),
+  output: counts.extend({ dryRun: z.boolean(), notes }),
+  note: (input: object, result?: z.output<typeof counts>) => ({
+    details: { ...input, imported: result?.imported, skipped: result?.skipped },
+  }),
+} as const;
+
+const exporting = {
+  // The file holds hashes, which are not for everyone who may read.
+  access: 'write',
+  input: z.strictObject({ format: z.enum(FORMATS).default('csv') }),
+  output: z.object({ exported: z.number(), notes }),
+  note: (input: object, result?: { exported: number }) => ({ details: { ...input, exported: result?.exported } }),
+} as const;
+
+export const TRANSFER_OPERATIONS = {
+  'users import': operation({
+    ...importing,
+    summary: 'Import users with their password hashes from CSV, JSON lines or htpasswd, all or none',
+    route: 'POST /imports/users',
+    file: { reads: ['users'] },
+    run(needs, { dryRun }, { read, progress }) {
+      requireStore(needs);
+      const { database, settings } = needs;
+      const report = createReport();
+      return withStagedUsers(database, report, progress, async (staged) => {
+        // JSON lines have no header that could show a misspelt key.
+        let lacksHashes: boolean | undefined;
+        for await (const rows of readRows(read('users'), USER_COLUMNS, report)) {
+          for (const row of rows) {
+            lacksHashes = lacksHashes !== false && !('password_hash' in row.cells);
+            const user = toImportedUser(row, report);
+            if (user) await staged.add(user);
+          }
+        }
+        if (lacksHashes) report.problem(0, 'No line has the key password_hash. Add it, even if it is null.');
+        await staged.finish();
+        return finalStep(database, dryRun || report.problems().length > 0, async (on) => {
+          const found = await staged.check(
+            on,
+            settings.clients.map(({ client_id }) => client_id),
+          );
+          requireNoProblems(report);
+          if (!dryRun) await staged.store(on);
+          return { ...found, dryRun, notes: report.notes() };
+        });
+      });
+    },
+  }),
+
+  'users export': operation({
+    ...exporting,
+    summary: 'Export the users with their password hashes, as CSV or JSON lines',
+    route: 'GET /exports/users',
+    file: { writes: 'users' },
+    async run(needs, { format }, streams) {
+      requireStore(needs);
+      return { exported: await exportTable(needs.database, USERS, format, streams), notes: [] };
+    },
+  }),
+
+  'clients import': operation({
+    ...importing,
+    summary: 'Import clients with the hashes of their secrets from CSV or JSON lines, all or none',
+    route: 'POST /imports/clients',
+    file: { reads: ['clients'] },
+    async run(needs, { dryRun }, { read }) {
+      const report = createReport();
+      const clients: ImportedClient[] = [];
+      for await (const rows of readRows(read('clients'), CLIENT_COLUMNS, report))
+        clients.push(...rows.flatMap((row) => toImportedClient(row, report) ?? []));
+      const accepted = await acceptClients(needs, clients, report);
+      requireNoProblems(report);
+      if (!dryRun) await needs.database.transaction((on) => storeClients(on, accepted));
+      return { imported: accepted.length, skipped: clients.length - accepted.length, dryRun, notes: report.notes() };
+    },
+  }),
+
+  'clients export': operation({
+    ...exporting,
+    summary: 'Export the clients that operators created, with the hashes of their secrets, as CSV or JSON lines',
+    route: 'GET /exports/clients',
+    file: { writes: 'clients' },
+    async run({ database, settings }, { format }, streams) {
+      const [others] = await database.query<{ count: number }>(
+        "select count(*)::int from grantry.clients where source <> 'operator'",
+      );
+      const leftOut = {
+        'are declared in the settings': settings.clients.length,
+        'described themselves': others?.count,
+      };
+      return {
+        exported: await exportTable(database, CLIENTS, format, streams),
+        notes: Object.entries(leftOut).flatMap(([kind, count]) =>
+          count ? `Clients that ${kind} were left out: ${count}.` : [],
+        ),
+      };
+    },
+  }),
+};

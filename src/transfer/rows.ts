@@ -1,0 +1,120 @@
+// The records of a file, which is told to be CSV, JSON lines or htpasswd by its first lines.
+import { type Columns, type Row, unknownColumn } from './columns.js';
+import { type Report, Unreadable } from './report.js';
+import { readLines } from './text.js';
+
+const HEAD_LINES = 30;
+const isContent = (line: string): boolean => !/^\s*(#|$)/.test(line);
+
+type ReadLine = (text: string, line: number) => Row['cells'] | undefined;
+
+/** Rows come some at a time. What cannot be read is a problem in the report. */
+export async function* readRows(
+  bytes: AsyncIterable<Uint8Array>,
+  columns: Columns,
+  report: Report,
+): AsyncGenerator<Row[]> {
+  const source = readLines(bytes, report);
+  try {
+    const head: string[] = [];
+    for (let count = 0; count < HEAD_LINES && head.length < 100 * HEAD_LINES; ) {
+      const { done, value } = await source.next();
+      if (done) break;
+      for (const line of value) head.push(line);
+      count += value.filter(isContent).length;
+    }
+    for await (const rows of await readerFor(head, source, columns, report)) {
+      yield rows;
+      if (report.isFull()) return;
+    }
+  } catch (error) {
+    if (!(error instanceof Unreadable)) throw error;
+    report.problem(error.line, error.message);
+  } finally {
+    await source.return(undefined);
+  }
+}
+
+async function readerFor(
+  head: string[],
+  rest: AsyncIterable<string[]>,
+  columns: Columns,
+  report: Report,
+): Promise<AsyncIterable<Row[]>> {
+  async function* linesAfter(count: number): AsyncGenerator<string[]> {
+    yield head.slice(count);
+    yield* rest;
+  }
+  const content = head.filter(isContent).slice(0, HEAD_LINES);
+  const [first = ''] = content;
+  if (/^\s*\{\s*("|\}|$)/.test(first)) return byLine(linesAfter(0), jsonReader(columns, report));
+  if (/^\s*\[\s*(\{|\]|$)/.test(first))
+    throw new Unreadable(0, "The file is a JSON list. Put one object on each line, as jq -c '.[]' does.");
+
+  const { findHeader, readCsv } = await import('./csv.js');
+  const header = findHeader(head.slice(0, HEAD_LINES), columns);
+  if (header) {
+    const above = head.slice(0, header.line - 1).findIndex((line) => /\p{L}/u.test(line) && !/^"?sep=/i.test(line));
+    if (above >= 0) report.note(`The header is on line ${header.line}. The text above it was left out.`);
+    return readCsv(linesAfter(header.line), header, columns, report);
+  }
+  if (!first) throw new Unreadable(0, 'The file is empty.');
+  const takesHtpasswd = columns.names.includes('password_hash');
+  if (takesHtpasswd && content.some((line) => /^[^:,;|\t]+:\s*([!*]*[${]|[^\s,;|]*\s*$)/.test(line)))
+    return byLine(linesAfter(0), htpasswdReader(report));
+  throw new Unreadable(
+    0,
+    `The file has no header. Its first line must name columns such as ${columns.names.slice(0, 5).join(', ')}.`,
+  );
+}
+
+async function* byLine(source: AsyncIterable<string[]>, read: ReadLine): AsyncGenerator<Row[]> {
+  let line = 0;
+  for await (const lines of source) {
+    yield lines.flatMap((text) => {
+      line++;
+      const cells = isContent(text) && read(text, line);
+      return cells ? { line, cells } : [];
+    });
+  }
+}
+
+function jsonReader(columns: Columns, report: Report): ReadLine {
+  const unknown = new Map<string, string>();
+  return (text, line) => {
+    const record = parseJson(text.trim());
+    if (typeof record !== 'object' || !record || Array.isArray(record))
+      return void report.problem(line, 'This is not a JSON object. Put one whole object on each line.');
+    const cells: Row['cells'] = {};
+    for (const [key, value] of Object.entries(record)) {
+      const name = columns.find(key);
+      if (name && name in cells) return void report.problem(line, `Two keys are both ${name}. Keep one.`);
+      if (name) cells[name] = value === null || value === '' ? undefined : value;
+      else {
+        if (!unknown.has(key) && unknown.size < 20) unknown.set(key, unknownColumn(columns, 'key', key));
+        report.tally(line, unknown.get(key) ?? 'More keys are not known, and were left out.');
+      }
+    }
+    return cells;
+  };
+}
+
+/** As with the htpasswd user source, the name is also the id, and `!` or `*` before a hash switches its user off. */
+function htpasswdReader(report: Report): ReadLine {
+  return (text, line) => {
+    const [name, written] = text.split(':').map((field) => field.trim());
+    if (!name || written === undefined) return void report.problem(line, 'This is not of the form name:hash.');
+    const hash = written.replace(/^[!*]+/, '');
+    const email = /^[^\s@]+@[^\s@]+$/.test(name) ? name : undefined;
+    return { id: name, username: name, email, password_hash: hash || undefined, active: hash === written };
+  };
+}
+
+/** Undefined for what is not JSON. The parser's own message would quote it. */
+export function parseJson(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+}
