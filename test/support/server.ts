@@ -30,7 +30,7 @@ export async function serve(overrides = {}, options = {}) {
     demo,
     sql: core.database.query,
     events: core.events,
-    perform: (name, input) => core.perform(ownerActor('app'), name, input),
+    perform: (name, input, streams) => core.perform(ownerActor('app'), name, input, streams),
     stop: stopOnce,
     async restart(changes = {}, newOptions = options) {
       await stopOnce();
