@@ -5,6 +5,7 @@ import { SetupError } from '../config/setup-error.js';
 import { DatabaseUnavailable } from '../db/database.js';
 import { Refusal } from '../http/refusal.js';
 import { addApiKeyCommands } from './api-keys.js';
+import { addModuleCommands } from './modules.js';
 import { addTransferCommands } from './transfer.js';
 
 const { version, description } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8'));
@@ -19,6 +20,7 @@ program
 
 addApiKeyCommands(program);
 addTransferCommands(program);
+addModuleCommands(program);
 
 try {
   await program.parseAsync();

@@ -34,7 +34,11 @@ describe('while the server runs', async () => {
   const server = protocolOf(await issuerOf(grantry(['serve'], place)));
 
   test('users are tried, imported, and exported to a private file that imports again', async () => {
-    expect(await cli('users import users.csv --dry-run')).toEqual({ code: 0, stdout: 'Would import 3,000 users.\n', stderr: '' });
+    expect(await cli('users import users.csv --dry-run')).toEqual({
+      code: 0,
+      stdout: 'Would import 3,000 users.\n',
+      stderr: '',
+    });
     const { stdout } = await cli(`users import users.csv --json --as ${OWNER.email}`);
     expect(JSON.parse(stdout)).toEqual({ imported: 3000, skipped: 0, dryRun: false, notes: [] });
     expect((await signIn(server, 'u2999@example.com', PASSWORD)).status).toBe(200);
@@ -59,7 +63,9 @@ describe('while the server runs', async () => {
 
   test("mezzio's tables are found as database tools name them, and their clients can be exported", async () => {
     const { stdout } = await cli('import mezzio old --resource https://old.example --implicit widget');
-    expect(stdout).toMatch(/^Imported 2 users.\nImported 5 clients.\nImported 1 scope; 1 was there already.\n.*old.example.\n {2}- /);
+    expect(stdout).toMatch(
+      /^Imported 2 users.\nImported 5 clients.\nImported 1 scope; 1 was there already.\n.*old.example.\n {2}- /,
+    );
     const clients = await cli('clients export --json');
     expect(JSON.parse((await cli('clients import - --json', clients.stdout)).stdout)).toMatchObject({ skipped: 5 });
   });
@@ -85,7 +91,11 @@ describe('while the server runs', async () => {
 test('with no server, an import shows its progress on a terminal', async () => {
   const { place } = await installation();
   const asTerminal = 'data:text/javascript,process.stderr.isTTY=true';
-  const command = run(process.execPath, ['--import', asTerminal, `${ROOT}dist/cli/main.js`, 'users', 'import', 'users.csv'], place);
+  const command = run(
+    process.execPath,
+    ['--import', asTerminal, `${ROOT}dist/cli/main.js`, 'users', 'import', 'users.csv'],
+    place,
+  );
   expect([await command.exited, command.stdout]).toEqual([0, 'Imported 3,000 users.\n']);
   expect(command.stderr).toMatch(/reading +\[#+-+\] \d+%.*checking.*storing/s);
 });

@@ -13,9 +13,9 @@ export const importFile = (server, kind, content, input = {}, size = undefined) 
   server.perform(`${kind} import`, input, { read: () => pieces(content, size) });
 
 export async function exportFile(server, kind, format = 'jsonl') {
-  let text = '';
-  await server.perform(`${kind} export`, { format }, { write: async (piece) => void (text += piece) });
-  return text;
+  const written = [];
+  await server.perform(`${kind} export`, { format }, { write: async (piece) => void written.push(piece) });
+  return written.join('');
 }
 
 export const exported = async (server, kind) =>

@@ -14,7 +14,9 @@ const move = (server, input = {}, changes = {}) =>
 
 /** With Basic credentials that are not form-encoded. */
 const token = (server, id, form, secret = SECRET) =>
-  server.post('/oauth2/token', undefined, form, { authorization: `Basic ${Buffer.from(`${id}:${secret}`).toString('base64')}` });
+  server.post('/oauth2/token', undefined, form, {
+    authorization: `Basic ${Buffer.from(`${id}:${secret}`).toString('base64')}`,
+  });
 
 const stateOf = async (server) => [
   await exported(server, 'users'),
@@ -33,13 +35,16 @@ describe('after an import', async () => {
     expect((await token(server, 'web', forItself, OLD_PASSWORD)).status).toBe(401);
   });
 
-  test.each(['zoe', 'bob'])('the password grant gives %s tokens that refresh, with the username as sub', async (username) => {
-    const form = { grant_type: 'password', username, password: OLD_PASSWORD, scope: 'orders' };
-    const { access_token, refresh_token } = (await token(server, 'app', form)).body;
-    expect(decodeJwt(access_token)).toMatchObject({ sub: username, scope: 'orders' });
-    expect((await token(server, 'app', { grant_type: 'refresh_token', refresh_token })).status).toBe(200);
-    expect((await token(server, 'web', form)).body.error).toBe('unauthorized_client');
-  });
+  test.each(['zoe', 'bob'])(
+    'the password grant gives %s tokens that refresh, with the username as sub',
+    async (username) => {
+      const form = { grant_type: 'password', username, password: OLD_PASSWORD, scope: 'orders' };
+      const { access_token, refresh_token } = (await token(server, 'app', form)).body;
+      expect(decodeJwt(access_token)).toMatchObject({ sub: username, scope: 'orders' });
+      expect((await token(server, 'app', { grant_type: 'refresh_token', refresh_token })).status).toBe(200);
+      expect((await token(server, 'web', form)).body.error).toBe('unauthorized_client');
+    },
+  );
 
   test('the code flow works without PKCE, at each whole redirect URI', async () => {
     for (const redirect_uri of ['https://web.example/cb', 'https://web.example/two']) {
@@ -60,8 +65,15 @@ describe('after an import', async () => {
       widget: 'authorization_code implicit refresh_token',
     });
     const widget = { client_id: 'widget', redirect_uris: ['https://widget.example/cb'] };
-    const params = { response_type: 'token', scope: 'orders', code_challenge: undefined, code_challenge_method: undefined };
-    expect((await createAgent().complete(server.authorizeUrl(widget, params), ZOE)).location).toContain('access_token=');
+    const params = {
+      response_type: 'token',
+      scope: 'orders',
+      code_challenge: undefined,
+      code_challenge_method: undefined,
+    };
+    expect((await createAgent().complete(server.authorizeUrl(widget, params), ZOE)).location.hash).toContain(
+      'access_token=',
+    );
   });
 
   test('a revoked client is off, and has its secret when it is switched on', async () => {
@@ -71,7 +83,10 @@ describe('after an import', async () => {
   });
 
   test('names become claims', async () => {
-    expect(await server.perform('users show', { user: 'zoe' })).toMatchObject({ name: 'Zoë Ng', details: { given_name: 'Zoë', family_name: 'Ng' } });
+    expect(await server.perform('users show', { user: 'zoe' })).toMatchObject({
+      name: 'Zoë Ng',
+      details: { given_name: 'Zoë', family_name: 'Ng' },
+    });
   });
 
   test.each([
@@ -95,7 +110,12 @@ describe('after an import', async () => {
   test('a second run changes nothing', async () => {
     const before = await stateOf(server);
     const again = await move(server);
-    expect([result, again].map(({ users, clients, scopes }) => [users, clients, scopes].map(({ imported }) => imported))).toEqual([[2, 5, 1], [0, 0, 0]]);
+    expect(
+      [result, again].map(({ users, clients, scopes }) => [users, clients, scopes].map(({ imported }) => imported)),
+    ).toEqual([
+      [2, 5, 1],
+      [0, 0, 0],
+    ]);
     expect(await stateOf(server)).toEqual(before);
   });
 });
@@ -105,7 +125,10 @@ test('a dry run, or a fault in any table, leaves nothing behind', async () => {
   expect(await move(server, { dryRun: true })).toMatchObject({ users: { imported: 2 }, clients: { imported: 5 } });
   for (const [changes, cause] of [
     [{ oauth_users: `${TABLES.oauth_users}3,web,,,` }, "oauth_users: Line 4: The user's id is a client's id"],
-    [{ oauth_users: `${TABLES.oauth_users}3,ZOE,,,` }, 'oauth_users: Line 4: The username is also that of the user on line 2'],
+    [
+      { oauth_users: `${TABLES.oauth_users}3,ZOE,,,` },
+      'oauth_users: Line 4: The username is also that of the user on line 2',
+    ],
     [{ oauth_clients: `${TABLES.oauth_clients}7,,bad,plain,,0,0,0` }, 'oauth_clients: Line 9: secret is plain text'],
     [{ oauth_scopes: 'orders\n' }, 'oauth_scopes: The file has no header'],
   ])
@@ -116,10 +139,17 @@ test('a dry run, or a fault in any table, leaves nothing behind', async () => {
 
 test('scopes cannot go to a resource of the settings, and join those of a stored one', async () => {
   const server = await serve();
-  expect(await refusalOf(move(server))).toContain(`${API} cannot be changed from here. Add these to its scopes in the settings: orders`);
+  expect(await refusalOf(move(server))).toContain(
+    `${API} cannot be changed from here. Add these to its scopes in the settings: orders`,
+  );
   const resource = 'https://orders.example';
   await server.perform('resources create', { id: resource, scopes: { refunds: 'Refund' } });
   expect((await move(server, { resource })).notes.join()).toContain('is not the default resource');
-  expect(Object.keys((await server.perform('resources show', { id: resource })).scopes).sort()).toEqual(['orders', 'refunds']);
-  expect((await token(server, 'web', { grant_type: 'client_credentials', scope: 'orders', resource })).status).toBe(200);
+  expect(Object.keys((await server.perform('resources show', { id: resource })).scopes).sort()).toEqual([
+    'orders',
+    'refunds',
+  ]);
+  expect((await token(server, 'web', { grant_type: 'client_credentials', scope: 'orders', resource })).status).toBe(
+    200,
+  );
 });

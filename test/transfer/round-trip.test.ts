@@ -8,13 +8,22 @@ import { exported, exportFile, HASH, importFile, MOBILE, PASSWORD, refusalOf, si
 const settings = { clients: [...SETTINGS.clients, MOBILE], users: [] };
 const [from, to] = [await serve(settings), await serve(settings)];
 
-const PARTS = [...`=+-@＝'";,|\\#:{}[] \u00a0\ufeff\u2028\u202eé😀a1`, 'NULL', '\\N', '=HYPERLINK("x")', 'sep=', 'true', ';='];
+const PARTS = [
+  ...`=+-@＝'";,|\\#:{}[] \u00a0\ufeff\u2028\u202eé😀a1`,
+  'NULL',
+  '\\N',
+  '=HYPERLINK("x")',
+  'sep=',
+  'true',
+  ';=',
+];
 const hostile = fc.array(fc.constantFrom(...PARTS), { minLength: 1, maxLength: 5 }).map((parts) => parts.join(''));
 const maybe = (values) => fc.option(values, { nil: undefined });
 const RUNS = { seed: 5, numRuns: 8 };
 
 async function empty() {
-  for (const server of [from, to]) for (const table of ['users', 'clients']) await server.sql(`delete from grantry.${table}`);
+  for (const server of [from, to])
+    for (const table of ['users', 'clients']) await server.sql(`delete from grantry.${table}`);
 }
 
 async function expectToComeBack(kind, format, count) {
@@ -36,16 +45,25 @@ describe.each(['csv', 'jsonl'])('as %s', (format) => {
       emailVerified: fc.boolean(),
       name: maybe(hostile),
       roles: fc.array(fc.oneof(hostile, fc.constant('editor')), { maxLength: 3 }),
-      details: fc.dictionary(hostile, fc.oneof(hostile, fc.constantFrom('a\r\nb\t', null, -1.5, [{ a: false }])), { maxKeys: 2 }),
+      details: fc.dictionary(hostile, fc.oneof(hostile, fc.constantFrom('a\r\nb\t', null, -1.5, [{ a: false }])), {
+        maxKeys: 2,
+      }),
     });
     await fc.assert(
-      fc.asyncProperty(fc.uniqueArray(user, { selector: ({ id }) => id, minLength: 12, maxLength: 15 }), async (users) => {
-        await empty();
-        for (const [n, { username, email, ...rest }] of users.entries())
-          await from.perform('users create', { ...rest, username: `${username}-${n}`, email: email && `${email}${n}@example.com` });
-        await from.sql("update grantry.users set active = false where username like '%-1'");
-        await expectToComeBack('users', format, users.length);
-      }),
+      fc.asyncProperty(
+        fc.uniqueArray(user, { selector: ({ id }) => id, minLength: 12, maxLength: 15 }),
+        async (users) => {
+          await empty();
+          for (const [n, { username, email, ...rest }] of users.entries())
+            await from.perform('users create', {
+              ...rest,
+              username: `${username}-${n}`,
+              email: email && `${email}${n}@example.com`,
+            });
+          await from.sql("update grantry.users set active = false where username like '%-1'");
+          await expectToComeBack('users', format, users.length);
+        },
+      ),
       RUNS,
     );
   });
@@ -63,11 +81,14 @@ describe.each(['csv', 'jsonl'])('as %s', (format) => {
       disabled: maybe(fc.boolean()),
     });
     await fc.assert(
-      fc.asyncProperty(fc.uniqueArray(client, { selector: ({ client_id }) => client_id, minLength: 6 }), async (clients) => {
-        await empty();
-        for (const each of clients) await from.perform('clients create', each);
-        await expectToComeBack('clients', format, clients.length);
-      }),
+      fc.asyncProperty(
+        fc.uniqueArray(client, { selector: ({ client_id }) => client_id, minLength: 6 }),
+        async (clients) => {
+          await empty();
+          for (const each of clients) await from.perform('clients create', each);
+          await expectToComeBack('clients', format, clients.length);
+        },
+      ),
       RUNS,
     );
   });

@@ -42,7 +42,15 @@ const TABLE = [
 const csv = (separator = ',', table = TABLE) => `${table.map((row) => row.join(separator)).join('\n')}\n`;
 const COMMON = { password_hash: HASH, email_verified: false, details: {} };
 const CLEAN = [
-  { ...COMMON, id: '1', email: 'zoe@example.com', username: null, name: 'Zoë O’Šea', roles: ['editor', 'author'], active: true },
+  {
+    ...COMMON,
+    id: '1',
+    email: 'zoe@example.com',
+    username: null,
+    name: 'Zoë O’Šea',
+    roles: ['editor', 'author'],
+    active: true,
+  },
   { ...COMMON, id: '2', email: null, username: 'bob', name: 'Bob "B", Jr.', roles: [], active: false },
 ];
 const jsonLines = CLEAN.map((user) => JSON.stringify(user)).join('\n');
@@ -62,15 +70,27 @@ test.each(
     'CR for line ends': csv().replaceAll('\n', '\r'),
     'no last line end': csv().trimEnd(),
     'other headings': csv().replace(/.*/, 'User ID,E-Mail, UserName ,Password Hash,NAME,Roles,isActive'),
-    'another order': csv(',', TABLE.map((row) => row.toReversed())),
-    'empty rows and columns': `\n,,\n${csv(',', TABLE.map((row) => ['', ...row, '', ''])).replaceAll('\n', '\n,,,\n\n')}`,
+    'another order': csv(
+      ',',
+      TABLE.map((row) => row.toReversed()),
+    ),
+    'empty rows and columns': `\n,,\n${csv(
+      ',',
+      TABLE.map((row) => ['', ...row, '', '']),
+    ).replaceAll('\n', '\n,,,\n\n')}`,
     'a title': `Users: all of them, "today\n\n${csv(';')}`,
     'a repeated header': csv(',', [TABLE[0], TABLE[1], TABLE[0], TABLE[2]]),
     'TRUE and 0': csv().replace('true', 'TRUE').replace('false', '0'),
     'yes and No': csv().replace('true', 'yes').replace('false', 'No'),
-    "a database's nulls and arrays": csv().replace(',,', ',NULL,').replace(',,', ',\\N,').replace('editor,author', '{editor,author}'),
+    "a database's nulls and arrays": csv()
+      .replace(',,', ',NULL,')
+      .replace(',,', ',\\N,')
+      .replace('editor,author', '{editor,author}'),
     'JSON lines': jsonLines,
-    'JSON lines from PowerShell': Buffer.from(`\ufeff${jsonLines.replace('"1"', '1').replace('\n', '\r\n\r\n')}`, 'utf16le'),
+    'JSON lines from PowerShell': Buffer.from(
+      `\ufeff${jsonLines.replace('"1"', '1').replace('\n', '\r\n\r\n')}`,
+      'utf16le',
+    ),
   }),
 )('a file with %s gives the same users as a clean one, in whatever pieces it comes', async (_, content) => {
   expect(await load(content, {}, 1)).toMatchObject({ imported: 2 });
@@ -158,7 +178,10 @@ test.each([
   ['is a JSON list', JSON.stringify(CLEAN, null, 2)],
   ['Line 2: This is not of the form name:hash', `a:${HASH}\nb`],
   ['is a workbook', 'PK\x03\x04 and so on'],
-  ['Line 3: The encoding differs from that of line 2', Buffer.concat([Buffer.from('username,hash\né,\n'), Buffer.from('è,', 'latin1')])],
+  [
+    'Line 3: The encoding differs from that of line 2',
+    Buffer.concat([Buffer.from('username,hash\né,\n'), Buffer.from('è,', 'latin1')]),
+  ],
   ['over a megabyte', 'x'.repeat(2_000_000)],
   ['There are more', `${HEADER}${'1,bad,\n'.repeat(5000)}`],
 ])('a file is refused with "%s"', async (cause, content) => {
@@ -175,7 +198,9 @@ test('a dry run counts, changes nothing, and is audited like a real one', async 
 
 test('a file of many batches is all or nothing too', async () => {
   const file = HEADER + manyUsers(12_000);
-  expect(await refusalOf(load(file + manyUsers(1)))).toContain('Line 12002: The email is also that of the user on line 2');
+  expect(await refusalOf(load(file + manyUsers(1)))).toContain(
+    'Line 12002: The email is also that of the user on line 2',
+  );
   expect(await users()).toEqual([]);
   expect(await load(file)).toMatchObject({ imported: 12_000 });
   expect(new Set((await users()).map(({ id }) => id)).size).toBe(12_000);
@@ -183,13 +208,17 @@ test('a file of many batches is all or nothing too', async () => {
 
 /** An upload that waits for `meanwhile` once some of its users are staged. */
 const paused = (meanwhile) =>
-  server.perform('users import', {}, {
-    async *read() {
-      yield Buffer.from(HEADER + manyUsers(4000));
-      await vi.waitUntil(staged);
-      await meanwhile();
+  server.perform(
+    'users import',
+    {},
+    {
+      async *read() {
+        yield Buffer.from(HEADER + manyUsers(4000));
+        await vi.waitUntil(staged);
+        await meanwhile();
+      },
     },
-  });
+  );
 
 test('while an upload waits, users sign in and are created, and a name that is taken meanwhile is noticed', async () => {
   const upload = paused(async () => {
@@ -216,5 +245,8 @@ test('the rows of an import that was killed are pruned', async () => {
   await first.sql(`insert into grantry.staged_users (import, line, email_verified, roles, details, active, staged_at)
     select gen_random_uuid(), hours, false, '{}', '{}', true, now() - make_interval(hours => hours) from unnest('{1,7}'::int[]) as hours`);
   const second = await first.restart();
-  await vi.waitFor(async () => expect(await second.sql('select line from grantry.staged_users')).toEqual([{ line: 1 }]), 10_000);
+  await vi.waitFor(
+    async () => expect(await second.sql('select line from grantry.staged_users')).toEqual([{ line: 1 }]),
+    10_000,
+  );
 });
