@@ -13,6 +13,7 @@ export interface Columns {
 export interface Row {
   line: number;
   cells: Record<string, unknown>;
+  isCsv?: boolean;
 }
 
 const plain = (heading: string): string => heading.toLowerCase().replace(/[^\p{L}\p{N}]/gu, '');

@@ -113,6 +113,6 @@ function rowReader(
         report.note(`Column ${index + 1} has no heading, and was left out.`);
       }
     }
-    return { line, cells };
+    return { line, cells, isCsv: true };
   };
 }

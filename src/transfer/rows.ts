@@ -4,7 +4,7 @@ import { type Report, Unreadable } from './report.js';
 import { readLines } from './text.js';
 
 const HEAD_LINES = 30;
-const isContent = (line: string): boolean => !/^\s*(#|$)/.test(line);
+const isContent = (line: string): boolean => !/^\s*(#|\/\/|$)/.test(line);
 
 type ReadLine = (text: string, line: number) => Row['cells'] | undefined;
 

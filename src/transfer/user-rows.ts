@@ -6,13 +6,13 @@ import { importedHash, isStorable, parseRow, toJson, toList, yesOrNo } from './c
 import { defineColumns, type Row } from './columns.js';
 import type { Report } from './report.js';
 
+// 1.23457E+17 or 42.0, which would give the user another sub.
+const AS_NUMBER = /^(\d([.,]\d+)?E\+\d+|\d+[.,]0+)$/;
+
 const digits = (value: unknown): unknown => (Number.isSafeInteger(value) ? String(value) : value);
 
 const fields = z.object({
-  id: z
-    .preprocess(digits, userFields.id)
-    .refine((id) => !/^\d([.,]\d+)?E\+\d+$/.test(id ?? ''), 'was rounded by a spreadsheet. Format the column as text')
-    .optional(),
+  id: z.preprocess(digits, userFields.id).optional(),
   email: userFields.email,
   username: z.preprocess(digits, userFields.username).optional(),
   password_hash: importedHash.optional(),
@@ -44,6 +44,8 @@ export function toImportedUser(row: Row, report: Report): ImportedUser | undefin
   const user = parseRow(fields, row, report);
   if (!user) return undefined;
   if (!user.email && !user.username) return void report.problem(line, 'A user needs an email or a username.');
+  if (row.isCsv && AS_NUMBER.test(user.id ?? ''))
+    return void report.problem(line, 'A spreadsheet has rewritten the id as a number. Save it as text, or use JSON lines.');
   if (!user.password_hash)
     report.tally(line, 'There is no password hash, so the user needs a new password to sign in.');
   if ('active' in cells && user.active === undefined) report.tally(line, 'active is empty, and was taken as true.');
