@@ -25,7 +25,11 @@ export const importMezzio = operation({
   input: z.strictObject({
     dryRun,
     resource: resourceFields.shape.id.optional().describe('The API that gets the scopes. Left out, the default one'),
-    implicit: z.array(clientId).default([]).describe('The clients that keep the implicit grant'),
+    implicit: z
+      .union([z.string().transform((ids) => ids.split(/\s+/).filter(Boolean)), z.array(z.string())])
+      .pipe(z.array(clientId))
+      .default([])
+      .describe('The clients that keep the implicit grant'),
   }),
   output: z.object({
     users: counts,

@@ -45,7 +45,10 @@ export function toImportedUser(row: Row, report: Report): ImportedUser | undefin
   if (!user) return undefined;
   if (!user.email && !user.username) return void report.problem(line, 'A user needs an email or a username.');
   if (row.isCsv && AS_NUMBER.test(user.id ?? ''))
-    return void report.problem(line, 'A spreadsheet has rewritten the id as a number. Save it as text, or use JSON lines.');
+    return void report.problem(
+      line,
+      'A spreadsheet has rewritten the id as a number. Save it as text, or use JSON lines.',
+    );
   if (!user.password_hash)
     report.tally(line, 'There is no password hash, so the user needs a new password to sign in.');
   if ('active' in cells && user.active === undefined) report.tally(line, 'active is empty, and was taken as true.');

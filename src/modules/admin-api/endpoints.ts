@@ -25,7 +25,7 @@ function toEndpoint(name: OperationName): Endpoint {
   return {
     ...{ name, operation, method, path },
     pathFields: path.match(/(?<=:)\w+/g) ?? [],
-    fieldsIn: method === 'GET' || method === 'DELETE' ? 'query' : 'body',
+    fieldsIn: method === 'GET' || method === 'DELETE' || operation.file ? 'query' : 'body',
     scope: operation.access === 'read' ? ADMIN_READ : ADMIN_WRITE,
     status: / (create|roll|rotate-secret)$/.test(name) ? 201 : 200,
   };

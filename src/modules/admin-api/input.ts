@@ -1,20 +1,27 @@
 // From a request to an operation's input. What is in the wrong place is refused: to overlook it would do something
 // other than what was asked.
 import type { Context } from 'koa';
-import { readJson, repeated } from '../../http/json.js';
+import { holdUpload } from '../../http/file-transfer.js';
+import { JSON_TYPES, parseJson, readJson, repeated } from '../../http/json.js';
 import { invalid, invalidField } from '../../operations/operation.js';
 import type { Endpoint } from './endpoints.js';
 
 type Fields = Record<string, unknown>;
 
 export async function readInput(ctx: Context, endpoint: Endpoint): Promise<Fields> {
-  const given = { query: readQuery(ctx), body: await readJson(ctx) };
+  const given = { query: readQuery(ctx), body: await readFields(ctx, endpoint) };
   const [misplaced, fix] =
     endpoint.fieldsIn === 'query'
       ? [given.body, 'the query, not in a body']
       : [given.query, 'a JSON body, not in the query'];
   if (Object.keys(misplaced).length > 0) throw invalid(`Send the fields of a ${endpoint.method} request in ${fix}.`);
   return withPathFields(ctx, endpoint, given[endpoint.fieldsIn]);
+}
+
+async function readFields(ctx: Context, { name, operation }: Endpoint): Promise<Fields> {
+  if (operation.file && 'reads' in operation.file) return {};
+  const isLarge = name === 'api-keys import' && ctx.is(JSON_TYPES) && !ctx.req.readableEnded;
+  return isLarge ? parseJson(new TextDecoder().decode(await holdUpload(ctx))) : readJson(ctx);
 }
 
 function readQuery(ctx: Context): Fields {

@@ -1,11 +1,13 @@
 import type { Context } from 'koa';
 import { ADMIN_API_PATH } from '../../config/admin-scopes.js';
+import { sendDownload } from '../../http/file-transfer.js';
 import { Refusal } from '../../http/refusal.js';
 import { METHODS, type Route } from '../../http/routes.js';
 import { notFound } from '../../operations/operation.js';
 import { builtInModule } from '../built-in.js';
 import type { Services } from '../services.js';
 import { ENDPOINTS, type Endpoint } from './endpoints.js';
+import { uploadOf, writtenBy } from './files.js';
 import { createGate, type Gate } from './gate.js';
 import { readInput } from './input.js';
 import { describeApi } from './openapi.js';
@@ -47,7 +49,10 @@ function operationRoute({ perform, resources }: Services, gate: Gate, endpoint: 
     // Nothing is read from a caller whom perform() is about to refuse, and to note in the audit log.
     const isAllowed = actor.may.includes(operation.access);
     const input = isAllowed ? await readInput(ctx, endpoint) : {};
-    const result = await perform(actor, name, input).catch((error) => {
+    const written = isAllowed && writtenBy(endpoint);
+    if (written) return sendDownload(ctx, written, input.format, (write) => perform(actor, name, input, { write }));
+    const streams = isAllowed ? await uploadOf(ctx, endpoint) : {};
+    const result = await perform(actor, name, input, streams).catch((error) => {
       throw !isAllowed && error instanceof Refusal ? gate.insufficient(ctx, scope) : error;
     });
     sendResult(ctx, resources.admin.id, endpoint, result);

@@ -4,6 +4,7 @@ import { ADMIN_WRITE } from '../../config/admin-scopes.js';
 import { PROBLEM_TYPE, problemSchema } from '../../http/problem.js';
 import { PATHS, type Site } from '../../http/site.js';
 import { ENDPOINTS, type Endpoint } from './endpoints.js';
+import { describeDownload, describeUpload } from './files.js';
 import { type JsonSchema, toJsonSchema } from './json-schema.js';
 import { hasLocation } from './result.js';
 
@@ -65,11 +66,12 @@ function describeEndpoint(endpoint: Endpoint, components: Components): object {
     tags: [tagOf(endpoint)],
     security: [...new Set([scope, ADMIN_WRITE])].map((each) => ({ oauth: [each] })),
     ...describeRequest(endpoint, input),
+    ...describeUpload(endpoint),
     responses: {
       [status]: {
         description: status === 201 ? 'Created' : 'Done',
         ...(hasLocation(endpoint) && { headers: { Location: { schema: { type: 'string', format: 'uri' } } } }),
-        content: { 'application/json': { schema: output } },
+        content: describeDownload(endpoint) ?? { 'application/json': { schema: output } },
       },
       ...Object.fromEntries(problems),
     },
