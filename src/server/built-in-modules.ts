@@ -2,6 +2,7 @@ import { accountModule } from '../modules/account/connected-apps.js';
 import { adminApiModule } from '../modules/admin-api/module.js';
 import type { BuiltInModule } from '../modules/built-in.js';
 import { consentModule } from '../modules/consent/consent.js';
+import { consoleModule } from '../modules/console/module.js';
 import { coreModule } from '../modules/core.js';
 import { deviceModule } from '../modules/device/device.js';
 import { metricsModule } from '../modules/metrics.js';
@@ -16,6 +17,7 @@ export const BUILT_IN_MODULES: readonly BuiltInModule[] = [
   deviceModule,
   accountModule,
   adminApiModule,
+  consoleModule,
   probesModule,
   metricsModule,
 ];

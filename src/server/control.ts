@@ -12,6 +12,7 @@ import { OPERATIONS } from '../operations/operations.js';
 import { NO_STREAMS, type Streams } from '../transfer/streams.js';
 import { type Command, runCommand } from './command.js';
 import { type Channel, type Message, remoteStreams, serveStreams } from './control-streams.js';
+import { answerQuestion, type Question } from './questions.js';
 
 const READY = 'ready';
 const TIMEOUT_MS = 120_000;
@@ -24,7 +25,8 @@ export function answerCall(socket: Socket, needs: OperationNeeds | undefined, lo
   nextLine()
     .then(async (line) => {
       if (line === undefined) return undefined;
-      const command: Command = JSON.parse(line);
+      const command: Command | Question = JSON.parse(line);
+      if ('question' in command) return { result: await answerQuestion(needs, command) };
       if (!Object.hasOwn(OPERATIONS, command.name))
         return { error: 'The running server is older than this command. Restart it.' };
       return { result: await runCommand(needs, command, remoteStreams(channelOf(socket, nextLine))) };
@@ -41,7 +43,7 @@ export function answerCall(socket: Socket, needs: OperationNeeds | undefined, lo
 /** Undefined if no server is ready to answer, in which case nothing was done. */
 export async function callServer(
   dataDir: string,
-  command: Command,
+  command: Command | Question,
   streams?: Partial<Streams>,
 ): Promise<{ result: unknown } | undefined> {
   const socket = await connectToHolder(dataDir);
