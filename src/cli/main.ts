@@ -7,8 +7,8 @@ import { Refusal } from '../http/refusal.js';
 import { addNouns } from './commands.js';
 import { addInstallationCommands } from './installation-commands.js';
 import { addModuleCommands } from './modules.js';
-import { addTransferCommands } from './transfer.js';
 import { remark } from './output.js';
+import { addTransferCommands } from './transfer.js';
 
 const { version, description } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8'));
 const program = new Command('grantry').description(description).version(version).enablePositionalOptions();

@@ -5,6 +5,7 @@ import { open, readdir, rename, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { errorCode, SetupError } from '../config/setup-error.js';
 import type { Streams } from '../transfer/streams.js';
+import { write } from './output.js';
 
 const REASONS: Record<string, string> = {
   ENOENT: 'there is no such file or folder',
@@ -51,14 +52,7 @@ export async function writeFile<Result>(
   path: string,
   work: (write: Streams['write']) => Promise<Result>,
 ): Promise<Result> {
-  if (path === '-') {
-    // The write's callback reports it.
-    process.stdout.on('error', () => {});
-    return work(async (text) => {
-      const error = await new Promise((done) => process.stdout.write(text, done));
-      if (error) cannot('write to standard output', error);
-    });
-  }
+  if (path === '-') return work((text) => write(text).catch((error) => cannot('write to standard output', error)));
   if (existsSync(path)) throw new SetupError(`${path} exists already. Remove it, or choose another name.`);
   const failed = (error: unknown): never => cannot(`write ${path}`, error);
   const partial = `${path}.${randomBytes(4).toString('hex')}.partial`;

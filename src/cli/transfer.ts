@@ -1,40 +1,36 @@
 import { type Command, Option } from 'commander';
 import type { OperationName, ResultOf } from '../operations/operations.js';
 import type { Streams } from '../transfer/streams.js';
+import { type CommonOptions, nounCommand, withCommonOptions } from './commands.js';
+import { print, remark, toJson } from './output.js';
 import { progressBar } from './progress.js';
 import { findTable, readFile, writeFile } from './transfer-files.js';
 
-interface Common {
-  json?: boolean;
-  config?: string;
+interface Common extends CommonOptions {
   as?: string;
 }
 
 const DRY_RUN = ['--dry-run', 'check everything, and change nothing'] as const;
 
 export function addTransferCommands(program: Command): void {
-  const group = (name: string, description: string): Command =>
-    program.commands.find((each) => each.name() === name) ?? program.command(name).description(description);
   const command = (parent: Command, usage: string, description: string): Command =>
-    parent
-      .command(usage)
-      .description(description)
-      .option('--json', 'print JSON, for scripts')
-      .option('--config <file>', 'a YAML or JSON settings file, on top of those in config/')
-      .option('--as <user>', "act with this user's rights, and under their name");
+    withCommonOptions(parent.command(usage).description(description)).option(
+      '--as <user>',
+      "run with this user's rights, and under their name",
+    );
 
   for (const [kind, formats] of [
     ['users', 'CSV, JSON lines or htpasswd'],
     ['clients', 'CSV or JSON lines'],
   ] as const) {
-    const parent = group(kind, `manage ${kind}`);
+    const parent = nounCommand(program, kind);
     command(parent, 'import <file>', `import ${kind} from ${formats}, all or none; - is standard input`)
       .option(...DRY_RUN)
       .action(async (file, { dryRun, ...common }) => {
         const result = await run(`${kind} import`, { dryRun }, common, (progress) => ({
           read: () => readFile(file, progress),
         }));
-        console.log(describe(result, common, [summary(kind, result, result.dryRun)]));
+        await print(describe(result, common, [summary(kind, result, result.dryRun)]));
       });
 
     command(parent, 'export [file]', `export the ${kind} with their hashes, to a new file or to standard output`)
@@ -50,12 +46,12 @@ export function addTransferCommands(program: Command): void {
           run(`${kind} export`, { format }, common, () => ({ write, ...quiet })),
         );
         const said = describe(result, common, [`Exported ${counted(result.exported, kind)}.`]);
-        (file === '-' ? console.error : console.log)(said);
+        await (file === '-' ? remark : print)(said);
       });
   }
 
   command(
-    group('import', 'move from another server'),
+    program.command('import').description('move from another server'),
     'mezzio <folder>',
     'import oauth_users.csv, oauth_clients.csv and oauth_scopes.csv, all or none',
   )
@@ -69,7 +65,7 @@ export function addTransferCommands(program: Command): void {
         },
       }));
       const lines = (['users', 'clients', 'scopes'] as const).map((kind) => summary(kind, result[kind], result.dryRun));
-      console.log(describe(result, common, [...lines, `The resource of the scopes is ${result.resource}.`]));
+      await print(describe(result, common, [...lines, `The resource of the scopes is ${result.resource}.`]));
     });
 }
 
@@ -98,5 +94,5 @@ function summary(
 }
 
 function describe(result: { notes: string[] }, { json }: Common, lines: string[]): string {
-  return json ? JSON.stringify(result, null, 2) : [...lines, ...result.notes.map((note) => `  - ${note}`)].join('\n');
+  return json ? toJson(result) : [...lines, ...result.notes.map((note) => `  - ${note}`)].join('\n');
 }

@@ -20,7 +20,10 @@ export const STALE_FORM = phrase('core.staleForm');
 /** For a page that has nothing to keep of a form that is not genuine. */
 export async function readGenuineForm(web: Web, ctx: Context): Promise<URLSearchParams> {
   if (ctx.method !== 'POST') throw wrongMethod(['POST']);
-  const form = await readParams(ctx);
+  return requireGenuineForm(web, ctx, await readParams(ctx));
+}
+
+export function requireGenuineForm(web: Web, ctx: Context, form: URLSearchParams): URLSearchParams {
   if (isGenuineForm(web, ctx, form)) return form;
   throw new Refusal(403, 'invalid_request', STALE_FORM, { detail: 'the CSRF token or the Origin header is wrong' });
 }

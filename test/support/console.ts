@@ -27,6 +27,7 @@ export function shownValues(html) {
   const controls = form.matchAll(/<(input|textarea|select) ([^>]*)>(?:(?<!<input [^>]*>)(.*?)<\/\1>)?/gs);
   return [...controls].flatMap(([, tag, attributes, inside]) => {
     if (attributes.includes('type="checkbox"') && !/ checked$/.test(attributes)) return [];
+    if (attributes.includes('type="file"')) return [];
     const value = {
       input: () => /value="([^"]*)"/.exec(attributes)[1],
       textarea: () => inside.replaceAll('\n', '\r\n'),

@@ -13,6 +13,7 @@ export const apiKeyList = listScreen('api-keys list', {
   empty: 'There is no API key yet. Create one for a user. It needs a resource that has an introspector.',
   filters: { user: 'Owner' },
   links: ({ link }) => [
+    link('Import', 'api-keys import'),
     link('Revoke a leaked key', 'api-keys revoke'),
     link('Create an API key', 'api-keys create', {}, { look: 'primary' }),
   ],

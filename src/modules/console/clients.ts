@@ -30,7 +30,11 @@ const list = listScreen('clients list', {
   title: 'Clients',
   lead: 'The apps and services that may ask for tokens.',
   empty: 'There is no client yet. Create one for each app that signs users in or calls an API.',
-  links: ({ link }) => [link('Create a client', 'clients create', {}, { look: 'primary' })],
+  links: ({ link }) => [
+    link('Import', 'clients import'),
+    link('Export', 'clients export'),
+    link('Create a client', 'clients create', {}, { look: 'primary' }),
+  ],
   row: (client, { link }) => ({
     Client: link(titleOf(client), 'clients show', { client_id: client.client_id }),
     'Client ID': code(client.client_id),

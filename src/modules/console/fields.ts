@@ -5,7 +5,18 @@ export interface Field {
   name: string;
   label: string;
   /** `lines` and `words` are lists, `pairs` is a name and a text on each line, and `checks` is a list of options. */
-  type?: 'text' | 'password' | 'area' | 'lines' | 'words' | 'pairs' | 'json' | 'checkbox' | 'checks' | 'select';
+  type?:
+    | 'text'
+    | 'password'
+    | 'area'
+    | 'lines'
+    | 'words'
+    | 'pairs'
+    | 'json'
+    | 'checkbox'
+    | 'checks'
+    | 'select'
+    | 'file';
   hint?: string;
   options?: [label: string, value: unknown][];
   required?: boolean;

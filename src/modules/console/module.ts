@@ -2,7 +2,9 @@
 // is the gate in front of all of them, and the only one that touches the request.
 import type { Context } from 'koa';
 import { addressOf } from '../../caller/address.js';
+import { requireGenuineForm } from '../../http/csrf.js';
 import { logRefusal } from '../../http/failures.js';
+import { type FormWithFiles, readFormWithFiles, sendDownload } from '../../http/file-transfer.js';
 import { seeOther } from '../../http/redirect.js';
 import { Refusal } from '../../http/refusal.js';
 import { named, type Route } from '../../http/routes.js';
@@ -13,7 +15,7 @@ import { builtInModule } from '../built-in.js';
 import type { Services } from '../services.js';
 import { signInStep, userOf } from '../sign-in/require-sign-in.js';
 import { menuOf, sectionOf } from './navigation.js';
-import type { Onward, Screen } from './screen.js';
+import type { Download, Onward, Screen } from './screen.js';
 import { SCREENS } from './screens.js';
 import type { Sheet } from './sheet.js';
 import { asRefusal, createVisit, placeOf, type Visit } from './visit.js';
@@ -42,17 +44,27 @@ async function serve(services: Services, ctx: Context, screen: Screen): Promise<
   const actor = userActor('console', userOf(ctx), addressOf(ctx));
   const visit = createVisit(services, actor, ctx.querystring);
   const shared = { identity: actor.name, csrf: services.csrfToken(ctx) };
-  const form = ctx.method === 'POST' ? await services.readForm(ctx).catch(asRefusal) : undefined;
+  const isAllowed = actor.may.includes(OPERATIONS[operation].access);
+  // Only an admin may send more than a small form.
+  const takesFiles = isAllowed && screen.takesFiles;
+  const form = ctx.method === 'POST' ? await readPosted(services, ctx, takesFiles).catch(asRefusal) : undefined;
 
-  if (!actor.may.includes(OPERATIONS[operation].access)) {
+  if (!isAllowed) {
     // It will be refused there too, which puts the attempt into the audit log.
-    if (form instanceof URLSearchParams) await visit.perform(operation).catch(asRefusal);
+    if (form && !(form instanceof Refusal)) await visit.perform(operation).catch(asRefusal);
     logRefusal(services.web, ctx, 'forbidden', 'the user is no admin');
     return services.render(ctx, 'console/forbidden', { title: 'The console is for admins', ...shared }, 403);
   }
 
-  const outcome: Sheet | Onward | Refusal =
-    form instanceof Refusal ? form : await (form && submit ? submit(visit, form) : screen.show(visit)).catch(asRefusal);
+  let outcome: Sheet | Onward | Download | Refusal =
+    form instanceof Refusal
+      ? form
+      : await (form && submit ? submit(visit, form.fields, form.read) : screen.show(visit)).catch(asRefusal);
+  if ('work' in outcome) {
+    const refusal = await sendDownload(ctx, outcome.name, outcome.format, outcome.work).catch(asRefusal);
+    if (!refusal) return;
+    outcome = refusal;
+  }
   const session = sessionOf(ctx);
   if ('to' in outcome) {
     session[NOTICE] = outcome.notice;
@@ -63,6 +75,17 @@ async function serve(services: Services, ctx: Context, screen: Screen): Promise<
   const notice = session[NOTICE];
   delete session[NOTICE];
   services.render(ctx, 'console/sheet', { ...sheet, ...shared, notice, menu: menuOf(visit, operation) }, sheet.status);
+}
+
+async function readPosted(
+  services: Services,
+  ctx: Context,
+  takesFiles?: boolean,
+): Promise<Partial<FormWithFiles> & Pick<FormWithFiles, 'fields'>> {
+  if (!takesFiles || !ctx.is('multipart')) return { fields: await services.readForm(ctx) };
+  const form = await readFormWithFiles(ctx);
+  requireGenuineForm(services.web, ctx, form.fields);
+  return form;
 }
 
 function refused(visit: Visit, { operation }: Screen, { status, message, options }: Refusal, isForm: boolean): Sheet {

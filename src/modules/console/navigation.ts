@@ -23,7 +23,7 @@ const GROUPS: [text: string, operation: OperationName][][] = [
 
 function entryOf(operation: OperationName): [string, OperationName] {
   const entries = GROUPS.flat();
-  const list = `${operation.split(' ')[0]?.replace('scopes', 'resources')} list`;
+  const list = `${operation.split(' ')[0]?.replace('scopes', 'resources').replace('import', 'users')} list`;
   const find = (wanted: string): [string, OperationName] | undefined => entries.find(([, name]) => name === wanted);
   return find(operation) ?? find(list) ?? ['Overview', 'audit activity'];
 }

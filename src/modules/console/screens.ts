@@ -9,6 +9,7 @@ import { RESOURCE_FORMS } from './resource-forms.js';
 import { RESOURCE_PAGES } from './resources.js';
 import type { Screen } from './screen.js';
 import { SESSION_SCREENS } from './sessions.js';
+import { TRANSFER_SCREENS } from './transfer.js';
 import { USER_FORMS } from './user-forms.js';
 import { USER_PAGES } from './users.js';
 
@@ -21,6 +22,7 @@ export const SCREENS: readonly Screen[] = [
   ...SESSION_SCREENS,
   ...API_KEY_SCREENS,
   ...KEY_SCREENS,
+  ...TRANSFER_SCREENS,
   auditList,
   inspector,
 ];

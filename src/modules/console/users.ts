@@ -17,7 +17,11 @@ const list = listScreen('users list', {
   lead: 'The people who can sign in.',
   empty: 'There is no user in the database yet. Create one.',
   filters: { role: 'Role' },
-  links: ({ link }) => [link('Create a user', 'users create', {}, { look: 'primary' })],
+  links: ({ link }) => [
+    link('Import', 'users import'),
+    link('Export', 'users export'),
+    link('Create a user', 'users create', {}, { look: 'primary' }),
+  ],
   row: (user, { link }) => ({
     User: { ...link(nameOf(user), 'users show', { user: user.id }), below: user.name },
     Roles: user.roles.map((role) => badge(role)),

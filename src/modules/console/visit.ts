@@ -3,6 +3,7 @@ import type { Settings } from '../../config/schema.js';
 import { Refusal } from '../../http/refusal.js';
 import type { Actor } from '../../operations/actor.js';
 import type { OperationName, ResultOf } from '../../operations/operations.js';
+import type { Streams } from '../../transfer/streams.js';
 import type { Services } from '../services.js';
 import type { Cell, Link } from './sheet.js';
 
@@ -13,7 +14,7 @@ export interface Visit {
   settings: Settings;
   /** Without empty values. */
   query: Params;
-  perform<Name extends OperationName>(name: Name, input?: object): Promise<ResultOf<Name>>;
+  perform<Name extends OperationName>(name: Name, input?: object, streams?: Partial<Streams>): Promise<ResultOf<Name>>;
   /** The address of an operation's screen. */
   url(name: OperationName, params?: Params): string;
   link(text: string, name: OperationName, params?: Params, more?: Partial<Link>): Link;
@@ -64,7 +65,7 @@ export function createVisit(services: Services, actor: Actor, querystring: strin
     issuer: services.issuer,
     settings: services.settings,
     query: Object.fromEntries([...new URLSearchParams(querystring)].filter(([, value]) => value)),
-    perform: (name, input) => services.perform(actor, name, input),
+    perform: (name, input, streams) => services.perform(actor, name, input, streams),
     url: (name, params) => services.url(placeOf(name).name, params),
     link: (text, name, params, more) => ({ text, href: visit.url(name, params), ...more }),
     person,

@@ -11,8 +11,8 @@ const { queryOf, user } = await fill(server);
 const [admin, member] = [await openConsole(server), await openConsole(server, MEMBER)];
 const csrfOf = async (agent, path) => agent.formOf(await agent.visit(server.url(path))).fields.csrf;
 
-const WITH_FILES = / (import|export)$/;
-const NAMES = Object.keys(OPERATIONS).filter((name) => !WITH_FILES.test(name));
+const WITH_FILES = /import|export/;
+const NAMES = Object.keys(OPERATIONS);
 
 /** What a form needs beyond what it shows, so that an admin's request would go through. */
 const TYPED = {
@@ -39,11 +39,7 @@ async function everything() {
 }
 
 test('every operation has one screen, and every change is a form', () => {
-  expect(
-    SCREENS.map(({ operation }) => operation)
-      .filter((name) => !WITH_FILES.test(name))
-      .sort(),
-  ).toEqual(NAMES.toSorted());
+  expect(SCREENS.map(({ operation }) => operation).sort()).toEqual(NAMES.toSorted());
   expect(SCREENS.filter(({ operation, submit }) => OPERATIONS[operation].access === 'write' && !submit)).toEqual([]);
 });
 
@@ -98,7 +94,7 @@ describe.each(SCREENS)('$operation', ({ operation, submit }) => {
 test("an admin's form runs its operation, which the audit log keeps under their name", async () => {
   const last = ['scopes remove', 'resources delete', 'clients delete', 'users delete'];
   const first = ['sessions revoke', 'consents revoke'];
-  const writes = NAMES.filter((name) => OPERATIONS[name].access === 'write');
+  const writes = NAMES.filter((name) => OPERATIONS[name].access === 'write' && !WITH_FILES.test(name));
   for (const operation of new Set([...first, ...writes.filter((name) => !last.includes(name)), ...last])) {
     const page = await admin.run(operation, queryOf(operation), TYPED[operation]);
     const { items } = await server.perform('audit list', { search: operation });
