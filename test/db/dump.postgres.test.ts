@@ -5,13 +5,20 @@ import { emptyDatabase, queryPostgres } from '../support/database.js';
 import { EVERYTHING, useEverything } from '../support/everything.js';
 import { SECRET, SHOP } from '../support/fixtures.js';
 import { serve } from '../support/server.js';
+import { manyUsers } from '../transfer/files.js';
 
 test('a dump holds no code, token, session id, password, API key, client secret or private key', async () => {
   const storage = await emptyDatabase();
   const server = await serve({ ...storage, ...EVERYTHING });
   const { agent, secrets } = await useEverything(server);
 
-  const dump = execFileSync('pg_dump', [storage.database], { encoding: 'utf8' });
+  // In the middle of an import, so that the staging table has rows too.
+  let dump;
+  async function* read() {
+    yield Buffer.from(`id,email,password_hash\n${manyUsers(4000)}`);
+    dump = execFileSync('pg_dump', [storage.database], { encoding: 'utf8', maxBuffer: 2 ** 24 });
+  }
+  await server.perform('users import', { dryRun: true }, { read });
   const tables = await queryPostgres(storage.database, "select tablename from pg_tables where schemaname = 'grantry'");
   for (const { tablename } of tables) expect(dump).toMatch(new RegExp(`COPY grantry.${tablename} .*\\n[^\\\\]`));
 
