@@ -16,7 +16,9 @@ const API = 'https://api.example.com';
 const ADMIN = { email: 'admin@example.com', password: 'plum ladder orbit seven' };
 const CUSTOMER = { email: 'customer@example.com', password: 'an old password' };
 
-test('from init to a rotation under traffic, no request fails, and the audit log has it all', { timeout: 180_000 }, async () => {
+test('from init to a rotation under traffic, no request fails, and the audit log has it all', {
+  timeout: 180_000,
+}, async () => {
   const cwd = scratchFolder({
     'password.txt': ADMIN.password,
     'users.csv': `ID;Email;Password Hash\r\n1001;${CUSTOMER.email};${hashSync(CUSTOMER.password, 4)}\r\n`,
@@ -77,6 +79,7 @@ test('from init to a rotation under traffic, no request fails, and the audit log
 
   const log = decode((await pages.open('audit list')).html);
   const actions = ['users create', 'users import', 'clients create', 'signIn.succeeded', 'consent.given'];
-  for (const action of [...actions, 'clients rotate-secret', 'keys rotate', 'clients revoke-secret']) expect(log).toContain(action);
+  for (const action of [...actions, 'clients rotate-secret', 'keys rotate', 'clients revoke-secret'])
+    expect(log).toContain(action);
   for (const secret of [ADMIN.password, secretOn(created), client.client_secret]) expect(log).not.toContain(secret);
 });
