@@ -8,6 +8,7 @@ import { addNouns } from './commands.js';
 import { addInstallationCommands } from './installation-commands.js';
 import { addModuleCommands } from './modules.js';
 import { remark } from './output.js';
+import { addTransferCommands } from './transfer.js';
 
 const { version, description } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8'));
 const program = new Command('grantry').description(description).version(version).enablePositionalOptions();
@@ -27,6 +28,7 @@ program
 
 addInstallationCommands(program);
 addNouns(program);
+addTransferCommands(program);
 // Only once a command is named, which keeps `grantry --help` quick.
 if (process.argv.slice(2).some((word) => !word.startsWith('-'))) {
   (await import('./operation-commands.js')).addOperationCommands(program);

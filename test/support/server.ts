@@ -31,7 +31,7 @@ export async function serve(overrides = {}, options = {}) {
     listRoutes,
     sql: core.database.query,
     events: core.events,
-    perform: (name, input) => core.perform(ownerActor('app'), name, input),
+    perform: (name, input, streams) => core.perform(ownerActor('app'), name, input, streams),
     stop: stopOnce,
     async restart(changes = {}, newOptions = options) {
       await stopOnce();
