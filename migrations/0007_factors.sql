@@ -18,3 +18,32 @@ create index on grantry.factors (subject);
 
 create trigger delete_factors after delete on grantry.users
 for each row execute function grantry.delete_rows_of_user('factors');
+
+create table grantry.totp_seeds (
+  factor_id text primary key references grantry.factors on delete cascade,
+  sealed_seed text not null,
+  -- Tells the server's secrets apart, so that a start finds the seeds to seal again without opening any.
+  sealed_with text not null,
+  -- No code of this time step or an earlier one is taken again.
+  last_step bigint not null
+);
+create index on grantry.totp_seeds (sealed_with);
+
+create table grantry.passkeys (
+  factor_id text primary key references grantry.factors on delete cascade,
+  name text not null,
+  credential_id text not null unique,
+  public_key text not null,
+  user_handle text not null,
+  sign_count bigint not null,
+  transports text[] not null
+);
+
+create table grantry.recovery_codes (
+  subject text not null,
+  digest text not null,
+  primary key (subject, digest)
+);
+
+create trigger delete_recovery_codes after delete on grantry.users
+for each row execute function grantry.delete_rows_of_user('recovery_codes');

@@ -4,6 +4,8 @@ import type { AuditNote } from '../audit/log.js';
 import { userFields } from '../config/user-schema.js';
 import { text } from '../config/values.js';
 import { setPassword } from '../users/editing.js';
+import { forgetGuesses } from '../users/factors/guesses.js';
+import { removeAllFactors } from '../users/factors/store.js';
 import { unlock } from '../users/lockout.js';
 import { operation } from './operation.js';
 import {
@@ -72,6 +74,23 @@ export const USER_ACCESS_OPERATIONS = {
     async run(needs, { user: name }) {
       const user = await findUser(needs, name);
       await unlock(needs.database, await needs.openKeyring(), user);
+      await forgetGuesses(needs.database, user.id);
+      return user;
+    },
+  }),
+
+  'users reset-factors': operation({
+    ...onOneUser,
+    summary: "Remove a user's passkeys, authenticator app and recovery codes, and sign them out everywhere",
+    route: 'POST /users/:user/reset-factors',
+    async run(needs, { user: name }) {
+      const user = await findUser(needs, name);
+      // Before, or a browser that waits at the second step would be signed in once there is none. After, for one that
+      // signed in between the two.
+      await needs.signIns.endAll(user.id);
+      await removeAllFactors(needs.database, user.id);
+      await signOutEverywhere(needs, user.id);
+      await forgetGuesses(needs.database, user.id);
       return user;
     },
   }),

@@ -3,6 +3,8 @@ import { z } from 'zod';
 import { userFields } from '../config/user-schema.js';
 import { text } from '../config/values.js';
 import { editUser, findStoredUser, insertUser, listUsers } from '../users/editing.js';
+import { hasNoGuessLeft } from '../users/factors/guesses.js';
+import { FACTOR_KINDS, listFactors } from '../users/factors/store.js';
 import { isLocked } from '../users/lockout.js';
 import { identityKey, toUser, type User } from '../users/user.js';
 import {
@@ -64,12 +66,18 @@ export const USER_OPERATIONS = {
     access: 'read',
     route: 'GET /users/:user',
     input: z.strictObject(whichUser),
-    output: userView.extend({ locked: z.boolean().describe('Whether failed attempts are holding sign-ins back') }),
+    output: userView.extend({
+      locked: z.boolean().describe('Whether failed attempts are holding sign-ins back'),
+      factors: z.array(z.enum(FACTOR_KINDS)).describe('The kind of each second factor'),
+    }),
     async run(needs, { user: name }) {
       const { database, settings, users } = needs;
       const user = await findUser(needs, name);
-      const locked = await isLocked(database, await needs.openKeyring(), settings.throttle, user);
-      return { ...user, ...(users.usesStore && (await findStoredUser(database, user.id))), locked };
+      const locked =
+        (await isLocked(database, await needs.openKeyring(), settings.throttle, user)) ||
+        (await hasNoGuessLeft(database, settings.throttle, user.id));
+      const factors = (await listFactors(database, user.id)).map(({ kind }) => kind);
+      return { ...user, ...(users.usesStore && (await findStoredUser(database, user.id))), locked, factors };
     },
   }),
 

@@ -3,6 +3,7 @@ import type { BuiltInModule } from '../modules/built-in.js';
 import { consentModule } from '../modules/consent/consent.js';
 import { coreModule } from '../modules/core.js';
 import { deviceModule } from '../modules/device/device.js';
+import { factorsModule } from '../modules/factors/module.js';
 import { probesModule } from '../modules/probes.js';
 import { signInModule } from '../modules/sign-in/module.js';
 
@@ -10,6 +11,7 @@ import { signInModule } from '../modules/sign-in/module.js';
 export const BUILT_IN_MODULES: readonly BuiltInModule[] = [
   coreModule,
   signInModule,
+  factorsModule,
   consentModule,
   deviceModule,
   accountModule,

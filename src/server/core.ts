@@ -16,6 +16,7 @@ import type { Protocol } from '../provider/protocol.js';
 import { startKeySchedule } from '../tokens/key-schedule.js';
 import { openTokens } from '../tokens/tokens.js';
 import { type AccountRules, createAccountRules } from '../users/account-rules.js';
+import { resealSeeds } from '../users/factors/totp.js';
 import { createSignIn, type SignIn } from '../users/sign-in.js';
 import { answerCall } from './control.js';
 import type { Extensions } from './extensions.js';
@@ -52,6 +53,7 @@ export async function openCore({ extensions = {}, moreModules, ...options }: Cor
     await migrateModules(database, migrationsOf(modules), log);
     const web = { site, log, events, keyring, pages, bodyParsers, development: settings.development };
     const tokens = await openTokens({ ...records, keyring, log });
+    await resealSeeds(database, keyring, log);
     const { pendingAuthorizations, registrations, window } = settings.throttle;
     const accountRules = createAccountRules({ ...records, log, hooks });
     const parts = {

@@ -3,6 +3,7 @@ import type { Queryable } from '../db/database.js';
 // For a user of the built-in store, a trigger on each of these does the same.
 const TABLES = [
   'factors',
+  'recovery_codes',
   // Each has a column "subject".
 ];
 

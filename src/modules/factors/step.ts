@@ -1,0 +1,54 @@
+// What the pages between the first factor and the client share.
+import type { Context, Middleware } from 'koa';
+import { linkTo } from '../../clients/client.js';
+import { phrase } from '../../http/phrase.js';
+import type { Route } from '../../http/routes.js';
+import { identityOf } from '../../users/user.js';
+import { authorizationRequestOf, type Services } from '../services.js';
+import { requireStep, signInOf } from '../sign-in/dispatcher.js';
+import { describeFailure } from '../sign-in/failure.js';
+import { journeyOf, onJourney } from '../sign-in/journey.js';
+import { showLoginForm } from '../sign-in/login.js';
+import { signInAs } from '../sign-in/signed-in.js';
+
+/** `path` is below /oauth2/second-factor. */
+export function stepRoute(
+  services: Services,
+  step: Parameters<typeof requireStep>[1],
+  { name, path }: Pick<Route, 'name' | 'path'>,
+  handler: Middleware,
+): Route {
+  return {
+    name,
+    methods: ['GET', 'POST'],
+    path: `/oauth2/second-factor${path}`,
+    audience: 'person',
+    chain: [...onJourney(services), requireStep(services, step), handler],
+    onlyIf: services.hasLoginPage,
+  };
+}
+
+export async function renderStep(
+  services: Services,
+  ctx: Context,
+  view: string,
+  data: object,
+  status?: number,
+): Promise<void> {
+  const clientId = authorizationRequestOf(ctx)?.client.id;
+  const client = clientId === undefined ? undefined : await services.clients.find(clientId);
+  const step = {
+    identity: identityOf(signInOf(ctx).user),
+    switchUrl: services.url('sign-in.login', journeyOf(ctx)),
+    wayBack: linkTo(client) ?? { href: services.url('sign-in.logout'), label: phrase('sign-in.logout.submit') },
+  };
+  services.render(ctx, view, { step, journey: journeyOf(ctx), csrf: services.csrfToken(ctx), ...data }, status);
+}
+
+/** Adds what a second factor proved to the sign-in. False if the account rules refuse it, which is then shown. */
+export async function raiseSignIn(services: Services, ctx: Context, proved: readonly string[]): Promise<boolean> {
+  const { amr = [], authTime: _, ...user } = signInOf(ctx).user;
+  const failed = await signInAs(services, ctx, user, [...new Set([...amr, ...proved, 'mfa'])]);
+  if (failed) await showLoginForm(services, ctx, { status: 403, errors: { form: describeFailure(failed) } });
+  return !failed;
+}

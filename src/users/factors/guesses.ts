@@ -1,0 +1,63 @@
+// Wrong second factors are counted by user alone: only someone with the first factor gets to try. The counts are apart
+// from those of passwords, so neither a right password nor a new one clears them.
+import type { Settings } from '../../config/schema.js';
+import { digest } from '../../crypto/digest.js';
+import type { Queryable } from '../../db/database.js';
+import { type Bucket, returnAttempt, takeAttempt } from '../../http/shared-throttle.js';
+
+const DAY = 86_400;
+
+const keysOf = (subject: string): [recent: string, daily: string] => [
+  `second-factor:${digest(subject)}`,
+  `totp:${digest(subject)}`,
+];
+
+function bucketsOf(throttle: Settings['throttle'], subject: string): [recent: Bucket, daily: Bucket] {
+  const [recent, daily] = keysOf(subject);
+  return [
+    { key: recent, limit: throttle.perAccountAndAddress },
+    { key: daily, limit: throttle.perAccount },
+  ];
+}
+
+export interface Guess<Proof> {
+  subject: string;
+  /** Six digits would fall to a patient guesser who keeps to the window, so they also have a limit for each day. */
+  isShort: boolean;
+  /** Undefined for a wrong guess. */
+  check(): Promise<Proof | undefined>;
+}
+
+/** With `retryAfter`, in seconds, the guess was not looked at. */
+export async function limitGuess<Proof>(
+  on: Queryable,
+  throttle: Settings['throttle'],
+  { subject, isShort, check }: Guess<Proof>,
+): Promise<{ proof?: Proof; retryAfter?: number }> {
+  const [recent, daily] = bucketsOf(throttle, subject);
+  const wait = await takeAttempt(on, [recent], throttle.window);
+  if (wait > 0) return { retryAfter: wait };
+  const longWait = isShort ? await takeAttempt(on, [daily], DAY) : 0;
+  if (longWait > 0) {
+    await returnAttempt(on, [recent.key]);
+    return { retryAfter: longWait };
+  }
+  const proof = await check();
+  // The day's count stays, or each sign-in of the owner would give a guesser a new start.
+  if (proof) await returnAttempt(on, isShort ? [recent.key, daily.key] : [recent.key], recent.key);
+  return { proof };
+}
+
+export async function hasNoGuessLeft(on: Queryable, throttle: Settings['throttle'], subject: string): Promise<boolean> {
+  const buckets = bucketsOf(throttle, subject);
+  const spent = await on.query(
+    `select from grantry.throttles join unnest($1::text[], $2::int[]) as bucket (key, most) using (key)
+     where attempts >= most and expires_at > now()`,
+    [buckets.map(({ key }) => key), buckets.map(({ limit }) => limit)],
+  );
+  return spent.length > 0;
+}
+
+export async function forgetGuesses(on: Queryable, subject: string): Promise<void> {
+  for (const key of keysOf(subject)) await on.query('delete from grantry.throttles where key = $1', [key]);
+}

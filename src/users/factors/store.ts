@@ -1,0 +1,91 @@
+// A user's set of factors. Changes to it take turns, so that a rule about the first or the last one holds in parallel.
+import { randomUUID } from 'node:crypto';
+import type { Database, Queryable } from '../../db/database.js';
+import { isoTime } from '../../db/page.js';
+import { deleteRecoveryCodes, replaceRecoveryCodes } from './recovery-codes.js';
+
+export const FACTOR_KINDS = ['passkey', 'totp'] as const;
+export type FactorKind = (typeof FACTOR_KINDS)[number];
+
+const MOST_OF_KIND: Record<FactorKind, number> = { passkey: 20, totp: 1 };
+
+export interface Factor {
+  id: string;
+  kind: FactorKind;
+  /** A passkey's, and empty if the user gave none. */
+  name: string;
+  createdAt: string;
+  lastUsedAt: string | null;
+}
+
+/** One that its user has just shown to work. */
+export interface NewFactor {
+  kind: FactorKind;
+  /** Stores what belongs to its kind. False if that is another factor's already. */
+  store(on: Queryable, id: string): Promise<boolean>;
+}
+
+export function listFactors(on: Queryable, subject: string): Promise<Factor[]> {
+  return on.query(
+    `select id, kind, coalesce(name, '') as name, ${isoTime('created_at')} as "createdAt", ${isoTime('last_used_at')} as "lastUsedAt"
+     from grantry.factors left join grantry.passkeys on factor_id = id where subject = $1 order by created_at, id`,
+    [subject],
+  );
+}
+
+export function hasRoomFor(factors: Factor[], kind: FactorKind): boolean {
+  return factors.filter((factor) => factor.kind === kind).length < MOST_OF_KIND[kind];
+}
+
+function changeFactors<Result>(
+  database: Database,
+  subject: string,
+  change: (on: Queryable, factors: Factor[]) => Promise<Result>,
+): Promise<Result> {
+  return database.transaction(async (transaction) => {
+    // The list must show what the previous holder of the lock committed.
+    await transaction.script('set transaction isolation level read committed');
+    await transaction.query("select from pg_advisory_xact_lock(hashtext('factors'), hashtext($1))", [subject]);
+    return change(transaction, await listFactors(transaction, subject));
+  });
+}
+
+/** Undefined if nothing was added. The first factor comes with recovery codes. */
+export function addFactor(
+  database: Database,
+  subject: string,
+  { kind, store }: NewFactor,
+  { onlyAsFirst }: { onlyAsFirst: boolean },
+): Promise<{ recoveryCodes?: string[] } | undefined> {
+  return changeFactors(database, subject, async (on, factors) => {
+    if ((onlyAsFirst && factors.length > 0) || !hasRoomFor(factors, kind)) return undefined;
+    const id = randomUUID();
+    await on.query('insert into grantry.factors (id, subject, kind) values ($1, $2, $3)', [id, subject, kind]);
+    if (!(await store(on, id))) return void (await on.query('delete from grantry.factors where id = $1', [id]));
+    return factors.length > 0 ? {} : { recoveryCodes: await replaceRecoveryCodes(on, subject) };
+  });
+}
+
+/** `seen` is the list by which the caller judged that this one can go. False if one of those has gone since. */
+export function removeFactor(database: Database, subject: string, id: string, seen: Factor[]): Promise<boolean> {
+  return changeFactors(database, subject, async (on, factors) => {
+    if (!seen.every((old) => factors.some((factor) => factor.id === old.id))) return false;
+    await on.query('delete from grantry.factors where id = $1 and subject = $2', [id, subject]);
+    if (factors.every((factor) => factor.id === id)) await deleteRecoveryCodes(on, subject);
+    return true;
+  });
+}
+
+export function removeAllFactors(database: Database, subject: string): Promise<void> {
+  return changeFactors(database, subject, async (on) => {
+    await on.query('delete from grantry.factors where subject = $1', [subject]);
+    await deleteRecoveryCodes(on, subject);
+  });
+}
+
+/** Undefined for a user without a factor. */
+export function renewRecoveryCodes(database: Database, subject: string): Promise<string[] | undefined> {
+  return changeFactors(database, subject, async (on, factors) =>
+    factors.length > 0 ? replaceRecoveryCodes(on, subject) : undefined,
+  );
+}
