@@ -47,8 +47,9 @@ export async function renderStep(
 
 /** Adds what a second factor proved to the sign-in. False if the account rules refuse it, which is then shown. */
 export async function raiseSignIn(services: Services, ctx: Context, proved: readonly string[]): Promise<boolean> {
-  const { amr = [], authTime: _, ...user } = signInOf(ctx).user;
-  const failed = await signInAs(services, ctx, user, [...new Set([...amr, ...proved, 'mfa'])]);
+  const { amr = [], authTime, ...user } = signInOf(ctx).user;
+  // The time stays the first factor's, or a factor set up on the spot would answer prompt=login without a password.
+  const failed = await signInAs(services, ctx, user, [...new Set([...amr, ...proved, 'mfa'])], authTime);
   if (failed) await showLoginForm(services, ctx, { status: 403, errors: { form: describeFailure(failed) } });
   return !failed;
 }

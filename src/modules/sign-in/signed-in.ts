@@ -53,9 +53,10 @@ export async function signInAs(
   ctx: Context,
   user: User,
   amr: readonly string[],
+  authTime: number = epochSeconds(),
 ): Promise<FailedSignIn | undefined> {
   const result = await services.accountRules(user, amr, addressOf(ctx));
-  if (!result.failure) return void (await recordSignIn(services, ctx, { ...user, authTime: epochSeconds(), amr }));
+  if (!result.failure) return void (await recordSignIn(services, ctx, { ...user, authTime, amr }));
   logRefusal(services.web, ctx, result.failure, 'sign-in failed');
   return result;
 }

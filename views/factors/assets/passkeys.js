@@ -65,12 +65,12 @@ form.addEventListener('submit', async (event) => {
     if (error.name === 'AbortError') return;
     const textContent = error.name === 'InvalidStateError' ? problem.dataset.exists : problem.dataset.failed;
     problem.append(Object.assign(document.createElement('p'), { className: 'alert', textContent }));
-    offerInAutofill();
+    await offerInAutofill();
   }
 });
 
 if (window.PublicKeyCredential) {
   form.hidden = false;
   document.querySelector('[data-without-passkeys]')?.remove();
-  offerInAutofill();
+  void offerInAutofill();
 }
