@@ -1,5 +1,6 @@
 // Uses every feature that stores something, so that each table has rows.
 import { createAgent } from './agent.js';
+import { useFactors } from './factors.js';
 import { MEMBER, OWNER, SETTINGS, SHOP, TV, WORKER } from './fixtures.js';
 import { clientKey } from './proofs.js';
 
@@ -51,6 +52,7 @@ export async function useEverything(server) {
     ...[registered.client_secret, registered.registration_access_token],
     ...SETTINGS.clients.flatMap(({ client_secret }) => client_secret ?? []),
     ...agent.cookies.values(),
+    ...(await useFactors(server)),
   ];
   return { agent, secrets, refreshToken: second.refresh_token };
 }
