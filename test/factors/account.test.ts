@@ -104,6 +104,17 @@ test.each([
   ]);
 });
 
+test('a user who may not remove their app moves to a new one, and keeps their recovery codes', async () => {
+  const { user, agent, seed: old } = await enrolled(server);
+  await server.perform('users set-roles', { user: user.id, roles: ['treasurer'] });
+  expect((await remove(agent, (await factorLinks(agent))[0])).status).toBe(409);
+  const { seed, codes } = await addTotp(server, agent);
+  const next = await afterPassword(server, user);
+  expect((await next.agent.submit(next.page, { code: totpCode(old, 1) })).status).toBe(400);
+  expect((await next.agent.submit(next.page, { code: totpCode(seed, 1) })).url.href).toBe(security);
+  expect([codes, await rowsOf(user)]).toEqual([[], 11]);
+});
+
 test('of browsers that have only the password, one alone sets up a factor', async () => {
   const user = await newUser(server, { roles: ['treasurer'] });
   const browsers = await times(4, () => afterPassword(server, user));

@@ -29,17 +29,17 @@ const PAGES = [
   ['not found', server.url('/nothing')],
 ];
 
-test.each(PAGES)('the %s page allows no script, frame or cache, and keeps text as text', async (_name, url) => {
+test.each(PAGES)('the %s page allows no foreign script, frame or cache, and keeps text as text', async (name, url) => {
+  const forPasskeys = name === 'login' ? "; script-src 'self'; connect-src 'self'" : '';
   const { headers, html, text } = await agent.visit(url);
   expect(Object.fromEntries(headers)).toMatchObject({
-    'content-security-policy':
-      "default-src 'none'; style-src 'self'; img-src 'self'; base-uri 'none'; frame-ancestors 'none'",
+    'content-security-policy': `default-src 'none'; style-src 'self'; img-src 'self'; base-uri 'none'; frame-ancestors 'none'${forPasskeys}`,
     'x-frame-options': 'DENY',
     'x-content-type-options': 'nosniff',
     'referrer-policy': 'same-origin',
     'cache-control': 'no-store',
   });
-  expect(html).not.toContain('<script');
+  expect(html).not.toMatch(/<script(?! type="module" src="[^"]*passkeys)/);
   expect(text).toContain(HOSTILE);
 });
 

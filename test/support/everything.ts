@@ -16,6 +16,7 @@ export async function useEverything(server) {
   await server.perform('clients rotate-secret', { client_id: made.client_id, client_secret: chosen.secret });
   await server.perform('users create', { username: 'stored', password: chosen.password });
   await server.perform('keys rotate', {});
+  const factorSecrets = await useFactors(server);
   const { key } = await server.perform('api-keys create', { user: OWNER.email, scopes: 'invoices:read' });
   await server.clientCredentials({ ...made, client_secret: 'a wrong secret that must not be kept' });
 
@@ -52,7 +53,7 @@ export async function useEverything(server) {
     ...[registered.client_secret, registered.registration_access_token],
     ...SETTINGS.clients.flatMap(({ client_secret }) => client_secret ?? []),
     ...agent.cookies.values(),
-    ...(await useFactors(server)),
+    ...factorSecrets,
   ];
   return { agent, secrets, refreshToken: second.refresh_token };
 }

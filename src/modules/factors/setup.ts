@@ -6,7 +6,7 @@ import { phrase, type Text } from '../../http/phrase.js';
 import { sessionOf } from '../../http/session.js';
 import { hasSecondFactor } from '../../users/assurance.js';
 import { LONGEST_NAME } from '../../users/factors/passkeys.js';
-import { addFactor, type FactorKind, type NewFactor } from '../../users/factors/store.js';
+import { addFactor, type FactorKind, listFactors, type NewFactor } from '../../users/factors/store.js';
 import { confirmTotp, newSeed, otpauthUri } from '../../users/factors/totp.js';
 import { identityOf } from '../../users/user.js';
 import { announce } from '../account/page.js';
@@ -26,14 +26,15 @@ export interface Surroundings {
 }
 
 export function totpSetup(services: Services, around: Surroundings): Middleware {
-  const { web, settings } = services;
+  const { web, settings, database } = services;
   return async function setUpTotp(ctx): Promise<void> {
     const { user } = signInOf(ctx);
     const seed = await offeredSeed(services, ctx);
     async function show(status: number, errors: { form?: Text; field?: Text }): Promise<void> {
       const uri = await otpauthUri(seed, settings.branding.name, identityOf(user));
+      const replaces = (await listFactors(database, user.id)).some(({ kind }) => kind === 'totp');
       const page = { title: phrase('factors.totp.setUp'), key: seed.match(/.{4}/g)?.join(' '), uri, errors };
-      await around.show(ctx, 'totp', { ...page, qr: await qrCodeOf(uri) }, status);
+      await around.show(ctx, 'totp', { ...page, replaces, qr: await qrCodeOf(uri) }, status);
     }
     if (ctx.method !== 'POST') return show(200, {});
 

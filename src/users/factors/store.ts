@@ -7,7 +7,7 @@ import { deleteRecoveryCodes, replaceRecoveryCodes } from './recovery-codes.js';
 export const FACTOR_KINDS = ['passkey', 'totp'] as const;
 export type FactorKind = (typeof FACTOR_KINDS)[number];
 
-const MOST_OF_KIND: Record<FactorKind, number> = { passkey: 20, totp: 1 };
+const MOST_PASSKEYS = 20;
 
 export interface Factor {
   id: string;
@@ -33,8 +33,9 @@ export function listFactors(on: Queryable, subject: string): Promise<Factor[]> {
   );
 }
 
+/** An app always fits: it replaces the one before, which its user may not be free to remove first. */
 export function hasRoomFor(factors: Factor[], kind: FactorKind): boolean {
-  return factors.filter((factor) => factor.kind === kind).length < MOST_OF_KIND[kind];
+  return kind === 'totp' || factors.filter((factor) => factor.kind === kind).length < MOST_PASSKEYS;
 }
 
 function changeFactors<Result>(
@@ -59,6 +60,7 @@ export function addFactor(
 ): Promise<{ recoveryCodes?: string[] } | undefined> {
   return changeFactors(database, subject, async (on, factors) => {
     if ((onlyAsFirst && factors.length > 0) || !hasRoomFor(factors, kind)) return undefined;
+    if (kind === 'totp') await on.query("delete from grantry.factors where subject = $1 and kind = 'totp'", [subject]);
     const id = randomUUID();
     await on.query('insert into grantry.factors (id, subject, kind) values ($1, $2, $3)', [id, subject, kind]);
     if (!(await store(on, id))) return void (await on.query('delete from grantry.factors where id = $1', [id]));
