@@ -80,7 +80,7 @@ test('a device without a passkey says so, and the password still works while aut
   const [page, user] = [await withAuthenticator({ autofill: true }), await newUser(server)];
   await page.goto(server.authorizeUrl(APP));
   await press(page, 'Use a passkey');
-  await page.getByText('Your browser gave no passkey').waitFor();
+  await page.getByRole('alert').getByText('Your browser gave no passkey').waitFor();
   await inspect(page, 'factors-login-failed');
   await signIn(page, user);
   expect((await claimsAtApp(page)).acr).toBe('sfa');

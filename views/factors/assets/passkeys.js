@@ -1,6 +1,6 @@
 // Has the browser make or use a passkey for the page's form, and posts its answer in the field "credential".
 const form = document.querySelector('form[data-passkey]');
-const problem = form.querySelector('[role="alert"]');
+const problem = form.querySelector('[data-failed]');
 const { passkey: ceremony, options: givenOptions, optionsUrl } = form.dataset;
 
 // A browser runs one request at a time, so each new one ends the one before.
@@ -64,7 +64,7 @@ form.addEventListener('submit', async (event) => {
   } catch (error) {
     if (error.name === 'AbortError') return;
     const textContent = error.name === 'InvalidStateError' ? problem.dataset.exists : problem.dataset.failed;
-    problem.append(Object.assign(document.createElement('p'), { className: 'alert', textContent }));
+    problem.append(Object.assign(document.createElement('p'), { className: 'alert', role: 'alert', textContent }));
     await offerInAutofill();
   }
 });
