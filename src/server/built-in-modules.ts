@@ -5,6 +5,7 @@ import { consentModule } from '../modules/consent/consent.js';
 import { consoleModule } from '../modules/console/module.js';
 import { coreModule } from '../modules/core.js';
 import { deviceModule } from '../modules/device/device.js';
+import { factorsModule } from '../modules/factors/module.js';
 import { mailModule } from '../modules/mail/module.js';
 import { metricsModule } from '../modules/metrics.js';
 import { probesModule } from '../modules/probes.js';
@@ -16,6 +17,7 @@ export const BUILT_IN_MODULES: readonly BuiltInModule[] = [
   coreModule,
   signInModule,
   upstreamModule,
+  factorsModule,
   consentModule,
   deviceModule,
   accountModule,

@@ -6,6 +6,7 @@ const TABLES = [
   'upstream_identities',
   'mail_links',
   'mail_languages',
+  'recovery_codes',
   // Each has a column "subject".
 ];
 

@@ -1,5 +1,6 @@
 // Uses every feature that stores something, so that each table has rows.
 import { createAgent } from './agent.js';
+import { useFactors } from './factors.js';
 import { MEMBER, OWNER, SETTINGS, SHOP, TV, WORKER } from './fixtures.js';
 import { startBusySmtp, useMail } from './mail.js';
 import { clientKey } from './proofs.js';
@@ -25,6 +26,7 @@ export async function useEverything(server) {
   await server.perform('clients rotate-secret', { client_id: made.client_id, client_secret: chosen.secret });
   await server.perform('users create', { username: 'stored', password: chosen.password });
   await server.perform('keys rotate', {});
+  const factorSecrets = await useFactors(server);
   const { key } = await server.perform('api-keys create', { user: OWNER.email, scopes: 'invoices:read' });
   await server.clientCredentials({ ...made, client_secret: 'a wrong secret that must not be kept' });
 
@@ -63,6 +65,7 @@ export async function useEverything(server) {
     await useMail(server, smtp),
     ...agent.cookies.values(),
     ...(await useProvider(server, provider)),
+    ...factorSecrets,
   ];
   return { agent, secrets, refreshToken: second.refresh_token };
 }

@@ -29,7 +29,7 @@ export const isFresh = ({ authTime = 0 }: Pick<SignedInUser, 'authTime'>): boole
 function nextStep(state: SignInState | undefined, { anotherLogin, secondFactor }: Demands): Step | undefined {
   if (!state || anotherLogin) return 'sign-in.login';
   if (hasSecondFactor(state.user.amr) || (state.isComplete && !secondFactor)) return undefined;
-  // A provider's sign-in may be old or undated. The factor that the user has then proves that they are here.
+  // A provider's sign-in may be old or undated, and asking it again would not change that.
   if (state.isEnrolled && isFresh({ authTime: state.recordedAt })) return 'factors.challenge';
   // Whoever finds a browser that is signed in must not be able to set up a factor of their own.
   if (!isFresh(state.user)) return 'sign-in.login';
