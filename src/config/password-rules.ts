@@ -1,10 +1,10 @@
 // What a new password must be, after NIST SP 800-63B: long enough and not a likely guess, with no rules of composition.
 import { createRequire } from 'node:module';
 
-const SHORTEST = 8;
-const LONGEST = 256;
+export const SHORTEST = 8;
+export const LONGEST = 256;
 
-interface Owner {
+export interface Owner {
   email?: string;
   username?: string;
   name?: string;
@@ -12,18 +12,34 @@ interface Owner {
 
 let common: Set<string> | undefined;
 
+const FAULTS = {
+  short: `must have at least ${SHORTEST} characters`,
+  long: `must have at most ${LONGEST} characters`,
+  personal: "must not be the user's own name or address",
+  pattern: 'must not be a repetition or a run of characters',
+  common: 'is among the most common ones, which are guessed first',
+};
+
 /** Why a password is unfit, to follow "The password". Undefined if it is fit. It never quotes the password. */
-export function passwordFault(password: string, { email, username, name }: Owner = {}): string | undefined {
+export function passwordFault(password: string, owner?: Owner): string | undefined {
+  const rule = brokenPasswordRule(password, owner);
+  return rule && FAULTS[rule];
+}
+
+export function brokenPasswordRule(
+  password: string,
+  { email, username, name }: Owner = {},
+): keyof typeof FAULTS | undefined {
   // Composed, an accent counts once on every keyboard. NFKC would make eighteen characters of one ligature.
   const { length } = [...password.normalize('NFC')];
-  if (length < SHORTEST) return `must have at least ${SHORTEST} characters`;
-  if (length > LONGEST) return `must have at most ${LONGEST} characters`;
+  if (length < SHORTEST) return 'short';
+  if (length > LONGEST) return 'long';
 
   const folded = fold(password);
   const names = [email, email?.split('@')[0], username, name].map((each) => lettersOf(each ?? ''));
-  if (names.filter(Boolean).includes(lettersOf(password))) return "must not be the user's own name or address";
-  if (/^(.{1,4})\1+$/su.test(folded) || isRun(folded)) return 'must not be a repetition or a run of characters';
-  return isCommon(folded) ? 'is among the most common ones, which are guessed first' : undefined;
+  if (names.filter(Boolean).includes(lettersOf(password))) return 'personal';
+  if (/^(.{1,4})\1+$/su.test(folded) || isRun(folded)) return 'pattern';
+  return isCommon(folded) ? 'common' : undefined;
 }
 
 const fold = (text: string): string => text.normalize('NFKC').toLowerCase();

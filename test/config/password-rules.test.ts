@@ -1,6 +1,8 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { passwordFault } from '../../src/config/password-rules.js';
+import { inEnglish } from '../../src/http/phrase.js';
+import { describePasswordFault } from '../../src/modules/account/password-fault.js';
 
 const OWNER = { email: 'ada.lovelace@example.com', username: 'countess', name: 'Augusta King' };
 const ofLength = (length) => 'plum tree over the harbour '.repeat(10).slice(0, length);
@@ -16,6 +18,7 @@ test.each([
   ['the name inside a sentence', 'the countess rows at dawn'],
 ])('a password of %s is fit', (_name, password) => {
   expect(passwordFault(password, OWNER)).toBeUndefined();
+  expect(describePasswordFault(password, OWNER)).toBeUndefined();
 });
 
 test.each([
@@ -39,6 +42,7 @@ test.each([
   ['augusta king', 'own name'],
 ])('the password %j is refused: %s', (password, fault) => {
   expect(passwordFault(password, OWNER)).toContain(fault);
+  expect(inEnglish(describePasswordFault(password, OWNER))).toContain(fault);
 });
 
 test('a password gets the same verdict however its accents are composed', () => {
