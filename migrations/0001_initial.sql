@@ -90,6 +90,8 @@ create table grantry.grants (
   profile jsonb,
   -- The claim that ties its access tokens to an address or a user agent.
   binding jsonb,
+  -- The sign-in through which it was made. No foreign key, because a grant outlives a logout.
+  sign_in text,
   created_at timestamptz not null default now(),
   revoked_at timestamptz,
   revoked_for text,

@@ -6,7 +6,14 @@ export type SignInFailure =
 export type SessionFault = 'session_idle' | 'session_expired' | 'address_mismatch' | 'user_agent_mismatch';
 
 export type RevocationReason =
-  'client' | 'resource_deleted' | 'reuse' | 'consent_withdrawn' | 'user_inactive' | 'user_revoked' | 'client_deleted';
+  | 'client'
+  | 'resource_deleted'
+  | 'reuse'
+  | 'consent_withdrawn'
+  | 'user_inactive'
+  | 'user_revoked'
+  | 'session_ended'
+  | 'client_deleted';
 
 export type AccountChange =
   | 'signed_up'

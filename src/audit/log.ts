@@ -45,6 +45,8 @@ export interface AuditFilter {
   userId?: string;
   clientId?: string;
   search?: string;
+  /** Only entries with one of these. */
+  actions?: readonly string[];
 }
 
 export interface AuditLog {
@@ -104,7 +106,7 @@ export function createAuditLog(database: Queryable, log: Logger): AuditLog {
       };
     },
 
-    async list({ userId, clientId, search, ...paging }): Promise<Page<AuditEntry>> {
+    async list({ userId, clientId, search, actions, ...paging }): Promise<Page<AuditEntry>> {
       await batch.flush();
       const listing = {
         select: `entry.id::text, ${isoTime('at')} as at, action, outcome, actor, via, address, subject as "userId",
@@ -113,6 +115,7 @@ export function createAuditLog(database: Queryable, log: Logger): AuditLog {
         where: {
           'subject = $': userId,
           'client_id = $': clientId,
+          'action = any ($)': actions,
           [contains('action', 'outcome', 'actor', 'address', 'subject', 'client_id', 'details')]: search,
         },
       };

@@ -7,7 +7,7 @@ import { SECOND_FACTOR_MISSING } from '../tokens/admission.js';
 import { answer, answerUnseen, type Outcome } from './answer.js';
 import type { ChainNeeds } from './needs.js';
 import { RIGHT_ORDER } from './order.js';
-import { needsLogin, type Passage, passages } from './passage.js';
+import { needsLogin, type Passage, passages, signInsInUse } from './passage.js';
 import { noLongerPending } from './resume.js';
 
 export function authorizationHandler(needs: ChainNeeds): Middleware {
@@ -58,6 +58,7 @@ async function outcomeOf({ tokens }: ChainNeeds, ctx: Context, passage: Passage)
     user,
     amr,
     asksForSecondFactor,
+    signIn: signInsInUse.get(ctx),
     resources,
     asked,
     granted: passage.decision,

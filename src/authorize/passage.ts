@@ -32,6 +32,9 @@ const TIME_TO_CONSENT = 300;
 
 export const passages = new WeakMap<Context, Passage>();
 
+/** The id of the sign-in at the built-in pages that a request was found to have, for the grant that it may make. */
+export const signInsInUse = new WeakMap<Context, string>();
+
 export function startPassage(valid: ValidAuthorization): Passage {
   return { valid, id: randomToken(), startedAt: epochSeconds(), stash: {} };
 }

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { accountSchema } from './account-schema.js';
 import { apiKeysSchema, lifetime } from './api-key-schema.js';
 import { clientSchema } from './client-schema.js';
 import { messagesSchema, modulesSchema } from './module-schema.js';
@@ -87,6 +88,7 @@ export const settingsSchema = z.strictObject({
   admin: z.strictObject({ enabled: flag.optional() }).prefault({}),
   audit: z.strictObject({ retention: duration(3600).prefault('90d') }).prefault({}),
   apiKeys: apiKeysSchema.prefault({}),
+  account: accountSchema.prefault({}),
   throttle: z
     .strictObject({
       window: duration().prefault('15m'),
@@ -96,6 +98,7 @@ export const settingsSchema = z.strictObject({
       clientFailures: limit.default(50),
       pendingAuthorizations: limit.default(1000),
       registrations: limit.default(100),
+      accountChanges: limit.default(100),
     })
     .prefault({}),
   branding: z

@@ -4,10 +4,12 @@ import type { User } from '../users/user.js';
 import type { Access } from './operation.js';
 
 export interface Actor {
-  via: 'api' | 'console' | 'cli' | 'app';
+  via: 'api' | 'console' | 'cli' | 'app' | 'account';
   /** For the audit log. */
   name?: string;
   address?: string;
+  /** The user whose own things are acted on. */
+  userId?: string;
   may: readonly Access[];
 }
 
@@ -23,6 +25,11 @@ export function ownerActor(via: 'cli' | 'app', name?: string): Actor {
 
 export function userActor(via: 'console' | 'cli', user: User, address?: string): Actor {
   return { via, name: user.email ?? user.username ?? user.id, address, may: isAdmin(user) ? EVERYTHING : [] };
+}
+
+/** A user at /account. The page chooses the operation, and must confine its input to what the user owns. */
+export function accountActor(user: User, address: string): Actor {
+  return { via: 'account', name: user.email ?? user.username ?? user.id, address, userId: user.id, may: EVERYTHING };
 }
 
 /** `scopes` are those of a live token that its client still has. A user behind it must be an admin today. */

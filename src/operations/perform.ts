@@ -11,7 +11,7 @@ export type Perform = <Name extends OperationName>(actor: Actor, name: Name, inp
 export function performer(needs: OperationNeeds): Perform {
   return async <Name extends OperationName>(actor: Actor, name: Name, given: unknown): Promise<ResultOf<Name>> => {
     const operation: Operation = OPERATIONS[name];
-    const entry = { action: name, actor: actor.name, via: actor.via, address: actor.address };
+    const entry = { action: name, actor: actor.name, via: actor.via, address: actor.address, userId: actor.userId };
     if (!actor.may.includes(operation.access)) {
       needs.audit.log.addAnonymous({ ...entry, outcome: 'refused', details: { error: 'forbidden' } });
       throw new Refusal(

@@ -28,14 +28,15 @@ export const SESSION_OPERATIONS = {
   }),
 
   'sessions revoke': operation({
-    summary: 'Sign one browser out, and tell the clients that it signed in to. Refresh tokens stay',
+    summary: 'Sign one browser out, end the tokens that were got through it, and tell their clients',
     access: 'write',
     route: 'DELETE /sessions/:id',
     input: z.strictObject({ id: text.max(100) }),
     output: signInRecord.pick({ id: true, userId: true }),
-    async run({ signIns, notifyLogout }, { id }) {
+    async run({ signIns, grants, notifyLogout }, { id }) {
       const ended = await signIns.end(id);
       if (!ended) throw notFound('No session has that id, or it has ended already.');
+      await grants.revokeOfSignIns(ended.subject, [id]);
       await notifyLogout(ended);
       return { id, userId: ended.subject };
     },

@@ -19,6 +19,8 @@ export interface Admission {
   /** How the user signed in. */
   amr?: readonly string[];
   asksForSecondFactor?: boolean;
+  /** The sign-in at the built-in pages, if it was there. Ending it from elsewhere ends the grant. */
+  signIn?: string;
   resources: readonly Resource[];
   asked: readonly string[];
   granted: readonly string[];
@@ -41,7 +43,17 @@ interface Needs {
 }
 
 export function createAdmit({ settings, database, users, clients, consents, grants }: Needs): Admit {
-  return async ({ client, user: given, amr, asksForSecondFactor, resources, asked, granted: scopes, caller }) => {
+  return async ({
+    client,
+    user: given,
+    amr,
+    asksForSecondFactor,
+    resources,
+    asked,
+    granted: scopes,
+    caller,
+    signIn,
+  }) => {
     if (scopes.length === 0) return 'no scope was granted';
     if (asked.includes('openid') && !scopes.includes('openid')) return 'the scope openid was not granted';
 
@@ -63,7 +75,7 @@ export function createAdmit({ settings, database, users, clients, consents, gran
     const binding = bind(caller, client.bindTo);
     return grants.create(
       { client, user, scopes, resources: resources.map(({ id }) => id), binding },
-      { keepProfile: !known },
+      { keepProfile: !known, signIn },
     );
   };
 }

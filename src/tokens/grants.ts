@@ -47,7 +47,7 @@ export function selectGrant(idExpression: string): string {
 
 export interface Grants {
   /** With `keepProfile` the user is stored with the grant, because no source can be asked for them later. */
-  create(grant: Omit<Grant, 'id' | 'createdAt'>, options: { keepProfile: boolean }): Promise<Grant>;
+  create(grant: Omit<Grant, 'id' | 'createdAt'>, options: { keepProfile: boolean; signIn?: string }): Promise<Grant>;
   /** The one definition of a grant that still holds. */
   ifAlive(row: GrantRow | null | undefined): Promise<Grant | undefined>;
   /** Lets the guards of one more resource hear of the grant's revocation. False if that has already happened. */
@@ -56,6 +56,12 @@ export interface Grants {
   revoke(id: string): Promise<void>;
   revokeForReuse(id: string, kind: Events['token.reused']['kind']): Promise<void>;
   revokeAll(whose: { subjects: string[]; clientId?: string }, reason: RevocationReason): Promise<void>;
+  /** Those that were made through these sign-ins. */
+  revokeOfSignIns(subject: string, signIns: string[]): Promise<void>;
+  /** For a user who signs in again at one browser, which makes a new sign-in of what they see as one session. */
+  passOn(subject: string, signIns: { from: string; to: string }): Promise<void>;
+  /** What clients can still do for a user, whether or not they needed consent for it. */
+  listLive(subject: string): Promise<{ clientId: string; resources: string[]; scopes: string[] }[]>;
   subjectsWithAccessTokens(): Promise<string[]>;
 }
 
@@ -95,7 +101,7 @@ export function createGrants({ database, users, clients, settings, events }: Nee
   }
 
   return {
-    async create(given, { keepProfile }): Promise<Grant> {
+    async create(given, { keepProfile, signIn }): Promise<Grant> {
       const grant = { ...given, id: randomUUID(), createdAt: epochSeconds() };
       const { id, user, client, scopes, resources, binding, createdAt } = grant;
       const profile = keepProfile ? { ...user, details: standardDetails(user) } : null;
@@ -106,9 +112,9 @@ export function createGrants({ database, users, clients, settings, events }: Nee
       );
       await database.query(
         `insert into grantry.grants
-           (id, subject, client_id, scopes, resources, profile, binding, created_at, tokens_until, expires_at)
-         values ($1, $2, $3, $4, $5, $6, $7, to_timestamp($8), to_timestamp($9), to_timestamp($9))`,
-        [id, user.id, client.id, scopes, resources, profile, binding, createdAt, until],
+           (id, subject, client_id, scopes, resources, profile, binding, created_at, tokens_until, expires_at, sign_in)
+         values ($1, $2, $3, $4, $5, $6, $7, to_timestamp($8), to_timestamp($9), to_timestamp($9), $10)`,
+        [id, user.id, client.id, scopes, resources, profile, binding, createdAt, until, signIn],
       );
       return grant;
     },
@@ -152,6 +158,25 @@ export function createGrants({ database, users, clients, settings, events }: Nee
     async revokeAll({ subjects, clientId }, reason): Promise<void> {
       await revokeWhere('subject = any ($1) and client_id = coalesce($2, client_id)', [subjects, clientId], reason);
     },
+
+    async revokeOfSignIns(subject, signIns): Promise<void> {
+      await revokeWhere('subject = $1 and sign_in = any ($2)', [subject, signIns], 'session_ended');
+    },
+
+    async passOn(subject, { from, to }): Promise<void> {
+      await database.query('update grantry.grants set sign_in = $3 where subject = $1 and sign_in = $2', [
+        subject,
+        from,
+        to,
+      ]);
+    },
+
+    listLive: (subject) =>
+      database.query(
+        `select distinct client_id as "clientId", resources, scopes from grantry.grants
+         where subject = $1 and revoked_at is null and expires_at > now() order by 1, 2, 3`,
+        [subject],
+      ),
 
     async subjectsWithAccessTokens(): Promise<string[]> {
       const rows = await database.query<{ subject: string }>(

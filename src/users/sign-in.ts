@@ -16,6 +16,8 @@ export interface SignInAttempt {
   address: string;
   /** The browser's id, if this account has signed in with it before. */
   familiarBrowser?: string;
+  /** A user who is signed in repeats their password. Guesses count as ever, but a right one is no new sign-in. */
+  isConfirmation?: boolean;
 }
 
 export type SignIn = (attempt: SignInAttempt) => Promise<SignInResult>;
@@ -69,6 +71,8 @@ export function createSignIn({ settings, database, keyring, events, accountRules
 
     const user = await checkPassword(attempt, buckets);
     if (!user) return fail('wrong_credentials', 'The email, username or password is not right. Try again.');
+
+    if (attempt.isConfirmation) return { user, needsSecondFactor: false };
 
     // Only someone with the right password learns what these rules say.
     return accountRules(user, ['pwd'], address);

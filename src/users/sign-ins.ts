@@ -30,7 +30,7 @@ export interface SignIns {
   /** With a subject, another user's is not found. */
   end(id: string, subject?: string): Promise<{ subject: string; browserDigest: string } | undefined>;
   /** Returns the browsers that were signed out. */
-  endAll(subject: string, except?: string): Promise<{ browserDigest: string }[]>;
+  endAll(subject: string, except?: string): Promise<{ id: string; browserDigest: string }[]>;
 }
 
 export function createSignIns(database: Queryable, { maxTtl }: Settings['sessions']): SignIns {
@@ -85,7 +85,7 @@ export function createSignIns(database: Queryable, { maxTtl }: Settings['session
 
     endAll: (subject, except) =>
       database.query(
-        'delete from grantry.sign_ins where subject = $1 and id is distinct from $2 returning browser_digest as "browserDigest"',
+        'delete from grantry.sign_ins where subject = $1 and id is distinct from $2 returning id, browser_digest as "browserDigest"',
         [subject, except],
       ),
   };

@@ -28,7 +28,7 @@ test('consent is heard once when given and once when withdrawn, with the tokens 
   ]);
   expect(await server.oauth.consents.list(MEMBER.id)).toEqual([{ clientId: 'shop', resource: API, scopes }]);
 
-  await agent.submit(await agent.visit(server.url('/account')), { client_id: 'shop' });
+  await agent.submit(await agent.visit(server.url('/account/apps')), { client_id: 'shop' });
   await server.oauth.consents.withdraw(MEMBER.id, 'shop');
   expect(heard).toEqual([
     ['token.revoked', { ...grant, reason: 'consent_withdrawn' }],

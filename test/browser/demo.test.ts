@@ -50,7 +50,7 @@ test('a newcomer goes through the demo, and every page on the way is accessible'
   await inspect(page, 'demo-done');
   expect(await perform(page, 'Refresh', 'Refresh')).toContain('invalid_grant');
 
-  await page.goto(server.url('/account'));
+  await page.goto(server.url('/account/apps'));
   await inspect(page, 'account');
   await click(page, 'Remove Demo app');
   await page.getByText('No app is connected').waitFor();

@@ -21,7 +21,7 @@ const FORMS = [
   ['login', server.authorizeUrl(SHOP, { prompt: 'login' }), { username: user.email, password: user.password }],
   ['consent', server.authorizeUrl(SHOP, { prompt: 'consent' }), { decision: 'allow' }],
   ['logout', server.url('/oauth2/logout', { client_id: 'shop', state: HOSTILE }), {}],
-  ['account', server.url('/account'), { client_id: 'shop' }],
+  ['account', server.url('/account/apps'), { client_id: 'shop' }],
 ];
 const PAGES = [
   ...FORMS,

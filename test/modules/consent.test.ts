@@ -23,7 +23,7 @@ test('the page says who asks, as whom, for what, where it leads and how to undo 
   ]) {
     expect(text).toContain(part);
   }
-  expect(links).toContain(server.url('/account'));
+  expect(links).toContain(server.url('/account/apps'));
 });
 
 test('consent is remembered, and asked again for a new scope, resource, client or user', async () => {
@@ -67,7 +67,7 @@ test('a page that showed one user does not consent for another who has signed in
 test("removing an app ends its tokens and its consent, and nobody else's", async () => {
   const [shop, spa] = [await server.tokens(SHOP, {}, { agent }), await server.tokens(SPA, {}, { agent })];
   const members = await server.tokens(SHOP, {}, { user: MEMBER });
-  const page = await agent.submit(await agent.visit(server.url('/account')), { client_id: 'shop' });
+  const page = await agent.submit(await agent.visit(server.url('/account/apps')), { client_id: 'shop' });
   expect(page.text).not.toContain('Shop');
   expect((await server.refresh(SHOP, shop.refresh_token)).body.error).toBe('invalid_grant');
   expect(await server.introspect(SHOP, shop.access_token)).toEqual({ active: false });

@@ -1,56 +1,56 @@
 // Where a user sees what they have allowed, and takes it back.
 import type { Context } from 'koa';
 import { describeScope } from '../../clients/resources.js';
-import { isGenuineForm, STALE_FORM } from '../../http/csrf.js';
-import { readParams } from '../../http/params.js';
 import { phrase } from '../../http/phrase.js';
-import { seeOther } from '../../http/redirect.js';
 import type { Route } from '../../http/routes.js';
-import { PATHS } from '../../http/site.js';
 import type { Services } from '../services.js';
 import { signInOf } from '../sign-in/dispatcher.js';
-import { accountRoute, renderAccountPage } from './page.js';
+import { formPage, GONE } from './form-page.js';
+import { backTo } from './page.js';
 
 interface ConnectedApp {
   id: string;
   name: string;
-  permissions: Set<string>;
+  verified: boolean;
+  trusted: boolean;
+  scopes: string[];
+  /** The scopes in plain words. */
+  permissions: string[];
 }
 
-export function connectedAppRoutes(services: Services): Route[] {
-  const { web, consents } = services;
-
-  async function accountPage(ctx: Context): Promise<void> {
-    const { user } = signInOf(ctx);
-    const form = ctx.method === 'POST' ? await readParams(ctx) : undefined;
-    if (form && isGenuineForm(web, ctx, form)) {
-      await consents.withdraw(user.id, form.get('client_id') ?? '');
-      return seeOther(ctx, web.site.url(PATHS.account));
-    }
-    const page = {
-      title: phrase('account.apps.title'),
-      section: 'account.home',
-      apps: await connectedApps(services, ctx, user.id),
-      error: form && STALE_FORM,
-    };
-    renderAccountPage(services, ctx, 'account/connected-apps', page, form ? 403 : 200);
-  }
-
-  return [accountRoute(services, { name: 'account.home', methods: ['GET', 'POST'], path: '' }, accountPage)];
+export function connectedAppsRoute(services: Services): Route {
+  return formPage(services, {
+    name: 'account.apps',
+    path: '/apps',
+    view: 'account/connected-apps',
+    data: async (ctx) => ({ title: phrase('account.apps.title'), apps: await connectedApps(services, ctx) }),
+    async submit(ctx, form) {
+      const app = (await connectedApps(services, ctx)).find(({ id }) => id === form.get('client_id'));
+      if (!app) return GONE;
+      await services.consents.withdraw(signInOf(ctx).user.id, app.id);
+      return void backTo(services, ctx, 'account.apps', 'account.apps.removed');
+    },
+  });
 }
 
-async function connectedApps(
-  { web, consents, clients, resources }: Services,
-  ctx: Context,
-  subject: string,
-): Promise<ConnectedApp[]> {
+/** Those with consent, and those that hold tokens without it, as a trusted client does. */
+export async function connectedApps(services: Services, ctx: Context): Promise<ConnectedApp[]> {
+  const { web, consents, grants, clients, resources } = services;
   const { say } = web.pages.translator(ctx);
+  const { user } = signInOf(ctx);
+  const allowed = (await consents.list(user.id)).map((consent) => ({ ...consent, resources: [consent.resource] }));
+
   const apps = new Map<string, ConnectedApp>();
-  for (const { clientId: id, resource, scopes } of await consents.list(subject)) {
-    const app = apps.get(id) ?? { id, name: (await clients.find(id))?.name ?? id, permissions: new Set() };
-    const api = resources.find(resource);
-    for (const scope of scopes) app.permissions.add(say(describeScope(scope, api ? [api] : [])));
-    apps.set(id, app);
+  for (const { clientId: id, scopes, resources: ids } of [...allowed, ...(await grants.listLive(user.id))]) {
+    const { name = id, verified = true, trusted = false } = (await clients.findEvenIfDisabled(id)) ?? {};
+    const apis = ids.flatMap((each) => resources.find(each) ?? []);
+    const permissions = scopes.map((scope) => say(describeScope(scope, apis)));
+    const before = apps.get(id);
+    apps.set(id, {
+      ...{ id, name, verified, trusted },
+      scopes: [...new Set([...(before?.scopes ?? []), ...scopes])],
+      permissions: [...new Set([...(before?.permissions ?? []), ...permissions])],
+    });
   }
   return [...apps.values()];
 }

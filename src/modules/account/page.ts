@@ -12,10 +12,11 @@ import { findStoredUser } from '../../users/editing.js';
 import { identityOf } from '../../users/user.js';
 import type { Services } from '../services.js';
 import { requireSignIn, signInOf } from '../sign-in/dispatcher.js';
+import { datesIn } from './dates.js';
 
 const NOTICE = 'grantry notice';
 
-interface AccountRoute extends Pick<Route, 'name' | 'methods' | 'path'> {
+export interface AccountRoute extends Pick<Route, 'name' | 'methods' | 'path'> {
   /** A sensitive change asks for a recent sign-in. */
   fresh?: boolean;
 }
@@ -41,7 +42,8 @@ export function renderAccountPage(
     .filter(({ onlyIf }) => onlyIf?.(ctx) ?? true)
     .sort((a, b) => a.order - b.order);
   const shared = { sections, notice, identity: identityOf(signInOf(ctx).user), csrf: services.csrfToken(ctx) };
-  services.render(ctx, view, { ...shared, ...data }, status);
+  const dates = datesIn(services.web.pages.translator(ctx).languageOf('account'));
+  services.render(ctx, view, { ...shared, dates, ...data }, status);
 }
 
 /** Ends a form: goes to a page, which shows the message with this key once. */

@@ -72,7 +72,7 @@ function consentRoutes(services: Services): Route[] {
       destination: request.redirectUri && describeDestination(request.redirectUri),
       userCode: request.userCode,
       switchUrl: hasLoginPage() && pageUrl(web, PATHS.login, request),
-      accountUrl: hasLoginPage() && web.site.url(PATHS.account),
+      accountUrl: hasLoginPage() && services.url('account.apps'),
       action: pageUrl(web, PATHS.consent, request),
       csrf: csrfToken(web, ctx),
       error: complaint?.error,

@@ -1,5 +1,6 @@
 // Who has signed in through the built-in pages, and how far they have got.
 import type { Context } from 'koa';
+import { signInsInUse } from '../../authorize/passage.js';
 import { addressOf } from '../../caller/address.js';
 import { callerOf } from '../../caller/binding.js';
 import { browserId } from '../../http/browser.js';
@@ -38,6 +39,7 @@ export async function signInStateOf(
   const user = record && row && ifActive(await users.find(record.id));
   if (!user) return undefined;
   const { signIn: id, authTime, amr } = record;
+  signInsInUse.set(ctx, id);
   const isComplete = hasSecondFactor(amr) || !(row.isEnrolled || mustGiveSecondFactor(settings, user));
   return { id, user: { ...user, authTime, amr }, isEnrolled: row.isEnrolled, isComplete };
 }
@@ -67,8 +69,10 @@ export async function recordSignIn(
   { id, authTime, amr }: SignedInUser,
 ): Promise<void> {
   const session = sessionOf(ctx);
+  const before: InSession | undefined = session[keyOf(services.web)];
   await endSignIn(services, ctx);
   const signIn = await services.signIns.start(id, callerOf(ctx), browserId(services.web.site, ctx));
+  if (before?.id === id) await services.grants.passOn(id, { from: before.signIn, to: signIn });
   session[keyOf(services.web)] = { id, authTime, amr, signIn } satisfies InSession;
   // An id that someone knew or planted before the sign-in is worth nothing after it.
   await session.regenerate();

@@ -12,6 +12,7 @@ const REVOKED: Record<RevocationReason, string> = {
   user_inactive: 'the account was disabled or deleted',
   resource_deleted: 'its resource was deleted',
   user_revoked: 'the user was signed out everywhere',
+  session_ended: 'the session that it came from was ended',
   client_deleted: 'its client was deleted',
 };
 

@@ -1,0 +1,77 @@
+import type { Context } from 'koa';
+import { addressOf } from '../../caller/address.js';
+import { SHORTEST } from '../../config/password-rules.js';
+import { logRefusal } from '../../http/failures.js';
+import { phrase } from '../../http/phrase.js';
+import type { Route } from '../../http/routes.js';
+import { setPassword } from '../../users/editing.js';
+import { identityOf } from '../../users/user.js';
+import type { Panel } from '../contributions.js';
+import type { Services } from '../services.js';
+import { signInOf } from '../sign-in/dispatcher.js';
+import { describeFailure } from '../sign-in/failure.js';
+import { familiarBrowser } from '../sign-in/familiar-browser.js';
+import { recordSignIn } from '../sign-in/signed-in.js';
+import { formPage, type Reply } from './form-page.js';
+import { announce, backTo } from './page.js';
+import { describePasswordFault } from './password-fault.js';
+import { endOtherSessions } from './sessions.js';
+import { storedUserOf } from './stored-user.js';
+
+export function passwordPanel(services: Services): Panel {
+  return { view: 'account/password-panel', order: 0, data: (ctx) => storedUserOf(services, ctx) };
+}
+
+export function passwordRoute(services: Services): Route {
+  const hasPassword = async (ctx: Context): Promise<boolean> =>
+    (await storedUserOf(services, ctx))?.hasPassword !== false;
+
+  return formPage(services, {
+    name: 'account.password',
+    path: '/password',
+    view: 'account/password',
+    fresh: true,
+    isFor: async (ctx) => Boolean(await storedUserOf(services, ctx)),
+    async data(ctx) {
+      const hasOne = await hasPassword(ctx);
+      const title = phrase(hasOne ? 'account.password.change' : 'account.password.set');
+      return { title, section: 'account.security', hasPassword: hasOne, shortest: SHORTEST };
+    },
+    async submit(ctx, form) {
+      const { user } = signInOf(ctx);
+      const [current, password] = [form.get('current') ?? '', form.get('password') ?? ''];
+      const fault = describePasswordFault(password, user);
+      if (fault) return { errors: { password: fault } };
+      const refusal = (await hasPassword(ctx)) && (await refuseCurrent(services, ctx, current));
+      if (refusal) return refusal;
+      if (password === current) return { errors: { password: phrase('account.password.same') } };
+
+      await setPassword(services.database, user.id, password);
+      announce(services, ctx, user.id, 'password_changed');
+      await endOtherSessions(services, ctx);
+      // Whoever has a copy of this browser's cookie is signed out too.
+      await recordSignIn(services, ctx, user);
+      await services.grants.revokeAll({ subjects: [user.id] }, 'user_revoked');
+      return void backTo(services, ctx, 'account.security', 'account.password.changed');
+    },
+  });
+}
+
+/** Guesses count against the same limits as those at the login page. */
+async function refuseCurrent({ web, signIn }: Services, ctx: Context, password: string): Promise<Reply | undefined> {
+  if (!password) return { errors: { current: phrase('account.password.currentMissing') } };
+  const { user } = signInOf(ctx);
+  const identity = identityOf(user);
+  const result = await signIn({
+    identity,
+    password,
+    address: addressOf(ctx),
+    familiarBrowser: familiarBrowser(web, ctx, identity),
+    isConfirmation: true,
+  });
+  if (result.user?.id === user.id) return undefined;
+  logRefusal(web, ctx, result.failure ?? 'wrong_credentials', 'the current password was not confirmed');
+  if (result.failure !== 'banned') return { errors: { current: phrase('account.password.currentWrong') } };
+  ctx.set('Retry-After', String(result.retryAfter));
+  return { status: 429, errors: { form: describeFailure(result) } };
+}

@@ -1,0 +1,27 @@
+import { randomUUID } from 'node:crypto';
+import { createAgent } from './agent.js';
+import { toParams } from './protocol.js';
+
+export async function newUser(server, more = {}) {
+  const user = { email: `${randomUUID()}@example.com`, password: 'plum tree over the harbour', ...more };
+  return { ...user, id: (await server.perform('users create', user)).id };
+}
+
+/** A browser in which the user is signed in. Paths are below /account. */
+export async function atAccount(server, user, headers) {
+  const agent = createAgent({ headers });
+  const home = await agent.signIn(await agent.visit(server.url('/account')), user);
+  const { csrf } = agent.formOf(home, 'csrf').fields;
+  const open = (path = '') => agent.visit(server.url(`/account${path}`));
+  return {
+    agent,
+    user,
+    open,
+    /** Sends any fields, whatever the page offers. A list repeats its field. */
+    post: (path, values) => agent.visit(server.url(`/account${path}`), { form: toParams({ csrf, ...values }) }),
+    isSignedIn: async () => (await open()).url.pathname === '/account',
+    tokens: (client, params) => server.tokens(client, params, { agent, user }),
+  };
+}
+
+export const secretOn = (page) => /<code id="secret"[^>]*>([^<]*)/.exec(page.html)?.[1];
