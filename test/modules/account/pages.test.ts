@@ -1,7 +1,7 @@
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { atAccount, newUser, secretOn } from '../../support/account.js';
 import { API, MEMBER, OWNER, SHOP } from '../../support/fixtures.js';
-import { serve } from '../../support/server.js';
+import { embed, serve } from '../../support/server.js';
 
 const account = { apiKeys: { scopes: 'invoices:read' } };
 const server = await serve({ account, throttle: { perAccountAndAddress: 3, accountChanges: 8 } });
@@ -146,7 +146,7 @@ test('deletion can be switched off, and API keys are off until scopes are listed
 
 test('with another user source, nothing is offered that would write a user', async () => {
   const userSource = { find: async () => MEMBER, checkPassword: async () => MEMBER };
-  const foreign = await serve({ users: [] }, { userSource });
+  const foreign = await embed((app, oauth) => app.use(oauth.routes()), { users: [], userSource });
   const me = await atAccount(foreign, MEMBER);
   expect((await me.open('/profile')).text).toContain('kept elsewhere');
   expect((await me.open('/security')).links).not.toContain(foreign.url('/account/password'));
