@@ -75,6 +75,8 @@ create table grantry.consents (
   client_id text not null,
   resource text not null,
   scopes text[] not null,
+  -- Asked for and not granted. While such a scope is optional, the user is not asked about it again.
+  declined text[] not null default '{}',
   created_at timestamptz not null default now(),
   primary key (subject, client_id, resource)
 );

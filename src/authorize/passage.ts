@@ -1,4 +1,5 @@
 import type { Context } from 'koa';
+import { isOptional } from '../clients/access.js';
 import { describeScope } from '../clients/resources.js';
 import { randomToken } from '../crypto/random.js';
 import { browserId } from '../http/browser.js';
@@ -23,6 +24,8 @@ export interface Passage {
   /** The browser that was handed the resume URL, if one was. */
   browser?: string;
   user?: SignedInUser;
+  /** The optional scopes that the user has declined before, where they are not asked again. */
+  declined?: readonly string[];
   /** The scopes that were granted, or false. */
   decision?: readonly string[] | false;
   reachedHandler?: boolean;
@@ -53,6 +56,7 @@ export function toAuthorizationRequest(
   passage: Passage,
 ): AuthorizationRequest {
   const { client, redirectUri, device, scopes, resources, prompt, loginHint, subjectHint } = passage.valid;
+  const optionalScopes = scopes.filter((scope) => isOptional(client, resources, scope));
   return Object.freeze<AuthorizationRequest>({
     client: Object.freeze({
       id: client.id,
@@ -64,6 +68,7 @@ export function toAuthorizationRequest(
     redirectUri,
     userCode: device?.userCode,
     scopes: Object.freeze([...scopes]),
+    optionalScopes: Object.freeze(optionalScopes),
     resources: Object.freeze(resources.map(({ id }) => id)),
     prompt: Object.freeze([...prompt]),
     loginHint,
@@ -88,10 +93,13 @@ export function toAuthorizationRequest(
     async needsConsent(): Promise<boolean> {
       if (!passage.user) throw new Error('Call setUser() before needsConsent().');
       if (client.trusted) return false;
-      return (
-        prompt.includes('consent') ||
-        !(await tokens.consents.covers({ subject: passage.user.id, clientId: client.id, resources, scopes }))
-      );
+      if (prompt.includes('consent')) return true;
+      const question = { subject: passage.user.id, clientId: client.id, resources };
+      const declined = await tokens.consents.declined({ ...question, scopes: optionalScopes });
+      const rest = scopes.filter((scope) => !declined.includes(scope));
+      const isSettled = rest.length > 0 && (await tokens.consents.covers({ ...question, scopes: rest }));
+      passage.declined = isSettled ? declined : undefined;
+      return !isSettled;
     },
 
     setUser(user): void {
@@ -103,7 +111,7 @@ export function toAuthorizationRequest(
       if (typeof approved !== 'boolean') throw new TypeError('setAuthorizationApproved() takes true or false.');
       // The list may come straight from a form, so what was not asked for is ignored.
       const chosen = new Set([granted].flat());
-      passage.decision = approved && scopes.filter((scope) => chosen.has(scope));
+      passage.decision = approved && scopes.filter((scope) => chosen.has(scope) && !passage.declined?.includes(scope));
     },
   });
 }

@@ -9,6 +9,8 @@ export interface AuthorizationRequest {
   readonly redirectUri?: string;
   readonly userCode?: string;
   readonly scopes: readonly string[];
+  /** Those of the scopes that the user may leave out. */
+  readonly optionalScopes: readonly string[];
   /** The ids of the resources that the tokens are for. */
   readonly resources: readonly string[];
   readonly prompt: readonly string[];
@@ -28,7 +30,7 @@ export interface AuthorizationRequest {
   needsLogin(authTime: number | undefined): boolean;
   /** Whether the request, its client or the user's role demands a second factor that the user's `amr` does not show. */
   needsSecondFactor(user: SignedInUser): boolean;
-  /** Whether the user, who must be set, has yet to agree to this. */
+  /** Whether the user, who must be set, has yet to agree to this. If not, what they declined before stays ungranted. */
   needsConsent(): Promise<boolean>;
   setUser(user: SignedInUser): void;
   /** The decision. `scopes` grants fewer than were asked for. */

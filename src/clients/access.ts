@@ -22,6 +22,13 @@ export function defaultScopes(request: AccessRequest): string[] {
   return allowedScopes(request).filter((scope) => request.client.metadata.scope.includes(scope));
 }
 
+/** Whether a user may leave the scope out: the client says so, or else every resource that would carry it. */
+export function isOptional(client: Client, targets: readonly Resource[], scope: string): boolean {
+  const carriers = targets.filter((resource) => carries(resource, scope));
+  const byResources = carriers.length > 0 && carriers.every(({ optionalScopes }) => optionalScopes?.includes(scope));
+  return byResources || Boolean(client.metadata.optionalScopes?.includes(scope));
+}
+
 /** Why the client cannot have a scope; undefined if it can. */
 export function scopeFault(resources: Resources, request: AccessRequest, scope: string): string | undefined {
   if (allowedScopes(request).includes(scope)) return undefined;

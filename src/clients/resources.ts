@@ -17,6 +17,7 @@ export interface Resource {
   name?: string;
   /** Each scope with what it allows, in plain words. */
   scopes: ReadonlyMap<string, string>;
+  optionalScopes?: readonly string[];
   introspectors: readonly string[];
   signingAlg: 'EdDSA' | 'ES256' | 'RS256';
   /** The first encrypts its access tokens, and each decrypts. */

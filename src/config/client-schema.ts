@@ -2,7 +2,7 @@ import { createPublicKey } from 'node:crypto';
 import { z } from 'zod';
 import { ADMIN_SCOPES, isReservedScope } from './admin-scopes.js';
 import { STANDING_GRANT_TYPES, TOKEN_EXCHANGE } from './grant-types.js';
-import { bindTo, flag, scopeList, text, webUrl } from './values.js';
+import { bindTo, flag, optionalScopes, scopeList, text, webUrl } from './values.js';
 
 // A browser runs or reads these itself, instead of handing them to an app.
 const UNSAFE_SCHEMES = ['javascript:', 'data:', 'vbscript:', 'blob:', 'file:', 'about:', 'filesystem:', 'view-source:'];
@@ -70,6 +70,7 @@ const clientPolicy = {
   requireSecondFactor: flag.optional(),
   bindTo: bindTo.optional(),
   allowedOrigins: z.array(origin).optional(),
+  optionalScopes,
 };
 
 export const clientId = z.string().regex(/^[\x21-\x7E]{1,255}$/, 'must be 1 to 255 ASCII characters without spaces');
@@ -96,6 +97,8 @@ export function checkClient(client: ClientMetadata, ctx: z.RefinementCtx): void 
   if (client.token_endpoint_auth_method === 'private_key_jwt' && !client.jwks && !client.jwks_uri) {
     complain('jwks', "is missing. private_key_jwt needs the client's public keys, in jwks or at jwks_uri");
   }
+  const stray = client.optionalScopes?.find((scope) => !client.scope.includes(scope));
+  if (stray) complain('optionalScopes', `names ${stray}, which is not in the client's scope`);
   const redirecting = listed('authorization_code', 'implicit');
   if (redirecting && client.redirect_uris.length === 0) {
     complain('redirect_uris', `needs an address for the ${redirecting} grant. Add one, or change grant_types`);

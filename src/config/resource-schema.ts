@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { isReservedScope } from './admin-scopes.js';
-import { isBuiltInScope } from './identity-scopes.js';
-import { flag, scopeName, text } from './values.js';
+import { IDENTITY_SCOPES, isBuiltInScope } from './identity-scopes.js';
+import { flag, optionalScopes, scopeName, text } from './values.js';
 
 const encryptionKeys = z
   .union([z.string().transform((key) => [key]), z.array(z.string())])
@@ -26,10 +26,20 @@ export const resourceFields = z.strictObject({
   name: text.optional(),
   default: flag.optional(),
   scopes: z.record(apiScope, text).default({}),
+  optionalScopes,
   introspectors: z.array(text).default([]),
   signingAlg: z.enum(['EdDSA', 'ES256', 'RS256']).default('EdDSA'),
 });
 
 export type ResourceDefinition = z.output<typeof resourceFields>;
 
-export const resourceSchema = resourceFields.extend({ encryptionKey: encryptionKeys.optional() });
+/** The rule that spans several fields. */
+export function checkResource({ scopes, optionalScopes }: ResourceDefinition, ctx: z.RefinementCtx): void {
+  const stray = optionalScopes?.find((scope) => !Object.hasOwn(scopes, scope) && !IDENTITY_SCOPES.has(scope));
+  const message = `names ${stray}, which is neither among the resource's scopes nor an identity scope such as email`;
+  if (stray) ctx.addIssue({ code: 'custom', path: ['optionalScopes'], message });
+}
+
+export const resourceSchema = resourceFields
+  .extend({ encryptionKey: encryptionKeys.optional() })
+  .superRefine(checkResource);

@@ -64,6 +64,11 @@ export const scopeList = z
   .union([z.string().transform((value) => value.split(/\s+/).filter(Boolean)), z.array(z.string())])
   .pipe(z.array(scopeName));
 
+/** Scopes that a user may untick at consent. */
+export const optionalScopes = z
+  .array(scopeName.refine((scope) => scope !== 'openid', 'cannot be openid, without which nobody is signed in'))
+  .optional();
+
 export const bindTo = z.array(z.enum(['address', 'userAgent']));
 
 function isNetwork(value: string): boolean {

@@ -39,6 +39,7 @@ export const clientView = z.object({
   requireSecondFactor: z.boolean().optional(),
   bindTo: list.optional(),
   allowedOrigins: list.optional(),
+  optionalScopes: list.optional(),
 });
 
 export function viewOf({ id, source, metadata }: ClientRecord): z.input<typeof clientView> {

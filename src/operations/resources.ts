@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import type { Resource } from '../clients/resources.js';
-import { apiScope, type ResourceDefinition, resourceFields } from '../config/resource-schema.js';
+import { apiScope, checkResource, type ResourceDefinition, resourceFields } from '../config/resource-schema.js';
 import { text } from '../config/values.js';
 import { keyAfter, toPage } from '../db/page.js';
 import {
@@ -25,6 +25,7 @@ const resourceView = z.object({
   name: z.string().optional(),
   default: z.boolean(),
   scopes: z.record(z.string(), z.string()),
+  optionalScopes: z.array(z.string()),
   introspectors: z.array(z.string()),
   signingAlg: z.string(),
 });
@@ -32,11 +33,12 @@ const resourceView = z.object({
 type View = z.output<typeof resourceView>;
 
 function viewOf({ resources }: OperationNeeds, resource: Resource): View {
-  const { scopes, introspectors } = resource;
+  const { scopes, optionalScopes = [], introspectors } = resource;
   return {
     ...resource,
     default: resource.id === resources.fallback.id,
     scopes: Object.fromEntries(scopes),
+    optionalScopes: [...optionalScopes],
     introspectors: [...introspectors],
   };
 }
@@ -73,7 +75,7 @@ async function check(
 }
 
 async function save(needs: OperationNeeds, id: string, edit: (old?: ResourceDefinition) => object): Promise<View> {
-  await needs.resources.store.save(id, (old) => parseInput(resourceFields, edit(old)));
+  await needs.resources.store.save(id, (old) => parseInput(resourceFields.superRefine(checkResource), edit(old)));
   await needs.changes.catchUp();
   return viewOf(needs, find(needs, id));
 }
@@ -187,9 +189,12 @@ export const RESOURCE_OPERATIONS = {
     route: 'DELETE /resources/:resource/scopes/:scope',
     input: z.strictObject({ resource: id, scope: apiScope }),
     run: (needs, { resource, scope }) =>
-      change(needs, resource, ({ scopes }) => {
+      change(needs, resource, ({ scopes, optionalScopes }) => {
         if (!Object.hasOwn(scopes, scope)) throw notFound(`The resource has no scope ${scope}.`);
-        return { scopes: withChanges(scopes, { [scope]: null }) };
+        return {
+          scopes: withChanges(scopes, { [scope]: null }),
+          optionalScopes: optionalScopes?.filter((each) => each !== scope),
+        };
       }),
   }),
 };

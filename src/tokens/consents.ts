@@ -25,6 +25,8 @@ export interface DatedConsent extends Consent {
 /** Consent is kept per resource, because two APIs can give one scope name different meanings. */
 export interface Consents {
   covers(question: ConsentQuestion): Promise<boolean>;
+  /** Those of the scopes that the user left out when they were last asked about them. */
+  declined(question: ConsentQuestion): Promise<string[]>;
   /** Adds the granted scopes to earlier consent, and takes away those that were asked for and not granted. */
   record(question: ConsentQuestion, granted: readonly string[]): Promise<void>;
   list(subject: string): Promise<Consent[]>;
@@ -49,15 +51,25 @@ export function createConsents(database: Queryable, events: EventBus, grants: Gr
       });
     },
 
+    async declined({ subject, clientId, resources, scopes }): Promise<string[]> {
+      if (scopes.length === 0) return [];
+      const rows = await database.query<{ declined: string[] }>(
+        'select declined from grantry.consents where subject = $1 and client_id = $2 and resource = any ($3)',
+        [subject, clientId, resources.map(({ id }) => id)],
+      );
+      return scopes.filter((scope) => rows.some(({ declined }) => declined.includes(scope)));
+    },
+
     async record({ subject, clientId, resources, scopes }, granted): Promise<void> {
       let changes = 0;
       for (const resource of resources) {
         const refused = at(resource, scopes).filter((scope) => !granted.includes(scope));
         const changed = await database.query(
-          `insert into grantry.consents as old (subject, client_id, resource, scopes) values ($1, $2, $3, $4)
+          `insert into grantry.consents as old (subject, client_id, resource, scopes, declined) values ($1, $2, $3, $4, $5)
            on conflict (subject, client_id, resource) do update
-           set scopes = array(select scope from unnest(old.scopes) as scope where scope <> all ($4 || $5::text[])) || $4
-           where not old.scopes @> $4 or old.scopes && $5 returning 1`,
+           set scopes = array(select scope from unnest(old.scopes) as scope where scope <> all ($4 || $5::text[])) || $4,
+             declined = array(select scope from unnest(old.declined) as scope where scope <> all ($4 || $5::text[])) || $5
+           where not (old.scopes @> $4 and old.declined @> $5) returning 1`,
           [subject, clientId, resource.id, at(resource, granted), refused],
         );
         changes += changed.length;

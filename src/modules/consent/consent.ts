@@ -23,7 +23,7 @@ const ANSWER_TTL_MS = 30_000;
 const questionSchema = z.object({
   subject: z.string(),
   identity: z.string(),
-  answer: z.object({ allowed: z.boolean(), at: z.number() }).optional(),
+  answer: z.object({ allowed: z.boolean(), declined: z.array(z.string()), at: z.number() }).optional(),
 });
 type Question = z.output<typeof questionSchema>;
 
@@ -40,13 +40,14 @@ export function consentStep({ web }: Services): AuthorizeMiddleware {
 
     // One user's answer does not count for another who has signed in since.
     const question = questionOf(request);
-    const answer = question?.subject === user.id ? question.answer : undefined;
-    const allowed = answer && Date.now() - answer.at < ANSWER_TTL_MS ? answer.allowed : undefined;
-    if (allowed === undefined && (await request.needsConsent())) {
+    const given = question?.subject === user.id ? question.answer : undefined;
+    const answer = given && Date.now() - given.at < ANSWER_TTL_MS ? given : undefined;
+    if (!answer && (await request.needsConsent())) {
       request.stash.consent = { subject: user.id, identity: identityOf(user) } satisfies Question;
       return seeOther(ctx, pageUrl(web, PATHS.consent, request));
     }
-    request.setAuthorizationApproved(allowed ?? true);
+    const granted = request.scopes.filter((scope) => !answer?.declined.includes(scope));
+    request.setAuthorizationApproved(answer?.allowed ?? true, granted);
     await next();
   };
 }
@@ -54,7 +55,7 @@ export function consentStep({ web }: Services): AuthorizeMiddleware {
 export const consentModule = builtInModule({ name: 'consent', routes: consentRoutes });
 
 function consentRoutes(services: Services): Route[] {
-  const { web, clients, resources, hasLoginPage } = services;
+  const { web, clients, resources, consents, hasLoginPage } = services;
 
   async function ask(
     ctx: Context,
@@ -62,12 +63,27 @@ function consentRoutes(services: Services): Route[] {
     question: Question,
     complaint?: Complaint,
   ): Promise<void> {
+    const apis = request.resources.flatMap((id) => resources.find(id) ?? []);
+    const { client, scopes, optionalScopes } = request;
+    const declined =
+      complaint?.declined ??
+      (await consents.declined({
+        subject: question.subject,
+        clientId: client.id,
+        resources: apis,
+        scopes: optionalScopes,
+      }));
     const page = {
       title: phrase('consent.title', { client: request.client.name }),
       client: request.client,
       ...question,
-      permissions: request.scopes.map((scope) => request.describeScope(scope)),
-      apis: request.resources.flatMap((id) => resources.find(id)?.name ?? []),
+      permissions: scopes.filter((scope) => !optionalScopes.includes(scope)).map(request.describeScope),
+      choices: optionalScopes.map((scope) => ({
+        scope,
+        label: request.describeScope(scope),
+        isTicked: !declined.includes(scope),
+      })),
+      apis: apis.flatMap(({ name }) => name ?? []),
       staysConnected: (await clients.find(request.client.id))?.grantTypes.includes('refresh_token'),
       destination: request.redirectUri && describeDestination(request.redirectUri),
       userCode: request.userCode,
@@ -95,9 +111,12 @@ function consentRoutes(services: Services): Route[] {
     if (decision !== 'allow' && decision !== 'deny') {
       return ask(ctx, request, question, { status: 400, error: phrase('consent.choose') });
     }
+    const declined = untickedIn(form, request);
+    const error = decision === 'allow' && faultOf(declined, request);
+    if (error) return ask(ctx, request, question, { status: 400, error, declined });
     request.stash.consent = {
       ...question,
-      answer: { allowed: decision === 'allow', at: Date.now() },
+      answer: { allowed: decision === 'allow', declined, at: Date.now() },
     } satisfies Question;
     seeOther(ctx, request.resumeUrl);
   }
@@ -117,6 +136,19 @@ function consentRoutes(services: Services): Route[] {
 interface Complaint {
   status: number;
   error: Text;
+  declined?: string[];
+}
+
+/** A browser sends nothing for an empty box, so the form also says which boxes it had. */
+function untickedIn(form: URLSearchParams, { scopes }: AuthorizationRequest): string[] {
+  const offered = form.get('optional')?.split(' ') ?? [];
+  return scopes.filter((scope) => offered.includes(scope) && !form.getAll('scope').includes(scope));
+}
+
+/** A scope may have become required since the page was shown. It is then neither dropped nor granted unasked. */
+function faultOf(declined: string[], { scopes, optionalScopes }: AuthorizationRequest): Text | undefined {
+  if (declined.some((scope) => !optionalScopes.includes(scope))) return phrase('consent.required');
+  return declined.length === scopes.length ? phrase('consent.nothingTicked') : undefined;
 }
 
 /** A host stays in its ASCII form, so that look-alike letters show. */
