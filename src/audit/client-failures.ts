@@ -13,6 +13,7 @@ export const clientFailure = z.object({
   requestId: z.string(),
   path: z.string(),
   error: z.string(),
+  description: z.string().optional().describe('What the caller was told'),
   cause: z.string(),
   fix: z.string().optional(),
 });

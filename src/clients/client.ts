@@ -6,7 +6,7 @@ import { phrase } from '../http/phrase.js';
 import type { Link } from '../http/refusal.js';
 
 /** Who described a client. In the last two cases it was the client itself. */
-export type ClientSource = 'settings' | 'operator' | 'registration' | 'document';
+export type ClientSource = 'settings' | 'operator' | 'portal' | 'registration' | 'document';
 
 export interface ClientRecord {
   id: string;
@@ -14,12 +14,17 @@ export interface ClientRecord {
   metadata: ClientMetadata;
   /** It registered itself, and no user has authorized it yet. */
   isUnused?: boolean;
+  /** The user who registered it in the developer portal, and whether an operator has approved it as it is now. */
+  owner?: string | null;
+  approved?: boolean;
 }
 
 export interface Client extends ClientRecord {
   name: string;
   /** An operator stands behind its name and addresses. */
   verified: boolean;
+  /** It is not disabled, and does not wait for the portal or for an approval. */
+  isOn: boolean;
   /** It has neither a secret nor a key. */
   isPublic: boolean;
   /** It needs no consent. */
@@ -31,22 +36,27 @@ export interface Client extends ClientRecord {
   scopes: readonly string[];
 }
 
-export function toClient(record: ClientRecord, { requirePkce, tokens, registration }: Settings): Client {
+export function toClient(record: ClientRecord, { requirePkce, tokens, registration, portal }: Settings): Client {
   const { id, source, metadata } = record;
-  const verified = source === 'settings' || source === 'operator';
+  const isOperators = source === 'settings' || source === 'operator';
+  const verified = isOperators || record.approved === true;
   const isPublic = metadata.token_endpoint_auth_method === 'none';
+  // Applied at each use, so that an app of the portal loses what the operator stops allowing.
+  const within = (allowed: string[], own: string[]): string[] =>
+    source === 'portal' ? own.filter((each) => allowed.includes(each)) : own;
   return {
     ...record,
     name: metadata.client_name ?? (verified ? id : (URL.parse(id)?.host ?? 'An unnamed app')),
     verified,
+    isOn: !metadata.disabled && (source !== 'portal' || (portal.enabled && (verified || !portal.approval))),
     isPublic,
-    trusted: verified && metadata.trusted === true,
+    trusted: isOperators && metadata.trusted === true,
     requirePkce: isPublic || (metadata.requirePkce ?? requirePkce),
     bindTo: metadata.bindTo ?? tokens.bindTo,
-    grantTypes: metadata.grant_types,
+    grantTypes: within(portal.grantTypes, metadata.grant_types),
     // Holding one to the scopes that it registered would only make it register again.
-    scopes: (verified ? metadata.scope : registration.scopes).filter(
-      (scope) => !isReservedScope(scope) || (verified && metadata.admin === true),
+    scopes: (isOperators || source === 'portal' ? within(portal.scopes, metadata.scope) : registration.scopes).filter(
+      (scope) => !isReservedScope(scope) || (isOperators && metadata.admin === true),
     ),
   };
 }

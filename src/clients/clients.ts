@@ -15,13 +15,13 @@ const BRIEFLY_MS = 1000;
 const MOST_REMEMBERED = 20_000;
 
 export interface Clients extends Omit<ClientStore, 'find'> {
-  /** Undefined for a client that is disabled. */
+  /** Undefined for a client that is not on. */
   find(id: string): Promise<Client | undefined>;
   findEvenIfDisabled(id: string): Promise<Client | undefined>;
   hasSecret(id: string, secret: string): Promise<boolean>;
   /** Those that the server always has, and those that a client has switched on by listing them. */
   offeredGrantTypes(): readonly string[];
-  /** The stored clients that are disabled, or were deleted while their tokens are in date. */
+  /** The stored clients that are not on, or were deleted while their tokens are in date. */
   switchedOff(): readonly string[];
 }
 
@@ -51,7 +51,7 @@ export async function openClients(settings: Settings, database: Queryable, chang
 
   await changes.follow('clients', async () => {
     remembered.clear();
-    const stored = await readOverview(database);
+    const stored = await readOverview(database, settings);
     offered = [...new Set([...STANDING_GRANT_TYPES, ...listed, ...stored.grantTypes])];
     switchedOff = stored.switchedOff.filter((id) => !declared.has(id));
   });
@@ -83,13 +83,13 @@ export async function openClients(settings: Settings, database: Queryable, chang
     ...store,
     async find(id): Promise<Client | undefined> {
       const { client } = (await lookUp(id)) ?? {};
-      return client?.metadata.disabled ? undefined : client;
+      return client?.isOn ? client : undefined;
     },
     findEvenIfDisabled: async (id) => (await lookUp(id))?.client,
     async hasSecret(id, secret): Promise<boolean> {
       const entry = await lookUp(id);
       if (await matchSecret(entry?.secrets ?? [], secret)) return true;
-      if (entry?.client.source !== 'operator') return false;
+      if (entry?.client.source !== 'operator' && entry?.client.source !== 'portal') return false;
       // Another instance may have made it a moment ago. However many ask, they share one poll.
       await changes.catchUp();
       const latest = await lookUp(id);
@@ -100,7 +100,10 @@ export async function openClients(settings: Settings, database: Queryable, chang
   };
 }
 
-async function readOverview(database: Queryable): Promise<{ grantTypes: string[]; switchedOff: string[] }> {
+async function readOverview(
+  database: Queryable,
+  { portal }: Settings,
+): Promise<{ grantTypes: string[]; switchedOff: string[] }> {
   const isDisabled = `metadata @> '{"disabled": true}'`;
   const [overview = { grantTypes: [], switchedOff: [] }] = await database.query<{
     grantTypes: string[];
@@ -108,8 +111,9 @@ async function readOverview(database: Queryable): Promise<{ grantTypes: string[]
   }>(
     `select array(select distinct jsonb_array_elements_text(metadata -> 'grant_types') from grantry.clients
          where source = 'operator' and not ${isDisabled} order by 1) as "grantTypes",
-       array(select id from grantry.clients where ${isDisabled})
+       array(select id from grantry.clients where ${isDisabled} or (source = 'portal' and (not $1 or ($2 and not approved))))
          || array(select id collate "C" from grantry.revocations where type = 'client' and expires_at > now()) as "switchedOff"`,
+    [portal.enabled, portal.approval],
   );
   return overview;
 }

@@ -42,12 +42,13 @@ export async function insertClient(
   id: string,
   metadata: ClientMetadata,
   secret?: NewSecret,
+  owner?: string,
 ): Promise<boolean> {
   const rows = await on.query(
-    `insert into grantry.clients (id, source, metadata) select $1::text, 'operator', $2::jsonb
+    `insert into grantry.clients (id, source, metadata, subject) select $1::text, $3::text, $2::jsonb, $4::text
      where not exists (select from grantry.revocations where type = 'client' and id = $1 and expires_at > now())
      on conflict do nothing returning 1`,
-    [id, metadata],
+    [id, metadata, owner ? 'portal' : 'operator', owner],
   );
   if (rows.length === 0) return false;
   if (secret) await addSecret(on, id, secret);

@@ -2,7 +2,7 @@ import type { Settings } from '../config/schema.js';
 import type { Queryable } from '../db/database.js';
 import { contains, keyAfter, type Page, type Paging, readPage, toPage } from '../db/page.js';
 import type { ClientRecord } from './client.js';
-import { IS_KEPT } from './store.js';
+import { CLIENT_RECORD, IS_KEPT } from './store.js';
 
 /** The declared and the stored clients together, by id. */
 export async function listClients(
@@ -20,12 +20,12 @@ export async function listClients(
   const stored = await readPage<ClientRecord>(
     database,
     {
-      select: 'id, source, metadata',
+      select: CLIENT_RECORD,
       from: 'grantry.clients',
       always: IS_KEPT,
       where: {
         'id <> all ($)': settings.clients.map(({ client_id }) => client_id),
-        [contains('id', "metadata ->> 'client_name'")]: search,
+        [contains('id', 'subject', "metadata ->> 'client_name'")]: search,
       },
       key: { id: 'text' },
     },

@@ -102,8 +102,8 @@ function snapshotOf(settings: Settings, admin: Resource, declared: Defined[], st
 }
 
 /** The issuer is an audience too. It has the scopes that the settings list and no resource declares. */
-function undeclaredScopes({ clients, registration }: Settings, defined: Resource[]): Resource['scopes'] {
-  const scopes = [...clients.flatMap((client) => client.scope), ...registration.scopes].filter(
+function undeclaredScopes({ clients, registration, portal }: Settings, defined: Resource[]): Resource['scopes'] {
+  const scopes = [...clients.flatMap((client) => client.scope), ...registration.scopes, ...portal.scopes].filter(
     (scope) => !isBuiltInScope(scope) && !isReservedScope(scope) && !defined.some((each) => each.scopes.has(scope)),
   );
   return new Map(scopes.map((scope) => [scope, `Use the permission “${scope}”`]));

@@ -13,10 +13,10 @@ const LARGEST = 10 * 1024;
 
 const isSecure = (uri: string): boolean => !isInClear(uri);
 const HTTPS_ONLY = 'must use https, unless it is on localhost';
-const redirectUris = z.array(redirectUri.refine(isSecure, HTTPS_ONLY)).max(20).default([]);
+export const redirectUris = z.array(redirectUri.refine(isSecure, HTTPS_ONLY)).max(20).default([]);
 
 // These would reorder the sentence that the name is shown in.
-const name = text
+export const clientName = text
   .trim()
   .min(1, 'must not be empty')
   .max(100)
@@ -30,7 +30,7 @@ const jwks = clientMetadata.jwks.refine(
 
 const fields = z.object({
   ...clientMetadata,
-  client_name: name.optional(),
+  client_name: clientName.optional(),
   jwks,
   jwks_uri: webUrl.refine(isSecure, HTTPS_ONLY).optional(),
   backchannel_logout_uri: clientMetadata.backchannel_logout_uri.refine((uri) => !uri || isSecure(uri), HTTPS_ONLY),

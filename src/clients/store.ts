@@ -31,6 +31,9 @@ export interface ClientStore {
   remove(id: string): Promise<void>;
 }
 
+/** The columns of grantry.clients as a `ClientRecord`. */
+export const CLIENT_RECORD = 'id, source, metadata, subject as owner, approved';
+
 export const IS_KEPT = '(expires_at is null or expires_at > now())';
 
 export function createClientStore(
@@ -66,7 +69,7 @@ export function createClientStore(
   return {
     async find(id): ReturnType<ClientStore['find']> {
       const [row] = await database.query<ClientRecord & { secrets: StoredSecret[] }>(
-        `select id, source, metadata, expires_at is not null as "isUnused", ${SECRETS_OF_CLIENT} as secrets
+        `select ${CLIENT_RECORD}, expires_at is not null as "isUnused", ${SECRETS_OF_CLIENT} as secrets
          from grantry.clients where id = $1 and ${IS_KEPT}`,
         [id],
       );

@@ -63,7 +63,7 @@ function* duplicates(list: string, key: string, values: unknown[]): Iterable<Pro
   }
 }
 
-function* checkScopes({ clients, resources, registration, account }: Settings): Iterable<Problem> {
+function* checkScopes({ clients, resources, registration, account, portal }: Settings): Iterable<Problem> {
   for (const scope of registration.scopes.filter(isReservedScope)) {
     yield { path: ['registration', 'scopes'], message: `names ${scope}, which no self-registered client can have` };
   }
@@ -73,6 +73,7 @@ function* checkScopes({ clients, resources, registration, account }: Settings): 
   const lists = [
     ...clients.map(({ scope }, index) => ({ path: ['clients', index, 'scope'], scopes: scope })),
     { path: ['registration', 'scopes'], scopes: registration.scopes },
+    { path: ['portal', 'scopes'], scopes: portal.scopes },
     { path: ['account', 'apiKeys', 'scopes'], scopes: account.apiKeys.scopes },
   ];
   for (const { path, scopes } of lists) {

@@ -3,6 +3,7 @@ import { accountSchema } from './account-schema.js';
 import { apiKeysSchema, lifetime } from './api-key-schema.js';
 import { clientSchema } from './client-schema.js';
 import { messagesSchema, modulesSchema } from './module-schema.js';
+import { portalSchema } from './portal-schema.js';
 import { registrationSchema } from './registration-schema.js';
 import { resourceSchema } from './resource-schema.js';
 import { userSchema } from './user-schema.js';
@@ -123,6 +124,7 @@ export const settingsSchema = z.strictObject({
     })
     .prefault({}),
   registration: registrationSchema.prefault({}),
+  portal: portalSchema.prefault({}),
   privateNetworks: networks,
   resources: z
     .array(resourceSchema)

@@ -23,7 +23,11 @@ export function answerFailures(web: Web, audience: Audience): Middleware {
 }
 
 export function answerFailure(web: Web, ctx: Context, audience: Audience, error: unknown): void {
-  if (error instanceof Refusal) logRefusal(web, ctx, error.code, error.options.detail ?? error.message, error.options);
+  if (error instanceof Refusal)
+    logRefusal(web, ctx, error.code, error.options.detail ?? error.message, {
+      ...error.options,
+      description: error.message,
+    });
   else web.log.error({ requestId: requestId(ctx), path: ctx.path, ...describeError(error) }, 'request failed');
 
   const { status, code, message, description, options } = toRefusal(error);
@@ -45,12 +49,12 @@ export function logRefusal(
   ctx: Context,
   error: string,
   cause: string,
-  { clientId, fix }: Refusal['options'] = {},
+  { clientId, fix, description }: Refusal['options'] & { description?: string } = {},
 ): void {
   const request = { requestId: requestId(ctx), path: ctx.path.slice(0, 200), clientId };
   const refusal = { ...request, error, cause: cause.slice(0, 600), fix: fix?.slice(0, 600) };
   log.info(refusal, 'request refused');
-  events.emit('request.refused', refusal);
+  events.emit('request.refused', { ...refusal, description: description?.slice(0, 600) });
 }
 
 function toRefusal(error: unknown): Refusal {

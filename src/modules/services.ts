@@ -7,6 +7,7 @@ import { resumeIdOf } from '../authorize/resume.js';
 import type { Clients } from '../clients/clients.js';
 import type { Resources } from '../clients/resources.js';
 import type { Settings } from '../config/schema.js';
+import type { Changes } from '../db/changes.js';
 import type { Database } from '../db/database.js';
 import { named } from '../http/routes.js';
 import type { Web } from '../http/web.js';
@@ -32,6 +33,7 @@ export interface Services extends ModuleContext<Settings> {
   settings: Settings;
   web: Web;
   database: Database;
+  changes: Changes;
   clients: Clients;
   resources: Resources;
   users: Users;

@@ -8,6 +8,7 @@ import { IDENTITY_SCOPES, isBuiltInScope } from '../config/identity-scopes.js';
 import { issuerOf } from '../config/schema.js';
 import { suggest } from '../config/suggest.js';
 import { isInClear } from '../config/values.js';
+import { digest } from '../crypto/digest.js';
 import { conflict, invalidField, notFound, type OperationNeeds, parseInput } from './operation.js';
 
 export const whichClient = { client_id: clientId };
@@ -16,7 +17,10 @@ const list = z.array(z.string());
 
 export const clientView = z.object({
   client_id: z.string(),
-  source: z.enum(['settings', 'operator', 'registration', 'document']).describe('Who described it'),
+  source: z.enum(['settings', 'operator', 'portal', 'registration', 'document']).describe('Who described it'),
+  owner: z.string().optional().describe('The id of the user who registered it in the developer portal'),
+  approved: z.boolean().optional().describe('Whether that app is approved as it is now'),
+  revision: z.string().optional().describe('Changes with each edit of that app'),
   client_name: z.string().optional(),
   client_uri: z.string().optional(),
   token_endpoint_auth_method: z.string(),
@@ -42,8 +46,9 @@ export const clientView = z.object({
   optionalScopes: list.optional(),
 });
 
-export function viewOf({ id, source, metadata }: ClientRecord): z.input<typeof clientView> {
-  return { ...metadata, client_id: id, source, scope: metadata.scope.join(' ') };
+export function viewOf({ id, source, metadata, owner, approved }: ClientRecord): z.input<typeof clientView> {
+  const ofPortal = owner ? { owner, approved, revision: digest(JSON.stringify(metadata)) } : {};
+  return { ...metadata, ...ofPortal, client_id: id, source, scope: metadata.scope.join(' ') };
 }
 
 export async function findClient({ clients }: OperationNeeds, id: string): Promise<Client> {
@@ -61,7 +66,7 @@ export async function findEditable(
 ): Promise<Client> {
   const client = await findClient(needs, id);
   if (client.source === 'settings') throw conflict(`The client ${id} is declared in the settings. Change it there.`);
-  if (!client.verified && !evenIfUnverified)
+  if (!client.verified && !client.owner && !evenIfUnverified)
     throw conflict(`The client ${id} describes itself. You can disable or delete it.`);
   return client;
 }

@@ -2,7 +2,9 @@ import { randomBytes } from 'node:crypto';
 import { z } from 'zod';
 import { deleteClient, editClient, insertClient, listSecrets, newSecret } from '../clients/editing.js';
 import { listClients } from '../clients/listing.js';
+import { approveOwned } from '../clients/owned.js';
 import { clientFields, hasSecret } from '../config/client-schema.js';
+import { text } from '../config/values.js';
 import { acceptClient, clientView, findClient, findEditable, viewOf, whichClient } from './client-rules.js';
 import { chosenSecret, secretView, shownOnce } from './client-secrets.js';
 import {
@@ -114,13 +116,43 @@ export const CLIENT_OPERATIONS = {
     input: z.strictObject({ ...whichClient, ...changeable(clientFields.shape) }),
     output: clientView.extend(shownOnce),
     async run(needs, { client_id, ...changes }) {
-      await findEditable(needs, client_id);
+      if ((await findEditable(needs, client_id)).owner)
+        throw conflict(`The client ${client_id} is edited by its owner. You can approve, disable or delete it.`);
       const secret = await editClient(needs.database, client_id, (old) =>
         acceptClient(needs, client_id, withChanges(old, changes), old),
       );
       return { ...(await reread(needs, client_id)), client_secret: secret };
     },
     note: ({ client_id, ...details }) => ({ clientId: client_id, details }),
+  }),
+
+  'clients approve': operation({
+    summary: 'Approve an app of the developer portal, with its present name, redirect URIs, grant types and scopes',
+    access: 'write',
+    route: 'POST /clients/:client_id/approve',
+    input: named.extend({
+      revision: text.max(100).optional().describe('The one that you reviewed. Refuses if the app has changed since'),
+    }),
+    output: clientView,
+    async run(needs, { client_id, revision }) {
+      const client = await findClient(needs, client_id);
+      if (!client.owner)
+        throw conflict(`The client ${client_id} is not from the developer portal, and takes no approval.`);
+      if (revision && revision !== viewOf(client).revision)
+        throw conflict('The app has changed since that revision. Show it, and review it again.');
+      await approveOwned(needs.database, client);
+      return reread(needs, client_id);
+    },
+    note: ({ client_id }, app) => ({
+      clientId: client_id,
+      userId: app?.owner,
+      details: {
+        client_name: app?.client_name,
+        redirect_uris: app?.redirect_uris,
+        grant_types: app?.grant_types,
+        scope: app?.scope,
+      },
+    }),
   }),
 
   'clients disable': switching(true, 'Switch a client off. Its tokens stop working until it is switched on again'),

@@ -69,8 +69,11 @@ async function check(
   for (const name of given.introspectors ?? []) {
     const client = await clients.findEvenIfDisabled(name);
     if (!client) throw invalidField('introspectors', `names ${name}, which is no client. Create it first`);
-    if (client.isPublic || !client.verified)
-      throw invalidField('introspectors', `names ${name}, which is public or registered itself`);
+    if (client.isPublic || !client.verified || client.owner)
+      throw invalidField(
+        'introspectors',
+        `names ${name}, which is public or registered itself, or is a developer's app`,
+      );
   }
 }
 

@@ -23,7 +23,11 @@ export function headersOf(ctx: Context, authorization = ''): Record<string, stri
 export function sendAnswer(web: Web, ctx: Context, answer: ProviderAnswer): void {
   const { status, headers, body, refusal } = answer;
   if (refusal && body === undefined) throw toErrorPage(refusal, linkTo(answer.client));
-  if (refusal) logRefusal(web, ctx, refusal.code, refusal.options.detail ?? refusal.message, refusal.options);
+  if (refusal)
+    logRefusal(web, ctx, refusal.code, refusal.options.detail ?? refusal.message, {
+      ...refusal.options,
+      description: refusal.message,
+    });
   const { vary, ...others } = refusal ? withDescription(headers, toErrorDescription(refusal.message)) : headers;
   if (vary) ctx.vary(vary);
   ctx.status = status;

@@ -3,6 +3,7 @@ import type { BuiltInModule } from '../modules/built-in.js';
 import { consentModule } from '../modules/consent/consent.js';
 import { coreModule } from '../modules/core.js';
 import { deviceModule } from '../modules/device/device.js';
+import { portalModule } from '../modules/portal/module.js';
 import { probesModule } from '../modules/probes.js';
 import { signInModule } from '../modules/sign-in/module.js';
 
@@ -13,6 +14,7 @@ export const BUILT_IN_MODULES: readonly BuiltInModule[] = [
   consentModule,
   deviceModule,
   accountModule,
+  portalModule,
   probesModule,
 ];
 

@@ -28,6 +28,7 @@ export function createServices(core: Core, served: Pick<Services, 'hasLoginPage'
     consents: tokens.consents,
     accessTokens: tokens.accessTokens,
     perform: core.perform,
+    changes: core.changes,
     session: sessionMiddleware(core),
     validateAuthorization: validateAuthorization(core),
     devices: {

@@ -67,7 +67,8 @@ export function createAdmit({ settings, database, users, clients, consents, gran
       asksForSecondFactor || mustGiveSecondFactor(settings, user, client) || isEnrolled(database, user.id);
     if (!hasSecondFactor(amr) && (await needsSecondFactor())) return SECOND_FACTOR_MISSING;
     // An API could not tell this user's tokens from that client's own (RFC 9700 §4.15).
-    if ((await clients.find(user.id))?.verified) return "the user's id is also a client's id";
+    const namesake = await clients.find(user.id);
+    if (namesake?.verified || namesake?.owner) return "the user's id is also a client's id";
     if (client.isUnused && !(await clients.markUsed(client.id))) return "the client's registration has lapsed";
 
     if (!client.trusted)

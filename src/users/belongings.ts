@@ -2,6 +2,7 @@ import type { Queryable } from '../db/database.js';
 
 // For a user of the built-in store, a trigger on each of these does the same.
 const TABLES = [
+  'clients',
   'factors',
   // Each has a column "subject".
 ];

@@ -47,9 +47,15 @@ export function renderAccountPage(
 }
 
 /** Ends a form: goes to a page, which shows the message with this key once. */
-export function backTo(services: Services, ctx: Context, route: string, messageKey: string): void {
+export function backTo(
+  services: Services,
+  ctx: Context,
+  route: string,
+  messageKey: string,
+  params?: Record<string, string>,
+): void {
   sessionOf(ctx)[NOTICE] = messageKey;
-  seeOther(ctx, services.url(route));
+  seeOther(ctx, services.url(route, params));
 }
 
 /** For the audit log, the user's own list of activity, and a notice by mail. */

@@ -55,7 +55,21 @@ async function explainUnknown(
   const id = call.basic?.id ?? request.params.get('client_id') ?? '';
   // Where a client authenticates, the answer is the same as for a wrong secret.
   const description = error.status === 401 ? undefined : 'no client has that client_id';
-  if (await clients.findEvenIfDisabled(id)) {
+  const known = await clients.findEvenIfDisabled(id);
+  if (known?.owner && !known.metadata.disabled) {
+    return settings.portal.enabled
+      ? {
+          description,
+          cause: `the client ${id} waits for approval`,
+          fix: `Review it, and run: grantry clients approve ${id}`,
+        }
+      : {
+          description,
+          cause: `the client ${id} is from the developer portal, which is off`,
+          fix: 'Set portal.enabled to true.',
+        };
+  }
+  if (known) {
     return { description, cause: `the client ${id} is disabled`, fix: `Remove disabled from the client ${id}.` };
   }
   // An id that came with a secret is not quoted, because the two get swapped.

@@ -7,7 +7,8 @@ export const explainRequest: Explainer = (failure, { web, resources }) => {
   const { error, request, call, client } = failure;
   const { error_description: description = '' } = error;
   const of = `of the client ${client?.id}`;
-  const scopeSetting = client?.verified ? `scope ${of}` : 'registration.scopes';
+  const ownSetting = client?.verified ? `scope ${of}` : 'registration.scopes';
+  const scopeSetting = client?.owner ? `both portal.scopes and scope ${of}` : ownSetting;
 
   if (description === 'DPoP proof htu mismatch')
     return { description: `htu of the DPoP proof must be ${web.site.url(request.path)}` };

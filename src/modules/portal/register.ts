@@ -1,0 +1,39 @@
+import { randomBytes } from 'node:crypto';
+import { newSecret } from '../../clients/editing.js';
+import { insertOwned } from '../../clients/owned.js';
+import { clientFields } from '../../config/client-schema.js';
+import { phrase } from '../../http/phrase.js';
+import type { Route } from '../../http/routes.js';
+import { formPage } from '../account/form-page.js';
+import type { Services } from '../services.js';
+import { signInOf } from '../sign-in/dispatcher.js';
+import { audited, isDeveloper } from './apps.js';
+import { choicesFor, readDescription } from './description.js';
+
+export function registerRoute(services: Services): Route {
+  const { appsPerUser } = services.settings.portal;
+  return formPage(services, {
+    name: 'portal.register',
+    path: '/developer/new',
+    view: 'portal/register',
+    fresh: true,
+    isFor: (ctx) => isDeveloper(services, ctx),
+    data: async () => ({ section: 'portal.apps', title: phrase('portal.register'), choices: choicesFor(services) }),
+    async submit(ctx, form) {
+      const isPublic = form.get('kind') === 'public';
+      const { description, errors } = readDescription(services, form, isPublic);
+      if (errors) return { errors };
+
+      const app = {
+        id: randomBytes(12).toString('hex'),
+        owner: signInOf(ctx).user.id,
+        metadata: clientFields.parse({ ...description, token_endpoint_auth_method: isPublic ? 'none' : undefined }),
+        secret: isPublic ? undefined : await newSecret(),
+      };
+      const change = { action: 'clients create', clientId: app.id, details: description } as const;
+      return (await audited(services, ctx, change, () => insertOwned(services.database, app, appsPerUser)))
+        ? { shown: { title: description.client_name, made: { id: app.id, secret: app.secret?.shown } } }
+        : { status: 409, errors: { form: phrase('portal.full', { count: appsPerUser }) } };
+    },
+  });
+}
