@@ -71,7 +71,17 @@ test('no page has a word outside the catalogues, and ui_locales lasts through a 
   const pages = [login, await agent.submit(login), await agent.submit(login, { csrf: '' })];
   pages.push(await agent.signIn(login, { ...OWNER, password: 'wrong' }), await agent.signIn(login, OWNER));
   await agent.submit(pages.at(-1), { decision: 'allow' });
-  for (const path of ['/account', '/nothing', '/oauth2/consent', '/oauth2/device', '/oauth2/logout'])
+  for (const path of [
+    '/account',
+    '/account/apps',
+    '/account/profile',
+    '/account/password',
+    '/account/data',
+    '/nothing',
+    '/oauth2/consent',
+    '/oauth2/device',
+    '/oauth2/logout',
+  ])
     pages.push(await agent.visit(server.url(path, asked)));
   pages.push(await agent.submit(pages.at(-1)));
   pages.push(await agent.visit(server.url('/oauth2/device', { ...asked, user_code: 'BBBBBBBB' })));
@@ -79,7 +89,7 @@ test('no page has a word outside the catalogues, and ui_locales lasts through a 
 
   const data = ['Grantry', SHOP.client_name, OWNER.email, new URL(SHOP.redirect_uris[0]).host, 'Billing'];
   for (const page of pages) {
-    const text = page.html.replace(/<code>.*?<\/code>|<[^>]+>/g, ' ');
+    const text = page.html.replace(/<(code|time)\b.*?<\/\1>|<[^>]+>/g, ' ');
     const words = data.reduce((rest, each) => rest.replaceAll(each, ''), text).match(/\p{L}+/gu);
     expect([page.url.pathname, langOf(page), words]).toEqual([page.url.pathname, 'zxx', null]);
   }
