@@ -75,6 +75,8 @@ create table grantry.consents (
   client_id text not null,
   resource text not null,
   scopes text[] not null,
+  -- Asked for and not granted. While such a scope is optional, the user is not asked about it again.
+  declined text[] not null default '{}',
   created_at timestamptz not null default now(),
   primary key (subject, client_id, resource)
 );
@@ -90,6 +92,8 @@ create table grantry.grants (
   profile jsonb,
   -- The claim that ties its access tokens to an address or a user agent.
   binding jsonb,
+  -- The sign-in through which it was made. No foreign key, because a grant outlives a logout.
+  sign_in text,
   created_at timestamptz not null default now(),
   revoked_at timestamptz,
   revoked_for text,

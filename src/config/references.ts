@@ -72,7 +72,7 @@ function* checkSignUp(settings: Settings): Iterable<Problem> {
   if (settings.userSource) yield { path, message: SIGN_UP_AND_SOURCE };
 }
 
-function* checkScopes({ clients, resources, registration }: Settings): Iterable<Problem> {
+function* checkScopes({ clients, resources, registration, account, portal }: Settings): Iterable<Problem> {
   for (const scope of registration.scopes.filter(isReservedScope)) {
     yield { path: ['registration', 'scopes'], message: `names ${scope}, which no self-registered client can have` };
   }
@@ -82,6 +82,8 @@ function* checkScopes({ clients, resources, registration }: Settings): Iterable<
   const lists = [
     ...clients.map(({ scope }, index) => ({ path: ['clients', index, 'scope'], scopes: scope })),
     { path: ['registration', 'scopes'], scopes: registration.scopes },
+    { path: ['portal', 'scopes'], scopes: portal.scopes },
+    { path: ['account', 'apiKeys', 'scopes'], scopes: account.apiKeys.scopes },
   ];
   for (const { path, scopes } of lists) {
     for (const scope of scopes.filter(

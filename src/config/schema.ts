@@ -1,8 +1,10 @@
 import { z } from 'zod';
+import { accountSchema } from './account-schema.js';
 import { apiKeysSchema, lifetime } from './api-key-schema.js';
 import { clientSchema } from './client-schema.js';
 import { mailSchema, signUpSchema } from './mail-schema.js';
 import { messagesSchema, modulesSchema } from './module-schema.js';
+import { portalSchema } from './portal-schema.js';
 import { providersSchema } from './provider-schema.js';
 import { registrationSchema } from './registration-schema.js';
 import { resourceSchema } from './resource-schema.js';
@@ -103,6 +105,7 @@ export const settingsSchema = z.strictObject({
   apiKeys: apiKeysSchema.prefault({}),
   mail: mailSchema.prefault({}),
   signUp: signUpSchema.prefault({}),
+  account: accountSchema.prefault({}),
   throttle: z
     .strictObject({
       window: duration().prefault('15m'),
@@ -114,6 +117,7 @@ export const settingsSchema = z.strictObject({
       registrations: limit.default(100),
       mailsPerAddress: limit.default(20),
       mailsPerRecipient: limit.default(3),
+      accountChanges: limit.default(100),
     })
     .prefault({}),
   branding: z
@@ -138,6 +142,7 @@ export const settingsSchema = z.strictObject({
     })
     .prefault({}),
   registration: registrationSchema.prefault({}),
+  portal: portalSchema.prefault({}),
   privateNetworks: networks,
   resources: z
     .array(resourceSchema)

@@ -22,7 +22,7 @@ export function performer(needs: OperationNeeds): Perform {
     offered?: Partial<Streams>,
   ): Promise<ResultOf<Name>> => {
     const operation: Operation = OPERATIONS[name];
-    const entry = { action: name, actor: actor.name, via: actor.via, address: actor.address };
+    const entry = { action: name, actor: actor.name, via: actor.via, address: actor.address, userId: actor.userId };
     if (!actor.may.includes(operation.access)) {
       needs.audit.log.addAnonymous({ ...entry, outcome: 'refused', details: { error: 'forbidden' } });
       throw new Refusal(

@@ -8,6 +8,7 @@ import { deviceModule } from '../modules/device/device.js';
 import { factorsModule } from '../modules/factors/module.js';
 import { mailModule } from '../modules/mail/module.js';
 import { metricsModule } from '../modules/metrics.js';
+import { portalModule } from '../modules/portal/module.js';
 import { probesModule } from '../modules/probes.js';
 import { signInModule } from '../modules/sign-in/module.js';
 import { upstreamModule } from '../modules/upstream/module.js';
@@ -24,6 +25,7 @@ export const BUILT_IN_MODULES: readonly BuiltInModule[] = [
   adminApiModule,
   consoleModule,
   mailModule,
+  portalModule,
   probesModule,
   metricsModule,
 ];

@@ -31,6 +31,7 @@ export function createServices(core: Core, served: Pick<Services, 'hasLoginPage'
     metrics: core.metrics,
     deliverMail: core.deliverMail,
     canResume: (ctx, id) => canResume(core, ctx, id),
+    changes: core.changes,
     session: sessionMiddleware(core),
     validateAuthorization: validateAuthorization(core),
     devices: {

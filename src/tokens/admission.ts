@@ -19,6 +19,8 @@ export interface Admission {
   /** How the user signed in. */
   amr?: readonly string[];
   asksForSecondFactor?: boolean;
+  /** The sign-in at the built-in pages, if it was there. Ending it from elsewhere ends the grant. */
+  signIn?: string;
   resources: readonly Resource[];
   asked: readonly string[];
   granted: readonly string[];
@@ -41,7 +43,17 @@ interface Needs {
 }
 
 export function createAdmit({ settings, database, users, clients, consents, grants }: Needs): Admit {
-  return async ({ client, user: given, amr, asksForSecondFactor, resources, asked, granted: scopes, caller }) => {
+  return async ({
+    client,
+    user: given,
+    amr,
+    asksForSecondFactor,
+    resources,
+    asked,
+    granted: scopes,
+    caller,
+    signIn,
+  }) => {
     if (scopes.length === 0) return 'no scope was granted';
     if (asked.includes('openid') && !scopes.includes('openid')) return 'the scope openid was not granted';
 
@@ -55,7 +67,8 @@ export function createAdmit({ settings, database, users, clients, consents, gran
       asksForSecondFactor || mustGiveSecondFactor(settings, user, client) || isEnrolled(database, user.id);
     if (!hasSecondFactor(amr) && (await needsSecondFactor())) return SECOND_FACTOR_MISSING;
     // An API could not tell this user's tokens from that client's own (RFC 9700 §4.15).
-    if ((await clients.find(user.id))?.verified) return "the user's id is also a client's id";
+    const namesake = await clients.find(user.id);
+    if (namesake?.verified || namesake?.owner) return "the user's id is also a client's id";
     if (client.isUnused && !(await clients.markUsed(client.id))) return "the client's registration has lapsed";
 
     if (!client.trusted)
@@ -63,7 +76,7 @@ export function createAdmit({ settings, database, users, clients, consents, gran
     const binding = bind(caller, client.bindTo);
     return grants.create(
       { client, user, scopes, resources: resources.map(({ id }) => id), binding },
-      { keepProfile: !known },
+      { keepProfile: !known, signIn },
     );
   };
 }

@@ -1,14 +1,7 @@
 import type { Queryable } from '../db/database.js';
 
-// For a user of the built-in store, a trigger on each of these does the same.
-const TABLES = [
-  'factors',
-  'upstream_identities',
-  'mail_links',
-  'mail_languages',
-  'recovery_codes',
-  // Each has a column "subject".
-];
+// Each has a column "subject". For a user of the built-in store, a trigger on each does the same.
+const TABLES = ['clients', 'factors', 'upstream_identities', 'mail_links', 'mail_languages', 'recovery_codes'];
 
 /** Deletes what would let someone sign in as a user of another source, whom the app has deleted. */
 export async function forgetUser(database: Queryable, subject: string): Promise<void> {
