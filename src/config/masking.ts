@@ -8,7 +8,11 @@ const HARMLESS = [
   ...['issuer', 'mountPath', 'host', 'schema', 'dataDir', 'branding', 'messages', 'log', 'privateNetworks'],
   ...['tokens.bindTo', 'sessions.bindTo', 'apiKeys.prefix', 'apiKeys.alphabet', 'apiKeys.fallbacks', 'modules.module'],
   ...['registration.scopes', 'registration.privateNetworks', 'userSource.sql', 'userSource.htpasswd'],
-  ...['id', 'name', 'scopes', 'introspectors', 'signingAlg'].map((key) => `resources.${key}`),
+  ...['mail.from', 'signUp', 'secondFactor', 'portal', 'account'],
+  ...['id', 'name', 'issuer', 'client_id', 'token_endpoint_auth_method', 'scope', 'signUp'].map(
+    (key) => `providers.${key}`,
+  ),
+  ...['id', 'name', 'scopes', 'optionalScopes', 'introspectors', 'signingAlg'].map((key) => `resources.${key}`),
   ...['id', 'email', 'username', 'name', 'roles'].map((key) => `users.${key}`),
   ...['client_id', ...Object.keys(clientFields.shape)].map((key) => `clients.${key}`),
 ];

@@ -1,6 +1,7 @@
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { NOTICED_CHANGES } from '../../src/mail/notices.js';
 import { createAgent } from '../support/agent.js';
+import { openConsole } from '../support/console.js';
 import { MEMBER, OWNER } from '../support/fixtures.js';
 import { askForLink, NEW_PASSWORD, serveWithMail, signedIn, untilSent } from '../support/mail.js';
 
@@ -108,4 +109,17 @@ test("an operator's new password is told in the language of the user's last sign
   await server.perform('users set-password', { user: user.id, password: NEW_PASSWORD });
   const { subject, html } = await smtp.next(user.email);
   expect([subject, html.includes('<html lang="de">')]).toEqual(['Neues Passwort', true]);
+});
+
+test('the owner of a deleted account is told', async () => {
+  const { user, agent } = await newUser({ emailVerified: true });
+  const page = await agent.visit(server.url('/account/data'));
+  await agent.submit(page, { confirmation: user.email }, { holding: 'confirmation' });
+  expect((await smtp.next(user.email)).subject).toContain('deleted');
+});
+
+test('an operator invites from the console', async () => {
+  const { run } = await openConsole(server);
+  expect((await run('users invite', {}, { email: 'guest@example.com' })).text).toContain('on its way');
+  expect((await smtp.next('guest@example.com')).link).toContain('token=');
 });

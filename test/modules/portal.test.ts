@@ -2,6 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { parseSettings } from '../../src/config/parse.js';
 import { atAccount, newUser, secretOn } from '../support/account.js';
 import { createAgent } from '../support/agent.js';
+import { openConsole } from '../support/console.js';
 import { INTROSPECTOR, MEMBER, OWNER, SETTINGS, SHOP } from '../support/fixtures.js';
 import { basic, times } from '../support/protocol.js';
 import { embed, serve } from '../support/server.js';
@@ -277,4 +278,17 @@ test.each([
   [{ roles: [] }, 'must not be empty'],
 ])('the portal settings %j are refused', (given, problem) => {
   expect(() => parseSettings({ ...SETTINGS, portal: given })).toThrow(problem);
+});
+
+test('the console approves the app that it showed, and not what its owner saved since', async () => {
+  const server = await serve({ portal: { ...portal, approval: true } });
+  const app = await (await developerAt(server)).newApp();
+  const which = { client_id: app.client_id };
+  const { open, submit, run } = await openConsole(server);
+  expect((await open('clients show', which)).text).toContain('Not approved');
+  const reviewed = await open('clients approve', which);
+  await app.edit({ redirect_uris: 'https://elsewhere.example/cb' });
+  expect([(await submit(reviewed)).status, (await app.show()).approved]).toEqual([409, false]);
+  await run('clients approve', which);
+  expect((await app.show()).approved).toBe(true);
 });

@@ -84,6 +84,6 @@ export async function fill(server, mark = '') {
     'keys withdraw': { kid },
   };
   const queryOf = (operation) =>
-    / (list|create)$/.test(operation) ? undefined : (byName[operation] ?? byNoun[operation.split(' ')[0]]);
+    / (list|create|invite)$/.test(operation) ? undefined : (byName[operation] ?? byNoun[operation.split(' ')[0]]);
   return { queryOf, client, user, person, tokens, key };
 }

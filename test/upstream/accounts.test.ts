@@ -1,5 +1,6 @@
 import { beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { parseSettings } from '../../src/config/parse.js';
+import { enrolled, totpCode } from '../support/factors.js';
 import { FIRST_PARTY, MEMBER, OWNER } from '../support/fixtures.js';
 import { embed, serve } from '../support/server.js';
 import { scriptedProvider, travellerTo } from '../support/upstream.js';
@@ -231,4 +232,19 @@ test.each([
   [{ signUp: { emailDomains: ['@corp.example'] } }, 'must be a domain'],
 ])('the setting %o stops the start', (changes, message) => {
   expect(() => parseSettings({ providers: [rival.settings, { ...corp.settings, ...changes }] })).toThrow(message);
+});
+
+test("a provider does not stand in for the account's second factor, and the link is in the user's data", async () => {
+  const { user, seed, codes } = await enrolled(server);
+  await agent.submit(await agent.signIn(await security(), user), { code: totpCode(seed, 1) });
+  await agent.submit(await agent.press(await security()), { decision: 'link' });
+  const data = await agent.submit(await agent.visit(server.url('/account/data')), {}, { holding: 'Download' });
+  expect(data.html).toContain(corp.claims.sub);
+  expect([seed, ...codes].filter((secret) => data.html.includes(secret))).toEqual([]);
+
+  const challenge = await arrive();
+  expect([challenge.status, challenge.location]).toEqual([200, undefined]);
+  expect((await security()).url.pathname).not.toBe('/account/security');
+  await server.sql('update grantry.totp set last_step = 0');
+  expect((await agent.submit(challenge, { code: totpCode(seed) })).answer.code).toBeDefined();
 });

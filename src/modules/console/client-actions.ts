@@ -56,6 +56,26 @@ export const CLIENT_ACTIONS: Screen[] = [
     };
   }),
 
+  formScreen('clients approve', async (visit) => {
+    const { client, target, parent } = await aboutClient(visit);
+    const facts = {
+      Owner: await visit.person(client.owner ?? null),
+      'Grant types': codes(client.grant_types),
+      Scopes: codes(client.scope.split(' ')),
+    };
+    return {
+      parent,
+      target,
+      // What is approved is what this page showed, whatever its owner has saved since.
+      seen: { revision: client.revision },
+      title: `Approve ${titleOf(client)}?`,
+      lead: 'Users will no longer be warned that it is unverified. Make sure that its name and addresses belong together.',
+      above: [identify(client), { view: 'facts', facts }],
+      button: 'Approve app',
+      done: () => 'The app is approved.',
+    };
+  }),
+
   formScreen('clients disable', async (visit) => {
     const { client, ...about } = await aboutClient(visit);
     return {

@@ -46,6 +46,8 @@ export const CLIENT_FIELDS: Field[] = [
       ['None, for a public client', 'none'],
     ],
   },
+  { name: 'optionalScopes', label: 'Optional scopes', type: 'words', hint: 'Those that users may untick at consent.' },
+  { name: 'requireSecondFactor', label: 'Require a second factor', type: 'checkbox' },
   { name: 'jwks_uri', label: 'Address of its public keys', hint: 'For private_key_jwt.' },
   { name: 'jwks', label: 'Public keys', type: 'json', hint: 'A JWK set, in place of the address.' },
   { name: 'client_uri', label: 'Home page', hint: 'Error pages offer it as the way back.' },

@@ -15,15 +15,21 @@ import type { Visit } from './visit.js';
 const SELF_DESCRIBED = 'Nobody has checked who is behind it. You can disable or delete it, but not edit it.';
 const READ_ONLY: Record<Client['source'], string | undefined> = {
   operator: undefined,
+  portal: undefined,
   settings: 'This client is declared in the settings, so it is read-only here. Change it there, and restart.',
   registration: `This client registered itself. ${SELF_DESCRIBED}`,
   document: `This client is described by the document at its id. ${SELF_DESCRIBED}`,
 };
 
-const badgesOf = ({ disabled, source, admin }: Client): Cell => [
-  disabled ? badge('Disabled', 'bad') : badge('Active', 'good'),
-  source !== 'operator' && (source === 'settings' ? badge('Declared') : badge('Unverified', 'caution')),
-  admin && badge('Admin API', 'caution'),
+function originOf({ source, approved }: Client): Cell {
+  if (source === 'portal') return approved ? badge('Approved') : badge('Not approved', 'caution');
+  return source !== 'operator' && (source === 'settings' ? badge('Declared') : badge('Unverified', 'caution'));
+}
+
+const badgesOf = (client: Client): Cell => [
+  client.disabled ? badge('Disabled', 'bad') : badge('Active', 'good'),
+  originOf(client),
+  client.admin && badge('Admin API', 'caution'),
 ];
 
 const list = listScreen('clients list', {
@@ -53,10 +59,21 @@ async function show(visit: Visit): Promise<Sheet> {
     lead: kindOf(client).text,
     badges: badgesOf(client),
     parent: sectionOf(visit, 'clients list'),
-    links: [link('Consents', 'consents list', which), !reason && link('Edit', 'clients update', which)],
+    links: [
+      link('Consents', 'consents list', which),
+      !reason && link('Edit', 'clients update', which),
+      client.approved === false && link('Review', 'clients approve', which, { look: 'primary' }),
+    ],
     blocks: [
       reason && { view: 'note', text: reason },
-      { view: 'facts', facts: { 'Client ID': code(client.client_id), ...factsOf(client) } },
+      {
+        view: 'facts',
+        facts: {
+          'Client ID': code(client.client_id),
+          Owner: await visit.person(client.owner ?? null),
+          ...factsOf(client),
+        },
+      },
       !reason && usesSecret(client) && secretsOf(visit, client),
       await failuresOf(visit, which, 3),
       setupOf(visit.issuer, client, { folded: true }),

@@ -5,7 +5,7 @@ import type { OperationName, ResultOf } from '../../operations/operations.js';
 import { besideField, type Field, fromText, optionKey, readFields, toText, type Values } from './fields.js';
 import type { Onward, Screen } from './screen.js';
 import type { Block, Link, Maybe, Sheet } from './sheet.js';
-import { asRefusal, type Visit } from './visit.js';
+import { asRefusal, type Params, type Visit } from './visit.js';
 
 export interface Form<Result> {
   title: string;
@@ -15,6 +15,8 @@ export interface Form<Result> {
   above?: Maybe<Block>[];
   /** The part of the input that says what is acted on. */
   target?: Values;
+  /** More of the input, as it was when the form was shown. It travels in the form's address. */
+  seen?: Params;
   fields?: Field[];
   values?: Values;
   /** Sends only what differs from `values`, and null for what was emptied. */
@@ -31,24 +33,26 @@ export function formScreen<Name extends OperationName>(
   operation: Name,
   describe: (visit: Visit) => Form<ResultOf<Name>> | Promise<Form<ResultOf<Name>>>,
 ): Screen {
+  const actionOf = (visit: Visit, { seen }: Form<never>): string => visit.url(operation, { ...visit.query, ...seen });
   return {
     operation,
     async show(visit): Promise<Sheet> {
       const form = await describe(visit);
       const texts = textsOf(form, (field) => toText(field, form.values?.[field.name]));
-      return toSheet(form, visit.url(operation, visit.query), texts);
+      return toSheet(form, actionOf(visit, form), texts);
     },
 
     async submit(visit, posted): Promise<Sheet | Onward> {
       const form = await describe(visit);
       const texts = textsOf(form, ({ name }) => posted.getAll(name).join(' '));
       const [values, problems] = readFields(form.fields ?? [], texts);
-      const input = { ...(form.isEdit ? changesOf(form, values) : values), ...form.target };
+      const seen = Object.fromEntries(Object.keys(form.seen ?? {}).map((name) => [name, visit.query[name]]));
+      const input = { ...(form.isEdit ? changesOf(form, values) : values), ...seen, ...form.target };
       const result =
         problems.length > 0
           ? new Refusal(400, 'invalid_request', 'A field cannot be read.', { problems })
           : await visit.perform(operation, input).catch(asRefusal);
-      if (result instanceof Refusal) return toSheet(form, visit.url(operation, visit.query), texts, result);
+      if (result instanceof Refusal) return toSheet(form, actionOf(visit, form), texts, result);
       const next = form.done(result);
       return typeof next === 'string' ? { to: form.parent.href, notice: next } : next;
     },

@@ -14,6 +14,7 @@ const FIELDS: Field[] = [
     type: 'pairs',
     hint: 'One on each line, followed by what the consent page says: invoices:read See your invoices',
   },
+  { name: 'optionalScopes', label: 'Optional scopes', type: 'words', hint: 'Those that users may untick at consent.' },
   {
     name: 'introspectors',
     label: 'Introspectors',

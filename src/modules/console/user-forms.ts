@@ -45,6 +45,20 @@ export const USER_FORMS: Screen[] = [
     button: 'Create user',
     done: ({ id }) => ({ to: visit.url('users show', { user: id }), notice: 'The user is created.' }),
   })),
+  formScreen('users invite', (visit) => ({
+    title: 'Invite a user',
+    lead: 'They get a link by mail, and choose their own password. Invite them again to send a new link.',
+    parent: sectionOf(visit, 'users list'),
+    fields: [
+      { name: 'email', label: 'Email', required: true },
+      { name: 'name', label: 'Full name' },
+      ROLES,
+      { name: 'client_id', label: 'Client ID', hint: 'The app that the last page leads to.', advanced: true },
+      { name: 'language', label: 'Language of the mail', hint: 'Such as de.', advanced: true },
+    ],
+    button: 'Send invitation',
+    done: ({ id }) => ({ to: visit.url('users show', { user: id }), notice: 'The invitation is on its way.' }),
+  })),
   userForm('users update', (_name, user) => ({
     title: 'Edit the user',
     lead: 'If you change a verified email, the new one counts as not verified.',
@@ -87,6 +101,13 @@ export const USER_FORMS: Screen[] = [
     lead: 'Their failed sign-ins are forgotten, so they can try again at once.',
     button: 'Unlock user',
     done: () => 'The user is unlocked.',
+  })),
+  userForm('users reset-factors', (name) => ({
+    title: `Remove the second factors of ${name}?`,
+    lead: 'Their passkeys, authenticator app and recovery codes go, and they are signed out everywhere. Make sure first that it is really they who ask.',
+    button: 'Remove second factors',
+    danger: true,
+    done: () => 'The second factors are removed.',
   })),
   userForm('users sign-out', (name) => ({
     title: `Sign ${name} out everywhere?`,

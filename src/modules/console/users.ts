@@ -1,3 +1,4 @@
+import { hasMail } from '../../config/mail-schema.js';
 import { Refusal } from '../../http/refusal.js';
 import type { ResultOf } from '../../operations/operations.js';
 import { apiKeyList } from './api-keys.js';
@@ -9,6 +10,8 @@ import { consentList, sessionList } from './sessions.js';
 import { type Block, badge, type Cell, code, type Sheet, time } from './sheet.js';
 import { asRefusal, nameOf, type Visit } from './visit.js';
 
+const FACTOR_NAMES = { passkey: 'Passkey', totp: 'Authenticator app' };
+
 const statusOf = ({ active }: { active: boolean }): Cell =>
   active ? badge('Active', 'good') : badge('Disabled', 'bad');
 
@@ -17,9 +20,10 @@ const list = listScreen('users list', {
   lead: 'The people who can sign in.',
   empty: 'There is no user in the database yet. Create one.',
   filters: { role: 'Role' },
-  links: ({ link }) => [
+  links: ({ link, settings }) => [
     link('Import', 'users import'),
     link('Export', 'users export'),
+    ...(hasMail(settings) ? [link('Invite', 'users invite')] : []),
     link('Create a user', 'users create', {}, { look: 'primary' }),
   ],
   row: (user, { link }) => ({
@@ -68,6 +72,7 @@ async function show(visit: Visit): Promise<Sheet> {
           Username: user.username,
           Roles: user.roles.length > 0 ? user.roles.map((role) => badge(role)) : 'None',
           Password: isStored && (user.hasPassword ? 'Set' : 'Not set'),
+          'Second factors': user.factors.length > 0 ? user.factors.map((kind) => badge(FACTOR_NAMES[kind])) : 'None',
           Details: Object.keys(user.details).length > 0 && code(JSON.stringify(user.details)),
           Created: time(user.createdAt),
         },
@@ -81,7 +86,7 @@ async function show(visit: Visit): Promise<Sheet> {
   };
 }
 
-function tasksOf({ link }: Visit, { id, active, locked }: ResultOf<'users show'>, isStored: boolean): Block {
+function tasksOf({ link }: Visit, { id, active, locked, factors }: ResultOf<'users show'>, isStored: boolean): Block {
   const which = { user: id };
   const switching = active
     ? { ...link('Disable', 'users disable', which), about: 'Keep them out until you enable them again.' }
@@ -93,6 +98,10 @@ function tasksOf({ link }: Visit, { id, active, locked }: ResultOf<'users show'>
     tasks: [
       isStored && { ...link('Set password', 'users set-password', which), about: 'Give them a new password.' },
       { ...link('Unlock', 'users unlock', which), about: lock },
+      factors.length > 0 && {
+        ...link('Remove second factors', 'users reset-factors', which),
+        about: 'For someone who has lost them, and their recovery codes too.',
+      },
       { ...link('Sign out everywhere', 'users sign-out', which), about: 'End all of their sessions and tokens.' },
       isStored && switching,
       isStored && {
