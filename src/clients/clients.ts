@@ -91,7 +91,7 @@ export async function openClients(settings: Settings, database: Queryable, chang
       if (await matchSecret(entry?.secrets ?? [], secret)) return true;
       if (entry?.client.source !== 'operator' && entry?.client.source !== 'portal') return false;
       // Another instance may have made it a moment ago. However many ask, they share one poll.
-      await changes.catchUp();
+      await changes.confirm('clients');
       const latest = await lookUp(id);
       return latest !== entry && matchSecret(latest?.secrets ?? [], secret);
     },

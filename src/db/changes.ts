@@ -1,7 +1,7 @@
 // How a change reaches every instance. Triggers count the changes in one row, and each instance polls it. Unlike
 // LISTEN, that works through PgBouncer, and cannot miss one.
 import { describeError, type Logger } from '../log/logger.js';
-import type { Queryable } from './database.js';
+import { DatabaseUnavailable, type Queryable } from './database.js';
 
 const POLL_MS = 500;
 const CURRENT_MS = 1500;
@@ -15,6 +15,8 @@ export interface Changes {
   isCurrent(topic: Topic): boolean;
   /** Loads all that has been committed so far. A failure is logged, and the next poll tries again. */
   catchUp(): Promise<void>;
+  /** The same before a refusal that a change could overturn, so it throws where that cannot be known. */
+  confirm(topic: Topic): Promise<void>;
   stop(): Promise<void>;
 }
 
@@ -72,6 +74,12 @@ export function watchChanges(database: Queryable, log: Logger): Changes {
     },
     isCurrent: (topic) => performance.now() - (followers.get(topic)?.checkedAt ?? -Infinity) < CURRENT_MS,
     catchUp,
+    async confirm(topic): Promise<void> {
+      const askedAt = performance.now();
+      await catchUp();
+      if ((followers.get(topic)?.checkedAt ?? 0) < askedAt)
+        throw new DatabaseUnavailable(`the latest ${topic} cannot be loaded`);
+    },
     stop(): Promise<void> {
       clearInterval(timer);
       return last;

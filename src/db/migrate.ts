@@ -4,6 +4,7 @@ import type { Logger } from '../log/logger.js';
 import { type Database, lockForSetup, type Transaction } from './database.js';
 
 const FOLDER = new URL('../../migrations/', import.meta.url);
+const READ_ONLY = '25006';
 const INSUFFICIENT_PRIVILEGE = '42501';
 
 export async function knownMigrations(): Promise<string[]> {
@@ -16,7 +17,9 @@ export async function migrate(database: Database, schema: string, log: Logger): 
   try {
     const applied = await database.transaction((transaction) => applyMissing(transaction, schema, known));
     if (applied.length > 0) log.info({ migrations: applied }, 'migrated the database');
-  } catch (error) {
+  } catch (thrown) {
+    // A standby's refusal to write counts as an outage everywhere but here.
+    const error = errorCode(Object(thrown).cause) === READ_ONLY ? Object(thrown).cause : thrown;
     if (!(error instanceof Error && 'severity' in error)) throw error;
     if (errorCode(error) !== INSUFFICIENT_PRIVILEGE) {
       throw new SetupError(

@@ -2,12 +2,16 @@ import pg from 'pg';
 import type { Pool, PoolClient } from '../config/schema.js';
 import { errorCode, SetupError } from '../config/setup-error.js';
 import type { Logger } from '../log/logger.js';
+import { type Breaker, createBreaker } from './breaker.js';
 import { type Database, DatabaseUnavailable, type Transaction } from './database.js';
 
+/** For a statement, the wait for its connection included. */
 const TIMEOUT_MS = 4000;
+const SHORTEST_TIMEOUT_MS = 500;
 
-// SQLSTATE classes: connection exception, insufficient resources, operator intervention.
-const OUTAGE = /^(08|53|57)/;
+// By SQLSTATE, what says nothing about the request: connection exceptions, which are also all of PgBouncer's errors;
+// insufficient resources; operator intervention; disk errors; a standby after a failover; a deadlock or a lock timeout.
+const OUTAGE = /^(08|53|57|58|25006|40001|40P01|55P03)/;
 
 const CONNECTION_FIXES: Record<string, string> = {
   ECONNREFUSED: 'Nothing listens there. Start PostgreSQL, or correct the host and port in DATABASE_URL.',
@@ -19,12 +23,21 @@ const CONNECTION_FIXES: Record<string, string> = {
 
 /** A pool that the app gave stays the app's: it is neither configured nor closed here. */
 export async function openPostgres(target: string | Pool, log: Logger): Promise<Database> {
-  const { pool, close } =
-    typeof target === 'string' ? createPool(target, log) : { pool: target, close: async (): Promise<void> => {} };
+  const { pool, end } =
+    typeof target === 'string' ? createPool(target, log) : { pool: target, end: async (): Promise<void> => {} };
+  const breaker: Breaker = createBreaker(() => withClient(pool, breaker, (client) => client.query('select 1')));
+  async function unlessHanging<Result>(work: (client: Transaction) => Promise<Result>): Promise<Result> {
+    breaker.check();
+    return withClient(pool, breaker, work);
+  }
+  function close(): Promise<void> {
+    breaker.stop();
+    return end();
+  }
   const database: Database = {
-    query: (sql, values) => withClient(pool, (client) => client.query(sql, values)),
+    query: (sql, values) => unlessHanging((client) => client.query(sql, values)),
     transaction: (work) =>
-      withClient(pool, async (client) => {
+      unlessHanging(async (client) => {
         await client.query('begin');
         const result = await work(client);
         await client.query('commit');
@@ -41,19 +54,56 @@ export async function openPostgres(target: string | Pool, log: Logger): Promise<
   return database;
 }
 
-function createPool(connectionString: string, log: Logger): { pool: Pool; close(): Promise<void> } {
-  const pool = new pg.Pool({ connectionString, connectionTimeoutMillis: TIMEOUT_MS, application_name: 'grantry' });
+function createPool(connectionString: string, log: Logger): { pool: Pool; end(): Promise<void> } {
+  const pool = new pg.Pool({
+    connectionString,
+    connectionTimeoutMillis: TIMEOUT_MS,
+    application_name: 'grantry',
+    // A statement without a time limit would otherwise wait for good on a host that has vanished.
+    keepAlive: true,
+    keepAliveInitialDelayMillis: 10_000,
+    // Nor does a goodbye that is never answered keep the process alive.
+    allowExitOnIdle: true,
+  });
   // Without a listener, an idle connection that breaks would end the process.
   pool.on('error', (error) => log.warn({ cause: error.message }, 'lost an idle database connection'));
-  return { pool, close: () => pool.end() };
+  return { pool, end: () => pool.end() };
 }
 
-async function withClient<Result>(pool: Pool, work: (client: Transaction) => Promise<Result>): Promise<Result> {
-  let client: PoolClient;
-  try {
-    client = await pool.connect();
-  } catch (error) {
-    throw unavailable(error);
+/** An app's pool may have no time limit of its own. */
+function connect(pool: Pool): Promise<PoolClient> {
+  return new Promise((resolve, reject) => {
+    let isLate = false;
+    const timer = setTimeout(() => {
+      isLate = true;
+      reject(new DatabaseUnavailable(`no connection within ${TIMEOUT_MS / 1000} seconds`));
+    }, TIMEOUT_MS);
+    pool
+      .connect()
+      .then(
+        (client) => (isLate ? client.release(false) : resolve(client)),
+        (error) => reject(unavailable(error)),
+      )
+      .finally(() => clearTimeout(timer));
+  });
+}
+
+async function withClient<Result>(
+  pool: Pool,
+  breaker: Breaker,
+  work: (client: Transaction) => Promise<Result>,
+): Promise<Result> {
+  const askedAt = performance.now();
+  const client = await connect(pool).catch((error) => breaker.failed(error, askedAt));
+  let waitingSince: number | undefined = askedAt;
+  async function run<Row>(text: string, values: unknown[] | undefined, isLimited: boolean): Promise<Row[]> {
+    const since = waitingSince ?? performance.now();
+    waitingSince = undefined;
+    const left = Math.max(SHORTEST_TIMEOUT_MS, Math.round(since + TIMEOUT_MS - performance.now()));
+    const query = { text, values, query_timeout: isLimited ? left : undefined };
+    const { rows } = await send(client, query).catch((error) => breaker.failed(error, since));
+    breaker.answered();
+    return rows as Row[];
   }
   // The pool listens only to idle connections. Here the failing statement reports the break.
   const ignore = (): void => {};
@@ -61,10 +111,9 @@ async function withClient<Result>(pool: Pool, work: (client: Transaction) => Pro
   let failed = true;
   try {
     const result = await work({
-      query: async <Row>(text: string, values?: unknown[]) =>
-        (await send(client, { text, values, query_timeout: TIMEOUT_MS })).rows as Row[],
-      slowQuery: async <Row>(text: string, values?: unknown[]) => (await send(client, { text, values })).rows as Row[],
-      script: async (text) => void (await send(client, { text })),
+      query: (text, values) => run(text, values, true),
+      slowQuery: (text, values) => run(text, values, false),
+      script: async (text) => void (await run(text, undefined, false)),
     });
     failed = false;
     return result;

@@ -1,12 +1,13 @@
 // Issuing an access token writes no row. Its status is its signature plus one query.
 
-import { decodeProtectedHeader, errors, type JWTPayload, jwtVerify } from 'jose';
+import { decodeProtectedHeader, errors, type JWTPayload, type JWTVerifyGetKey, jwtVerify } from 'jose';
 import type { EventBus } from '../audit/events.js';
 import type { Binding } from '../caller/binding.js';
 import type { Clients } from '../clients/clients.js';
 import type { Resources } from '../clients/resources.js';
 import { issuerOf, type Settings } from '../config/schema.js';
 import { decryptToken, isEncrypted } from '../crypto/token-encryption.js';
+import type { Changes } from '../db/changes.js';
 import type { Queryable } from '../db/database.js';
 import { type Grant, type GrantRow, type Grants, selectGrant } from './grants.js';
 import { SIGNING_ALGS } from './key-store.js';
@@ -44,6 +45,7 @@ export interface AccessTokens {
 
 interface Needs {
   database: Queryable;
+  changes: Changes;
   settings: Settings;
   events: EventBus;
   resources: Resources;
@@ -55,6 +57,7 @@ interface Needs {
 export function createAccessTokens({
   settings,
   database,
+  changes,
   events,
   keys,
   clients,
@@ -72,13 +75,19 @@ export function createAccessTokens({
     }
   };
 
+  /** A key that replaces a withdrawn one signs at once, perhaps before this instance has heard of it. */
+  const verificationKey: JWTVerifyGetKey = async (header, token) => {
+    if (!keys().stored.some(({ publicJwk }) => publicJwk.kid === header.kid)) await changes.confirm('keys');
+    return keys().verificationKey(header, token);
+  };
+
   async function verify(given: string): Promise<AccessTokenClaims | string> {
     const token = isEncrypted(given) ? await decryptToken(given, keysFor(given)) : given;
     if (!token) return 'the token is encrypted with a key that no resource has';
     try {
       // The type keeps an ID token, which the same keys sign, from passing as an access token (RFC 9068 §4).
       const options = { issuer, typ: 'at+jwt', algorithms: [...SIGNING_ALGS] };
-      return (await jwtVerify<AccessTokenClaims>(token, keys().verificationKey, options)).payload;
+      return (await jwtVerify<AccessTokenClaims>(token, verificationKey, options)).payload;
     } catch (error) {
       if (error instanceof errors.JOSEError) return faultOf(error);
       throw error;
