@@ -1,13 +1,16 @@
 // Prometheus metrics. Every label's value comes from a closed set, so that no caller can make the registry grow.
 import type { ServerResponse } from 'node:http';
-import type { Counter, Registry } from 'prom-client';
+import type { Counter } from 'prom-client';
 import { GRANT_TYPES } from '../config/grant-types.js';
 import type { Settings } from '../config/schema.js';
 import type { EventBus } from './events.js';
 
 export interface Metrics {
-  /** This server's own, with all that it counts. */
-  registry: Registry;
+  contentType: string;
+  /** What `/metrics` answers. */
+  scrape(): Promise<string>;
+  /** Makes this process one of several behind a port. Returns the function that gives its own figures to the others. */
+  share(worker: string, gather: () => Promise<object[]>): () => Promise<object>;
   /** Counts and times a request from now until its answer, once. `route` is the name of one. */
   measure(request: { method: string; res: ServerResponse }, route?: string): void;
 }
@@ -66,8 +69,16 @@ export async function openMetrics(
     registers,
   });
   const measured = new WeakSet<ServerResponse>();
+  let scrape = (): Promise<string> => registry.metrics();
   return {
-    registry,
+    contentType: registry.contentType,
+    scrape: () => scrape(),
+    share(worker, gather): () => Promise<object> {
+      // Not summed: a sum would fall when a worker is replaced, which Prometheus takes for a reset of the whole.
+      registry.setDefaultLabels({ worker });
+      scrape = async (): Promise<string> => prometheus.AggregatorRegistry.aggregate(await gather()).metrics();
+      return () => registry.getMetricsAsJSON();
+    },
     measure({ method, res }, route = 'other'): void {
       if (measured.has(res)) return;
       measured.add(res);

@@ -24,13 +24,15 @@ program
   .description('run the authorization server')
   .option('--demo', 'add a demo client, API and account, and print how to use them')
   .option('--config <file>', 'a YAML or JSON settings file, on top of those in config/')
+  .option('--workers <count>', 'how many processes serve the port, on PostgreSQL (default: 1)')
   .action(async (options) => (await import('./serve.js')).serve(options));
 
 addInstallationCommands(program);
 addNouns(program);
 addTransferCommands(program);
-// Only once a command is named, which keeps `grantry --help` quick.
-if (process.argv.slice(2).some((word) => !word.startsWith('-'))) {
+// Only where they may be meant, which keeps `grantry --help` and a server's start quick.
+const named = process.argv.slice(2).find((word) => !word.startsWith('-'));
+if (named && named !== 'serve') {
   (await import('./operation-commands.js')).addOperationCommands(program);
 }
 addModuleCommands(program);

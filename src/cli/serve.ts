@@ -1,23 +1,52 @@
+import cluster, { type Worker } from 'node:cluster';
 import { constants } from 'node:os';
 import { loadSettings } from '../config/load.js';
+import type { Settings } from '../config/schema.js';
+import { SetupError } from '../config/setup-error.js';
 import type { Site } from '../http/site.js';
 import { clientCredentialsCurl } from '../modules/demo/exchange.js';
 import { DEMO_USER, type Demo } from '../modules/demo/fixtures.js';
-import { startServer } from '../server/standalone.js';
+import { runWorkers } from './workers/primary.js';
+import { reportReady } from './workers/worker.js';
 
-export async function serve(options: { demo?: boolean; config?: string }): Promise<void> {
-  const settings = loadSettings({ directory: process.cwd(), variables: process.env, ...options });
+const MOST_WORKERS = 128;
+
+export async function serve({
+  workers = '1',
+  ...options
+}: {
+  demo?: boolean;
+  config?: string;
+  workers?: string;
+}): Promise<void> {
+  const count = /^\d+$/.test(workers) ? Number(workers) : 0;
+  if (count < 1 || count > MOST_WORKERS)
+    throw new SetupError(`--workers must be a whole number from 1 to ${MOST_WORKERS}, such as the number of cores.`);
+  // Where a process manager runs a cluster of its own, this is a plain server.
+  const worker = count > 1 ? cluster.worker : undefined;
+  try {
+    const settings = loadSettings({ directory: process.cwd(), variables: process.env, ...options });
+    await (count > 1 && !worker ? runWorkers(settings, count) : runServer(settings, options, worker));
+  } finally {
+    // The channel to the primary would keep the process alive.
+    worker?.disconnect();
+  }
+}
+
+async function runServer(settings: Settings, options: { demo?: boolean }, worker: Worker | undefined): Promise<void> {
   // A start can wait for another instance, and is safe to cut short.
   let onSignal: (name: NodeJS.Signals) => void = (name) => process.exit(128 + constants.signals[name]);
   // Never removed: npm and the terminal each pass Ctrl-C on, so it can arrive twice.
   for (const name of ['SIGINT', 'SIGTERM'] as const) process.on(name, () => onSignal(name));
 
+  const { startServer } = await import('../server/standalone.js');
   const { core, demo, stop } = await startServer(settings, options);
   const signal = new Promise<string>((resolve) => {
     onSignal = resolve;
   });
   const { site, log } = core.web;
-  if (demo) console.log(welcome(site, demo));
+  if (worker) reportReady(worker, core.metrics);
+  if (demo && (worker?.id ?? 1) === 1) console.log(welcome(site, demo));
 
   log.info({ signal: await signal }, 'stopping');
   await stop();

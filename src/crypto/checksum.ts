@@ -6,5 +6,5 @@ export function withChecksum(text: string): string {
 }
 
 export function hasValidChecksum(key: string): boolean {
-  return key.length > 9 && key.length <= 512 && withChecksum(key.slice(0, -9)) === key;
+  return key.length > 9 && key.length <= 512 && key.at(-9) === '_' && withChecksum(key.slice(0, -9)) === key;
 }

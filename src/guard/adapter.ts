@@ -34,28 +34,29 @@ export interface Adapter {
   authenticate(request: GuardRequest): Promise<Identified | null | undefined> | Identified | null | undefined;
 }
 
+const frozenUsers = new WeakSet<Identified>();
+const isFrozenUser = (user: Identified): user is GuardUser => frozenUsers.has(user);
+
 /** A frozen copy, since an adapter may hand out the same object again. */
-export function toFrozenUser({
-  id,
-  identity = id,
-  roles = [],
-  scopes = [],
-  details = {},
-  clientId,
-}: Identified): GuardUser {
+export function toFrozenUser(given: Identified): GuardUser {
+  if (isFrozenUser(given)) return given;
+  const { id, identity = id, roles = [], scopes = [], details = {}, clientId } = given;
   // A string has includes() too, and "administrator" would pass for "admin".
   if (typeof id !== 'string' || !id || !Array.isArray(roles) || !Array.isArray(scopes)) {
     throw new TypeError('An adapter must return a string id, and lists for roles and scopes.');
   }
-  return frozenCopy({ id, identity, roles, scopes, details, clientId });
+  const user = frozenCopy({ id, identity, roles, scopes, details, clientId });
+  frozenUsers.add(user);
+  return user;
 }
 
 function frozenCopy<Value>(value: Value): Value {
   if (Array.isArray(value)) return Object.freeze(value.map(frozenCopy)) as Value;
   if (typeof value !== 'object' || value === null || Object.getPrototypeOf(value) !== Object.prototype) return value;
-  return Object.freeze(
-    Object.fromEntries(Object.entries(value).map(([key, inner]) => [key, frozenCopy(inner)])),
-  ) as Value;
+  // The spread makes even a claim named __proto__ a plain property, which the assignment then finds.
+  const copy: Record<string, unknown> = { ...(value as object) };
+  for (const key of Object.keys(copy)) if (typeof copy[key] === 'object') copy[key] = frozenCopy(copy[key]);
+  return Object.freeze(copy) as Value;
 }
 
 /** The Authorization header's scheme, in lower case: schemes match in any (RFC 9110 §11.1). */
@@ -65,5 +66,7 @@ export function schemeOf(request: GuardRequest): string | undefined {
 
 /** What follows a scheme in the Authorization header. */
 export function credentialsOf(request: GuardRequest, scheme: 'bearer' | 'dpop' | 'basic'): string | undefined {
-  return schemeOf(request) === scheme ? request.header('authorization')?.replace(/^\S+ */, '') : undefined;
+  const header = request.header('authorization') ?? '';
+  const [start = '', sent] = /^(\S+) */.exec(header) ?? [];
+  return sent?.toLowerCase() === scheme ? header.slice(start.length) : undefined;
 }

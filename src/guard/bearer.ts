@@ -1,5 +1,4 @@
 import type { JsonWebKey, KeyObject } from 'node:crypto';
-import { decodeProtectedHeader } from 'jose';
 import { hasValidChecksum } from '../crypto/checksum.js';
 import { decryptToken, isEncrypted, toEncryptionKey } from '../crypto/token-encryption.js';
 import { type Adapter, credentialsOf, type Identified } from './adapter.js';
@@ -9,9 +8,10 @@ import { type FixedKey, fromPublicKey, fromSecret } from './fixed-key.js';
 import { GuardError, TOKEN_FOREIGN, tokenExpired } from './guard-error.js';
 import { introspector } from './introspection.js';
 import { type ApiOptions, checkApiOptions, connectToIssuer } from './issuer.js';
-import { issuerKeys } from './issuer-keys.js';
+import { issuerKeys, type Keys } from './issuer-keys.js';
 import { followRevocations } from './revocations.js';
 import { checkIssuer, peek, verifyJwt } from './verification.js';
+import { rememberVerifiedTokens, type Verified } from './verified-tokens.js';
 
 export interface BearerOptions extends ApiOptions {
   /** Asks the issuer about each token, instead of verifying it here. Needs `client`. */
@@ -93,18 +93,27 @@ function fixedKeyOf(options: BearerOptions): FixedKey | undefined {
 function locally(options: BearerOptions, fixed: FixedKey | undefined): Check {
   const { issuer, audience, client, clockTolerance = 5, maxStaleness = 30, typ = 'at+jwt' } = options;
   const open = opener(options);
-  const keys = fixed ? (): FixedKey['key'] => fixed.key : issuerKeys(connectToIssuer(options));
+  const keys: Keys = fixed ? { select: () => fixed.key, version: () => fixed } : issuerKeys(connectToIssuer(options));
   const isRevoked = client && followRevocations(connectToIssuer(options), { audience, clockTolerance, maxStaleness });
   const algorithms = fixed?.algorithms ?? PUBLISHED_KEY_ALGORITHMS;
   const checks = { audience: spellingsOf(audience), typ: typ === false ? undefined : typ, algorithms, clockTolerance };
 
-  return async (given) => {
+  const verified = rememberVerifiedTokens(clockTolerance);
+
+  async function verify(given: string, version: unknown): Promise<Verified> {
     const token = await open(given);
     if (token === undefined)
       throw new GuardError(401, TOKEN_FOREIGN, 'The token is encrypted with a key that this API lacks.');
     checkIssuer(token, issuer);
-    const claims = await verifyJwt(token, keys, checks);
-    if (await isRevoked?.(claims, decodeProtectedHeader(token).kid))
+    const found = await verifyJwt(token, keys.select, checks);
+    verified.add(given, version, found);
+    return found;
+  }
+
+  return async (token) => {
+    const version = keys.version();
+    const { claims, kid } = verified.find(token, version) ?? (await verify(token, version));
+    if (isRevoked && (await isRevoked(claims, kid)))
       throw new GuardError(401, 'token_revoked', 'The token has been revoked.');
     return claims;
   };

@@ -1,5 +1,5 @@
 import { type Binding, bindingFault } from '../caller/binding.js';
-import type { GuardRequest, Identified } from './adapter.js';
+import { type GuardRequest, type GuardUser, toFrozenUser } from './adapter.js';
 import { GuardError } from './guard-error.js';
 
 export type Claims = Record<string, unknown>;
@@ -10,10 +10,18 @@ export function spellingsOf(audience: string): string[] {
   return url && url.href === `${url.origin}/` ? [audience, url.origin, url.href] : [audience];
 }
 
+const callers = new WeakMap<Claims, GuardUser>();
+
 /** The caller that verified claims describe, if this request may use them. */
-export function identifyBy(claims: Claims, request: GuardRequest): Identified {
-  const caller = { address: request.address, userAgent: request.header('user-agent') };
-  const fault = bindingFault(claims.binding as Binding | undefined, caller);
+export function identifyBy(claims: Claims, request: GuardRequest): GuardUser {
+  if (claims.binding) checkBinding(claims.binding as Binding, request);
+  const caller = callers.get(claims) ?? callerIn(claims);
+  callers.set(claims, caller);
+  return caller;
+}
+
+function checkBinding(binding: Binding, request: GuardRequest): void {
+  const fault = bindingFault(binding, { address: request.address, userAgent: request.header('user-agent') });
   if (fault) {
     throw new GuardError(
       401,
@@ -21,18 +29,20 @@ export function identifyBy(claims: Claims, request: GuardRequest): Identified {
       `The token was issued for another ${fault === 'address_mismatch' ? 'address' : 'user agent'}.`,
     );
   }
+}
 
+function callerIn(claims: Claims): GuardUser {
   const text = (value: unknown): string | undefined => (typeof value === 'string' && value ? value : undefined);
   const texts = (values: unknown): string[] =>
     Array.isArray(values) ? values.flatMap((value) => text(value) ?? []) : [];
   const id = text(claims.sub);
   if (!id) throw new GuardError(401, 'token_invalid', 'The token has no subject.');
-  return {
+  return toFrozenUser({
     id,
     identity: text(claims.email) ?? text(claims.preferred_username) ?? text(claims.username),
     roles: texts(claims.roles),
     scopes: texts(text(claims.scope)?.split(' ') ?? claims.scope),
     details: claims,
     clientId: text(claims.client_id),
-  };
+  });
 }

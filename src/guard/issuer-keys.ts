@@ -7,8 +7,14 @@ const REFRESH_AFTER_MS = 5 * 60_000;
 // Tokens with made-up key ids must not become a flood of requests to the issuer.
 const PAUSE_MS = 1000;
 
-export function issuerKeys(callIssuer: CallIssuer): JWTVerifyGetKey {
-  let keys: { select: JWTVerifyGetKey; fetchedAt: number } | undefined;
+export interface Keys {
+  select: JWTVerifyGetKey;
+  /** Differs once the keys do. */
+  version(): unknown;
+}
+
+export function issuerKeys(callIssuer: CallIssuer): Keys {
+  let keys: { select: JWTVerifyGetKey; json: string; fetchedAt: number } | undefined;
   let failure: unknown;
   let fetching: Promise<void> | undefined;
   let pausedUntil = 0;
@@ -16,7 +22,9 @@ export function issuerKeys(callIssuer: CallIssuer): JWTVerifyGetKey {
   async function load(): Promise<void> {
     try {
       const set = await callIssuer('jwks_uri');
-      keys = { select: createLocalJWKSet(Object(set)), fetchedAt: performance.now() };
+      const json = JSON.stringify(set);
+      const select = keys?.json === json ? keys.select : createLocalJWKSet(Object(set));
+      keys = { select, json, fetchedAt: performance.now() };
       failure = undefined;
     } catch (error) {
       failure = error;
@@ -30,9 +38,13 @@ export function issuerKeys(callIssuer: CallIssuer): JWTVerifyGetKey {
     await fetching;
   }
 
-  return async (header, token) => {
+  function version(): unknown {
+    if (keys && performance.now() - keys.fetchedAt > REFRESH_AFTER_MS) void refresh();
+    return keys?.select;
+  }
+
+  const select: JWTVerifyGetKey = async (header, token) => {
     if (keys) {
-      if (performance.now() - keys.fetchedAt > REFRESH_AFTER_MS) void refresh();
       try {
         return await keys.select(header, token);
       } catch (error) {
@@ -43,4 +55,5 @@ export function issuerKeys(callIssuer: CallIssuer): JWTVerifyGetKey {
     if (failure || !keys) throw issuerUnavailable(failure);
     return keys.select(header, token);
   };
+  return { select, version };
 }

@@ -25,8 +25,10 @@ export function guardedPaths({ path = '/', passthrough = [] }: PathOptions): (se
   const foldedPrefixes = prefixes.map((prefix) => fold(prefix) ?? '');
   const open = [passthrough].flat().map((entry) => checked('passthrough', entry));
   if (prefixes.length === 0) throw new TypeError('path lists nothing to guard. Leave it out to guard everything.');
+  const guardsAll = open.length === 0 && prefixes.includes('');
 
   function isGuarded(rawPath: string): boolean {
+    if (guardsAll) return true;
     const folded = fold(rawPath);
     if (folded === undefined) return true;
     if (open.some((entry) => opens(entry, rawPath))) return false;

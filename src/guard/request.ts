@@ -13,7 +13,7 @@ export interface PlainRequest {
   socket?: { remoteAddress?: string };
 }
 
-const sources = new WeakMap<GuardRequest, object>();
+const SOURCE = Symbol('source');
 
 export function toGuardRequest(given: PlainRequest): GuardRequest {
   const { method = 'GET', url, originalUrl = url, headers, address = given.socket?.remoteAddress } = given;
@@ -23,15 +23,16 @@ export function toGuardRequest(given: PlainRequest): GuardRequest {
   const lookUp = (name: string): unknown =>
     typeof headers.get === 'function'
       ? headers.get(name)
-      : Object.entries(headers).find(([key]) => key.toLowerCase() === name)?.[1];
-  const header = (name: string): string | undefined =>
-    [lookUp(name.toLowerCase()) ?? []].flat().join(', ') || undefined;
-  const request = { method, url: originalUrl, address, header };
-  sources.set(request, headers);
+      : Reflect.get(headers, Object.keys(headers).find((key) => key.toLowerCase() === name) ?? '');
+  function header(name: string): string | undefined {
+    const value = lookUp(name.toLowerCase());
+    return (Array.isArray(value) ? value.join(', ') : String(value ?? '')) || undefined;
+  }
+  const request = { method, url: originalUrl, address, header, [SOURCE]: headers };
   return request;
 }
 
 /** The same object each time that one HTTP request passes a guard, as on the app and again on its route. */
 export function sourceOf(request: GuardRequest): object {
-  return sources.get(request) ?? request;
+  return Reflect.get(request, SOURCE) ?? request;
 }

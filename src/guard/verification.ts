@@ -1,6 +1,7 @@
 import { decodeJwt, errors, type JWTPayload, type JWTVerifyGetKey, type JWTVerifyOptions, jwtVerify } from 'jose';
 import { GuardError, TOKEN_FOREIGN, tokenExpired, WRONG_AUDIENCE } from './guard-error.js';
 import { isSameIssuer } from './issuer.js';
+import type { Verified } from './verified-tokens.js';
 
 /** The claims as the token states them, unverified; undefined if it is no signed JWT. */
 export function peek(token: string): JWTPayload | undefined {
@@ -18,9 +19,10 @@ export function checkIssuer(token: string, issuer: string): void {
     throw new GuardError(401, TOKEN_FOREIGN, 'The token is from another issuer.');
 }
 
-export async function verifyJwt(token: string, keys: JWTVerifyGetKey, checks: JWTVerifyOptions): Promise<JWTPayload> {
+export async function verifyJwt(token: string, keys: JWTVerifyGetKey, checks: JWTVerifyOptions): Promise<Verified> {
   try {
-    return (await jwtVerify(token, keys, { ...checks, requiredClaims: ['exp'] })).payload;
+    const { payload, protectedHeader } = await jwtVerify(token, keys, { ...checks, requiredClaims: ['exp'] });
+    return { claims: payload, kid: protectedHeader.kid };
   } catch (error) {
     if (error instanceof errors.JWTExpired) throw tokenExpired();
     if (error instanceof errors.JWTClaimValidationFailed) {

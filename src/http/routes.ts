@@ -44,6 +44,22 @@ export function named(name: string, middleware: Middleware): Middleware {
 }
 
 export function createRouteTable(web: Web, mountPath: string, routes: Route[]): RouteTable {
+  const whole = tableOf(web, mountPath, routes);
+  // The router tries every route in turn. So a path that is spelled as a route has it gets a table of those that fit.
+  const paths = new Set(routes.map((route) => mountedPath(mountPath, route)));
+  const narrow = new Map<string, RouteTable>();
+  function tableAt(path: string): RouteTable {
+    if (paths.has(path) && !narrow.has(path))
+      narrow.set(path, tableOf(web, mountPath, [...new Set(whole.routesAt(path))]));
+    return narrow.get(path) ?? whole;
+  }
+  return {
+    serve: (ctx, next) => tableAt(ctx.path).serve(ctx, next),
+    find: (path, method) => tableAt(path).find(path, method),
+  };
+}
+
+function tableOf(web: Web, mountPath: string, routes: Route[]): RouteTable & { routesAt(path: string): Route[] } {
   const router = new Router();
   const pathOf = (route: Route): string => mountedPath(mountPath, route);
   const chainOf = (route: Route): Middleware[] => [answerFailures(web, route.audience), ...route.chain];
@@ -66,5 +82,5 @@ export function createRouteTable(web: Web, mountPath: string, routes: Route[]): 
     return found.find(({ methods, isFallback }) => !isFallback && methods.some((each) => each === method)) ?? found[0];
   }
   // The router's type asks for the fields that it adds to the context itself.
-  return { serve: router.routes() as Middleware, find };
+  return { serve: router.routes() as Middleware, find, routesAt };
 }

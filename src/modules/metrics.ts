@@ -12,8 +12,8 @@ function metricsRoutes({ metrics, settings }: Services): Route[] {
   const { token } = settings.metrics;
   const scrape = async (ctx: Context): Promise<void> => {
     if (token) requireToken(ctx, token);
-    ctx.set({ 'Cache-Control': 'no-store', 'Content-Type': metrics.registry.contentType });
-    ctx.body = await metrics.registry.metrics();
+    ctx.set({ 'Cache-Control': 'no-store', 'Content-Type': metrics.contentType });
+    ctx.body = await metrics.scrape();
   };
   return [{ name: 'metrics.scrape', methods: ['GET'], path: '/metrics', audience: 'program', chain: [scrape] }];
 }

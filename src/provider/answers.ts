@@ -19,8 +19,15 @@ export function headersOf(ctx: Context, authorization = ''): Record<string, stri
   return Object.fromEntries(headers.filter(([, value]) => value));
 }
 
+export type Answer = Omit<ProviderAnswer, 'oidc'>;
+
+/** A shortcut's answer, as the provider would have given it. */
+export function plainAnswer(body: object | undefined): Answer | undefined {
+  return body && { status: 200, headers: { vary: 'Origin' }, body };
+}
+
 /** Passes the provider's answer on. One that it cannot send to the client is thrown, for the error page. */
-export function sendAnswer(web: Web, ctx: Context, answer: ProviderAnswer): void {
+export function sendAnswer(web: Web, ctx: Context, answer: Answer): void {
   const { status, headers, body, refusal } = answer;
   if (refusal && body === undefined) throw toErrorPage(refusal, linkTo(answer.client));
   if (refusal)

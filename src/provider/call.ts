@@ -46,6 +46,8 @@ export interface Call {
   params?: URLSearchParams;
   /** The client id in the Basic header, and each reading of the secret. */
   basic?: { id: string; secrets: string[] };
+  /** Whether that secret, or the one in the body, is right. Asked once, since a wrong one is counted. */
+  secretIsRight?: Promise<boolean>;
   /** A JWT that is being introspected, and its status once that is known. */
   presentedJwt?: string;
   accessToken?: Promise<LiveAccessToken | string>;
@@ -58,6 +60,8 @@ export interface Call {
   refreshToken?: NewRefreshToken;
   /** Claims that the grant type adds to the access token. */
   claims?: Record<string, unknown>;
+  /** Why the app's hook refused the token, where a shortcut has asked it already. */
+  refusedFor?: string;
   /** The access token that has passed the app's hooks. */
   issuing?: TokenContext;
   /** Runs once an authorization request has passed every check. */

@@ -105,11 +105,20 @@ export function secretChecker({ clients, settings }: ProviderNeeds): CheckSecret
   };
 }
 
+export function checkSecretOnce(
+  checkSecret: CheckSecret,
+  call: Call,
+  clientId: string,
+  given: string,
+): Promise<boolean> {
+  call.secretIsRight ??= checkSecret(clientId, call.basic?.secrets ?? [given], toNetwork(call.caller?.address ?? ''));
+  return call.secretIsRight;
+}
+
 /** The provider's own comparison needs the secret in clear. */
 export function compareSecretsOurselves(provider: Provider, checkSecret: CheckSecret): void {
   provider.Client.prototype.compareClientSecret = function (given: string): Promise<boolean> {
-    const { caller, basic } = currentCall();
-    return checkSecret(this.clientId, basic?.secrets ?? [given], toNetwork(caller?.address ?? ''));
+    return checkSecretOnce(checkSecret, currentCall(), this.clientId, given);
   };
 }
 

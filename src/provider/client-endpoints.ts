@@ -8,22 +8,22 @@ import { logRefusal } from '../http/failures.js';
 import { readParams, refuseRepeats } from '../http/params.js';
 import { Refusal, wrongMethod } from '../http/refusal.js';
 import { PATHS } from '../http/site.js';
-import { EXPOSED_HEADERS, headersOf, sendAnswer } from './answers.js';
+import { type Answer, EXPOSED_HEADERS, headersOf, plainAnswer, sendAnswer } from './answers.js';
 import { toProviderParams, withDefaults } from './authorization-params.js';
 import type { Call, CallProvider, ProviderAnswer } from './call.js';
 import { whyInactive, whyNotRevoked } from './causes/token-status.js';
-import { assertedClientId, readCredentials } from './client-authentication.js';
+import { assertedClientId, type CheckSecret, readCredentials } from './client-authentication.js';
 import type { ReadClientDocument } from './client-documents.js';
 import { announceToken, commitTokens } from './commit.js';
 import type { ProviderNeeds } from './needs.js';
 import { tidyScopesAndResources } from './scopes.js';
+import { clientCredentialsShortcut } from './shortcuts/client-credentials.js';
+import { introspectionShortcut } from './shortcuts/introspection.js';
+import type { PlainRequest } from './shortcuts/plain-request.js';
 
 export type ClientEndpoints = Record<'token' | 'introspect' | 'revoke' | 'par' | 'deviceAuthorization', Middleware>;
 
-interface ClientRequest {
-  ctx: Context;
-  params: URLSearchParams;
-  call: Call;
+interface ClientRequest extends PlainRequest {
   /** Sends the request to the provider, with its parameters as they then stand or with others. */
   ask(instead?: URLSearchParams): Promise<ProviderAnswer>;
 }
@@ -32,10 +32,13 @@ export function createClientEndpoints(
   needs: ProviderNeeds,
   callProvider: CallProvider,
   readDocument: ReadClientDocument,
+  checkSecret: CheckSecret,
 ): ClientEndpoints {
   const { web, settings, resources, tokens } = needs;
+  const plainToken = clientCredentialsShortcut(needs, checkSecret);
+  const plainIntrospection = introspectionShortcut(needs, checkSecret);
 
-  function endpoint(path: string, steps: (request: ClientRequest) => Promise<ProviderAnswer>): Middleware {
+  function endpoint(path: string, steps: (request: ClientRequest) => Promise<Answer>): Middleware {
     return async (ctx) => {
       // RFC 6749 §5.1 asks for both.
       ctx.set({ 'Cache-Control': 'no-store', Pragma: 'no-cache' });
@@ -57,9 +60,10 @@ export function createClientEndpoints(
   }
 
   return {
-    token: endpoint(PATHS.token, async ({ params, call, ask }) => {
+    token: endpoint(PATHS.token, async (request) => {
+      const { params, call, ask } = request;
       tidyScopesAndResources(resources, params);
-      const answer = await ask();
+      const answer = plainAnswer(await plainToken(request)) ?? (await ask());
       if (answer.refusal) return answer;
       if (!call.issuing) throw new Error('oidc-provider issued a token without asking for its claims.');
       const body = await commitTokens(needs, call, Object(answer.body));
@@ -67,12 +71,13 @@ export function createClientEndpoints(
       return { ...answer, body };
     }),
 
-    introspect: endpoint(PATHS.introspect, async ({ ctx, params, call, ask }) => {
+    introspect: endpoint(PATHS.introspect, async (request) => {
+      const { ctx, params, call, ask } = request;
       const token = params.get('token') ?? '';
       // The provider refuses a token that looks like a JWT, so that one travels beside the request.
       if (token.includes('.')) call.presentedJwt = takeToken(params);
       const key = hasValidChecksum(token) && takeToken(params);
-      const answer = await ask();
+      const answer = plainAnswer(await plainIntrospection(request)) ?? (await ask());
       if (answer.refusal || !answer.client || Object(answer.body).active) return answer;
 
       const found = key && (await needs.introspectApiKey(key, answer.client.id));

@@ -11,8 +11,6 @@ import type { Clients } from '../clients/clients.js';
 import { type ClientMetadata, hasSecret } from '../config/client-schema.js';
 import { DEVICE_CODE } from '../config/grant-types.js';
 
-const described = new WeakMap<Client, ProviderMetadata>();
-
 /** The property in which something of ours passes through the provider. */
 export const OURS = 'grantry';
 
@@ -39,20 +37,31 @@ export function forProvider(metadata: ClientMetadata): Omit<ProviderMetadata, 'c
 }
 
 export function toMetadata(client: Client): ProviderMetadata {
-  const metadata = described.get(client) ?? {
+  return {
     ...forProvider(client.metadata),
     client_id: client.id,
     client_secret: hasSecret(client.metadata) ? NO_SECRET : undefined,
     [OURS]: client,
   };
-  described.set(client, metadata);
-  return metadata;
 }
 
 /** Our client behind the provider's, for hooks that cannot wait for a look-up. */
 export function ourClient(client: ProviderClient | undefined): Client {
   if (!client) throw new Error('oidc-provider ran a hook before it knew the client.');
   return client[OURS] as Client;
+}
+
+/** The provider hashes a client's metadata at each look-up, and validates it anew for all but a hundred clients. */
+export function rememberValidClients(provider: Provider, clients: Clients, isExempt: (id: string) => boolean): void {
+  const valid = new WeakMap<Client, ProviderClient>();
+  const validate = provider.Client.find.bind(provider.Client);
+  provider.Client.find = async (id): Promise<ProviderClient | undefined> => {
+    const client = typeof id === 'string' && !isExempt(id) ? await clients.find(id) : undefined;
+    const found = (client && valid.get(client)) ?? (await validate(id));
+    // It may be a later one, if the client changed between the two look-ups. Then ours is not given out again.
+    if (client && found) valid.set(client, found);
+    return found;
+  };
 }
 
 export function leaveClientRulesToUs(provider: Provider, clients: Clients): void {

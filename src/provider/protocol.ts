@@ -20,9 +20,9 @@ import {
   PROOF_ALGS,
   secretChecker,
 } from './client-authentication.js';
-import { clientDocumentFeature, clientDocumentReader } from './client-documents.js';
+import { clientDocumentFeature, clientDocumentReader, isReadingDocument } from './client-documents.js';
 import { createClientEndpoints } from './client-endpoints.js';
-import { leaveClientRulesToUs, OURS, ourClient } from './client-metadata.js';
+import { leaveClientRulesToUs, OURS, ourClient, rememberValidClients } from './client-metadata.js';
 import { protocolRoutes } from './endpoints.js';
 import { registerGrantTypes } from './grants/register.js';
 import { keyUpdater } from './keys.js';
@@ -50,6 +50,7 @@ export function createProtocol(needs: ProviderNeeds): Protocol {
   compareSecretsOurselves(provider, checkSecret);
   detectReplayOurselves(provider, needs);
   leaveClientRulesToUs(provider, needs.clients);
+  rememberValidClients(provider, needs.clients, isReadingDocument);
   registerGrantTypes(provider, needs);
 
   const updateKeys = keyUpdater(provider, needs.tokens.keys);
@@ -59,7 +60,7 @@ export function createProtocol(needs: ProviderNeeds): Protocol {
     return callAsItIs(request, call);
   };
   const readDocument = clientDocumentReader(needs, provider);
-  const clientEndpoints = createClientEndpoints(needs, callProvider, readDocument);
+  const clientEndpoints = createClientEndpoints(needs, callProvider, readDocument, checkSecret);
   const routes = [
     ...protocolRoutes(needs, callProvider, clientEndpoints),
     ...registrationRoutes(needs, callProvider),

@@ -1,4 +1,5 @@
 // Who may learn about a token, and how long tokens live.
+
 import type {
   AccessToken,
   ClientCredentials,
@@ -6,6 +7,7 @@ import type {
   Client as ProviderClient,
   RefreshToken,
 } from 'oidc-provider';
+import type { Resources } from '../clients/resources.js';
 import { epochSeconds } from '../tokens/time.js';
 import { currentCall } from './call.js';
 import type { ProviderNeeds } from './needs.js';
@@ -13,11 +15,13 @@ import type { ProviderNeeds } from './needs.js';
 type Policy = (ctx: unknown, caller: ProviderClient, token: AccessToken | ClientCredentials | RefreshToken) => boolean;
 
 /** Anyone else is told that the token is not active. A refresh token has no audience, and so no introspectors. */
+export function mayKnow(resources: Resources, callerId: string, token: { clientId?: string; aud?: unknown }): boolean {
+  const resource = typeof token.aud === 'string' ? resources.find(token.aud) : undefined;
+  return token.clientId === callerId || resource?.introspectors.includes(callerId) === true;
+}
+
 export function mayIntrospect({ resources }: ProviderNeeds): Policy {
-  return (_ctx, { clientId }, token) => {
-    const resource = 'aud' in token && typeof token.aud === 'string' ? resources.find(token.aud) : undefined;
-    return token.clientId === clientId || resource?.introspectors.includes(clientId) === true;
-  };
+  return (_ctx, { clientId }, token) => mayKnow(resources, clientId, token);
 }
 
 export function lifetimes({ settings: { tokens } }: ProviderNeeds): Configuration['ttl'] {

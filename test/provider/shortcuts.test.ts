@@ -1,0 +1,159 @@
+// The provider ignores a parameter that it does not know, and a shortcut hands such a request over. So each request
+// is sent twice, and must get the same answer and have the same effects both times.
+import fc from 'fast-check';
+import { createLocalJWKSet, jwtVerify } from 'jose';
+import Provider from 'oidc-provider';
+import { expect, test } from 'vitest';
+import { API, INTROSPECTOR, REPORTS, SETTINGS, SHOP, SPA, WORKER } from '../support/fixtures.js';
+import { basic, toParams } from '../support/protocol.js';
+import { embed } from '../support/server.js';
+
+const [LEGACY, SEALED] = ['https://legacy.example', 'https://sealed.example'];
+const like = (client_id, more) => ({ ...WORKER, client_id, scope: `${WORKER.scope} old sealed`, ...more });
+const CLIENTS = [
+  ...[SHOP, SPA, WORKER, INTROSPECTOR],
+  like('by post', { token_endpoint_auth_method: 'client_secret_post' }),
+  like('bound', { dpop_bound_access_tokens: true }),
+  like('off', { disabled: true }),
+  like('unwelcome'),
+  like('about users', { scope: 'openid invoices:read' }),
+];
+
+let effects = [];
+let byProvider;
+const server = await embed((app, oauth) => app.use(oauth.routes()), {
+  clients: CLIENTS,
+  resources: [
+    ...SETTINGS.resources,
+    { id: LEGACY, scopes: { old: 'Old' }, signingAlg: 'RS256' },
+    { id: SEALED, scopes: { sealed: 'Sealed' }, encryptionKey: 'c2VhbGVkIHdpdGggMzIgYnl0ZXMgb2YgYSBrZXkgISE' },
+  ],
+  throttle: { clientFailures: 100_000 },
+  hooks: {
+    refuse(context) {
+      effects.push(['refuse', context]);
+      byProvider = Boolean(Provider.ctx);
+      return context.clientId === 'unwelcome' && 'Not you.';
+    },
+    claims(context) {
+      effects.push(['claims', context]);
+      return { tier: { name: 'göld' }, sub: 'someone else', cnf: { jkt: 'x' }, roles: ['service'] };
+    },
+  },
+});
+server.oauth.on('token.issued', (event) => effects.push(['issued', event]));
+server.oauth.on('request.refused', ({ requestId: _, ...event }) => effects.push(['refused', event]));
+const keys = createLocalJWKSet((await server.request('/oauth2/jwks')).body);
+
+async function readToken(token) {
+  if (token.split('.').length === 5) return 'encrypted';
+  const {
+    payload: { jti, iat, exp, ...claims },
+    protectedHeader,
+  } = await jwtVerify(token, keys);
+  // A second can turn between the provider's two looks at the clock.
+  return { ...claims, protectedHeader, jti: /^[\w-]{43}$/.test(jti), lives: [599, 600].includes(exp - iat) };
+}
+
+async function observe(path, { form, headers }) {
+  effects = [];
+  const answer = await server.request(path, { method: 'POST', headers, body: toParams(form) });
+  const { date: _date, 'x-request-id': _id, ...rest } = Object.fromEntries(answer.headers);
+  const { access_token, ...body } = answer.body;
+  return {
+    status: answer.status,
+    headers: rest,
+    body,
+    token: access_token && (await readToken(access_token)),
+    effects,
+  };
+}
+
+async function sameBothWays(path, { form, headers }) {
+  const slow = await observe(path, { form: { ...form, unknown: '1' }, headers });
+  byProvider = undefined;
+  expect(await observe(path, { form, headers })).toEqual(slow);
+  return slow;
+}
+
+const mostly = (usual, ...others) =>
+  fc.oneof({ weight: 4, arbitrary: fc.constant(usual) }, { weight: 1, arbitrary: fc.constantFrom(...others) });
+
+const credentials = (usual) =>
+  fc
+    .record({
+      client: fc.oneof(fc.constantFrom(...usual), fc.constantFrom(...CLIENTS, like('nobody'))),
+      secret: mostly(undefined, 'wrong', ''),
+      ways: fc.oneof(fc.constantFrom(['basic'], ['id', 'secret']), fc.subarray(['basic', 'id', 'secret'])),
+      form: mostly({}, { client_id: 'shop' }, { client_secret: '' }, { client_id: '' }),
+      headers: mostly({}, { origin: 'https://shop.example' }, { dpop: 'a.b.c' }, { authorization: 'Bearer old' }),
+    })
+    .map(
+      ({ client: { client_id, client_secret: right = '' }, secret: client_secret = right, ways, form, headers }) => ({
+        form: { ...(ways.includes('id') && { client_id }), ...(ways.includes('secret') && { client_secret }), ...form },
+        headers: { ...(ways.includes('basic') && { authorization: basic({ client_id, client_secret }) }), ...headers },
+      }),
+    );
+
+const requests = (usual, fields) =>
+  fc
+    .tuple(credentials(usual), fc.record(fields))
+    .map(([{ form, headers }, more]) => ({ form: { ...form, ...more }, headers }));
+
+test('client credentials get the same from the shortcut as from the provider', async () => {
+  const odd = ['reports:read', 'old', 'sealed', 'openid', 'offline_access', 'grantry:read', 'no"such', ''];
+  const words = fc.array(
+    fc.oneof(fc.constantFrom('invoices:read', 'invoices:write'), mostly('invoices:read', ...odd)),
+    { maxLength: 3 },
+  );
+  const seen = { shortcut: 0, provider: 0, refused: 0 };
+  const property = fc.asyncProperty(
+    requests([WORKER, CLIENTS[4]], {
+      grant_type: mostly('client_credentials', 'client_credentials', 'CLIENT_CREDENTIALS', ''),
+      scope: fc.option(
+        fc.tuple(words, mostly(' ', ',', '  ', '+')).map(([list, by]) => list.join(by)),
+        { freq: 2 },
+      ),
+      resource: fc.oneof(
+        mostly(undefined, '', `${API}/`, [API, API]),
+        fc.constantFrom(API, REPORTS, LEGACY, SEALED, server.issuer, 'x', [API, REPORTS]),
+      ),
+    }),
+    async (request) => {
+      const { status } = await sameBothWays('/oauth2/token', request);
+      seen[status === 200 ? (byProvider ? 'provider' : 'shortcut') : 'refused']++;
+    },
+  );
+  await fc.assert(property, { seed: 6749, numRuns: 600 });
+  expect(Object.values(seen).map((count) => count >= 5)).toEqual([true, true, true]);
+});
+
+test('introspection gets the same from the shortcut as from the provider', async () => {
+  const own = async (client, form) => (await server.clientCredentials(client, form)).body.access_token;
+  const [user, revoked] = [await server.tokens(SHOP), await own(WORKER)];
+  await server.revoke(WORKER, revoked);
+  const tokens = [
+    ...[user.access_token, user.id_token, user.refresh_token, revoked, `${user.access_token}x`, 'a.b', ''],
+    ...[await own(WORKER), await own(WORKER, { resource: REPORTS }), await own(CLIENTS[4], { resource: SEALED })],
+  ];
+  const active = new Set();
+  const property = fc.asyncProperty(
+    requests([INTROSPECTOR, WORKER, CLIENTS[4]], {
+      token: fc.constantFrom(...tokens),
+      token_type_hint: mostly(undefined, 'access_token', 'refresh_token', 'other'),
+    }),
+    async (request) => {
+      if ((await sameBothWays('/oauth2/introspect', request)).body.active) active.add(request.form.token);
+    },
+  );
+  await fc.assert(property, { seed: 7662, numRuns: 500 });
+  expect(active.size).toBeGreaterThanOrEqual(4);
+});
+
+test('a wrong secret that a shortcut hands over counts once', async () => {
+  const strict = await embed((app, oauth) => app.use(oauth.routes()), { throttle: { clientFailures: 4 } });
+  const statuses = [];
+  for (let tries = 0; tries < 5; tries++)
+    statuses.push((await strict.clientCredentials({ ...WORKER, client_secret: 'wrong' })).status);
+  expect(statuses).toEqual([401, 401, 401, 401, 429]);
+});
