@@ -1,0 +1,51 @@
+// Fills a database with copies of what one real code flow left in it.
+import { createHash } from 'node:crypto';
+import { CLIENT } from './fixtures.js';
+import { query } from './servers.js';
+
+const digestOf = (text) => `translate(rtrim(encode(sha256(convert_to(${text}, 'UTF8')), 'base64'), '='), '+/', '-_')`;
+
+/** User `n` has one grant, of client `n` modulo the number of clients. */
+export const refreshTokenOf = (n) => createHash('sha256').update(String(n)).digest('base64url');
+export const clientIdOf = (n) => `client-${n}`;
+
+export async function seed(url, { users, clients }) {
+  const [user, grant, client] = ["md5('user' || n)", "md5('grant' || n)", `'client-' || n % ${clients}`];
+  const ago = "now() - n * interval '1 second'";
+  const each = (count, table) => `from generate_series(0, ${count - 1}) as n, (select * from grantry.${table} limit 1) as model`;
+  await query(
+    `insert into grantry.clients (id, source, metadata) select ${client}, source, metadata ${each(clients, 'clients')};
+     insert into grantry.client_secrets (id, client_id, digest, last_used_at)
+       select ${client}, ${client}, digest, now() ${each(clients, `client_secrets where client_id = '${CLIENT.client_id}'`)};
+     insert into grantry.users (id, email, email_key, name, password_hash)
+       select ${user}, ${user} || '@example.com', ${user} || '@example.com', 'User ' || n, password_hash ${each(users, 'users')};
+     insert into grantry.consents (subject, client_id, resource, scopes)
+       select ${user}, ${client}, resource, scopes ${each(users, 'consents')};
+     insert into grantry.grants (id, subject, client_id, scopes, resources, tokens_until, expires_at)
+       select ${grant}, ${user}, ${client}, scopes, resources, ${ago}, expires_at ${each(users, 'grants')};
+     insert into grantry.refresh_tokens (digest, grant_id, payload, expires_at)
+       select ${digestOf(digestOf('n::text'))}, ${grant},
+         payload || jsonb_build_object('accountId', ${user}, 'grantId', ${grant}, 'clientId', ${client}), expires_at
+       ${each(users, 'refresh_tokens')};
+     insert into grantry.sign_ins (id, subject, address, user_agent, browser_digest, created_at, expires_at)
+       select ${grant}, ${user}, address, user_agent, browser_digest, ${ago}, expires_at ${each(users / 10, 'sign_ins')};
+     insert into grantry.audit_log (at, action, outcome, subject, details)
+       select ${ago}, 'signIn.succeeded', 'done', ${user}, '{}' from generate_series(0, ${users - 1}) as n`,
+    undefined,
+    url,
+  );
+  await query('vacuum analyze', undefined, url);
+}
+
+/** Grants that have run out, each with a refresh token. */
+export function seedExpired(url, count) {
+  return query(
+    `with made as (
+       insert into grantry.grants (id, subject, client_id, scopes, resources, tokens_until, expires_at)
+       select gen_random_uuid(), md5('user' || n), 'client-0', '{}', '{}', now() - interval '1 day', now() - interval '1 day'
+       from generate_series(1, $1) as n returning id, expires_at)
+     insert into grantry.refresh_tokens (digest, grant_id, payload, expires_at) select id, id, '{}', expires_at from made`,
+    [count],
+    url,
+  );
+}

@@ -1,0 +1,109 @@
+// Each server is a process of its own, on a database of its own.
+import { execFileSync, spawn } from 'node:child_process';
+import { randomBytes } from 'node:crypto';
+import { once } from 'node:events';
+import { mkdtempSync, openSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { createServer } from 'node:net';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { fileURLToPath } from 'node:url';
+import pg from 'pg';
+import { API, CLIENT, PASSWORD, SCOPE, USERS } from './fixtures.js';
+
+const ADMIN_URL = process.env.TEST_DATABASE_URL;
+if (!ADMIN_URL) throw new Error('Set TEST_DATABASE_URL to a PostgreSQL user who may create databases.');
+
+const beside = (path) => fileURLToPath(new URL(path, import.meta.url));
+export const MAIN = beside('../dist/cli/main.js');
+
+const endings = [];
+export async function cleanUp() {
+  for (const end of endings.splice(0).reverse()) await end();
+}
+
+export async function query(sql, values, url = ADMIN_URL) {
+  const client = new pg.Client(url);
+  await client.connect();
+  return client.query(sql, values).then(({ rows }) => rows).finally(() => client.end());
+}
+
+/** An empty database and an empty folder. */
+export async function newPlace() {
+  const name = `grantry_bench_${randomBytes(6).toString('hex')}`;
+  const cwd = mkdtempSync(join(tmpdir(), 'grantry-bench-'));
+  await query(`create database ${name}`);
+  endings.push(() => query(`drop database ${name} with (force)`), () => rmSync(cwd, { recursive: true }));
+  return { cwd, env: { DATABASE_URL: Object.assign(new URL(ADMIN_URL), { pathname: name }).href } };
+}
+
+async function freePort() {
+  const server = createServer().listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  const { port } = server.address();
+  await once(server.close(), 'close');
+  return port;
+}
+
+async function start({ cwd, env }, args, readyPath) {
+  const PORT = await freePort();
+  const issuer = `http://127.0.0.1:${PORT}`;
+  const log = openSync(join(cwd, 'log'), 'w');
+  // PROFILE=folder keeps a CPU profile of each server.
+  const profiling = process.env.PROFILE ? ['--cpu-prof', `--cpu-prof-dir=${process.env.PROFILE}`] : [];
+  const startedAt = performance.now();
+  const child = spawn(process.execPath, [...profiling, '--import', new URL('probe.js', import.meta.url).href, ...args], {
+    cwd,
+    env: { ...env, PORT, GRANTRY_ISSUER: issuer },
+    stdio: ['ignore', log, log, 'ipc'],
+  });
+  const exited = once(child, 'exit');
+  const stop = () => (child.kill() ? exited : undefined);
+  endings.push(stop);
+
+  const isReady = () => fetch(`${issuer}${readyPath}`).then(({ ok }) => ok, () => false);
+  while (!(await isReady())) {
+    if (child.exitCode !== null || performance.now() - startedAt > 60_000) throw new Error(readFileSync(join(cwd, 'log'), 'utf8'));
+    await sleep(20);
+  }
+  async function usage() {
+    child.send('usage');
+    return (await once(child, 'message'))[0];
+  }
+  return { issuer, usage, stop, readyMs: performance.now() - startedAt };
+}
+
+export const basic = (id, secret) => `Basic ${btoa(`${id}:${secret}`)}`;
+
+export async function startBaseline() {
+  const [place, secret] = [await newPlace(), randomBytes(32).toString('base64url')];
+  place.env.CLIENT_SECRET = secret;
+  const server = await start(place, [beside('baseline.js')], '/.well-known/openid-configuration');
+  return { ...server, name: 'baseline', authorization: basic(CLIENT.client_id, secret) };
+}
+
+/** With the default settings, its request log included. Like the baseline's, its client is in the database. */
+export async function installGrantry() {
+  const place = await newPlace();
+  const settings = {
+    resources: [{ id: API, scopes: { [SCOPE]: 'See your invoices' }, introspectors: [CLIENT.client_id] }],
+    users: USERS.map((email) => ({ email, password: PASSWORD, roles: ['admin'] })),
+  };
+  writeFileSync(join(place.cwd, 'settings.json'), JSON.stringify(settings));
+  Object.assign(place.env, { GRANTRY_CONFIG: 'settings.json', GRANTRY_SECRET: randomBytes(32).toString('base64') });
+  const create = [
+    ...['clients', 'create', '--json', '--client-id', CLIENT.client_id, '--scope', `openid ${SCOPE}`],
+    ...['--redirect-uri', ...CLIENT.redirect_uris, ...CLIENT.grant_types.flatMap((type) => ['--grant-type', type])],
+  ];
+  const { client_secret: secret } = JSON.parse(execFileSync(process.execPath, [MAIN, ...create], place));
+  return {
+    secret,
+    url: place.env.DATABASE_URL,
+    start: async (...flags) => ({
+      ...(await start(place, [MAIN, 'serve', ...flags], '/readyz')),
+      name: 'Grantry',
+      secret,
+      authorization: basic(CLIENT.client_id, secret),
+    }),
+  };
+}
