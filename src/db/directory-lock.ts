@@ -3,7 +3,7 @@
 // nothing that looks alive, and no process id is mistaken for another's.
 import { randomBytes, randomInt } from 'node:crypto';
 import { once } from 'node:events';
-import { mkdir, mkdtemp, readdir, realpath, rm, symlink } from 'node:fs/promises';
+import { chmod, mkdir, mkdtemp, readdir, realpath, rm, symlink } from 'node:fs/promises';
 import { connect, createServer, type Server, type Socket } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -52,6 +52,8 @@ export async function connectToHolder(dataDir: string): Promise<Socket | undefin
 async function trySocket(dataDir: string, onCall: OnCall): Promise<Release | undefined> {
   const folder = join(await realpath(dataDir), 'lock');
   await mkdir(folder, { recursive: true, mode: 0o700 });
+  // Whoever reaches the socket may run any command, and a restore or a volume's mount can have opened the folder.
+  await chmod(folder, 0o700);
   const own = randomBytes(6).toString('hex');
   return withShortPath(folder, async (short) => {
     const server = await listen(join(short, own), onCall);

@@ -1,4 +1,4 @@
-import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
+import { chmodSync, existsSync, mkdirSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { lockDirectory } from '../../src/db/directory-lock.js';
@@ -35,6 +35,16 @@ test.each([
   expect(winners).toHaveLength(1);
   await winners[0].value();
   await (await lockDirectory(folder))();
+});
+
+test.skipIf(process.platform === 'win32')("the socket's folder is closed to others, however it was found", async () => {
+  const dataDir = scratchFolder();
+  const folder = join(dataDir, 'lock');
+  mkdirSync(folder);
+  chmodSync(folder, 0o777);
+  const release = await lockDirectory(dataDir);
+  expect(statSync(folder).mode & 0o777).toBe(0o700);
+  await release();
 });
 
 test('a first start that was interrupted begins again', async () => {
