@@ -85,8 +85,10 @@ export function createAuditLog(database: Queryable, log: Logger): AuditLog {
   return {
     add,
     addAnonymous(entry): void {
-      if (anonymous.wait('') > 0) return;
-      anonymous.count('');
+      // Each known caller has a share of their own, so that a flood by others cannot hide what they tried.
+      const caller = entry.actor ?? '';
+      if (anonymous.wait(caller) > 0) return;
+      anonymous.count(caller);
       add(entry);
     },
 

@@ -1,8 +1,9 @@
 import { expect, test, vi } from 'vitest';
+import { adminToken, apiAs, OPS, READ } from '../support/admin-api.js';
 import { createAgent } from '../support/agent.js';
 import { serviceToken } from '../support/api.js';
 import { EVERYTHING, useEverything } from '../support/everything.js';
-import { OWNER, SHOP, WORKER } from '../support/fixtures.js';
+import { OWNER, SETTINGS, SHOP, WORKER } from '../support/fixtures.js';
 import { times } from '../support/protocol.js';
 import { serve } from '../support/server.js';
 
@@ -66,6 +67,15 @@ test('a flood of failures is counted in full, but stored only in part', async ()
     cause: expect.stringContaining('unknown-14'),
   });
   expect(await server.sql('select from grantry.client_failures')).toHaveLength(20);
+});
+
+test("a flood of strangers' failures does not hide what a known caller was refused", async () => {
+  const server = await serve({ clients: [...SETTINGS.clients, OPS] });
+  const agent = createAgent();
+  const page = await agent.visit(server.url('/oauth2/login'));
+  for (let round = 0; round < 13; round++) await times(10, () => agent.submit(page, { username: 'x', password: '' }));
+  expect((await apiAs(server, await adminToken(server, READ))('POST /keys/rotate')).status).toBe(403);
+  expect(await actionsOf(server, { search: 'keys rotate' })).toEqual(['keys rotate refused']);
 });
 
 test('history is pruned once it is older than audit.retention', async () => {
