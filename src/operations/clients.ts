@@ -96,7 +96,8 @@ export const CLIENT_OPERATIONS = {
       const isFree = !(await needs.clients.findEvenIfDisabled(id));
       if (!(isFree && (await needs.database.transaction((on) => insertClient(on, id, metadata, secret))))) {
         throw conflict(
-          `The client_id ${id} is taken, or is that of a deleted client whose tokens are still in date. Choose another.`,
+          `The id ${id} is taken, or is that of a deleted client whose tokens are still in date. Choose another.`,
+          'client_id',
         );
       }
       return { ...viewOf({ id, source: 'operator', metadata }), client_secret: secret?.shown };

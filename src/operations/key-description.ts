@@ -27,7 +27,8 @@ export async function findOwner(
 ): Promise<User & { vouched: boolean }> {
   const name = userId ?? typed;
   if (!name || (userId && typed)) throw invalid('Name the owner, with either user or userId.');
-  const found = await (typed ? lookUpUser(needs, typed) : needs.users.find(name));
+  // An owner is typed by hand, also in the console.
+  const found = await (typed ? lookUpUser({ ...needs, prefersIds: false }, typed) : needs.users.find(name));
   const user = found ?? (needs.vouches && userId ? { id: userId } : undefined);
   if (!user) throw noSuchUser(name);
   if ((await needs.clients.find(user.id))?.verified)

@@ -46,6 +46,8 @@ export interface OperationNeeds {
   notifyLogout(of: Parameters<LogoutNotices['queue']>[0]): Promise<unknown>;
   /** The caller is an app that keeps its users to itself, so any id that it names is a user's. */
   vouches?: boolean;
+  /** The caller names users by id, so another user who signs in with that text is not meant. */
+  prefersIds?: boolean;
 }
 
 export type Access = 'read' | 'write';
@@ -133,6 +135,7 @@ export function notFound(message: string): Refusal {
   return new Refusal(404, 'not_found', message);
 }
 
-export function conflict(message: string): Refusal {
-  return new Refusal(409, 'conflict', message);
+/** `field` is the one whose value is taken. */
+export function conflict(message: string, field?: string): Refusal {
+  return new Refusal(409, 'conflict', message, field ? { problems: [{ field, message }] } : {});
 }

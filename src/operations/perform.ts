@@ -14,7 +14,7 @@ export type Perform = <Name extends OperationName>(
   streams?: Partial<Streams>,
 ) => Promise<ResultOf<Name>>;
 
-export function performer(needs: OperationNeeds): Perform {
+export function performer(shared: OperationNeeds): Perform {
   return async <Name extends OperationName>(
     actor: Actor,
     name: Name,
@@ -22,6 +22,8 @@ export function performer(needs: OperationNeeds): Perform {
     offered?: Partial<Streams>,
   ): Promise<ResultOf<Name>> => {
     const operation: Operation = OPERATIONS[name];
+    // The console's links have only the id, and each of its pages shows whom that is.
+    const needs = { ...shared, prefersIds: actor.via === 'console' };
     const entry = { action: name, actor: actor.name, via: actor.via, address: actor.address };
     if (!actor.may.includes(operation.access)) {
       needs.audit.log.addAnonymous({ ...entry, outcome: 'refused', details: { error: 'forbidden' } });

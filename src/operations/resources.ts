@@ -133,7 +133,7 @@ export const RESOURCE_OPERATIONS = {
     input: resourceFields,
     async run(needs, given) {
       const { resources } = needs;
-      const taken = conflict(`The resource ${given.id} exists already. Update it instead.`);
+      const taken = conflict(`The resource ${given.id} exists already. Update it instead.`, 'id');
       const known = resources.find(given.id);
       if (known && (known.source !== 'server' || known === resources.admin || known.scopes.size > 0)) throw taken;
       await check(needs, given);

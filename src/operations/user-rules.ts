@@ -23,9 +23,9 @@ export const userView = z.object({
   createdAt: z.string().optional(),
 });
 
-export async function lookUpUser({ users }: OperationNeeds, name: string): Promise<User | undefined> {
+export async function lookUpUser({ users, prefersIds }: OperationNeeds, name: string): Promise<User | undefined> {
   const [byId, byIdentity] = [await users.find(name), await users.findByIdentity(name)];
-  if (byId && byIdentity && byId.id !== byIdentity.id) {
+  if (byId && byIdentity && byId.id !== byIdentity.id && !prefersIds) {
     throw invalid(`${name} is one user's id and another's name. Use the other of the two.`);
   }
   return byId ?? byIdentity;

@@ -87,6 +87,18 @@ test('each field at fault is named', async () => {
 });
 
 test.each([
+  ['client_id', 'POST /clients', { client_id: OPS.client_id, grant_types: [] }],
+  ['id', 'POST /resources', { id: API }],
+  ['id', 'POST /users', { id: OWNER.id, username: 'free' }],
+  ['email', 'POST /users', { email: OWNER.email, username: 'free' }],
+  ['username', 'POST /users', { email: 'free@example.com', username: OWNER.email }],
+  ['email', 'PATCH /users/user-2', { email: OWNER.email }],
+])('a taken %s is named in the conflict of %s', async (field, ...request) => {
+  const { status, body } = await api(...request);
+  expect([status, body.errors]).toEqual([409, [{ field, message: body.detail }]]);
+});
+
+test.each([
   ['an unknown path', 404, 'not_found', 'GET /nothing/here'],
   ['an unknown path by an odd method', 404, 'not_found', 'PROPFIND /nothing'],
   ['the bare prefix', 404, 'not_found', 'GET '],

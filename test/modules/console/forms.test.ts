@@ -113,3 +113,21 @@ test.each([
   expect(page.links.filter((link) => /update|delete|disable|secret|scopes/.test(link))).toEqual([]);
   expect((await run(`${noun} delete`, which)).status).toBe(409);
 });
+
+test('a name that is taken is said beside its field', async () => {
+  expect(errorOf(await run('users create', {}, { email: OWNER.email }), 'email')).toMatch(/already signs in/);
+});
+
+test("a user whose id is another's username is still managed here, but never guessed at where it was typed", async () => {
+  await server.perform('users create', { id: '4711', username: 'first' });
+  await server.perform('users create', { id: '4712', username: '4711' });
+  expect((await open('users show', { user: '4711' })).status).toBe(200);
+  await run('users disable', { user: '4711' });
+  const isActive = async (user) => (await server.perform('users show', { user })).active;
+  expect([await isActive('first'), await isActive('4712')]).toEqual([false, true]);
+
+  await expect(server.perform('users delete', { user: '4711' })).rejects.toThrow("another's name");
+  expect((await run('api-keys create', { user: '4711' }, { scopes: 'invoices:read' })).text).toContain(
+    'other of the two',
+  );
+});
