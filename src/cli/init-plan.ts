@@ -10,6 +10,7 @@ import { SetupError } from '../config/setup-error.js';
 import { userFields } from '../config/user-schema.js';
 import { text } from '../config/values.js';
 import { randomToken } from '../crypto/random.js';
+import { rethrowAsTyped } from './field-errors.js';
 import { existingSecrets, here, lookAtDatabase, needsAdmin, opensKeys } from './installation.js';
 import { ask, isTerminal } from './prompt.js';
 import { choosePassword } from './secret-input.js';
@@ -25,12 +26,14 @@ export interface Plan {
 
 const HEADING = 'Nothing was written:';
 
+const withFlags = rethrowAsTyped({ issuer: '--issuer', trustedProxies: '--trusted-proxies', email: '--admin-email' });
+
 export async function planInit(options: OptionValues): Promise<Plan> {
   const place = here(options.config);
   const { settings: old, sourceOf } = traceSettings(place);
 
   const newSettings: Plan['newSettings'] = {};
-  const given = await askForAddress(options, old, sourceOf(['trustedProxies']) !== undefined);
+  const given = await askForAddress(options, old, sourceOf(['trustedProxies']) !== undefined).catch(withFlags);
   for (const key of ['issuer', 'trustedProxies'] as const) {
     const source = sourceOf([key]);
     if (given[key] === undefined) continue;
@@ -63,7 +66,7 @@ export async function planInit(options: OptionValues): Promise<Plan> {
       'This database has been used with another secret. Set GRANTRY_SECRET to that one, or name an empty database.',
     );
   }
-  const admin = needsAdmin(settings, state) ? await askForAdmin(options) : undefined;
+  const admin = needsAdmin(settings, state) ? await askForAdmin(options).catch(withFlags) : undefined;
   return { settings, newSettings, newVariables, admin };
 }
 

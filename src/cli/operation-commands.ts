@@ -5,6 +5,7 @@ import type { Page } from '../db/page.js';
 import type { Operation } from '../operations/operation.js';
 import { OPERATIONS, type OperationName } from '../operations/operations.js';
 import { nounCommand, withCommonOptions } from './commands.js';
+import { rethrowAsTyped } from './field-errors.js';
 import { type Field, fieldsOf, kebab } from './fields.js';
 import { addFlags, readFlags, toValue } from './flags.js';
 import { PAGING_HELP, printList } from './lists.js';
@@ -60,7 +61,12 @@ function addCommand(program: Command, name: OperationName, operation: Operation)
     }
     if (isDestructive(name) && !options.yes)
       await confirm(`${operation.summary}. Go on with ${command.args.join(' ')}?`);
-    await runAndShow(name, input, options, chosen?.isMade ? chosen.password : undefined);
+    const labels = Object.fromEntries([
+      ...positional.map((field) => [field.name, labelOf(field)]),
+      // A secret has two flags, or is typed at a prompt.
+      ...flags.map(({ name, kind, flag }) => [name, kind === 'secret' ? `The ${flag}` : `--${flag}`]),
+    ]);
+    await runAndShow(name, input, options, chosen?.isMade ? chosen.password : undefined).catch(rethrowAsTyped(labels));
   });
 }
 
@@ -68,13 +74,16 @@ function addCommand(program: Command, name: OperationName, operation: Operation)
 const isDestructive = (name: OperationName): boolean => / (delete|withdraw)$/.test(name);
 
 async function runAndShow(name: OperationName, input: object, options: OptionValues, password?: string): Promise<void> {
-  const { runOperation } = await import('./run-operation.js');
-  const run = (given: object): Promise<object> => runOperation(name, given, { config: options.config, as: options.as });
+  const { runOperation, withOperation } = await import('./run-operation.js');
+  const common = { config: options.config, as: options.as };
   if ('after' in OPERATIONS[name].input.shape) {
-    const readPage = (paging: object): Promise<Page<unknown>> => run({ ...input, ...paging }) as Promise<Page<unknown>>;
-    return printList(readPage, options, (page) => viewOf(name, page));
+    return withOperation(name, common, (run) => {
+      const readPage = (paging: object): Promise<Page<unknown>> =>
+        run({ ...input, ...paging }) as Promise<Page<unknown>>;
+      return printList(readPage, options, (page) => viewOf(name, page));
+    });
   }
-  const result = await run(input);
+  const result: object = await runOperation(name, input, common);
   const data = 'items' in result ? result.items : { ...result, password };
   return show(options, data, () => viewOf(name, result) + shownOnce('password', password));
 }

@@ -5,32 +5,68 @@ import { createLogger } from '../log/logger.js';
 import type { OperationName, ResultOf } from '../operations/operations.js';
 import { runCommand } from '../server/command.js';
 import { callServer } from '../server/control.js';
-import { openRecords } from '../server/records.js';
+import { openRecords, type Records } from '../server/records.js';
 import type { Streams } from '../transfer/streams.js';
 import { withDemoIfNamed } from './demo-records.js';
 
 // How long to wait for a server that is starting, or for another command.
 const PATIENCE_MS = 30_000;
+// Whatever reads a list can itself be waiting for the embedded database, as in `list | xargs grantry …`.
+const IDLE_MS = 1000;
+
+interface Options {
+  config?: string;
+  as?: string;
+}
+
+type Run<Name extends OperationName> = (input: unknown, streams?: Partial<Streams>) => Promise<ResultOf<Name>>;
 
 /** Runs an operation on the database of the settings, through the running server where that has it embedded. */
-export async function runOperation<Name extends OperationName>(
+export function runOperation<Name extends OperationName>(
   name: Name,
   input: unknown,
-  { config, as }: { config?: string; as?: string },
+  options: Options,
   streams?: Partial<Streams>,
 ): Promise<ResultOf<Name>> {
+  return withOperation(name, options, (run) => run(input, streams));
+}
+
+/** For one run after another, such as the pages of a list. The database stays open between them. */
+export async function withOperation<Name extends OperationName, Result>(
+  name: Name,
+  { config, as }: Options,
+  work: (run: Run<Name>) => Promise<Result>,
+): Promise<Result> {
   const settings = loadSettings({ directory: process.cwd(), variables: process.env, config });
   // Standard output is for the result.
   const log = createLogger({ level: 'silent', format: 'json' });
-  const deadline = Date.now() + PATIENCE_MS;
-  for (;;) {
-    const answer = settings.database ? undefined : await callServer(settings.dataDir, { name, input, as }, streams);
-    if (answer) return answer.result as ResultOf<Name>;
-    const records = await openRecords({ ...withDemoIfNamed(settings, input), log }).catch((error) => {
-      if (!(error instanceof DirectoryInUse) || Date.now() > deadline) throw error;
-    });
-    if (records)
-      return (await runCommand(records, { name, input, as }, streams).finally(records.close)) as ResultOf<Name>;
-    await sleep(200);
+  let records: Records | undefined;
+  let closing: Promise<void> | undefined;
+  let idle: NodeJS.Timeout | undefined;
+
+  function release(): Promise<void> | undefined {
+    clearTimeout(idle);
+    [closing, records] = [records?.close() ?? closing, undefined];
+    return closing;
   }
+
+  async function run(input: unknown, streams?: Partial<Streams>): Promise<unknown> {
+    clearTimeout(idle);
+    await closing;
+    const deadline = Date.now() + PATIENCE_MS;
+    while (!records) {
+      const answer = settings.database ? undefined : await callServer(settings.dataDir, { name, input, as }, streams);
+      if (answer) return answer.result;
+      records = await openRecords({ ...withDemoIfNamed(settings, input), log }).catch((error) => {
+        if (!(error instanceof DirectoryInUse) || Date.now() > deadline) throw error;
+        return sleep(200, undefined);
+      });
+    }
+    const result = await runCommand(records, { name, input, as }, streams);
+    // A failure to close is reported where `closing` is next awaited.
+    if (!settings.database) idle = setTimeout(() => release()?.catch(() => {}), IDLE_MS);
+    return result;
+  }
+
+  return work(run as Run<Name>).finally(release);
 }

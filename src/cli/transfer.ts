@@ -2,6 +2,7 @@ import { type Command, Option } from 'commander';
 import type { OperationName, ResultOf } from '../operations/operations.js';
 import type { Streams } from '../transfer/streams.js';
 import { type CommonOptions, nounCommand, withCommonOptions } from './commands.js';
+import { rethrowAsTyped } from './field-errors.js';
 import { print, remark, toJson } from './output.js';
 import { progressBar } from './progress.js';
 import { findTable, readFile, writeFile } from './transfer-files.js';
@@ -63,7 +64,7 @@ export function addTransferCommands(program: Command): void {
         async *read(table): AsyncGenerator<Uint8Array> {
           yield* readFile(await findTable(folder, table), progress);
         },
-      }));
+      })).catch(rethrowAsTyped({ resource: '--resource', implicit: '--implicit' }));
       const lines = (['users', 'clients', 'scopes'] as const).map((kind) => summary(kind, result[kind], result.dryRun));
       await print(describe(result, common, [...lines, `The resource of the scopes is ${result.resource}.`]));
     });

@@ -1,6 +1,6 @@
 // A command's files over the control socket. The server asks for one piece at a time and waits for the reply, so
 // neither side holds much, and a command that dies is not mistaken for the end of its file.
-import { SetupError } from '../config/setup-error.js';
+import { type FieldProblem, SetupError } from '../config/setup-error.js';
 import type { Progress, Streams } from '../transfer/streams.js';
 
 export interface Message {
@@ -12,6 +12,7 @@ export interface Message {
   bytes?: string;
   result?: unknown;
   error?: string;
+  problems?: FieldProblem[];
 }
 
 export interface Channel {

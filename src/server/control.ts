@@ -32,7 +32,8 @@ export function answerCall(socket: Socket, needs: OperationNeeds | undefined, lo
       return { result: await runCommand(needs, command, remoteStreams(channelOf(socket, nextLine))) };
     })
     .catch((error) => {
-      if (error instanceof Refusal || error instanceof SetupError) return { error: error.message };
+      if (error instanceof Refusal) return { error: error.message, problems: error.options.problems };
+      if (error instanceof SetupError) return { error: error.message };
       log.error(describeError(error), 'a command failed');
       return { error: 'The running server failed. Its log has the cause.' };
     })
@@ -54,7 +55,7 @@ export async function callServer(
     socket.write(toLine(command));
     const answer = await serveStreams(channelOf(socket, nextLine), { ...NO_STREAMS, ...streams });
     if (!answer) throw new SetupError('The server stopped before it answered. Check whether the change was made.');
-    if (answer.error) throw new SetupError(answer.error);
+    if (answer.error) throw Object.assign(new SetupError(answer.error), { problems: answer.problems });
     return { result: answer.result };
   } finally {
     socket.destroy();

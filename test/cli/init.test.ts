@@ -66,8 +66,8 @@ test.runIf(hasTerminal)(
 test.each([
   [`init --admin-email ${ADMIN}`, /--issuer/],
   ['init --issuer https://auth.example.com', /--admin-email/],
-  [`init --issuer auth.example.com --admin-email ${ADMIN}`, /issuer must be a URL/],
-  ['init --issuer https://auth.example.com --admin-email admin', /email must be an email address/],
+  [`init --issuer auth.example.com --admin-email ${ADMIN}`, /--issuer must be a URL/],
+  ['init --issuer https://auth.example.com --admin-email admin', /--admin-email must be an email address/],
   [`${INIT} --password-stdin`, /^The password is among the most common/],
 ])('%s says what is wrong, and writes nothing', async (line, message) => {
   const { cli, cwd } = shell();

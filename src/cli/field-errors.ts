@@ -1,0 +1,34 @@
+// An operation names the fields of its input. Whoever typed a command knows them as flags and arguments.
+import { type FieldProblem, SetupError } from '../config/setup-error.js';
+import { Refusal } from '../http/refusal.js';
+
+/** What was typed for each field, such as `--redirect-uri` for `redirect_uris`. */
+type Labels = Record<string, string>;
+
+/** For `catch`. */
+export function rethrowAsTyped(labels: Labels): (error: unknown) => never {
+  return (error) => {
+    if (!(error instanceof Refusal || error instanceof SetupError)) throw error;
+    const problems = error instanceof Refusal ? error.options.problems : error.problems;
+    if (!problems) throw error;
+    const byName = new Map(Object.entries(labels));
+    const reworded = new Map(problems.map((problem) => [problem.message, reword(problem, byName)]));
+    const lines = error.message.split(/(\n(?: {2}- )?)/);
+    throw new SetupError(lines.map((line) => reworded.get(line) ?? line).join(''));
+  };
+}
+
+function reword({ field, message }: FieldProblem, labels: Map<string, string>): string {
+  const [, name = '', inside = ''] = /^(\w*)\.?(.*)$/s.exec(field) ?? [];
+  const label = labels.get(name);
+  if (!label) return message;
+  if (!message.startsWith(`${field} `)) return `${label}: ${message}`;
+  const [, index] = /^\[(\d+)\]$/.exec(inside) ?? [];
+  const place = index ? ` (number ${Number(index) + 1})` : inside && ` (${inside.startsWith('[') ? field : inside})`;
+  // Only names that are no plain words, so that "scope" or "name" stays what it is in a sentence.
+  const rest = message
+    .slice(field.length)
+    .replace(/(?<= )[a-z]+[_A-Z]\w+(?=[.,:]?( |$))/g, (word) => labels.get(word) ?? word)
+    .replace(/set (\w+) to true/, (words, other) => (labels.has(other) ? `add ${labels.get(other)}` : words));
+  return `${label}${place}${rest}`;
+}
