@@ -14,7 +14,7 @@ export type Perform = <Name extends OperationName>(
   streams?: Partial<Streams>,
 ) => Promise<ResultOf<Name>>;
 
-export function performer(needs: OperationNeeds): Perform {
+export function performer(shared: OperationNeeds): Perform {
   return async <Name extends OperationName>(
     actor: Actor,
     name: Name,
@@ -23,6 +23,8 @@ export function performer(needs: OperationNeeds): Perform {
   ): Promise<ResultOf<Name>> => {
     const operation: Operation = OPERATIONS[name];
     const entry = { action: name, actor: actor.name, via: actor.via, address: actor.address, userId: actor.userId };
+    // The console's links have only the id, and each of its pages shows whom that is.
+    const needs = { ...shared, prefersIds: actor.via === 'console' };
     if (!actor.may.includes(operation.access)) {
       needs.audit.log.addAnonymous({ ...entry, outcome: 'refused', details: { error: 'forbidden' } });
       throw new Refusal(
