@@ -5,7 +5,7 @@ import { issuerOf, type Settings } from '../config/schema.js';
 import { toEncryptionKey } from '../crypto/token-encryption.js';
 import type { Changes } from '../db/changes.js';
 import type { Database } from '../db/database.js';
-import { phrase, type Text } from '../http/phrase.js';
+import { inEnglish, phrase, type Text } from '../http/phrase.js';
 import { createSite } from '../http/site.js';
 import { createResourceStore, type ResourceStore } from './resource-store.js';
 
@@ -83,7 +83,8 @@ function toResource(
   };
 }
 
-function serversOwn(id: string, scopes: Resource['scopes']): Resource {
+function serversOwn(id: string, names: Iterable<string>): Resource {
+  const scopes = new Map([...names].map((scope) => [scope, inEnglish(ownWordsFor(scope))]));
   return { id, source: 'server', scopes, introspectors: [], signingAlg: 'EdDSA', encryptionKeys: [] };
 }
 
@@ -102,11 +103,10 @@ function snapshotOf(settings: Settings, admin: Resource, declared: Defined[], st
 }
 
 /** The issuer is an audience too. It has the scopes that the settings list and no resource declares. */
-function undeclaredScopes({ clients, registration, portal }: Settings, defined: Resource[]): Resource['scopes'] {
-  const scopes = [...clients.flatMap((client) => client.scope), ...registration.scopes, ...portal.scopes].filter(
+function undeclaredScopes({ clients, registration, portal }: Settings, defined: Resource[]): string[] {
+  return [...clients.flatMap((client) => client.scope), ...registration.scopes, ...portal.scopes].filter(
     (scope) => !isBuiltInScope(scope) && !isReservedScope(scope) && !defined.some((each) => each.scopes.has(scope)),
   );
-  return new Map(scopes.map((scope) => [scope, `Use the permission “${scope}”`]));
 }
 
 /** Whether a token for the resource can carry the scope. Every token can carry the identity scopes. */
@@ -116,6 +116,14 @@ export function carries(resource: Resource, scope: string): boolean {
 
 /** What a scope allows at these resources, in plain words. */
 export function describeScope(scope: string, resources: readonly Resource[]): Text {
+  const isServersOwn = resources.some(({ source, scopes }) => source === 'server' && scopes.has(scope));
+  if (IDENTITY_SCOPES.has(scope) || isServersOwn) return ownWordsFor(scope);
   const meanings = new Set(resources.flatMap((resource) => resource.scopes.get(scope) ?? []));
-  return IDENTITY_SCOPES.has(scope) ? phrase(`core.scope.${scope}`) : [...meanings].join('; ') || scope;
+  return [...meanings].join('; ') || scope;
+}
+
+/** For a scope that no operator has described, so that it comes in the reader's language. */
+function ownWordsFor(scope: string): Text {
+  const hasMessage = IDENTITY_SCOPES.has(scope) || ADMIN_SCOPES.has(scope);
+  return hasMessage ? phrase(`core.scope.${scope}`) : phrase('core.undeclaredScope', { scope });
 }

@@ -3,11 +3,11 @@ export const ADMIN_API_PATH = '/admin/api/v1';
 export const ADMIN_READ = 'grantry:read';
 export const ADMIN_WRITE = 'grantry:write';
 
-/** The scopes of the admin API. Only a client that an operator has marked `admin` can have them. */
-export const ADMIN_SCOPES: ReadonlyMap<string, string> = new Map([
-  [ADMIN_READ, 'See all clients, users, keys and the audit log of this server'],
-  [ADMIN_WRITE, 'See and change all clients, users and keys of this server'],
-]);
+/**
+ * The scopes of the admin API. Only a client that an operator has marked `admin` can have them.
+ * The words for each are the message `core.scope.NAME`.
+ */
+export const ADMIN_SCOPES: ReadonlySet<string> = new Set([ADMIN_READ, ADMIN_WRITE]);
 
 /** No resource may declare one of these. */
 export function isReservedScope(scope: string): boolean {

@@ -116,7 +116,7 @@ export function checkAdminAccess(client: ClientMetadata, ctx: z.RefinementCtx): 
   const complain = (key: string, message: string): void => ctx.addIssue({ code: 'custom', path: [key], message });
   for (const scope of client.scope.filter(isReservedScope)) {
     if (!ADMIN_SCOPES.has(scope))
-      complain('scope', `names ${scope}. The admin scopes are ${[...ADMIN_SCOPES.keys()].join(' and ')}`);
+      complain('scope', `names ${scope}. The admin scopes are ${[...ADMIN_SCOPES].join(' and ')}`);
     else if (!client.admin)
       complain('scope', `names ${scope}, which opens the admin API. If that is meant, set admin to true`);
   }
