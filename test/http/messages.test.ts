@@ -87,7 +87,14 @@ test('no page has a word outside the catalogues, and ui_locales lasts through a 
   pages.push(await agent.visit(server.url('/oauth2/device', { ...asked, user_code: 'BBBBBBBB' })));
   pages.push(await agent.visit(server.url('/oauth2/authorize', { ...asked, resume: 'over', client_id: 'shop' })));
 
-  const data = ['Grantry', SHOP.client_name, OWNER.email, new URL(SHOP.redirect_uris[0]).host, 'Billing'];
+  const data = [
+    'Grantry',
+    SHOP.client_name,
+    OWNER.email,
+    OWNER.username,
+    new URL(SHOP.redirect_uris[0]).host,
+    'Billing',
+  ];
   for (const page of pages) {
     const text = page.html.replace(/<(code|time)\b.*?<\/\1>|<[^>]+>/g, ' ');
     const words = data.reduce((rest, each) => rest.replaceAll(each, ''), text).match(/\p{L}+/gu);
