@@ -14,7 +14,10 @@ async function refreshTokensOf(server, params) {
 }
 
 async function accessTokensOf(server) {
-  const queue = await refreshTokensOf(server, { scope: SCOPE, resource: server.name === 'baseline' ? OPAQUE_API : API });
+  const queue = await refreshTokensOf(server, {
+    scope: SCOPE,
+    resource: server.name === 'baseline' ? OPAQUE_API : API,
+  });
   const tokens = [];
   while (tokens.length < 500) {
     const answer = await post(server, '/oauth2/token', { grant_type: 'refresh_token', refresh_token: queue.shift() });
@@ -55,7 +58,8 @@ export async function endpoints() {
     results.push([name, ...(await inTurns(pairs))]);
   }
 
-  const both = (a, b, digits) => [a, b].map((each) => each.toLocaleString('en', { maximumFractionDigits: digits })).join(' / ');
+  const both = (a, b, digits) =>
+    [a, b].map((each) => each.toLocaleString('en', { maximumFractionDigits: digits })).join(' / ');
   printTable(
     'Grantry / baseline',
     results.map(([Work, ours, theirs]) => ({

@@ -2,7 +2,11 @@
 import { CLIENT, PASSWORD } from './fixtures.js';
 
 export async function post({ issuer, authorization }, path, form) {
-  const response = await fetch(`${issuer}${path}`, { method: 'POST', headers: { authorization }, body: new URLSearchParams(form) });
+  const response = await fetch(`${issuer}${path}`, {
+    method: 'POST',
+    headers: { authorization },
+    body: new URLSearchParams(form),
+  });
   if (!response.ok) throw new Error(`${path}: ${await response.text()}`);
   return response.json();
 }

@@ -34,7 +34,14 @@ async function grow(size) {
   await codeFlow(server, USERS[0], { scope: SCOPE });
   await seed(installed.url, size);
   const authorizations = Array.from({ length: size.clients }, (_, n) => basic(clientIdOf(n), server.secret));
-  return { ...server, ...size, authorizations, url: installed.url, accessTokens: [], visit: newBrowser(server, USERS[0]) };
+  return {
+    ...server,
+    ...size,
+    authorizations,
+    url: installed.url,
+    accessTokens: [],
+    visit: newBrowser(server, USERS[0]),
+  };
 }
 
 function refreshAllOver({ users, clients, authorizations, accessTokens }) {
@@ -43,7 +50,11 @@ function refreshAllOver({ users, clients, authorizations, accessTokens }) {
     ...refresh([], {}),
     next() {
       n = (n + STRIDE) % users;
-      return { authorization: authorizations[n % clients], grant_type: 'refresh_token', refresh_token: refreshTokenOf(n) };
+      return {
+        authorization: authorizations[n % clients],
+        grant_type: 'refresh_token',
+        refresh_token: refreshTokenOf(n),
+      };
     },
     isRight: ({ access_token, refresh_token }) => refresh_token && accessTokens.push(access_token),
   };
@@ -78,10 +89,21 @@ export async function growth() {
 
   const rows = [];
   async function compare(Work, workOf, take) {
-    const [small, large] = await inTurns(servers.map((server) => [server, workOf(server)]), take);
-    rows.push({ Work, 'Per second, small': small.perSecond, 'Per second, large': large.perSecond, Ratio: large.perSecond / small.perSecond });
+    const [small, large] = await inTurns(
+      servers.map((server) => [server, workOf(server)]),
+      take,
+    );
+    rows.push({
+      Work,
+      'Per second, small': small.perSecond,
+      'Per second, large': large.perSecond,
+      Ratio: large.perSecond / small.perSecond,
+    });
   }
-  await compare('Client credentials', ({ authorizations }) => ({ ...clientCredentials(authorizations), amount: 10_000 }));
+  await compare('Client credentials', ({ authorizations }) => ({
+    ...clientCredentials(authorizations),
+    amount: 10_000,
+  }));
   await compare('Refresh', refreshAllOver);
   await compare('Introspection', ({ accessTokens }) => introspection(accessTokens));
   for (const [name, path] of Object.entries(PAGES)) await compare(name, () => path, showPage);

@@ -43,10 +43,12 @@ export async function guard() {
   );
   printTable(
     'The guard',
-    Object.entries({ 'Plain jose': plain, 'A new token': fresh, 'A token seen before': seen }).map(([Check, { perCpuSecond }]) => ({
-      Check,
-      'Per second of CPU': perCpuSecond,
-      Ratio: perCpuSecond / plain.perCpuSecond,
-    })),
+    Object.entries({ 'Plain jose': plain, 'A new token': fresh, 'A token seen before': seen }).map(
+      ([Check, { perCpuSecond }]) => ({
+        Check,
+        'Per second of CPU': perCpuSecond,
+        Ratio: perCpuSecond / plain.perCpuSecond,
+      }),
+    ),
   );
 }

@@ -25,7 +25,13 @@ export async function send(server, { path, amount, next, isRight }) {
     },
   };
   const startedAt = performance.now();
-  const { latency } = await autocannon({ url: server.issuer, connections: CONNECTIONS, amount, sampleInt: 50, requests: [request] });
+  const { latency } = await autocannon({
+    url: server.issuer,
+    connections: CONNECTIONS,
+    amount,
+    sampleInt: 50,
+    requests: [request],
+  });
   if (right !== amount) throw new Error(`${server.name} answered ${right} of ${amount} rightly at ${path}: ${wrong}`);
   return { perSecond: (amount * 1000) / (lastAt - startedAt), p99: latency.p99 };
 }
@@ -48,7 +54,9 @@ export async function inTurns(pairs, take = measure) {
       if (round > 0) samples[index].push(sample);
     }
   }
-  return samples.map((list) => Object.fromEntries(Object.keys(list[0]).map((key) => [key, median(list.map((each) => each[key]))])));
+  return samples.map((list) =>
+    Object.fromEntries(Object.keys(list[0]).map((key) => [key, median(list.map((each) => each[key]))])),
+  );
 }
 
 export function printTable(title, rows) {

@@ -12,8 +12,12 @@ const named = process.argv.slice(2);
 const unknown = named.find((name) => !Object.hasOwn(PARTS, name));
 if (unknown) throw new Error(`There is no part ${unknown}. The parts are: ${Object.keys(PARTS).join(', ')}.`);
 
-const [{ version, fsync }] = await query("select current_setting('server_version') as version, current_setting('fsync') as fsync");
-console.log(`Node ${process.version}, PostgreSQL ${version} with fsync ${fsync}, ${availableParallelism()} × ${cpus()[0].model}`);
+const [{ version, fsync }] = await query(
+  "select current_setting('server_version') as version, current_setting('fsync') as fsync",
+);
+console.log(
+  `Node ${process.version}, PostgreSQL ${version} with fsync ${fsync}, ${availableParallelism()} × ${cpus()[0].model}`,
+);
 
 process.once('SIGINT', () => cleanUp().finally(() => process.exit(130)));
 for (const name of named.length > 0 ? named : ['endpoints', 'guard', 'processes']) await PARTS[name]().finally(cleanUp);

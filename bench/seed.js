@@ -12,7 +12,8 @@ export const clientIdOf = (n) => `client-${n}`;
 export async function seed(url, { users, clients }) {
   const [user, grant, client] = ["md5('user' || n)", "md5('grant' || n)", `'client-' || n % ${clients}`];
   const ago = "now() - n * interval '1 second'";
-  const each = (count, table) => `from generate_series(0, ${count - 1}) as n, (select * from grantry.${table} limit 1) as model`;
+  const each = (count, table) =>
+    `from generate_series(0, ${count - 1}) as n, (select * from grantry.${table} limit 1) as model`;
   await query(
     `insert into grantry.clients (id, source, metadata) select ${client}, source, metadata ${each(clients, 'clients')};
      insert into grantry.client_secrets (id, client_id, digest, last_used_at)

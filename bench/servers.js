@@ -25,7 +25,10 @@ export async function cleanUp() {
 export async function query(sql, values, url = ADMIN_URL) {
   const client = new pg.Client(url);
   await client.connect();
-  return client.query(sql, values).then(({ rows }) => rows).finally(() => client.end());
+  return client
+    .query(sql, values)
+    .then(({ rows }) => rows)
+    .finally(() => client.end());
 }
 
 /** An empty database and an empty folder. */
@@ -33,7 +36,10 @@ export async function newPlace() {
   const name = `grantry_bench_${randomBytes(6).toString('hex')}`;
   const cwd = mkdtempSync(join(tmpdir(), 'grantry-bench-'));
   await query(`create database ${name}`);
-  endings.push(() => query(`drop database ${name} with (force)`), () => rmSync(cwd, { recursive: true }));
+  endings.push(
+    () => query(`drop database ${name} with (force)`),
+    () => rmSync(cwd, { recursive: true }),
+  );
   return { cwd, env: { DATABASE_URL: Object.assign(new URL(ADMIN_URL), { pathname: name }).href } };
 }
 
@@ -52,18 +58,27 @@ async function start({ cwd, env }, args, readyPath) {
   // PROFILE=folder keeps a CPU profile of each server.
   const profiling = process.env.PROFILE ? ['--cpu-prof', `--cpu-prof-dir=${process.env.PROFILE}`] : [];
   const startedAt = performance.now();
-  const child = spawn(process.execPath, [...profiling, '--import', new URL('probe.js', import.meta.url).href, ...args], {
-    cwd,
-    env: { ...env, PORT, GRANTRY_ISSUER: issuer },
-    stdio: ['ignore', log, log, 'ipc'],
-  });
+  const child = spawn(
+    process.execPath,
+    [...profiling, '--import', new URL('probe.js', import.meta.url).href, ...args],
+    {
+      cwd,
+      env: { ...env, PORT, GRANTRY_ISSUER: issuer },
+      stdio: ['ignore', log, log, 'ipc'],
+    },
+  );
   const exited = once(child, 'exit');
   const stop = () => (child.kill() ? exited : undefined);
   endings.push(stop);
 
-  const isReady = () => fetch(`${issuer}${readyPath}`).then(({ ok }) => ok, () => false);
+  const isReady = () =>
+    fetch(`${issuer}${readyPath}`).then(
+      ({ ok }) => ok,
+      () => false,
+    );
   while (!(await isReady())) {
-    if (child.exitCode !== null || performance.now() - startedAt > 60_000) throw new Error(readFileSync(join(cwd, 'log'), 'utf8'));
+    if (child.exitCode !== null || performance.now() - startedAt > 60_000)
+      throw new Error(readFileSync(join(cwd, 'log'), 'utf8'));
     await sleep(20);
   }
   async function usage() {

@@ -6,7 +6,9 @@ import { expect, inject } from 'vitest';
 import { afterwards } from './lifetime.js';
 
 export async function launchBrowser() {
-  const browser = await chromium.launch({ executablePath: inject('chromium') });
+  // Whatever a page links or redirects to, no name but the machine's own is looked up.
+  const args = ['--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE *.localhost, EXCLUDE 127.0.0.*'];
+  const browser = await chromium.launch({ executablePath: inject('chromium'), args });
   afterwards(() => browser.close());
   return async function newPage(options = {}) {
     const context = await browser.newContext(options);
