@@ -20,6 +20,8 @@ export const FIELD_HELP: Record<string, string> = {
   admin: "let it have the admin API's scopes",
   disabled: 'switch it off',
   requirePkce: 'demand PKCE, even though it has a secret',
+  requireSecondFactor: 'demand a second factor of its users',
+  optionalScopes: 'the scopes that users may untick at consent',
   bindTo: 'tie its tokens to the caller',
   allowedOrigins: 'more origins whose scripts may call as it',
 

@@ -4,9 +4,10 @@ import { expect, test } from 'vitest';
 import { addOperationCommands } from '../../src/cli/operation-commands.js';
 import { OPERATIONS } from '../../src/operations/operations.js';
 import { phpHash } from '../api-keys/foreign-keys.js';
+import { portalApp } from '../support/account.js';
 import { ROOT } from '../support/command.js';
 import { CALLBACK, MEMBER, OWNER, SHOP } from '../support/fixtures.js';
-import { serve } from '../support/server.js';
+import { serveWithMail } from '../support/mail.js';
 import { failure, shellFor } from './shell.js';
 
 const NAMES = Object.keys(OPERATIONS).filter((name) => !OPERATIONS[name].file);
@@ -15,7 +16,7 @@ addOperationCommands(program);
 const commandOf = (name) =>
   name.split(' ').reduce((parent, word) => parent.commands.find((each) => each.name() === word), program);
 
-const server = await serve();
+const { server } = await serveWithMail({ portal: { enabled: true } });
 const { perform, sql } = server;
 const SPARE = { id: 'spare', email: 'spare@example.com', password: 'the spare password' };
 const STOCK = 'https://stock.example';
@@ -29,6 +30,7 @@ async function lineFor(name) {
   const id = name.replace(' ', '-');
   const makers = {
     async clients() {
+      if (name === 'clients approve') return { 'client-id': await portalApp(server, SPARE) };
       await perform('clients create', { client_id: id, redirect_uris: [CALLBACK], disabled: name.endsWith('enable') });
       return { 'client-id': id, id: (await perform('clients show', { client_id: id })).secrets[0].id };
     },
@@ -45,6 +47,7 @@ async function lineFor(name) {
     'clients create': ['--redirect-uri', CALLBACK],
     'clients update': ['--trusted'],
     'users create': ['--username', 'new'],
+    'users invite': ['--email', 'invited@example.com'],
     'users update': ['--name', 'New'],
     'users set-roles': ['--role', 'editor'],
     'resources update': ['--name', 'New'],
@@ -57,7 +60,7 @@ async function lineFor(name) {
 
 async function snapshot() {
   const tables = await sql("select tablename from pg_tables where schemaname = 'grantry' order by 1");
-  const kept = tables.filter(({ tablename }) => !/audit|activity/.test(tablename));
+  const kept = tables.filter(({ tablename }) => !/audit|activity|outbox/.test(tablename));
   return Promise.all(kept.map(({ tablename }) => sql(`select t::text from grantry.${tablename} t order by 1`)));
 }
 

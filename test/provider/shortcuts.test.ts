@@ -12,11 +12,11 @@ const [LEGACY, SEALED] = ['https://legacy.example', 'https://sealed.example'];
 const like = (client_id, more) => ({ ...WORKER, client_id, scope: `${WORKER.scope} old sealed`, ...more });
 const CLIENTS = [
   ...[SHOP, SPA, WORKER, INTROSPECTOR],
-  like('by post', { token_endpoint_auth_method: 'client_secret_post' }),
+  like('by:post', { token_endpoint_auth_method: 'client_secret_post' }),
   like('bound', { dpop_bound_access_tokens: true }),
   like('off', { disabled: true }),
   like('unwelcome'),
-  like('about users', { scope: 'openid invoices:read' }),
+  like('about-users', { scope: 'openid invoices:read' }),
 ];
 
 let effects = [];

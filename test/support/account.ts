@@ -25,3 +25,15 @@ export async function atAccount(server, user, headers) {
 }
 
 export const secretOn = (page) => /<code id="secret"[^>]*>([^<]*)/.exec(page.html)?.[1];
+
+/** Registers an app in the developer portal, and returns its id. */
+export async function portalApp(server, user, client_name = 'Ledger') {
+  const fields = {
+    client_name,
+    redirect_uris: 'https://ledger.example/cb',
+    grant_types: 'authorization_code',
+    scope: 'openid',
+  };
+  const page = await (await atAccount(server, user)).post('/developer/new', fields);
+  return /id="client-id"[^>]*>(\w+)/.exec(page.html)[1];
+}

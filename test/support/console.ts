@@ -1,6 +1,9 @@
 // The admin console as a visitor without a window uses it, and a server with something on every page.
+
 import { placeOf } from '../../src/modules/console/visit.js';
+import { portalApp } from './account.js';
 import { createAgent } from './agent.js';
+import { enrolled } from './factors.js';
 import { API, CALLBACK, MEMBER, OWNER } from './fixtures.js';
 
 export const screenUrl = (server, operation, params) => server.url(placeOf(operation).path, params);
@@ -77,6 +80,8 @@ export async function fill(server, mark = '') {
   const byNoun = { clients: { client_id }, users: { user }, resources: { id }, scopes: { resource: id, scope } };
   const byName = {
     'clients revoke-secret': { client_id, id: secrets[1].id },
+    'clients approve': { client_id: server.settings.portal ? await portalApp(server, person) : client_id },
+    'users reset-factors': { user: (await enrolled(server)).user.id },
     'sessions revoke': { id: session.id, user },
     'consents revoke': { user, client_id },
     'api-keys roll': { id: key.id },

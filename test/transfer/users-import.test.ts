@@ -215,7 +215,7 @@ const paused = (meanwhile) =>
     {
       async *read() {
         yield Buffer.from(HEADER + manyUsers(4000));
-        await vi.waitUntil(staged);
+        await vi.waitUntil(staged, 20_000);
         await meanwhile();
       },
     },

@@ -4,12 +4,13 @@ import { OPERATIONS } from '../../../src/operations/operations.js';
 import { createAgent } from '../../support/agent.js';
 import { fill, openConsole, screenUrl, shownValues } from '../../support/console.js';
 import { CALLBACK, MEMBER, OWNER, SHOP } from '../../support/fixtures.js';
+import { serveWithMail } from '../../support/mail.js';
 import { embed, serve } from '../../support/server.js';
 
-const server = await serve();
+const { server } = await serveWithMail({ portal: { enabled: true } });
 const { queryOf, user } = await fill(server);
 const [admin, member] = [await openConsole(server), await openConsole(server, MEMBER)];
-const csrfOf = async (agent, path) => agent.formOf(await agent.visit(server.url(path))).fields.csrf;
+const csrfOf = async (agent, path) => agent.formOf(await agent.visit(server.url(path)), 'csrf').fields.csrf;
 
 const WITH_FILES = /import|export/;
 const NAMES = Object.keys(OPERATIONS);
@@ -19,6 +20,7 @@ const TYPED = {
   'clients create': { redirect_uris: CALLBACK },
   'clients update': { client_name: 'Renamed' },
   'users create': { email: 'new@example.com' },
+  'users invite': { email: 'invited@example.com' },
   'users update': { name: 'Renamed' },
   'users set-password': { password: 'a long new passphrase' },
   'users set-roles': { roles: 'auditor' },

@@ -7,7 +7,7 @@ import { TABLES } from '../../transfer/mezzio-tables.js';
 
 const server = await serve();
 const [admin, member] = [await openConsole(server), await openConsole(server, MEMBER)];
-const csrfOf = async ({ agent }) => agent.formOf(await agent.visit(server.url('/account'))).fields.csrf;
+const csrfOf = async ({ agent }) => agent.formOf(await agent.visit(server.url('/account')), 'csrf').fields.csrf;
 const HEADER = 'id,email,password_hash\n';
 
 async function upload(operation, files, fields = {}, { visitor = admin, headers } = {}) {
