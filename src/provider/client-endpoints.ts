@@ -23,6 +23,8 @@ import type { PlainRequest } from './shortcuts/plain-request.js';
 
 export type ClientEndpoints = Record<'token' | 'introspect' | 'revoke' | 'par' | 'deviceAuthorization', Middleware>;
 
+const CORS_HEADERS = ['access-control-allow-origin', 'access-control-expose-headers'];
+
 interface ClientRequest extends PlainRequest {
   /** Sends the request to the provider, with its parameters as they then stand or with others. */
   ask(instead?: URLSearchParams): Promise<ProviderAnswer>;
@@ -47,7 +49,10 @@ export function createClientEndpoints(
       const call: Call = { caller: callerOf(ctx), params, basic };
       const ask = (sent = params): Promise<ProviderAnswer> =>
         callProvider({ method: 'POST', path, params: sent, headers: headersOf(ctx, authorization) }, call);
-      sendAnswer(web, ctx, await steps({ ctx, params, call, ask }));
+      const answer = await steps({ ctx, params, call, ask });
+      // The provider allows every origin to a request that has none, which tells nobody anything.
+      if (!ctx.headers.origin) for (const name of CORS_HEADERS) delete answer.headers[name];
+      sendAnswer(web, ctx, answer);
     };
   }
 

@@ -4,6 +4,7 @@ import { exportJWK, generateKeyPair, SignJWT, UnsecuredJWT } from 'jose';
 import Koa from 'koa';
 import { describe, expect, test, vi } from 'vitest';
 import { authenticate, bearer, requireScope } from '../../src/guard/index.js';
+import { rememberVerifiedTokens } from '../../src/guard/verified-tokens.js';
 import { API, OWNER, REPORTS, SHOP, WORKER } from '../support/fixtures.js';
 import { toAnswer } from '../support/protocol.js';
 import { listen, serve } from '../support/server.js';
@@ -201,4 +202,49 @@ test('requireScope without authenticate lets nobody through', async () => {
     return requireScope('invoices:read')(ctx, next);
   });
   expect((await fetch((await listen(app.callback())).origin)).status).toBe(401);
+});
+
+describe('a token that has been verified before', () => {
+  test('still expires', async () => {
+    const issuer = await ownIssuer();
+    const token = await (await issuer.newKey('a'))();
+    expect((await issuer.call(token)).status).toBe(200);
+    vi.useFakeTimers({ toFake: ['Date'], now: Date.now() + 66_000 });
+    const { headers } = await issuer.call(token).finally(vi.useRealTimers);
+    expect(headers.get('token-expired')).toBe('1');
+  });
+
+  test('stops with its key, once the guard has fetched keys without it', async () => {
+    const issuer = await ownIssuer();
+    const old = await (await issuer.newKey('old'))();
+    // The first check is made before any key is known.
+    for (let count = 0; count < 3; count++) expect((await issuer.call(old)).status).toBe(200);
+    issuer.keys.length = 0;
+    const token = await (await issuer.newKey('new'))();
+    await vi.waitFor(async () => expect((await issuer.call(token)).status).toBe(200), 10_000);
+    expect((await issuer.call(old)).status).toBe(401);
+  });
+
+  test('is known to its own guard alone, and only as it was spelled', async () => {
+    const issuer = await ownIssuer();
+    const token = await (await issuer.newKey('a'))();
+    const other = await guardedApi({ issuer: issuer.origin, audience: REPORTS });
+    for (let count = 0; count < 3; count++) expect((await issuer.call(token)).status).toBe(200);
+    expect([(await other(token)).status, (await issuer.call(token.replace(/[^.]+$/, 'A'.repeat(86)))).status]).toEqual([
+      401, 401,
+    ]);
+  });
+
+  test('makes room for others, unless it is in use', () => {
+    const verified = rememberVerifiedTokens(0);
+    const add = (token) => verified.add(token, 'keys', { claims: { exp: now() + 600 } });
+    add('busy');
+    const others = Array.from({ length: 30_000 }, (_, index) => `token ${index}`);
+    for (const token of others) {
+      add(token);
+      verified.find('busy', 'keys');
+    }
+    expect(verified.find('busy', 'keys')).toBeDefined();
+    expect(others.filter((token) => verified.find(token, 'keys')).length).toBeLessThanOrEqual(10_000);
+  });
 });

@@ -84,6 +84,7 @@ test('history is pruned once it is older than audit.retention', async () => {
   const tables = ['audit_log', 'activity', 'client_failures'];
   const filled = (server) =>
     Promise.all(tables.map(async (table) => (await server.sql(`select from grantry.${table}`)).length > 0));
+  for (const name of ['audit list', 'audit activity']) await first.perform(name, {});
   for (const table of tables) await first.sql(`update grantry.${table} set at = at - interval '8 days'`);
   const second = await first.restart();
   await second.perform('audit list', {});

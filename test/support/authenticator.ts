@@ -1,5 +1,5 @@
 // A passkey device and the browser around it, in software. `faults` make it answer wrongly in one respect.
-import { createHash, generateKeyPairSync, randomBytes, sign } from 'node:crypto';
+import { createHash, createPrivateKey, generateKeyPairSync, randomBytes, sign } from 'node:crypto';
 import { isoCBOR } from '@simplewebauthn/server/helpers';
 
 const sha256 = (data) => createHash('sha256').update(data).digest();
@@ -7,9 +7,11 @@ const text = (bytes) => Buffer.from(bytes).toString('base64url');
 const bytes = (encoded) => new Uint8Array(Buffer.from(encoded, 'base64url'));
 const [PRESENT, VERIFIED, SYNCED, HAS_KEY] = [0x01, 0x04, 0x18, 0x40];
 
-export function createAuthenticator(issuer, { synced = false, id = text(randomBytes(16)) } = {}) {
-  const { publicKey, privateKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
-  let [uses, handle] = [0, undefined];
+export function createAuthenticator(issuer, { synced = false, id = text(randomBytes(16)), jwk, handle } = {}) {
+  const privateKey = jwk
+    ? createPrivateKey({ key: jwk, format: 'jwk' })
+    : generateKeyPairSync('ec', { namedCurve: 'P-256' }).privateKey;
+  let uses = 0;
 
   function head(rpId, { verified = true, count = synced ? 0 : ++uses, ...faults }, more = 0) {
     const flags = PRESENT | (verified ? VERIFIED : 0) | (synced ? SYNCED : 0) | more;
@@ -22,9 +24,11 @@ export function createAuthenticator(issuer, { synced = false, id = text(randomBy
 
   return {
     id,
+    /** What makes the same device again. */
+    save: () => ({ synced, id, handle, jwk: privateKey.export({ format: 'jwk' }) }),
     create(options, faults = {}) {
       handle = options.user.id;
-      const { x, y } = publicKey.export({ format: 'jwk' });
+      const { x, y } = privateKey.export({ format: 'jwk' });
       const key = isoCBOR.encode(
         new Map([
           [1, 2],

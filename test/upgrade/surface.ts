@@ -1,0 +1,54 @@
+// Everything that someone's program or deployment can be written against, one line each.
+import { createHash } from 'node:crypto';
+import { readdirSync, readFileSync } from 'node:fs';
+import { z } from 'zod';
+import { settingsSchema } from '../../src/config/schema.js';
+import { ROOT } from '../support/command.js';
+
+const read = (path) => readFileSync(`${ROOT}${path}`, 'utf8');
+
+/** From the declarations, which name the types too. */
+export function exportLines() {
+  return Object.entries(JSON.parse(read('package.json')).exports).flatMap(([entry, { types }]) => {
+    const lists = types ? [...read(types).matchAll(/^export (?:type )?\{([^}]*)\}/gm)] : [];
+    const names = lists.flatMap(([, list]) => list.replace(/\btype /g, '').match(/\w+/g));
+    return names.map((name) => `export grantry${entry.slice(1)} ${name}`);
+  });
+}
+
+function pathsIn(schema, path) {
+  const { properties = {}, items, anyOf = [], oneOf = [], allOf = [] } = schema ?? {};
+  return [
+    ...Object.entries(properties).flatMap(([key, inner]) => [`${path}.${key}`, ...pathsIn(inner, `${path}.${key}`)]),
+    ...[items ?? [], anyOf, oneOf, allOf].flat().flatMap((inner) => pathsIn(inner, path)),
+  ];
+}
+
+export const fieldsOf = (schema, io) =>
+  pathsIn(z.toJSONSchema(schema, { io, unrepresentable: 'any' }), '').map((path) => path.slice(1));
+
+export function settingLines() {
+  const variables = read('src/config/load.ts').match(/\b(GRANTRY_[A-Z_]+|[A-Z]+_URL|PORT)\b/g);
+  return [
+    ...fieldsOf(settingsSchema, 'input').map((path) => `setting ${path}`),
+    ...variables.map((name) => `variable ${name}`),
+  ];
+}
+
+export function commandLines(command, prefix = 'command') {
+  const name = `${prefix} ${command.name()}`;
+  const args = command.registeredArguments.map((each) => (each.required ? ` <${each.name()}>` : ` [${each.name()}]`));
+  return [
+    `${name}${args.join('')}`,
+    ...command.options.map(({ long }) => `${name} ${long}`),
+    ...command.commands.flatMap((inner) => commandLines(inner, name)),
+  ];
+}
+
+export const routeLines = (routes) =>
+  routes.flatMap(({ name, methods, path }) => methods.map((method) => `route ${method} ${path} ${name}`));
+
+export function migrationLines() {
+  const digestOf = (text) => createHash('sha256').update(text.replaceAll('\r\n', '\n')).digest('hex').slice(0, 16);
+  return readdirSync(`${ROOT}migrations`).map((file) => `migration ${file} ${digestOf(read(`migrations/${file}`))}`);
+}
