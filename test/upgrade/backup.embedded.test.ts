@@ -14,5 +14,5 @@ test("a copy of a stopped server's data directory opens whole", async () => {
   await useAll(await serve({ ...settingsOf(held), dataDir }), held);
 
   // A PGlite on another major version cannot open what users have stored, and needs a way to carry it over first.
-  expect(readFileSync(join(dataDir, 'database/PG_VERSION'), 'utf8').trim()).toBe('18');
+  expect(readFileSync(join(dataDir, 'database/PG_VERSION'), 'utf8').trim()).toBe('19');
 });
