@@ -57,12 +57,14 @@ export const mailSchema = z.strictObject({
   from: text.refine(parseSender, 'must be such as auth@example.com or Example <auth@example.com>').optional(),
 });
 
+export const signUpRoles = userFields.roles.refine(
+  (roles) => !roles.includes(ADMIN_ROLE),
+  `would make an ${ADMIN_ROLE} of everyone who signs up. Remove that role`,
+);
+
 export const signUpSchema = z.strictObject({
   enabled: flag.default(false),
-  roles: userFields.roles.refine(
-    (roles) => !roles.includes(ADMIN_ROLE),
-    `would make an ${ADMIN_ROLE} of everyone who signs up. Remove that role`,
-  ),
+  roles: signUpRoles,
   domains: z.array(text.toLowerCase().regex(DOMAIN, 'must be a domain such as example.com')).default([]),
 });
 

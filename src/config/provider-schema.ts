@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { userFields } from './user-schema.js';
+import { signUpRoles } from './mail-schema.js';
 import { flag, isInClear, scopeList, text, webUrl } from './values.js';
 
 const issuer = webUrl
@@ -25,7 +25,7 @@ const providerSchema = z.strictObject({
       enabled: flag.default(false),
       // An empty list, as from a template, must not let everyone in.
       emailDomains: z.array(domain).min(1, 'must not be empty. Leave it out to allow any').optional(),
-      roles: userFields.roles,
+      roles: signUpRoles,
     })
     .prefault({}),
 });

@@ -182,3 +182,31 @@ test("users of an app's own source have factors too, under the issuer's path, un
   expect((await signIn()).page.answer).toHaveProperty('code');
   expect((await createAgent().visit(app.url('/oauth2/second-factor'))).url.pathname).toBe('/auth/oauth2/login');
 });
+
+test.each([
+  ['its owner removes the last factor', {}, async ({ agent }) => remove(agent, (await factorLinks(agent))[0])],
+  [
+    'the role that demanded one is taken away',
+    { roles: ['treasurer'] },
+    ({ user }) => server.perform('users set-roles', { user: user.id, roles: [] }),
+  ],
+])('a browser that waits at the second step is not let in when %s', async (_, more, lift) => {
+  const owner = more.roles ? { user: await newUser(server, more) } : await enrolled(server);
+  const waiting = await afterPassword(server, owner.user);
+  expect(waiting.page.url.pathname).toContain('/second-factor');
+  await lift(owner);
+  const { answer } = await waiting.agent.send(server.authorizeUrl(FIRST_PARTY, { prompt: 'none' }));
+  const login = await waiting.agent.visit(security);
+  expect([answer.error, login.url.pathname]).toEqual(['login_required', '/oauth2/login']);
+  expect((await waiting.agent.signIn(login, owner.user)).url.href).toBe(security);
+});
+
+test('new factors and new codes count against the limit on changes, since each sends a mail', async () => {
+  const strict = await serve({ throttle: { accountChanges: 2 } });
+  const { user, agent } = await enrolled(strict);
+  const renew = async () =>
+    agent.submit(await agent.visit(strict.url('/account/security/recovery-codes')), {}, { holding: 'Make new codes' });
+  const pages = [await renew(), await renew(), (await addPasskey(strict, agent)).page];
+  expect(pages.map(({ status }) => status)).toEqual([200, 429, 429]);
+  expect((await strict.perform('users show', { user: user.id })).factors).toEqual(['totp']);
+});

@@ -1,9 +1,9 @@
 import { beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { parseSettings } from '../../src/config/parse.js';
 import { enrolled, totpCode } from '../support/factors.js';
-import { FIRST_PARTY, MEMBER, OWNER } from '../support/fixtures.js';
+import { FIRST_PARTY, MEMBER, OWNER, SHOP } from '../support/fixtures.js';
 import { embed, serve } from '../support/server.js';
-import { scriptedProvider, travellerTo } from '../support/upstream.js';
+import { now, scriptedProvider, travellerTo } from '../support/upstream.js';
 
 const [corp, rival] = [await scriptedProvider(), await scriptedProvider('rival')];
 const withSignUp = (signUp) => ({
@@ -228,6 +228,7 @@ test.each([
   [{ id: 'rival' }, 'repeats that of providers[0]'],
   [{ issuer: rival.settings.issuer }, 'repeats that of providers[0]'],
   [{ scope: 'email' }, 'must include openid'],
+  [{ signUp: { enabled: true, roles: ['admin'] } }, 'would make an admin of everyone'],
   [{ signUp: { emailDomains: [] } }, 'must not be empty'],
   [{ signUp: { emailDomains: ['@corp.example'] } }, 'must be a domain'],
 ])('the setting %o stops the start', (changes, message) => {
@@ -245,6 +246,37 @@ test("a provider does not stand in for the account's second factor, and the link
   const challenge = await arrive();
   expect([challenge.status, challenge.location]).toEqual([200, undefined]);
   expect((await security()).url.pathname).not.toBe('/account/security');
-  await server.sql('update grantry.totp set last_step = 0');
+  await server.sql('update grantry.totp_seeds set last_step = 0');
   expect((await agent.submit(challenge, { code: totpCode(seed) })).answer.code).toBeDefined();
+});
+
+test('a user with a second factor and an old sign-in at the provider gets to a sensitive page', async () => {
+  const { user, codes } = await enrolled(server);
+  await server.sql(
+    "insert into grantry.upstream_identities (id, subject, issuer, upstream_subject, label) values ($1, $1, $2, $3, '')",
+    [user.id, corp.settings.issuer, corp.claims.sub],
+  );
+  corp.claims.auth_time = now() - 7200;
+  const again = await agent.press(await agent.visit(server.url('/account/data')));
+  expect(again.text).toContain('Sign in again');
+  corp.claims.auth_time = now();
+  const challenge = await agent.press(again);
+  expect(corp.asked.map(({ prompt }) => prompt)).toEqual([undefined, 'login']);
+  const recover = await agent.visit(challenge.links.find((href) => href.includes('/recovery')));
+  expect((await agent.submit(recover, { recovery_code: codes[0] })).url.pathname).toBe('/account/data');
+});
+
+test('"Not you?" has the provider ask who it is, where it would sign the same person in again', async () => {
+  corp.reset({ claims: { sub: 'first', ...verified('first@corp.example') } });
+  const consent = await agent.press(await agent.visit(server.authorizeUrl(SHOP)));
+  await agent.leave(await agent.visit(consent.links.find((href) => href.includes('/login')))).then(agent.follow);
+  expect(corp.asked.map(({ prompt }) => prompt)).toEqual([undefined, 'login']);
+});
+
+test('links count against the limit on changes, since each sends a mail', async () => {
+  const strict = await serve({ providers: [corp.settings], throttle: { accountChanges: 1 } });
+  await agent.complete(strict.url('/account'), MEMBER);
+  const linkOnce = async () => agent.submit(await agent.press(await security(strict)), { decision: 'link' });
+  await unlink(await linkOnce());
+  expect([(await linkOnce()).status, await owners(strict)]).toEqual([429, []]);
 });

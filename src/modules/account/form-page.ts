@@ -5,12 +5,12 @@ import { isGenuineForm, STALE_FORM } from '../../http/csrf.js';
 import { logRefusal } from '../../http/failures.js';
 import { readParams } from '../../http/params.js';
 import { phrase, type Text } from '../../http/phrase.js';
-import { Refusal, tryAgainIn } from '../../http/refusal.js';
+import { Refusal } from '../../http/refusal.js';
 import type { Route } from '../../http/routes.js';
-import { takeAttempt } from '../../http/shared-throttle.js';
 import { type Actor, accountActor } from '../../operations/actor.js';
 import type { Services } from '../services.js';
 import { signInOf } from '../sign-in/dispatcher.js';
+import { countChange } from './change-limit.js';
 import { type AccountRoute, accountRoute, renderAccountPage } from './page.js';
 
 /** To show the page again after a form. */
@@ -38,7 +38,7 @@ export const GONE: Reply = { status: 404, errors: { form: phrase('account.gone')
 export const actorOf = (ctx: Context): Actor => accountActor(signInOf(ctx).user, addressOf(ctx));
 
 export function formPage(services: Services, { view, isFor, data, submit, ...route }: FormPage): Route {
-  const { web, database, settings } = services;
+  const { web } = services;
 
   async function show(ctx: Context, { errors, status, shown }: Reply, form?: URLSearchParams): Promise<void> {
     const page = { section: route.name, ...(await data(ctx)), ...shown, errors: errors ?? {}, form: errors && form };
@@ -55,18 +55,8 @@ export function formPage(services: Services, { view, isFor, data, submit, ...rou
       // What a forged form holds is not offered for sending again.
       return show(ctx, { status: 403, errors: { form: STALE_FORM } });
     }
-    // Each change leaves rows behind, and may send a mail.
-    const key = web.keyring.sign('throttle', JSON.stringify(['changes', signInOf(ctx).user.id]));
-    const wait = await takeAttempt(
-      database,
-      [{ key, limit: settings.throttle.accountChanges }],
-      settings.throttle.window,
-    );
-    if (wait > 0) ctx.set('Retry-After', String(wait));
-    const reply =
-      wait > 0
-        ? { status: 429, errors: { form: tryAgainIn(phrase('account.tooMany'), wait) } }
-        : await submit(ctx, form);
+    const tooMany = await countChange(services, ctx);
+    const reply = tooMany ? { status: 429, errors: { form: tooMany } } : await submit(ctx, form);
     if (reply) await show(ctx, reply, form);
   }
 

@@ -14,6 +14,7 @@ import {
   renewRecoveryCodes,
 } from '../../users/factors/store.js';
 import type { User } from '../../users/user.js';
+import { limitChange } from '../account/change-limit.js';
 import { accountRoute, announce, backTo, hasAnotherWayIn, renderAccountPage } from '../account/page.js';
 import type { Services } from '../services.js';
 import { signInOf } from '../sign-in/dispatcher.js';
@@ -84,6 +85,7 @@ export function accountRoutes(services: Services): Route[] {
     if (!(await isEnrolled(database, id))) return back(ctx);
     if (ctx.method !== 'POST') return show(ctx, 'renew-codes', { title: phrase('factors.codes.renew') });
     await services.readForm(ctx);
+    await limitChange(services, ctx);
     const codes = await renewRecoveryCodes(database, id);
     if (!codes) return back(ctx);
     announce(services, ctx, id, 'recovery_codes_made');

@@ -9,6 +9,7 @@ import { LONGEST_NAME } from '../../users/factors/passkeys.js';
 import { addFactor, type FactorKind, listFactors, type NewFactor } from '../../users/factors/store.js';
 import { confirmTotp, newSeed, otpauthUri } from '../../users/factors/totp.js';
 import { identityOf } from '../../users/user.js';
+import { limitChange } from '../account/change-limit.js';
 import { announce } from '../account/page.js';
 import type { Services } from '../services.js';
 import { signInOf } from '../sign-in/dispatcher.js';
@@ -83,6 +84,7 @@ async function add(
   amr: string[],
 ): Promise<boolean> {
   const { id, user } = signInOf(ctx);
+  await limitChange(services, ctx);
   // Another browser may have set up a factor since the dispatcher let this one through.
   const added = await addFactor(services.database, user.id, factor, { onlyAsFirst: !hasSecondFactor(user.amr) });
   if (!added) return false;

@@ -62,7 +62,7 @@ async function submit(services: Services, ctx: Context): Promise<void> {
 
   const result = await signInWithPassword(services, ctx, { identity: username, password });
   if (result.failure) return showLoginForm(services, ctx, { username, ...complaintOf(result, username, password) });
-  await recordSignIn(services, ctx, result.user);
+  await recordSignIn(services, ctx, result.user, result);
   goOn(services, ctx);
 }
 

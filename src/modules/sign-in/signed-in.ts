@@ -14,7 +14,11 @@ import { ifActive } from '../../users/directory.js';
 import type { SignedInUser, User } from '../../users/user.js';
 import { authorizationRequestOf, type Services } from '../services.js';
 
-type InSession = Pick<SignedInUser, 'id' | 'authTime' | 'amr'> & { signIn: string; recordedAt?: number };
+type InSession = Pick<SignedInUser, 'id' | 'authTime' | 'amr'> & {
+  signIn: string;
+  recordedAt?: number;
+  needsSecondFactor?: boolean;
+};
 
 export interface SignInState {
   /** Of its row, as lists of sessions show it. */
@@ -41,8 +45,10 @@ export async function signInStateOf(
   const user = record && row && ifActive(await users.find(record.id));
   if (!user) return undefined;
   const { signIn: id, authTime, amr, recordedAt } = record;
-  signInsInUse.set(ctx, id);
   const isComplete = hasSecondFactor(amr) || !(row.isEnrolled || mustGiveSecondFactor(settings, user));
+  // Only the second step finishes a sign-in that stopped there. It must not succeed, unlogged, once that step is lifted.
+  if (isComplete && record.needsSecondFactor) return undefined;
+  signInsInUse.set(ctx, id);
   return { id, user: { ...user, authTime, amr }, recordedAt, isEnrolled: row.isEnrolled, isComplete };
 }
 
@@ -60,7 +66,7 @@ export async function signInAs(
   { authTime }: Pick<SignedInUser, 'authTime'> = { authTime: epochSeconds() },
 ): Promise<FailedSignIn | undefined> {
   const result = await services.accountRules(user, amr, addressOf(ctx));
-  if (!result.failure) return void (await recordSignIn(services, ctx, { ...user, authTime, amr }));
+  if (!result.failure) return void (await recordSignIn(services, ctx, { ...user, authTime, amr }, result));
   logRefusal(services.web, ctx, result.failure, 'sign-in failed');
   return result;
 }
@@ -70,13 +76,21 @@ export async function recordSignIn(
   services: Services,
   ctx: Context,
   { id, authTime, amr }: SignedInUser,
+  { needsSecondFactor }: Pick<InSession, 'needsSecondFactor'> = {},
 ): Promise<void> {
   const session = sessionOf(ctx);
   const before: InSession | undefined = session[keyOf(services.web)];
   await endSignIn(services, ctx);
   const signIn = await services.signIns.start(id, callerOf(ctx), browserId(services.web.site, ctx));
   if (before?.id === id) await services.grants.passOn(id, { from: before.signIn, to: signIn });
-  session[keyOf(services.web)] = { id, authTime, amr, signIn, recordedAt: epochSeconds() } satisfies InSession;
+  session[keyOf(services.web)] = {
+    id,
+    authTime,
+    amr,
+    signIn,
+    recordedAt: epochSeconds(),
+    needsSecondFactor,
+  } satisfies InSession;
   // An id that someone knew or planted before the sign-in is worth nothing after it.
   await session.regenerate();
   for (const note of services.contributions.afterSignIn) await note(ctx, id);

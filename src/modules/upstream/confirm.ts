@@ -5,6 +5,7 @@ import { seeOther } from '../../http/redirect.js';
 import { Refusal } from '../../http/refusal.js';
 import type { Route } from '../../http/routes.js';
 import { identityOf } from '../../users/user.js';
+import { limitChange } from '../account/change-limit.js';
 import { announce, backTo } from '../account/page.js';
 import { authorizationRequestOf, type Services } from '../services.js';
 import { requireSignIn, signInOf } from '../sign-in/dispatcher.js';
@@ -48,6 +49,7 @@ export function confirmRoute(services: Services, upstreamOf: UpstreamOf): Route 
     if (!arrival.isOpen || !isSameUser) throw refusal(400, phrase('upstream.problem.over', named), arrival);
     if (form && form.get('decision') !== 'link') return seeOther(ctx, onwards(arrival));
 
+    if (form) await limitChange(services, ctx);
     if (form && (await addIdentity(services.database, provider.issuer, arrival, user.id)))
       announce(services, ctx, user.id, 'provider_linked');
     const owner = await ownerOf(services, provider.issuer, arrival.sub);

@@ -36,12 +36,15 @@ export function signInRoutes(services: Services, upstreamOf: UpstreamOf): Route[
       return showLoginForm(services, ctx, { status: 403, errors: { form: STALE_FORM } });
     }
     const request = authorizationRequestOf(ctx);
-    // One of our own pages sends a user who is signed in to the login page only to have them prove it again.
-    const isAgain = Boolean(journeyOf(ctx).next && (await signInStateOf(services, ctx))?.isComplete);
+    const known = (await signInStateOf(services, ctx))?.user;
+    // One of our own pages sends a user whom it knows, even by one factor, to the login page only to prove it again.
+    const isAgain = Boolean(known && journeyOf(ctx).next);
+    // Whoever is here though their sign-in would do wants another account. Unasked, the provider gives the same one.
+    const wantsAnother = known && !request?.needsLogin(known.authTime);
     await setOut(upstream, ctx, {
       login: isAgain || request?.prompt.includes('login'),
       maxAge: request?.maxAge,
-      chooseAccount: request?.prompt.includes('select_account'),
+      chooseAccount: wantsAnother || request?.prompt.includes('select_account'),
     });
   }
 
