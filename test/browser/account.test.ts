@@ -1,7 +1,7 @@
 import { readFile } from 'node:fs/promises';
 import { expect, test } from 'vitest';
 import { atAccount, newUser } from '../support/account.js';
-import { inspect, launchBrowser, signIn } from '../support/browser.js';
+import { inspect, keyboardOf, launchBrowser, signIn } from '../support/browser.js';
 import { FIRST_PARTY, INTROSPECTOR, SHOP } from '../support/fixtures.js';
 import { serve } from '../support/server.js';
 
@@ -66,27 +66,11 @@ test('a user goes through their account, and every page is accessible', { timeou
 test('a password is changed by keyboard alone, without JavaScript', async () => {
   const user = await newUser(server);
   const page = await newPage({ javaScriptEnabled: false });
-  async function tabTo(target) {
-    await target.waitFor();
-    for (let tabs = 0; (await target.and(page.locator(':focus')).count()) === 0; tabs++) {
-      expect(tabs).toBeLessThan(30);
-      await page.keyboard.press('Tab');
-    }
-  }
+  const keys = keyboardOf(page);
   await page.goto(server.url('/account/security'));
-  await tabTo(page.getByLabel('Email or username'));
-  for (const [text, key] of [
-    [user.email, 'Tab'],
-    [user.password, 'Enter'],
-  ]) {
-    await page.keyboard.type(text);
-    await page.keyboard.press(key);
-  }
-  await tabTo(page.getByRole('link', { name: 'Change password' }));
-  await page.keyboard.press('Enter');
-  await tabTo(page.getByLabel('Current password'));
-  await page.keyboard.type(user.password);
-  await tabTo(page.getByLabel('New password'));
-  await page.keyboard.type('a kite above the estuary\n');
+  await keys.signIn(user);
+  await keys.follow('Change password');
+  await keys.type('Current password', user.password);
+  await keys.submit('New password', 'a kite above the estuary');
   expect(await page.getByRole('status').innerText()).toContain('Your password is saved');
 });

@@ -28,3 +28,18 @@ test('a user connects a device, and every page on the way is accessible', async 
   await inspect(page, 'device-connected');
   expect([(await server.poll(TV, device)).status, page.violations]).toEqual([200, []]);
 });
+
+test('the pages for a cancelled device and for a code that is over are accessible', async () => {
+  const [page, other] = [await newPage(), await newPage()];
+  const { verification_uri_complete } = await server.startDevice(TV);
+  await other.goto(verification_uri_complete);
+  await other.getByRole('button', { name: 'Continue' }).click();
+  await other.getByLabel('Password').waitFor();
+  await page.goto(verification_uri_complete);
+  await page.getByRole('button', { name: 'Cancel' }).click();
+  await page.getByRole('heading', { name: 'Device not connected' }).waitFor();
+  await inspect(page, 'device-refused');
+  await other.reload();
+  await other.getByRole('heading', { name: 'This code is over' }).waitFor();
+  await inspect(other, 'device-over');
+});

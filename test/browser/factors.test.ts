@@ -1,6 +1,6 @@
 import { decodeJwt } from 'jose';
 import { expect, test } from 'vitest';
-import { inspect, launchBrowser, signIn } from '../support/browser.js';
+import { inspect, keyboardOf, launchBrowser, signIn } from '../support/browser.js';
 import { enrolled, newUser, seedOn, totpCode } from '../support/factors.js';
 import { FIRST_PARTY, INTROSPECTOR } from '../support/fixtures.js';
 import { listen, serve } from '../support/server.js';
@@ -180,35 +180,21 @@ test('the page with the QR code is accessible during a sign-in', async () => {
 
 test('an app is set up and used with the keyboard alone and without JavaScript', async () => {
   const [page, user] = [await newPage({ javaScriptEnabled: false }), await newUser(server)];
-  async function tabTo(target) {
-    await target.waitFor();
-    for (let presses = 0; (await target.and(page.locator(':focus')).count()) === 0; presses++) {
-      expect(presses).toBeLessThan(12);
-      await page.keyboard.press('Tab');
-    }
-  }
-  async function enter(target, text = '') {
-    await tabTo(target);
-    await page.keyboard.type(`${text}\n`);
-  }
+  const [keys, code] = [keyboardOf(page), 'Code from your authenticator app'];
   async function givePassword() {
     await page.goto(server.authorizeUrl(APP, { acr_values: 'mfa' }));
-    await tabTo(page.getByLabel('Email or username'));
-    await page.keyboard.type(user.email);
-    await enter(page.getByLabel('Password'), user.password);
+    await keys.signIn(user);
   }
-  const codeField = page.getByLabel('Code from your authenticator app');
 
   await givePassword();
   await page.getByText('Passkeys need JavaScript').waitFor();
-  await enter(page.getByRole('link', { name: 'Use an authenticator app' }));
-  await codeField.waitFor();
+  await keys.follow('Use an authenticator app');
   const seed = seedOn({ html: await page.content() });
-  await enter(codeField, totpCode(seed));
-  await enter(page.getByRole('link', { name: 'I have saved them' }));
+  await keys.submit(code, totpCode(seed));
+  await keys.follow('I have saved them');
   expect((await claimsAtApp(page)).acr).toBe('mfa');
   await page.context().clearCookies();
   await givePassword();
-  await enter(codeField, totpCode(seed, 1));
+  await keys.submit(code, totpCode(seed, 1));
   expect((await claimsAtApp(page)).amr).toEqual(['pwd', 'otp', 'mfa']);
 });

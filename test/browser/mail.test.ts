@@ -109,3 +109,18 @@ test('a user verifies their address and changes it, and an invited one cannot us
   await page.getByText('Your email address is changed.').waitFor();
   expect((await server.perform('users show', { user: MEMBER.id })).email).toBe('moved@example.com');
 });
+
+test('the pages for adding an address, and for one that is taken, are accessible', async () => {
+  const user = { username: 'nameless', password: NEW_PASSWORD };
+  await server.perform('users create', user);
+  const page = await newPage();
+  await page.goto(server.url('/account/email'));
+  await signIn(page, { ...user, email: user.username });
+  await see(page, 'Add an email address', 'add');
+  await server.perform('users create', { email: 'taken@example.com', password: NEW_PASSWORD });
+  await page.locator('#email').fill('taken@example.com');
+  await press(page, 'Send the link');
+  await page.goto((await smtp.next('taken@example.com')).link);
+  await press(page, 'Confirm');
+  await see(page, 'This address is in use', 'taken');
+});

@@ -49,6 +49,6 @@ test('a developer registers an app, mends it and deletes it, on accessible pages
   await follow('Ledger');
   await page.getByLabel('To confirm').fill('Ledger');
   await press('Delete this app');
-  await see('You have no apps yet');
+  await see('You have no apps yet', 'portal-empty');
   expect(page.violations).toEqual([]);
 });

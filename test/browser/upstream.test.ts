@@ -64,6 +64,19 @@ test('a newcomer signs up by keyboard alone, without JavaScript', async () => {
   expect(await atClient(page)).toBe(200);
 });
 
+test('the pages for a first password and for signing in again are accessible', async () => {
+  const page = await newPage();
+  await page.goto(server.url('/account/password'));
+  await press(page, 'Continue with Corp');
+  await atUpstream(page);
+  await signIn(page, NEWCOMER);
+  await heading(page, 'Set a password');
+  await inspect(page, 'upstream-first-password');
+  await page.goto(server.url('/oauth2/login?next=/account/password'));
+  await page.getByText('Sign in again').waitFor();
+  await inspect(page, 'login-again');
+});
+
 test('a provider that has gone down is named on the login page, which still works', async () => {
   const page = await newPage();
   await page.goto(server.authorizeUrl(APP));

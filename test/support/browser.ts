@@ -53,3 +53,40 @@ export async function inspect(page, name) {
     }
   }
 }
+
+/** Works a page with keys alone. It reaches everything by Tab, so what is out of the tab order fails the test. */
+export function keyboardOf(page) {
+  async function tabTo(target) {
+    await target.waitFor();
+    await page.waitForLoadState();
+    for (let tabs = 0; (await target.and(page.locator(':focus')).count()) === 0; tabs++) {
+      if (tabs === 60) throw new Error(`Tab does not reach ${target}`);
+      await page.keyboard.press('Tab');
+    }
+  }
+  async function hit(target, key) {
+    await tabTo(target);
+    await page.keyboard.press(key);
+  }
+  async function enter(target) {
+    await tabTo(target);
+    await Promise.all([page.waitForEvent('load'), page.keyboard.press('Enter')]);
+  }
+  async function type(label, text) {
+    await hit(page.getByLabel(label), 'ControlOrMeta+a');
+    await page.keyboard.type(text);
+  }
+  return {
+    hit,
+    type,
+    toggle: (label) => hit(page.getByLabel(label), 'Space'),
+    press: (name) => enter(page.getByRole('button', { name })),
+    follow: (name) => enter(page.getByRole('link', { name }).first()),
+    /** Types, and sends the form from that field. */
+    submit: (label, text) => type(label, text).then(() => enter(page.getByLabel(label))),
+    async signIn({ email, password }) {
+      await type('Email or username', email);
+      await this.submit('Password', password);
+    },
+  };
+}
