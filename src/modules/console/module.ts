@@ -41,11 +41,13 @@ export const consoleModule = builtInModule({
 function routeOf(services: Services, screen: Screen): Route {
   const place = placeOf(screen.operation);
   const answer = named('consoleScreen', (ctx) => serve(services, ctx, screen));
+  // Or a browser that was left signed in could set its own admin a new password, which /account would not let it.
+  const fresh = OPERATIONS[screen.operation].access === 'write';
   return {
     ...place,
     methods: screen.submit ? ['GET', 'POST'] : ['GET'],
     audience: 'person',
-    chain: [services.session, requireSignIn(services), answer],
+    chain: [services.session, requireSignIn(services, { fresh }), answer],
     onlyIf: services.hasLoginPage,
   };
 }

@@ -1,4 +1,4 @@
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { SCREENS } from '../../../src/modules/console/screens.js';
 import { OPERATIONS } from '../../../src/operations/operations.js';
 import { createAgent } from '../../support/agent.js';
@@ -146,4 +146,15 @@ test('inside an app, the console needs admin.enabled and the built-in login page
   const agent = createAgent();
   const page = await agent.signIn(await agent.visit(mounted.url('/admin/keys')), OWNER);
   expect([page.status, page.url.pathname]).toEqual([200, '/auth/admin/keys']);
+});
+
+test('after a quarter of an hour an admin can still look, but signs in again for any change', async () => {
+  const visitor = await openConsole(server);
+  const form = await visitor.open('keys rotate');
+  vi.useFakeTimers({ toFake: ['Date'], now: Date.now() + 16 * 60_000 });
+  onTestFinished(() => vi.useRealTimers());
+  const asks = [];
+  for (const name of NAMES) if ((await visitor.agent.send(screenUrl(server, name))).status === 303) asks.push(name);
+  expect(asks).toEqual(NAMES.filter((name) => OPERATIONS[name].access === 'write'));
+  expect((await visitor.submit(form)).text).toContain('Sign in again');
 });
