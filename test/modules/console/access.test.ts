@@ -156,5 +156,5 @@ test('after a quarter of an hour an admin can still look, but signs in again for
   const asks = [];
   for (const name of NAMES) if ((await visitor.agent.send(screenUrl(server, name))).status === 303) asks.push(name);
   expect(asks).toEqual(NAMES.filter((name) => OPERATIONS[name].access === 'write'));
-  expect((await visitor.submit(form)).text).toContain('Sign in again');
+  expect((await visitor.submit(form)).url.pathname).toBe('/oauth2/login');
 });
