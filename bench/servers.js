@@ -97,20 +97,21 @@ export async function startBaseline() {
   return { ...server, name: 'baseline', authorization: basic(CLIENT.client_id, secret) };
 }
 
-/** With the default settings, its request log included. Like the baseline's, its client is in the database. */
+/** With the default settings, its request log included. Like the baseline's, its client is in the database, and so is its resource. */
 export async function installGrantry() {
   const place = await newPlace();
-  const settings = {
-    resources: [{ id: API, scopes: { [SCOPE]: 'See your invoices' }, introspectors: [CLIENT.client_id] }],
-    users: USERS.map((email) => ({ email, password: PASSWORD, roles: ['admin'] })),
-  };
+  const settings = { users: USERS.map((email) => ({ email, password: PASSWORD, roles: ['admin'] })) };
   writeFileSync(join(place.cwd, 'settings.json'), JSON.stringify(settings));
   Object.assign(place.env, { GRANTRY_CONFIG: 'settings.json', GRANTRY_SECRET: randomBytes(32).toString('base64') });
+  const run = (args) =>
+    JSON.parse(execFileSync(process.execPath, [MAIN, ...args, '--json'], { ...place, encoding: 'utf8' }));
+  run(['resources', 'create', API, '--scope', `${SCOPE}=See your invoices`]);
   const create = [
-    ...['clients', 'create', '--json', '--client-id', CLIENT.client_id, '--scope', `openid ${SCOPE}`],
+    ...['clients', 'create', '--client-id', CLIENT.client_id, '--scope', `openid ${SCOPE}`],
     ...['--redirect-uri', ...CLIENT.redirect_uris, ...CLIENT.grant_types.flatMap((type) => ['--grant-type', type])],
   ];
-  const { client_secret: secret } = JSON.parse(execFileSync(process.execPath, [MAIN, ...create], place));
+  const { client_secret: secret } = run(create);
+  run(['resources', 'update', API, '--introspector', CLIENT.client_id]);
   return {
     secret,
     url: place.env.DATABASE_URL,
