@@ -64,6 +64,17 @@ export function rememberValidClients(provider: Provider, clients: Clients, isExe
   };
 }
 
+/** The provider fetches a `jwks_uri` again only after a failure, so a key that the client dropped would work for good. */
+export function forgetStaleClientKeys(provider: Provider): void {
+  const find = provider.Client.find.bind(provider.Client);
+  provider.Client.find = async (id): Promise<ProviderClient | undefined> => {
+    const client = await find(id);
+    const keys = client?.jwksUri ? Object(client).asymmetricKeyStore : undefined;
+    if (keys?.stale()) keys.clear();
+    return client;
+  };
+}
+
 export function leaveClientRulesToUs(provider: Provider, clients: Clients): void {
   // The provider ties redirect URIs to `application_type`, which refuses `myapp://callback`. The settings check them.
   const { prototype } = Reflect.get(provider.Client, 'Schema');

@@ -22,7 +22,13 @@ import {
 } from './client-authentication.js';
 import { clientDocumentFeature, clientDocumentReader, isReadingDocument } from './client-documents.js';
 import { createClientEndpoints } from './client-endpoints.js';
-import { leaveClientRulesToUs, OURS, ourClient, rememberValidClients } from './client-metadata.js';
+import {
+  forgetStaleClientKeys,
+  leaveClientRulesToUs,
+  OURS,
+  ourClient,
+  rememberValidClients,
+} from './client-metadata.js';
 import { protocolRoutes } from './endpoints.js';
 import { registerGrantTypes } from './grants/register.js';
 import { keyUpdater } from './keys.js';
@@ -51,6 +57,7 @@ export function createProtocol(needs: ProviderNeeds): Protocol {
   detectReplayOurselves(provider, needs);
   leaveClientRulesToUs(provider, needs.clients);
   rememberValidClients(provider, needs.clients, isReadingDocument);
+  forgetStaleClientKeys(provider);
   registerGrantTypes(provider, needs);
 
   const updateKeys = keyUpdater(provider, needs.tokens.keys);

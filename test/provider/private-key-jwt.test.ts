@@ -1,6 +1,6 @@
 import { SignJWT, UnsecuredJWT } from 'jose';
 import * as oidc from 'openid-client';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { DEVICE_CODE, SETTINGS, SHOP } from '../support/fixtures.js';
 import { codeFlow, discover } from '../support/openid-client.js';
 import { clientKey } from '../support/proofs.js';
@@ -82,4 +82,28 @@ test('keys in a private network are fetched only once the operator allows it, an
   for (let count = 0; count < 2; count++)
     expect((await tokenWith(await key.assertion('remote', server.issuer), allowed)).status).toBe(200);
   expect(fetches).toBe(1);
+});
+
+test.each([
+  ['drops it', async () => JSON.stringify((await clientKey()).jwks)],
+  ['no longer answers with keys', () => 'gone'],
+])('a fetched key stops working once it is out of date and its jwks_uri %s', async (_name, later) => {
+  let published = JSON.stringify(key.jwks);
+  const { origin } = await listen((_request, response) => response.end(published));
+  const own = await serve({
+    clients: [...SETTINGS.clients, { ...REMOTE, jwks_uri: origin }],
+    privateNetworks: ['127.0.0.1'],
+  });
+  const status = async () => (await tokenWith(await key.assertion('remote', own.issuer), own)).status;
+  expect(await status()).toBe(200);
+
+  published = await later();
+  vi.useFakeTimers({ toFake: ['Date'] });
+  onTestFinished(() => vi.useRealTimers());
+  // An answer is shared for a few seconds, which the clock does not shorten.
+  async function aMinuteLater() {
+    vi.setSystemTime(Date.now() + 61_000);
+    expect(await status()).toBe(401);
+  }
+  await vi.waitFor(aMinuteLater, { timeout: 15_000, interval: 500 });
 });
