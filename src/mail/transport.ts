@@ -36,6 +36,8 @@ function overSmtp({ tls, ...server }: SmtpServer, from: { name: string; address:
     const { createTransport } = await import('nodemailer');
     const transport = createTransport({
       ...server,
+      // nodemailer asks a name server before the hosts file, and that could lead mail in clear off this machine.
+      ...(tls === 'off' && server.host === 'localhost' && { host: '127.0.0.1' }),
       secure: tls === 'implicit',
       requireTLS: tls === 'starttls',
       ignoreTLS: tls === 'off',

@@ -1,12 +1,14 @@
+import { Resolver } from 'node:dns';
 import { join } from 'node:path';
 import { generate } from 'selfsigned';
-import { expect, test, vi } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { grantry, issuerOf, variablesOf } from '../support/command.js';
 import { emptyDatabase } from '../support/database.js';
 import { MEMBER, OWNER, SETTINGS } from '../support/fixtures.js';
 import { scratchFolder } from '../support/lifetime.js';
 import { askForLink, choosePassword, serveWithMail, smtpError, startSmtp, untilSent } from '../support/mail.js';
 import { protocolOf } from '../support/protocol.js';
+import { serve } from '../support/server.js';
 
 const untilTried = (server, attempts = 1) =>
   vi.waitUntil(
@@ -120,4 +122,16 @@ test('in development mode without SMTP, mail shows in the terminal', async () =>
   await askForLink(server, 'reset-password', MEMBER.email);
   const [, link] = await process.waitFor(/To: member@example.com\n {2}Subject: Reset your.*?(http\S+token=\S+)\n/s);
   expect((await choosePassword(link)).text).toContain('You are all set');
+});
+
+test('mail for localhost, which goes without TLS, is not routed by a name server', async () => {
+  const answering = (addresses) => (_host, done) => done(null, addresses);
+  const asked = vi.spyOn(Resolver.prototype, 'resolve4').mockImplementation(answering(['127.0.0.1']));
+  vi.spyOn(Resolver.prototype, 'resolve6').mockImplementation(answering([]));
+  onTestFinished(() => vi.restoreAllMocks());
+  const smtp = await startSmtp();
+  const server = await serve({ mail: { url: `smtp://localhost:${smtp.port}` } });
+  await askForLink(server, 'reset-password', OWNER.email);
+  expect((await smtp.next(OWNER.email)).recipients).toEqual([OWNER.email]);
+  expect(asked).not.toHaveBeenCalled();
 });
