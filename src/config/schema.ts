@@ -18,7 +18,7 @@ export interface Pool {
 }
 
 export interface PoolClient {
-  query(query: { text: string; values?: unknown[] }): Promise<{ rows: unknown[] }>;
+  query(query: { text: string; values?: unknown[] }): Promise<{ rows: unknown[]; command?: string }>;
   release(destroy?: boolean): void;
   on(event: 'error', listener: (error: Error) => void): unknown;
   off(event: 'error', listener: (error: Error) => void): unknown;

@@ -23,8 +23,5 @@ export class DatabaseUnavailable extends Error {
 
 /** Makes instances that start together take turns, until the transaction ends. */
 export function lockForSetup(transaction: Transaction): Promise<void> {
-  // Each statement must see what the previous holder committed, whatever the database's default isolation is.
-  return transaction.script(
-    "set transaction isolation level read committed; select pg_advisory_xact_lock(hashtext('grantry setup'))",
-  );
+  return transaction.script("select pg_advisory_xact_lock(hashtext('grantry setup'))");
 }

@@ -9,11 +9,17 @@ import { type Database, DatabaseUnavailable, type Transaction } from './database
 const TIMEOUT_MS = 4000;
 const SHORTEST_TIMEOUT_MS = 500;
 
-// By SQLSTATE, what says nothing about the request: connection exceptions, which are also all of PgBouncer's errors;
+// By SQLSTATE, what says nothing about the request: connection exceptions, which are also PgBouncer's own errors;
 // insufficient resources; operator intervention; disk errors; a standby after a failover; a deadlock or a lock timeout.
 const OUTAGE = /^(08|53|57|58|25006|40001|40P01|55P03)/;
 
+const UNTRUSTED = "Its certificate is not trusted. Add sslrootcert=<the file of its CA's certificate> to DATABASE_URL.";
+
 const CONNECTION_FIXES: Record<string, string> = {
+  DEPTH_ZERO_SELF_SIGNED_CERT: UNTRUSTED,
+  SELF_SIGNED_CERT_IN_CHAIN: UNTRUSTED,
+  UNABLE_TO_GET_ISSUER_CERT_LOCALLY: UNTRUSTED,
+  UNABLE_TO_VERIFY_LEAF_SIGNATURE: UNTRUSTED,
   ECONNREFUSED: 'Nothing listens there. Start PostgreSQL, or correct the host and port in DATABASE_URL.',
   ENOTFOUND: 'The host name is unknown. Correct it in DATABASE_URL.',
   ERR_INVALID_URL: 'DATABASE_URL is not a valid URL. Percent-encode characters such as # / ? in its password.',
@@ -38,7 +44,8 @@ export async function openPostgres(target: string | Pool, log: Logger): Promise<
     query: (sql, values) => unlessHanging((client) => client.query(sql, values)),
     transaction: (work) =>
       unlessHanging(async (client) => {
-        await client.query('begin');
+        // What is read after taking a lock must show its last holder's work, whatever the database's default is.
+        await client.query('begin isolation level read committed');
         const result = await work(client);
         await client.query('commit');
         return result;
@@ -67,6 +74,8 @@ function createPool(connectionString: string, log: Logger): { pool: Pool; end():
   });
   // Without a listener, an idle connection that breaks would end the process.
   pool.on('error', (error) => log.warn({ cause: error.message }, 'lost an idle database connection'));
+  // So would one that breaks in the packet that opens it, after the pool has let go and before we have it.
+  pool.on('connect', (client) => client.on('error', () => {}));
   return { pool, end: () => pool.end() };
 }
 
@@ -96,13 +105,18 @@ async function withClient<Result>(
   const askedAt = performance.now();
   const client = await connect(pool).catch((error) => breaker.failed(error, askedAt));
   let waitingSince: number | undefined = askedAt;
+  let isReleased = false;
   async function run<Row>(text: string, values: unknown[] | undefined, isLimited: boolean): Promise<Row[]> {
+    if (isReleased) throw new Error('The transaction is closed. Await each statement inside it.');
     const since = waitingSince ?? performance.now();
     waitingSince = undefined;
     const left = Math.max(SHORTEST_TIMEOUT_MS, Math.round(since + TIMEOUT_MS - performance.now()));
     const query = { text, values, query_timeout: isLimited ? left : undefined };
-    const { rows } = await send(client, query).catch((error) => breaker.failed(error, since));
+    const { rows, command } = await send(client, query).catch((error) => breaker.failed(error, since));
     breaker.answered();
+    // PostgreSQL reports this as a success.
+    if (text === 'commit' && command === 'ROLLBACK')
+      throw new Error('The transaction was rolled back, because a statement in it failed. Let that error through.');
     return rows as Row[];
   }
   // The pool listens only to idle connections. Here the failing statement reports the break.
@@ -118,6 +132,7 @@ async function withClient<Result>(
     failed = false;
     return result;
   } finally {
+    isReleased = true;
     client.off('error', ignore);
     // Dropping the connection rolls back, even where a statement is still hanging.
     client.release(failed);
@@ -127,11 +142,13 @@ async function withClient<Result>(
 async function send(
   client: PoolClient,
   query: { text: string; values?: unknown[]; query_timeout?: number },
-): Promise<{ rows: unknown[] }> {
+): ReturnType<PoolClient['query']> {
   try {
     return await client.query(query);
   } catch (error) {
-    const wasAnswered = error instanceof Error && 'severity' in error && !OUTAGE.test(errorCode(error) ?? '');
+    // A fatal error is about the connection, as when PgBouncer passes on that its own login was refused.
+    const isAboutStatement = error instanceof Error && 'severity' in error && error.severity !== 'FATAL';
+    const wasAnswered = isAboutStatement && !OUTAGE.test(errorCode(error) ?? '');
     throw wasAnswered ? error : unavailable(error);
   }
 }

@@ -30,7 +30,6 @@ export function finalStep<Result>(
   work: (on: Transaction) => Promise<Result>,
 ): Promise<Result> {
   return database.transaction(async (on) => {
-    await on.script('set transaction isolation level read committed');
     if (!isDryRun) await lockUsers({ query: on.slowQuery });
     return work(on);
   });

@@ -44,8 +44,6 @@ function changeFactors<Result>(
   change: (on: Queryable, factors: Factor[]) => Promise<Result>,
 ): Promise<Result> {
   return database.transaction(async (transaction) => {
-    // The list must show what the previous holder of the lock committed.
-    await transaction.script('set transaction isolation level read committed');
     await transaction.query("select from pg_advisory_xact_lock(hashtext('factors'), hashtext($1))", [subject]);
     return change(transaction, await listFactors(transaction, subject));
   });
