@@ -6,7 +6,11 @@ const PLAIN = ['test/{config,crypto,log,scripts}/**/*.test.ts'];
 const BROWSER = ['test/browser/**/*.test.ts'];
 const PACKAGE = ['test/package/**/*.test.ts'];
 const PEERS = ['test/peers/**/*.test.ts'];
-const ON_A_DATABASE = { include: ['test/**/*.test.ts'], exclude: [...PLAIN, ...BROWSER, ...PACKAGE, ...PEERS] };
+const FAULTS = ['test/faults/**/*.test.ts'];
+const ON_A_DATABASE = {
+  include: ['test/**/*.test.ts'],
+  exclude: [...PLAIN, ...BROWSER, ...PACKAGE, ...PEERS, ...FAULTS],
+};
 
 const postgresUrl = process.env.TEST_DATABASE_URL;
 const chromium = findChromium();
@@ -26,12 +30,13 @@ const PEER_NEEDS = {
   'oauth2-proxy': ['oauth2Proxy', 'chromium'],
   php: ['php'],
 };
+const remediesFor = (needs) => needs.flatMap((need) => (paths[need] ? [] : programs[need].remedy)).join('; ');
 const absentPeers = Object.entries(PEER_NEEDS)
-  .map(([name, needs]) => ({
-    name,
-    lacks: needs.flatMap((need) => (paths[need] ? [] : programs[need].remedy)).join('; '),
-  }))
+  .map(([name, needs]) => ({ name, lacks: remediesFor(needs) }))
   .filter(({ lacks }) => lacks);
+
+const faultsLack = remediesFor(['initdb', 'pgbouncer', 'nginx']);
+if (process.env.FAULTS_FULL && faultsLack) throw new Error(`To run under faults, ${faultsLack}.`);
 
 const suites = [
   { name: 'plain', include: PLAIN },
@@ -55,6 +60,8 @@ const suites = [
     exclude: absentPeers.map(({ name }) => `test/peers/${name}.test.ts`),
     provide: { postgresUrl, ...paths },
   },
+  // After the others, which it would starve.
+  { name: 'faults', include: FAULTS, provide: paths, sequence: { groupOrder: 1 }, lacks: faultsLack },
   {
     name: 'package',
     include: PACKAGE,

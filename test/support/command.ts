@@ -6,9 +6,9 @@ import { afterwards, scratchFolder } from './lifetime.js';
 
 export const ROOT = fileURLToPath(new URL('../../', import.meta.url));
 
-/** Runs a program. `output` gathers both of its streams. */
-export function run(command, args, { cwd = scratchFolder(), env = {}, detached = false } = {}) {
-  const child = spawn(command, args, { cwd, env: { PATH: process.env.PATH, ...env }, detached });
+/** Runs a program. `output` gathers both of its streams. `user` has a `uid` and a `gid`. */
+export function run(command, args, { cwd = scratchFolder(), env = {}, detached = false, user } = {}) {
+  const child = spawn(command, args, { cwd, env: { PATH: process.env.PATH, ...env }, detached, ...user });
   const result = { child, stdout: '', stderr: '', output: '' };
   for (const stream of ['stdout', 'stderr']) {
     child[stream].setEncoding('utf8').on('data', (text) => {

@@ -17,8 +17,8 @@ async function isOpen(port) {
 }
 
 /** Resolves once the program listens. Call `logOnFailure` in a test to see what the program had to say. */
-export async function startDaemon(command, args, port) {
-  const daemon = run(command, args, { detached: true });
+export async function startDaemon(command, args, port, options) {
+  const daemon = run(command, args, { detached: true, ...options });
   // Apache frees its semaphores only if it is asked to stop.
   afterwards(() => {
     daemon.child.kill('SIGTERM');

@@ -1,11 +1,18 @@
 import { spawnSync } from 'node:child_process';
-import { existsSync } from 'node:fs';
+import { existsSync, readdirSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 
 export const APACHE_MODULES = '/usr/lib/apache2/modules';
 
-// Debian leaves /usr/sbin out of an ordinary user's path.
-const FOLDERS = [...(process.env.PATH ?? '').split(delimiter), '/usr/sbin'];
+const POSTGRES = '/usr/lib/postgresql';
+const postgresVersions = existsSync(POSTGRES) ? readdirSync(POSTGRES).sort((a, b) => b - a) : [];
+
+// Debian leaves /usr/sbin out of an ordinary user's path, and PostgreSQL's server out of everyone's.
+const FOLDERS = [
+  ...(process.env.PATH ?? '').split(delimiter),
+  '/usr/sbin',
+  ...postgresVersions.map((version) => join(POSTGRES, version, 'bin')),
+];
 
 function find(name, isFit = () => true) {
   return FOLDERS.map((folder) => join(folder, name)).find((path) => existsSync(path) && isFit(path));
@@ -13,7 +20,7 @@ function find(name, isFit = () => true) {
 
 const succeedsWith = (args) => (path) => spawnSync(path, args, { stdio: 'ignore' }).status === 0;
 
-/** The path of each program that the peers suite drives, or undefined, and the way to get it. */
+/** The path of each program that the peers and faults suites drive, or undefined, and the way to get it. */
 export function findPeers() {
   return {
     python: {
@@ -29,6 +36,8 @@ export function findPeers() {
       remedy: 'install apache2-bin and libapache2-mod-auth-openidc',
     },
     nginx: { path: find('nginx'), remedy: 'install nginx' },
+    initdb: { path: find('initdb'), remedy: 'install postgresql' },
+    pgbouncer: { path: find('pgbouncer'), remedy: 'install pgbouncer' },
     oauth2Proxy: { path: find('oauth2-proxy'), remedy: 'put oauth2-proxy on the path' },
   };
 }

@@ -1,0 +1,27 @@
+export const isOk = ({ outcome }) => outcome === 'ok';
+export const isRefused = ({ outcome }) => outcome === 'refused';
+export const isUnknown = ({ outcome }) => outcome === 'unknown';
+
+/** Tokens count whole seconds, by another process's clock. */
+export const isInDate = ({ expires = Infinity }, time) => time < expires - 1000;
+
+/** The events that have `field`, by its value, each group in the order in which they began. */
+export function groupBy(events, field) {
+  const groups = new Map();
+  for (const event of events.filter((each) => each[field] !== undefined).sort((a, b) => a.start - b.start)) {
+    if (!groups.has(event[field])) groups.set(event[field], []);
+    groups.get(event[field]).push(event);
+  }
+  return groups;
+}
+
+/** The least time for each key, and Infinity for a key that has none. */
+export function earliest(pairs) {
+  const times = new Map();
+  const timeOf = (key) => times.get(key) ?? Infinity;
+  for (const [key, time] of pairs) times.set(key, Math.min(time, timeOf(key)));
+  return timeOf;
+}
+
+/** One rule's verdict: the cases that put it to the test, and those of them that broke it. */
+export const verdict = (rule, cases, breaks) => ({ rule, tested: cases.length, broken: cases.filter(breaks) });

@@ -1,0 +1,41 @@
+// Between the first moment at which a thing may have ended and the first at which it surely had, any answer is right.
+import { earliest, groupBy, isOk, isRefused, isUnknown } from './events.js';
+
+export function lifetimesOf(events, grace) {
+  const [may, sure] = [[], []];
+
+  for (const event of events.filter(({ revokes }) => revokes)) {
+    if (!isRefused(event)) may.push([event.revokes, event.start]);
+    // Revoking a token that has expired is acknowledged, and does nothing.
+    if (isOk(event) && event.end < (event.expires ?? Infinity) - 1000)
+      sure.push([event.revokes, event.end + (event.lag ?? 0)]);
+  }
+
+  // A code that is presented again revokes its grant.
+  for (const [grant, attempts] of groupBy(
+    events.filter(({ op }) => op === 'redeem'),
+    'about',
+  )) {
+    if (attempts.length < 2) continue;
+    for (const attempt of attempts.filter((each) => !isOk(each))) {
+      may.push([grant, attempt.start]);
+      if (attempt.error === 'invalid_grant') sure.push([grant, attempt.end]);
+    }
+  }
+
+  // So does a refresh token after its grace window, which cannot have opened before the token was first sent.
+  for (const attempts of groupBy(events, 'token').values()) {
+    if (attempts.length < 2) continue;
+    const closes = attempts[0].start + grace;
+    for (const attempt of attempts.filter((each) => isUnknown(each) || (isRefused(each) && each.end >= closes))) {
+      may.push([attempt.about, Math.max(attempt.start, closes)]);
+      if (attempt.error === 'invalid_grant') sure.push([attempt.about, attempt.end]);
+    }
+  }
+
+  const [mayEndAt, endedAt] = [earliest(may), earliest(sure)];
+  return {
+    mustBeAlive: ({ about, end }) => end < mayEndAt(about),
+    mustBeDead: ({ about, start }) => start > endedAt(about),
+  };
+}

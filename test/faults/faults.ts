@@ -1,0 +1,82 @@
+// Each fault does its harm while the clients work, and then puts things back. One runs at a time.
+import { randomBytes } from 'node:crypto';
+import { now } from './history.js';
+import { REFRESH_GRACE } from './stack/settings.js';
+import { insist } from './workload/patience.js';
+
+async function restartEach({ instances }) {
+  for (const instance of instances) {
+    await instance.stop('SIGTERM');
+    await instance.start();
+  }
+}
+
+async function loseAnswers({ random, waitUntil }, wire) {
+  const [lost, wanted] = [wire.loseAnswers(), random.between(1, 5)];
+  await waitUntil(() => lost() >= wanted);
+  wire.cut();
+}
+
+async function operate({ workload }, op, route) {
+  const answer = await insist(workload, () => workload.record(op, {}, () => workload.admin(route, {})));
+  if (!answer.ok) throw new Error(`Could not ${op}: ${JSON.stringify(answer.body)}`);
+  return answer.body;
+}
+
+export const FAULTS = {
+  async 'kill an instance'({ victim }) {
+    await victim.stop('SIGKILL');
+    await victim.start();
+  },
+
+  /** The database has run the statement that uses the old token up, and the instance never hears of it. */
+  async 'kill an instance in a refresh'({ victim, waitUntil }) {
+    await waitUntil(victim.back.loseAnswers(/update grantry\.refresh_tokens/));
+    await victim.stop('SIGKILL');
+    victim.back.cut();
+    await victim.start();
+  },
+
+  async 'crash PostgreSQL'({ postgres }) {
+    await postgres.crash();
+    await postgres.start();
+  },
+
+  'cut connections'({ instances }) {
+    for (const { front, back } of instances) for (const wire of [front, back]) wire.cut();
+  },
+
+  'drop responses': (scene) => loseAnswers(scene, scene.victim.front),
+
+  'drop answers of the database': (scene) => loseAnswers(scene, scene.victim.back),
+
+  /** It lasts until both instances publish the new keys. */
+  async 'rotate the signing keys'(scene) {
+    const { items } = await operate(scene, 'rotate keys', 'POST /keys/rotate');
+    const newest = items.filter(({ signsUntil }) => signsUntil === null);
+    for (const { direct } of scene.instances) {
+      await scene.waitUntil(async () => {
+        const { body } = await direct.request('/oauth2/jwks').catch(() => ({}));
+        return newest.every(({ kid }) => body?.keys?.some((key) => key.kid === kid));
+      });
+    }
+  },
+
+  async 'rotate a client secret'(scene) {
+    const { app } = scene.workload;
+    app.client_secret = (await operate(scene, 'rotate secret', `POST /clients/${app.client_id}/secrets`)).client_secret;
+  },
+
+  /** The three steps of docs/running.md. */
+  async 'rotate the server secret'(scene) {
+    const { secrets, waitUntil } = scene;
+    secrets.push(randomBytes(32).toString('base64url'));
+    await restartEach(scene);
+    secrets.reverse();
+    await restartEach(scene);
+    const graceEnds = now() + REFRESH_GRACE * 1000;
+    await waitUntil(() => now() > graceEnds);
+    secrets.pop();
+    await restartEach(scene);
+  },
+};
