@@ -34,16 +34,15 @@ test("it gives what was revoked since the cursor, and nothing of another resourc
 test('a cursor that it cannot place gets everything', async () => {
   const { jti } = await revokeNew();
   const huge = '9'.repeat(20);
+  const [life, present] = (await feed()).body.cursor.split('.');
+  const snapshots = ['0:0:', '9:3:', '3:9:8,4', '3:9:,', '99999999999:99999999999:', `${huge}:${huge}:`];
   for (const cursor of [
     '',
     'x',
     "'; --",
-    '0:0:',
-    '9:3:',
-    '3:9:8,4',
-    '3:9:,',
-    '99999999999:99999999999:',
-    `${huge}:${huge}:`,
+    present,
+    `00000000.${present}`,
+    ...snapshots.map((each) => `${life}.${each}`),
   ]) {
     expect((await feed({ cursor })).body.revoked, cursor).toContainEqual(expect.objectContaining({ id: jti }));
   }
