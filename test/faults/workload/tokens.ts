@@ -17,8 +17,9 @@ export function introspect({ server, record }, token, facts, op = 'introspect') 
 /** As an API does that has only the published keys. */
 function verify({ server, record }, jwt) {
   async function read({ body: jwks }) {
+    const options = { issuer: server.issuer, currentDate: new Date() };
     try {
-      const { alg, kid } = (await jwtVerify(jwt, createLocalJWKSet(jwks), { issuer: server.issuer })).protectedHeader;
+      const { alg, kid } = (await jwtVerify(jwt, createLocalJWKSet(jwks), options)).protectedHeader;
       // The keys that sign are listed first.
       return { isRetiring: jwks.keys.find((key) => key.alg === alg).kid !== kid };
     } catch (error) {

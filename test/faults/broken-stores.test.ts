@@ -1,0 +1,107 @@
+// The checker can fail: the same clients run on a database that triggers have broken.
+import { expect, test } from 'vitest';
+import { afterwards } from '../support/lifetime.js';
+import { check } from './checker/check.js';
+import { runUnderFaults } from './run.js';
+import { REFRESH_GRACE } from './stack/settings.js';
+import { startStack } from './stack/stack.js';
+
+const stack = await startStack();
+
+const undo = (table, column) => [`before update on grantry.${table}`, `new.${column} = old.${column}`];
+const drop = (table, key) => [
+  `after insert on grantry.${table}`,
+  `delete from grantry.${table} where ${key} = new.${key}`,
+];
+
+const STORES = [
+  {
+    flaw: 'forgets what has been used',
+    triggers: [
+      ...['codes', 'device_codes', 'pushed_requests'].map((table) => undo(table, 'used_at')),
+      drop('used_proofs', 'digest'),
+      undo('mail_links', 'usable_until'),
+    ],
+    breaks: ['code', 'device code', 'pushed request', 'DPoP proof', 'client assertion', 'mail link'].map(
+      (kind) => `no ${kind} succeeds twice`,
+    ),
+  },
+  {
+    flaw: 'forgets that a refresh token was used',
+    triggers: [undo('refresh_tokens', 'used_at')],
+    breaks: ['no family forks'],
+  },
+  {
+    flaw: 'uses a refresh token up and loses its successor',
+    triggers: [
+      [
+        'after update on grantry.refresh_tokens',
+        'delete from grantry.refresh_tokens where grant_id = new.grant_id and used_at is null',
+      ],
+    ],
+    breaks: ['a new refresh token works'],
+  },
+  {
+    flaw: 'closes the grace window at once',
+    triggers: [['before update on grantry.refresh_tokens', "new.used_at = now() - interval '1 hour'"]],
+    faults: ['drop responses'],
+    breaks: ['a retry within the grace window works', 'a retry of an unanswered refresh works'],
+  },
+  {
+    flaw: 'undoes revocations',
+    triggers: [
+      undo('grants', 'revoked_at'),
+      undo('api_keys', 'revoked_at'),
+      undo('client_secrets', 'valid_until'),
+      ['after delete on grantry.users', 'insert into grantry.users select old.*'],
+    ],
+    breaks: [
+      ...['access token', 'refresh token', 'user', 'client secret', 'API key'].map(
+        (kind) => `no revoked ${kind} comes back`,
+      ),
+      'the feed names each revocation',
+    ],
+  },
+  {
+    flaw: 'drops new rows',
+    triggers: [drop('users', 'id'), drop('api_keys', 'id'), drop('client_secrets', 'id')],
+    breaks: ['user', 'client secret', 'API key'].map((kind) => `no created ${kind} is lost`),
+  },
+  {
+    flaw: 'deletes a signing key as it gets a successor',
+    triggers: [['after update on grantry.signing_keys', 'delete from grantry.signing_keys where kid = new.kid']],
+    faults: ['rotate the signing keys'],
+    breaks: [
+      'a live token is active',
+      'a token verifies with the published keys',
+      'a token outlives the rotation of its key',
+    ],
+  },
+  {
+    flaw: 'fails a statement',
+    triggers: [['before insert on grantry.codes', "raise 'broken'"]],
+    breaks: ['no answer is a 500'],
+    logs: '"cause":"broken"',
+  },
+];
+
+async function install(triggers) {
+  const { sql } = stack.postgres;
+  for (const [index, [when, statement]] of triggers.entries()) {
+    // One at a time, and so without holding a lock while waiting for another.
+    afterwards(() => sql(`drop function flaw${index} cascade`));
+    await sql(`
+      create function flaw${index}() returns trigger language plpgsql as $$ begin ${statement}; return new; end $$;
+      create trigger flaw${index} ${when} for each row execute function flaw${index}()`);
+  }
+}
+
+test.each(STORES)('the checker finds out a store that $flaw', { timeout: 600_000 }, async (store) => {
+  const { triggers, breaks, faults = [], logs } = store;
+  await install(triggers);
+  const brokenIn = (events) => check(events, { grace: REFRESH_GRACE * 1000, least: 0 }).broken;
+  const isEnough = (events) => breaks.every((rule) => brokenIn(events).includes(rule));
+  const { events, troubles } = await runUnderFaults(stack, { seed: 1, pace: 100, minutes: 5, isEnough, faults });
+  expect(brokenIn(events)).toEqual(expect.arrayContaining(breaks));
+  if (logs) expect(troubles).toContainEqual(expect.stringContaining(logs));
+});
