@@ -22,6 +22,7 @@ test.each([
     'an unanswered revocation takes effect late',
     [revoke(0, 'unknown'), introspect(100, 'ok'), introspect(200, 'refused')],
   ],
+  ['a revocation that a proxy sent twice is refused', [revoke(0, 'refused'), introspect(100, 'refused')]],
   ['a token works while it is being revoked', [revoke(0, 'ok'), introspect(5, 'ok')]],
   ['a code works after an unanswered attempt', [redeem(0, 'unknown'), redeem(100, 'ok')]],
   ['a slow retry is refused', [refresh(0, 'unknown'), refresh(9995, 'refused')]],

@@ -5,7 +5,8 @@ export function lifetimesOf(events, grace) {
   const [may, sure] = [[], []];
 
   for (const event of events.filter(({ revokes }) => revokes)) {
-    if (!isRefused(event)) may.push([event.revokes, event.start]);
+    // Even a refused one: nginx sends a DELETE again if its answer is lost, and the second finds nothing.
+    may.push([event.revokes, event.start]);
     // Revoking a token that has expired is acknowledged, and does nothing.
     if (isOk(event) && event.end < (event.expires ?? Infinity) - 1000)
       sure.push([event.revokes, event.end + (event.lag ?? 0)]);
