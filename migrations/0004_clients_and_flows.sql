@@ -38,6 +38,8 @@ begin
   -- These are few, and short-lived.
   delete from grantry.device_codes where client_id = old.id;
   delete from grantry.pushed_requests where client_id = old.id;
+  -- Or each stranger's registration would leave some behind for as long as the audit log is kept.
+  delete from grantry.client_failures where client_id = old.id;
   return null;
 end $$;
 

@@ -2,7 +2,7 @@ import { createPublicKey } from 'node:crypto';
 import { z } from 'zod';
 import { ADMIN_SCOPES, isReservedScope } from './admin-scopes.js';
 import { STANDING_GRANT_TYPES, TOKEN_EXCHANGE } from './grant-types.js';
-import { bindTo, flag, optionalScopes, scopeList, text, webUrl } from './values.js';
+import { bindTo, flag, LONGEST_URI, label, MOST_ITEMS, optionalScopes, scopeList, text, webUrl } from './values.js';
 
 // A browser runs or reads these itself, instead of handing them to an app.
 const UNSAFE_SCHEMES = ['javascript:', 'data:', 'vbscript:', 'blob:', 'file:', 'about:', 'filesystem:', 'view-source:'];
@@ -17,7 +17,7 @@ function redirectUriFault(value: string): string | undefined {
   return undefined;
 }
 
-export const redirectUri = text.superRefine((value, ctx) => {
+export const redirectUri = text.max(LONGEST_URI).superRefine((value, ctx) => {
   const message = redirectUriFault(value);
   if (message) ctx.addIssue({ code: 'custom', message });
 });
@@ -42,17 +42,20 @@ const publicKey = z
 
 /** The names of RFC 7591 and its extensions. A client may also choose these when it registers itself. */
 export const clientMetadata = {
-  client_name: text.optional(),
+  client_name: label.optional(),
   client_uri: webUrl.optional(),
   token_endpoint_auth_method: z
     .enum(['client_secret_basic', 'client_secret_post', 'private_key_jwt', 'none'])
     .default('client_secret_basic'),
-  jwks: z.object({ keys: z.array(publicKey).min(1, 'must not be empty') }).optional(),
+  jwks: z.object({ keys: z.array(publicKey).max(MOST_ITEMS).min(1, 'must not be empty') }).optional(),
   jwks_uri: webUrl.optional(),
-  grant_types: z.array(text).default(['authorization_code']),
-  response_types: z.array(z.enum(['code', 'token'])).optional(),
-  redirect_uris: z.array(redirectUri).default([]),
-  post_logout_redirect_uris: z.array(redirectUri).default([]),
+  grant_types: z.array(text).max(MOST_ITEMS).default(['authorization_code']),
+  response_types: z
+    .array(z.enum(['code', 'token']))
+    .max(MOST_ITEMS)
+    .optional(),
+  redirect_uris: z.array(redirectUri).max(MOST_ITEMS).default([]),
+  post_logout_redirect_uris: z.array(redirectUri).max(MOST_ITEMS).default([]),
   backchannel_logout_uri: webUrl.refine((value) => !value.includes('#'), 'must not have a fragment').optional(),
   backchannel_logout_session_required: flag.optional(),
   scope: scopeList.default(['openid', 'profile', 'email']),
@@ -69,7 +72,7 @@ const clientPolicy = {
   requirePkce: flag.optional(),
   requireSecondFactor: flag.optional(),
   bindTo: bindTo.optional(),
-  allowedOrigins: z.array(origin).optional(),
+  allowedOrigins: z.array(origin).max(MOST_ITEMS).optional(),
   optionalScopes,
 };
 

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { isReservedScope } from './admin-scopes.js';
 import { IDENTITY_SCOPES, isBuiltInScope } from './identity-scopes.js';
-import { flag, optionalScopes, scopeName, text } from './values.js';
+import { flag, label, MOST_ITEMS, MOST_SCOPES, optionalScopes, scopeName, text } from './values.js';
 
 const encryptionKeys = z
   .union([z.string().transform((key) => [key]), z.array(z.string())])
@@ -23,11 +23,14 @@ export const resourceFields = z.strictObject({
       (value) => URL.canParse(value) && !/[#\s]/.test(value),
       'must be an absolute URI without a fragment, such as https://api.example.com (RFC 8707 §2)',
     ),
-  name: text.optional(),
+  name: label.optional(),
   default: flag.optional(),
-  scopes: z.record(apiScope, text).default({}),
+  scopes: z
+    .record(apiScope, label)
+    .refine((scopes) => Object.keys(scopes).length <= MOST_SCOPES, `must have at most ${MOST_SCOPES} items`)
+    .default({}),
   optionalScopes,
-  introspectors: z.array(text).default([]),
+  introspectors: z.array(text).max(MOST_ITEMS).default([]),
   signingAlg: z.enum(['EdDSA', 'ES256', 'RS256']).default('EdDSA'),
 });
 

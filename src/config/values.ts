@@ -42,13 +42,28 @@ export const text = z
   .min(1, 'must not be empty')
   .regex(/^[^\p{Cc}\p{Cs}]*$/u, 'must not contain line breaks or other control characters');
 
-/** RFC 6749 §3.3 */
-export const scopeName = z.string().regex(/^[\x21\x23-\x5B\x5D-\x7E]+$/, 'must be ASCII without spaces or quotes');
+/** A name or a description that people read. */
+export const label = text.max(1000);
 
-export const webUrl = text.refine((value) => /^https?:\/\/[^\s\\]+$/.test(value) && URL.canParse(value), {
-  error: 'must be a URL that starts with https:// or http://',
-  abort: true,
-});
+export const MOST_SCOPES = 500;
+
+/** For any other list that a client or a resource has. */
+export const MOST_ITEMS = 250;
+
+export const LONGEST_URI = 2000;
+
+/** RFC 6749 §3.3 */
+export const scopeName = z
+  .string()
+  .max(255)
+  .regex(/^[\x21\x23-\x5B\x5D-\x7E]+$/, 'must be ASCII without spaces or quotes');
+
+export const webUrl = text
+  .max(LONGEST_URI)
+  .refine((value) => /^https?:\/\/[^\s\\]+$/.test(value) && URL.canParse(value), {
+    error: 'must be a URL that starts with https:// or http://',
+    abort: true,
+  });
 
 export function isLoopback(url: URL): boolean {
   return ['localhost', '127.0.0.1', '[::1]'].includes(url.hostname);
@@ -62,14 +77,15 @@ export function isInClear(uri: string): boolean {
 /** Scopes as one text with spaces between, or as a list. */
 export const scopeList = z
   .union([z.string().transform((value) => value.split(/\s+/).filter(Boolean)), z.array(z.string())])
-  .pipe(z.array(scopeName));
+  .pipe(z.array(scopeName).max(MOST_SCOPES));
 
 /** Scopes that a user may untick at consent. */
 export const optionalScopes = z
   .array(scopeName.refine((scope) => scope !== 'openid', 'cannot be openid, without which nobody is signed in'))
+  .max(MOST_SCOPES)
   .optional();
 
-export const bindTo = z.array(z.enum(['address', 'userAgent']));
+export const bindTo = z.array(z.enum(['address', 'userAgent'])).max(MOST_ITEMS);
 
 function isNetwork(value: string): boolean {
   const [, address = '', bits] = /^([^/]+)(?:\/(\d{1,3}))?$/.exec(value) ?? [];

@@ -4,9 +4,23 @@ import { type BodyParsers, BUILT_IN_PARSERS, FORM, REPEATABLE, toParams } from '
 import { repeated } from './json.js';
 import { Refusal } from './refusal.js';
 
+const MOST_PARAMETERS = 1000;
+const MOST_REPEATS = 50;
+
+const tooMany = (): Refusal =>
+  new Refusal(400, 'invalid_request', `The request has more than ${MOST_PARAMETERS} parameters.`);
+
+/** Before anything reads `ctx.query`, whose cost grows with the square of their number. */
+export function checkQuery({ querystring }: Context): void {
+  if (querystring.length > MOST_PARAMETERS && new URLSearchParams(querystring).size > MOST_PARAMETERS) throw tooMany();
+}
+
 /** The parameters of a request: a POST's body, or any other request's query. `ownParsers` are the app's. */
 export async function readParams(ctx: Context, ownParsers: BodyParsers = {}): Promise<URLSearchParams> {
   const params = ctx.method === 'POST' ? await parseBody(ctx, ownParsers) : new URLSearchParams(ctx.querystring);
+  if (params.size > MOST_PARAMETERS) throw tooMany();
+  const listed = REPEATABLE.find((name) => params.getAll(name).length > MOST_REPEATS);
+  if (listed) throw new Refusal(400, 'invalid_request', `Send ${listed} at most ${MOST_REPEATS} times.`);
   for (const value of params.values()) {
     // PostgreSQL cannot store one, and no parameter has a use for it.
     if (value.includes('\0')) throw new Refusal(400, 'invalid_request', 'A parameter contains a NUL character.');

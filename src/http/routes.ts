@@ -1,6 +1,7 @@
 import Router from '@koa/router';
 import type { Middleware } from 'koa';
 import { type AnyAudience, type Audience, answerFailure, answerFailures } from './failures.js';
+import { checkQuery } from './params.js';
 import { wrongMethod } from './refusal.js';
 import type { Web } from './web.js';
 
@@ -59,10 +60,15 @@ export function createRouteTable(web: Web, mountPath: string, routes: Route[]): 
   };
 }
 
+const limitQuery: Middleware = (ctx, next) => {
+  checkQuery(ctx);
+  return next();
+};
+
 function tableOf(web: Web, mountPath: string, routes: Route[]): RouteTable & { routesAt(path: string): Route[] } {
   const router = new Router();
   const pathOf = (route: Route): string => mountedPath(mountPath, route);
-  const chainOf = (route: Route): Middleware[] => [answerFailures(web, route.audience), ...route.chain];
+  const chainOf = (route: Route): Middleware[] => [answerFailures(web, route.audience), limitQuery, ...route.chain];
   const ordinary = routes.filter(({ isFallback }) => !isFallback);
   for (const route of ordinary) router.register(pathOf(route), route.methods, chainOf(route), { name: route.name });
   const routesAt = (path: string): Route[] =>

@@ -37,10 +37,14 @@ export async function takeAttempt(database: Queryable, buckets: Bucket[], window
 
 /** Gives one attempt back to each bucket, and all of them to the one named by `emptied`. */
 export async function returnAttempt(database: Queryable, keys: string[], emptied?: string): Promise<void> {
-  // Rows are locked in the order that takeAttempt uses, or the two could deadlock.
+  // Rows are locked in the order that takeAttempt uses, or the two could deadlock. An empty bucket goes, or attempts
+  // that are given back, as under overload, would add rows that no limit counts.
   await database.query(
-    `update grantry.throttles set attempts = case when key = $2 then 0 else greatest(attempts - 1, 0) end
-     where key in (select key from grantry.throttles where key = any ($1) order by key for update)`,
+    `with locked as (
+       select key, (attempts <= 1 or key = $2) is true as emptied from grantry.throttles
+       where key = any ($1) order by key for update),
+     gone as (delete from grantry.throttles where key in (select key from locked where emptied))
+     update grantry.throttles set attempts = attempts - 1 where key in (select key from locked where not emptied)`,
     [keys, emptied ?? null],
   );
 }

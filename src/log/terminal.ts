@@ -8,7 +8,9 @@ export function formatForTerminal(line: string, colours: boolean): string {
   const pairs = Object.entries(fields).map(([name, value]) => `${paint(DIM, `${name}=`)}${quote(value)}`);
   const clock = new Date(time).toTimeString().slice(0, 8);
   const head = [paint(DIM, clock), paint(COLOURS[level] ?? DIM, level.padEnd(5)), printable(msg), ...pairs].join(' ');
-  const frames = typeof stack === 'string' ? stack.split('\n').filter((frame) => frame.startsWith('    at ')) : [];
+  // A stack begins with the error's message, which may hold a caller's lines.
+  const trace = typeof stack === 'string' ? stack.replace(fields.cause, '') : '';
+  const frames = trace.split('\n').filter((frame) => frame.startsWith('    at '));
   return `${[head, ...frames.map(printable)].join('\n')}\n`;
 }
 
@@ -18,5 +20,5 @@ function quote(value: unknown): string {
 
 /** Text from a request must not move the cursor or forge a line. */
 function printable(text: string): string {
-  return text.replace(/[\p{Cc}\p{Cf}]/gu, '\uFFFD');
+  return text.replace(/[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]/gu, '\uFFFD');
 }

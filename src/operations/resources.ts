@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import type { Resource } from '../clients/resources.js';
 import { apiScope, checkResource, type ResourceDefinition, resourceFields } from '../config/resource-schema.js';
-import { text } from '../config/values.js';
+import { label } from '../config/values.js';
 import { keyAfter, toPage } from '../db/page.js';
 import {
   changeable,
@@ -180,7 +180,7 @@ export const RESOURCE_OPERATIONS = {
     input: z.strictObject({
       resource: id,
       scope: apiScope,
-      description: text.describe('What it allows, in plain words'),
+      description: label.describe('What it allows, in plain words'),
     }),
     run: (needs, { resource, scope, description }) =>
       change(needs, resource, ({ scopes }) => ({ scopes: { ...scopes, [scope]: description } })),

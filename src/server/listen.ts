@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { createServer, type RequestListener, type ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import { errorCode, SetupError } from '../config/setup-error.js';
+import { checkInterval, LONGEST_REQUEST_MS, PATIENCE, refuseBadSenders } from './bad-senders.js';
 
 // Below the ten seconds after which Docker kills a process.
 const DRAIN_MS = 8000;
@@ -14,17 +15,26 @@ export interface Listener {
   close(): Promise<void>;
 }
 
-export async function listen(host: string, port: number): Promise<Listener> {
+export async function listen(host: string, port: number, patience = PATIENCE): Promise<Listener> {
   let handler: RequestListener | undefined;
   const inFlight = new Set<ServerResponse>();
   const sockets = new Set<Socket>();
 
-  // Longer than the 60 seconds for which proxies keep a connection, so that they are the ones to close it.
-  const server = createServer({ keepAliveTimeout: 65_000 }, (request, response) => {
+  const timeouts = {
+    // Longer than the 60 seconds for which proxies keep a connection, so that they are the ones to close it.
+    keepAliveTimeout: 65_000,
+    headersTimeout: patience.waitMs,
+    requestTimeout: LONGEST_REQUEST_MS,
+    connectionsCheckingInterval: checkInterval(patience),
+  };
+  const server = createServer(timeouts, (request, response) => {
     inFlight.add(response.on('close', () => inFlight.delete(response)));
     if (!server.listening) response.shouldKeepAlive = false;
     handler?.(request, response);
   });
+  // Node drops headers past its count in silence, and the last may be a proxy's X-Forwarded-For. Their size is limited.
+  server.maxHeadersCount = 0;
+  refuseBadSenders(server, patience, () => handler !== undefined);
   server.on('connection', (socket) => sockets.add(socket.on('close', () => sockets.delete(socket))));
   await once(server.listen(port, host), 'listening').catch((error) => {
     throw cannotListen(host, port, error);

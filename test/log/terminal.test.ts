@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { describeError } from '../../src/log/logger.js';
 import { formatForTerminal } from '../../src/log/terminal.js';
 
 const format = (fields) =>
@@ -11,5 +12,12 @@ test('a log line reads as a message and its fields', () => {
 });
 
 test("a caller's text can neither forge a line nor steer the terminal", () => {
-  expect(format({ msg: 'a\nb', cause: 'c\r\n\x1b[2J\x9b\u202e' })).toMatch(/^[^\p{Cc}\p{Cf}]+\n$/u);
+  expect(format({ msg: 'a\nb', cause: 'c\r\n\x1b[2J\x9b\u202e\u2028\u2029' })).toMatch(
+    /^[^\p{Cc}\p{Cf}\p{Zl}\p{Zp}]+\n$/u,
+  );
+});
+
+test("an error's message cannot pass for a frame of its stack", () => {
+  const [, ...frames] = format(describeError(new Error('bad\n    at forged'))).split('\n');
+  expect(frames[0]).toContain('terminal.test.ts');
 });

@@ -1,0 +1,96 @@
+// Valid values for each route, so that a request with one hostile value gets as far as that value lets it.
+
+import { generateKey } from '../../src/api-keys/format.js';
+import { parseSettings } from '../../src/config/parse.js';
+import { ENDPOINTS } from '../../src/modules/admin-api/endpoints.js';
+import { API, CALLBACK, OWNER, SHOP, WORKER } from '../support/fixtures.js';
+import { HASH } from '../transfer/files.js';
+import { TABLES } from '../transfer/mezzio-tables.js';
+
+export const PASSWORD = 'a password for one test';
+
+let count = 0;
+const unique = () => `n${++count}`;
+
+export const filesOf = () => ({
+  users: `id,email,name,password_hash\n${unique()},${unique()}@example.com,Name,${HASH}`,
+  clients: `client_id,token_endpoint_auth_method,redirect_uris\n${unique()},none,${CALLBACK}`,
+  keys: JSON.stringify(importedKeys()),
+  ...TABLES,
+});
+
+function importedKeys() {
+  const { identifier } = generateKey(parseSettings({}).apiKeys);
+  return [{ identifier, hash: HASH, user: OWNER.id, scopes: 'invoices:read', expiresAt: '2090-01-01T00:00:00Z' }];
+}
+
+/** New for each request. No field is among them whose address the server would call, such as jwks_uri. */
+export const newValues = () => ({
+  ...{ email: `${unique()}@example.com`, username: unique(), name: 'Name', password: PASSWORD, roles: ['editor'] },
+  ...{ details: { nickname: 'n' }, description: 'Words', search: 'a', limit: 5, ttl: '1d', grace: '1h' },
+  ...{ client_name: 'Name', client_uri: 'https://shop.example/', redirect_uris: [CALLBACK], token: 'a.b.c' },
+  ...{ post_logout_redirect_uris: [CALLBACK], allowedOrigins: ['https://shop.example'] },
+  ...{ keys: importedKeys(), format: 'csv', code: '123456', credential: '{"id":"a"}', current: PASSWORD },
+});
+
+/** The fields that name what an admin's route is about. They are made anew, since a route may delete them. */
+export async function subjectsOf({ perform }, route) {
+  const operation = route.name.replace(/^[\w-]+\./, '').replace('.', ' ');
+  const [noun, verb] = operation.split(' ');
+  const [resource, scope] = [`https://${unique()}.example/`, unique()];
+  const newUser = async () => (await perform('users create', { email: `${unique()}@example.com` })).id;
+  const newClient = async () => (await perform('clients create', { redirect_uris: [CALLBACK] })).client_id;
+  if (verb === 'create' && noun === 'resources') return { id: resource, scopes: { [scope]: 'Words' } };
+  if (verb === 'create' && noun === 'api-keys')
+    return { user: await newUser(), scopes: 'invoices:read', resource: API };
+  if (['create', 'import', 'export', 'invite', 'list'].includes(verb)) return {};
+  switch (noun) {
+    case 'users':
+      return { user: await newUser() };
+    case 'clients': {
+      const client_id = await newClient();
+      if (verb !== 'revoke-secret') return { client_id };
+      return { client_id, id: (await perform('clients rotate-secret', { client_id })).secrets[1].id };
+    }
+    case 'consents':
+      return { user: await newUser(), client_id: SHOP.client_id };
+    case 'resources':
+    case 'scopes':
+      await perform('resources create', { id: resource, scopes: { [scope]: 'Words' } });
+      return noun === 'scopes' ? { resource, scope } : { id: resource };
+    case 'api-keys':
+      return { id: (await perform('api-keys create', { user: await newUser(), scopes: 'invoices:read' })).id };
+    default:
+      return {};
+  }
+}
+
+export const endpointOf = (route) => ENDPOINTS.find(({ name }) => route.name === `admin-api.${name.replace(' ', '.')}`);
+
+const CALLED_BY_THE_SERVER = ['jwks_uri', 'backchannel_logout_uri'];
+
+/** Every one of the names, with a valid value where one is known. */
+export const fieldsNamed = (names, values) =>
+  Object.fromEntries(names.filter((name) => !CALLED_BY_THE_SERVER.includes(name)).map((name) => [name, values[name]]));
+
+/** For the routes that have neither a schema nor a form to tell their fields. */
+export function protocolFields(server, { name }) {
+  const authorization = Object.fromEntries(new URL(server.authorizeUrl()).searchParams);
+  const { client_id, client_secret } = WORKER;
+  const metadata = fieldsNamed(
+    ['client_name', 'client_uri', 'redirect_uris', 'scope', 'jwks', 'contacts', 'grant_types', 'software_id'],
+    newValues(),
+  );
+  return {
+    'oauth.authorize': authorization,
+    'oauth.par': { ...authorization, client_secret: SHOP.client_secret },
+    'oauth.token': { client_id, client_secret, grant_type: 'client_credentials', resource: API, scope: undefined },
+    'oauth.introspect': { client_id, client_secret, token: 'a' },
+    'oauth.revoke': { client_id, client_secret, token: 'a' },
+    'oauth.deviceAuthorization': { client_id: 'tv', scope: 'openid' },
+    'oauth.revocations': { resource: API, after: undefined, cursor: undefined, since: undefined },
+    'oauth.register': metadata,
+    'oauth.registration': metadata,
+    'sign-in.logout': { client_id: 'shop', post_logout_redirect_uri: SHOP.post_logout_redirect_uris[0], state: 'a' },
+  }[name];
+}
