@@ -1,16 +1,22 @@
 import { z } from 'zod';
 import { flag, text } from './values.js';
 
+const DEEPEST = 32;
+
 /** PostgreSQL's JSON holds no NUL and no half of a character, in a name or in a value. */
-function isStorable(value: unknown): boolean {
-  if (typeof value === 'string') return !value.includes('\0') && !/\p{Cs}/u.test(value);
-  return (
-    typeof value !== 'object' ||
-    Object.entries(value ?? {})
-      .flat()
-      .every(isStorable)
-  );
+export function isStorable(value: unknown, depth = 0): boolean {
+  if (typeof value === 'string') return !/[\0\p{Cs}]/u.test(value);
+  if (typeof value !== 'object' || !value) return value !== Infinity && value !== -Infinity;
+  return depth < DEEPEST && Object.entries(value).every((pair) => pair.every((part) => isStorable(part, depth + 1)));
 }
+
+const UNSTORABLE = `must not contain a NUL or a broken character, or nest deeper than ${DEEPEST} levels`;
+
+// In this order, because z.json() follows any depth, until the stack ends.
+const detail = z
+  .unknown()
+  .refine((value) => isStorable(value, 1), UNSTORABLE)
+  .pipe(z.json());
 
 /** A user of the built-in store, wherever one is described. */
 export const userFields = {
@@ -25,8 +31,8 @@ export const userFields = {
   name: text.max(255).optional(),
   roles: z.array(text.max(100)).max(100).default([]),
   details: z
-    .record(z.string(), z.json())
-    .refine(isStorable, 'must not contain a NUL or a broken character')
+    .record(z.string(), detail)
+    .refine((details) => Object.keys(details).every((name) => isStorable(name)), UNSTORABLE)
     .default({}),
 };
 

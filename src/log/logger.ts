@@ -20,13 +20,19 @@ export function createLogger({ level, format }: LogSettings): Logger {
   const { stdout } = process;
   const readable = format === 'text' || (format === 'auto' && stdout.isTTY);
   const colours = stdout.isTTY && stdout.hasColors();
-  const destination: DestinationStream = readable
-    ? { write: (line) => stdout.write(formatForTerminal(line, colours)) }
-    : stdout;
+  const destination: DestinationStream = {
+    write: (line) => stdout.write(readable ? formatForTerminal(line, colours) : escapeSteering(line)),
+  };
   return pino(
     { level, base: null, timestamp: pino.stdTimeFunctions.isoTime, formatters: { level: (name) => ({ level: name }) } },
     destination,
   );
+}
+
+/** JSON may hold these as they are, but some readers end a line at them, and a terminal obeys them. */
+function escapeSteering(json: string): string {
+  const escaped = (unit: string): string => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`;
+  return json.replace(/[\x7f-\x9f\p{Cf}\p{Zl}\p{Zp}]/gu, (found) => found.split('').map(escaped).join(''));
 }
 
 /** Leaves out an error's other properties: those of a driver's error can quote the values of a row. */

@@ -10,7 +10,6 @@ import { parseJson } from './rows.js';
 // With the words of spreadsheets in some other languages.
 const YES = /^(true|t|yes|y|on|1([.,]0+)?|wahr|vrai|verdadero|verdadeiro|vero|waar|ja|oui)$/i;
 const NO = /^(false|f|no|n|off|0([.,]0+)?|falsch|faux|falso|onwaar|nein|nee|non)$/i;
-const DEEPEST = 32;
 
 export const yesOrNo = z.preprocess((value) => {
   const word = typeof value === 'object' ? '' : String(value).trim();
@@ -28,13 +27,6 @@ export function toList(value: unknown, separators: RegExp): unknown {
 
 export function toJson(value: unknown): unknown {
   return typeof value === 'string' ? (parseJson(value) ?? value) : value;
-}
-
-/** Whether PostgreSQL takes it as jsonb. */
-export function isStorable(value: unknown, depth = 0): boolean {
-  if (typeof value === 'string') return !/[\0\p{Cs}]/u.test(value);
-  if (typeof value !== 'object' || !value) return value !== Infinity && value !== -Infinity;
-  return depth < DEEPEST && Object.entries(value).every((pair) => pair.every((part) => isStorable(part, depth + 1)));
 }
 
 export const importedHash = z

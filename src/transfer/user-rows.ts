@@ -1,8 +1,8 @@
 // A user as a row of a file.
 import { z } from 'zod';
 import { ADMIN_ROLE } from '../config/admin-scopes.js';
-import { userFields } from '../config/user-schema.js';
-import { importedHash, isStorable, parseRow, toJson, toList, yesOrNo } from './cells.js';
+import { isStorable, userFields } from '../config/user-schema.js';
+import { importedHash, parseRow, toJson, toList, yesOrNo } from './cells.js';
 import { defineColumns, type Row } from './columns.js';
 import type { Report } from './report.js';
 

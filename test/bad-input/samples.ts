@@ -7,7 +7,7 @@ import { API, CALLBACK, OWNER, SHOP, WORKER } from '../support/fixtures.js';
 import { HASH } from '../transfer/files.js';
 import { TABLES } from '../transfer/mezzio-tables.js';
 
-export const PASSWORD = 'a password for one test';
+const PASSWORD = 'a password for one test';
 
 let count = 0;
 const unique = () => `n${++count}`;
@@ -88,7 +88,7 @@ export function protocolFields(server, { name }) {
     'oauth.introspect': { client_id, client_secret, token: 'a' },
     'oauth.revoke': { client_id, client_secret, token: 'a' },
     'oauth.deviceAuthorization': { client_id: 'tv', scope: 'openid' },
-    'oauth.revocations': { resource: API, after: undefined, cursor: undefined, since: undefined },
+    'oauth.revocations': { resource: API, cursor: '1:1:' },
     'oauth.register': metadata,
     'oauth.registration': metadata,
     'sign-in.logout': { client_id: 'shop', post_logout_redirect_uri: SHOP.post_logout_redirect_uris[0], state: 'a' },
