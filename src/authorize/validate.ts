@@ -8,6 +8,7 @@ import { isCrossOriginPost, knownBrowserIds } from '../http/browser.js';
 import { answerFailure } from '../http/failures.js';
 import { noteUiLocales } from '../http/language.js';
 import { readParams } from '../http/params.js';
+import { phrase } from '../http/phrase.js';
 import { seeOther } from '../http/redirect.js';
 import { Refusal, wrongMethod } from '../http/refusal.js';
 import { requestId } from '../http/request-log.js';
@@ -20,6 +21,9 @@ import type { ChainNeeds } from './needs.js';
 import { provideAuthorizationRequest } from './order.js';
 import { type Passage, passages, startPassage, toAuthorizationRequest } from './passage.js';
 import { findPending, resumeIdOf } from './resume.js';
+
+// A posted request may be sent on as a URL, which must fit among the headers.
+const LARGEST_KB = 12;
 
 export function validateAuthorization(needs: ChainNeeds): Middleware {
   return async function validateAuthorization(ctx, next): Promise<void> {
@@ -50,6 +54,8 @@ async function open(needs: ChainNeeds, ctx: Context): Promise<Passage | undefine
 
   const params = await readParams(ctx, web.bodyParsers);
   noteUiLocales(ctx, params);
+  if (params.toString().length > LARGEST_KB * 1024)
+    throw new Refusal(400, 'invalid_request', phrase('core.requestTooLong', { most: LARGEST_KB }));
   if (arrivesWithoutCookies(web.site, ctx)) return void seeOther(ctx, web.site.url(PATHS.authorize, params));
   const result = await authorizer.validate(params, callerOf(ctx));
   return result.valid ? startPassage(result.valid) : void answerUnseen(needs, ctx, result.answer);

@@ -35,6 +35,14 @@ export function wholeNumber(least: number, most: number): z.ZodType<number, stri
     .pipe(z.int(help).min(least, help).max(most, help));
 }
 
+export const TIME_HELP = 'must be a time with its zone, such as 2030-01-31T12:00:00Z';
+
+/** ISO 8601. Gives UTC, as PostgreSQL takes neither every offset nor every year. */
+export const instant = z.iso
+  .datetime({ offset: true, error: TIME_HELP })
+  .transform((value) => new Date(value).toISOString())
+  .refine((value) => /^(?!0000)\d{4}-/.test(value), 'must be in the years 1 to 9999');
+
 export const flag = z.union([z.boolean(), z.stringbool()], 'must be true or false');
 
 export const text = z

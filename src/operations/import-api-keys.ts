@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import type { ImportedKey } from '../api-keys/store.js';
 import { listProblems } from '../config/setup-error.js';
-import { text } from '../config/values.js';
+import { instant, TIME_HELP, text } from '../config/values.js';
 import { hashFault } from '../crypto/foreign-hash.js';
 import { Refusal } from '../http/refusal.js';
 import { accessOf, description, findOwner } from './key-description.js';
@@ -17,16 +17,13 @@ function tidy(record: unknown): unknown {
   return Object.fromEntries(fields.filter(([, value]) => value !== null && value !== ''));
 }
 
-const TIME_HELP = 'must be a time with its zone, such as 2030-01-31T12:00:00Z';
-
 /** ISO 8601, also as SQL spells it: `2030-01-31 12:00:00+00`. */
 const time = z
   .union([z.date().transform((date) => date.toISOString()), z.string()], TIME_HELP)
   .transform((value) =>
     value.replace(' ', 'T').replace(/(T.*[+-]\d\d)(\d\d)?$/, (_, head, minutes = '00') => `${head}:${minutes}`),
   )
-  .pipe(z.iso.datetime({ offset: true, error: TIME_HELP }))
-  .transform((value) => new Date(value).toISOString());
+  .pipe(instant);
 
 const importedKey = z.preprocess(
   tidy,

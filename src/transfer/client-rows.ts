@@ -1,11 +1,10 @@
 // A client as a row of a file.
 import { z } from 'zod';
 import { clientFields, clientId } from '../config/client-schema.js';
+import { instant } from '../config/values.js';
 import { importedHash, parseRow, toJson, toList, yesOrNo } from './cells.js';
 import { defineColumns, type Row } from './columns.js';
 import type { Report } from './report.js';
-
-const validUntil = z.iso.datetime({ offset: true, error: 'must be a time such as 2030-01-31T12:00:00Z' }).optional();
 
 const secret = z
   .strictObject({
@@ -14,7 +13,7 @@ const secret = z
       .regex(/^[\w-]{43}$/, 'must be a SHA-256 in base64url')
       .optional(),
     hash: importedHash.optional(),
-    validUntil,
+    validUntil: instant.optional(),
   })
   .refine(({ digest, hash }) => !digest !== !hash, 'needs either a digest or a hash');
 

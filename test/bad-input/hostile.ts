@@ -10,9 +10,20 @@ export const runs = (count) => ({
 
 export const MARKUP = `"'><x-mark on=1></textarea></title>`;
 
-/** Three bytes a character, which PostgreSQL cannot compress into an index. */
-const dense = (length) =>
-  String.fromCodePoint(...Array.from({ length }, (_, n) => 0x4e00 + ((n * n * 7919 + n) % 20_000)));
+/** Characters in no order, which PostgreSQL cannot compress into an index. */
+const dense = (length, first, count) =>
+  String.fromCodePoint(...fc.sample(fc.noBias(fc.nat(count - 1)), { seed: 1, numRuns: length }).map((n) => first + n));
+
+/** Short as typed, but long once percent-encoded or normalized; and times at the ends of the calendar. */
+export const EXTREMES = [
+  dense(470, 0x4e00, 20_000),
+  dense(230, 0x20000, 40_000),
+  dense(230, 0x3300, 88),
+  [...dense(115, 0x3300, 88)].join('\ufdfa'),
+  '0000-01-01T00:00:00Z',
+  '2030-01-01T00:00:00+23:59',
+  '9999-12-31T23:59:59-23:59',
+];
 
 export const nested = (depth) => `${'{"a":'.repeat(depth)}1${'}'.repeat(depth)}`;
 const encoded = (text) => Buffer.from(text).toString('base64url');
@@ -21,21 +32,11 @@ const UNSTORABLE = ['\0', 'a\0b', '\ud800', 'a\udc00'];
 const INHERITED = ['__proto__', 'constructor', 'toString'];
 const AWKWARD = [
   ...['', ' ', '\r\nx-mark: 1', MARKUP, '%', '..', '\\', '$&', '{count}', '\u202e', 'İß', '\ufdfa'.repeat(250)],
-  ...[
-    '-1',
-    '0',
-    '1e400',
-    '9'.repeat(30),
-    '3650d',
-    'never',
-    'null',
-    '0000-01-01T00:00:00Z',
-    '9999-12-31T23:59:59-23:59',
-  ],
+  ...['-1', '0', '1e400', '9'.repeat(30), '3650d', 'never', 'null'],
   ...['//evil.example', '/\\evil.example', 'https://evil.example/', '/.evil.example', 'javascript:1', 'http://['],
   ...['{"\\u0000":"\\ud800"}', '{"a":1e999}', '{"__proto__":{"polluted":1}}', nested(3000), '['.repeat(3000)],
   ...['["\\u0000"]', '["\\u0000","\\ud800"]', '["x","y"]', 'null'].map(encoded),
-  ...[dense(250), dense(470), 'x'.repeat(5000), 'a '.repeat(2000), 'x'.repeat(60_000)],
+  ...[...EXTREMES, 'x'.repeat(5000), 'a '.repeat(2000), 'x'.repeat(60_000)],
 ];
 
 export const hostileText = fc.oneof(

@@ -6,9 +6,10 @@ import { describe, expect, test } from 'vitest';
 import { createAuthorizationServer } from '../../src/index.js';
 import { listen } from '../../src/server/listen.js';
 import { adminToken, apiAs, OPS } from '../support/admin-api.js';
+import { createAgent } from '../support/agent.js';
 import { openConsole } from '../support/console.js';
 import { emptyDatabase } from '../support/database.js';
-import { API, CALLBACK, SETTINGS, WORKER } from '../support/fixtures.js';
+import { API, CALLBACK, SETTINGS, SHOP, WORKER } from '../support/fixtures.js';
 import { afterwards } from '../support/lifetime.js';
 import { protocolOf } from '../support/protocol.js';
 import { manyUsers } from '../transfer/files.js';
@@ -132,6 +133,15 @@ test('parameters are counted, in a body and in a query', async () => {
   const naming = (count) => server.clientCredentials(WORKER, { resource: Array(count).fill(API) });
   expect((await naming(50)).status).toBe(200);
   expect((await naming(51)).body.error_description).toBe('Send resource at most 50 times.');
+});
+
+test('a posted authorization request is sent on as a URL only if that would be accepted', async () => {
+  const post = (size) => {
+    const form = new URL(server.authorizeUrl(SHOP, { state: 'a'.repeat(size) })).searchParams;
+    return createAgent().visit(server.url('/oauth2/authorize'), { form, headers: { origin: 'https://shop.example' } });
+  };
+  expect((await post(12_000)).url.pathname).toBe('/oauth2/login');
+  expect(await post(20_000)).toMatchObject({ status: 400, text: expect.stringContaining('larger than 12 KB') });
 });
 
 const client = (more) => ['POST /clients', { redirect_uris: [CALLBACK], ...more }];

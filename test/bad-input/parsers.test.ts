@@ -11,7 +11,7 @@ import { scratchFolder } from '../support/lifetime.js';
 import { serve } from '../support/server.js';
 import { HASH, pieces } from '../transfer/files.js';
 import { TABLES } from '../transfer/mezzio-tables.js';
-import { anyIndex, hostileJson, hostileText, nested, runs, spoilers, spoilt } from './hostile.js';
+import { anyIndex, EXTREMES, hostileJson, hostileText, nested, runs, spoilers, spoilt } from './hostile.js';
 import { filesOf, newValues } from './samples.js';
 
 const server = await serve();
@@ -180,6 +180,21 @@ test('an API key with any one value spoilt is imported or refused', async () => 
     ),
   );
   await fc.assert(property, runs(150));
+});
+
+test.each(EXTREMES)('a value that passes for short or valid fits the database, or is refused (%#)', async (value) => {
+  const file = (record) => ({ read: () => pieces(JSON.stringify({ ...record, password_hash: HASH })) });
+  for (const given of [
+    ['resources create', { id: `https://a.example/${value}` }],
+    ['users create', { username: value }],
+    ['users create', { email: `${value}@example.com` }],
+    ['users create', { id: value, username: newValues().username }],
+    ['users import', {}, file({ username: `a${value}` })],
+    ['users import', {}, file({ email: `a${value}@example.com` })],
+    ['clients import', {}, file({ ...RECORDS.clients(newValues()), secrets: [{ hash: HASH, validUntil: value }] })],
+    ['api-keys import', { keys: [{ ...newValues().keys[0], expiresAt: value }] }],
+  ])
+    await expectAnswer(() => server.perform(...given));
 });
 
 const LISTS = Object.keys(OPERATIONS).filter((name) => 'after' in OPERATIONS[name].input.shape);

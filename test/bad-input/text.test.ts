@@ -23,16 +23,14 @@ test("every name stays text on each of a user's pages", async () => {
     ...{ branding: { name: 'Plain' }, portal: { enabled: true }, signUp: { enabled: true } },
     account: { apiKeys: { scopes: 'invoices:read' } },
   });
-  const { person, client } = await fill(server, MARKUP);
+  const { person, client, queryOf } = await fill(server, MARKUP);
   const agent = createAgent({ headers: { 'user-agent': MARKUP } });
   const pages = [await agent.visit(server.authorizeUrl(client, { login_hint: MARKUP }))];
   await agent.complete(server.url('/account'), person);
   await addPasskey(server, agent, { name: MARKUP });
   const app = { client_name: MARKUP, redirect_uris: CALLBACK, grant_types: 'authorization_code', scope: 'openid' };
   await agent.submit(await agent.visit(server.url('/account/developer/new')), { ...app, kind: 'confidential' });
-  pages.push(
-    await agent.visit(server.authorizeUrl(client, { prompt: 'consent', scope: [client.scope].flat().join(' ') })),
-  );
+  pages.push(await agent.visit(server.authorizeUrl(client, { prompt: 'consent', ...queryOf('scopes set') })));
   pages.push(await agent.submit(await agent.visit((await server.startDevice(TV)).verification_uri_complete)));
 
   const listed = server
