@@ -12,7 +12,7 @@ import { serve } from '../support/server.js';
 import { HASH, pieces } from '../transfer/files.js';
 import { TABLES } from '../transfer/mezzio-tables.js';
 import { anyIndex, EXTREMES, hostileJson, hostileText, nested, runs, spoilers, spoilt } from './hostile.js';
-import { filesOf, newValues } from './samples.js';
+import { filesOf, newValues, subjectsOf } from './samples.js';
 
 const server = await serve();
 const spoil = fc.noBias(spoilers);
@@ -155,6 +155,11 @@ test.each([
   ['clients import', ['clients']],
   ['import mezzio', Object.keys(TABLES)],
 ])('%s takes or refuses a file with anything put in, or cut off anywhere', async (operation, names) => {
+  const input = {
+    dryRun: true,
+    ...(names.length > 1 && (await subjectsOf(server, { name: 'admin-api.import.mezzio' }))),
+  };
+  await server.perform(operation, input, { read: (file) => pieces(filesOf()[file]) });
   const inserted = fc.oneof(hostileText, fc.constantFrom('"', ',', '\r', '\ufeff'), fc.uint8Array({ maxLength: 6 }));
   const property = fc.asyncProperty(
     fc.constantFrom(...names),
@@ -167,7 +172,7 @@ test.each([
       files[name] = Buffer.concat(
         [files[name].slice(0, at), more, isCut ? '' : files[name].slice(at)].map((part) => Buffer.from(part)),
       );
-      return expectAnswer(() => server.perform(operation, { dryRun: true }, { read: (file) => pieces(files[file]) }));
+      return expectAnswer(() => server.perform(operation, input, { read: (file) => pieces(files[file]) }));
     },
   );
   await fc.assert(property, runs(80));

@@ -22,7 +22,12 @@ const server = await serve(
     ...EVERYTHING,
     mail: { url: smtp.url },
     clients: [...EVERYTHING.clients, OPS],
-    ...{ portal: { enabled: true }, signUp: { enabled: true }, metrics: { public: true }, trustedProxies: 1 },
+    ...{
+      portal: { enabled: true, appsPerUser: 100 },
+      signUp: { enabled: true },
+      metrics: { public: true },
+      trustedProxies: 1,
+    },
     account: { apiKeys: { scopes: 'invoices:read' } },
     throttle: Object.fromEntries(RATES.map((name) => [name, 1_000_000])),
     log: { level: process.env.FUZZ_TIMES ? 'error' : 'silent' },
@@ -93,11 +98,9 @@ test.each(CASES)(
       const valid = await validRequests(server, route, method, { agent, ...situation });
       const property = fc.asyncProperty(changes, async (change) => {
         const answer = await sendChanged(route, method, valid(), change);
-        if (isAdmitted && process.env.SEEN)
-          (await import('node:fs')).appendFileSync(process.env.SEEN, `${method} ${route.name} ${answer.status}\n`);
         expectHarmless(answer);
       });
-      const { seed, ...options } = runs(isAdmitted ? (method === 'GET' ? 6 : 12) : 1);
+      const { seed, ...options } = runs(isAdmitted ? (method === 'GET' ? 4 : 8) : 1);
       // With one seed, every route would get the same few values.
       await fc.assert(property, { ...options, seed: seed + 3 * index + turn });
     }

@@ -40,7 +40,9 @@ export async function subjectsOf({ perform }, route) {
   const [resource, scope] = [`https://${unique()}.example/`, unique()];
   const newUser = async () => (await perform('users create', { email: `${unique()}@example.com` })).id;
   const newClient = async () => (await perform('clients create', { redirect_uris: [CALLBACK] })).client_id;
-  if (verb === 'create' && noun === 'resources') return { id: resource, scopes: { [scope]: 'Words' } };
+  if (verb === 'create' && noun === 'resources')
+    return { id: resource, scopes: route.name.startsWith('console') ? `${scope} Words` : { [scope]: 'Words' } };
+  if (verb === 'mezzio') return { resource: (await perform('resources create', { id: resource })).id };
   if (verb === 'create' && noun === 'api-keys')
     return { user: await newUser(), scopes: 'invoices:read', resource: API };
   if (['create', 'import', 'export', 'invite', 'list'].includes(verb)) return {};
