@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { isReservedScope } from './admin-scopes.js';
 import { IDENTITY_SCOPES, isBuiltInScope } from './identity-scopes.js';
-import { flag, label, MOST_ITEMS, MOST_SCOPES, optionalScopes, scopeName, text } from './values.js';
+import { flag, LONGEST_URI, label, MOST_ITEMS, MOST_SCOPES, optionalScopes, scopeName, text } from './values.js';
 
 const encryptionKeys = z
   .union([z.string().transform((key) => [key]), z.array(z.string())])
@@ -22,6 +22,11 @@ export const resourceFields = z.strictObject({
     .refine(
       (value) => URL.canParse(value) && !/[#\s]/.test(value),
       'must be an absolute URI without a fragment, such as https://api.example.com (RFC 8707 §2)',
+    )
+    // That form is the key of an index, whose entries PostgreSQL limits.
+    .refine(
+      (value) => (URL.parse(value)?.href.length ?? 0) <= LONGEST_URI,
+      `must have at most ${LONGEST_URI} characters once it is percent-encoded`,
     ),
   name: label.optional(),
   default: flag.optional(),

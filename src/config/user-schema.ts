@@ -18,16 +18,21 @@ const detail = z
   .refine((value) => isStorable(value, 1), UNSTORABLE)
   .pipe(z.json());
 
+// It is indexed in its normal form, where one character can become eighteen.
+const identity = text
+  .trim()
+  .max(254, { abort: true })
+  .refine(
+    (value) => value.normalize('NFKC').length <= 254,
+    'must have at most 254 characters with its ligatures spelt out',
+  );
+
 /** A user of the built-in store, wherever one is described. */
 export const userFields = {
   id: text.max(255).optional(),
-  email: text
-    .trim()
-    .max(254)
-    .regex(/^[^\s@]+@[^\s@]+$/, 'must be an email address')
-    .optional(),
+  email: identity.regex(/^[^\s@]+@[^\s@]+$/, 'must be an email address').optional(),
   emailVerified: flag.default(false),
-  username: text.trim().min(1, 'must not be empty').max(254).optional(),
+  username: identity.min(1, 'must not be empty').optional(),
   name: text.max(255).optional(),
   roles: z.array(text.max(100)).max(100).default([]),
   details: z
