@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { isReservedScope } from './admin-scopes.js';
 import { IDENTITY_SCOPES, isBuiltInScope } from './identity-scopes.js';
-import { flag, optionalScopes, scopeName, text } from './values.js';
+import { flag, LONGEST_URI, label, MOST_ITEMS, MOST_SCOPES, optionalScopes, scopeName, text } from './values.js';
 
 const encryptionKeys = z
   .union([z.string().transform((key) => [key]), z.array(z.string())])
@@ -22,12 +22,20 @@ export const resourceFields = z.strictObject({
     .refine(
       (value) => URL.canParse(value) && !/[#\s]/.test(value),
       'must be an absolute URI without a fragment, such as https://api.example.com (RFC 8707 §2)',
+    )
+    // That form is the key of an index, whose entries PostgreSQL limits.
+    .refine(
+      (value) => (URL.parse(value)?.href.length ?? 0) <= LONGEST_URI,
+      `must have at most ${LONGEST_URI} characters once it is percent-encoded`,
     ),
-  name: text.optional(),
+  name: label.optional(),
   default: flag.optional(),
-  scopes: z.record(apiScope, text).default({}),
+  scopes: z
+    .record(apiScope, label)
+    .refine((scopes) => Object.keys(scopes).length <= MOST_SCOPES, `must have at most ${MOST_SCOPES} items`)
+    .default({}),
   optionalScopes,
-  introspectors: z.array(text).default([]),
+  introspectors: z.array(text).max(MOST_ITEMS).default([]),
   signingAlg: z.enum(['EdDSA', 'ES256', 'RS256']).default('EdDSA'),
 });
 
