@@ -1,4 +1,5 @@
 // Loaded into each server that is measured, to tell the benchmark what it has used so far.
+import cluster from 'node:cluster';
 import pg from 'pg';
 
 let statements = 0;
@@ -8,8 +9,11 @@ pg.Client.prototype.query = function (...args) {
   return query.apply(this, args);
 };
 
-process.on('message', () => {
-  const { userCPUTime, systemCPUTime, maxRSS } = process.resourceUsage();
-  process.send({ cpuSeconds: (userCPUTime + systemCPUTime) / 1e6, statements, peakMegabytes: (maxRSS * 1024) / 1e6 });
-});
-process.channel?.unref();
+// A worker's channel leads to its primary.
+if (cluster.isPrimary) {
+  process.on('message', () => {
+    const { userCPUTime, systemCPUTime, maxRSS } = process.resourceUsage();
+    process.send({ cpuSeconds: (userCPUTime + systemCPUTime) / 1e6, statements, peakMegabytes: (maxRSS * 1024) / 1e6 });
+  });
+  process.channel?.unref();
+}

@@ -77,6 +77,13 @@ export interface EventBus {
 
 type Listeners = { [Name in keyof Events]: Set<(event: Events[Name]) => unknown> };
 
+/** Each listener gets its own. An event holds texts, numbers and lists of texts. */
+function copyOf<Event extends object>(event: Event): Event {
+  const copy = { ...event };
+  for (const key in copy) if (Array.isArray(copy[key])) Reflect.set(copy, key, [...copy[key]]);
+  return copy;
+}
+
 /** Nobody waits for a listener, and one that throws is only logged. */
 export function createEventBus(log: Logger): EventBus {
   const listeners: Listeners = {
@@ -102,7 +109,7 @@ export function createEventBus(log: Logger): EventBus {
     },
     emit(name, event): void {
       for (const listener of listeners[name]) {
-        Promise.resolve(structuredClone(event))
+        Promise.resolve(copyOf(event))
           .then(listener)
           .catch((error) => log.error({ event: name, ...describeError(error) }, 'an event listener failed'));
       }

@@ -6,7 +6,8 @@ import type { Context } from 'koa';
  * So unless the app has said how many proxies it has, only the entry that the nearest one added counts.
  */
 export function addressOf(ctx: Context): string {
-  return bare(ctx.app.maxIpsCount > 0 ? ctx.ip : (ctx.ips.at(-1) ?? ctx.ip));
+  const { app, request } = ctx;
+  return bare(app.maxIpsCount > 0 ? request.ip : (request.ips.at(-1) ?? request.ip));
 }
 
 export function networkOf(ctx: Context): string {
@@ -16,7 +17,7 @@ export function networkOf(ctx: Context): string {
 /** What counts as one address. One subscriber holds a whole IPv6 /64, and moves about in it. */
 export function toNetwork(given: string): string {
   const address = bare(given);
-  if (!isIPv6(address)) return address;
+  if (!address.includes(':') || !isIPv6(address)) return address;
   const [head = [], tail = []] = address.split('::').map((half) => (half ? half.split(':') : []));
   const groups = [...head, ...Array(Math.max(0, 8 - head.length - tail.length)).fill('0'), ...tail];
   const prefix = groups.slice(0, 4).map((group) => Number.parseInt(group, 16).toString(16));
@@ -25,6 +26,7 @@ export function toNetwork(given: string): string {
 
 /** Some proxies add the port, and a dual-stack socket wraps IPv4. */
 function bare(address: string): string {
+  if (!/[:[\]]/.test(address)) return address.slice(0, 64);
   const [, ipv4, ipv6] = /^(?:\[?(?:::ffff:)?([\d.]+)\]?(?::\d+)?$|\[([\da-f:.]+)\])/i.exec(address) ?? [];
   return (ipv4 ?? ipv6 ?? address).slice(0, 64);
 }

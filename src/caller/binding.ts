@@ -19,7 +19,7 @@ export interface Binding {
 export type BindingFault = 'address_mismatch' | 'user_agent_mismatch';
 
 export function callerOf(ctx: Context): Caller {
-  return { address: addressOf(ctx), userAgent: ctx.get('user-agent') };
+  return { address: addressOf(ctx), userAgent: ctx.request.get('user-agent') };
 }
 
 function hashesOf({ address = '', userAgent = '' }: Caller, salt: string): Required<Binding> {

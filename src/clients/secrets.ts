@@ -1,7 +1,7 @@
 // A client's secrets. One that the server made is a digest. One that a person chose, or that was imported, is a slow
 // hash, which is checked once and then remembered as a keyed digest.
 import { createHmac, randomBytes } from 'node:crypto';
-import { digest, equalInConstantTime } from '../crypto/digest.js';
+import { digest, equalDigests } from '../crypto/digest.js';
 import { verifyForeignHash } from '../crypto/foreign-hash.js';
 import type { Queryable } from '../db/database.js';
 
@@ -38,7 +38,7 @@ export function secretMatcher(database: Queryable): MatchSecret {
   async function matchesHash(hash: string, given: string): Promise<boolean> {
     const mac = createHmac('sha256', key).update(given).digest('base64url');
     const known = verified.get(hash);
-    if (known) return equalInConstantTime(known, mac);
+    if (known) return equalDigests(known, mac);
     // A busy client's first requests arrive together, and share one check.
     const name = `${hash} ${mac}`;
     const check = checking.get(name) ?? verifyForeignHash(hash, given).finally(() => checking.delete(name));
@@ -59,8 +59,7 @@ export function secretMatcher(database: Queryable): MatchSecret {
   return async (secrets, given) => {
     for (const { id, digest: expected, hash, validUntil } of secrets) {
       if (validUntil && validUntil <= Date.now()) continue;
-      if (!(expected ? equalInConstantTime(expected, digest(given)) : hash && (await matchesHash(hash, given))))
-        continue;
+      if (!(expected ? equalDigests(expected, digest(given)) : hash && (await matchesHash(hash, given)))) continue;
       if (id) noteUse(id);
       return true;
     }

@@ -1,5 +1,5 @@
-import { createHmac, hkdfSync } from 'node:crypto';
-import { CompactEncrypt, compactDecrypt, errors } from 'jose';
+import { createHmac, hkdfSync, subtle } from 'node:crypto';
+import { CompactEncrypt, type CryptoKey, compactDecrypt, errors } from 'jose';
 import { equalInConstantTime } from './digest.js';
 
 /**
@@ -24,18 +24,26 @@ export function createKeyring(secrets: readonly [string, ...string[]]): Keyring 
     return keys;
   }
 
+  // jose would import the bytes anew for each value.
+  const imported = new WeakMap<Uint8Array, Promise<CryptoKey>>();
+  function aesKey(key: Uint8Array): Promise<CryptoKey> {
+    const known = imported.get(key) ?? subtle.importKey('raw', key, 'AES-GCM', false, ['encrypt', 'decrypt']);
+    imported.set(key, known);
+    return known;
+  }
+
   const hmac = (key: Uint8Array, text: string): string => createHmac('sha256', key).update(text).digest('base64url');
 
   return {
-    seal: (purpose, value) =>
+    seal: async (purpose, value) =>
       new CompactEncrypt(Buffer.from(JSON.stringify(value)))
         .setProtectedHeader({ alg: 'dir', enc: 'A256GCM' })
-        .encrypt(keysFor(`seal ${purpose}`)[0]),
+        .encrypt(await aesKey(keysFor(`seal ${purpose}`)[0])),
 
     async open<Value>(purpose: string, sealed: string): Promise<Value | undefined> {
       for (const key of keysFor(`seal ${purpose}`)) {
         try {
-          const { plaintext } = await compactDecrypt(sealed, key, { keyManagementAlgorithms: ['dir'] });
+          const { plaintext } = await compactDecrypt(sealed, await aesKey(key), { keyManagementAlgorithms: ['dir'] });
           return JSON.parse(Buffer.from(plaintext).toString());
         } catch (error) {
           if (!(error instanceof errors.JOSEError)) throw error;

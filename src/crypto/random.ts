@@ -5,6 +5,17 @@ export function randomToken(): string {
   return randomBytes(32).toString('base64url');
 }
 
+const POOL_BYTES = 4096;
+let pool = Buffer.alloc(0);
+let taken = 0;
+
+/** For an id that is no secret. Asking for the bytes costs more than they do, so many are drawn at once. */
+export function randomId(bytes: number, encoding: 'hex' | 'base64url'): string {
+  if (taken + bytes > pool.length) [pool, taken] = [randomBytes(POOL_BYTES), 0];
+  taken += bytes;
+  return pool.toString(encoding, taken - bytes, taken);
+}
+
 export function isRandomToken(value: unknown): value is string & { length: 43 } {
   return typeof value === 'string' && /^[\w-]{43}$/.test(value);
 }

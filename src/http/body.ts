@@ -1,3 +1,4 @@
+import type { IncomingMessage } from 'node:http';
 import type { Context } from 'koa';
 import { Refusal } from './refusal.js';
 
@@ -9,31 +10,43 @@ export type Body = { text: string; parsed?: never } | { text?: never; parsed: un
 
 /** The one place that reads a request's body, with the one limit for every content type. */
 export async function readBody(ctx: Context): Promise<Body> {
-  if (ctx.is() === null || ctx.request.length === 0) return undefined;
-  if (ctx.request.length > BODY_LIMIT) throw tooLarge();
-  if (ctx.req.readableEnded) return leftByApp(ctx);
-  if (!/^(identity|utf-?8)?$/i.test(ctx.get('content-encoding'))) {
+  const { req } = ctx;
+  const { headers } = req;
+  const length = Number(headers['content-length'] ?? (headers['transfer-encoding'] === undefined ? 0 : Number.NaN));
+  if (length === 0) return undefined;
+  if (length > BODY_LIMIT) throw tooLarge();
+  if (req.readableEnded) return leftByApp(ctx);
+  if (!/^(identity|utf-?8)?$/i.test(headers['content-encoding'] ?? '')) {
     throw new Refusal(415, 'invalid_request', 'Send the body without Content-Encoding.');
   }
-  const text = await readText(ctx);
+  // .NET sends a byte order mark.
+  const text = (await readBytes(req)).toString().replace(/^\uFEFF/, '');
   return text ? { text } : undefined;
 }
 
-async function readText({ req }: Context): Promise<string> {
-  const chunks: Buffer[] = [];
-  let size = 0;
-  try {
-    for await (const chunk of req.iterator({ destroyOnReturn: false })) {
+/** By events, because an iterator costs as much as the rest of a small request's reading. */
+function readBytes(req: IncomingMessage): Promise<Buffer> {
+  return new Promise((resolve, reject) => {
+    const chunks: Buffer[] = [];
+    let size = 0;
+    function onData(chunk: Buffer): void {
       size += chunk.length;
-      if (size > BODY_LIMIT) break;
       chunks.push(chunk);
+      if (size <= BODY_LIMIT) return;
+      req.off('data', onData).pause();
+      reject(tooLarge());
     }
-  } catch {
-    throw new Refusal(400, 'invalid_request', 'The connection closed before the whole body arrived.');
-  }
-  if (size > BODY_LIMIT) throw tooLarge();
-  // Unlike toString(), this drops the byte order mark that .NET sends.
-  return new TextDecoder().decode(Buffer.concat(chunks));
+    function onClose(): void {
+      if (!req.readableEnded)
+        reject(new Refusal(400, 'invalid_request', 'The connection closed before the whole body arrived.'));
+    }
+    if (req.destroyed) onClose();
+    req
+      .on('data', onData)
+      .on('close', onClose)
+      .on('end', () => resolve(Buffer.concat(chunks)))
+      .resume();
+  });
 }
 
 /** The raw text is preferred, as parsers nest and merge parameters. */
@@ -50,7 +63,14 @@ function leftByApp({ request }: Context): Body {
   return text === undefined ? { parsed: body } : { text };
 }
 
-export function checkSize(text: string): void {
+export function checkFormSize(params: URLSearchParams): void {
+  let most = 0;
+  // A character is at most three bytes, each escaped as three.
+  for (const [name, value] of params) most += 9 * (name.length + value.length) + 2;
+  if (most > BODY_LIMIT) checkSize(params.toString());
+}
+
+function checkSize(text: string): void {
   if (Buffer.byteLength(text) > BODY_LIMIT) throw tooLarge();
 }
 

@@ -1,6 +1,6 @@
 import type { Context } from 'koa';
 import { readBody } from './body.js';
-import { type BodyParsers, BUILT_IN_PARSERS, FORM, REPEATABLE, toParams } from './body-parsers.js';
+import { type BodyParser, type BodyParsers, BUILT_IN_PARSERS, FORM, REPEATABLE, toParams } from './body-parsers.js';
 import { repeated } from './json.js';
 import { Refusal } from './refusal.js';
 
@@ -11,13 +11,14 @@ const tooMany = (): Refusal =>
   new Refusal(400, 'invalid_request', `The request has more than ${MOST_PARAMETERS} parameters.`);
 
 /** Before anything reads `ctx.query`, whose cost grows with the square of their number. */
-export function checkQuery({ querystring }: Context): void {
-  if (querystring.length > MOST_PARAMETERS && new URLSearchParams(querystring).size > MOST_PARAMETERS) throw tooMany();
+export function checkQuery({ request }: Context): void {
+  if (request.url.length > MOST_PARAMETERS && new URLSearchParams(request.querystring).size > MOST_PARAMETERS)
+    throw tooMany();
 }
 
 /** The parameters of a request: a POST's body, or any other request's query. `ownParsers` are the app's. */
 export async function readParams(ctx: Context, ownParsers: BodyParsers = {}): Promise<URLSearchParams> {
-  const params = ctx.method === 'POST' ? await parseBody(ctx, ownParsers) : new URLSearchParams(ctx.querystring);
+  const params = ctx.req.method === 'POST' ? await parseBody(ctx, ownParsers) : new URLSearchParams(ctx.querystring);
   if (params.size > MOST_PARAMETERS) throw tooMany();
   const listed = REPEATABLE.find((name) => params.getAll(name).length > MOST_REPEATS);
   if (listed) throw new Refusal(400, 'invalid_request', `Send ${listed} at most ${MOST_REPEATS} times.`);
@@ -43,9 +44,8 @@ export function refuseRepeats(params: URLSearchParams): URLSearchParams {
 async function parseBody(ctx: Context, ownParsers: BodyParsers): Promise<URLSearchParams> {
   const body = await readBody(ctx);
   if (!body) return new URLSearchParams();
-  const contentType = ctx.get('content-type');
-  const parsers = [...Object.entries(ownParsers), ...Object.entries(BUILT_IN_PARSERS)];
-  const [, parse] = parsers.find(([type]) => (contentType ? ctx.is(type) : type === FORM)) ?? [];
+  const contentType = ctx.req.headers['content-type'] ?? '';
+  const parse = parserFor(ctx, contentType, ownParsers);
   if (!parse) throw new Refusal(400, 'invalid_request', `Send the body with Content-Type: ${FORM}, or as JSON.`);
   if (body.text === undefined) return toParams(Object(body.parsed));
   try {
@@ -56,4 +56,12 @@ async function parseBody(ctx: Context, ownParsers: BodyParsers): Promise<URLSear
       ? error
       : new Refusal(400, 'invalid_request', 'The body does not fit its Content-Type.');
   }
+}
+
+function parserFor(ctx: Context, contentType: string, ownParsers: BodyParsers): BodyParser | undefined {
+  const own = Object.entries(ownParsers);
+  // Nearly every request, which need not wait for its type to be parsed.
+  if (contentType === FORM && own.length === 0) return BUILT_IN_PARSERS[FORM];
+  const parsers = [...own, ...Object.entries(BUILT_IN_PARSERS)];
+  return parsers.find(([type]) => (contentType ? ctx.is(type) : type === FORM))?.[1];
 }

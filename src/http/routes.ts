@@ -1,5 +1,6 @@
 import Router from '@koa/router';
 import type { Middleware } from 'koa';
+import compose from 'koa-compose';
 import { type AnyAudience, type Audience, answerFailure, answerFailures } from './failures.js';
 import { checkQuery } from './params.js';
 import { wrongMethod } from './refusal.js';
@@ -44,28 +45,12 @@ export function named(name: string, middleware: Middleware): Middleware {
   return Object.defineProperty<Middleware>((ctx, next) => middleware(ctx, next), 'name', { value: name });
 }
 
-export function createRouteTable(web: Web, mountPath: string, routes: Route[]): RouteTable {
-  const whole = tableOf(web, mountPath, routes);
-  // The router tries every route in turn. So a path that is spelled as a route has it gets a table of those that fit.
-  const paths = new Set(routes.map((route) => mountedPath(mountPath, route)));
-  const narrow = new Map<string, RouteTable>();
-  function tableAt(path: string): RouteTable {
-    if (paths.has(path) && !narrow.has(path))
-      narrow.set(path, tableOf(web, mountPath, [...new Set(whole.routesAt(path))]));
-    return narrow.get(path) ?? whole;
-  }
-  return {
-    serve: (ctx, next) => tableAt(ctx.path).serve(ctx, next),
-    find: (path, method) => tableAt(path).find(path, method),
-  };
-}
-
 const limitQuery: Middleware = (ctx, next) => {
   checkQuery(ctx);
   return next();
 };
 
-function tableOf(web: Web, mountPath: string, routes: Route[]): RouteTable & { routesAt(path: string): Route[] } {
+export function createRouteTable(web: Web, mountPath: string, routes: Route[]): RouteTable {
   const router = new Router();
   const pathOf = (route: Route): string => mountedPath(mountPath, route);
   const chainOf = (route: Route): Middleware[] => [answerFailures(web, route.audience), limitQuery, ...route.chain];
@@ -83,10 +68,32 @@ function tableOf(web: Web, mountPath: string, routes: Route[]): RouteTable & { r
   }
   for (const route of routes) if (route.isFallback) router.all(route.name, pathOf(route), ...chainOf(route));
 
-  function find(path: string, method?: string): Route | undefined {
-    const found = routesAt(path);
-    return found.find(({ methods, isFallback }) => !isFallback && methods.some((each) => each === method)) ?? found[0];
+  // The router tries every route in turn. It is not asked about a path without parameters that one route alone takes.
+  const exact = new Map<string, { route: Route; run: Middleware }>();
+  for (const route of ordinary.filter((each) => !/[:*{]/.test(pathOf(each)))) {
+    const others = routesAt(pathOf(route)).filter((each) => each !== route);
+    for (const method of route.methods) {
+      if (others.some(({ isFallback, methods }) => isFallback || methods.includes(method))) continue;
+      exact.set(`${method} ${pathOf(route)}`, { route, run: compose(chainOf(route)) });
+    }
   }
+
   // The router's type asks for the fields that it adds to the context itself.
-  return { serve: router.routes() as Middleware, find, routesAt };
+  const byRouter = router.routes() as Middleware;
+  return {
+    serve(ctx, next): unknown {
+      const found = exact.get(`${ctx.req.method} ${ctx.request.path}`);
+      if (!found) return byRouter(ctx, next);
+      ctx.params = {};
+      return found.run(ctx, next);
+    },
+    find(path, method): Route | undefined {
+      const known = exact.get(`${method} ${path}`);
+      if (known) return known.route;
+      const found = routesAt(path);
+      return (
+        found.find(({ methods, isFallback }) => !isFallback && methods.some((each) => each === method)) ?? found[0]
+      );
+    },
+  };
 }

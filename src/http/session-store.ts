@@ -36,6 +36,9 @@ export function createSessionStore({ settings, web, database, events }: SessionN
   // cannot bring the session back.
   const stored = new WeakMap<Context, Omit<Sealed, 'data'>>();
 
+  // koa-session saves a session that has moved to a new id at once, and again at the end of the request.
+  const written = new WeakMap<Context, string>();
+
   const remove = (key: string): Promise<unknown> =>
     database.query('delete from grantry.sessions where digest = $1', [key]);
 
@@ -78,6 +81,8 @@ export function createSessionStore({ settings, web, database, events }: SessionN
 
     async set(id, data, _maxAge, { ctx }): Promise<void> {
       if (!ctx) throw new Error('koa-session saved a session outside a request.');
+      const content = JSON.stringify([id, data], (name, value) => (name === '_expire' ? undefined : value));
+      if (written.get(ctx) === content) return;
       const known = stored.get(ctx);
       const session = known?.key === digest(id) ? known : { key: digest(id), binding: bind(callerOf(ctx), bindTo) };
       const values = [session.key, await web.keyring.seal('session', { ...session, data } satisfies Sealed)];
@@ -88,6 +93,7 @@ export function createSessionStore({ settings, web, database, events }: SessionN
             [...values, maxTtl],
           ));
       stored.set(ctx, session);
+      written.set(ctx, content);
     },
 
     async destroy(id, { ctx }): Promise<void> {

@@ -1,4 +1,5 @@
 import { type DestinationStream, pino } from 'pino';
+import { writeSoon } from './output.js';
 import { formatForTerminal } from './terminal.js';
 
 type Write = (fields: Record<string, unknown>, message: string) => void;
@@ -21,7 +22,7 @@ export function createLogger({ level, format }: LogSettings): Logger {
   const readable = format === 'text' || (format === 'auto' && stdout.isTTY);
   const colours = stdout.isTTY && stdout.hasColors();
   const destination: DestinationStream = {
-    write: (line) => stdout.write(readable ? formatForTerminal(line, colours) : escapeSteering(line)),
+    write: (line) => writeSoon(readable ? formatForTerminal(line, colours) : escapeSteering(line)),
   };
   return pino(
     { level, base: null, timestamp: pino.stdTimeFunctions.isoTime, formatters: { level: (name) => ({ level: name }) } },
@@ -31,6 +32,7 @@ export function createLogger({ level, format }: LogSettings): Logger {
 
 /** JSON may hold these as they are, but some readers end a line at them, and a terminal obeys them. */
 function escapeSteering(json: string): string {
+  if (!/[\x7f-\uffff]/.test(json)) return json;
   const escaped = (unit: string): string => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`;
   return json.replace(/[\x7f-\x9f\p{Cf}\p{Zl}\p{Zp}]/gu, (found) => found.split('').map(escaped).join(''));
 }

@@ -36,13 +36,14 @@ export function sendAnswer(web: Web, ctx: Context, answer: Answer): void {
       description: refusal.message,
     });
   const { vary, ...others } = refusal ? withDescription(headers, toErrorDescription(refusal.message)) : headers;
-  if (vary) ctx.vary(vary);
-  ctx.status = status;
-  ctx.body =
+  const { response } = ctx;
+  if (vary) response.vary(vary);
+  response.status = status;
+  response.body =
     refusal && typeof body === 'object'
       ? { ...body, error: refusal.code, error_description: toErrorDescription(refusal.message) }
       : body;
-  ctx.set({ 'X-Content-Type-Options': 'nosniff', ...others });
+  response.set({ 'X-Content-Type-Options': 'nosniff', ...others });
   // Koa calls an empty body text, and oidc-client-ts refuses any type but JSON.
   if (body === '') ctx.remove('Content-Type');
   if (others['access-control-allow-origin']) ctx.set(EXPOSED_HEADERS);

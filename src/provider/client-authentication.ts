@@ -20,11 +20,6 @@ const UNGUESSABLE_LENGTH = 32;
 // Libraries sign for an hour at most. A longer life would only keep the row against replay for longer.
 const LONGEST_ASSERTION = 2 * 3600;
 
-interface Credentials extends Pick<Call, 'basic'> {
-  /** The Authorization header for the provider. */
-  authorization?: string;
-}
-
 /**
  * RFC 6749 §2.3.1 has a client form-encode its id and secret inside the Basic header. Many send them raw, so both
  * readings count. The provider knows only the first, and gets a header that it cannot misread.
@@ -33,9 +28,9 @@ export async function readCredentials(
   needs: ProviderNeeds,
   header: string,
   params: URLSearchParams,
-): Promise<Credentials> {
+): Promise<Call['basic']> {
   // An HTTP client may add its old access token to every request.
-  if (!/^basic\b/i.test(header) && (params.get('client_id') || params.get('client_assertion'))) return {};
+  if (!/^basic\b/i.test(header) && (params.get('client_id') || params.get('client_assertion'))) return undefined;
   const [, encoded] = /^basic +([\w+/-]+=*) *$/i.exec(header) ?? [];
   // `echo id:secret | base64` ends it with a line break.
   const pair = Buffer.from(encoded ?? '', 'base64')
@@ -44,16 +39,21 @@ export async function readCredentials(
   const [, rawId, rawSecret = ''] = /^([^:]+):(.*)$/s.exec(pair) ?? [];
   // RFC 6749 §5.2 counts missing authentication as invalid_client.
   if (!rawId) throw unauthenticated(needs, 'Send the client id and secret as HTTP Basic, or client_id in the body.');
-  const decode = (text: string): string => decodePercent(text.replaceAll('+', ' '));
+  const decode = (text: string): string => (/[%+]/.test(text) ? decodePercent(text.replaceAll('+', ' ')) : text);
   const id = rawId === decode(rawId) || (await needs.clients.find(rawId)) ? rawId : decode(rawId);
 
   // Go's and Python's clients name a public client in this way.
   if (!rawSecret && (params.get('client_id') || id) === id && (await needs.clients.find(id))?.isPublic) {
     params.set('client_id', id);
-    return {};
+    return undefined;
   }
-  const authorization = `Basic ${btoa(`${encodeURIComponent(/^[ -~]+$/.test(id) ? id : ' ')}:secret`)}`;
-  return { authorization, basic: { id, secrets: [...new Set([decode(rawSecret), rawSecret])] } };
+  const decoded = decode(rawSecret);
+  return { id, secrets: decoded === rawSecret ? [rawSecret] : [decoded, rawSecret] };
+}
+
+/** The Authorization header for the provider, which gets the secret apart. */
+export function basicForProvider({ basic }: Call): string | undefined {
+  return basic && `Basic ${btoa(`${encodeURIComponent(/^[ -~]+$/.test(basic.id) ? basic.id : ' ')}:secret`)}`;
 }
 
 /** Whom an assertion claims to be from. With one, client_id may be left out (RFC 7521 §4.2). */
@@ -91,8 +91,8 @@ export function secretChecker({ clients, settings }: ProviderNeeds): CheckSecret
 
   return async (clientId, secrets, network) => {
     if (!(await clients.find(clientId))) return false;
-    const matches = await Promise.all(secrets.map((secret) => clients.hasSecret(clientId, secret)));
-    const right = secrets.find((_secret, index) => matches[index]);
+    let right: string | undefined;
+    for (const secret of secrets) if (!right && (await clients.hasSecret(clientId, secret))) right = secret;
     // By address and client together, so that a stranger elsewhere cannot shut a client out.
     const key = `${network} ${clientId}`;
     const wait = failures.wait(key);

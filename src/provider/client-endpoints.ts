@@ -3,7 +3,7 @@ import type { Context, Middleware } from 'koa';
 import { callerOf } from '../caller/binding.js';
 import { ownsOrigin } from '../clients/client.js';
 import { hasValidChecksum } from '../crypto/checksum.js';
-import { checkSize } from '../http/body.js';
+import { checkFormSize } from '../http/body.js';
 import { logRefusal } from '../http/failures.js';
 import { readParams, refuseRepeats } from '../http/params.js';
 import { Refusal, wrongMethod } from '../http/refusal.js';
@@ -12,7 +12,7 @@ import { type Answer, EXPOSED_HEADERS, headersOf, plainAnswer, sendAnswer } from
 import { toProviderParams, withDefaults } from './authorization-params.js';
 import type { Call, CallProvider, ProviderAnswer } from './call.js';
 import { whyInactive, whyNotRevoked } from './causes/token-status.js';
-import { assertedClientId, type CheckSecret, readCredentials } from './client-authentication.js';
+import { assertedClientId, basicForProvider, type CheckSecret, readCredentials } from './client-authentication.js';
 import type { ReadClientDocument } from './client-documents.js';
 import { announceToken, commitTokens } from './commit.js';
 import type { ProviderNeeds } from './needs.js';
@@ -43,16 +43,20 @@ export function createClientEndpoints(
   function endpoint(path: string, steps: (request: ClientRequest) => Promise<Answer>): Middleware {
     return async (ctx) => {
       // RFC 6749 §5.1 asks for both.
-      ctx.set({ 'Cache-Control': 'no-store', Pragma: 'no-cache' });
+      ctx.res.setHeader('Cache-Control', 'no-store').setHeader('Pragma', 'no-cache');
       const params = await readRequest(needs, ctx);
-      const { authorization, basic } = await readCredentials(needs, ctx.get('authorization'), params);
+      const basic = await readCredentials(needs, ctx.request.get('authorization'), params);
       const call: Call = { caller: callerOf(ctx), params, basic };
-      const ask = (sent = params): Promise<ProviderAnswer> =>
-        callProvider({ method: 'POST', path, params: sent, headers: headersOf(ctx, authorization) }, call);
-      const answer = await steps({ ctx, params, call, ask });
-      // The provider allows every origin to a request that has none, which tells nobody anything.
-      if (!ctx.headers.origin) for (const name of CORS_HEADERS) delete answer.headers[name];
-      sendAnswer(web, ctx, answer);
+      async function ask(sent = params): Promise<ProviderAnswer> {
+        const answer = await callProvider(
+          { method: 'POST', path, params: sent, headers: headersOf(ctx, basicForProvider(call)) },
+          call,
+        );
+        // It allows every origin to a request that has none, which tells nobody anything.
+        if (!ctx.headers.origin) for (const name of CORS_HEADERS) delete answer.headers[name];
+        return answer;
+      }
+      sendAnswer(web, ctx, await steps({ ctx, params, call, ask }));
     };
   }
 
@@ -118,18 +122,20 @@ export function createClientEndpoints(
 }
 
 async function readRequest({ web, clients }: ProviderNeeds, ctx: Context): Promise<URLSearchParams> {
-  if (ctx.method !== 'POST') throw wrongMethod(['POST']);
+  if (ctx.req.method !== 'POST') throw wrongMethod(['POST']);
   const params = await readParams(ctx, web.bodyParsers);
 
   // The provider does this for its own answers. A browser app must be able to read a 429 or a 503 too.
-  const origin = ctx.get('origin');
+  const origin = ctx.req.headers.origin;
   const client = origin && (await clients.find(params.get('client_id') ?? ''));
   if (client && ownsOrigin(client, origin)) ctx.set({ 'Access-Control-Allow-Origin': origin, ...EXPOSED_HEADERS });
 
   refuseRepeats(params);
   // Other formats can be shorter than the form that the provider gets.
-  checkSize(params.toString());
-  const misplaced = ['client_secret', 'grant_type', 'token'].find((name) => name in ctx.query && !params.has(name));
+  checkFormSize(params);
+  const misplaced =
+    ctx.request.url.includes('?') &&
+    ['client_secret', 'grant_type', 'token'].find((name) => name in ctx.query && !params.has(name));
   if (misplaced)
     throw new Refusal(
       400,

@@ -17,7 +17,13 @@ export async function commitTokens({ tokens }: ProviderNeeds, call: Call, respon
     return new Refusal(400, 'invalid_grant', description, { detail: cause, clientId });
   };
 
-  if (code && !(await tokens.codes.redeem(code.kind, code.value, grant.id))) throw await lost(code.kind, code.value);
+  if (code) {
+    const isFirst = refreshToken
+      ? await tokens.refreshTokens.saveFor(code, refreshToken)
+      : await tokens.codes.redeem(code.kind, code.value, grant.id);
+    if (isFirst) return response;
+    throw await lost(code.kind, code.value);
+  }
   if (!refreshToken) return response;
   if (!predecessor) {
     await tokens.refreshTokens.save(refreshToken);

@@ -14,7 +14,7 @@ export function revocationFeedRoute(needs: ProviderNeeds, checkSecret: CheckSecr
 
   async function feed(ctx: Context): Promise<void> {
     const params = await readParams(ctx, needs.web.bodyParsers);
-    const { id, secrets } = (await readCredentials(needs, ctx.get('authorization'), new URLSearchParams())).basic ?? {};
+    const { id, secrets } = (await readCredentials(needs, ctx.get('authorization'), new URLSearchParams())) ?? {};
     if (!id || !secrets || !(await checkSecret(id, secrets, networkOf(ctx)))) {
       throw unauthenticated(needs, 'client authentication failed');
     }

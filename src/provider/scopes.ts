@@ -20,13 +20,16 @@ export function tidyScopesAndResources(resources: Resources, params: URLSearchPa
     const isKnown = (scope: string): boolean =>
       isBuiltInScope(scope) || resources.all.some((each) => each.scopes.has(scope));
     // Older clients put commas between scopes, and some encode the space twice. A scope's name may hold either.
-    const scopes = (params.get('scope') ?? '')
-      .split(/\s/)
-      .flatMap((word) => (isKnown(word) ? word : word.split(/,|\+|%20/)));
-    params.set('scope', scopes.filter((scope) => scope && scope !== OFFLINE_ACCESS).join(' '));
+    const given = params.get('scope') ?? '';
+    const scopes = isKnown(given)
+      ? [given]
+      : given.split(/\s/).flatMap((word) => (isKnown(word) ? word : word.split(/,|\+|%20/)));
+    const tidy = scopes.filter((scope) => scope && scope !== OFFLINE_ACCESS).join(' ');
+    if (tidy !== given) params.set('scope', tidy);
     // The admin scopes belong to one resource alone, so it goes without saying.
     if (!params.get('resource') && scopes.some(isReservedScope)) params.set('resource', resources.admin.id);
   }
+  if (!params.has('resource')) return;
   const ids = new Set(
     params
       .getAll('resource')

@@ -17,8 +17,9 @@ export interface Listener {
 
 export async function listen(host: string, port: number, patience = PATIENCE): Promise<Listener> {
   let handler: RequestListener | undefined;
-  const inFlight = new Set<ServerResponse>();
-  const sockets = new Set<Socket>();
+  const early: ServerResponse[] = [];
+  /** Each with its latest response. */
+  const sockets = new Map<Socket, ServerResponse | undefined>();
 
   const timeouts = {
     // Longer than the 60 seconds for which proxies keep a connection, so that they are the ones to close it.
@@ -28,14 +29,20 @@ export async function listen(host: string, port: number, patience = PATIENCE): P
     connectionsCheckingInterval: checkInterval(patience),
   };
   const server = createServer(timeouts, (request, response) => {
-    inFlight.add(response.on('close', () => inFlight.delete(response)));
+    sockets.set(request.socket, response);
     if (!server.listening) response.shouldKeepAlive = false;
-    handler?.(request, response);
+    if (handler) handler(request, response);
+    else early.push(response);
   });
   // Node drops headers past its count in silence, and the last may be a proxy's X-Forwarded-For. Their size is limited.
   server.maxHeadersCount = 0;
   refuseBadSenders(server, patience, () => handler !== undefined);
-  server.on('connection', (socket) => sockets.add(socket.on('close', () => sockets.delete(socket))));
+  server.on('connection', (socket) =>
+    sockets.set(
+      socket.on('close', () => sockets.delete(socket)),
+      undefined,
+    ),
+  );
   await once(server.listen(port, host), 'listening').catch((error) => {
     throw cannotListen(host, port, error);
   });
@@ -44,13 +51,15 @@ export async function listen(host: string, port: number, patience = PATIENCE): P
     port: Object(server.address()).port,
     serve(given): void {
       handler = given;
-      for (const response of inFlight) given(response.req, response);
+      for (const response of early.splice(0)) if (!response.destroyed) given(response.req, response);
     },
     async close(): Promise<void> {
       const closed = once(server.close(), 'close');
-      for (const response of inFlight) response.shouldKeepAlive = false;
-      // Browsers open connections ahead of need, and Node would wait for them.
-      for (const socket of sockets) if (socket.bytesRead === 0) socket.destroy();
+      for (const [socket, response] of sockets) {
+        if (response) response.shouldKeepAlive = false;
+        // Browsers open connections ahead of need, and Node would wait for them.
+        if (socket.bytesRead === 0) socket.destroy();
+      }
       const deadline = setTimeout(() => server.closeAllConnections(), handler ? DRAIN_MS : 0);
       await closed;
       clearTimeout(deadline);

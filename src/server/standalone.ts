@@ -81,8 +81,10 @@ function createApp(core: Core, routes: Middleware, routing: Routing, demo: Demo 
 /** Node accepts request targets, such as `http://[`, on which Koa's `ctx.path` throws. */
 const refuseUnreadableUrls: Middleware = (ctx, next) => {
   // A client that joins an issuer's trailing slash with a path sends two.
-  if (ctx.url.startsWith('/')) {
-    ctx.url = ctx.url.replace(/^[^?]*/, (path) => path.replace(/\/\/(?=\.well-known\/|oauth2\/)/, '/'));
+  const { req } = ctx;
+  if (req.url?.startsWith('/')) {
+    if (req.url.includes('//'))
+      ctx.url = ctx.url.replace(/^[^?]*/, (path) => path.replace(/\/\/(?=\.well-known\/|oauth2\/)/, '/'));
     return next();
   }
   const url = URL.parse(ctx.url);

@@ -7,8 +7,9 @@ import type { Resource } from '../clients/resources.js';
 import { ADMIN_ROLE, isReservedScope } from '../config/admin-scopes.js';
 import type { Settings } from '../config/schema.js';
 import type { Queryable } from '../db/database.js';
-import { hasSecondFactor, isEnrolled, mustGiveSecondFactor } from '../users/assurance.js';
+import { hasSecondFactor, mustGiveSecondFactor } from '../users/assurance.js';
 import type { Users } from '../users/directory.js';
+import { type Standing, selectStanding, userWith } from '../users/standing.js';
 import type { User } from '../users/user.js';
 import type { Consents } from './consents.js';
 import type { Grant, Grants } from './grants.js';
@@ -43,6 +44,7 @@ interface Needs {
 }
 
 export function createAdmit({ settings, database, users, clients, consents, grants }: Needs): Admit {
+  const declaredIds = new Set(settings.clients.map(({ client_id }) => client_id));
   return async ({
     client,
     user: given,
@@ -57,18 +59,23 @@ export function createAdmit({ settings, database, users, clients, consents, gran
     if (scopes.length === 0) return 'no scope was granted';
     if (asked.includes('openid') && !scopes.includes('openid')) return 'the scope openid was not granted';
 
-    const known = await users.find(given.id);
+    const [standing] = await database.query<Standing & { hasNamesake: boolean }>(
+      `select ${selectStanding('$1')}, exists (
+         select from grantry.clients where id = $1 and source in ('operator', 'portal')) as "hasNamesake"`,
+      [given.id],
+    );
+    if (!standing) throw new Error('A select without a table gave no row.');
+    const known = await userWith(standing, users, given.id);
     // Without a source of the app's, a user is what the app says.
     const user = known ?? (users.isBuiltIn ? given : undefined);
     if (!user || user.active === false || given.active === false) return 'the account is not active';
     if (settings.requireRole && !user.roles?.length) return 'the account has no role';
     if (scopes.some(isReservedScope) && !user.roles?.includes(ADMIN_ROLE)) return 'the user is no admin';
-    const needsSecondFactor = async (): Promise<boolean> =>
-      asksForSecondFactor || mustGiveSecondFactor(settings, user, client) || isEnrolled(database, user.id);
-    if (!hasSecondFactor(amr) && (await needsSecondFactor())) return SECOND_FACTOR_MISSING;
+    const needsSecondFactor =
+      asksForSecondFactor || standing.isEnrolled || mustGiveSecondFactor(settings, user, client);
+    if (needsSecondFactor && !hasSecondFactor(amr)) return SECOND_FACTOR_MISSING;
     // An API could not tell this user's tokens from that client's own (RFC 9700 §4.15).
-    const namesake = await clients.find(user.id);
-    if (namesake?.verified || namesake?.owner) return "the user's id is also a client's id";
+    if (standing.hasNamesake || declaredIds.has(user.id)) return "the user's id is also a client's id";
     if (client.isUnused && !(await clients.markUsed(client.id))) return "the client's registration has lapsed";
 
     if (!client.trusted)

@@ -10,11 +10,17 @@ export interface StoredToken {
   spent: boolean;
 }
 
+export type CodeKind = 'code' | 'device_code';
+
+/** Returns a row to exactly one caller. */
+export const useCode = (kind: CodeKind, digestExpression: string): string =>
+  `update grantry.${kind}s set used_at = now() where digest = ${digestExpression} and used_at is null returning 1`;
+
 export interface Codes {
   save(code: string, grantId: string, payload: object): Promise<void>;
   find(code: string): Promise<StoredToken | undefined>;
   /** True for exactly one caller. Any other has replayed the code, which revokes what it gave (RFC 6749 §4.1.2). */
-  redeem(kind: 'code' | 'device_code', code: string, grantId: string): Promise<boolean>;
+  redeem(kind: CodeKind, code: string, grantId: string): Promise<boolean>;
 }
 
 export function createCodes(database: Queryable, grants: Grants): Codes {
@@ -38,10 +44,7 @@ export function createCodes(database: Queryable, grants: Grants): Codes {
     },
 
     async redeem(kind, code, grantId): Promise<boolean> {
-      const won = await database.query(
-        `update grantry.${kind}s set used_at = now() where digest = $1 and used_at is null returning 1`,
-        [digest(code)],
-      );
+      const won = await database.query(useCode(kind, '$1'), [digest(code)]);
       if (won.length === 0) await grants.revokeForReuse(grantId, kind);
       return won.length > 0;
     },

@@ -5,7 +5,7 @@ import type { Settings } from '../config/schema.js';
 import { digest } from '../crypto/digest.js';
 import type { Keyring } from '../crypto/keyring.js';
 import type { Queryable } from '../db/database.js';
-import type { StoredToken } from './codes.js';
+import { type CodeKind, type StoredToken, useCode } from './codes.js';
 import { type GrantRow, type Grants, selectGrant, tokensUntil } from './grants.js';
 
 export interface NewRefreshToken {
@@ -17,6 +17,8 @@ export interface NewRefreshToken {
 
 export interface RefreshTokens {
   save(token: NewRefreshToken): Promise<void>;
+  /** Uses the code up in the same statement. False, and nothing is stored, if it was used before. */
+  saveFor(code: { kind: CodeKind; value: string }, token: NewRefreshToken): Promise<boolean>;
   /** `used` is also true within the grace window, where `spent` is not yet. */
   find(value: string): Promise<(StoredToken & { used: boolean }) | undefined>;
   /** The successor that counts: the proposed one, or an earlier request's. Undefined for a replay. */
@@ -65,6 +67,13 @@ export function createRefreshTokens(
   return {
     async save(token): Promise<void> {
       await database.query(`with ${storeToken('')}`, valuesOf(token));
+    },
+
+    async saveFor({ kind, value }, token): Promise<boolean> {
+      const sql = `with used as (${useCode(kind, '$6')}), ${storeToken('from used')}`;
+      const won = await database.query(sql, [...valuesOf(token), digest(value)]);
+      if (won.length === 0) await grants.revokeForReuse(token.grantId, kind);
+      return won.length > 0;
     },
 
     async find(value): Promise<(StoredToken & { used: boolean }) | undefined> {

@@ -8,7 +8,7 @@ import type { Settings } from '../config/schema.js';
 import { digest } from '../crypto/digest.js';
 import type { Queryable } from '../db/database.js';
 import { contains, isoTime, type Page, type Paging, readPage } from '../db/page.js';
-import { selectIsEnrolled } from './assurance.js';
+import { type Standing, selectStanding } from './standing.js';
 
 export const signInRecord = z.object({
   id: z.string(),
@@ -25,7 +25,7 @@ export interface SignIns {
   /** Returns its id, which opens nothing without the session. */
   start(subject: string, caller: Caller, browser: string): Promise<string>;
   /** Undefined if it has ended. */
-  find(id: string, subject: string): Promise<{ isEnrolled: boolean } | undefined>;
+  find(id: string, subject: string): Promise<Standing | undefined>;
   list(filter: Paging & { userId?: string; search?: string }): Promise<Page<SignInRecord>>;
   /** With a subject, another user's is not found. */
   end(id: string, subject?: string): Promise<{ subject: string; browserDigest: string } | undefined>;
@@ -46,14 +46,14 @@ export function createSignIns(database: Queryable, { maxTtl }: Settings['session
     },
 
     async find(id, subject): ReturnType<SignIns['find']> {
-      const [row] = await database.query<{ isEnrolled: boolean }>(
+      const [row] = await database.query<Standing>(
         `with found as (
            select id, seen_at from grantry.sign_ins
            where id = $1 and subject = $2 and created_at > now() - make_interval(secs => $3)),
          seen as (
            update grantry.sign_ins set seen_at = now()
            where id in (select id from found where seen_at < now() - interval '1 minute'))
-         select ${selectIsEnrolled('$2')} as "isEnrolled" from found`,
+         select ${selectStanding('$2')} from found`,
         [id, subject, maxTtl],
       );
       return row;

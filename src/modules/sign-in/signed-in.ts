@@ -1,4 +1,5 @@
 // Who has signed in through the built-in pages, and how far they have got.
+
 import type { Context } from 'koa';
 import { signInsInUse } from '../../authorize/passage.js';
 import { addressOf } from '../../caller/address.js';
@@ -11,6 +12,7 @@ import { epochSeconds } from '../../tokens/time.js';
 import type { FailedSignIn } from '../../users/account-rules.js';
 import { hasSecondFactor, mustGiveSecondFactor } from '../../users/assurance.js';
 import { ifActive } from '../../users/directory.js';
+import { userWith } from '../../users/standing.js';
 import type { SignedInUser, User } from '../../users/user.js';
 import { authorizationRequestOf, type Services } from '../services.js';
 
@@ -42,7 +44,7 @@ export async function signInStateOf(
 ): Promise<SignInState | undefined> {
   const record: InSession | undefined = sessionOf(ctx)[keyOf(web)];
   const row = record && (await signIns.find(record.signIn, record.id));
-  const user = record && row && ifActive(await users.find(record.id));
+  const user = record && row && ifActive(await userWith(row, users, record.id));
   if (!user) return undefined;
   const { signIn: id, authTime, amr, recordedAt } = record;
   const isComplete = hasSecondFactor(amr) || !(row.isEnrolled || mustGiveSecondFactor(settings, user));

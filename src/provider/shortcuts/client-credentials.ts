@@ -1,6 +1,6 @@
 // RFC 6749 §4.4, for a client with a secret that wants a bearer token.
 import { allowedScopes, mayTarget } from '../../clients/access.js';
-import { randomToken } from '../../crypto/random.js';
+import { randomId } from '../../crypto/random.js';
 import { epochSeconds } from '../../tokens/time.js';
 import type { CheckSecret } from '../client-authentication.js';
 import type { ProviderNeeds } from '../needs.js';
@@ -45,7 +45,7 @@ export function clientCredentialsShortcut(needs: ProviderNeeds, checkSecret: Che
     if (typeof added === 'string') return undefined;
 
     const scope = scopes.join(' ') || undefined;
-    const [jti, exp, iss, aud] = [randomToken(), iat + accessTtl, web.site.issuer, resource.id];
+    const [jti, exp, iss, aud] = [randomId(32, 'base64url'), iat + accessTtl, web.site.issuer, resource.id];
     const access_token = sign({ ...added, jti, sub: id, iat, exp, scope, client_id: id, iss, aud });
     return { access_token, expires_in: accessTtl, token_type: 'Bearer', scope };
   };

@@ -24,7 +24,7 @@ export async function plainClient(
   { ctx, params, call }: PlainRequest,
   known: readonly string[],
 ): Promise<Client | undefined> {
-  if (ctx.headers.dpop || ctx.headers.origin) return undefined;
+  if (ctx.req.headers.dpop || ctx.req.headers.origin) return undefined;
   for (const name of params.keys())
     if (name !== 'client_id' && name !== 'client_secret' && !known.includes(name)) return undefined;
   const [named, secret] = [params.get('client_id'), params.get('client_secret')];
