@@ -2,8 +2,8 @@
 import { writeFileSync } from 'node:fs';
 import { chartOf } from './chart.js';
 import { API, OPAQUE_API, SCOPE, USERS } from './fixtures.js';
-import { codeFlow, post } from './flow.js';
-import { inTurns, median, printTable } from './load.js';
+import { codeFlow } from './flow.js';
+import { inTurns, median, printTable, ROUNDS, send } from './load.js';
 import { installGrantry, startBaseline } from './servers.js';
 import { clientCredentials, introspection, refresh } from './work.js';
 
@@ -13,17 +13,18 @@ async function refreshTokensOf(server, params) {
   return tokens;
 }
 
-async function accessTokensOf(server) {
+async function accessTokensOf(server, count) {
   const queue = await refreshTokensOf(server, {
     scope: SCOPE,
     resource: server.name === 'baseline' ? OPAQUE_API : API,
   });
   const tokens = [];
-  while (tokens.length < 500) {
-    const answer = await post(server, '/oauth2/token', { grant_type: 'refresh_token', refresh_token: queue.shift() });
-    queue.push(answer.refresh_token);
-    tokens.push(answer.access_token);
-  }
+  const work = refresh(queue, { withIdToken: false });
+  await send(server, {
+    ...work,
+    amount: count,
+    isRight: (answer) => work.isRight(answer) && tokens.push(answer.access_token),
+  });
   return tokens;
 }
 
@@ -32,7 +33,11 @@ const WORK = {
   Refresh: async (server) => refresh(await refreshTokensOf(server, { scope: SCOPE }), { withIdToken: false }),
   'Refresh with an ID token': async (server) =>
     refresh(await refreshTokensOf(server, { scope: `openid ${SCOPE}` }), { withIdToken: true }),
-  Introspection: async (server) => introspection(await accessTokensOf(server)),
+  'Introspection, new tokens': async (server) => ({
+    ...introspection(await accessTokensOf(server, 1600 * (ROUNDS + 1))),
+    amount: 1600,
+  }),
+  'Introspection, 500 tokens': async (server) => introspection(await accessTokensOf(server, 500)),
 };
 
 /** Each user's first, so with login and consent. The median leaves out what runs in the background now and then. */

@@ -1,7 +1,7 @@
 // A code flow as a browser goes through it, on either server's own login and consent pages.
 import { CLIENT, PASSWORD } from './fixtures.js';
 
-export async function post({ issuer, authorization }, path, form) {
+async function post({ issuer, authorization }, path, form) {
   const response = await fetch(`${issuer}${path}`, {
     method: 'POST',
     headers: { authorization },

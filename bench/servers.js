@@ -11,7 +11,7 @@ import { fileURLToPath } from 'node:url';
 import pg from 'pg';
 import { API, CLIENT, PASSWORD, SCOPE, USERS } from './fixtures.js';
 
-const ADMIN_URL = process.env.TEST_DATABASE_URL;
+const { TEST_DATABASE_URL: ADMIN_URL, NODE_OPTIONS, MALLOC_MMAP_THRESHOLD_ } = process.env;
 if (!ADMIN_URL) throw new Error('Set TEST_DATABASE_URL to a PostgreSQL user who may create databases.');
 
 const beside = (path) => fileURLToPath(new URL(path, import.meta.url));
@@ -63,7 +63,7 @@ async function start({ cwd, env }, args, readyPath) {
     [...profiling, '--import', new URL('probe.js', import.meta.url).href, ...args],
     {
       cwd,
-      env: { ...env, PORT, GRANTRY_ISSUER: issuer },
+      env: { NODE_OPTIONS, MALLOC_MMAP_THRESHOLD_, ...env, PORT, GRANTRY_ISSUER: issuer },
       stdio: ['ignore', log, log, 'ipc'],
     },
   );

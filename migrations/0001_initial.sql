@@ -119,8 +119,8 @@ create table grantry.refresh_tokens (
   grant_id text not null references grantry.grants on delete cascade,
   payload jsonb not null,
   used_at timestamptz,
-  -- What a retry within the grace window gets.
-  sealed_successor text,
+  -- With the token itself and the server's secret, it gives what a retry within the grace window gets.
+  successor_salt text,
   expires_at timestamptz not null
 );
 create index on grantry.refresh_tokens (grant_id);

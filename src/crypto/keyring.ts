@@ -11,6 +11,8 @@ export interface Keyring {
   /** Undefined if none of the secrets sealed it. */
   open<Value>(purpose: string, sealed: string): Promise<Value | undefined>;
   sign(purpose: string, text: string): string;
+  /** What each of the secrets would sign. */
+  signatures(purpose: string, text: string): string[];
   verify(purpose: string, text: string, signature: string): boolean;
 }
 
@@ -33,6 +35,8 @@ export function createKeyring(secrets: readonly [string, ...string[]]): Keyring 
   }
 
   const hmac = (key: Uint8Array, text: string): string => createHmac('sha256', key).update(text).digest('base64url');
+  const signatures = (purpose: string, text: string): string[] =>
+    keysFor(`sign ${purpose}`).map((key) => hmac(key, text));
 
   return {
     seal: async (purpose, value) =>
@@ -54,7 +58,9 @@ export function createKeyring(secrets: readonly [string, ...string[]]): Keyring 
 
     sign: (purpose, text) => hmac(keysFor(`sign ${purpose}`)[0], text),
 
+    signatures,
+
     verify: (purpose, text, signature) =>
-      keysFor(`sign ${purpose}`).some((key) => equalInConstantTime(hmac(key, text), signature)),
+      signatures(purpose, text).some((each) => equalInConstantTime(each, signature)),
   };
 }

@@ -50,7 +50,7 @@ export function toFrozenUser(given: Identified): GuardUser {
   return user;
 }
 
-function frozenCopy<Value>(value: Value): Value {
+export function frozenCopy<Value>(value: Value): Value {
   if (Array.isArray(value)) return Object.freeze(value.map(frozenCopy)) as Value;
   if (typeof value !== 'object' || value === null || Object.getPrototypeOf(value) !== Object.prototype) return value;
   // The spread makes even a claim named __proto__ a plain property, which the assignment then finds.

@@ -1,12 +1,15 @@
-import { decodeJwt, errors, type JWTPayload, type JWTVerifyGetKey, type JWTVerifyOptions, jwtVerify } from 'jose';
+import { errors, type JWTPayload, type JWTVerifyGetKey, type JWTVerifyOptions, jwtVerify } from 'jose';
 import { GuardError, TOKEN_FOREIGN, tokenExpired, WRONG_AUDIENCE } from './guard-error.js';
 import { isSameIssuer } from './issuer.js';
 import type { Verified } from './verified-tokens.js';
 
 /** The claims as the token states them, unverified; undefined if it is no signed JWT. */
 export function peek(token: string): JWTPayload | undefined {
+  const parts = token.split('.');
   try {
-    return decodeJwt(token);
+    // jose's decodeJwt takes several times as long, and this is done for every new token.
+    const claims = parts.length === 3 && JSON.parse(Buffer.from(parts[1] ?? '', 'base64url').toString());
+    return claims && typeof claims === 'object' && !Array.isArray(claims) ? claims : undefined;
   } catch {
     return undefined;
   }

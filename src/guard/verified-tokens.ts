@@ -4,29 +4,29 @@ import type { Claims } from './claims.js';
 
 const MOST_TOKENS = 10_000;
 
-export interface Verified {
-  claims: Claims;
+export interface Verified<Known = Claims> {
+  claims: Known;
   kid?: string;
 }
 
-export interface VerifiedTokens {
+export interface VerifiedTokens<Known> {
   /** `keys` stands for the issuer's keys as they are now. A token that others verified is not known. */
-  find(token: string, keys: unknown): Verified | undefined;
-  add(token: string, keys: unknown, verified: Verified): void;
+  find(token: string, keys: unknown): Verified<Known> | undefined;
+  add(token: string, keys: unknown, verified: Verified<Known>): void;
 }
 
-export function rememberVerifiedTokens(clockTolerance: number): VerifiedTokens {
+export function rememberVerifiedTokens<Known extends Claims = Claims>(clockTolerance: number): VerifiedTokens<Known> {
   // Two generations, so that making room is one step and keeps what is in use.
-  let young = new Map<string, Verified & { keys: unknown }>();
+  let young = new Map<string, Verified<Known> & { keys: unknown }>();
   let old: typeof young = new Map();
 
-  function keep(token: string, entry: Verified & { keys: unknown }): void {
+  function keep(token: string, entry: Verified<Known> & { keys: unknown }): void {
     if (young.size >= MOST_TOKENS / 2) [old, young] = [young, new Map()];
     young.set(token, entry);
   }
 
   return {
-    find(token, keys): Verified | undefined {
+    find(token, keys): Verified<Known> | undefined {
       const recent = young.get(token);
       const entry = recent ?? old.get(token);
       if (!entry || entry.keys !== keys) return undefined;
@@ -34,6 +34,6 @@ export function rememberVerifiedTokens(clockTolerance: number): VerifiedTokens {
       if (!recent) keep(token, entry);
       return entry;
     },
-    add: (token, keys, verified) => keep(token, { ...verified, keys }),
+    add: (token, keys, { claims, kid }) => keep(token, { claims, kid, keys }),
   };
 }

@@ -3,7 +3,6 @@
 // app's session is the only authority on who is signed in.
 import type { EventEmitter } from 'node:events';
 import { type IncomingMessage, ServerResponse } from 'node:http';
-import { Readable } from 'node:stream';
 import Provider, { errors, type KoaContextWithOIDC } from 'oidc-provider';
 import type { Caller } from '../caller/binding.js';
 import type { Client } from '../clients/client.js';
@@ -77,7 +76,8 @@ export interface Failure {
   client?: Client;
 }
 
-const calls = new WeakMap<object, Call>();
+// Not a WeakMap, whose values outlive the quick collections of garbage.
+const CALL = Symbol('call');
 
 const ERROR_EVENTS = [
   ...['authorization', 'pushed_authorization_request', 'device_authorization', 'grant', 'introspection', 'revocation'],
@@ -93,7 +93,7 @@ export function currentContext(): KoaContextWithOIDC {
 }
 
 export function currentCall(): Call {
-  return calls.get(currentContext()) ?? {};
+  return Reflect.get(currentContext(), CALL) ?? {};
 }
 
 export type CallProvider = (request: ProviderRequest, call?: Call) => Promise<ProviderAnswer>;
@@ -116,10 +116,12 @@ export function callable(
 
   return async (request, call = {}) => {
     const req = incoming(site, request);
-    const ctx = Object.assign(provider.createContext(req, new ServerResponse(req)), { mountPath: site.path });
+    const ctx = Object.assign(provider.createContext(req, new ServerResponse(req)), {
+      mountPath: site.path,
+      [CALL]: call,
+    });
     // form_post's page has one inline script. The provider adds its hash to this header.
     if (request.params.has('response_mode')) ctx.set('Content-Security-Policy', FORM_POST_POLICY);
-    calls.set(ctx, call);
     await router(ctx, async () => {});
 
     const { error } = call;
@@ -143,17 +145,20 @@ const FORM_POST_POLICY = "default-src 'none'; script-src; base-uri 'none'; frame
 function incoming(site: Site, { method, path, params, json, headers }: ProviderRequest): IncomingMessage {
   const body = json || method === 'POST' ? Buffer.from(json ? JSON.stringify(json) : params.toString()) : undefined;
   const type = json ? 'application/json' : 'application/x-www-form-urlencoded';
-  const message = Object.assign(Readable.from(body ? [body] : []), {
+  const message = {
+    readable: true,
+    // A stream would cost as much as the provider's own work on a small request.
+    iterator: (): Buffer[] => (body ? [body] : []),
     method,
     url: body ? path : `${path}?${params}`,
     headers: {
       ...headers,
-      host: new URL(site.origin).host,
+      host: site.origin.slice(site.origin.indexOf('//') + 2),
       accept: 'application/json',
       ...(body && { 'content-type': type, 'content-length': String(body.length) }),
     },
     socket: { encrypted: site.secure },
-  });
+  };
   // Koa and the provider read no more of a request than this.
   return message as unknown as IncomingMessage;
 }

@@ -29,7 +29,7 @@ export async function commitTokens({ tokens }: ProviderNeeds, call: Call, respon
     await tokens.refreshTokens.save(refreshToken);
     return response;
   }
-  // A retry gets the successor of the first request, not the one that the provider has just made.
+  // A retry must get what the first request got, so the value that the provider has just made is not sent.
   const successor = await tokens.refreshTokens.rotate(predecessor, refreshToken);
   if (!successor) throw await lost('refresh_token', predecessor);
   return { ...response, refresh_token: successor };

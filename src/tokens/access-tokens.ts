@@ -9,6 +9,9 @@ import { issuerOf, type Settings } from '../config/schema.js';
 import { decryptToken, isEncrypted } from '../crypto/token-encryption.js';
 import type { Changes } from '../db/changes.js';
 import type { Queryable } from '../db/database.js';
+import { gathered } from '../db/gather.js';
+import { frozenCopy } from '../guard/adapter.js';
+import { rememberVerifiedTokens } from '../guard/verified-tokens.js';
 import { type Grant, type GrantRow, type Grants, selectGrant } from './grants.js';
 import { SIGNING_ALGS } from './key-store.js';
 import type { SigningKeys } from './signing-keys.js';
@@ -81,18 +84,35 @@ export function createAccessTokens({
     return keys().verificationKey(header, token);
   };
 
+  const verified = rememberVerifiedTokens<AccessTokenClaims>(0);
+
   async function verify(given: string): Promise<AccessTokenClaims | string> {
+    const keySet = keys();
+    const known = verified.find(given, keySet);
+    if (known) return known.claims;
     const token = isEncrypted(given) ? await decryptToken(given, keysFor(given)) : given;
     if (!token) return 'the token is encrypted with a key that no resource has';
     try {
       // The type keeps an ID token, which the same keys sign, from passing as an access token (RFC 9068 §4).
       const options = { issuer, typ: 'at+jwt', algorithms: [...SIGNING_ALGS] };
-      return (await jwtVerify<AccessTokenClaims>(token, verificationKey, options)).payload;
+      const { payload: claims } = await jwtVerify<AccessTokenClaims>(token, verificationKey, options);
+      verified.add(given, keySet, { claims: frozenCopy(claims) });
+      return claims;
     } catch (error) {
       if (error instanceof errors.JOSEError) return faultOf(error);
       throw error;
     }
   }
+
+  const statusOf = gathered((tokens: { ids: string[]; grant_id?: string }[]) =>
+    database.query<{ isRevoked: boolean; grant: GrantRow | null }>(
+      `select ${selectGrant('asked.grant_id')} as "grant",
+         exists (select from grantry.revocations where type = 'token' and id = any (asked.ids)) as "isRevoked"
+       from rows from (json_to_recordset($1::text::json) as (ids text[], grant_id text))
+         with ordinality as asked (ids, grant_id, place) order by place`,
+      [JSON.stringify(tokens)],
+    ),
+  );
 
   return {
     async find(token): Promise<LiveAccessToken | string> {
@@ -103,12 +123,8 @@ export function createAccessTokens({
       const earlierClients = await Promise.all(earlier.map(({ client_id }) => clients.find(client_id)));
       if (!client || earlierClients.includes(undefined)) return "the token's client is disabled or gone";
 
-      const [status] = await database.query<{ grant: GrantRow | null }>(
-        `select ${selectGrant('$2')} as "grant"
-         where not exists (select from grantry.revocations where type = 'token' and id = any ($1))`,
-        [[claims, ...earlier].map(({ jti }) => jti), claims.grant_id],
-      );
-      if (!status || (claims.grant_id && !status.grant)) return 'the token has been revoked';
+      const status = await statusOf({ ids: [claims, ...earlier].map(({ jti }) => jti), grant_id: claims.grant_id });
+      if (!status || status.isRevoked || (claims.grant_id && !status.grant)) return 'the token has been revoked';
       if (!claims.grant_id) return { claims };
       const grant = await grants.ifAlive(status.grant);
       // An exchanged token is another client's than its grant.

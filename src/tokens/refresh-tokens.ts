@@ -1,10 +1,14 @@
 // A refresh token is used once and replaced. One statement marks it used and stores its successor, so a family never
 // forks and a crash loses neither. A retry within the grace window gets that same successor; any later use is taken
 // for theft and revokes the grant (RFC 9700 §4.14.2).
+//
+// The successor is an HMAC of the used token and a random salt, so a retry can have it again though it is not stored.
+
 import type { Settings } from '../config/schema.js';
 import { digest } from '../crypto/digest.js';
 import type { Keyring } from '../crypto/keyring.js';
 import type { Queryable } from '../db/database.js';
+import { gathered } from '../db/gather.js';
 import { type CodeKind, type StoredToken, useCode } from './codes.js';
 import { type GrantRow, type Grants, selectGrant, tokensUntil } from './grants.js';
 
@@ -21,7 +25,7 @@ export interface RefreshTokens {
   saveFor(code: { kind: CodeKind; value: string }, token: NewRefreshToken): Promise<boolean>;
   /** `used` is also true within the grace window, where `spent` is not yet. */
   find(value: string): Promise<(StoredToken & { used: boolean }) | undefined>;
-  /** The successor that counts: the proposed one, or an earlier request's. Undefined for a replay. */
+  /** The successor: a new one, with the proposed value as its salt, or an earlier request's. Undefined for a replay. */
   rotate(value: string, proposed: NewRefreshToken): Promise<string | undefined>;
   /** Revokes the token's grant, if it is this client's. */
   revoke(value: string, clientId: string): Promise<void>;
@@ -54,15 +58,31 @@ export function createRefreshTokens(
   ];
 
   async function earlierSuccessor(value: string): Promise<string | undefined> {
-    const [row] = await database.query<{ sealed_successor: string }>(
-      `select sealed_successor from grantry.refresh_tokens where digest = $1 and ${IN_GRACE}`,
+    const [row] = await database.query<{ salt: string }>(
+      `select successor_salt as salt from grantry.refresh_tokens where digest = $1 and ${IN_GRACE}`,
       [digest(value), refreshGrace],
     );
     if (!row) return undefined;
-    const successor = await keyring.open<string>('successor', row.sealed_successor);
-    if (!successor) throw new Error('A refresh token was sealed with a secret that this instance does not list.');
+    // While the secret rotates, another instance may have signed with another.
+    const candidates = keyring.signatures('successor', `${value} ${row.salt}`);
+    const [stored] = await database.query<{ digest: string }>(
+      'select digest from grantry.refresh_tokens where digest = any ($1)',
+      [candidates.map(digest)],
+    );
+    const successor = candidates.find((each) => digest(each) === stored?.digest);
+    if (!successor) throw new Error("A refresh token's successor is gone, or needs a secret that this instance lacks.");
     return successor;
   }
+
+  const rowOf = gathered((digests: string[]) =>
+    database.query<Omit<StoredToken, 'grant'> & { used: boolean; grant: GrantRow | null }>(
+      `select payload, used_at is not null as used, used_at is not null and not (${IN_GRACE}) as spent,
+         ${selectGrant('refresh_tokens.grant_id')} as "grant"
+       from unnest($1::text[]) with ordinality as asked (digest, place) left join grantry.refresh_tokens using (digest)
+       order by place`,
+      [digests, refreshGrace],
+    ),
+  );
 
   return {
     async save(token): Promise<void> {
@@ -77,25 +97,21 @@ export function createRefreshTokens(
     },
 
     async find(value): Promise<(StoredToken & { used: boolean }) | undefined> {
-      const [row] = await database.query<Omit<StoredToken, 'grant'> & { used: boolean; grant: GrantRow | null }>(
-        `select payload, used_at is not null as used, used_at is not null and not (${IN_GRACE}) as spent,
-           ${selectGrant('refresh_tokens.grant_id')} as "grant"
-         from grantry.refresh_tokens where digest = $1`,
-        [digest(value), refreshGrace],
-      );
+      const row = await rowOf(digest(value));
       const grant = await grants.ifAlive(row?.grant);
       return row && grant && { ...row, grant };
     },
 
-    async rotate(value, proposed): Promise<string | undefined> {
+    async rotate(value, { value: salt, ...proposed }): Promise<string | undefined> {
+      const mine = keyring.sign('successor', `${value} ${salt}`);
       const won = await database.query(
         `with used as (
-           update grantry.refresh_tokens set used_at = now(), sealed_successor = $7
+           update grantry.refresh_tokens set used_at = now(), successor_salt = $7
            where digest = $6 and used_at is null returning 1),
          ${storeToken('from used')}`,
-        [...valuesOf(proposed), digest(value), await keyring.seal('successor', proposed.value)],
+        [...valuesOf({ ...proposed, value: mine }), digest(value), salt],
       );
-      const successor = won.length > 0 ? proposed.value : await earlierSuccessor(value);
+      const successor = won.length > 0 ? mine : await earlierSuccessor(value);
       if (!successor) await grants.revokeForReuse(proposed.grantId, 'refresh_token');
       return successor;
     },
