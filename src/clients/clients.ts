@@ -18,6 +18,7 @@ export interface Clients extends Omit<ClientStore, 'find'> {
   /** Undefined for a client that is not on. */
   find(id: string): Promise<Client | undefined>;
   findEvenIfDisabled(id: string): Promise<Client | undefined>;
+  /** False for a client that is not on. */
   hasSecret(id: string, secret: string): Promise<boolean>;
   /** Those that the server always has, and those that a client has switched on by listing them. */
   offeredGrantTypes(): readonly string[];
@@ -88,12 +89,13 @@ export async function openClients(settings: Settings, database: Queryable, chang
     findEvenIfDisabled: async (id) => (await lookUp(id))?.client,
     async hasSecret(id, secret): Promise<boolean> {
       const entry = await lookUp(id);
-      if (await matchSecret(entry?.secrets ?? [], secret)) return true;
-      if (entry?.client.source !== 'operator' && entry?.client.source !== 'portal') return false;
+      if (!entry?.client.isOn) return false;
+      if (await matchSecret(entry.secrets, secret)) return true;
+      if (entry.client.source !== 'operator' && entry.client.source !== 'portal') return false;
       // Another instance may have made it a moment ago. However many ask, they share one poll.
       await changes.confirm('clients');
       const latest = await lookUp(id);
-      return latest !== entry && matchSecret(latest?.secrets ?? [], secret);
+      return latest !== entry && latest?.client.isOn === true && matchSecret(latest.secrets, secret);
     },
     offeredGrantTypes: () => offered,
     switchedOff: () => switchedOff,

@@ -96,7 +96,13 @@ function locally(options: BearerOptions, fixed: FixedKey | undefined): Check {
   const keys: Keys = fixed ? { select: () => fixed.key, version: () => fixed } : issuerKeys(connectToIssuer(options));
   const isRevoked = client && followRevocations(connectToIssuer(options), { audience, clockTolerance, maxStaleness });
   const algorithms = fixed?.algorithms ?? PUBLISHED_KEY_ALGORITHMS;
-  const checks = { audience: spellingsOf(audience), typ: typ === false ? undefined : typ, algorithms, clockTolerance };
+  const checks = {
+    audience: spellingsOf(audience),
+    typ: typ === false ? undefined : typ,
+    algorithms,
+    clockTolerance,
+    requiredClaims: ['exp'],
+  };
 
   const verified = rememberVerifiedTokens(clockTolerance);
 

@@ -33,8 +33,7 @@ function checkBinding(binding: Binding, request: GuardRequest): void {
 
 function callerIn(claims: Claims): GuardUser {
   const text = (value: unknown): string | undefined => (typeof value === 'string' && value ? value : undefined);
-  const texts = (values: unknown): string[] =>
-    Array.isArray(values) ? values.flatMap((value) => text(value) ?? []) : [];
+  const texts = (values: unknown): string[] => (Array.isArray(values) ? values.filter(text) : []);
   const id = text(claims.sub);
   if (!id) throw new GuardError(401, 'token_invalid', 'The token has no subject.');
   return toFrozenUser({

@@ -24,7 +24,7 @@ export function checkIssuer(token: string, issuer: string): void {
 
 export async function verifyJwt(token: string, keys: JWTVerifyGetKey, checks: JWTVerifyOptions): Promise<Verified> {
   try {
-    const { payload, protectedHeader } = await jwtVerify(token, keys, { ...checks, requiredClaims: ['exp'] });
+    const { payload, protectedHeader } = await jwtVerify(token, keys, checks);
     return { claims: payload, kid: protectedHeader.kid };
   } catch (error) {
     if (error instanceof errors.JWTExpired) throw tokenExpired();

@@ -41,7 +41,6 @@ export function createPipeline(web: Web, mountPath: string, middleware: Pipeline
   return {
     namesAt: (path) => steps.filter(({ covers }) => covers(path)).map(({ name }) => name),
     async run(ctx, next, { audience, path }): Promise<void> {
-      if (steps.length === 0) return next();
       let thrownLater: unknown;
       async function from(index: number): Promise<void> {
         const step = steps[index];

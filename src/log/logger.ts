@@ -24,10 +24,17 @@ export function createLogger({ level, format }: LogSettings): Logger {
   const destination: DestinationStream = {
     write: (line) => writeSoon(readable ? formatForTerminal(line, colours) : escapeSteering(line)),
   };
-  return pino(
-    { level, base: null, timestamp: pino.stdTimeFunctions.isoTime, formatters: { level: (name) => ({ level: name }) } },
-    destination,
-  );
+  return pino({ level, base: null, timestamp, formatters: { level: (name) => ({ level: name }) } }, destination);
+}
+
+let second = { at: 0, text: '' };
+
+/** As pino's `isoTime`, which spells the whole date for each line. */
+function timestamp(): string {
+  const now = Date.now();
+  const ms = now % 1000;
+  if (second.at !== now - ms) second = { at: now - ms, text: new Date(now).toISOString().slice(0, -4) };
+  return `,"time":"${second.text}${String(ms).padStart(3, '0')}Z"`;
 }
 
 /** JSON may hold these as they are, but some readers end a line at them, and a terminal obeys them. */

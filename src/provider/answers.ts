@@ -36,14 +36,18 @@ export function sendAnswer(web: Web, ctx: Context, answer: Answer): void {
       description: refusal.message,
     });
   const { vary, ...others } = refusal ? withDescription(headers, toErrorDescription(refusal.message)) : headers;
-  const { response } = ctx;
-  if (vary) response.vary(vary);
+  const { response, res } = ctx;
+  if (vary && res.hasHeader('vary')) response.vary(vary);
+  else if (vary) res.setHeader('Vary', vary);
   response.status = status;
+  // Koa would look the type up.
+  if (body && typeof body === 'object') res.setHeader('Content-Type', 'application/json; charset=utf-8');
   response.body =
     refusal && typeof body === 'object'
       ? { ...body, error: refusal.code, error_description: toErrorDescription(refusal.message) }
       : body;
-  response.set({ 'X-Content-Type-Options': 'nosniff', ...others });
+  res.setHeader('X-Content-Type-Options', 'nosniff');
+  response.set(others);
   // Koa calls an empty body text, and oidc-client-ts refuses any type but JSON.
   if (body === '') ctx.remove('Content-Type');
   if (others['access-control-allow-origin']) ctx.set(EXPOSED_HEADERS);

@@ -90,15 +90,15 @@ export function secretChecker({ clients, settings }: ProviderNeeds): CheckSecret
   const failures = createLocalThrottle(settings.throttle.clientFailures, settings.throttle.window);
 
   return async (clientId, secrets, network) => {
-    if (!(await clients.find(clientId))) return false;
     let right: string | undefined;
     for (const secret of secrets) if (!right && (await clients.hasSecret(clientId, secret))) right = secret;
+    if (!right && !(await clients.find(clientId))) return false;
     // By address and client together, so that a stranger elsewhere cannot shut a client out.
     const key = `${network} ${clientId}`;
-    const wait = failures.wait(key);
+    const wait = right && right.length >= UNGUESSABLE_LENGTH ? 0 : failures.wait(key);
     // A short secret is refused even when right, or the guessing could go on. A long one needs no such help, so its
     // client is safe from a stranger who shares its address.
-    if (right && (wait === 0 || right.length >= UNGUESSABLE_LENGTH)) return true;
+    if (right && wait === 0) return true;
     if (wait > 0) throw tooManyRequests('Too many wrong secrets for this client came from this address.', wait);
     failures.count(key);
     return false;

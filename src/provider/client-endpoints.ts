@@ -75,9 +75,9 @@ export function createClientEndpoints(
       const answer = plainAnswer(await plainToken(request)) ?? (await ask());
       if (answer.refusal) return answer;
       if (!call.issuing) throw new Error('oidc-provider issued a token without asking for its claims.');
-      const body = await commitTokens(needs, call, Object(answer.body));
+      if (call.grant) answer.body = await commitTokens(needs, call, call.grant, Object(answer.body));
       announceToken(needs, call);
-      return { ...answer, body };
+      return answer;
     }),
 
     introspect: endpoint(PATHS.introspect, async (request) => {

@@ -1,15 +1,21 @@
 // The provider uses a code or refresh token up before its last checks. Here those writes wait until its answer is
 // ready, so a request that is refused, or that fails, costs the client nothing.
+
 import { Refusal } from '../http/refusal.js';
+import type { Grant } from '../tokens/grants.js';
 import type { TokenKind } from '../tokens/history.js';
 import type { Call } from './call.js';
 import { explainToken } from './causes/grant.js';
 import type { ProviderNeeds } from './needs.js';
 
 /** Returns the token response to send. Throws for a request that lost the race for its code or refresh token. */
-export async function commitTokens({ tokens }: ProviderNeeds, call: Call, response: object): Promise<object> {
-  const { grant, code, predecessor, refreshToken } = call;
-  if (!grant) return response;
+export async function commitTokens(
+  { tokens }: ProviderNeeds,
+  call: Call,
+  grant: Grant,
+  response: object,
+): Promise<object> {
+  const { code, predecessor, refreshToken } = call;
 
   const lost = async (kind: TokenKind, value: string): Promise<Refusal> => {
     const clientId = grant.client.id;

@@ -16,7 +16,7 @@ export async function askHooks(
   call: Call,
   context: TokenContext,
 ): Promise<Record<string, unknown> | string> {
-  call.refusedFor ??= await askToRefuse(hooks, web.log, context);
+  if (hooks.refuse) call.refusedFor ??= await askToRefuse(hooks, web.log, context);
   if (call.refusedFor) return call.refusedFor;
   call.issuing = context;
   return hooks.claims ? withoutReservedClaims(await hooks.claims(structuredClone(context))) : {};

@@ -43,6 +43,7 @@ export function createRouting(
       // What no route takes may be an embedding app's.
       const route = metrics && table().find(ctx.path, ctx.method);
       if (route) metrics?.measure(ctx, route.name);
+      if (middleware.length === 0) return table().serve(ctx, next);
       return pipeline.run(ctx, async () => table().serve(ctx, next), {
         audience: () => table().find(ctx.path)?.audience ?? 'person',
       });

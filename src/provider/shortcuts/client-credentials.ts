@@ -46,7 +46,7 @@ export function clientCredentialsShortcut(needs: ProviderNeeds, checkSecret: Che
 
     const scope = scopes.join(' ') || undefined;
     const [jti, exp, iss, aud] = [randomId(32, 'base64url'), iat + accessTtl, web.site.issuer, resource.id];
-    const access_token = sign({ ...added, jti, sub: id, iat, exp, scope, client_id: id, iss, aud });
+    const access_token = sign(Object.assign(added, { jti, sub: id, iat, exp, scope, client_id: id, iss, aud }));
     return { access_token, expires_in: accessTtl, token_type: 'Bearer', scope };
   };
 }
