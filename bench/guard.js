@@ -2,7 +2,7 @@
 import { createLocalJWKSet, jwtVerify } from 'jose';
 import { bearer, createGuard } from '../dist/guard/index.js';
 import { API, CLIENT, SCOPE } from './fixtures.js';
-import { inTurns, printTable, ROUNDS, send } from './load.js';
+import { CONNECTIONS, inTurns, printTable, ROUNDS, send } from './load.js';
 import { installGrantry } from './servers.js';
 import { clientCredentials } from './work.js';
 
@@ -11,7 +11,11 @@ const BATCH = 4000;
 async function measure(check, nextTokens) {
   const tokens = nextTokens();
   const before = process.cpuUsage();
-  for (const token of tokens) if ((await check(token)) !== CLIENT.client_id) throw new Error('A token was refused.');
+  const queue = tokens.values();
+  async function caller() {
+    for (const token of queue) if ((await check(token)) !== CLIENT.client_id) throw new Error('A token was refused.');
+  }
+  await Promise.all(Array.from({ length: CONNECTIONS }, caller));
   const { user, system } = process.cpuUsage(before);
   return { perCpuSecond: (tokens.length * 1e6) / (user + system) };
 }

@@ -1,6 +1,6 @@
 import autocannon from 'autocannon';
 
-const CONNECTIONS = 16;
+export const CONNECTIONS = 16;
 export const ROUNDS = Number(process.env.ROUNDS ?? 5);
 
 export const median = (values) => values.toSorted((a, b) => a - b)[Math.floor(values.length / 2)];

@@ -20,6 +20,7 @@ create table grantry.users (
   check (email_key is not null or username_key is not null)
 );
 create index on grantry.users (coalesce(email_key, username_key), id);
+create index on grantry.users using gin (roles);
 create index on grantry.users (id) where active and 'admin' = any (roles);
 
 create table grantry.signing_keys (

@@ -1,5 +1,5 @@
 // jose's remote key set drops its keys when they are old, even if the issuer is down. This one keeps them.
-import { createLocalJWKSet, errors, type JSONWebKeySet, type JWTVerifyGetKey } from 'jose';
+import { createLocalJWKSet, errors, type JWTVerifyGetKey } from 'jose';
 import { issuerUnavailable } from './guard-error.js';
 import type { CallIssuer } from './issuer.js';
 
@@ -13,18 +13,6 @@ export interface Keys {
   version(): unknown;
 }
 
-/** jose looks through the whole set for each token. Only what fits a key is remembered, so this cannot grow. */
-function selectorOf(set: JSONWebKeySet): JWTVerifyGetKey {
-  const select = createLocalJWKSet(set);
-  const found = new Map<string, Awaited<ReturnType<typeof select>>>();
-  return async (header, token) => {
-    const name = JSON.stringify([header.alg, header.kid]);
-    const key = found.get(name) ?? (await select(header, token));
-    if (typeof header.kid === 'string') found.set(name, key);
-    return key;
-  };
-}
-
 export function issuerKeys(callIssuer: CallIssuer): Keys {
   let keys: { select: JWTVerifyGetKey; json: string; fetchedAt: number } | undefined;
   let failure: unknown;
@@ -35,7 +23,7 @@ export function issuerKeys(callIssuer: CallIssuer): Keys {
     try {
       const set = await callIssuer('jwks_uri');
       const json = JSON.stringify(set);
-      const select = keys?.json === json ? keys.select : selectorOf(Object(set));
+      const select = keys?.json === json ? keys.select : createLocalJWKSet(Object(set));
       keys = { select, json, fetchedAt: performance.now() };
       failure = undefined;
     } catch (error) {

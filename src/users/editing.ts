@@ -28,9 +28,13 @@ export async function listUsers(
   database: Queryable,
   { search, role, ...paging }: Paging & { search?: string; role?: string },
 ): Promise<Page<StoredUser>> {
+  const text = search && identityKey(search);
+  // A piece of text has no index, so a whole address is looked for first.
+  const isAddress =
+    text?.includes('@') && (await database.query('select from grantry.users where email_key = $1', [text])).length > 0;
   const where = {
-    [contains('id', 'email_key', 'username_key', 'name')]: search && identityKey(search),
-    '$ = any (roles)': role,
+    [isAddress ? 'email_key = $' : contains('id', 'email_key', 'username_key', 'name')]: text,
+    'roles @> array[$::text]': role,
   };
   const key = { 'coalesce(email_key, username_key)': 'text', id: 'text' } as const;
   const { items, next } = await readPage<Row>(database, { select: ROW, from: 'grantry.users', where, key }, paging);

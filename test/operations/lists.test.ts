@@ -62,3 +62,13 @@ test('a row that is added between two pages shifts nothing', async () => {
   await perform('users create', { username: '0 first' });
   expect((await perform('users list', { after: next })).items).toEqual(whole.slice(3));
 });
+
+test('a whole address finds its user alone, and a piece of one all who have it', async () => {
+  const own = await serve();
+  for (const email of ['an@list.example', 'jan@list.example']) await own.perform('users create', { email });
+  const found = async (search) => (await own.perform('users list', { search })).items.map(({ email }) => email);
+  expect([await found('AN@list.example'), await found('n@list.example')]).toEqual([
+    ['an@list.example'],
+    ['an@list.example', 'jan@list.example'],
+  ]);
+});
