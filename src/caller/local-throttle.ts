@@ -24,7 +24,8 @@ export function createLocalThrottle(limit: number, windowSeconds: number): Local
       }
       const window = windows.get(key) ?? { events: 0, endsAt: now + windowSeconds * 1000 };
       window.events += 1;
-      windows.set(key, window);
+      // A copy, because a piece of a string keeps the whole header that it was cut from alive.
+      if (!windows.has(key)) windows.set(structuredClone(key), window);
       return () => {
         window.events -= 1;
       };

@@ -31,6 +31,8 @@ interface Entry {
   secrets: StoredSecret[];
 }
 
+type Found = Entry | undefined | Promise<Entry | undefined>;
+
 export async function openClients(settings: Settings, database: Queryable, changes: Changes): Promise<Clients> {
   const entryOf = (record: ClientRecord, secrets: StoredSecret[]): Entry => ({
     client: toClient(record, settings),
@@ -44,7 +46,7 @@ export async function openClients(settings: Settings, database: Queryable, chang
   );
   const listed = settings.clients.flatMap(({ disabled, grant_types }) => (disabled ? [] : grant_types));
 
-  const remembered = new Map<string, { readAt: number; lasts: boolean; entry: Promise<Entry | undefined> }>();
+  const remembered = new Map<string, { readAt: number; lasts: boolean; entry: Found }>();
   const store = createClientStore(database, settings, (id) => remembered.delete(id));
   const matchSecret = secretMatcher(database);
   let offered: string[] = [];
@@ -64,7 +66,7 @@ export async function openClients(settings: Settings, database: Queryable, chang
     return entryOf(record, secrets);
   }
 
-  function lookUp(id: string): Entry | undefined | Promise<Entry | undefined> {
+  function lookUp(id: string): Found {
     const now = performance.now();
     const known = remembered.get(id);
     if (known && ((known.lasts && changes.isCurrent('clients')) || now - known.readAt < BRIEFLY_MS)) return known.entry;
@@ -72,9 +74,11 @@ export async function openClients(settings: Settings, database: Queryable, chang
 
     if (remembered.size >= MOST_REMEMBERED) remembered.clear();
     const fresh = { readAt: now, lasts: false, entry: read(id) };
-    remembered.set(id, fresh);
+    // A copy, because a piece of a string keeps the whole request that it was cut from alive.
+    remembered.set(structuredClone(id), fresh);
     fresh.entry.then(
-      (entry) => Object.assign(fresh, { lasts: entry !== undefined && !entry.client.isUnused }),
+      // In place of the promise, which holds the provider's context of that request.
+      (entry) => Object.assign(fresh, { entry, lasts: entry !== undefined && !entry.client.isUnused }),
       () => remembered.delete(id),
     );
     return fresh.entry;

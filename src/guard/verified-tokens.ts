@@ -3,6 +3,8 @@
 import type { Claims } from './claims.js';
 
 const MOST_TOKENS = 10_000;
+// Spaces in a signature are overlooked, so one token can be sent in endless spellings, each as long as a request.
+const MOST_CHARACTERS = 16_000_000;
 
 export interface Verified<Known = Claims> {
   claims: Known;
@@ -15,14 +17,22 @@ export interface VerifiedTokens<Known> {
   add(token: string, keys: unknown, verified: Verified<Known>): void;
 }
 
+interface Entry<Known> extends Verified<Known> {
+  token: string;
+  keys: unknown;
+}
+
 export function rememberVerifiedTokens<Known extends Claims = Claims>(clockTolerance: number): VerifiedTokens<Known> {
   // Two generations, so that making room is one step and keeps what is in use.
-  let young = new Map<string, Verified<Known> & { keys: unknown }>();
+  let young = new Map<string, Entry<Known>>();
   let old: typeof young = new Map();
+  let characters = 0;
 
-  function keep(token: string, entry: Verified<Known> & { keys: unknown }): void {
-    if (young.size >= MOST_TOKENS / 2) [old, young] = [young, new Map()];
-    young.set(token, entry);
+  function keep(entry: Entry<Known>): void {
+    if (young.size >= MOST_TOKENS / 2 || characters >= MOST_CHARACTERS / 2)
+      [old, young, characters] = [young, new Map(), 0];
+    young.set(entry.token, entry);
+    characters += entry.token.length;
   }
 
   return {
@@ -31,9 +41,10 @@ export function rememberVerifiedTokens<Known extends Claims = Claims>(clockToler
       const entry = recent ?? old.get(token);
       if (!entry || entry.keys !== keys) return undefined;
       if (Number(entry.claims.exp) + clockTolerance <= Math.floor(Date.now() / 1000)) return undefined;
-      if (!recent) keep(token, entry);
+      if (!recent) keep(entry);
       return entry;
     },
-    add: (token, keys, { claims, kid }) => keep(token, { claims, kid, keys }),
+    // A copy, because a piece of a string keeps the whole body or header that it was cut from alive.
+    add: (token, keys, { claims, kid }) => keep({ token: structuredClone(token), claims, kid, keys }),
   };
 }

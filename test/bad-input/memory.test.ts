@@ -1,0 +1,28 @@
+// Each cache is bounded by its number of entries, so no entry may be as large as the request that brought it.
+import { expect, test } from 'vitest';
+import { createLocalThrottle } from '../../src/caller/local-throttle.js';
+import { INTROSPECTOR, WORKER } from '../support/fixtures.js';
+import { megabytesInUse } from '../support/memory.js';
+import { serve } from '../support/server.js';
+
+const server = await serve();
+const { access_token } = (await server.clientCredentials(WORKER)).body;
+const throttle = createLocalThrottle(10, 600);
+const padding = 'x'.repeat(50_000);
+
+const newToken = async () => (await server.clientCredentials(WORKER)).body.access_token;
+const isActive = async (form) => (await server.post('/oauth2/introspect', INTROSPECTOR, form)).body.active;
+
+const FLOODS = {
+  'unknown clients in long requests': async (index) =>
+    (await server.post('/oauth2/token', undefined, { client_id: `no-such-client-${index}`, padding })).status >= 400,
+  'tokens in long requests': async () => isActive({ token: await newToken(), padding }),
+  'long spellings of one token': (index) => isActive({ token: access_token.padEnd(50_000 + index) }),
+  'addresses from long headers': (index) => Boolean(throttle.count(`${index} ${padding}`.slice(0, 20))),
+};
+
+test.each(Object.keys(FLOODS))('60 MB of %s are not kept', async (name) => {
+  const before = megabytesInUse();
+  for (let index = 0; index < 1200; index++) expect(await FLOODS[name](index)).toBe(true);
+  expect(megabytesInUse() - before).toBeLessThan(35);
+});
