@@ -20,12 +20,14 @@ export async function readBody(ctx: Context): Promise<Body> {
     throw new Refusal(415, 'invalid_request', 'Send the body without Content-Encoding.');
   }
   // .NET sends a byte order mark.
-  const text = (await readBytes(req)).toString().replace(/^\uFEFF/, '');
+  const text = Buffer.concat(await readChunks(req))
+    .toString()
+    .replace(/^\uFEFF/, '');
   return text ? { text } : undefined;
 }
 
 /** By events, because an iterator costs as much as the rest of a small request's reading. */
-function readBytes(req: IncomingMessage): Promise<Buffer> {
+function readChunks(req: IncomingMessage): Promise<Buffer[]> {
   return new Promise((resolve, reject) => {
     const chunks: Buffer[] = [];
     let size = 0;
@@ -41,10 +43,11 @@ function readBytes(req: IncomingMessage): Promise<Buffer> {
         reject(new Refusal(400, 'invalid_request', 'The connection closed before the whole body arrived.'));
     }
     if (req.destroyed) onClose();
+    // What a listener throws ends the process, so none does more than it must.
     req
       .on('data', onData)
       .on('close', onClose)
-      .on('end', () => resolve(Buffer.concat(chunks)))
+      .on('end', () => resolve(chunks.splice(0)))
       .resume();
   });
 }

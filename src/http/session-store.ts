@@ -81,7 +81,7 @@ export function createSessionStore({ settings, web, database, events }: SessionN
 
     async set(id, data, _maxAge, { ctx }): Promise<void> {
       if (!ctx) throw new Error('koa-session saved a session outside a request.');
-      const content = JSON.stringify([id, data], (name, value) => (name === '_expire' ? undefined : value));
+      const content = JSON.stringify([id, { ...Object(data), _expire: undefined }]);
       if (written.get(ctx) === content) return;
       const known = stored.get(ctx);
       const session = known?.key === digest(id) ? known : { key: digest(id), binding: bind(callerOf(ctx), bindTo) };

@@ -3,17 +3,21 @@
 const PIPE_BUFFER = 4096;
 
 let waiting = '';
+let bytes = 0;
 let isWatchingExit = false;
 
 function flush(): void {
   if (waiting) process.stdout.write(waiting);
   waiting = '';
+  bytes = 0;
 }
 
 export function writeSoon(line: string): void {
   if (!isWatchingExit) process.on('exit', flush);
   isWatchingExit = true;
-  if (waiting.length + line.length > PIPE_BUFFER) flush();
+  const size = Buffer.byteLength(line);
+  if (bytes + size > PIPE_BUFFER) flush();
   if (!waiting) setImmediate(flush);
   waiting += line;
+  bytes += size;
 }

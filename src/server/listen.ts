@@ -17,7 +17,7 @@ export interface Listener {
 
 export async function listen(host: string, port: number, patience = PATIENCE): Promise<Listener> {
   let handler: RequestListener | undefined;
-  const early: ServerResponse[] = [];
+  const early = new Set<ServerResponse>();
   /** Each with its latest response. */
   const sockets = new Map<Socket, ServerResponse | undefined>();
 
@@ -32,7 +32,7 @@ export async function listen(host: string, port: number, patience = PATIENCE): P
     sockets.set(request.socket, response);
     if (!server.listening) response.shouldKeepAlive = false;
     if (handler) handler(request, response);
-    else early.push(response);
+    else early.add(response.on('close', () => early.delete(response)));
   });
   // Node drops headers past its count in silence, and the last may be a proxy's X-Forwarded-For. Their size is limited.
   server.maxHeadersCount = 0;
@@ -51,7 +51,7 @@ export async function listen(host: string, port: number, patience = PATIENCE): P
     port: Object(server.address()).port,
     serve(given): void {
       handler = given;
-      for (const response of early.splice(0)) if (!response.destroyed) given(response.req, response);
+      for (const response of early) given(response.req, response);
     },
     async close(): Promise<void> {
       const closed = once(server.close(), 'close');

@@ -151,3 +151,11 @@ test("middleware that swallows the body is the app's fault, and not the client's
 test.each([{ xml: () => ({}) }, { 'text/xml': 'parse' }])('the bodyParsers %o stop the start', async (bodyParsers) => {
   await expect(embed(() => {}, { bodyParsers })).rejects.toThrow('bodyParsers takes a function');
 });
+
+test('an app that has set an encoding on the request gets an error, and its process goes on', async () => {
+  const to = await start((ctx, next) => {
+    ctx.req.setEncoding('utf8');
+    return next();
+  });
+  expect((await send('/oauth2/token', FORM, String(toParams(GRANT)), { to })).status).toBe(500);
+});
