@@ -1,8 +1,9 @@
 import pg from 'pg';
 import type { Pool, PoolClient } from '../config/schema.js';
-import { errorCode, SetupError } from '../config/setup-error.js';
+import { errorCode } from '../config/setup-error.js';
 import type { Logger } from '../log/logger.js';
 import { type Breaker, createBreaker } from './breaker.js';
+import { cannotConnect } from './cannot-connect.js';
 import { type Database, DatabaseUnavailable, type Transaction } from './database.js';
 
 /** For a statement, the wait for its connection included. */
@@ -12,20 +13,6 @@ const SHORTEST_TIMEOUT_MS = 500;
 // By SQLSTATE, what says nothing about the request: connection exceptions, which are also PgBouncer's own errors;
 // insufficient resources; operator intervention; disk errors; a standby after a failover; a deadlock or a lock timeout.
 const OUTAGE = /^(08|53|57|58|25006|40001|40P01|55P03)/;
-
-const UNTRUSTED = "Its certificate is not trusted. Add sslrootcert=<the file of its CA's certificate> to DATABASE_URL.";
-
-const CONNECTION_FIXES: Record<string, string> = {
-  DEPTH_ZERO_SELF_SIGNED_CERT: UNTRUSTED,
-  SELF_SIGNED_CERT_IN_CHAIN: UNTRUSTED,
-  UNABLE_TO_GET_ISSUER_CERT_LOCALLY: UNTRUSTED,
-  UNABLE_TO_VERIFY_LEAF_SIGNATURE: UNTRUSTED,
-  ECONNREFUSED: 'Nothing listens there. Start PostgreSQL, or correct the host and port in DATABASE_URL.',
-  ENOTFOUND: 'The host name is unknown. Correct it in DATABASE_URL.',
-  ERR_INVALID_URL: 'DATABASE_URL is not a valid URL. Percent-encode characters such as # / ? in its password.',
-  '28P01': 'It refused the user name or password. Correct them in DATABASE_URL.',
-  '3D000': 'That database does not exist. Create it, or correct its name in DATABASE_URL.',
-};
 
 /** A pool that the app gave stays the app's: it is neither configured nor closed here. */
 export async function openPostgres(target: string | Pool, log: Logger): Promise<Database> {
@@ -156,14 +143,4 @@ async function send(
 function unavailable(cause: unknown): DatabaseUnavailable {
   const reason = (cause instanceof Error && cause.message) || errorCode(cause);
   return new DatabaseUnavailable(reason ?? 'no answer', { cause });
-}
-
-function cannotConnect(target: string | Pool, error: unknown): SetupError {
-  const url = typeof target === 'string' ? URL.parse(target) : null;
-  // With a stray "/", "?" or "#" in the password, part of it would be taken for the host or the path.
-  const place = url && !`${url.pathname}${url.search}${url.hash}`.includes('@') ? ` at ${url.host}${url.pathname}` : '';
-  const { cause, message } = error instanceof Error ? error : new Error(String(error));
-  const fix =
-    CONNECTION_FIXES[errorCode(cause) ?? ''] ?? `${message}. Check DATABASE_URL, and that PostgreSQL is running.`;
-  return new SetupError(`Cannot connect to the PostgreSQL database${place}. ${fix}`);
 }

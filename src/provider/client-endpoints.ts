@@ -12,9 +12,10 @@ import { type Answer, EXPOSED_HEADERS, headersOf, plainAnswer, sendAnswer } from
 import { toProviderParams, withDefaults } from './authorization-params.js';
 import type { Call, CallProvider, ProviderAnswer } from './call.js';
 import { whyInactive, whyNotRevoked } from './causes/token-status.js';
-import { assertedClientId, basicForProvider, type CheckSecret, readCredentials } from './client-authentication.js';
+import type { CheckSecret } from './client-authentication.js';
 import type { ReadClientDocument } from './client-documents.js';
 import { announceToken, commitTokens } from './commit.js';
+import { assertedClientId, basicForProvider, readCredentials } from './credentials.js';
 import type { ProviderNeeds } from './needs.js';
 import { tidyScopesAndResources } from './scopes.js';
 import { clientCredentialsShortcut } from './shortcuts/client-credentials.js';

@@ -5,7 +5,8 @@ import { linkTo } from '../clients/client.js';
 import { phrase } from '../http/phrase.js';
 import { Refusal } from '../http/refusal.js';
 import { currentCall, currentContext } from './call.js';
-import { countIfAnonymous, withoutCredentials } from './client-authentication.js';
+import { countIfAnonymous } from './client-authentication.js';
+import { withoutCredentials } from './credentials.js';
 import type { ProviderNeeds } from './needs.js';
 import { toValidAuthorization } from './valid-authorization.js';
 

@@ -6,7 +6,8 @@ import { readParams } from '../http/params.js';
 import { Refusal } from '../http/refusal.js';
 import type { Route } from '../http/routes.js';
 import { PATHS } from '../http/site.js';
-import { type CheckSecret, readCredentials, unauthenticated } from './client-authentication.js';
+import type { CheckSecret } from './client-authentication.js';
+import { readCredentials, unauthenticated } from './credentials.js';
 import type { ProviderNeeds } from './needs.js';
 
 export function revocationFeedRoute(needs: ProviderNeeds, checkSecret: CheckSecret): Route {
