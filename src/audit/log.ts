@@ -41,7 +41,7 @@ export interface NewEntry extends AuditNote, Pick<AuditEntry, 'action' | 'outcom
   address?: string;
 }
 
-export interface AuditFilter {
+interface AuditFilter {
   userId?: string;
   clientId?: string;
   search?: string;

@@ -16,7 +16,7 @@ export interface Binding {
   user_agent?: string;
 }
 
-export type BindingFault = 'address_mismatch' | 'user_agent_mismatch';
+type BindingFault = 'address_mismatch' | 'user_agent_mismatch';
 
 export function callerOf(ctx: Context): Caller {
   return { address: addressOf(ctx), userAgent: ctx.request.get('user-agent') };

@@ -1,7 +1,7 @@
 const MOST_KEYS = 50_000;
 
 /** Counts events by key in fixed windows, in this process's memory. For paths that must not cost a query. */
-export interface LocalThrottle {
+interface LocalThrottle {
   /** The seconds until the key may try again; 0 if it may now. */
   wait(key: string): number;
   /** Returns the function that takes it back. */

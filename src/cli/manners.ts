@@ -3,7 +3,7 @@ import { type Command, Option, type OptionValues } from 'commander';
 import type { OperationName } from '../operations/operations.js';
 import { choosePassword, makePassword } from './secret-input.js';
 
-export interface Manner {
+interface Manner {
   /** Fields that are arguments, though they are not in the route's path. */
   arguments?: string[];
   without?: string[];

@@ -10,7 +10,7 @@ import { readTextFile } from '../config/text-file.js';
 import { importModule, isFile } from '../modules/load.js';
 import { RESERVED_NAMES } from '../server/built-in-modules.js';
 
-export interface Change {
+interface Change {
   module: string;
   file: string;
   changed: boolean;

@@ -6,7 +6,7 @@ import { errorCode, SetupError } from '../config/setup-error.js';
 import { isPlainPath, MODULE_NAME } from '../modules/checks.js';
 import { RESERVED_NAMES } from '../server/built-in-modules.js';
 
-export interface Created {
+interface Created {
   name: string;
   /** As the setting `modules` names it. */
   module: string;

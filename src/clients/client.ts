@@ -6,7 +6,7 @@ import { phrase } from '../http/phrase.js';
 import type { Link } from '../http/refusal.js';
 
 /** Who described a client. In the last two cases it was the client itself. */
-export type ClientSource = 'settings' | 'operator' | 'portal' | 'registration' | 'document';
+type ClientSource = 'settings' | 'operator' | 'portal' | 'registration' | 'document';
 
 export interface ClientRecord {
   id: string;
@@ -81,6 +81,6 @@ export function linkTo(client: Client | undefined): Link | undefined {
     : undefined;
 }
 
-export function webAddresses(uris: readonly string[]): URL[] {
+function webAddresses(uris: readonly string[]): URL[] {
   return uris.map((uri) => new URL(uri)).filter(({ protocol }) => protocol === 'https:' || protocol === 'http:');
 }

@@ -7,7 +7,7 @@ import { randomToken } from '../crypto/random.js';
 import type { Database, Queryable } from '../db/database.js';
 import { isoTime } from '../db/page.js';
 
-export interface SecretInfo {
+interface SecretInfo {
   id: string;
   createdAt: string;
   lastUsedAt: string | null;

@@ -22,7 +22,7 @@ export const SECRETS_OF_CLIENT = `(select coalesce(jsonb_agg(jsonb_build_object(
     'validUntil', extract(epoch from valid_until) * 1000)), '[]')
   from grantry.client_secrets where client_id = clients.id and (valid_until is null or valid_until > now()))`;
 
-export type MatchSecret = (secrets: readonly StoredSecret[], given: string) => Promise<boolean>;
+type MatchSecret = (secrets: readonly StoredSecret[], given: string) => Promise<boolean>;
 
 export function secretMatcher(database: Queryable): MatchSecret {
   const key = randomBytes(32);

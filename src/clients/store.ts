@@ -10,7 +10,7 @@ import { SELF_CHOSEN } from './self-description.js';
 // Past this many clients that nobody has used, a new one takes the place of the oldest.
 const MOST_UNUSED = 10_000;
 
-export interface Registration {
+interface Registration {
   id: string;
   metadata: ClientMetadata;
   /** Only when it is new. */

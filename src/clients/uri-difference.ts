@@ -1,6 +1,6 @@
 // Why an address is not one of those that were registered, for a developer who sees no difference.
 
-export interface UriDifference {
+interface UriDifference {
   /** Safe for anyone: it gives away nothing of the registered address. */
   kind: string;
   /** For the log. */

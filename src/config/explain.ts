@@ -4,7 +4,7 @@ import { isSecretVariable, MASK, mask } from './masking.js';
 import { issuerOf, settingsSchema } from './schema.js';
 import { isTree } from './settings-file.js';
 
-export interface ExplainedSetting {
+interface ExplainedSetting {
   key: string;
   /** Null where it is not set. */
   value: unknown;

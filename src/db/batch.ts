@@ -2,7 +2,7 @@ import { describeError, type Logger } from '../log/logger.js';
 
 const DELAY_MS = 1000;
 
-export interface Batch {
+interface Batch {
   /** Has `write` run within a second. */
   schedule(): void;
   /** Runs it now. A failure is logged. */

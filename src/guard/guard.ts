@@ -21,7 +21,7 @@ export interface GuardOptions<User = GuardUser> extends PathOptions {
   metadata?: Record<string, unknown> | false;
 }
 
-export interface Verdict<User> {
+interface Verdict<User> {
   user?: User;
   /** If there is one, send it and stop. */
   response?: GuardResponse;

@@ -8,7 +8,7 @@ const REMEMBER_MS = 800;
 const MOST_ANSWERS = 10_000;
 
 /** The claims of a credential that is active and for this API; undefined for any other. */
-export type Introspect = (credential: string) => Promise<Claims | undefined>;
+type Introspect = (credential: string) => Promise<Claims | undefined>;
 
 export function introspector(taker: string, api: ApiOptions): Introspect {
   if (!api.client) throw new TypeError(`${taker}() needs client: { id, secret }, one of the resource's introspectors.`);

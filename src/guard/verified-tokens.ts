@@ -11,7 +11,7 @@ export interface Verified<Known = Claims> {
   kid?: string;
 }
 
-export interface VerifiedTokens<Known> {
+interface VerifiedTokens<Known> {
   /** `keys` stands for the issuer's keys as they are now. A token that others verified is not known. */
   find(token: string, keys: unknown): Verified<Known> | undefined;
   add(token: string, keys: unknown, verified: Verified<Known>): void;

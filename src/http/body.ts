@@ -6,7 +6,7 @@ import { Refusal } from './refusal.js';
 const BODY_LIMIT = 56 * 1024;
 
 /** Undefined if there is none. `parsed` is all that is left where the app's own parser came first and kept no text. */
-export type Body = { text: string; parsed?: never } | { text?: never; parsed: unknown } | undefined;
+type Body = { text: string; parsed?: never } | { text?: never; parsed: unknown } | undefined;
 
 /** The one place that reads a request's body, with the one limit for every content type. */
 export async function readBody(ctx: Context): Promise<Body> {

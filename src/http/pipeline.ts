@@ -15,7 +15,7 @@ export interface PipelineMiddleware {
   handler: Middleware;
 }
 
-export interface Pipeline {
+interface Pipeline {
   /** The names of those that run for a path, in order. */
   namesAt(path: string): string[];
   /** Runs each at most once for a request. `path` stands in for the request's, where an app chose the address. */

@@ -9,7 +9,7 @@ import type { Database } from '../db/database.js';
 import { logRefusal } from './failures.js';
 import type { Web } from './web.js';
 
-export interface SessionStore {
+interface SessionStore {
   get(id: string, maxAge: unknown, options: { ctx?: Context }): Promise<unknown>;
   set(id: string, data: unknown, maxAge: unknown, options: { ctx?: Context }): Promise<void>;
   destroy(id: string, options: { ctx?: Context }): Promise<void>;

@@ -6,7 +6,7 @@ import { answerFailure } from './failures.js';
 import { createSessionStore, type SessionNeeds } from './session-store.js';
 
 /** `ctx.session`, as koa-session provides it. */
-export interface Session {
+interface Session {
   // biome-ignore lint/suspicious/noExplicitAny: an app keeps what it likes in its session
   [key: string]: any;
   /** Whether it holds anything. */

@@ -20,7 +20,7 @@ const LONGEST_PAUSE = 300;
 const POLL_MS = 5000;
 const GRACE_MS = 3000;
 
-export interface Delivery {
+interface Delivery {
   /** Sends what is due. Nobody waits for it. */
   wake(): void;
   stop(): Promise<void>;

@@ -5,7 +5,7 @@ import { issuerOf, type Settings } from '../config/schema.js';
 import type { Message } from './compose.js';
 
 /** `id` stays the same through retries, so that a mailbox can drop a duplicate. */
-export type Send = (id: string, message: Message, signal: AbortSignal) => Promise<void>;
+type Send = (id: string, message: Message, signal: AbortSignal) => Promise<void>;
 
 /** Its message is fit for the log. */
 export class NotSent extends Error {

@@ -21,7 +21,7 @@ export const counts = z.object({
 
 export const notes = z.array(z.string()).describe('What was left out, or had to be decided');
 
-export type AcceptedClient = ImportedClient & { metadata: ClientMetadata };
+type AcceptedClient = ImportedClient & { metadata: ClientMetadata };
 
 /** The last step of an import. It takes its turn with other changes to users, however long that takes. */
 export function finalStep<Result>(

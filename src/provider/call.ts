@@ -14,7 +14,7 @@ import type { NewRefreshToken } from '../tokens/refresh-tokens.js';
 import type { TokenContext } from '../users/hooks.js';
 import { ourClient } from './client-metadata.js';
 
-export interface ProviderRequest {
+interface ProviderRequest {
   method: string;
   path: string;
   params: URLSearchParams;

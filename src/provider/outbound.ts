@@ -9,7 +9,7 @@ import { ourClient } from './client-metadata.js';
 const PAUSE_MS = 5000;
 
 /** What the provider is doing for us outside a call. */
-export interface Errand {
+interface Errand {
   client?: Client;
   /** The metadata document that is being read, and what the provider gets to see of it. */
   document?: { id: string; onFetch(): void; rewrite(response: Response): Promise<Response> };

@@ -34,7 +34,7 @@ export interface Core extends Records, ChainNeeds, Protocol {
   metrics?: Metrics;
 }
 
-export interface CoreOptions extends Omit<RecordsOptions, 'onCall'> {
+interface CoreOptions extends Omit<RecordsOptions, 'onCall'> {
   extensions?: Extensions;
   /** Built-in ones that not every server has. */
   moreModules?: BuiltInModule[];

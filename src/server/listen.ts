@@ -7,7 +7,7 @@ import { checkInterval, LONGEST_REQUEST_MS, PATIENCE, refuseBadSenders } from '.
 // Below the ten seconds after which Docker kills a process.
 const DRAIN_MS = 8000;
 
-export interface Listener {
+interface Listener {
   port: number;
   /** Requests that arrive before this is called wait for it. */
   serve(handler: RequestListener): void;

@@ -16,7 +16,7 @@ import { listen } from './listen.js';
 import { keyringOf } from './records.js';
 import type { Routing } from './routing.js';
 
-export interface RunningServer {
+interface RunningServer {
   core: Core;
   demo?: Demo;
   listRoutes: Routing['listRoutes'];

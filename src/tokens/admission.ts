@@ -14,7 +14,7 @@ import type { User } from '../users/user.js';
 import type { Consents } from './consents.js';
 import type { Grant, Grants } from './grants.js';
 
-export interface Admission {
+interface Admission {
   client: Client;
   user: User;
   /** How the user signed in. */

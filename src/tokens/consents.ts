@@ -4,7 +4,7 @@ import type { Queryable } from '../db/database.js';
 import { contains, isoTime, type Page, type Paging, readPage } from '../db/page.js';
 import type { Grants } from './grants.js';
 
-export interface ConsentQuestion {
+interface ConsentQuestion {
   subject: string;
   clientId: string;
   resources: readonly Resource[];
@@ -17,7 +17,7 @@ export interface Consent {
   scopes: string[];
 }
 
-export interface DatedConsent extends Consent {
+interface DatedConsent extends Consent {
   userId: string;
   createdAt: string;
 }

@@ -7,7 +7,7 @@ import type { Queryable } from '../db/database.js';
 import { type Grant, type GrantRow, type Grants, selectGrant } from './grants.js';
 
 /** What the device asked for, validated. */
-export interface DeviceRequest {
+interface DeviceRequest {
   scopes: string[];
   resources: string[];
   nonce?: string;
@@ -32,7 +32,7 @@ export interface DeviceDecision {
   amr?: readonly string[];
 }
 
-export interface PolledDevice extends WaitingDevice {
+interface PolledDevice extends WaitingDevice {
   decision: DeviceDecision | null;
   grant?: Grant;
   spent: boolean;

@@ -10,7 +10,7 @@ import { LONGEST_LINE } from './text.js';
 const SEPARATORS = [',', ';', '\t', '|'];
 const OPTIONS: Options = { trim: true, relax_quotes: true, relax_column_count: true, record_delimiter: '\n' };
 
-export interface Header {
+interface Header {
   line: number;
   delimiter: string;
   headings: string[];

@@ -14,7 +14,7 @@ const BATCH_LINES = 10_000;
 const COLUMNS = 'email, username, email_key, username_key, email_verified, name, password_hash, roles, details, active';
 const IN_BATCH = 'import = $1 and line > $2 and line <= $3';
 
-export interface StagedUsers {
+interface StagedUsers {
   add(user: ImportedUser): Promise<void>;
   /** After the last user. Reports those who repeat an earlier one. */
   finish(): Promise<void>;

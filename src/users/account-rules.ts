@@ -19,7 +19,7 @@ export type SignInResult = { user: User; needsSecondFactor: boolean; failure?: u
 
 export type AccountRules = (user: User, amr: readonly string[], address: string) => Promise<SignInResult>;
 
-export interface RuleNeeds {
+interface RuleNeeds {
   settings: Settings;
   database: Queryable;
   log: Logger;

@@ -1,7 +1,7 @@
 import { hashFault, verifyForeignHash } from '../crypto/foreign-hash.js';
 
 /** Checks a password against the hash of a user, who may not exist. */
-export type CheckPassword = (hash: unknown, password: string) => Promise<boolean>;
+type CheckPassword = (hash: unknown, password: string) => Promise<boolean>;
 
 /**
  * For a source whose hashes other software made. An unknown user costs the check of somebody's real hash, with the

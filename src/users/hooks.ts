@@ -2,7 +2,7 @@ import { describeError, type Logger } from '../log/logger.js';
 import type { User } from './user.js';
 
 /** A user who gave the right password, and passed the account rules. */
-export interface SignInContext {
+interface SignInContext {
   type: 'signIn';
   user: User;
   address: string;
@@ -19,7 +19,7 @@ export interface TokenContext {
 }
 
 /** An API key that an API is asking about. */
-export interface ApiKeyContext {
+interface ApiKeyContext {
   type: 'apiKey';
   user: User;
   scopes: readonly string[];

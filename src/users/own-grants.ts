@@ -1,7 +1,7 @@
 import type { SignedInUser } from './user.js';
 
 /** A token request of the app's own type, from a client that has authenticated and may use it. */
-export interface GrantRequest {
+interface GrantRequest {
   /** All but the client's credentials. */
   params: URLSearchParams;
   clientId: string;
@@ -12,7 +12,7 @@ export interface GrantRequest {
 }
 
 /** `scopes` grants fewer than were asked for. `error` defaults to `invalid_grant`. */
-export type GrantResult =
+type GrantResult =
   { user: SignedInUser; scopes?: readonly string[] } | { user?: undefined; error?: string; description?: string };
 
 /** Says whom the tokens are for. Anything but a user refuses the request. */

@@ -10,7 +10,7 @@ import type { Users } from './directory.js';
 import { bucketsOf } from './lockout.js';
 import type { User } from './user.js';
 
-export interface SignInAttempt {
+interface SignInAttempt {
   identity: string;
   password: string;
   address: string;

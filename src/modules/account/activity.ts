@@ -10,7 +10,7 @@ import { signInOf } from '../sign-in/dispatcher.js';
 import { noSuchPage } from './form-page.js';
 import { accountRoute, renderAccountPage } from './page.js';
 
-export interface Happening {
+interface Happening {
   at: string;
   text: Phrase;
   byOperator: boolean;

@@ -21,7 +21,7 @@ export interface Tour {
   afterRevocation?: Exchange;
 }
 
-export interface DemoClient {
+interface DemoClient {
   start(): Tour;
   /** Redeems the code, and calls the API with the token. */
   finish(tour: Tour, callback: URLSearchParams): Promise<void>;

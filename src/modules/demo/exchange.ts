@@ -2,7 +2,7 @@
 import { PATHS, type Site } from '../../http/site.js';
 import { DEMO_SERVICE, type Demo } from './fixtures.js';
 
-export interface DemoRequest {
+interface DemoRequest {
   url: string;
   form?: Record<string, string>;
   basic?: string;

@@ -20,7 +20,7 @@ function bucketsOf(throttle: Settings['throttle'], subject: string): [recent: Bu
   ];
 }
 
-export interface Guess<Proof> {
+interface Guess<Proof> {
   subject: string;
   /** Six digits would fall to a patient guesser who keeps to the window, so they also have a limit for each day. */
   isShort: boolean;

@@ -12,7 +12,7 @@ export interface Passkey {
   transports: (typeof TRANSPORTS)[number][];
 }
 
-export interface StoredPasskey extends Passkey {
+interface StoredPasskey extends Passkey {
   id: string;
   subject: string;
 }
