@@ -1,7 +1,7 @@
 const MOST_KEYS = 50_000;
 
 /** Counts events by key in fixed windows, in this process's memory. For paths that must not cost a query. */
-export interface LocalThrottle {
+interface LocalThrottle {
   /** The seconds until the key may try again; 0 if it may now. */
   wait(key: string): number;
   /** Returns the function that takes it back. */
@@ -24,7 +24,8 @@ export function createLocalThrottle(limit: number, windowSeconds: number): Local
       }
       const window = windows.get(key) ?? { events: 0, endsAt: now + windowSeconds * 1000 };
       window.events += 1;
-      windows.set(key, window);
+      // A copy, because a piece of a string keeps the whole header that it was cut from alive.
+      if (!windows.has(key)) windows.set(structuredClone(key), window);
       return () => {
         window.events -= 1;
       };
