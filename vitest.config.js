@@ -2,7 +2,7 @@ import { defineConfig } from 'vitest/config';
 import { findChromium } from './test/support/find-chromium.js';
 import { findPeers } from './test/support/find-peers.js';
 
-const PLAIN = ['test/{config,crypto,log,scripts}/**/*.test.ts'];
+const PLAIN = ['test/{config,crypto,log,scripts}/**/*.test.ts', 'test/docs/links.test.ts'];
 const BROWSER = ['test/browser/**/*.test.ts'];
 const PACKAGE = ['test/package/**/*.test.ts'];
 const PEERS = ['test/peers/**/*.test.ts'];
