@@ -9,7 +9,10 @@ import { formatItems } from './table.js';
 
 export async function showConfig(prefix: string | undefined, options: CommonOptions): Promise<void> {
   const traced = traceSettings({ directory: process.cwd(), variables: process.env, config: options.config });
-  const rows = explainSettings(traced).filter(({ key }) => key.startsWith(prefix ?? ''));
+  const begun = explainSettings(traced).filter(({ key }) => key.startsWith(prefix ?? ''));
+  // `port` is not a wish for `portal`.
+  const named = begun.filter(({ key }) => /^($|[.[])/.test(key.slice(prefix?.length)));
+  const rows = named.length > 0 ? named : begun;
   if (prefix && rows.length === 0) {
     throw new SetupError(`No setting starts with ${prefix}.${suggest(prefix, Object.keys(settingsSchema.shape))}`);
   }

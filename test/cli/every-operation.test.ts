@@ -7,7 +7,7 @@ import { phpHash } from '../api-keys/foreign-keys.js';
 import { portalApp } from '../support/account.js';
 import { ROOT } from '../support/command.js';
 import { CALLBACK, MEMBER, OWNER, SHOP } from '../support/fixtures.js';
-import { serveWithMail } from '../support/mail.js';
+import { serveWithMail, untilSent } from '../support/mail.js';
 import { failure, shellFor } from './shell.js';
 
 const NAMES = Object.keys(OPERATIONS).filter((name) => !OPERATIONS[name].file);
@@ -60,7 +60,7 @@ async function lineFor(name) {
 
 async function snapshot() {
   const tables = await sql("select tablename from pg_tables where schemaname = 'grantry' order by 1");
-  const kept = tables.filter(({ tablename }) => !/audit|activity|outbox/.test(tablename));
+  const kept = tables.filter(({ tablename }) => !/audit|activity/.test(tablename));
   return Promise.all(kept.map(({ tablename }) => sql(`select t::text from grantry.${tablename} t order by 1`)));
 }
 
@@ -72,6 +72,7 @@ test.each(NAMES)(
   '%s refuses one who is no admin and changes nothing, and the same line runs for an admin',
   async (name) => {
     const [line, input] = [await lineFor(name), 'four quite unrelated words'];
+    await untilSent(server);
     const before = await snapshot();
     expect(await cli([...line, '--as', MEMBER.email], { input })).toEqual(failure(/It takes an admin/));
     expect(await snapshot()).toEqual(before);
