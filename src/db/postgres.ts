@@ -74,8 +74,8 @@ function connect(pool: Pool): Promise<PoolClient> {
       isLate = true;
       reject(new DatabaseUnavailable(`no connection within ${TIMEOUT_MS / 1000} seconds`));
     }, TIMEOUT_MS);
-    pool
-      .connect()
+    // It throws at once for a URL that it cannot read.
+    new Promise<PoolClient>((connected) => connected(pool.connect()))
       .then(
         (client) => (isLate ? client.release(false) : resolve(client)),
         (error) => reject(unavailable(error)),
