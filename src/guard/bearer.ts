@@ -1,4 +1,5 @@
-import type { JsonWebKey, KeyObject } from 'node:crypto';
+import type { KeyObject } from 'node:crypto';
+import type { JWK } from 'jose';
 import { hasValidChecksum } from '../crypto/checksum.js';
 import { decryptToken, isEncrypted, toEncryptionKey } from '../crypto/token-encryption.js';
 import { type Adapter, credentialsOf, type Identified } from './adapter.js';
@@ -23,7 +24,7 @@ export interface BearerOptions extends ApiOptions {
   /** The resource's `encryptionKey`, or several during a rotation. */
   encryptionKey?: string | readonly string[];
   /** For tokens from elsewhere: a fixed key, as PEM, JWK or KeyObject, instead of discovery. */
-  publicKey?: string | JsonWebKey | KeyObject;
+  publicKey?: string | JWK | KeyObject;
   /** For tokens from elsewhere: an HMAC secret of at least 32 bytes, instead of discovery. */
   secret?: string | Uint8Array;
   /** The `typ` that tokens must have, or false for any. Default `at+jwt`, which keeps ID tokens out. */

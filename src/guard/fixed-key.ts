@@ -1,5 +1,6 @@
 // For tokens from an issuer without discovery. The key decides the algorithms, so a token cannot pick its own.
-import { createPublicKey, type JsonWebKey, KeyObject } from 'node:crypto';
+import { createPublicKey, KeyObject } from 'node:crypto';
+import type { JWK } from 'jose';
 
 export interface FixedKey {
   key: KeyObject | Uint8Array;
@@ -18,7 +19,7 @@ export function fromSecret(secret: string | Uint8Array | undefined): FixedKey {
   return { key, algorithms: [256, 384, 512].filter((bits) => key.length * 8 >= bits).map((bits) => `HS${bits}`) };
 }
 
-export function fromPublicKey(given: string | JsonWebKey | KeyObject | undefined): FixedKey {
+export function fromPublicKey(given: string | JWK | KeyObject | undefined): FixedKey {
   const key = toKeyObject(given);
   const { modulusLength = 0, namedCurve = '' } = key.asymmetricKeyDetails ?? {};
   const curveAlgorithm = CURVES[namedCurve];
@@ -30,11 +31,11 @@ export function fromPublicKey(given: string | JsonWebKey | KeyObject | undefined
   throw new TypeError('bearer() needs a publicKey that is Ed25519, P-256, P-384, P-521, or RSA of at least 2048 bits.');
 }
 
-function toKeyObject(given: string | JsonWebKey | KeyObject | undefined): KeyObject {
+function toKeyObject(given: string | JWK | KeyObject | undefined): KeyObject {
   if (given instanceof KeyObject && given.type === 'public') return given;
   try {
     const isJwk = typeof given === 'object' && 'kty' in given;
-    return createPublicKey(isJwk ? { key: given, format: 'jwk' } : (given as string | KeyObject));
+    return createPublicKey(isJwk ? { key: { ...given }, format: 'jwk' } : (given as string | KeyObject));
   } catch {
     throw new TypeError('bearer() cannot read publicKey. Give it as PEM text, a JWK or a KeyObject.');
   }
