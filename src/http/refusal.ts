@@ -61,6 +61,11 @@ export function wrongMethod(allowed: string[]): Refusal {
   });
 }
 
+/** `field` is the one whose value is taken. */
+export function conflict(message: string, field?: string): Refusal {
+  return new Refusal(409, 'conflict', message, field ? { problems: [{ field, message }] } : {});
+}
+
 /** RFC 6749 §5.2 allows only printable ASCII in `error_description`, without quotes or backslashes. */
 export function toErrorDescription(text: string): string {
   return text.replace(/["\\]/g, "'").replace(/[^ -~]/g, '?');

@@ -9,7 +9,8 @@ import { issuerOf } from '../config/schema.js';
 import { suggest } from '../config/suggest.js';
 import { isInClear } from '../config/values.js';
 import { digest } from '../crypto/digest.js';
-import { conflict, invalidField, notFound, type OperationNeeds, parseInput } from './operation.js';
+import { conflict } from '../http/refusal.js';
+import { invalidField, notFound, type OperationNeeds, parseInput } from './operation.js';
 
 export const whichClient = { client_id: clientId };
 

@@ -2,8 +2,9 @@ import { z } from 'zod';
 import { listSecrets, newSecret, removeSecret, rotateSecret } from '../clients/editing.js';
 import { hasSecret } from '../config/client-schema.js';
 import { duration, text } from '../config/values.js';
+import { conflict } from '../http/refusal.js';
 import { findEditable, whichClient } from './client-rules.js';
-import { conflict, notFound, operation } from './operation.js';
+import { notFound, operation } from './operation.js';
 
 export const chosenSecret = text
   .min(16, 'must have at least 16 characters')

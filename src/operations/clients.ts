@@ -5,11 +5,11 @@ import { listClients } from '../clients/listing.js';
 import { approveOwned } from '../clients/owned.js';
 import { clientFields, hasSecret } from '../config/client-schema.js';
 import { text } from '../config/values.js';
+import { conflict } from '../http/refusal.js';
 import { acceptClient, clientView, findClient, findEditable, viewOf, whichClient } from './client-rules.js';
 import { chosenSecret, secretView, shownOnce } from './client-secrets.js';
 import {
   changeable,
-  conflict,
   invalidField,
   listing,
   type Operation,

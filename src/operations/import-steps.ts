@@ -5,12 +5,12 @@ import { insertClient } from '../clients/editing.js';
 import { type ClientMetadata, hasSecret } from '../config/client-schema.js';
 import { flag } from '../config/values.js';
 import type { Database, Transaction } from '../db/database.js';
-import { Refusal } from '../http/refusal.js';
+import { conflict, Refusal } from '../http/refusal.js';
 import type { ImportedClient } from '../transfer/client-rows.js';
 import type { Report } from '../transfer/report.js';
 import { lockUsers } from '../users/editing.js';
 import { acceptClient } from './client-rules.js';
-import { conflict, type OperationNeeds } from './operation.js';
+import type { OperationNeeds } from './operation.js';
 
 export const dryRun = flag.default(false).describe('Check everything, and change nothing');
 

@@ -4,10 +4,11 @@ import { hasMail, isPlainAddress, NO_MAIL } from '../config/mail-schema.js';
 import { languageTag } from '../config/module-schema.js';
 import { userFields } from '../config/user-schema.js';
 import { text } from '../config/values.js';
+import { conflict } from '../http/refusal.js';
 import { queueLink, voidLinks } from '../mail/links.js';
 import { findStoredUser, insertUser } from '../users/editing.js';
 import { identityKey } from '../users/user.js';
-import { conflict, invalidField, operation } from './operation.js';
+import { invalidField, operation } from './operation.js';
 import { changeUser, requireStore, userView } from './user-rules.js';
 
 export const inviteUser = operation({

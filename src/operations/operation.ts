@@ -136,8 +136,3 @@ export function invalidField(field: string, message: string): Refusal {
 export function notFound(message: string): Refusal {
   return new Refusal(404, 'not_found', message);
 }
-
-/** `field` is the one whose value is taken. */
-export function conflict(message: string, field?: string): Refusal {
-  return new Refusal(409, 'conflict', message, field ? { problems: [{ field, message }] } : {});
-}

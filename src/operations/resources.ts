@@ -3,9 +3,9 @@ import type { Resource } from '../clients/resources.js';
 import { apiScope, checkResource, type ResourceDefinition, resourceFields } from '../config/resource-schema.js';
 import { label } from '../config/values.js';
 import { keyAfter, toPage } from '../db/page.js';
+import { conflict } from '../http/refusal.js';
 import {
   changeable,
-  conflict,
   invalidField,
   listing,
   notFound,

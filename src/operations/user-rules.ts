@@ -2,9 +2,10 @@
 import { z } from 'zod';
 import { passwordFault } from '../config/password-rules.js';
 import { text } from '../config/values.js';
+import { conflict } from '../http/refusal.js';
 import { editUser, findStoredUser, type StoredUser } from '../users/editing.js';
 import type { User } from '../users/user.js';
-import { conflict, invalid, invalidField, notFound, type OperationNeeds } from './operation.js';
+import { invalid, invalidField, notFound, type OperationNeeds } from './operation.js';
 
 export const userName = z.union([text.max(255), z.int().transform(String)], 'must be a text or a whole number');
 

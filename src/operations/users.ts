@@ -2,21 +2,13 @@ import { randomUUID } from 'node:crypto';
 import { z } from 'zod';
 import { userFields } from '../config/user-schema.js';
 import { text } from '../config/values.js';
+import { conflict } from '../http/refusal.js';
 import { editUser, findStoredUser, insertUser, listUsers } from '../users/editing.js';
 import { hasNoGuessLeft } from '../users/factors/guesses.js';
 import { FACTOR_KINDS, listFactors } from '../users/factors/store.js';
 import { isLocked } from '../users/lockout.js';
 import { identityKey, toUser, type User } from '../users/user.js';
-import {
-  changeable,
-  conflict,
-  invalidField,
-  listing,
-  type OperationNeeds,
-  operation,
-  pageOf,
-  withChanges,
-} from './operation.js';
+import { changeable, invalidField, listing, type OperationNeeds, operation, pageOf, withChanges } from './operation.js';
 import {
   changeUser,
   findStored,

@@ -3,7 +3,7 @@ import { ADMIN_ROLE } from '../config/admin-scopes.js';
 import { hashPassword } from '../crypto/password.js';
 import type { Database, Queryable } from '../db/database.js';
 import { contains, isoTime, type Page, type Paging, readPage } from '../db/page.js';
-import { Refusal } from '../http/refusal.js';
+import { conflict, Refusal } from '../http/refusal.js';
 import { STORED_USER } from './store.js';
 import { identityKey, toUser, type User } from './user.js';
 
@@ -56,15 +56,12 @@ export function lockUsers(transaction: Queryable): Promise<unknown> {
   return transaction.query("select pg_advisory_xact_lock(hashtext('grantry users'))");
 }
 
-const taken = (field: string, message: string): Refusal =>
-  new Refusal(409, 'conflict', message, { problems: [{ field, message }] });
-
 /** One user's username must not be another's email, since both are typed into one field. */
 async function requireFreeNames(on: Queryable, { id, email, username }: User): Promise<void> {
   for (const [field, name] of Object.entries({ email, username })) {
     const sql = 'select from grantry.users where $1 in (email_key, username_key) and id <> $2';
     if (name && (await on.query(sql, [identityKey(name), id])).length > 0) {
-      throw taken(field, `Another user already signs in as ${name}. Choose another, or edit that user.`);
+      throw conflict(`Another user already signs in as ${name}. Choose another, or edit that user.`, field);
     }
   }
 }
@@ -78,7 +75,7 @@ export async function insertUser(database: Database, user: User, password?: stri
       `insert into grantry.users (${COLUMNS}, password_hash) values (${PLACES}, $11) on conflict do nothing returning 1`,
       [...valuesOf(user), hash],
     );
-    if (rows.length === 0) throw taken('id', `A user with the id ${user.id} exists already. Leave the id out.`);
+    if (rows.length === 0) throw conflict(`A user with the id ${user.id} exists already. Leave the id out.`, 'id');
   });
 }
 
