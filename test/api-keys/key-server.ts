@@ -4,7 +4,7 @@ import { parseSettings } from '../../src/config/parse.js';
 import { createLogger } from '../../src/log/logger.js';
 import { toAuthorizationServer } from '../../src/server/authorization-server.js';
 import { openCore } from '../../src/server/core.js';
-import { emptyDatabase } from '../support/database.js';
+import { emptyDatabase, sqlOn } from '../support/database.js';
 import { INTROSPECTOR, SETTINGS } from '../support/fixtures.js';
 import { afterwards } from '../support/lifetime.js';
 import { protocolOf } from '../support/protocol.js';
@@ -20,7 +20,7 @@ export async function keyServer(overrides = {}) {
   http.on('request', new Koa().use(oauth.routes()).callback());
 
   const server = protocolOf(origin);
-  const sql = core.database.query;
+  const sql = sqlOn(core.database);
   async function newUser(roles = [], id = randomUUID()) {
     await sql('insert into grantry.users (id, username_key, roles) values ($1, $1, $2)', [id, roles]);
     return id;

@@ -15,6 +15,9 @@ export async function queryPostgres(url, sql, values) {
   }
 }
 
+/** For a test's own statements, which may handle far more rows than a request has time for. */
+export const sqlOn = (database) => (sql, values) => database.transaction((on) => on.slowQuery(sql, values));
+
 /** The settings for an empty database of the suite's kind. */
 export async function emptyDatabase() {
   const dataDir = scratchFolder();

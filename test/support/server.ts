@@ -5,7 +5,7 @@ import { parseSettings } from '../../src/config/parse.js';
 import { createAuthorizationServer } from '../../src/index.js';
 import { ownerActor } from '../../src/operations/actor.js';
 import { startServer } from '../../src/server/standalone.js';
-import { emptyDatabase } from './database.js';
+import { emptyDatabase, sqlOn } from './database.js';
 import { SETTINGS } from './fixtures.js';
 import { afterwards } from './lifetime.js';
 import { protocolOf } from './protocol.js';
@@ -29,7 +29,7 @@ export async function serve(overrides = {}, options = {}) {
     port,
     demo,
     listRoutes,
-    sql: core.database.query,
+    sql: sqlOn(core.database),
     events: core.events,
     perform: (name, input, streams) => core.perform(ownerActor('app'), name, input, streams),
     stop: stopOnce,
