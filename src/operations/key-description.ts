@@ -31,7 +31,7 @@ export async function findOwner(
   const found = await (typed ? lookUpUser({ ...needs, prefersIds: false }, typed) : needs.users.find(name));
   const user = found ?? (needs.vouches && userId ? { id: userId } : undefined);
   if (!user) throw noSuchUser(name);
-  const namesake = await needs.clients.find(user.id);
+  const namesake = await needs.clients.findEvenIfDisabled(user.id);
   if (namesake?.verified || namesake?.owner)
     throw invalid("The user's id is also a client's id, which an API could not tell apart.");
   return { ...user, vouched: !found };

@@ -17,9 +17,13 @@ test('an app without a user source has keys for any user it names, with no roles
   const first = await create(42);
   const second = await oauth.apiKeys.roll('42', first.id);
   for (const key of [first, second]) expect(await ask(key)).toMatchObject({ active: true, sub: '42', roles: [] });
-  await expect(create(WORKER.client_id)).rejects.toThrow(/also a client's id/);
   await oauth.revokeUser('42');
   expect([await ask(first), await ask(second)]).toEqual([{ active: false }, { active: false }]);
+});
+
+test.each([false, true])("a user whose id is a client's gets no key (client disabled: %s)", async (disabled) => {
+  const { create } = await appWith({ clients: [INTROSPECTOR, { ...WORKER, disabled }] });
+  await expect(create(WORKER.client_id)).rejects.toThrow(/also a client's id/);
 });
 
 test('once an app has a user source, that decides about every key, and settings limit its scopes', async () => {
