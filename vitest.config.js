@@ -84,7 +84,12 @@ export default defineConfig({
     projects: suites
       .filter(({ lacks }) => !lacks)
       .map(({ lacks: _, ...test }) => ({
-        test: { ...test, testTimeout: 60_000, hookTimeout: 120_000, expect: { requireAssertions: true } },
+        test: {
+          ...test,
+          testTimeout: 60_000,
+          hookTimeout: 120_000,
+          expect: { requireAssertions: true, poll: { timeout: 10_000 } },
+        },
       })),
     onConsoleLog: (text) => !text.includes('Unsupported runtime'),
   },

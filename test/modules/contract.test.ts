@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, test, vi } from 'vitest';
+import { expect, test } from 'vitest';
 import { parse } from 'yaml';
 import { defineModule } from '../../src/index.js';
 import { createAgent } from '../support/agent.js';
@@ -86,7 +86,7 @@ test("ctx.throw is answered for the route's audience, and any other error shows 
 
 test('a listener hears of events', async () => {
   await server.redeem(SHOP, await server.code(SHOP));
-  await vi.waitFor(() => expect(issued).toEqual([SHOP.client_id]));
+  await expect.poll(() => issued).toEqual([SHOP.client_id]);
 });
 
 test('every route and each link of its chain has a name, and the list includes the pipeline', async () => {

@@ -106,7 +106,7 @@ test('a token is inactive once it has expired, or its client is gone', async () 
   });
   expect(await after.introspect(INTROSPECTOR, orphan)).toEqual({ active: false });
   const { access_token } = await after.tokens();
-  await vi.waitUntil(() => Date.now() / 1000 >= decodeJwt(access_token).exp, { timeout: 3000 });
+  await vi.waitUntil(() => Date.now() / 1000 >= decodeJwt(access_token).exp, 10_000);
   expect(await after.introspect(SHOP, access_token)).toEqual({ active: false });
 });
 

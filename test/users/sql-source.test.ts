@@ -1,7 +1,7 @@
 import argon2 from 'argon2';
 import bcrypt from 'bcryptjs';
 import { decodeJwt } from 'jose';
-import { expect, test, vi } from 'vitest';
+import { expect, test } from 'vitest';
 import { createAuthorizationServer, sqlUserSource } from '../../src/index.js';
 import { SHOP } from '../support/fixtures.js';
 import { serve } from '../support/server.js';
@@ -74,7 +74,7 @@ test('a missing or unsupported hash lets nobody in, and the second is reported w
   process.once('warning', ({ message }) => warnings.push(message));
   for (const name of ['no-password', 'plain', 'nobody'])
     expect(await source.checkPassword(name, PASSWORD)).toBeUndefined();
-  await vi.waitFor(() => expect(warnings).toEqual([expect.stringContaining('stored as plain text')]));
+  await expect.poll(() => warnings).toEqual([expect.stringContaining('stored as plain text')]);
   expect(warnings[0]).not.toContain(PASSWORD);
 });
 
