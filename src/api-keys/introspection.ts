@@ -1,4 +1,5 @@
 import { createLocalThrottle } from '../caller/local-throttle.js';
+import { hasNamesake, type Namesake, selectNamesake } from '../clients/namesake.js';
 import type { Resources } from '../clients/resources.js';
 import type { Settings } from '../config/schema.js';
 import { digest, equalInConstantTime } from '../crypto/digest.js';
@@ -15,7 +16,7 @@ import { type KeyParts, parseKey } from './format.js';
 /** The introspection answer for a key that is active and that this client may know about; undefined otherwise. */
 export type IntrospectApiKey = (key: string, callerId: string) => Promise<Record<string, unknown> | undefined>;
 
-interface Row extends ApiKey {
+interface Row extends ApiKey, Namesake {
   vouched: boolean;
   digest: string | null;
   imported_hash: string | null;
@@ -32,14 +33,8 @@ interface Needs {
 
 const NOTE_USE_EVERY_MS = 60_000;
 
-export function apiKeyIntrospector({
-  settings: { apiKeys },
-  database,
-  users,
-  resources,
-  hooks,
-  log,
-}: Needs): IntrospectApiKey {
+export function apiKeyIntrospector({ settings, database, users, resources, hooks, log }: Needs): IntrospectApiKey {
+  const { apiKeys } = settings;
   const slowChecks = createLocalThrottle(10, 60);
 
   /** An identifier is no secret, and each guess at an imported key costs a slow hash. */
@@ -52,7 +47,8 @@ export function apiKeyIntrospector({
 
   async function find({ identifier, secret }: KeyParts, callerId: string): Promise<Row | undefined> {
     const [row] = await database.query<Row>(
-      `select ${API_KEY}, vouched, digest, imported_hash from grantry.api_keys where id = $1 and ${IS_USABLE}`,
+      `select ${API_KEY}, vouched, digest, imported_hash, ${selectNamesake('api_keys.subject')}
+       from grantry.api_keys where id = $1 and ${IS_USABLE}`,
       [identifier],
     );
     if (!row || !resources.find(row.resource)?.introspectors.includes(callerId)) return undefined;
@@ -61,12 +57,14 @@ export function apiKeyIntrospector({
   }
 
   /** Asked for every time, so a key has its owner's roles of today. One that no source knows has none. */
-  async function ownerOf({ id, userId, vouched, scopes, resource }: Row): Promise<User | undefined> {
+  async function ownerOf(row: Row): Promise<User | undefined> {
+    const { id, userId, vouched, scopes, resource } = row;
     const found = (await users.find(userId)) ?? (vouched && users.isBuiltIn ? { id: userId } : undefined);
     // For good, so that it does not pass to a later holder of the id.
     if (!found) await database.query('update grantry.api_keys set revoked_at = now() where id = $1', [id]);
     const user = ifActive(found);
-    return user && !(await askToRefuse(hooks, log, { type: 'apiKey', user, scopes, resource })) ? user : undefined;
+    if (!user || hasNamesake(settings, user.id, row)) return undefined;
+    return (await askToRefuse(hooks, log, { type: 'apiKey', user, scopes, resource })) ? undefined : user;
   }
 
   /** This also replaces an imported key's slow hash with a digest. */

@@ -1,5 +1,6 @@
 // Whose a key is and what it is for, whether it is made here or imported.
 import type { ApiKey } from '../api-keys/api-key.js';
+import { hasNamesake, type Namesake, selectNamesake } from '../clients/namesake.js';
 import type { Resources } from '../clients/resources.js';
 import { suggest } from '../config/suggest.js';
 import { scopeList, text } from '../config/values.js';
@@ -31,8 +32,8 @@ export async function findOwner(
   const found = await (typed ? lookUpUser({ ...needs, prefersIds: false }, typed) : needs.users.find(name));
   const user = found ?? (needs.vouches && userId ? { id: userId } : undefined);
   if (!user) throw noSuchUser(name);
-  const namesake = await needs.clients.findEvenIfDisabled(user.id);
-  if (namesake?.verified || namesake?.owner)
+  const [stored] = await needs.database.query<Namesake>(`select ${selectNamesake('$1')}`, [user.id]);
+  if (!stored || hasNamesake(needs.settings, user.id, stored))
     throw invalid("The user's id is also a client's id, which an API could not tell apart.");
   return { ...user, vouched: !found };
 }

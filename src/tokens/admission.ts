@@ -3,6 +3,7 @@
 import { bind, type Caller } from '../caller/binding.js';
 import type { Client } from '../clients/client.js';
 import type { Clients } from '../clients/clients.js';
+import { hasNamesake, type Namesake, selectNamesake } from '../clients/namesake.js';
 import type { Resource } from '../clients/resources.js';
 import { ADMIN_ROLE, isReservedScope } from '../config/admin-scopes.js';
 import type { Settings } from '../config/schema.js';
@@ -44,7 +45,6 @@ interface Needs {
 }
 
 export function createAdmit({ settings, database, users, clients, consents, grants }: Needs): Admit {
-  const declaredIds = new Set(settings.clients.map(({ client_id }) => client_id));
   return async ({
     client,
     user: given,
@@ -59,9 +59,8 @@ export function createAdmit({ settings, database, users, clients, consents, gran
     if (scopes.length === 0) return 'no scope was granted';
     if (asked.includes('openid') && !scopes.includes('openid')) return 'the scope openid was not granted';
 
-    const [standing] = await database.query<Standing & { hasNamesake: boolean }>(
-      `select ${selectStanding('$1')}, exists (
-         select from grantry.clients where id = $1 and source in ('operator', 'portal')) as "hasNamesake"`,
+    const [standing] = await database.query<Standing & Namesake>(
+      `select ${selectStanding('$1')}, ${selectNamesake('$1')}`,
       [given.id],
     );
     if (!standing) throw new Error('A select without a table gave no row.');
@@ -74,8 +73,7 @@ export function createAdmit({ settings, database, users, clients, consents, gran
     const needsSecondFactor =
       asksForSecondFactor || standing.isEnrolled || mustGiveSecondFactor(settings, user, client);
     if (needsSecondFactor && !hasSecondFactor(amr)) return SECOND_FACTOR_MISSING;
-    // An API could not tell this user's tokens from that client's own (RFC 9700 §4.15).
-    if (standing.hasNamesake || declaredIds.has(user.id)) return "the user's id is also a client's id";
+    if (hasNamesake(settings, user.id, standing)) return "the user's id is also a client's id";
     if (client.isUnused && !(await clients.markUsed(client.id))) return "the client's registration has lapsed";
 
     if (!client.trusted)

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { emptyDatabase } from '../support/database.js';
-import { INTROSPECTOR, SETTINGS, WORKER } from '../support/fixtures.js';
-import { embed } from '../support/server.js';
+import { INTROSPECTOR, MEMBER, SETTINGS, WORKER } from '../support/fixtures.js';
+import { embed, serve } from '../support/server.js';
 
 async function appWith(options) {
   const app = await embed((koa, oauth) => koa.use(oauth.routes()), { users: [], ...options });
@@ -24,6 +24,42 @@ test('an app without a user source has keys for any user it names, with no roles
 test.each([false, true])("a user whose id is a client's gets no key (client disabled: %s)", async (disabled) => {
   const { create } = await appWith({ clients: [INTROSPECTOR, { ...WORKER, disabled }] });
   await expect(create(WORKER.client_id)).rejects.toThrow(/also a client's id/);
+});
+
+test('a key stops working while a client of the settings has the id of its owner', async () => {
+  const storage = await emptyDatabase();
+  const before = await appWith({ ...storage, clients: [INTROSPECTOR] });
+  const [key, other] = [await before.create(WORKER.client_id), await before.create('42')];
+  await before.oauth.close();
+
+  const during = await appWith({ ...storage, clients: [INTROSPECTOR, WORKER] });
+  expect(await during.ask(key)).toEqual({ active: false });
+  expect(await during.ask(other)).toMatchObject({ active: true });
+  await during.oauth.close();
+
+  const after = await appWith({ ...storage, clients: [INTROSPECTOR] });
+  expect(await after.ask(key)).toMatchObject({ active: true, sub: WORKER.client_id });
+});
+
+test.each([
+  { source: 'operator', disabled: false, isRefused: true },
+  { source: 'operator', disabled: true, isRefused: true },
+  { source: 'portal', disabled: false, isRefused: true },
+  { source: 'registration', disabled: false, isRefused: false },
+])('old and new keys of a user whose id a stored client gets: %o', async ({ source, disabled, isRefused }) => {
+  const server = await serve({ users: [{ ...MEMBER, id: '42' }] });
+  const create = () => server.perform('api-keys create', { userId: '42', scopes: 'invoices:read' });
+  const ask = ({ key }) => server.introspect(INTROSPECTOR, key);
+  const key = await create();
+  await server.sql('insert into grantry.clients (id, source, subject, metadata) values ($1, $2, $3, $4)', [
+    '42',
+    source,
+    source === 'portal' ? '7' : null,
+    { grant_types: ['client_credentials'], redirect_uris: [], disabled },
+  ]);
+  expect((await ask(key)).active).toBe(!isRefused);
+  if (isRefused) await expect(create()).rejects.toThrow(/also a client's id/);
+  else expect(await ask(await create())).toMatchObject({ active: true });
 });
 
 test('once an app has a user source, that decides about every key, and settings limit its scopes', async () => {
