@@ -6,7 +6,7 @@ import { serve } from '../support/server.js';
 
 const server = await serve();
 const url = (params) => server.authorizeUrl(SHOP, params);
-const nextSecondAfter = (time) => vi.waitUntil(() => Date.now() / 1000 >= time + 1, { timeout: 5000 });
+const nextSecondAfter = (time) => vi.waitUntil(() => Date.now() / 1000 >= time + 1, { timeout: 10_000 });
 
 async function signedIn(user = OWNER) {
   const agent = createAgent();

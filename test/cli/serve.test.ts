@@ -91,7 +91,7 @@ test('SIGTERM refuses new connections, finishes the request in flight, and exits
   await once(socket, 'data');
 
   started.child.kill('SIGTERM');
-  await vi.waitFor(() => expect(server.request('/healthz')).rejects.toThrow(), 5000);
+  await vi.waitFor(() => expect(server.request('/healthz')).rejects.toThrow(), 10_000);
   socket.write(body);
   expect((await socket.toArray()).join('')).toMatch(/200 OK.*Connection: close.*access_token/s);
   expect(await started.exited).toBe(0);

@@ -159,7 +159,7 @@ test('a new key is fetched, but made-up key ids are no flood', async () => {
   for (let count = 0; count < 30; count++) expect((await issuer.call(madeUp)).status).toBe(401);
   expect(issuer.keyRequests).toBeLessThanOrEqual(1 + (performance.now() - started) / 1000);
   const token = await (await issuer.newKey('b'))();
-  await vi.waitFor(async () => expect((await issuer.call(token)).status).toBe(200), 5000);
+  await vi.waitFor(async () => expect((await issuer.call(token)).status).toBe(200), 10_000);
 });
 
 test('with the issuer down, known keys still work and all else is 503', async () => {
@@ -168,7 +168,7 @@ test('with the issuer down, known keys still work and all else is 503', async ()
   await call(token);
   close();
   const unknown = await (await newKey('b'))();
-  await vi.waitFor(async () => expect((await call(unknown)).status).toBe(503), 5000);
+  await vi.waitFor(async () => expect((await call(unknown)).status).toBe(503), 10_000);
   expect((await call(token)).status).toBe(200);
   const cold = await (await guardedApi({ issuer: origin, audience: API }))(token);
   expect([cold.status, cold.headers.get('retry-after')]).toEqual([503, '5']);

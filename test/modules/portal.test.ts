@@ -268,7 +268,7 @@ test('an app that revokes a user of its own source deletes their apps', async ()
   const app = await (await developerAt(server, MEMBER)).newApp();
   expect((await server.clientCredentials(app)).status).toBe(200);
   await server.oauth.revokeUser(MEMBER.id);
-  await expect.poll(async () => (await server.clientCredentials(app)).status, { timeout: 5000 }).toBe(401);
+  await expect.poll(async () => (await server.clientCredentials(app)).status).toBe(401);
 });
 
 test.each([

@@ -127,7 +127,7 @@ test('during an overlap both secrets work, and each shows its last use', async (
 test('an old secret ends with its overlap, also where it is remembered', async () => {
   const old = await perform('clients create', SERVICE);
   const next = await perform('clients rotate-secret', { client_id: old.client_id, overlap: '1s' });
-  await expect.poll(() => statusOf(old), { timeout: 5000 }).toBe(401);
+  await expect.poll(() => statusOf(old)).toBe(401);
   const last = await perform('clients rotate-secret', { client_id: old.client_id, overlap: '0s' });
   expect([await statusOf(next), await statusOf(last)]).toEqual([401, 200]);
 });
