@@ -46,6 +46,7 @@ test.each([
   { source: 'operator', disabled: true, isRefused: true },
   { source: 'portal', disabled: false, isRefused: true },
   { source: 'registration', disabled: false, isRefused: false },
+  { source: 'document', disabled: false, isRefused: false },
 ])('old and new keys of a user whose id a stored client gets: %o', async ({ source, disabled, isRefused }) => {
   const server = await serve({ users: [{ ...MEMBER, id: '42' }] });
   const create = () => server.perform('api-keys create', { userId: '42', scopes: 'invoices:read' });

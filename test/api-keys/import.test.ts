@@ -1,6 +1,6 @@
 import argon2 from 'argon2';
 import { expect, test } from 'vitest';
-import { MEMBER, OWNER } from '../support/fixtures.js';
+import { MEMBER, OWNER, WORKER } from '../support/fixtures.js';
 import { times } from '../support/protocol.js';
 import { EXAMPLE, EXAMPLE_PARTS, phpHash, sealed, withWrongSecret } from './foreign-keys.js';
 import { keyServer } from './key-server.js';
@@ -70,6 +70,12 @@ test("a database's nulls, padding and times are understood", async () => {
     ...Array(4).fill('2090-01-31T12:00:00Z'),
     ...[null, null],
   ]);
+});
+
+test("no key is imported for a user whose id is a client's", async () => {
+  const userId = await newUser([], WORKER.client_id);
+  await expect(oauth.apiKeys.import([record('namesake', { userId })])).rejects.toThrow(/also a client's id/);
+  expect(await stored('namesake')).toBeUndefined();
 });
 
 test.each([
