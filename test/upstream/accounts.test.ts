@@ -24,6 +24,7 @@ async function arrive(claims = {}, at = server) {
   Object.assign(corp.claims, claims);
   return agent.press(await agent.visit(at.authorizeUrl(FIRST_PARTY)));
 }
+const askForAccount = (page) => agent.follow(agent.submit(page));
 const verified = (email) => ({ email, email_verified: true });
 const owners = async (at = server) =>
   (await at.sql('select subject from grantry.upstream_identities')).map(({ subject }) => subject);
@@ -42,7 +43,7 @@ describe('an unknown person', () => {
     const closed = await serve({ providers: [corp.settings] });
     const page = await arrive(verified('new@corp.example'), closed);
     expect(page.text).toContain('ask an administrator');
-    expect([(await agent.submit(page)).url.pathname, await owners(closed)]).toEqual([page.url.pathname, []]);
+    expect([(await askForAccount(page)).url.pathname, await owners(closed)]).toEqual([page.url.pathname, []]);
   });
 
   test('needs a verified address at exactly an allowed domain', async () => {
@@ -53,14 +54,14 @@ describe('an unknown person', () => {
       email_verified,
     }));
     for (const claims of [...others.map(verified), ...unverified])
-      expect((await agent.submit(await arrive(claims, narrow))).text).toContain('at an allowed domain');
+      expect((await askForAccount(await arrive(claims, narrow))).text).toContain('at an allowed domain');
     expect(await owners(narrow)).toEqual([]);
     expect((await arrive(verified('a@CORP.example'), narrow)).answer.code).toBeDefined();
   });
 
   test("is not let in by a user's verified address, nor given a second account with it", async () => {
     const page = await arrive(verified(OWNER.email.toUpperCase()));
-    expect((await agent.submit(page)).text).toContain('An account here has this email address');
+    expect((await askForAccount(page)).text).toContain('An account here has this email address');
     expect([await owners(), (await security()).url.pathname]).toEqual([[], '/oauth2/login']);
   });
 
@@ -88,6 +89,75 @@ describe('an unknown person', () => {
     );
     const ends = await Promise.all(agents.map((each, index) => each.visit(callbacks[index])));
     expect([ends.map(({ answer }) => Boolean(answer?.code)), (await owners()).length]).toEqual([[true, true], 1]);
+  });
+
+  describe('whose other browser gets the account first', () => {
+    const overtake = async () => {
+      const other = travellerTo(corp.settings.issuer);
+      return other.press(await other.visit(server.authorizeUrl(FIRST_PARTY)));
+    };
+    async function offerFor(email) {
+      Object.assign(corp.claims, verified(email));
+      await agent.complete(server.url('/account'), MEMBER);
+      return agent.press(await agent.visit(server.authorizeUrl(FIRST_PARTY, { prompt: 'login' })));
+    }
+    const subjectOf = async ({ answer }) =>
+      answer?.code &&
+      (await server.userinfo((await server.redeem(FIRST_PARTY, answer.code)).body.access_token)).body.sub;
+
+    test('is signed in to it, if that happens while the provider is asked for the profile', async () => {
+      corp.userinfo = verified('overtaken@corp.example');
+      corp.broken['/userinfo'] = async (response) => {
+        corp.broken = {};
+        await overtake();
+        response.setHeader('content-type', 'application/json');
+        response.end(JSON.stringify({ ...corp.claims, ...corp.userinfo }));
+      };
+      expect([await subjectOf(await arrive())]).toEqual(await owners());
+    });
+
+    test.each([
+      ['submit', askForAccount],
+      ['reload', (page) => agent.follow(agent.visit(page.url))],
+    ])('is signed in to it, if that happens before they %s the page that offers one', async (name, goOn) => {
+      const page = await offerFor(`${name}@corp.example`);
+      await overtake();
+      expect([await subjectOf(await goOn(page))]).toEqual(await owners());
+    });
+
+    test('is not, if it is that of another identity with the same address', async () => {
+      const page = await offerFor('shared@corp.example');
+      const { sub } = corp.claims;
+      corp.claims.sub = 'someone else';
+      await overtake();
+      corp.claims.sub = sub;
+      expect((await askForAccount(page)).text).toContain('An account here has this email address');
+      expect(await owners()).toHaveLength(1);
+    });
+  });
+
+  describe('whom the provider no longer lets in', () => {
+    const DENIED = { error: 'access_denied' };
+
+    test.each([
+      ['may not sign up', verified(OWNER.email)],
+      ['may sign up', {}],
+    ])('and who %s cannot use an old page to reach the account that was linked since', async (_, claims) => {
+      const page = await arrive(claims);
+      const other = travellerTo(corp.settings.issuer);
+      await other.complete(server.url('/account'), MEMBER);
+      await other.submit(await other.press(await other.visit(server.url('/account/security'))), { decision: 'link' });
+      corp.answer = DENIED;
+      const ends = [await agent.follow(agent.visit(page.url)), await askForAccount(page)];
+      expect([ends.map(({ answer }) => answer?.code), await owners()]).toEqual([[undefined, undefined], [MEMBER.id]]);
+      expect((await security()).url.pathname).toBe('/oauth2/login');
+    });
+
+    test('cannot trade an old page for a new one', async () => {
+      const page = await arrive(verified(OWNER.email));
+      corp.answer = DENIED;
+      expect((await askForAccount(page)).url.pathname).toBe('/oauth2/providers/corp/callback');
+    });
   });
 
   test('has claims that stay text', async () => {

@@ -15,7 +15,7 @@ import { signInStateOf } from '../sign-in/signed-in.js';
 import type { Arrival } from './attempts.js';
 import { addIdentity, labelOf, ownerOf } from './identities.js';
 import { showProblem } from './problems.js';
-import { admit } from './trip.js';
+import { admit, setOut } from './trip.js';
 import type { Upstream, UpstreamOf } from './upstream.js';
 
 /** What can be done for a newcomer. Each is also the key of the message that says so. */
@@ -34,7 +34,9 @@ export async function welcome(upstream: Upstream, ctx: Context, arrival: Arrival
   const { services, provider, arrivals } = upstream;
   // Anyone else may well have an account already, and is asked.
   const isSurelyNew = arrival.verifiedEmail && !arrival.linkTo && !(await signInStateOf(services, ctx));
-  const user = isSurelyNew && (await signUp(upstream, ctx, arrival));
+  // What stands in the way of a sign-up may be the account that their other browser has just made.
+  const user =
+    isSurelyNew && ((await signUp(upstream, ctx, arrival)) ?? (await ownerOf(services, provider.issuer, arrival.sub)));
   if (user) return admit(upstream, ctx, user, arrival);
 
   const params = { provider: provider.id, ticket: randomToken() };
@@ -45,7 +47,7 @@ export async function welcome(upstream: Upstream, ctx: Context, arrival: Arrival
   );
 }
 
-/** Undefined if they may not have a new account. */
+/** Undefined unless this very call made the account. */
 async function signUp(upstream: Upstream, ctx: Context, arrival: Arrival): Promise<User | undefined> {
   const { services, provider } = upstream;
   const { database } = services;
@@ -62,12 +64,14 @@ async function signUp(upstream: Upstream, ctx: Context, arrival: Arrival): Promi
       await insertUser({ ...database, transaction: (work) => work(transaction) }, user);
       return true;
     });
-    if (isNew) announce(services, ctx, user.id, 'signed_up');
+    if (!isNew) return undefined;
   } catch (error) {
     // The address was taken in the meantime.
-    if (!(error instanceof Refusal)) throw error;
+    if (error instanceof Refusal) return undefined;
+    throw error;
   }
-  return ownerOf(services, provider.issuer, arrival.sub);
+  announce(services, ctx, user.id, 'signed_up');
+  return services.users.find(user.id);
 }
 
 export function newcomerRoute(services: Services, upstreamOf: UpstreamOf): Route {
@@ -79,15 +83,16 @@ export function newcomerRoute(services: Services, upstreamOf: UpstreamOf): Route
     const arrival = await (form ? arrivals.take(ctx, ticket) : arrivals.find(ctx, ticket));
     if (!arrival.isOpen || arrival.linkTo)
       return showProblem(upstream, ctx, arrival, { kind: 'over', cause: 'the choice came late, or a second time' });
-    if (form) {
-      const user = await signUp(upstream, ctx, arrival);
-      return user ? admit(upstream, ctx, user, arrival) : welcome(upstream, ctx, arrival);
-    }
+    const user = form && (await signUp(upstream, ctx, arrival));
+    if (user) return admit(upstream, ctx, user, arrival);
+    const prospect = await prospectOf(upstream, arrival);
+    // A ticket is the provider's word of a while ago. It opens no existing account and buys no new ticket.
+    if (form || (await ownerOf(services, provider.issuer, arrival.sub))) return setOut(upstream, ctx, {});
     services.render(ctx, 'upstream/newcomer', {
       title: phrase('upstream.newcomer.title'),
       provider: provider.name,
       label: labelOf(arrival),
-      prospect: await prospectOf(upstream, arrival),
+      prospect,
       csrf: services.csrfToken(ctx),
       action: services.url('upstream.newcomer', { provider: provider.id, ticket, ...journeyOf(ctx) }),
       linkUrl: services.url('upstream.confirm', { provider: provider.id, ticket }),
