@@ -136,6 +136,16 @@ describe('an unknown person', () => {
     });
   });
 
+  test.each([
+    [{ max_age: '3600' }, { max_age: '3600' }],
+    [{ prompt: 'login' }, { prompt: 'login', max_age: '0' }],
+    [{ prompt: 'select_account' }, { prompt: 'login' }],
+  ])("takes the client's %o along on a second trip to the provider", async (params, asked) => {
+    Object.assign(corp.claims, verified(OWNER.email));
+    await askForAccount(await agent.press(await agent.visit(server.authorizeUrl(FIRST_PARTY, params))));
+    expect(corp.asked).toMatchObject([asked, asked]);
+  });
+
   describe('whom the provider no longer lets in', () => {
     const DENIED = { error: 'access_denied' };
 

@@ -5,16 +5,15 @@ import { logRefusal } from '../../http/failures.js';
 import { readParams } from '../../http/params.js';
 import type { Route } from '../../http/routes.js';
 import type { Panel } from '../contributions.js';
-import { authorizationRequestOf, resumeIfNamed, type Services } from '../services.js';
+import { resumeIfNamed, type Services } from '../services.js';
 import { journeyOf, onJourney } from '../sign-in/journey.js';
 import { showLoginForm } from '../sign-in/login.js';
-import { signInStateOf } from '../sign-in/signed-in.js';
 import type { Trip } from './attempts.js';
 import { ownerOf } from './identities.js';
 import { welcome } from './newcomer.js';
 import { showFailure, showProblem } from './problems.js';
 import { callbackPath } from './provider.js';
-import { admit, setOut } from './trip.js';
+import { admit, setOutToSignIn } from './trip.js';
 import type { Upstream, UpstreamOf } from './upstream.js';
 
 export function loginPanel({ settings, url, csrfToken }: Services): Panel {
@@ -35,17 +34,7 @@ export function signInRoutes(services: Services, upstreamOf: UpstreamOf): Route[
       logRefusal(services.web, ctx, 'invalid_request', 'the CSRF token or the Origin header is wrong');
       return showLoginForm(services, ctx, { status: 403, errors: { form: STALE_FORM } });
     }
-    const request = authorizationRequestOf(ctx);
-    const known = (await signInStateOf(services, ctx))?.user;
-    // One of our own pages sends a user whom it knows, even by one factor, to the login page only to prove it again.
-    const isAgain = Boolean(known && journeyOf(ctx).next);
-    // Whoever is here though their sign-in would do wants another account. Unasked, the provider gives the same one.
-    const wantsAnother = known && !request?.needsLogin(known.authTime);
-    await setOut(upstream, ctx, {
-      login: isAgain || request?.prompt.includes('login'),
-      maxAge: request?.maxAge,
-      chooseAccount: wantsAnother || request?.prompt.includes('select_account'),
-    });
+    await setOutToSignIn(upstream, ctx);
   }
 
   const resume = resumeIfNamed(services);
