@@ -114,6 +114,7 @@ describe('an unknown person', () => {
         response.end(JSON.stringify({ ...corp.claims, ...corp.userinfo }));
       };
       expect([await subjectOf(await arrive())]).toEqual(await owners());
+      expect(corp.asked).toHaveLength(2);
     });
 
     test.each([
@@ -145,6 +146,19 @@ describe('an unknown person', () => {
     await askForAccount(await agent.press(await agent.visit(server.authorizeUrl(FIRST_PARTY, params))));
     expect(corp.asked).toMatchObject([asked, asked]);
   });
+
+  test.each([
+    ['a client', () => server.authorizeUrl(FIRST_PARTY), (end) => end.answer?.code !== undefined],
+    ['a page', () => server.url('/account'), (end) => end.url.pathname === '/account'],
+  ])(
+    'whose other tab gets the account first is asked no more than before, on the way to %s',
+    async (_, url, isThere) => {
+      const tabs = [await agent.press(await agent.visit(url())), await agent.press(await agent.visit(url()))];
+      const ends = [await askForAccount(tabs[0]), await askForAccount(tabs[1])];
+      expect(ends.map(isThere)).toEqual([true, true]);
+      expect(corp.asked.map(({ prompt, max_age }) => prompt ?? max_age)).toEqual([undefined, undefined, undefined]);
+    },
+  );
 
   describe('whom the provider no longer lets in', () => {
     const DENIED = { error: 'access_denied' };

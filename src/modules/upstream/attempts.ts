@@ -8,7 +8,7 @@ import { Refusal } from '../../http/refusal.js';
 import type { Services } from '../services.js';
 import type { Journey } from '../sign-in/journey.js';
 import type { Profile } from './claims.js';
-import type { Checks } from './provider.js';
+import type { Checks, Demand } from './provider.js';
 
 const OPEN_FOR = 30 * 60;
 // As long as the authorization that it may lead back to.
@@ -18,6 +18,8 @@ export interface Purpose {
   journey: Journey;
   /** The user who asked for a link from their account page. */
   linkTo?: string;
+  /** What the provider was asked for, which a second trip repeats. */
+  demand: Demand;
   /** When the provider was told to have the person sign in anew, if it was. */
   demandedAt?: number;
 }

@@ -15,7 +15,7 @@ import { signInStateOf } from '../sign-in/signed-in.js';
 import type { Arrival } from './attempts.js';
 import { addIdentity, labelOf, ownerOf } from './identities.js';
 import { showProblem } from './problems.js';
-import { admit, setOutToSignIn } from './trip.js';
+import { admit, setOut } from './trip.js';
 import type { Upstream, UpstreamOf } from './upstream.js';
 
 /** What can be done for a newcomer. Each is also the key of the message that says so. */
@@ -87,7 +87,7 @@ export function newcomerRoute(services: Services, upstreamOf: UpstreamOf): Route
     if (user) return admit(upstream, ctx, user, arrival);
     const prospect = await prospectOf(upstream, arrival);
     // A ticket is the provider's word of a while ago. It opens no existing account and buys no new ticket.
-    if (form || (await ownerOf(services, provider.issuer, arrival.sub))) return setOutToSignIn(upstream, ctx);
+    if (form || (await ownerOf(services, provider.issuer, arrival.sub))) return setOut(upstream, ctx, arrival.demand);
     services.render(ctx, 'upstream/newcomer', {
       title: phrase('upstream.newcomer.title'),
       provider: provider.name,

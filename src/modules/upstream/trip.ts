@@ -11,7 +11,7 @@ import { isFresh } from '../sign-in/dispatcher.js';
 import { describeFailure } from '../sign-in/failure.js';
 import { goOn, journeyOf } from '../sign-in/journey.js';
 import { showLoginForm } from '../sign-in/login.js';
-import { signInAs, signInStateOf } from '../sign-in/signed-in.js';
+import { signInAs } from '../sign-in/signed-in.js';
 import type { Arrival } from './attempts.js';
 import { showFailure, showProblem } from './problems.js';
 import type { Demand } from './provider.js';
@@ -24,7 +24,7 @@ const CLOCK_TOLERANCE = 30;
 export async function setOut(upstream: Upstream, ctx: Context, demand: Demand, linkTo?: string): Promise<void> {
   upstream.limitTrips(addressOf(ctx));
   const checks = { state: randomToken(), nonce: randomToken(), verifier: randomToken() };
-  const purpose = { journey: journeyOf(ctx), linkTo, demandedAt: demand.login ? epochSeconds() : undefined };
+  const purpose = { journey: journeyOf(ctx), linkTo, demand, demandedAt: demand.login ? epochSeconds() : undefined };
   let url: string;
   try {
     url = await upstream.provider.authorizationUrl(checks, demand);
@@ -33,21 +33,6 @@ export async function setOut(upstream: Upstream, ctx: Context, demand: Demand, l
   }
   await upstream.trips.keep(ctx, checks.state, { ...purpose, checks });
   seeOther(ctx, url);
-}
-
-/** Passes on what the client, or the page that needs the sign-in, demands of it. */
-export async function setOutToSignIn(upstream: Upstream, ctx: Context): Promise<void> {
-  const request = authorizationRequestOf(ctx);
-  const known = (await signInStateOf(upstream.services, ctx))?.user;
-  // One of our own pages sends a user whom it knows, even by one factor, to the login page only to prove it again.
-  const isAgain = Boolean(known && journeyOf(ctx).next);
-  // Whoever is here though their sign-in would do wants another account. Unasked, the provider gives the same one.
-  const wantsAnother = known && !request?.needsLogin(known.authTime);
-  await setOut(upstream, ctx, {
-    login: isAgain || request?.prompt.includes('login'),
-    maxAge: request?.maxAge,
-    chooseAccount: wantsAnother || request?.prompt.includes('select_account'),
-  });
 }
 
 /** A sign-in that the dispatcher would send back as too old is asked for anew, once. So nobody goes round in circles. */
