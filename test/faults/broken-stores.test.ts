@@ -48,6 +48,11 @@ const STORES = [
     breaks: ['a retry within the grace window works', 'a retry of an unanswered refresh works'],
   },
   {
+    flaw: 'leaves the grace window open',
+    triggers: [['before update on grantry.refresh_tokens', "new.used_at = now() + interval '1 hour'"]],
+    breaks: ['a used refresh token fails after the window'],
+  },
+  {
     flaw: 'undoes revocations',
     triggers: [
       undo('grants', 'revoked_at'),

@@ -1,5 +1,8 @@
 import { earliest, groupBy, isOk, isRefused, isUnknown, verdict } from './events.js';
 
+/** How many milliseconds past its grace window a token must be for a refusal to be owed. */
+export const LATE_BY = 1000;
+
 export function checkFamilies(events, { mustBeAlive }, grace) {
   const refreshes = events.filter(({ op }) => op === 'refresh');
   const successes = refreshes.filter(isOk);
@@ -15,7 +18,7 @@ export function checkFamilies(events, { mustBeAlive }, grace) {
   const firstUses = owed.filter(({ token, start }) => start === firstSentAt(token));
   const retries = owed.filter(({ token, start }) => start > firstSentAt(token));
   const afterLoss = retries.filter(({ token, start }) => start > firstLostAt(token));
-  const late = answered.filter(({ token, start }) => start > usedBy(token) + grace + 1000);
+  const late = answered.filter(({ token, start }) => start > usedBy(token) + grace + LATE_BY);
 
   return [
     verdict('no family forks', repeated, (all) => all.some(({ successor }) => successor !== all[0].successor)),

@@ -1,5 +1,6 @@
 // Refresh families. Any client may take up any family, as the tabs of one browser do.
 import { times } from '../../support/protocol.js';
+import { LATE_BY } from '../checker/families.js';
 import { idOf, now } from '../history.js';
 import { REFRESH_GRACE } from '../stack/settings.js';
 import { insist } from './patience.js';
@@ -12,7 +13,7 @@ export function startFamily(actor, client, about, body) {
   hold(actor, about, body);
   actor.families.push(family);
   // The oldest rests, and is only refreshed now and then.
-  if (actor.families.length > IN_USE) actor.families.shift();
+  if (actor.families.length > IN_USE) actor.resting.push(actor.families.shift());
   actor.keep(() => present(actor, family, family.token));
 }
 
@@ -27,8 +28,8 @@ async function present(actor, family, token) {
     Object.assign(family, { token: answer.body.refresh_token, accessToken: answer.body.access_token });
     if (actor.random.chance(0.3)) hold(actor, about, answer.body);
   }
-  if (answer.isAnswered && !answer.ok && actor.families.includes(family))
-    actor.families.splice(actor.families.indexOf(family), 1);
+  if (answer.isAnswered && !answer.ok)
+    for (const list of [actor.families, actor.resting]) if (list.includes(family)) list.splice(list.indexOf(family), 1);
   return answer;
 }
 
@@ -43,8 +44,9 @@ export async function refresh(actor) {
 
 /** A thief's use of a token whose grace window has closed. */
 export async function reuse(actor) {
-  const isStale = ({ at }) => now() - at > REFRESH_GRACE * 1000;
-  const family = actor.families.find(({ used }) => used.some(isStale));
+  const isStale = ({ at }) => now() - at > REFRESH_GRACE * 1000 + LATE_BY;
+  // On a fast machine, a family rests before its first window has closed.
+  const family = [...actor.resting, ...actor.families].findLast(({ used }) => used.some(isStale));
   if (!family) return;
   await insist(actor, () => present(actor, family, family.used.findLast(isStale).token));
   await present(actor, family, family.token);

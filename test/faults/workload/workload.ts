@@ -60,7 +60,17 @@ function feedPoller({ server, record }) {
 export async function createWorkload({ server, smtp }, { record }, { seed, signal }) {
   const kept = [];
   const keep = (attempt, until = Infinity) => kept.push({ attempt, until });
-  const shared = { server, record, signal, kept, keep, families: [], inbox: smtp.inbox, admin: adminOf(server) };
+  const shared = {
+    server,
+    record,
+    signal,
+    kept,
+    keep,
+    families: [],
+    resting: [],
+    inbox: smtp.inbox,
+    admin: adminOf(server),
+  };
   shared.app = await createApp(shared);
   const pollFeed = feedPoller(shared);
   const actors = Array.from({ length: CLIENTS }, (_, index) => ({
