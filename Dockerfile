@@ -13,6 +13,7 @@ WORKDIR /app
 COPY --from=build /app/package.json ./
 COPY --from=build /app/node_modules node_modules
 COPY --from=build /app/dist dist
+COPY --from=build /app/prepared prepared
 COPY migrations migrations
 COPY views views
 RUN install -d -o node -g node -m 700 .grantry

@@ -86,6 +86,8 @@ export default defineConfig({
       .map(({ lacks: _, ...test }) => ({
         test: {
           ...test,
+          isolate: false,
+          setupFiles: ['test/support/each-file.ts'],
           testTimeout: 60_000,
           hookTimeout: 120_000,
           expect: { requireAssertions: true, poll: { timeout: 10_000 } },

@@ -25,6 +25,12 @@ if (
   run('Installing dependencies…', 'npm ci --include=dev --ignore-scripts --no-audit --no-fund');
 }
 
-const sources = ['tsconfig.json', ...readdirSync('src', { recursive: true }).map((name) => `src/${name}`)];
+const sources = [
+  'tsconfig.json',
+  'package-lock.json',
+  ...readdirSync('src', { recursive: true }).map((name) => `src/${name}`),
+];
 const builtAt = changedAt('dist/cli/main.js');
-if (sources.some((path) => changedAt(path) > builtAt)) run('Compiling…', 'node scripts/build.js');
+if (sources.some((path) => changedAt(path) > builtAt) || !changedAt('prepared/empty-cluster.tar.gz')) {
+  run('Compiling…', 'node scripts/build.js');
+}

@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import { mkdir, rm, writeFile } from 'node:fs/promises';
+import { mkdir, readFile, rm, writeFile } from 'node:fs/promises';
 import type { Socket } from 'node:net';
 import { join, resolve } from 'node:path';
 import { PGlite } from '@electric-sql/pglite';
@@ -8,6 +8,9 @@ import { SetupError } from '../config/setup-error.js';
 import type { Logger } from '../log/logger.js';
 import type { Database, Queryable } from './database.js';
 import { lockDirectory } from './directory-lock.js';
+
+// The build makes it, because initdb would take most of a first start. It holds no table, key or secret.
+const EMPTY_CLUSTER = new URL('../../prepared/empty-cluster.tar.gz', import.meta.url);
 
 /** PGlite, for development and evaluation: it never calls fsync, so a power cut can lose data. */
 export async function openEmbedded(dataDir: string, log: Logger, onCall?: (socket: Socket) => void): Promise<Database> {
@@ -40,13 +43,15 @@ async function start(dataDir: string, log: Logger): Promise<PGlite> {
   const folder = join(dataDir, 'database');
   // Present only during a first start, so one that was interrupted begins again instead of opening half a database.
   const unfinished = join(dataDir, 'database.unfinished');
+  let loadDataDir: Blob | undefined;
   if (!existsSync(folder) || existsSync(unfinished)) {
-    log.info({ dataDir }, 'creating the embedded database, which takes a few seconds');
+    log.info({ dataDir }, 'creating the embedded database');
     await writeFile(unfinished, '');
     await rm(folder, { recursive: true, force: true });
     await mkdir(folder, { mode: 0o700 });
+    loadDataDir = new Blob([await readFile(EMPTY_CLUSTER)], { type: 'application/gzip' });
   }
-  const pglite = await PGlite.create(folder);
+  const pglite = await PGlite.create(folder, { loadDataDir });
   await rm(unfinished, { force: true });
   return pglite;
 }

@@ -1,14 +1,17 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { vi } from 'vitest';
+import { inject, vi } from 'vitest';
 import { afterwards, scratchFolder } from './lifetime.js';
 
 export const ROOT = fileURLToPath(new URL('../../', import.meta.url));
 
 /** Runs a program. `output` gathers both of its streams. `user` has a `uid` and a `gid`. */
 export function run(command, args, { cwd = scratchFolder(), env = {}, detached = false, user } = {}) {
-  const child = spawn(command, args, { cwd, env: { PATH: process.env.PATH, ...env }, detached, ...user });
+  // From Node 22 on, a command then starts from the code that an earlier one has compiled.
+  const inherited = { PATH: process.env.PATH, NODE_COMPILE_CACHE: join(inject('scratch'), 'compile-cache') };
+  const child = spawn(command, args, { cwd, env: { ...inherited, ...env }, detached, ...user });
   const result = { child, stdout: '', stderr: '', output: '' };
   for (const stream of ['stdout', 'stderr']) {
     child[stream].setEncoding('utf8').on('data', (text) => {

@@ -1,8 +1,10 @@
 import { randomBytes } from 'node:crypto';
-import { cpSync, rmSync } from 'node:fs';
+import { cpSync, existsSync, renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import pg from 'pg';
 import { inject } from 'vitest';
+import { migrate } from '../../src/db/migrate.js';
+import { createLogger } from '../../src/log/logger.js';
 import { afterwards, scratchFolder } from './lifetime.js';
 
 export async function queryPostgres(url, sql, values) {
@@ -18,12 +20,39 @@ export async function queryPostgres(url, sql, values) {
 /** For a test's own statements, which may handle far more rows than a request has time for. */
 export const sqlOn = (database) => (sql, values) => database.transaction((on) => on.slowQuery(sql, values));
 
+/** The folder of an embedded database to copy. The first worker that needs it makes it. */
+async function embeddedTemplate({ migrated }) {
+  const template = join(inject('scratch'), migrated ? 'migrated' : 'empty');
+  if (existsSync(template)) return template;
+
+  const { openEmbedded } = await import('../../src/db/embedded.js');
+  const [dataDir, log] = [scratchFolder(), createLogger({ level: 'silent' })];
+  const database = await openEmbedded(dataDir, log);
+  if (migrated) await migrate(database, 'grantry', log);
+  // Nothing opens these two, and they are two thirds of the files.
+  await database.query('update pg_database set datistemplate = false');
+  for (const name of ['template0', 'template1']) await database.query(`drop database ${name}`);
+  await database.close();
+  try {
+    renameSync(join(dataDir, 'database'), template);
+  } catch (error) {
+    // Another worker may have been quicker.
+    if (!existsSync(template)) throw error;
+  }
+  return template;
+}
+
 /** The settings for an empty database of the suite's kind. */
-export async function emptyDatabase() {
+export const emptyDatabase = () => newDatabase({ migrated: false });
+
+/** For a server that a test starts at once. An embedded database already has the tables, but no keys or other data. */
+export const databaseFor = ({ schema }) => newDatabase({ migrated: !schema });
+
+async function newDatabase({ migrated }) {
   const dataDir = scratchFolder();
   const admin = inject('postgresUrl');
   if (!admin) {
-    cpSync(join(inject('scratch'), 'empty'), join(dataDir, 'database'), { recursive: true });
+    cpSync(await embeddedTemplate({ migrated }), join(dataDir, 'database'), { recursive: true });
     afterwards(() => rmSync(dataDir, { recursive: true, force: true }));
     return { dataDir };
   }

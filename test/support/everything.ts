@@ -2,14 +2,15 @@
 import { createAgent } from './agent.js';
 import { useFactors } from './factors.js';
 import { MEMBER, OWNER, SETTINGS, SHOP, TV, WORKER } from './fixtures.js';
+import { untilWorkerEnds } from './lifetime.js';
 import { startBusySmtp, useMail } from './mail.js';
 import { clientKey } from './proofs.js';
 import { scriptedProvider, useProvider } from './upstream.js';
 
 const WIKI = { ...SHOP, client_id: 'wiki', backchannel_logout_uri: 'http://127.0.0.1/never-called' };
 
-const provider = await scriptedProvider();
-const smtp = await startBusySmtp();
+const provider = await untilWorkerEnds(scriptedProvider);
+const smtp = await untilWorkerEnds(startBusySmtp);
 
 export const EVERYTHING = {
   clients: [...SETTINGS.clients, TV, WIKI],
@@ -20,6 +21,10 @@ export const EVERYTHING = {
 
 /** Returns a refresh token that still works, the browser, and every secret that the server has seen or made. */
 export async function useEverything(server) {
+  // What an earlier file has left there is not this server's.
+  provider.reset({ issued: [] });
+  smtp.inbox.length = 0;
+
   const chosen = { secret: 'a secret that a person chose', password: 'a password that an operator set' };
   await server.perform('resources create', { id: 'https://stored.example', scopes: { stored: 'Stored' } });
   const made = await server.perform('clients create', { grant_types: ['client_credentials'], scope: 'stored' });

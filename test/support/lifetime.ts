@@ -1,11 +1,21 @@
 import { mkdirSync, mkdtempSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { afterAll, inject, onTestFinished } from 'vitest';
+import { inject, onTestFinished } from 'vitest';
 
 const leftovers = [];
-afterAll(async () => {
-  for (const cleanUp of leftovers.reverse()) await cleanUp();
-});
+
+/** Runs every clean-up, even after one has failed, because the worker goes on to the next file. */
+export async function cleanUpAfterFile() {
+  const failures = [];
+  for (const cleanUp of leftovers.splice(0).reverse()) {
+    try {
+      await cleanUp();
+    } catch (error) {
+      failures.push(error);
+    }
+  }
+  if (failures.length > 0) throw new AggregateError(failures, 'A clean-up failed.');
+}
 
 /** Cleans up after the running test, or after the file if none is running. */
 export function afterwards(cleanUp) {
@@ -14,6 +24,14 @@ export function afterwards(cleanUp) {
   } catch {
     leftovers.push(cleanUp);
   }
+}
+
+/** For a server that a support module starts as it loads. The module is loaded once, so the server must outlive the file. */
+export async function untilWorkerEnds(start) {
+  const before = leftovers.length;
+  const started = await start();
+  leftovers.length = before;
+  return started;
 }
 
 export function scratchFolder(files = {}) {

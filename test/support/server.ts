@@ -5,14 +5,14 @@ import { parseSettings } from '../../src/config/parse.js';
 import { createAuthorizationServer } from '../../src/index.js';
 import { ownerActor } from '../../src/operations/actor.js';
 import { startServer } from '../../src/server/standalone.js';
-import { emptyDatabase, sqlOn } from './database.js';
+import { databaseFor, sqlOn } from './database.js';
 import { SETTINGS } from './fixtures.js';
 import { afterwards } from './lifetime.js';
 import { protocolOf } from './protocol.js';
 
 /** The standalone server on a free port, with the fixtures' settings and an empty database unless one is given. */
 export async function serve(overrides = {}, options = {}) {
-  const storage = overrides.dataDir ? {} : await emptyDatabase();
+  const storage = overrides.dataDir ? {} : await databaseFor(overrides);
   const settings = { ...SETTINGS, port: 0, ...storage, ...overrides };
   const { core, demo, listRoutes, stop } = await startServer(parseSettings(settings), options);
   let stopping;
@@ -56,7 +56,12 @@ export async function listen(handler) {
 export async function embed(mount, { path = '', ...overrides } = {}) {
   const { server, origin } = await listen();
   const issuer = `${origin}${path}`;
-  const oauth = await createAuthorizationServer({ ...SETTINGS, issuer, ...(await emptyDatabase()), ...overrides });
+  const oauth = await createAuthorizationServer({
+    ...SETTINGS,
+    issuer,
+    ...(await databaseFor(overrides)),
+    ...overrides,
+  });
   afterwards(() => oauth.close());
   const app = new Koa();
   const errors = [];
