@@ -11,8 +11,6 @@ import ipaddr from 'ipaddr.js';
 const TIMEOUT_MS = 5000;
 const LARGEST_ANSWER = 64 * 1024;
 
-export class PrivateAddress extends Error {}
-
 type Init = Pick<RequestInit, 'method' | 'headers' | 'body'>;
 
 export type Fetch = (url: string, init?: Init) => Promise<Response>;
@@ -34,19 +32,22 @@ function isPublic(address: string): boolean {
   return parsed.range() === 'unicast' && (parsed.kind() === 'ipv4' || /^[23][\da-f]{3}:/.test(parsed.toString()));
 }
 
+/** For a URL that the operator chose, which may be at any address. The other limits of `guardedFetch` apply. */
+export const fetchTrustedUrl: Fetch = (url, init) => guardedFetch([hostOf(new URL(url))], 'privateNetworks')(url, init);
+
+const hostOf = (url: URL): string => url.hostname.replace(/^\[|\]$/g, '');
+
 /** `setting` is the name of the list, for the error. */
 export function guardedFetch(privateNetworks: readonly string[], setting: string): Fetch {
   const mayCall = addressPolicy(privateNetworks);
 
   async function call(href: string, { method, headers, body }: Init, signal: AbortSignal): Promise<Response> {
     const url = new URL(href);
-    const host = url.hostname.replace(/^\[|\]$/g, '');
+    const host = hostOf(url);
     const found = await lookup(host, { all: true });
     const addresses = found.filter(({ address }) => mayCall(host, address));
     if (addresses.length === 0) {
-      throw new PrivateAddress(
-        `${host} is at ${found[0]?.address}, which is not public. To allow it, add it to ${setting}`,
-      );
+      throw new Error(`${host} is at ${found[0]?.address}, which is not public. To allow it, add it to ${setting}`);
     }
 
     const request = (url.protocol === 'https:' ? httpsRequest : httpRequest)(url, {

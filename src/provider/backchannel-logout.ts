@@ -3,14 +3,14 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type Provider from 'oidc-provider';
 import type { Client as ProviderClient } from 'oidc-provider';
-import { PrivateAddress } from '../http/outbound.js';
 import { describeError } from '../log/logger.js';
 import type { LogoutNotice, LogoutNotices } from '../tokens/logout-notices.js';
 import type { ProviderNeeds } from './needs.js';
 import { errands } from './outbound.js';
 
-// The pauses double from one second, so the last attempt is after about two hours.
-const MOST_ATTEMPTS = 14;
+// The pauses double from one second to an hour, so the last attempt is after about three days.
+const MAX_ATTEMPTS = 84;
+const MAX_PAUSE = 3600;
 const BATCH = 20;
 const LEASE = 30;
 // For what another instance left behind.
@@ -35,23 +35,30 @@ export function startBackchannelLogout(
   const running = new Set<Promise<void>>();
   let stopped = false;
 
-  async function deliver({ sid, clientId, subject, attempts }: LogoutNotice): Promise<void> {
+  async function post({ sid, clientId, subject }: LogoutNotice): Promise<void> {
     // Ours first, as the provider throws for an unknown id that could name a metadata document.
     const client = await clients.find(clientId);
+    const notifiable = client?.metadata.backchannel_logout_uri && (await provider.Client.find(clientId));
+    // The client may be enabled again, and during a rollout another instance may have newer settings.
+    if (!notifiable) throw new Error('the client is unknown or disabled, or has no backchannel_logout_uri');
+    updateKeys();
+    await errands.run({ client }, () => (notifiable as NotifiableClient).backchannelLogout(subject, sid));
+  }
+
+  async function deliver(notice: LogoutNotice): Promise<void> {
+    const { sid, clientId, attempts } = notice;
     try {
-      if (client?.metadata.backchannel_logout_uri) {
-        const notifiable = (await provider.Client.find(clientId)) as NotifiableClient | undefined;
-        updateKeys();
-        await errands.run({ client }, () => notifiable?.backchannelLogout(subject, sid));
-      }
+      await post(notice);
     } catch (error) {
-      const retryIn = attempts < MOST_ATTEMPTS && mayPass(error) ? 2 ** (attempts - 1) : undefined;
-      web.log.warn({ clientId, attempts, retryIn, cause: describeError(error).cause }, 'back-channel logout failed');
-      if (retryIn) {
+      const fields = { clientId, attempts, cause: describeError(error).cause };
+      if (attempts < MAX_ATTEMPTS && !isRefusedByClient(error)) {
+        const retryIn = Math.min(2 ** (attempts - 1), MAX_PAUSE);
+        web.log.warn({ ...fields, retryIn }, 'back-channel logout failed');
         await notices.postpone(sid, retryIn);
         if (retryIn * 1000 < POLL_MS) setTimeout(deliverDue, retryIn * 1000 + 50).unref();
         return;
       }
+      web.log.error(fields, 'back-channel logout dropped');
     }
     await notices.remove(sid);
   }
@@ -86,6 +93,7 @@ export function startBackchannelLogout(
 }
 
 /** A client answers 400 to a token that it will never take (§2.8). */
-function mayPass(error: unknown): boolean {
-  return !(error instanceof PrivateAddress) && Object(error).response?.status !== 400;
+function isRefusedByClient(error: unknown): boolean {
+  const response = error instanceof Error && 'response' in error ? error.response : undefined;
+  return response instanceof Response && response.status === 400;
 }

@@ -3,7 +3,7 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import Provider, { type Configuration } from 'oidc-provider';
 import type { Client } from '../clients/client.js';
 import type { Settings } from '../config/schema.js';
-import { type Fetch, guardedFetch } from '../http/outbound.js';
+import { type Fetch, fetchTrustedUrl, guardedFetch } from '../http/outbound.js';
 import { ourClient } from './client-metadata.js';
 
 const PAUSE_MS = 5000;
@@ -19,14 +19,19 @@ export const errands = new AsyncLocalStorage<Errand>();
 
 /** The provider's own guard has no allow-list, and fails open where it cannot be set up. */
 export function outboundFetch({ privateNetworks, registration }: Settings): Configuration['fetch'] {
-  const forOperator = guardedFetch(privateNetworks, 'privateNetworks');
+  const forApprovedApp = guardedFetch(privateNetworks, 'privateNetworks');
   const forStranger = guardedFetch(registration.privateNetworks, 'registration.privateNetworks');
-  const fetchFor = (client?: Client): Fetch => (client?.verified ? forOperator : forStranger);
   const recentKeys = new Map<string, Promise<Response>>();
+
+  /** The developer of a portal app controls its host's DNS, so an approval does not open the private network to it. */
+  function fetchFor(client?: Client): Fetch {
+    if (client?.source === 'settings' || client?.source === 'operator') return fetchTrustedUrl;
+    return client?.verified ? forApprovedApp : forStranger;
+  }
 
   /** The provider keeps only good keys. While there are none, each forged assertion would cause a request. */
   async function fetchKeys(client: Client, url: string, init?: RequestInit): Promise<Response> {
-    const key = `${client.verified} ${url}`;
+    const key = `${client.source} ${client.verified} ${url}`;
     let fetched = recentKeys.get(key);
     if (!fetched) {
       fetched = fetchFor(client)(url, init).finally(() => setTimeout(() => recentKeys.delete(key), PAUSE_MS).unref());

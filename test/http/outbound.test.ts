@@ -1,5 +1,5 @@
 import { expect, test, vi } from 'vitest';
-import { addressPolicy, guardedFetch, PrivateAddress } from '../../src/http/outbound.js';
+import { addressPolicy, guardedFetch } from '../../src/http/outbound.js';
 import { listen } from '../support/server.js';
 
 // The policy is a pure function: none of these is contacted.
@@ -26,7 +26,9 @@ test('loopback is not called in any spelling, unless it is listed', async () => 
   const handler = vi.fn((_request, response) => response.end('here'));
   const { port } = new URL((await listen(handler)).origin);
   for (const host of ['127.0.0.1', 'localhost', '127.1', '0x7f000001', '2130706433', '[::ffff:127.0.0.1]']) {
-    await expect(guardedFetch([], 'list')(`http://${host}:${port}`)).rejects.toThrow(PrivateAddress);
+    await expect(guardedFetch([], 'list')(`http://${host}:${port}`)).rejects.toThrow(
+      'which is not public. To allow it, add it to list',
+    );
   }
   expect(handler).not.toHaveBeenCalled();
   expect(await (await guardedFetch(['127.0.0.1'], 'list')(`http://localhost:${port}`)).text()).toBe('here');

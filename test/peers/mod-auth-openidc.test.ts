@@ -24,7 +24,7 @@ const client = {
 };
 const app = await echoingApp();
 // The module takes only https for the endpoints of a resource server.
-const server = await serveBehindNginx({ clients: [client, WORKER, INTROSPECTOR], privateNetworks: ['127.0.0.1'] });
+const server = await serveBehindNginx({ clients: [client, WORKER, INTROSPECTOR] });
 const newPage = await launchBrowser();
 
 async function startApache(port, directives) {

@@ -17,7 +17,7 @@ const [WIKI, MAIL] = ['wiki', 'mail'].map((id) => ({
   backchannel_logout_uri: `${host.origin}/${id}`,
 }));
 const clients = [...SETTINGS.clients, WIKI, MAIL];
-let server = await serve({ clients, privateNetworks: ['127.0.0.1'] });
+let server = await serve({ clients });
 beforeEach(() => {
   [heard, statuses] = [[], []];
 });
@@ -30,10 +30,20 @@ const drained = () =>
     30_000,
   );
 
-async function signInAndOut() {
+const retried = () =>
+  expect.poll(() => server.sql('select from grantry.logout_notices where attempts > 1')).toHaveLength(1);
+
+async function signInAndOut(client = WIKI) {
   const agent = createAgent();
-  await sidAt(WIKI, agent);
+  await sidAt(client, agent);
   await logOut(agent);
+}
+
+/** Any logout makes the instance work through the queue, which spares the wait for its next poll. */
+async function retryNow() {
+  await server.sql('update grantry.logout_notices set due_at = now() where due_at is not null');
+  await signInAndOut(MAIL);
+  await drained();
 }
 
 test('each client of that browser gets one logout token, for the sid of its ID tokens', async () => {
@@ -89,21 +99,60 @@ test('a notice outlives a restart', async () => {
   expect(heard).toHaveLength(1);
 });
 
-test('the notice of a client that is gone is dropped, also where its id could name a document', async () => {
+test('the notice of a client that is gone is dropped after the last attempt, also where its id could name a document', async () => {
   // Declared, so that nothing is fetched.
   const gone = { ...WIKI, client_id: `${host.origin.replace('http:', 'https:')}/client.json` };
   server = await serve({ clients: [...clients, gone], registration: { metadataDocuments: true } });
   const agent = createAgent();
   await server.code(gone, {}, { agent });
   server = await server.restart({ clients });
+  await server.sql('update grantry.logout_notices set attempts = 83');
   await logOut(agent);
   await drained();
   expect(heard).toEqual([]);
 });
 
-test('a private address that is not on the list is never called', async () => {
-  server = await serve({ clients, privateNetworks: ['10.0.0.0/8'] });
-  await signInAndOut();
+test('a client that an operator created is called at a private address', async () => {
+  server = await serve();
+  const { client_secret: _, ...fields } = WIKI;
+  const { client_secret } = await server.perform('clients create', fields);
+  await signInAndOut({ ...WIKI, client_secret });
   await drained();
+  expect(heard.map(({ path }) => path)).toEqual(['/wiki']);
+});
+
+test('an instance whose settings lack the client keeps the notice for one that has it', async () => {
+  server = await serve({ clients });
+  const agent = createAgent();
+  await sidAt(WIKI, agent);
+  server = await server.restart({ clients: SETTINGS.clients });
+  await logOut(agent);
+  await retried();
+  server = await server.restart({ clients });
+  await retryNow();
+  expect(heard.filter(({ path }) => path === '/wiki')).toHaveLength(1);
+});
+
+test.each([
+  ['a self-registered client', "source = 'registration'", { registration: { privateNetworks: ['127.0.0.1'] } }],
+  [
+    'an approved portal app',
+    "source = 'portal', subject = 'someone', approved_metadata = metadata",
+    { privateNetworks: ['127.0.0.1'] },
+  ],
+])('%s is called at a private address only once that is listed, and its notice waits', async (_name, row, listed) => {
+  server = await serve({ clients: [...SETTINGS.clients, MAIL], portal: { enabled: true } });
+  const { client_secret: _, ...fields } = WIKI;
+  const { client_secret } = await server.perform('clients create', fields);
+  const agent = createAgent();
+  await sidAt({ ...WIKI, client_secret }, agent);
+  await server.sql(`update grantry.clients set ${row}`);
+  server = await server.restart();
+  await logOut(agent);
+  await retried();
   expect(heard).toEqual([]);
+
+  server = await server.restart(listed);
+  await retryNow();
+  expect(heard.filter(({ path }) => path === '/wiki')).toHaveLength(1);
 });

@@ -76,11 +76,9 @@ test.each([
   expect(await tokenWith(await make())).toMatchObject({ status: 401, body: { error: 'invalid_client' } });
 });
 
-test('keys in a private network are fetched only once the operator allows it, and are then kept', async () => {
-  expect([(await tokenWith(await key.assertion('remote', server.issuer))).status, fetches]).toEqual([401, 0]);
-  const allowed = await server.restart({ privateNetworks: ['127.0.0.0/8'] });
+test("a declared client's keys are fetched from a private address, and are then kept", async () => {
   for (let count = 0; count < 2; count++)
-    expect((await tokenWith(await key.assertion('remote', server.issuer), allowed)).status).toBe(200);
+    expect((await tokenWith(await key.assertion('remote', server.issuer))).status).toBe(200);
   expect(fetches).toBe(1);
 });
 
@@ -92,7 +90,6 @@ test.each([
   const { origin } = await listen((_request, response) => response.end(published));
   const own = await serve({
     clients: [...SETTINGS.clients, { ...REMOTE, jwks_uri: origin }],
-    privateNetworks: ['127.0.0.1'],
   });
   const status = async () => (await tokenWith(await key.assertion('remote', own.issuer), own)).status;
   expect(await status()).toBe(200);
