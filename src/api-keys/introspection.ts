@@ -1,4 +1,5 @@
 import { createLocalThrottle } from '../caller/local-throttle.js';
+import { apiKeyAccess } from '../clients/access.js';
 import { hasNamesake, type Namesake, selectNamesake } from '../clients/namesake.js';
 import type { Resources } from '../clients/resources.js';
 import type { Settings } from '../config/schema.js';
@@ -80,7 +81,9 @@ export function apiKeyIntrospector({ settings, database, users, resources, hooks
     for (const parts of parseKey(key, [apiKeys, ...apiKeys.fallbacks])) {
       const row = await find(parts, callerId);
       const owner = row && (await ownerOf(row));
-      if (!row || !owner) continue;
+      const resource = row && resources.find(row.resource);
+      if (!row || !owner || !resource) continue;
+      const { scopes, hasRoles } = apiKeyAccess(resource, row.scopes);
       await noteUse(row, parts.secret);
       const seconds = (time: string | null): number | undefined => (time ? Date.parse(time) / 1000 : undefined);
       return {
@@ -89,9 +92,9 @@ export function apiKeyIntrospector({ settings, database, users, resources, hooks
         jti: row.id,
         sub: owner.id,
         username: owner.email ?? owner.username,
-        roles: owner.roles ?? [],
+        roles: hasRoles ? (owner.roles ?? []) : undefined,
         aud: row.resource,
-        scope: row.scopes.filter((scope) => resources.find(row.resource)?.scopes.has(scope)).join(' ') || undefined,
+        scope: scopes.join(' ') || undefined,
         iat: seconds(row.createdAt),
         exp: seconds(row.expiresAt),
       };

@@ -36,6 +36,7 @@ export const FIELD_HELP: Record<string, string> = {
   resource: "the resource's id",
   default: 'use it when a request names no resource',
   scopes: 'its scopes, each with what the consent page says of it',
+  clients: 'for a resource without scopes, the clients that get tokens for it',
   introspectors: 'the clients that may introspect its tokens and API keys',
   signingAlg: 'what signs its access tokens',
   kid: "the key's id, as the list shows it",

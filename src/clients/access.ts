@@ -1,4 +1,4 @@
-// What a client may ask for. A scope that it cannot have is refused, never dropped in silence.
+// What a client may ask for, and what its token then opens. A scope that it cannot have is refused, never dropped.
 import { IDENTITY_SCOPES } from '../config/identity-scopes.js';
 import type { Client } from './client.js';
 import { carries, type Resource, type Resources } from './resources.js';
@@ -39,13 +39,49 @@ export function scopeFault(resources: Resources, request: AccessRequest, scope: 
   return `the scope ${scope} belongs to another resource: add resource=${encodeURI(owner?.id ?? '')} to the request`;
 }
 
-/**
- * A token names its resource as the audience even without one of its scopes, and an API may look no further. So a
- * client that can have none of them gets no token for it, except that users sign in through the default resource
- * or the issuer.
- */
+/** Whether the client may name the resource in a request. `tokenAccess` then decides what the token opens. */
 export function mayTarget(resources: Resources, { client, forUser }: AccessRequest, resource: Resource): boolean {
-  const isOpen = resource.id === resources.fallback.id || resource.id === resources.issuer.id;
-  if (isOpen && (forUser || resource.scopes.size === 0)) return true;
-  return client.scopes.some((scope) => resource.scopes.has(scope));
+  if (opensResource(client, resource, client.scopes)) return true;
+  // A client that only signs users in names no resource, and so arrives at the default one.
+  if (forUser) return resource.id === resources.fallback.id || resource.id === resources.issuer.id;
+  return resource.source === 'server' && resource.scopes.size === 0 && isOperatorsClient(client);
+}
+
+/** Whether a token with these scopes is for the resource. One that declares no scopes lists its clients instead. */
+export function opensResource(client: Client, resource: Resource, scopes: readonly string[]): boolean {
+  if (scopes.some((scope) => resource.scopes.has(scope))) return true;
+  return isOperatorsClient(client) && resource.clients?.includes(client.id) === true;
+}
+
+/** Neither registered by itself nor made in the developer portal. */
+export function isOperatorsClient({ source }: Client): boolean {
+  return source === 'settings' || source === 'operator';
+}
+
+export interface TokenAccess {
+  audience: Resource;
+  scopes: string[];
+  /** Whether the token may carry its user's roles. */
+  hasRoles: boolean;
+}
+
+/**
+ * What an access token opens, whichever grant type it comes from. An API may check no more than the audience and the
+ * roles. So a token that does not open the resource only signs its user in: it is for the issuer, and has no roles.
+ */
+export function tokenAccess(
+  resources: Resources,
+  client: Client,
+  resource: Resource,
+  granted: readonly string[],
+): TokenAccess {
+  const scopes = granted.filter((scope) => carries(resource, scope));
+  const isOpen = opensResource(client, resource, scopes);
+  return { audience: isOpen ? resource : resources.issuer, scopes, hasRoles: isOpen };
+}
+
+/** The same for an API key. It was made for its resource and has no other use, so it keeps that audience. */
+export function apiKeyAccess(resource: Resource, granted: readonly string[]): TokenAccess {
+  const scopes = granted.filter((scope) => resource.scopes.has(scope));
+  return { audience: resource, scopes, hasRoles: scopes.length > 0 || resource.clients !== undefined };
 }

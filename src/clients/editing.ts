@@ -116,8 +116,9 @@ export async function deleteClient(database: Queryable, id: string, tokenTtl: nu
   await database.query(
     `with gone as (delete from grantry.clients where id = $1 returning source),
      unlisted as (
-       update grantry.resources set definition = jsonb_set(definition, '{introspectors}', (definition -> 'introspectors') - $1::text)
-       where definition -> 'introspectors' ? $1)
+       update grantry.resources set definition = definition || jsonb_strip_nulls(jsonb_build_object(
+         'introspectors', (definition -> 'introspectors') - $1::text, 'clients', (definition -> 'clients') - $1::text))
+       where definition -> 'introspectors' ? $1 or definition -> 'clients' ? $1)
      insert into grantry.revocations (type, id, resources, expires_at)
      select 'client', $1, '{}', now() + make_interval(secs => $2) from gone where source = 'operator'
      on conflict (type, id) do update set expires_at = excluded.expires_at`,

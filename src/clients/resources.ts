@@ -18,6 +18,8 @@ export interface Resource {
   /** Each scope with what it allows, in plain words. */
   scopes: ReadonlyMap<string, string>;
   optionalScopes?: readonly string[];
+  /** Only on a resource that declares no scopes: the clients that get tokens for it. */
+  clients?: readonly string[];
   introspectors: readonly string[];
   signingAlg: 'EdDSA' | 'ES256' | 'RS256';
   /** The first encrypts its access tokens, and each decrypts. */
@@ -74,11 +76,12 @@ function toResource(
   definition: ResourceDefinition & { encryptionKey?: string[] },
   source: Resource['source'],
 ): Defined {
-  const { scopes, encryptionKey = [], ...rest } = definition;
+  const { scopes, clients = [], encryptionKey = [], ...rest } = definition;
   return {
     ...rest,
     source,
     scopes: new Map(Object.entries(scopes)),
+    clients: Object.keys(scopes).length === 0 ? clients : undefined,
     encryptionKeys: encryptionKey.map(toEncryptionKey),
   };
 }

@@ -12,7 +12,9 @@ const HARMLESS = [
   ...['id', 'name', 'issuer', 'client_id', 'token_endpoint_auth_method', 'scope', 'signUp'].map(
     (key) => `providers.${key}`,
   ),
-  ...['id', 'name', 'scopes', 'optionalScopes', 'introspectors', 'signingAlg'].map((key) => `resources.${key}`),
+  ...['id', 'name', 'scopes', 'optionalScopes', 'clients', 'introspectors', 'signingAlg'].map(
+    (key) => `resources.${key}`,
+  ),
   ...['id', 'email', 'username', 'name', 'roles'].map((key) => `users.${key}`),
   ...['client_id', ...Object.keys(clientFields.shape)].map((key) => `clients.${key}`),
 ];

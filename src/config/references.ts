@@ -51,6 +51,7 @@ export function checkReferences(settings: Settings, ownGrantTypes: string[]): Pr
     ...checkScopes(settings),
     ...checkGrantTypes(settings, [...GRANT_TYPES, ...ownGrantTypes]),
     ...checkIntrospectors(settings),
+    ...checkResourceClients(settings),
     ...checkSubjects(settings),
   ];
 }
@@ -117,6 +118,21 @@ function* checkIntrospectors({ clients, resources }: Settings): Iterable<Problem
       } else if (methods.get(id) === 'none') {
         yield { path, message: `names ${id}, a public client that anyone can pose as. Give it a secret` };
       }
+    }
+  }
+}
+
+function* checkResourceClients({ clients, resources }: Settings): Iterable<Problem> {
+  const ids = clients.map((client) => client.client_id);
+  const hasTokenClients = clients.some((client) => client.grant_types.length > 0);
+  for (const [index, resource] of resources.entries()) {
+    const path = ['resources', index, 'clients'];
+    // Otherwise the clients would get tokens for the issuer, and only the API's refusals would show it.
+    if (hasTokenClients && resource.default && !resource.clients && Object.keys(resource.scopes).length === 0) {
+      yield { path, message: 'is missing. A resource without scopes must list the clients that may call it, or []' };
+    }
+    for (const id of resource.clients?.filter((name) => !ids.includes(name)) ?? []) {
+      yield { path, message: `names ${id}, which is no client.${suggest(id, ids) || ' Add it to clients'}` };
     }
   }
 }

@@ -35,14 +35,19 @@ export const resourceFields = z.strictObject({
     .refine((scopes) => Object.keys(scopes).length <= MOST_SCOPES, `must have at most ${MOST_SCOPES} items`)
     .default({}),
   optionalScopes,
+  clients: z.array(text).max(MOST_ITEMS).optional(),
   introspectors: z.array(text).max(MOST_ITEMS).default([]),
   signingAlg: z.enum(['EdDSA', 'ES256', 'RS256']).default('EdDSA'),
 });
 
 export type ResourceDefinition = z.output<typeof resourceFields>;
 
-/** The rule that spans several fields. */
-export function checkResource({ scopes, optionalScopes }: ResourceDefinition, ctx: z.RefinementCtx): void {
+/** The rules that span several fields. */
+export function checkResource({ scopes, optionalScopes, clients }: ResourceDefinition, ctx: z.RefinementCtx): void {
+  if (clients?.length && Object.keys(scopes).length > 0) {
+    const message = 'is only for a resource without scopes. Empty it, and give each of these clients a scope instead';
+    ctx.addIssue({ code: 'custom', path: ['clients'], message });
+  }
   const stray = optionalScopes?.find((scope) => !Object.hasOwn(scopes, scope) && !IDENTITY_SCOPES.has(scope));
   const message = `names ${stray}, which is neither among the resource's scopes nor an identity scope such as email`;
   if (stray) ctx.addIssue({ code: 'custom', path: ['optionalScopes'], message });

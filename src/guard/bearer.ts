@@ -3,12 +3,12 @@ import type { JWK } from 'jose';
 import { hasValidChecksum } from '../crypto/checksum.js';
 import { decryptToken, isEncrypted, toEncryptionKey } from '../crypto/token-encryption.js';
 import { type Adapter, credentialsOf, type Identified } from './adapter.js';
-import { type Claims, identifyBy, spellingsOf } from './claims.js';
+import { type Claims, identifyBy, isSignInOnly, spellingsOf } from './claims.js';
 import { type DpopOptions, prepareDpop } from './dpop.js';
 import { type FixedKey, fromPublicKey, fromSecret } from './fixed-key.js';
-import { GuardError, TOKEN_FOREIGN, tokenExpired } from './guard-error.js';
+import { GuardError, TOKEN_FOREIGN, tokenExpired, WRONG_AUDIENCE } from './guard-error.js';
 import { introspector } from './introspection.js';
-import { type ApiOptions, checkApiOptions, connectToIssuer } from './issuer.js';
+import { type ApiOptions, checkApiOptions, connectToIssuer, isSameIssuer } from './issuer.js';
 import { issuerKeys, type Keys } from './issuer-keys.js';
 import { followRevocations } from './revocations.js';
 import { checkIssuer, peek, verifyJwt } from './verification.js';
@@ -45,6 +45,8 @@ export function bearer(options: BearerOptions): Adapter {
   const fixed = fixedKeyOf(options);
   const check = options.introspect ? byIntrospection(options) : locally(options, fixed);
   const dpop = prepareDpop(audience, options.dpop);
+  // The issuer is also the audience of the tokens that are for no API.
+  const sharesAudience = !fixed && isSameIssuer(audience, issuer);
   return {
     challenge: dpop.challenges,
     resource: fixed ? undefined : { issuer, audience, metadata: dpop.metadata },
@@ -54,6 +56,13 @@ export function bearer(options: BearerOptions): Adapter {
       // An apiKey() adapter may be reading the same header.
       if (hasValidChecksum(token)) throw new GuardError(401, TOKEN_FOREIGN, 'This is an API key, not an access token.');
       const claims = await check(token);
+      if (sharesAudience && isSignInOnly(claims)) {
+        throw new GuardError(
+          401,
+          WRONG_AUDIENCE,
+          "The token only signs its user in. Ask for one of this API's scopes.",
+        );
+      }
       await dpop.check(request, token, claims);
       return identifyBy(claims, request);
     },

@@ -1,4 +1,5 @@
 import { type Binding, bindingFault } from '../caller/binding.js';
+import { IDENTITY_SCOPES } from '../config/identity-scopes.js';
 import { type GuardRequest, type GuardUser, toFrozenUser } from './adapter.js';
 import { GuardError } from './guard-error.js';
 
@@ -8,6 +9,12 @@ export type Claims = Record<string, unknown>;
 export function spellingsOf(audience: string): string[] {
   const url = URL.parse(audience);
   return url && url.href === `${url.origin}/` ? [audience, url.origin, url.href] : [audience];
+}
+
+/** A user's token with no scope of an API. It lacks the claim `roles`, which a token for an API has even when empty. */
+export function isSignInOnly({ sub, client_id, roles, scope }: Claims): boolean {
+  const scopes = String(scope ?? '').split(' ');
+  return sub !== client_id && roles === undefined && scopes.every((name) => !name || IDENTITY_SCOPES.has(name));
 }
 
 const callers = new WeakMap<Claims, GuardUser>();

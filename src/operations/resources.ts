@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { isOperatorsClient } from '../clients/access.js';
 import type { Resource } from '../clients/resources.js';
 import { apiScope, checkResource, type ResourceDefinition, resourceFields } from '../config/resource-schema.js';
 import { label } from '../config/values.js';
@@ -26,6 +27,7 @@ const resourceView = z.object({
   default: z.boolean(),
   scopes: z.record(z.string(), z.string()),
   optionalScopes: z.array(z.string()),
+  clients: z.array(z.string()).optional().describe('For a resource without scopes, the clients that get tokens for it'),
   introspectors: z.array(z.string()),
   signingAlg: z.string(),
 });
@@ -39,6 +41,7 @@ function viewOf({ resources }: OperationNeeds, resource: Resource): View {
     default: resource.id === resources.fallback.id,
     scopes: Object.fromEntries(scopes),
     optionalScopes: [...optionalScopes],
+    clients: resource.clients && [...resource.clients],
     introspectors: [...introspectors],
   };
 }
@@ -62,10 +65,16 @@ function findEditable(needs: OperationNeeds, id: string): Resource {
 
 async function check(
   { clients, settings }: OperationNeeds,
-  given: { default?: boolean | null; introspectors?: string[] | null },
+  given: { default?: boolean | null; clients?: string[] | null; introspectors?: string[] | null },
 ): Promise<void> {
   const declared = given.default && settings.resources.find((resource) => resource.default);
   if (declared) throw invalidField('default', `cannot be true while the settings make ${declared.id} the default`);
+  for (const name of given.clients ?? []) {
+    const client = await clients.findEvenIfDisabled(name);
+    if (!client) throw invalidField('clients', `names ${name}, which is no client. Create it first`);
+    if (!isOperatorsClient(client))
+      throw invalidField('clients', `names ${name}, which registered itself or is a developer's app. It needs a scope`);
+  }
   for (const name of given.introspectors ?? []) {
     const client = await clients.findEvenIfDisabled(name);
     if (!client) throw invalidField('introspectors', `names ${name}, which is no client. Create it first`);

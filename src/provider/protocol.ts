@@ -39,7 +39,7 @@ import { registrationFeatures, registrationRoutes } from './registration.js';
 import { revocationFeedRoute } from './revocation-feed.js';
 import { resourceIndicators } from './scopes.js';
 import { storage } from './storage.js';
-import { extraTokenClaims } from './token-claims.js';
+import { extraTokenClaims, tokenFormats } from './token-claims.js';
 import { lifetimes, mayIntrospect } from './token-policies.js';
 
 export interface Protocol {
@@ -144,6 +144,7 @@ function configuration(needs: ProviderNeeds): Configuration {
     // Tokens
     ttl: lifetimes(needs),
     extraTokenClaims: extraTokenClaims(needs),
+    formats: tokenFormats,
     issueRefreshToken: (_ctx, client) => ourClient(client).grantTypes.includes('refresh_token'),
     rotateRefreshToken: true,
     expiresWithSession: () => false,

@@ -13,6 +13,8 @@ import { toErrorDescription } from '../http/refusal.js';
 import { ourClient } from './client-metadata.js';
 import type { ProviderNeeds } from './needs.js';
 
+export const NOT_AMONG_CLIENTS = 'the resource declares no scopes, and this client is not among its clients';
+
 /** Spells scopes and resources as the provider, which compares strings, has to see them. */
 export function tidyScopesAndResources(resources: Resources, params: URLSearchParams): void {
   // A repeated scope parameter is left for the provider to refuse.
@@ -78,7 +80,7 @@ export function targetOf(resources: Resources, client: Client, named: string[], 
   return resource;
 }
 
-function findResource(resources: Resources, id: string): Resource {
+export function findResource(resources: Resources, id: string): Resource {
   const resource = resources.find(id);
   if (resource) return resource;
   const difference = uriDifference(
@@ -91,6 +93,7 @@ function findResource(resources: Resources, id: string): Resource {
 
 function requireTarget(resources: Resources, request: AccessRequest, resource: Resource): void {
   if (mayTarget(resources, request, resource)) return;
+  if (resource.clients) throw new errors.InvalidTarget(NOT_AMONG_CLIENTS);
   throw new errors.InvalidTarget("none of the resource's scopes is in this client's scope list");
 }
 

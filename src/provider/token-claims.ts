@@ -1,6 +1,7 @@
-// The last word on an access token before it is signed: the app's hooks, and our own claims.
+// The last word on an access token before it is signed: its audience, the app's hooks, and our own claims.
 
 import { type Configuration, errors } from 'oidc-provider';
+import { tokenAccess } from '../clients/access.js';
 import { toErrorDescription } from '../http/refusal.js';
 import { SECOND_FACTOR_MISSING } from '../tokens/admission.js';
 import { accessTokenClaims, withoutReservedClaims } from '../tokens/claims.js';
@@ -9,6 +10,7 @@ import { askToRefuse, type TokenContext } from '../users/hooks.js';
 import { type Call, currentCall } from './call.js';
 import { ourClient } from './client-metadata.js';
 import type { ProviderNeeds } from './needs.js';
+import { findResource, toResourceServer } from './scopes.js';
 
 /** The claims that the app adds to an access token, or why it refuses one. */
 export async function askHooks(
@@ -23,22 +25,26 @@ export async function askHooks(
 }
 
 export function extraTokenClaims(needs: ProviderNeeds): Configuration['extraTokenClaims'] {
-  const { settings } = needs;
+  const { settings, resources } = needs;
   return async ({ oidc }, token) => {
     const call = currentCall();
     const { grant } = call;
+    const client = ourClient(oidc.client);
+    const access = tokenAccess(resources, client, findResource(resources, String(token.aud)), [...token.scopes]);
+    const { audience, scopes } = access;
+    token.resourceServer = new oidc.provider.ResourceServer(audience.id, toResourceServer(audience, scopes));
+
     const context: TokenContext = {
       type: 'token',
       grantType: String(oidc.params?.grant_type ?? 'implicit'),
       clientId: String(token.clientId),
       user: grant?.user,
-      scopes: [...token.scopes].filter(Boolean),
-      resource: String(token.aud),
+      scopes,
+      resource: audience.id,
     };
     const { authTime, amr } = call.signedIn ?? oidc.authorizationCode ?? oidc.refreshToken ?? oidc.deviceCode ?? {};
     // The user may have been given a role since the sign-in, or the token may be passing to another client.
-    const isTooWeak =
-      grant && !hasSecondFactor(amr) && mustGiveSecondFactor(settings, grant.user, ourClient(oidc.client));
+    const isTooWeak = grant && !hasSecondFactor(amr) && mustGiveSecondFactor(settings, grant.user, client);
     const added = isTooWeak ? SECOND_FACTOR_MISSING : await askHooks(needs, call, context);
     if (typeof added === 'string') {
       const error = grant ? 'invalid_grant' : 'unauthorized_client';
@@ -47,10 +53,21 @@ export function extraTokenClaims(needs: ProviderNeeds): Configuration['extraToke
         toErrorDescription(added),
       );
     }
+    // An app may count on encryption to hide its claims, and any client can ask for a token that opens no resource.
+    const wouldBeExposed = !access.hasRoles && resources.all.some(({ encryptionKeys }) => encryptionKeys.length > 0);
     return {
-      ...added,
-      ...(grant && accessTokenClaims(grant, token.scopes, { authTime, amr })),
+      ...(!wouldBeExposed && added),
+      ...(grant && accessTokenClaims(grant, access, { authTime, amr })),
       ...call.claims,
     };
   };
 }
+
+/** The provider copies the audience before it calls `extraTokenClaims`, which may change it. */
+export const tokenFormats: Configuration['formats'] = {
+  customizers: {
+    jwt(_ctx, token, jwt): void {
+      jwt.payload.aud = token.aud;
+    },
+  },
+};

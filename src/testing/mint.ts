@@ -1,4 +1,7 @@
 import { SignJWT } from 'jose';
+import { tokenAccess } from '../clients/access.js';
+import type { Resource } from '../clients/resources.js';
+import { isBuiltInScope } from '../config/identity-scopes.js';
 import { randomToken } from '../crypto/random.js';
 import type { Core } from '../server/core.js';
 import { accessTokenClaims } from '../tokens/claims.js';
@@ -11,14 +14,16 @@ export async function mintToken(
   core: Core,
   clientId: string,
   user: User,
-  scope: string,
+  scopes: readonly string[],
   options: TokenOptions,
 ): Promise<string> {
   const { settings, web, clients, resources, tokens } = core;
-  const { id: aud, signingAlg: alg } = resources.fallback;
   const client = await clients.find(clientId);
+  if (!client) throw new Error('The test server has lost its client.');
+  const access = tokenAccess(resources, client, withScopes(resources.fallback, scopes), scopes);
+  const { id: aud, signingAlg: alg } = access.audience;
   const key = tokens.keys().signing.find((jwk) => jwk.alg === alg);
-  if (!client || !key) throw new Error('The test server has lost its client or its key.');
+  if (!key) throw new Error('The test server has lost its key.');
 
   if (!Number.isInteger(options.expiresIn ?? 0)) throw new TypeError('expiresIn is a whole number of seconds.');
 
@@ -29,7 +34,7 @@ export async function mintToken(
   const iat = epochSeconds();
   const exp = iat + (options.expiresIn ?? settings.tokens.accessTtl);
   return new SignJWT({
-    ...accessTokenClaims(grant, new Set(scope.split(' ')), { authTime: iat }),
+    ...accessTokenClaims(grant, access, { authTime: iat }),
     ...{
       iss: web.site.issuer,
       aud,
@@ -38,10 +43,17 @@ export async function mintToken(
       jti: randomToken(),
       iat,
       exp,
-      scope: scope || undefined,
+      scope: access.scopes.join(' ') || undefined,
     },
     ...options.claims,
   })
     .setProtectedHeader({ alg, kid: key.kid, typ: 'at+jwt' })
     .sign({ ...key });
+}
+
+/** A test may ask for any scope, so the API is taken to declare it. Asking for `openid` alone stays a mere sign-in. */
+function withScopes(api: Resource, asked: readonly string[]): Resource {
+  if (asked.length === 0) return api;
+  const own = asked.filter((scope) => !isBuiltInScope(scope));
+  return { ...api, scopes: new Map(own.map((scope) => [scope, scope])), clients: undefined };
 }

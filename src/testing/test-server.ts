@@ -20,7 +20,7 @@ export interface TestServerOptions
   extends Omit<AuthorizationServerOptions, 'issuer' | 'database' | 'dataDir' | 'resources'> {
   /** The id of the API under test. Default `https://api.test`. */
   audience?: string;
-  /** The scopes that `clients` can get through real flows. `token` and `apiKey` take any. */
+  /** The API's scopes, which `clients` can get through real flows. `token` and `apiKey` take any. */
   scopes?: readonly string[];
 }
 
@@ -59,6 +59,7 @@ export async function createTestServer(options: TestServerOptions = {}): Promise
         {
           id: audience,
           scopes: Object.fromEntries(scopes.map((name) => [name, name])),
+          clients: scopes.length === 0 ? [client.id, ...clients.map(({ client_id }) => client_id)] : undefined,
           introspectors: [client.id],
         },
       ],
@@ -94,7 +95,7 @@ export async function createTestServer(options: TestServerOptions = {}): Promise
       api: { issuer, audience, client },
       oauth,
       token: async (user, scope = [], more = {}) =>
-        mintToken(core, client.id, await userFor(user), [scope].flat().join(' '), more),
+        mintToken(core, client.id, await userFor(user), [scope].flat().join(' ').split(' ').filter(Boolean), more),
       apiKey,
       close: () => listener.close().then(core.close).then(removeData),
     };

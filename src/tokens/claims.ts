@@ -1,4 +1,5 @@
 import type { Binding } from '../caller/binding.js';
+import type { TokenAccess } from '../clients/access.js';
 import { IDENTITY_SCOPES } from '../config/identity-scopes.js';
 import { acrOf } from '../users/assurance.js';
 import type { User } from '../users/user.js';
@@ -28,13 +29,13 @@ export function identityClaims(user: User): { sub: string; [name: string]: unkno
 /** What an access token says of its user. The client can read it, so it says no more than the scopes allow. */
 export function accessTokenClaims(
   { id, user, binding }: { id: string; user: User; binding?: Binding },
-  scopes: ReadonlySet<string>,
+  { scopes, hasRoles }: TokenAccess,
   signIn: { authTime?: number; amr?: readonly string[] },
 ): Record<string, unknown> {
   return {
-    roles: user.roles ?? [],
-    ...(scopes.has('email') && user.email && { email: user.email }),
-    ...(scopes.has('profile') && user.username && { preferred_username: user.username }),
+    roles: hasRoles ? (user.roles ?? []) : undefined,
+    ...(scopes.includes('email') && user.email && { email: user.email }),
+    ...(scopes.includes('profile') && user.username && { preferred_username: user.username }),
     auth_time: signIn.authTime,
     amr: signIn.amr,
     acr: acrOf(signIn.amr),

@@ -24,7 +24,7 @@ test('the handler gets the validated request without credentials, and its user g
   let seen;
   handler = (request) => {
     seen = request;
-    return { user: { id: OWNER.id, amr: ['otp'] }, scopes: ['openid', 'invoices:write'] };
+    return { user: { id: OWNER.id, amr: ['otp'] }, scopes: ['openid', 'invoices:read', 'invoices:write'] };
   };
   const { body } = await ask({ client_secret: KIOSK.client_secret }, { client_id: 'kiosk' });
   expect(seen).toMatchObject({
@@ -37,13 +37,16 @@ test('the handler gets the validated request without credentials, and its user g
   expect(decodeJwt(body.access_token)).toMatchObject({
     sub: OWNER.id,
     roles: ['admin'],
-    scope: 'openid',
+    scope: 'openid invoices:read',
     amr: ['otp'],
   });
   expect((await server.refresh(KIOSK, body.refresh_token)).body).toHaveProperty('id_token');
 
   const proof = await (await clientKey()).dpop(server.url('/oauth2/token'));
   expect((await ask({}, KIOSK, proof)).body.token_type).toBe('DPoP');
+
+  handler = () => ({ user: { id: OWNER.id }, scopes: ['openid'] });
+  expect((await ask()).body.scope).toBe('openid');
 });
 
 test.each([

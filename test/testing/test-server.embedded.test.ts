@@ -28,9 +28,26 @@ test('a token or a key is minted for any user and scope', async () => {
   for (const { user } of [await withToken(token), await withToken(token, introspecting), await withKey(key)]) {
     expect(user).toMatchObject({ id: '7', roles: ['editor'], scopes: ['any:thing', 'else'] });
   }
-  expect((await withToken(await auth.token('8'))).user).toMatchObject({ id: '8', roles: [], scopes: [] });
-  expect((await withToken(await auth.token(OWNER.id))).user.roles).toEqual(OWNER.roles);
+  expect((await withToken(await auth.token('8', 'a'))).user).toMatchObject({ id: '8', roles: [], scopes: ['a'] });
+  expect((await withToken(await auth.token(OWNER.id, 'a'))).user.roles).toEqual(OWNER.roles);
 });
+
+test("a token with none of the API's scopes is refused, as that of a real server is", async () => {
+  expect((await withToken(await auth.token(OWNER.id))).error.code).toBe('wrong_audience');
+  expect((await withToken(await auth.token(OWNER.id, 'openid email'))).error.code).toBe('wrong_audience');
+});
+
+test('for an API without scopes, a token or a key needs none', async () => {
+  const plain = await createTestServer();
+  afterwards(plain.close);
+  const guard = createGuard([bearer(plain.api), apiKey(plain.api)]);
+  const admin = { id: '1', roles: ['admin'] };
+  await plain.apiKey(admin, 'some:scope');
+  const byKey = await guard({ url: '/', headers: { 'x-api-key': await plain.apiKey(admin) } });
+  expect(byKey.user).toMatchObject({ ...admin, scopes: [] });
+  expect((await withToken(await plain.token(admin), guard)).user).toMatchObject({ ...admin, scopes: [] });
+  expect((await withToken(await plain.token(admin, 'openid'), guard)).error.code).toBe('wrong_audience');
+}, 120_000);
 
 test('a token can be expired, and have any claim', async () => {
   const tokenWith = async (options) => withToken(await auth.token('9', 'a', options));

@@ -1,6 +1,6 @@
 // A database that has been used, and what its users and clients hold. Released fixtures were made by `liveIn`, so
 // `useAll` must go on taking what each of them has.
-import { createLocalJWKSet, jwtVerify } from 'jose';
+import { createLocalJWKSet, decodeJwt, jwtVerify } from 'jose';
 import { expect } from 'vitest';
 import { phpHash } from '../api-keys/foreign-keys.js';
 import { newUser } from '../support/account.js';
@@ -92,7 +92,9 @@ export async function useAll({ issuer, port, perform }, held) {
   expect(
     (await server.request(`/oauth2/register/${held.registered.client_id}`, { headers: { authorization } })).status,
   ).toBe(200);
-  expect((await server.refresh(held.registered, held.ofRegistered.refresh_token)).status).toBe(200);
+  const signInOnly = await server.refresh(held.registered, held.ofRegistered.refresh_token);
+  expect(signInOnly.status).toBe(200);
+  expect(decodeJwt(signInOnly.body.access_token).aud).toBe(issuer);
 
   // The session and the consent are still there.
   const silent = await browser(held.cookies).send(pages.authorizeUrl(app, { prompt: 'none' }));

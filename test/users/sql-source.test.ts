@@ -45,7 +45,7 @@ const source = sqlUserSource({ database, ...SQL });
 
 test('a row of the table signs in, with its roles and details, until it is switched off', async () => {
   const user = { email: ' first@EXAMPLE.com ', password: PASSWORD };
-  const tokens = await server.tokens(SHOP, { scope: 'openid profile email' }, { user });
+  const tokens = await server.tokens(SHOP, { scope: 'openid profile email invoices:read' }, { user });
   expect(decodeJwt(tokens.access_token)).toMatchObject({ sub: '1', roles: ['admin', 'editor'] });
   expect((await server.userinfo(tokens.access_token)).body).toMatchObject({
     email: 'First@example.com',

@@ -5,6 +5,7 @@ import type { Context } from 'koa';
 import { z } from 'zod';
 import { RIGHT_ORDER, requireValidated } from '../../authorize/order.js';
 import type { AuthorizationRequest, AuthorizeMiddleware } from '../../authorize/request.js';
+import { opensResource } from '../../clients/access.js';
 import { isLoopback } from '../../config/values.js';
 import { csrfToken, isGenuineForm, STALE_FORM } from '../../http/csrf.js';
 import { readParams } from '../../http/params.js';
@@ -73,6 +74,7 @@ function consentRoutes(services: Services): Route[] {
         resources: apis,
         scopes: optionalScopes,
       }));
+    const registered = await clients.find(client.id);
     const page = {
       title: phrase('consent.title', { client: request.client.name }),
       client: request.client,
@@ -83,8 +85,10 @@ function consentRoutes(services: Services): Route[] {
         label: request.describeScope(scope),
         isTicked: !declined.includes(scope),
       })),
-      apis: apis.flatMap(({ name }) => name ?? []),
-      staysConnected: (await clients.find(request.client.id))?.grantTypes.includes('refresh_token'),
+      apis: apis
+        .filter((api) => registered && opensResource(registered, api, scopes))
+        .flatMap(({ name }) => name ?? []),
+      staysConnected: registered?.grantTypes.includes('refresh_token'),
       destination: request.redirectUri && describeDestination(request.redirectUri),
       userCode: request.userCode,
       switchUrl: hasLoginPage() && pageUrl(web, PATHS.login, request),

@@ -16,6 +16,12 @@ const FIELDS: Field[] = [
   },
   { name: 'optionalScopes', label: 'Optional scopes', type: 'words', hint: 'Those that users may untick at consent.' },
   {
+    name: 'clients',
+    label: 'Clients',
+    type: 'lines',
+    hint: 'Only for a resource without scopes: the IDs of the clients that get tokens for it, one on each line.',
+  },
+  {
     name: 'introspectors',
     label: 'Introspectors',
     type: 'lines',

@@ -2,7 +2,7 @@ import type { ResultOf } from '../../operations/operations.js';
 import { listScreen } from './list.js';
 import { sectionOf } from './navigation.js';
 import type { Screen } from './screen.js';
-import { badge, type Cell, code, codes, type Sheet } from './sheet.js';
+import { badge, type Cell, code, codes, type Link, type Sheet } from './sheet.js';
 import { guardCode } from './snippet-code.js';
 import type { Visit } from './visit.js';
 
@@ -39,7 +39,7 @@ async function show(visit: Visit): Promise<Sheet> {
   const resource = await visit.perform('resources show', { id: visit.query.id });
   const { id, name, introspectors } = resource;
   const reason = READ_ONLY[resource.source];
-  const clients = introspectors.map((client_id) => link(client_id, 'clients show', { client_id }));
+  const linksTo = (ids: string[]): Link[] => ids.map((client_id) => link(client_id, 'clients show', { client_id }));
   const rows = Object.entries(resource.scopes).map(([scope, description]) => ({
     Scope: code(scope),
     Allows: description,
@@ -60,7 +60,11 @@ async function show(visit: Visit): Promise<Sheet> {
         facts: {
           'ID (audience)': code(id),
           'Tokens are signed with': resource.signingAlg,
-          Introspectors: clients.length > 0 ? clients : 'None',
+          ...(resource.clients && {
+            Clients:
+              resource.clients.length > 0 ? linksTo(resource.clients) : 'None. Add a scope, or list its clients.',
+          }),
+          Introspectors: introspectors.length > 0 ? linksTo(introspectors) : 'None',
         },
       },
       {

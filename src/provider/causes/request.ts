@@ -1,6 +1,7 @@
 // Refusals that are clear as they stand, and lack only the value that was expected or the setting to change.
 import { suggest } from '../../config/suggest.js';
 import type { Failure } from '../call.js';
+import { NOT_AMONG_CLIENTS } from '../scopes.js';
 import type { Explainer, Explanation } from './explanation.js';
 
 export const explainRequest: Explainer = (failure, { web, resources }) => {
@@ -14,6 +15,11 @@ export const explainRequest: Explainer = (failure, { web, resources }) => {
     return { description: `htu of the DPoP proof must be ${web.site.url(request.path)}` };
   if (description.includes('requires PKCE') || description.includes('code_challenge_method')) {
     return { fix: 'Make the client send code_challenge with code_challenge_method=S256.' };
+  }
+  if (description === NOT_AMONG_CLIENTS) {
+    return {
+      fix: `Add ${client?.id} to clients of the resource, or declare a scope there and add it to ${scopeSetting}.`,
+    };
   }
   if (description.startsWith('origin ')) return { fix: `Add the origin to allowedOrigins ${of}.` };
   if (description.startsWith('refresh token missing requested scope')) {

@@ -1,5 +1,5 @@
 // RFC 6749 §4.4, for a client with a secret that wants a bearer token.
-import { allowedScopes, mayTarget } from '../../clients/access.js';
+import { allowedScopes, opensResource } from '../../clients/access.js';
 import { randomId } from '../../crypto/random.js';
 import { epochSeconds } from '../../tokens/time.js';
 import type { CheckSecret } from '../client-authentication.js';
@@ -27,7 +27,8 @@ export function clientCredentialsShortcut(needs: ProviderNeeds, checkSecret: Che
     const access = { client, targets: [resource], forUser: false };
     const allowed = allowedScopes(access);
     const scopes = [...new Set(params.get('scope') ? params.get('scope')?.split(' ') : allowed)];
-    if (!mayTarget(resources, access, resource) || !scopes.every((scope) => allowed.includes(scope))) return undefined;
+    if (!scopes.every((scope) => allowed.includes(scope))) return undefined;
+    if (!opensResource(client, resource, scopes)) return undefined;
     const sign = signerFor(tokens.keys(), resource.signingAlg);
     if (!sign) return undefined;
 
