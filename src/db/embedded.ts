@@ -2,12 +2,13 @@ import { existsSync } from 'node:fs';
 import { mkdir, readFile, rm, writeFile } from 'node:fs/promises';
 import type { Socket } from 'node:net';
 import { join, resolve } from 'node:path';
-import { PGlite } from '@electric-sql/pglite';
+import type { PGlite } from '@electric-sql/pglite';
 import { prepareDataDir } from '../config/data-dir.js';
 import { SetupError } from '../config/setup-error.js';
 import type { Logger } from '../log/logger.js';
 import type { Database, Queryable } from './database.js';
 import { lockDirectory } from './directory-lock.js';
+import { startPglite } from './pglite.js';
 
 // The build makes it, because initdb would take most of a first start. It holds no table, key or secret.
 const EMPTY_CLUSTER = new URL('../../prepared/empty-cluster.tar.gz', import.meta.url);
@@ -19,7 +20,7 @@ export async function openEmbedded(dataDir: string, log: Logger, onCall?: (socke
   const pglite = await start(resolve(dataDir), log).catch(async (error) => {
     await unlock();
     throw new SetupError(
-      `Cannot open the embedded database in ${dataDir} (${error?.message}). Restore the folder from a backup, or move it away to start empty.`,
+      `Cannot open the embedded database in ${dataDir} (${error?.message ?? 'a file cannot be read or written'}). If the disk is full, free some space. Otherwise restore the folder from a backup, or move it away to start empty.`,
     );
   });
   return {
@@ -51,7 +52,12 @@ async function start(dataDir: string, log: Logger): Promise<PGlite> {
     await mkdir(folder, { mode: 0o700 });
     loadDataDir = new Blob([await readFile(EMPTY_CLUSTER)], { type: 'application/gzip' });
   }
-  const pglite = await PGlite.create(folder, { loadDataDir });
+  const pglite = await startPglite({ dataDir: folder, loadDataDir }, (cause) =>
+    log.error(
+      { dataDir, cause },
+      'the embedded database has stopped: free some disk space if it is short, then restart',
+    ),
+  );
   await rm(unfinished, { force: true });
   return pglite;
 }
