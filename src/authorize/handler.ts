@@ -7,7 +7,7 @@ import { SECOND_FACTOR_MISSING } from '../tokens/admission.js';
 import { answer, answerUnseen, type Outcome } from './answer.js';
 import type { ChainNeeds } from './needs.js';
 import { RIGHT_ORDER } from './order.js';
-import { needsLogin, type Passage, passages, signInsInUse } from './passage.js';
+import { needsFreshConsent, needsLogin, type Passage, passages, signInsInUse } from './passage.js';
 import { noLongerPending } from './resume.js';
 
 export function authorizationHandler(needs: ChainNeeds): Middleware {
@@ -16,20 +16,26 @@ export function authorizationHandler(needs: ChainNeeds): Middleware {
     if (!passage) throw new Error(`authorizationHandler() ran before validateAuthorization(). ${RIGHT_ORDER}`);
     const { user, decision, valid } = passage;
     const isDecided = decision === false || (user && decision);
-    if (!isDecided && valid.prompt.includes('none')) return;
+    // No page was shown, so an approval is the app's own and cannot stand for the user's.
+    const lacksConsent = decision && needsFreshConsent(valid);
+    if (valid.prompt.includes('none') && (!isDecided || lacksConsent)) return;
     if (!isDecided) {
       const missing = user ? 'setAuthorizationApproved()' : 'setUser()';
       throw new Error(`authorizationHandler() issued nothing, because ${missing} was not called. ${RIGHT_ORDER}`);
     }
-
-    passage.reachedHandler = true;
-    try {
-      if (passage.resumed && !(await needs.pending.finish(passage.id))) throw await noLongerPending(needs, ctx);
-      await answer(needs, ctx, valid, await outcomeOf(needs, ctx, passage));
-    } catch (error) {
-      answerFailure(needs.web, ctx, 'person', error);
-    }
+    await answerDecision(needs, ctx, passage);
   };
+}
+
+/** Ends the request. Without a user and an approval, the client is told that it was denied. */
+export async function answerDecision(needs: ChainNeeds, ctx: Context, passage: Passage): Promise<void> {
+  passage.reachedHandler = true;
+  try {
+    if (passage.resumed && !(await needs.pending.finish(passage.id))) throw await noLongerPending(needs, ctx);
+    await answer(needs, ctx, passage.valid, await outcomeOf(needs, ctx, passage));
+  } catch (error) {
+    answerFailure(needs.web, ctx, 'person', error);
+  }
 }
 
 /** With `prompt=none` no page may be shown, whatever the app answered (OpenID Connect Core §3.1.2.1). */

@@ -1,5 +1,5 @@
 import type { Context } from 'koa';
-import { isOptional } from '../clients/access.js';
+import { canBeImpersonated, isOptional } from '../clients/access.js';
 import { describeScope } from '../clients/resources.js';
 import { randomToken } from '../crypto/random.js';
 import { browserId } from '../http/browser.js';
@@ -9,6 +9,7 @@ import { hasSecondFactor, mustGiveSecondFactor } from '../users/assurance.js';
 import type { SignedInUser } from '../users/user.js';
 import { checkedAuthTime, toSignedInUser } from '../users/user.js';
 import type { ChainNeeds } from './needs.js';
+import { RIGHT_ORDER } from './order.js';
 import type { PendingAuthorization } from './pending.js';
 import type { AuthorizationRequest } from './request.js';
 import { resumeUrlOf } from './resume.js';
@@ -28,6 +29,8 @@ export interface Passage {
   declined?: readonly string[];
   /** The scopes that were granted, or false. */
   decision?: readonly string[] | false;
+  /** The user has pressed Deny on the consent page. The request then ends when it resumes, before the app's steps. */
+  isDenied?: boolean;
   reachedHandler?: boolean;
 }
 
@@ -40,6 +43,17 @@ export const signInsInUse = new WeakMap<Context, string>();
 
 export function startPassage(valid: ValidAuthorization): Passage {
   return { valid, id: randomToken(), startedAt: epochSeconds(), stash: {} };
+}
+
+export function passageOf(ctx: Context): Passage {
+  const passage = passages.get(ctx);
+  if (!passage) throw new Error(`This step ran before validateAuthorization(). ${RIGHT_ORDER}`);
+  return passage;
+}
+
+/** Whether earlier consent is not enough, so that the user has to agree to this very request. */
+export function needsFreshConsent({ client, prompt, redirectUri }: ValidAuthorization): boolean {
+  return !client.trusted && (prompt.includes('consent') || canBeImpersonated(client, redirectUri));
 }
 
 export function needsLogin({ valid, resumed, startedAt }: Passage, authTime: number | undefined): boolean {
@@ -94,7 +108,7 @@ export function toAuthorizationRequest(
     async needsConsent(): Promise<boolean> {
       if (!passage.user) throw new Error('Call setUser() before needsConsent().');
       if (client.trusted) return false;
-      if (prompt.includes('consent')) return true;
+      if (needsFreshConsent(passage.valid)) return true;
       const question = { subject: passage.user.id, clientId: client.id, resources };
       const declined = await tokens.consents.declined({ ...question, scopes: optionalScopes });
       const rest = scopes.filter((scope) => !declined.includes(scope));
@@ -103,14 +117,23 @@ export function toAuthorizationRequest(
       return !isSettled;
     },
 
-    setUser(user): void {
-      passage.user = toSignedInUser(user);
+    setUser(given): void {
+      const user = toSignedInUser(given);
+      // One user's approval does not pass to another.
+      if (passage.user && passage.user.id !== user.id) {
+        passage.decision &&= undefined;
+        passage.declined = undefined;
+      }
+      passage.user = user;
     },
 
-    setAuthorizationApproved(approved, granted = scopes): void {
+    setAuthorizationApproved(approved, ...given): void {
       // A form's "false" or "deny" is truthy.
       if (typeof approved !== 'boolean') throw new TypeError('setAuthorizationApproved() takes true or false.');
-      // The list may come straight from a form, so what was not asked for is ignored.
+      // The list may come straight from a form, so what was not asked for is ignored. A posted form in which no box
+      // was ticked has no such field at all.
+      const isFromForm = given.length > 0 && passage.resumed && ctx.method === 'POST';
+      const [granted = isFromForm ? [] : scopes] = given;
       const chosen = new Set([granted].flat());
       passage.decision = approved && scopes.filter((scope) => chosen.has(scope) && !passage.declined?.includes(scope));
     },

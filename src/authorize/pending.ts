@@ -13,6 +13,8 @@ export interface PendingAuthorization {
   device?: { id: string; userCode: string };
   startedAt: number;
   stash: Record<string, unknown>;
+  /** The user has pressed Deny, and the client has yet to be told. */
+  isDenied?: boolean;
 }
 
 export interface PendingAuthorizations {

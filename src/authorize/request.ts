@@ -32,10 +32,13 @@ export interface AuthorizationRequest {
   needsLogin(authTime: number | undefined): boolean;
   /** Whether the request, its client or the user's role demands a second factor that the user's `amr` does not show. */
   needsSecondFactor(user: SignedInUser): boolean;
-  /** Whether the user, who must be set, has yet to agree to this. If not, what they declined before stays ungranted. */
+  /**
+   * Whether the user, who must be set, has yet to agree to this. It is always true for an untrusted public client
+   * whose redirect URI is not https. If it is false, the grant leaves out the optional scopes that the user declined.
+   */
   needsConsent(): Promise<boolean>;
   setUser(user: SignedInUser): void;
-  /** The decision. `scopes` grants fewer than were asked for. */
+  /** The decision. `scopes` grants fewer than were asked for, and none if a posted form gave `undefined` for it. */
   setAuthorizationApproved(approved: boolean, scopes?: readonly string[]): void;
 }
 

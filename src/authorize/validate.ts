@@ -16,7 +16,7 @@ import { PATHS, type Site } from '../http/site.js';
 import type { Validation } from '../provider/authorization.js';
 import { answerUnseen } from './answer.js';
 import { validateDevice } from './device.js';
-import { refuseSilentRequest } from './handler.js';
+import { answerDecision, refuseSilentRequest } from './handler.js';
 import type { ChainNeeds } from './needs.js';
 import { provideAuthorizationRequest } from './order.js';
 import { type Passage, passages, startPassage, toAuthorizationRequest } from './passage.js';
@@ -34,6 +34,8 @@ export function validateAuthorization(needs: ChainNeeds): Middleware {
     const passage = await open(needs, ctx).catch(showFailure);
     if (!passage) return;
     noteUiLocales(ctx, passage.valid.params);
+    // Before the app's steps, so that a denial needs no sign-in and none of them can overrule it.
+    if (passage.resumed?.isDenied) return answerDecision(needs, ctx, passage);
     passages.set(ctx, passage);
     provideAuthorizationRequest(ctx, toAuthorizationRequest(needs, ctx, passage));
     try {
@@ -90,12 +92,12 @@ function arrivesWithoutCookies(site: Site, ctx: Context): boolean {
 }
 
 async function suspend(needs: ChainNeeds, ctx: Context, passage: Passage): Promise<void> {
-  const { id, valid, browser, resumed, startedAt, stash } = passage;
+  const { id, valid, browser, resumed, startedAt, stash, isDenied } = passage;
   if (valid.prompt.includes('none')) return refuseSilentRequest(needs, ctx, passage);
 
-  const pending = { params: valid.params.toString(), device: valid.device, startedAt, stash };
+  const pending = { params: valid.params.toString(), device: valid.device, startedAt, stash, isDenied };
   if (resumed) {
-    if (JSON.stringify(stash) !== JSON.stringify(resumed.stash)) await needs.pending.update(id, pending);
+    if (isDenied || JSON.stringify(stash) !== JSON.stringify(resumed.stash)) await needs.pending.update(id, pending);
   } else if (browser) {
     needs.limitAnonymousWrites(addressOf(ctx));
     await needs.pending.create(id, browser, pending);

@@ -1,5 +1,6 @@
 // What a client may ask for, and what its token then opens. A scope that it cannot have is refused, never dropped.
 import { IDENTITY_SCOPES } from '../config/identity-scopes.js';
+import { isLoopback } from '../config/values.js';
 import type { Client } from './client.js';
 import { carries, type Resource, type Resources } from './resources.js';
 
@@ -56,6 +57,15 @@ export function opensResource(client: Client, resource: Resource, scopes: readon
 /** Neither registered by itself nor made in the developer portal. */
 export function isOperatorsClient({ source }: Client): boolean {
   return source === 'settings' || source === 'operator';
+}
+
+/**
+ * Whether another program could send this request and receive its code. A public client is known only by its redirect
+ * URI, and any app on a device can listen on loopback or claim a private scheme (RFC 8252 §8.6).
+ */
+export function canBeImpersonated({ isPublic }: Client, redirectUri: string | undefined): boolean {
+  const url = URL.parse(redirectUri ?? '');
+  return isPublic && (url?.protocol !== 'https:' || isLoopback(url));
 }
 
 export interface TokenAccess {

@@ -1,9 +1,10 @@
 // The step and the page never call each other. The step leaves its question in the request's stash, the page adds the
-// answer, and the request resumes through the app's chain, which alone can issue a code.
+// approval, and the request resumes through the app's chain, which alone can issue a code. A denial skips that chain.
 
 import type { Context } from 'koa';
 import { z } from 'zod';
 import { RIGHT_ORDER, requireValidated } from '../../authorize/order.js';
+import { passageOf } from '../../authorize/passage.js';
 import type { AuthorizationRequest, AuthorizeMiddleware } from '../../authorize/request.js';
 import { opensResource } from '../../clients/access.js';
 import { isLoopback } from '../../config/values.js';
@@ -18,13 +19,13 @@ import { identityOf } from '../../users/user.js';
 import { builtInModule } from '../built-in.js';
 import { authorizationRequestOf, pageUrl, resumeIfNamed, type Services } from '../services.js';
 
-// An answer is for the redirect that follows it, not for whoever signs in at this browser later.
-const ANSWER_TTL_MS = 30_000;
+// An approval is for the redirect that follows it, not for whoever signs in at this browser later.
+const APPROVAL_TTL_MS = 30_000;
 
 const questionSchema = z.object({
   subject: z.string(),
   identity: z.string(),
-  answer: z.object({ allowed: z.boolean(), declined: z.array(z.string()), at: z.number() }).optional(),
+  approval: z.object({ declined: z.array(z.string()), at: z.number() }).optional(),
 });
 type Question = z.output<typeof questionSchema>;
 
@@ -39,16 +40,21 @@ export function consentStep({ web }: Services): AuthorizeMiddleware {
     const { user } = request;
     if (!user) throw new Error(`oauth.consent() ran before the login step had called setUser(). ${RIGHT_ORDER}`);
 
-    // One user's answer does not count for another who has signed in since.
+    // An earlier step of the app's may have denied the request, or narrowed it.
+    const { decision: offered = request.scopes } = passageOf(ctx);
+    if (offered === false) return next();
+
     const question = questionOf(request);
-    const given = question?.subject === user.id ? question.answer : undefined;
-    const answer = given && Date.now() - given.at < ANSWER_TTL_MS ? given : undefined;
-    if (!answer && (await request.needsConsent())) {
+    const given = question?.subject === user.id ? question.approval : undefined;
+    const approval = given && Date.now() - given.at < APPROVAL_TTL_MS ? given : undefined;
+    // Once the page has been shown, only its answer counts. Whoever has signed in since may have allowed the client
+    // before, but the page did not name them.
+    if (!approval && (question || (await request.needsConsent()))) {
       request.stash.consent = { subject: user.id, identity: identityOf(user) } satisfies Question;
       return seeOther(ctx, pageUrl(web, PATHS.consent, request));
     }
-    const granted = request.scopes.filter((scope) => !answer?.declined.includes(scope));
-    request.setAuthorizationApproved(answer?.allowed ?? true, granted);
+    const granted = offered.filter((scope) => !approval?.declined.includes(scope));
+    request.setAuthorizationApproved(true, granted);
     await next();
   };
 }
@@ -103,25 +109,24 @@ function consentRoutes(services: Services): Route[] {
   async function consentPage(ctx: Context): Promise<void> {
     const request = authorizationRequestOf(ctx);
     if (!request) throw new Refusal(400, 'invalid_request', phrase('consent.noRequest'));
+    const form = ctx.method === 'POST' ? await readParams(ctx) : undefined;
+    const isGenuine = form && isGenuineForm(web, ctx, form);
+    if (isGenuine && form.get('decision') === 'deny') {
+      passageOf(ctx).isDenied = true;
+      return seeOther(ctx, request.resumeUrl);
+    }
+
     const question = questionOf(request);
     if (!question) return seeOther(ctx, request.resumeUrl);
-    if (ctx.method !== 'POST') return ask(ctx, request, question);
-
-    const form = await readParams(ctx);
-    const decision = form.get('decision');
-    const showedAnotherUser = form.has('subject') && form.get('subject') !== question.subject;
-    if (!isGenuineForm(web, ctx, form) || showedAnotherUser)
+    if (!form) return ask(ctx, request, question);
+    if (!isGenuine || form.get('subject') !== question.subject)
       return ask(ctx, request, question, { status: 403, error: STALE_FORM });
-    if (decision !== 'allow' && decision !== 'deny') {
+    if (form.get('decision') !== 'allow')
       return ask(ctx, request, question, { status: 400, error: phrase('consent.choose') });
-    }
     const declined = untickedIn(form, request);
-    const error = decision === 'allow' && faultOf(declined, request);
+    const error = faultOf(declined, request);
     if (error) return ask(ctx, request, question, { status: 400, error, declined });
-    request.stash.consent = {
-      ...question,
-      answer: { allowed: decision === 'allow', declined, at: Date.now() },
-    } satisfies Question;
+    request.stash.consent = { ...question, approval: { declined, at: Date.now() } } satisfies Question;
     seeOther(ctx, request.resumeUrl);
   }
 
