@@ -1,13 +1,30 @@
 import { isIPv6 } from 'node:net';
 import type { Context } from 'koa';
 
+const TRUSTED_PROXIES = Symbol('trusted proxies');
+
+type CallerContext = Context & { [TRUSTED_PROXIES]?: number };
+
+/** States for one request how many proxies add to X-Forwarded-For. It wins over the app's own Koa settings. */
+export function trustProxies(ctx: CallerContext, count: number): void {
+  ctx[TRUSTED_PROXIES] = count;
+}
+
+export function isBehindProxy(ctx: CallerContext): boolean {
+  const count = ctx[TRUSTED_PROXIES];
+  return count === undefined ? ctx.app.proxy : count > 0;
+}
+
 /**
  * The caller's address. With `app.proxy`, Koa believes the first entry of X-Forwarded-For, which the caller can write.
  * So unless the app has said how many proxies it has, only the entry that the nearest one added counts.
  */
-export function addressOf(ctx: Context): string {
+export function addressOf(ctx: CallerContext): string {
   const { app, request } = ctx;
-  return bare(app.maxIpsCount > 0 ? request.ip : (request.ips.at(-1) ?? request.ip));
+  const count = ctx[TRUSTED_PROXIES];
+  if (count === undefined) return bare(app.maxIpsCount > 0 ? request.ip : (request.ips.at(-1) ?? request.ip));
+  const forwarded = count > 0 ? request.get(app.proxyIpHeader).split(',').slice(-count)[0]?.trim() : undefined;
+  return bare(forwarded || request.socket.remoteAddress || '');
 }
 
 export function networkOf(ctx: Context): string {

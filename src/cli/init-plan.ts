@@ -5,6 +5,7 @@ import { openEnvironment } from '../config/environment.js';
 import { loadSettings, traceSettings } from '../config/load.js';
 import { parseOptions } from '../config/parse.js';
 import { passwordFault } from '../config/password-rules.js';
+import { isProduction } from '../config/production.js';
 import { issuerOf, type Settings, settingsSchema } from '../config/schema.js';
 import { SetupError } from '../config/setup-error.js';
 import { userFields } from '../config/user-schema.js';
@@ -33,7 +34,7 @@ export async function planInit(options: OptionValues): Promise<Plan> {
   const { settings: old, sourceOf } = traceSettings(place);
 
   const newSettings: Plan['newSettings'] = {};
-  const given = await askForAddress(options, old, sourceOf(['trustedProxies']) !== undefined).catch(withFlags);
+  const given = await askForAddress(options, old).catch(withFlags);
   for (const key of ['issuer', 'trustedProxies'] as const) {
     const source = sourceOf([key]);
     if (given[key] === undefined) continue;
@@ -44,18 +45,26 @@ export async function planInit(options: OptionValues): Promise<Plan> {
   }
 
   const newVariables: Plan['newVariables'] = {};
-  const question = 'The PostgreSQL URL (hidden), or nothing for the embedded database: ';
+  const mayBeEmbedded = !isProduction({ ...old, ...newSettings }, undefined);
+  const question = `The PostgreSQL URL (hidden)${mayBeEmbedded ? ', or nothing for the embedded database' : ''}: `;
   const isAsked = !old.database && !old.issuer && isTerminal();
   const database = isAsked ? (await ask(question, { hidden: true })).trim() : process.env.DATABASE_URL?.trim();
   // Kept, or the next command would use the embedded database without a word.
   if (database && !openEnvironment(place.directory, {})('DATABASE_URL')) newVariables.DATABASE_URL = database;
   // A server that has run here has sealed its keys with the secret of its data directory.
   if (!old.secret) newVariables.GRANTRY_SECRET = existingSecrets(old)?.[0] ?? randomToken();
+  // This keeps --demo and `dev enable` from switching the checks of production off in this folder.
   const isReal = (database || old.database) && issuerOf({ ...old, ...newSettings }).startsWith('https:');
   if (isReal && !old.issuer && !openEnvironment(place.directory, process.env)('NODE_ENV')) {
     newVariables.NODE_ENV = 'production';
   }
   const variables = { ...process.env, ...asVariables(newSettings), ...newVariables };
+  const planned = traceSettings({ ...place, variables });
+  if (planned.isProduction && planned.settings.trustedProxies === undefined) {
+    throw new SetupError(
+      'Say how many proxies in front add to X-Forwarded-For, as in --trusted-proxies 1. Nothing was written.',
+    );
+  }
   const settings = loadSettings({ ...place, variables });
 
   const state = await lookAtDatabase(settings);
@@ -82,17 +91,17 @@ async function askFor(question: string, ifNobody: string): Promise<string> {
   return (await ask(question)).trim();
 }
 
-async function askForAddress(options: OptionValues, old: Settings, hasProxies: boolean): Promise<Plan['newSettings']> {
+async function askForAddress(options: OptionValues, old: Settings): Promise<Plan['newSettings']> {
   let { issuer, trustedProxies } = options;
   if (issuer === undefined && !old.issuer) {
     const example = 'such as https://auth.example.com';
     issuer = await askFor(`The public address, ${example}: `, `Give the public address with --issuer, ${example}.`);
-    if (issuer.startsWith('https:') && !hasProxies) {
-      trustedProxies ??= (await ask('How many proxies in front add to X-Forwarded-For? [1] ')).trim() || '1';
-    }
+  }
+  if ((issuer ?? old.issuer).startsWith('https:') && old.trustedProxies === undefined && isTerminal()) {
+    trustedProxies ??= (await ask('How many proxies in front add to X-Forwarded-For? [1] ')).trim() || '1';
   }
   const { shape } = settingsSchema;
-  const schema = z.object({ issuer: shape.issuer, trustedProxies: shape.trustedProxies.unwrap().optional() });
+  const schema = z.object({ issuer: shape.issuer, trustedProxies: shape.trustedProxies });
   return parseOptions(schema, { issuer, trustedProxies }, HEADING);
 }
 

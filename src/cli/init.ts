@@ -1,7 +1,7 @@
 import { spawnSync } from 'node:child_process';
 import { chmodSync, existsSync } from 'node:fs';
-import { parseEnv } from 'node:util';
 import type { OptionValues } from 'commander';
+import { parse } from 'dotenv';
 import { stringify } from 'yaml';
 import { ADMIN_ROLE } from '../config/admin-scopes.js';
 import { issuerOf } from '../config/schema.js';
@@ -74,7 +74,7 @@ function writeFiles({ newSettings, newVariables }: Plan): Record<string, string[
 
 function toLine([name, value]: [string, string]): string {
   const lines = ['', "'", '"'].map((quote) => `${name}=${quote}${value}${quote}`);
-  const line = lines.find((each) => Object(parseEnv(each))[name] === value);
+  const line = lines.find((each) => parse(each)[name] === value);
   if (!line) throw new SetupError(`${name} cannot be written to .env. Percent-encode the quotes in it.`);
   return line;
 }

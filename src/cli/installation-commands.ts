@@ -9,7 +9,7 @@ export function addInstallationCommands(program: Command): void {
     .description('set up a deployment: settings, secret and first admin')
     .option('--issuer <url>', 'the public address, such as https://auth.example.com')
     .option('--admin-email <email>', 'the address of the first admin')
-    .option('--trusted-proxies <count>', 'how many proxies add to X-Forwarded-For (default: 0)')
+    .option('--trusted-proxies <count>', 'how many proxies add to X-Forwarded-For (needed for a public issuer)')
     .addHelpText('after', '\nThe database comes from DATABASE_URL. A terminal is asked for what is missing.');
   addSecretOptions(init, 'password');
   withCommonOptions(init).action(async (options) => (await import('./init.js')).init(options));

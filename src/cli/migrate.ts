@@ -1,4 +1,5 @@
 import { traceSettings } from '../config/load.js';
+import { databaseTlsProblem } from '../config/production.js';
 import type { Settings } from '../config/schema.js';
 import { SetupError } from '../config/setup-error.js';
 import { migrate } from '../db/migrate.js';
@@ -23,6 +24,8 @@ export async function migrateCommand(options: CommonOptions & { dryRun?: boolean
   // A job that only migrates need not be given the secret.
   const { settings, isProduction } = traceSettings(here(options.config));
   if (isProduction && !settings.database) throw new SetupError('There is no database to migrate. Set DATABASE_URL.');
+  const inClear = isProduction && databaseTlsProblem(settings, process.env);
+  if (inClear) throw new SetupError(inClear);
   if (!options.dryRun) {
     const applied = await applyMigrations(settings);
     const lines = [...applied.map((name) => `Applied ${name}`), 'The database is up to date.'];

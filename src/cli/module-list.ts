@@ -3,6 +3,7 @@ import { existsSync, mkdirSync, readFileSync, statSync, writeFileSync } from 'no
 import { dirname, resolve } from 'node:path';
 import { type Document, isMap, isSeq, parseDocument, type YAMLSeq } from 'yaml';
 import { openEnvironment } from '../config/environment.js';
+import { developmentSource } from '../config/load.js';
 import { readSettingsFile } from '../config/settings-file.js';
 import { errorCode, SetupError } from '../config/setup-error.js';
 import { suggest } from '../config/suggest.js';
@@ -63,7 +64,7 @@ function findList(config: string | undefined): { file: string; listed: string[] 
   const environment = openEnvironment(process.cwd(), process.env);
   const named = config ?? environment('GRANTRY_CONFIG');
   if (named && !existsSync(named)) throw new SetupError(`There is no settings file at ${resolve(named)}.`);
-  const development = environment('NODE_ENV') === 'development' ? 'config/development.yaml' : undefined;
+  const development = developmentSource({ directory: process.cwd() }, environment) && 'config/development.yaml';
   for (const file of [named, 'config/local.yaml', development, 'config/default.yaml']) {
     // A secret need not be at hand for this.
     const modules = file ? readSettingsFile(file, file, (name) => environment(name) ?? '')?.modules : undefined;

@@ -25,7 +25,7 @@ export async function serve({
   // Where a process manager runs a cluster of its own, this is a plain server.
   const worker = count > 1 ? cluster.worker : undefined;
   try {
-    const settings = loadSettings({ directory: process.cwd(), variables: process.env, ...options });
+    const settings = loadSettings({ directory: process.cwd(), variables: process.env, listens: true, ...options });
     await (count > 1 && !worker ? runWorkers(settings, count) : runServer(settings, options, worker));
   } finally {
     // The channel to the primary would keep the process alive.

@@ -1,5 +1,5 @@
 import { resolve } from 'node:path';
-import { parseEnv } from 'node:util';
+import { parseDotenv } from './dotenv-file.js';
 import { SetupError } from './setup-error.js';
 import { readTextFile } from './text-file.js';
 
@@ -8,11 +8,12 @@ export type Environment = (name: string) => string | undefined;
 
 /** The process's variables over those of `.env`. In either, `NAME_FILE` can name a file that holds `NAME`. */
 export function openEnvironment(directory: string, variables: NodeJS.ProcessEnv): Environment {
-  const dotenv: NodeJS.ProcessEnv = { ...parseEnv(readTextFile(resolve(directory, '.env')) ?? '') };
+  const fromFile = parseDotenv(readTextFile(resolve(directory, '.env')) ?? '');
+  const fromProcess: Environment = (name) => (Object.hasOwn(variables, name) ? variables[name] : undefined);
 
-  function lookUp(source: NodeJS.ProcessEnv, name: string): string | undefined {
-    const value = Object.hasOwn(source, name) ? source[name] : undefined;
-    const file = source[`${name}_FILE`];
+  function lookUp(source: Environment, name: string): string | undefined {
+    const value = source(name);
+    const file = source(`${name}_FILE`);
     if (!file) return value || undefined;
     if (value) throw new SetupError(`Both ${name} and ${name}_FILE are set. Keep one.`);
     const content = readTextFile(resolve(directory, file))?.trim();
@@ -20,5 +21,5 @@ export function openEnvironment(directory: string, variables: NodeJS.ProcessEnv)
     return content;
   }
 
-  return (name) => lookUp(variables, name) ?? lookUp(dotenv, name);
+  return (name) => lookUp(fromProcess, name) ?? lookUp(fromFile, name);
 }

@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { type Environment, openEnvironment } from './environment.js';
 import { parseSettings, type SourceOf } from './parse.js';
-import { checkProduction } from './production.js';
+import { checkProduction, isProduction } from './production.js';
 import type { Settings } from './schema.js';
 import { isTree, readSettingsFile, type Tree } from './settings-file.js';
 import { SetupError } from './setup-error.js';
@@ -32,9 +32,11 @@ export interface LoadOptions {
   /** The file named by `--config`. */
   config?: string;
   demo?: boolean;
+  /** For `serve`. Other commands need not know of the proxies. */
+  listens?: boolean;
 }
 
-/** While this file exists, the folder is in development mode. Production takes no notice of it. */
+/** While this file exists, the folder is in development mode. `NODE_ENV=production` takes no notice of it. */
 export const DEVELOPMENT_SWITCH = 'config/development.on';
 
 /** The settings, and where they came from. */
@@ -50,9 +52,9 @@ export interface TracedSettings {
 
 /** Reads the settings of the standalone server. Later layers win; groups merge, and a list is replaced whole. */
 export function loadSettings(options: LoadOptions): Settings {
-  const { settings, isProduction } = traceSettings(options);
-  if (isProduction) checkProduction(settings, options);
-  return settings;
+  const traced = traceSettings(options);
+  if (traced.isProduction) checkProduction(traced.settings, options);
+  return traced.settings;
 }
 
 /** Without the checks of production, for the commands that show or mend what those refuse. */
@@ -62,12 +64,15 @@ export function traceSettings(options: LoadOptions): TracedSettings {
   const layers = [...fileLayers(options, environment, filledIn), ...variableLayers(environment)];
   const given = layers.map(({ values }) => values).reduce(merge, {});
   const source: SourceOf = (path) => sourceOf(layers, path);
-  const isProduction = environment('NODE_ENV') === 'production';
-  return { settings: parseSettings(given, source), isProduction, given, sourceOf: source, filledIn };
+  const settings = parseSettings(given, source);
+  return { settings, isProduction: isProduction(settings, environment('NODE_ENV')), given, sourceOf: source, filledIn };
 }
 
 /** What has switched development mode on, if anything has. */
-function developmentSource({ directory, demo }: LoadOptions, environment: Environment): string | undefined {
+export function developmentSource(
+  { directory, demo }: Pick<LoadOptions, 'directory' | 'demo'>,
+  environment: Environment,
+): string | undefined {
   if (demo) return '--demo';
   if (environment('NODE_ENV') === 'development') return 'NODE_ENV';
   const isSwitchedOn = environment('NODE_ENV') !== 'production' && existsSync(resolve(directory, DEVELOPMENT_SWITCH));
@@ -91,7 +96,7 @@ function fileLayers(options: LoadOptions, environment: Environment, filledIn: Ma
       throw new SetupError(`There is no settings file at ${resolve(directory, source)}.`);
     return values ? [{ source, values }] : [];
   });
-  // In production, the demo is refused in its own words.
+  // With NODE_ENV=production, the demo is refused in its own words.
   if (!development || environment('NODE_ENV') === 'production') return layers;
   return [{ source: development, values: { development: true } }, ...layers];
 }

@@ -52,7 +52,7 @@ export const settingsSchema = z.strictObject({
     .optional(),
   host: text.default('127.0.0.1'),
   port: wholeNumber(0, 65_535).default(7070),
-  trustedProxies: wholeNumber(0, 10).default(0),
+  trustedProxies: wholeNumber(0, 10).optional(),
   database: database.optional(),
   schema: z
     .string()

@@ -1,5 +1,5 @@
 import type { Context, Middleware } from 'koa';
-import { addressOf } from '../caller/address.js';
+import { addressOf, isBehindProxy } from '../caller/address.js';
 import { randomId } from '../crypto/random.js';
 import type { Logger } from '../log/logger.js';
 
@@ -9,7 +9,7 @@ const ID = Symbol('request id');
 export function requestId(ctx: Context & { [ID]?: string }): string {
   let id = ctx[ID];
   if (!id) {
-    const offered = ctx.app.proxy ? ctx.get('x-request-id') : '';
+    const offered = isBehindProxy(ctx) ? ctx.get('x-request-id') : '';
     id = /^[\w-]{8,64}$/.test(offered) ? offered : randomId(8, 'hex');
     ctx[ID] = id;
     ctx.response.set('X-Request-Id', id);

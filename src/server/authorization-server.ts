@@ -1,8 +1,9 @@
 // The server as an app sees it: middleware, wired in request order.
 
-import type { Middleware } from 'koa';
+import type { Context, Middleware } from 'koa';
 import { authorizationHandler } from '../authorize/handler.js';
 import { asFirstLink } from '../authorize/order.js';
+import { hasLoopbackIssuer } from '../config/production.js';
 import { answerFailures } from '../http/failures.js';
 import { named, type Route } from '../http/routes.js';
 import { PATHS } from '../http/site.js';
@@ -14,16 +15,18 @@ import type { Core } from './core.js';
 import type { AuthorizationServer } from './interface.js';
 import { toManagement } from './management.js';
 import { startModules } from './modules.js';
+import { callerResolver } from './proxies.js';
 import { offerRoutes } from './questions.js';
 import { createRouting, type Routing } from './routing.js';
 import { createServices } from './services.js';
 
 type Takeable = 'chain' | 'token' | 'login' | 'consent';
 
-export const toAuthorizationServer = (core: Core): AuthorizationServer => assemble(core).oauth;
+export const toAuthorizationServer = (core: Core, isProduction = false): AuthorizationServer =>
+  assemble(core, isProduction).oauth;
 
 /** Once for a core. It throws for a module that does not fit, and then the core is the caller's to close. */
-export function assemble(core: Core): { oauth: AuthorizationServer; routing: Routing } {
+export function assemble(core: Core, isProduction = false): { oauth: AuthorizationServer; routing: Routing } {
   const { settings, web, endpoints } = core;
   const taken = new Set<Takeable>();
   function take<Part>(name: Takeable, part: Part): Part {
@@ -43,30 +46,32 @@ export function assemble(core: Core): { oauth: AuthorizationServer; routing: Rou
   const answerAsJson = answerFailures(web, 'program');
   const token: Middleware = (ctx, next) => answerAsJson(ctx, () => endpoints.token(ctx, next));
 
+  const resolveCaller = callerResolver(settings.trustedProxies, isProduction, web.log);
+  const withCaller = (handler: Middleware, isOurs?: (ctx: Context) => boolean): Middleware =>
+    named(handler.name, (ctx, next) => {
+      resolveCaller(ctx, isOurs);
+      return handler(ctx, next);
+    });
+  if (settings.development && !hasLoopbackIssuer(settings)) {
+    web.log.warn({}, 'development mode is on for an issuer that others can reach, so unsafe settings are not refused');
+  }
+
   const oauth: AuthorizationServer = {
     ...toManagement(core),
     issuer: web.site.issuer,
-    session: () => asFirstLink(services.session),
+    // It may serve the app's own pages too.
+    session: () => asFirstLink(withCaller(services.session, () => false)),
     validateAuthorization: () =>
-      take('chain', routing.behindPipeline(PATHS.authorize, 'person', services.validateAuthorization)),
+      take('chain', withCaller(routing.behindPipeline(PATHS.authorize, 'person', services.validateAuthorization))),
     login: () => take('login', loginStep(services)),
     consent: () => take('consent', consentStep(services)),
     authorizationHandler: () => take('chain', authorizationHandler(core)),
-    tokenHandler: () => take('token', routing.behindPipeline(PATHS.token, 'program', token)),
-    routes(): Middleware {
-      let warnedOfProxy = false;
-      return (ctx, next) => {
-        if (!warnedOfProxy && !ctx.app.proxy && ctx.get('x-forwarded-for')) {
-          warnedOfProxy = true;
-          web.log.warn(
-            {},
-            'ignoring X-Forwarded-For, so all callers share one throttle: set trustedProxies, or app.proxy in your own app',
-          );
-        }
-        return routing.serve(ctx, next);
-      };
+    tokenHandler: () => take('token', withCaller(routing.behindPipeline(PATHS.token, 'program', token))),
+    routes: () => withCaller(routing.serve, (ctx) => routing.hasRoute(ctx.path)),
+    async signIn(ctx, identity, password): ReturnType<AuthorizationServer['signIn']> {
+      resolveCaller(ctx);
+      return signInWithPassword(services, ctx, { identity, password });
     },
-    signIn: (ctx, identity, password) => signInWithPassword(services, ctx, { identity, password }),
     on: core.events.on,
     logout: services.logout,
     close: core.close,

@@ -1,6 +1,6 @@
 import { SIGN_UP_AND_SOURCE } from '../config/mail-schema.js';
 import { parseSettings } from '../config/parse.js';
-import { checkProduction } from '../config/production.js';
+import { checkProduction, isProduction } from '../config/production.js';
 import { USERS_AND_SOURCE } from '../config/references.js';
 import type { Settings, SettingsInput } from '../config/schema.js';
 import { SetupError } from '../config/setup-error.js';
@@ -21,13 +21,14 @@ export interface AuthorizationServerOptions extends Omit<SettingsInput, 'userSou
   userSource?: UserSource | SettingsInput['userSource'];
 }
 
-/** The server for a Koa app. It takes the keys of the settings files, but reads neither those nor the environment. */
+/** The server for a Koa app. It takes the keys of the settings files, but reads no file and no `GRANTRY_` variable. */
 export async function createAuthorizationServer(
   options: AuthorizationServerOptions = {},
 ): Promise<AuthorizationServer> {
   const development = process.env.NODE_ENV === 'development';
   const { settings, extensions, userSource } = parseServerOptions({ development, ...options });
-  if (process.env.NODE_ENV === 'production') checkProduction(settings);
+  const inProduction = isProduction(settings, process.env.NODE_ENV);
+  if (inProduction) checkProduction(settings, { variables: process.env });
   const log = createLogger(settings.log);
   await checkFit('userSource', async () => userSource?.findActive?.([]));
   const release = claimTables(settings);
@@ -35,7 +36,7 @@ export async function createAuthorizationServer(
   try {
     const core = await openCore({ settings, log, extensions, userSource });
     opened = core;
-    return toAuthorizationServer({ ...core, close: () => core.close().finally(release) });
+    return toAuthorizationServer({ ...core, close: () => core.close().finally(release) }, inProduction);
   } catch (error) {
     await opened?.close();
     release();

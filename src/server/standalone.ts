@@ -55,7 +55,8 @@ export async function startServer(given: Settings, options: { demo?: boolean } =
 
 function createApp(core: Core, routes: Middleware, routing: Routing, demo: Demo | undefined): Koa {
   const { web, settings } = core;
-  const app = new Koa({ proxy: settings.trustedProxies > 0, maxIpsCount: settings.trustedProxies });
+  const { trustedProxies = 0 } = settings;
+  const app = new Koa({ proxy: trustedProxies > 0, maxIpsCount: trustedProxies });
   // All that gets this far is a connection that broke.
   app.on('error', (error) => web.log.debug({ cause: error.message }, 'connection failed'));
 

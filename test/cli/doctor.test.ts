@@ -127,6 +127,12 @@ test('a database that is away, and settings that production refuses, do not stop
   expect(await examine(shell({ 'config/local.yaml': 'isuer: x' }))).toMatch(/^error settings: [^\n]*$/);
 });
 
+test('doctor applies the checks of production to an issuer that is not loopback', async () => {
+  // Not loopback by its name, though a request to it stays on this machine.
+  const GRANTRY_ISSUER = (await hangingUp()).replace('127.0.0.1', '[::ffff:127.0.0.1]');
+  expect(await examine(shell({}, { GRANTRY_ISSUER, GRANTRY_SECRET: 'x' }))).toMatch(/^error settings: .*in production/);
+});
+
 test.each([
   [{ issuer: 'http://auth.example.com' }, 'error'],
   [{ issuer: 'https://auth.example.com' }, 'warning'],

@@ -10,7 +10,8 @@ import { freePort, serve } from '../support/server.js';
 import { failure, hasTerminal, shell } from './shell.js';
 
 const ADMIN = 'admin@example.com';
-const INIT = `init --issuer https://auth.example.com --admin-email ${ADMIN}`;
+const INIT = `init --issuer http://localhost:7070 --admin-email ${ADMIN}`;
+const PUBLIC = `init --issuer https://auth.example.com --admin-email ${ADMIN}`;
 const read = (cwd, name) => readFileSync(join(cwd, name), 'utf8');
 
 test('after init, the admin signs in to a server that has only the files, and a second init changes nothing', async () => {
@@ -47,8 +48,9 @@ test.runIf(hasTerminal)(
   async () => {
     const storage = await emptyDatabase();
     const { onTerminal, cwd } = shell({}, { GRANTRY_DATA_DIR: storage.dataDir });
+    const issuer = storage.database ? 'https://auth.example.com' : 'https://localhost';
     const { code, screen } = await onTerminal('init', [
-      [/public address/, 'https://auth.example.com'],
+      [/public address/, issuer],
       [/How many proxies/, ''],
       [/PostgreSQL URL/, storage.database ?? ''],
       [/admin's email/, ADMIN],
@@ -57,7 +59,7 @@ test.runIf(hasTerminal)(
     ]);
     expect([code, screen]).toEqual([0, expect.stringContaining(`Created the admin ${ADMIN}`)]);
     expect(screen).not.toMatch(/unrelated|postgres:\/\//);
-    expect(read(cwd, 'config/default.yaml')).toContain('issuer: https://auth.example.com\ntrustedProxies: 1\n');
+    expect(read(cwd, 'config/default.yaml')).toContain(`issuer: ${issuer}\ntrustedProxies: 1\n`);
     expect(read(cwd, '.env').includes('NODE_ENV=production')).toBe(Boolean(storage.database));
   },
   120_000,
@@ -65,9 +67,11 @@ test.runIf(hasTerminal)(
 
 test.each([
   [`init --admin-email ${ADMIN}`, /--issuer/],
-  ['init --issuer https://auth.example.com', /--admin-email/],
+  ['init --issuer http://localhost:7070', /--admin-email/],
+  [PUBLIC, /--trusted-proxies 1/],
+  [`${PUBLIC} --trusted-proxies 1`, /Set DATABASE_URL/],
   [`init --issuer auth.example.com --admin-email ${ADMIN}`, /--issuer must be a URL/],
-  ['init --issuer https://auth.example.com --admin-email admin', /--admin-email must be an email address/],
+  ['init --issuer http://localhost:7070 --admin-email admin', /--admin-email must be an email address/],
   [`${INIT} --password-stdin`, /^The password is among the most common/],
 ])('%s says what is wrong, and writes nothing', async (line, message) => {
   const { cli, cwd } = shell();

@@ -116,7 +116,7 @@ describe('with NODE_ENV=production', () => {
   const SAFE = {
     NODE_ENV: 'production',
     GRANTRY_ISSUER: 'https://auth.example.com',
-    DATABASE_URL: 'postgres://db/grantry',
+    DATABASE_URL: 'postgres://db/grantry?sslmode=verify-full',
     GRANTRY_SECRET: '9f86d081884c7d659a2feaa0c55ad015, weak-but-only-opens',
   };
 
@@ -154,4 +154,130 @@ describe('with NODE_ENV=production', () => {
       expect(() => load({}, { ...SAFE, GRANTRY_SECRET })).toThrow('openssl rand');
     },
   );
+});
+
+describe('.env', () => {
+  const nameIn = (text, variables) =>
+    load({ '.env': text, 'config/local.yaml': 'branding:\n  name: ${NAME}' }, variables).branding.name;
+
+  test.each([
+    '  # indented',
+    '\t# indented',
+    '   ',
+    '#',
+    "# it's a note",
+    'OTHER=',
+    'OTHER',
+    'OTHER=#fff',
+    '[section]',
+  ])('the line %j does not hide the next variable', (line) => {
+    const settings = load({ '.env': `PORT=81\n${line}\nDATABASE_URL=postgres://localhost/mine\n` });
+    expect(settings).toMatchObject({ port: 81, database: 'postgres://localhost/mine' });
+  });
+
+  test.each([
+    ["NAME='marble-tern#71-quilt'", 'marble-tern#71-quilt'],
+    ['NAME="marble #71" # note#1', 'marble #71'],
+    ['NAME=marble # note', 'marble'],
+    ['export NAME = a=b $c', 'a=b $c'],
+    ['# NAME=old#1\nNAME=new', 'new'],
+  ])('%j is read as %j', (text, value) => {
+    expect(nameIn(text)).toBe(value);
+  });
+
+  test.each(['NAME=marble-tern#71-quilt', 'NAME=#marble', 'NAME="marble#71', "NAME='marble'#71"])(
+    '%j is refused by its name, and not cut',
+    (text) => {
+      const message = messageOf(() => nameIn(text));
+      expect(message).toMatch(/^SetupError: NAME in .env has a #.*single quotes/);
+      expect(message).not.toContain('marble');
+      expect(nameIn(text, { NAME: 'of the process' })).toBe('of the process');
+    },
+  );
+
+  test.each([
+    'A=1\nset DATABASE_URL=postgres://me:hunter2@db/x',
+    'A=1\n$env:DATABASE_URL="postgres://me:hunter2@db/x"',
+    'A=1\nDATABASE_URL postgres://me:hunter2@db/x',
+    'A="open\nDATABASE_URL=postgres://me:hunter2@db/x\nB=shut"',
+  ])('%j is refused, and does not lead to the embedded database', (text) => {
+    expect(messageOf(() => load({ '.env': text }))).toMatch(
+      /^SetupError: Line 2 of .env names DATABASE_URL(?!.*hunter2)/,
+    );
+  });
+});
+
+describe('without NODE_ENV', () => {
+  const SAFE = {
+    GRANTRY_ISSUER: 'https://auth.example.com',
+    DATABASE_URL: 'postgres://localhost/grantry',
+    GRANTRY_SECRET: '9f86d081884c7d659a2feaa0c55ad015',
+  };
+  const WEAK = 'secret: x\nusers: [{ email: a@example.com, password: password }]';
+
+  test.each([
+    'https://auth.example.com',
+    'http://192.168.1.5:7070',
+    'https://localhost.example',
+    'http://127.0.0.1.example',
+  ])('the issuer %s is production, whatever else NODE_ENV may say', (GRANTRY_ISSUER) => {
+    for (const NODE_ENV of [undefined, 'prod', 'test']) {
+      expect(() => local(WEAK, { GRANTRY_ISSUER, NODE_ENV })).toThrow(
+        /not safe in production.*secret is too short.*embedded database.*users\[0\].password/s,
+      );
+    }
+  });
+
+  test.each(['http://localhost:7070', 'https://127.0.0.2', 'http://[::1]:7070', 'http://auth.localhost'])(
+    'the issuer %s is not',
+    (GRANTRY_ISSUER) => {
+      expect(local(WEAK, { GRANTRY_ISSUER }).secret).toEqual(['x']);
+    },
+  );
+
+  test('each way into development mode switches the checks off', () => {
+    const files = { 'config/local.yaml': `${WEAK}\nissuer: https://auth.example.com` };
+    expect(load(files, { NODE_ENV: 'development' }).development).toBe(true);
+    expect(load(files, {}, { demo: true }).development).toBe(true);
+    expect(load({ ...files, 'config/development.on': '' }).development).toBe(true);
+    expect(load({ ...files, 'config/default.yaml': 'development: true' }).development).toBe(true);
+  });
+
+  test('a server that has made its own secret is told to keep it', () => {
+    const GRANTRY_DATA_DIR = scratchFolder({ secret: 'hunter2' });
+    const message = messageOf(() => load({}, { ...SAFE, GRANTRY_SECRET: '', GRANTRY_DATA_DIR }));
+    expect(message).toContain(`used so far, which is in ${GRANTRY_DATA_DIR}/secret`);
+    expect(message).not.toMatch(/hunter2|openssl/);
+  });
+
+  test.each([
+    ['postgres://me:hunter2@db.example/x', {}],
+    ['postgres://10.0.0.5/x?sslmode=', {}],
+    ['postgres://localhost/x?host=db.example', {}],
+    ['postgres:///x', { PGHOST: 'db.example' }],
+    ['postgres://db.example/x', { PGSSLMODE: 'allow' }],
+    ['postgres://db.example/x?ssl=', { PGSSLMODE: 'require' }],
+  ])('the database %s with %j is refused until sslmode is stated', (DATABASE_URL, more) => {
+    const message = messageOf(() => load({}, { ...SAFE, DATABASE_URL, ...more }));
+    expect(message).toMatch(/^SetupError.*in clear. Add sslmode=verify-full/s);
+    expect(message).not.toContain('hunter2');
+  });
+
+  test('PGSSLMODE in .env does not count, as pg never sees it', () => {
+    const variables = { ...SAFE, DATABASE_URL: 'postgres://db.example/x' };
+    expect(() => load({ '.env': 'PGSSLMODE=verify-full' }, variables)).toThrow('in clear');
+  });
+
+  test.each([
+    ['postgres://db.example/x?sslmode=verify-full', {}],
+    ['postgres://db.example/x?sslmode=disable', {}],
+    ['postgres://db.example/x?ssl=true', {}],
+    ['postgres://db.example/x', { PGSSLMODE: 'verify-full' }],
+    ['postgres://[::1]/x', {}],
+    ['postgres:///x', {}],
+    ['postgres://me@/x?host=/run/postgresql', {}],
+    ['postgres://%2Frun%2Fpostgresql/x', {}],
+  ])('the database %s with %j passes', (DATABASE_URL, more) => {
+    expect(load({}, { ...SAFE, DATABASE_URL, ...more }).database).toBe(DATABASE_URL);
+  });
 });

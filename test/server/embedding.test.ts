@@ -95,6 +95,7 @@ test("behind a proxy that ends TLS and strips the issuer's path, the flow works"
   const { origin } = await embed((app, oauth) => Object.assign(app, { proxy: true }).use(oauth.routes()), {
     issuer,
     mountPath: '/',
+    development: true,
   });
   const agent = createAgent({ reach: (url) => url.replace(issuer, origin) });
   const { answer } = await agent.complete(protocolOf(issuer).authorizeUrl(), OWNER);

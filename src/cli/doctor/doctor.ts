@@ -1,6 +1,6 @@
 // Looks, and changes nothing. A check that fails does not keep the others from being made.
 import { type TracedSettings, traceSettings } from '../../config/load.js';
-import { checkProduction } from '../../config/production.js';
+import { checkProduction, databaseTlsProblem } from '../../config/production.js';
 import { SetupError } from '../../config/setup-error.js';
 import { DatabaseUnavailable } from '../../db/database.js';
 import { migrationStatus } from '../../db/migration-status.js';
@@ -51,7 +51,9 @@ async function examine(config: string | undefined): Promise<Finding[]> {
   const modules = await attempt('settings', () => modulesOf(settings));
   await attempt('settings', () => findings.push(checkMode(traced)));
 
-  const state = await attempt('database', () => lookAtDatabase(settings));
+  // A connection that production refuses would send the password in clear.
+  const mayConnect = !traced.isProduction || !databaseTlsProblem(settings, process.env);
+  const state = mayConnect ? await attempt('database', () => lookAtDatabase(settings)) : undefined;
   if (state) {
     findings.push(checkDatabase(settings), checkMigrations(await migrationStatus(state.applied, modules ?? [])));
     if (settings.database) findings.push(checkClock(state.clockAhead));
@@ -70,7 +72,7 @@ async function examine(config: string | undefined): Promise<Finding[]> {
 
 function checkMode({ settings, isProduction, sourceOf }: TracedSettings): Finding {
   if (isProduction) {
-    checkProduction(settings);
+    checkProduction(settings, { variables: process.env, listens: true });
     return ok('settings', 'They pass the checks of production.');
   }
   if (settings.development) {
@@ -79,7 +81,7 @@ function checkMode({ settings, isProduction, sourceOf }: TracedSettings): Findin
   }
   return warning(
     'settings',
-    'NODE_ENV is not production, so unsafe settings are not refused.',
-    'For real users, set NODE_ENV=production.',
+    'The issuer is on loopback, so the checks of production do not apply.',
+    'For real users, set GRANTRY_ISSUER to the public https address.',
   );
 }

@@ -1,7 +1,7 @@
 // Asks the issuer's address what a client would, through whatever proxy stands there.
+import { hasLoopbackIssuer } from '../../config/production.js';
 import { issuerOf, type Settings } from '../../config/schema.js';
 import { errorCode } from '../../config/setup-error.js';
-import { isInClear } from '../../config/values.js';
 import { createSite, PATHS } from '../../http/site.js';
 import type { StoredKey } from '../../tokens/key-store.js';
 import { error, type Finding, ok, warning } from './finding.js';
@@ -10,8 +10,8 @@ const TIMEOUT_MS = 5000;
 
 export function checkProxy(settings: Settings): Finding {
   const issuer = issuerOf(settings);
-  const { trustedProxies } = settings;
-  if (isInClear(issuer)) {
+  const { trustedProxies = 0 } = settings;
+  if (issuer.startsWith('http:') && !hasLoopbackIssuer(settings)) {
     return error(
       'proxy',
       `Passwords and tokens travel to ${issuer} in clear.`,
@@ -28,7 +28,7 @@ export function checkProxy(settings: Settings): Finding {
   if (trustedProxies === 0) {
     return warning(
       'proxy',
-      'An https issuer has a proxy in front, but trustedProxies is 0, so all callers share one throttle.',
+      'An https issuer has a proxy in front, but none is trusted, so all callers share one throttle.',
       'Set trustedProxies to the number of proxies that add to X-Forwarded-For.',
     );
   }
