@@ -4,9 +4,11 @@ services:
     build: .
     command: [serve, --demo]
     environment:
-      NODE_ENV: development
+      # Unsets the image's value, which refuses the demo. Without --demo, a public issuer is still checked.
+      NODE_ENV: ""
       GRANTRY_ISSUER: http://localhost:7070
-      DATABASE_URL: postgres://grantry:${POSTGRES_PASSWORD:-grantry}@postgres/grantry
+      # Without TLS, as only these two containers are on the network.
+      DATABASE_URL: postgres://grantry:${POSTGRES_PASSWORD:-grantry}@postgres/grantry?sslmode=disable
     ports:
       - 127.0.0.1:7070:7070
     volumes:

@@ -2,6 +2,7 @@
 # Keep what is yours alone in config/local.yaml, which git ignores, and secrets in the environment.
 
 # issuer: https://auth.example.com
+# trustedProxies: 1
 
 # resources:
 #   - id: https://api.example.com
