@@ -14,10 +14,15 @@ import type { ProviderNeeds } from './needs.js';
 
 type Policy = (ctx: unknown, caller: ProviderClient, token: AccessToken | ClientCredentials | RefreshToken) => boolean;
 
-/** Anyone else is told that the token is not active. A refresh token has no audience, and so no introspectors. */
+/**
+ * A token's own client and its resource's introspectors may know its claims. Encryption is there to hide them from the
+ * client, so then only the introspectors may. Anyone else is told that the token is not active. A refresh token has no
+ * audience, and so no introspectors.
+ */
 export function mayKnow(resources: Resources, callerId: string, token: { clientId?: string; aud?: unknown }): boolean {
   const resource = typeof token.aud === 'string' ? resources.find(token.aud) : undefined;
-  return token.clientId === callerId || resource?.introspectors.includes(callerId) === true;
+  if (resource?.introspectors.includes(callerId)) return true;
+  return token.clientId === callerId && !resource?.encryptionKeys.length;
 }
 
 export function mayIntrospect({ resources }: ProviderNeeds): Policy {

@@ -3,7 +3,7 @@ import { CompactEncrypt, decodeProtectedHeader, UnsecuredJWT } from 'jose';
 import { expect, test } from 'vitest';
 import { bearer } from '../../src/guard/index.js';
 import { apiOf, guardedBy, oneSecond, serviceToken } from '../support/api.js';
-import { API, INTROSPECTOR, OWNER, REPORTS, SETTINGS, SHOP, WORKER } from '../support/fixtures.js';
+import { API, INTROSPECTOR, OWNER, REPORTS, SETTINGS, SHOP, SPA, WORKER } from '../support/fixtures.js';
 import { serve } from '../support/server.js';
 
 const [key, newKey] = [randomBytes(32).toString('base64'), randomBytes(32).toString('hex')];
@@ -20,6 +20,16 @@ test("only that resource's tokens are encrypted, and the guard, introspection an
   expect((await api.call(access_token)).body).toMatchObject({ id: OWNER.id, roles: ['admin'] });
   expect(await server.introspect(INTROSPECTOR, access_token)).toMatchObject({ active: true, sub: OWNER.id });
   expect((await server.userinfo(access_token)).body.email).toBe(OWNER.email);
+});
+
+test('a client cannot read its own token through introspection', async () => {
+  for (const client of [SPA, SHOP]) {
+    const { access_token } = await server.tokens(client);
+    expect(await server.introspect(client, access_token)).toEqual({ active: false });
+    expect(await server.introspect(INTROSPECTOR, access_token)).toMatchObject({ active: true, roles: ['admin'] });
+  }
+  const readable = await serviceToken(server, WORKER, { resource: REPORTS });
+  expect(await server.introspect(WORKER, readable)).toMatchObject({ active: true });
 });
 
 test('a guard without the key refuses them, unless it introspects', async () => {

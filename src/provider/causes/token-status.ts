@@ -13,7 +13,9 @@ export async function whyInactive(
   const token = presentedJwt && (await accessToken);
   if (typeof token === 'string') return token;
   if (token) {
-    return `the token is active, but was issued to ${token.claims.client_id}, and the caller is not among the introspectors of ${token.claims.aud}`;
+    const { client_id: owner, aud } = token.claims;
+    const obstacle = owner === clientId ? 'is encrypted' : `was issued to ${owner}`;
+    return `the token is active, but ${obstacle}, and the caller is not among the introspectors of ${aud}`;
   }
   if (!isRandomToken(value)) return "it is no token of this server, and no active API key of this client's resources";
   const { cause, description = '' } = await explainToken(tokens.readHistory, {
