@@ -1,5 +1,6 @@
 import { beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { parseSettings } from '../../src/config/parse.js';
+import { isInDomains, toProfile } from '../../src/modules/upstream/claims.js';
 import { enrolled, totpCode } from '../support/factors.js';
 import { FIRST_PARTY, MEMBER, OWNER, SHOP } from '../support/fixtures.js';
 import { embed, serve } from '../support/server.js';
@@ -57,6 +58,25 @@ describe('an unknown person', () => {
       expect((await askForAccount(await arrive(claims, narrow))).text).toContain('at an allowed domain');
     expect(await owners(narrow)).toEqual([]);
     expect((await arrive(verified('a@CORP.example'), narrow)).answer.code).toBeDefined();
+  });
+
+  test('needs the claim hd, where there is one, to name an allowed domain too', async () => {
+    const narrow = await serve(withSignUp({ emailDomains: ['corp.example'] }));
+    const page = await arrive({ ...verified('a@corp.example'), hd: 'other.example' }, narrow);
+    expect(page.answer).toBeUndefined();
+    expect((await askForAccount(page)).text).toContain('at an allowed domain');
+    expect(await owners(narrow)).toEqual([]);
+    expect((await arrive({ hd: 'Corp.example' }, narrow)).answer.code).toBeDefined();
+  });
+
+  test.each([
+    ['a private account on a work address', verified('a@corp.example'), false],
+    ["another organization's account", { ...verified('a@corp.example'), hd: 'other.example' }, false],
+    ["the organization's account at another domain", { ...verified('a@other.example'), hd: 'corp.example' }, false],
+    ["the organization's account", { ...verified('a@corp.example'), hd: 'corp.example' }, true],
+    ['a Gmail account', verified('a@gmail.com'), true],
+  ])('from Google, with %s, is in the allowed domains or not', (_name, claims, expected) => {
+    expect(isInDomains('https://accounts.google.com', toProfile(claims), ['corp.example', 'gmail.com'])).toBe(expected);
   });
 
   test("is not let in by a user's verified address, nor given a second account with it", async () => {

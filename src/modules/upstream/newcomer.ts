@@ -13,6 +13,7 @@ import type { Services } from '../services.js';
 import { journeyOf, onJourney } from '../sign-in/journey.js';
 import { signInStateOf } from '../sign-in/signed-in.js';
 import type { Arrival } from './attempts.js';
+import { isInDomains } from './claims.js';
 import { addIdentity, labelOf, ownerOf } from './identities.js';
 import { showProblem } from './problems.js';
 import { admit, setOut } from './trip.js';
@@ -21,13 +22,13 @@ import type { Upstream, UpstreamOf } from './upstream.js';
 /** What can be done for a newcomer. Each is also the key of the message that says so. */
 type Prospect = 'canSignUp' | 'emailTaken' | 'wrongDomain' | 'noSignUp';
 
-async function prospectOf({ services, provider }: Upstream, { verifiedEmail }: Arrival): Promise<Prospect> {
+async function prospectOf({ services, provider }: Upstream, arrival: Arrival): Promise<Prospect> {
+  const { verifiedEmail } = arrival;
   const { enabled, emailDomains } = provider.signUp;
   // Only someone whose address is verified learns that it has an account.
   if (verifiedEmail && (await services.users.findByIdentity(verifiedEmail))) return 'emailTaken';
   if (!enabled) return 'noSignUp';
-  const domain = verifiedEmail?.split('@')[1]?.toLowerCase() ?? '';
-  return emailDomains && !emailDomains.includes(domain) ? 'wrongDomain' : 'canSignUp';
+  return emailDomains && !isInDomains(provider.issuer, arrival, emailDomains) ? 'wrongDomain' : 'canSignUp';
 }
 
 export async function welcome(upstream: Upstream, ctx: Context, arrival: Arrival): Promise<void> {

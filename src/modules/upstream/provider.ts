@@ -87,7 +87,9 @@ export function createProvider(services: Services, given: ProviderSettings): Pro
         // An address and its flag always come from the same answer.
         profile: async () =>
           toProfile(
-            hasMore ? { name: claims.name, ...(await client.fetchUserInfo(found, tokens.access_token, sub)) } : claims,
+            hasMore
+              ? { name: claims.name, hd: claims.hd, ...(await client.fetchUserInfo(found, tokens.access_token, sub)) }
+              : claims,
           ),
       };
     },
