@@ -21,6 +21,7 @@ import { tidyScopesAndResources } from './scopes.js';
 import { clientCredentialsShortcut } from './shortcuts/client-credentials.js';
 import { introspectionShortcut } from './shortcuts/introspection.js';
 import type { PlainRequest } from './shortcuts/plain-request.js';
+import { checkTokenRestrictions } from './unsupported-restrictions.js';
 
 export type ClientEndpoints = Record<'token' | 'introspect' | 'revoke' | 'par' | 'deviceAuthorization', Middleware>;
 
@@ -72,6 +73,7 @@ export function createClientEndpoints(
   return {
     token: endpoint(PATHS.token, async (request) => {
       const { params, call, ask } = request;
+      checkTokenRestrictions(params);
       tidyScopesAndResources(resources, params);
       const answer = plainAnswer(await plainToken(request)) ?? (await ask());
       if (answer.refusal) return answer;

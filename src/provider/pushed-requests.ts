@@ -16,9 +16,9 @@ export function pushedRequestModel(needs: ProviderNeeds): Partial<Adapter> {
   return {
     async upsert(id, { dpopJkt }, ttl): Promise<void> {
       const given = withoutCredentials(currentCall().params);
+      if (dpopJkt) given.set('dpop_jkt', String(dpopJkt));
       const { client, params } = toValidAuthorization(needs.resources, currentContext(), given);
       countIfAnonymous(needs, client);
-      if (dpopJkt) params.set('dpop_jkt', String(dpopJkt));
       await needs.tokens.pushedRequests.save(id, client.id, params, Number(ttl));
     },
     // Reached only with a request_uri that takePushedRequest passed over.

@@ -9,6 +9,7 @@ import { repeatedParameter } from '../http/params.js';
 import { asksForSecondFactor } from '../users/assurance.js';
 import { ourClient } from './client-metadata.js';
 import { requireAllowedScopes } from './scopes.js';
+import { checkAuthorizationRestrictions } from './unsupported-restrictions.js';
 
 export interface ValidAuthorization {
   /** The request with its defaults filled in, to be decided now or stored for later. */
@@ -34,6 +35,7 @@ export function toValidAuthorization(
   { oidc }: KoaContextWithOIDC,
   params: URLSearchParams,
 ): ValidAuthorization {
+  checkAuthorizationRestrictions(params);
   const client = ourClient(oidc.client);
   const targets = Object.keys(oidc.resourceServers ?? {}).flatMap((id) => resources.find(id) ?? []);
   const scopes = [...oidc.requestParamScopes];
