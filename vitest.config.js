@@ -1,3 +1,4 @@
+import { totalmem } from 'node:os';
 import { defineConfig } from 'vitest/config';
 import { findChromium } from './test/support/find-chromium.js';
 import { findPeers } from './test/support/find-peers.js';
@@ -11,10 +12,13 @@ const ON_A_DATABASE = {
   include: ['test/**/*.test.ts'],
   exclude: [...PLAIN, ...BROWSER, ...PACKAGE, ...PEERS, ...FAULTS],
 };
+const ABOUT_THE_DATABASE = ['test/**/*.embedded.test.ts', 'test/{db,operations,upgrade}/**/*.test.ts'];
 
 const postgresUrl = process.env.TEST_DATABASE_URL;
 const chromium = findChromium();
 const runsEverything = Boolean(process.env.TEST_EVERYTHING);
+// A run that names no suite and has PostgreSQL repeats on PGlite only the files that are about the database.
+const repeatsLittle = postgresUrl && !process.argv.some((argument) => argument.startsWith('--project'));
 
 const programs = {
   ...findPeers(),
@@ -40,7 +44,11 @@ if (process.env.FAULTS_FULL && faultsLack) throw new Error(`To run under faults,
 
 const suites = [
   { name: 'plain', include: PLAIN },
-  { name: 'embedded', ...ON_A_DATABASE, exclude: [...ON_A_DATABASE.exclude, '**/*.postgres.test.ts'] },
+  {
+    name: 'embedded',
+    include: repeatsLittle ? ABOUT_THE_DATABASE : ON_A_DATABASE.include,
+    exclude: [...ON_A_DATABASE.exclude, '**/*.postgres.test.ts'],
+  },
   {
     name: 'postgres',
     ...ON_A_DATABASE,
@@ -61,7 +69,7 @@ const suites = [
     provide: { postgresUrl, ...paths },
   },
   // After the others, which it would starve.
-  { name: 'faults', include: FAULTS, provide: paths, sequence: { groupOrder: 1 }, lacks: faultsLack },
+  { name: 'faults', include: FAULTS, provide: paths, sequence: { groupOrder: 1 }, maxWorkers: 2, lacks: faultsLack },
   {
     name: 'package',
     include: PACKAGE,
@@ -79,13 +87,14 @@ export default defineConfig({
   test: {
     globalSetup: 'test/support/global-setup.ts',
     reporters: ['default', { onTestRunEnd: () => leftOut.length > 0 && console.log(leftOut.join('\n')) }],
-    // An embedded database takes several hundred megabytes.
-    maxWorkers: 2,
+    // Tests also wait, so four workers suit even two cores. With its embedded databases, one can take over a gigabyte.
+    maxWorkers: totalmem() > 7e9 ? 4 : 2,
     projects: suites
       .filter(({ lacks }) => !lacks)
       .map(({ lacks: _, ...test }) => ({
         test: {
           ...test,
+          // A worker loads the code once, and then runs many files.
           isolate: false,
           setupFiles: ['test/support/each-file.ts'],
           testTimeout: 60_000,

@@ -1,6 +1,6 @@
-import { mkdirSync } from 'node:fs';
+import { mkdirSync, readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { join } from 'node:path';
-import axe from 'axe-core';
 import { chromium } from 'playwright-core';
 import { expect, inject } from 'vitest';
 import { afterwards } from './lifetime.js';
@@ -27,6 +27,12 @@ export async function signIn(page, { email, password }) {
   await page.getByRole('button', { name: 'Sign in' }).click();
 }
 
+const AXE = readFileSync(createRequire(import.meta.url).resolve('axe-core/axe.min.js'), 'utf8');
+// Describing the elements that pass, and sending them here, would take longer than the checks.
+const FIND_VIOLATIONS = `axe
+  .run({ runOnly: ['wcag2a', 'wcag2aa', 'wcag21aa', 'wcag22aa'], resultTypes: ['violations'] })
+  .then(({ violations }) => violations)`;
+
 const LOOKS = {
   light: { colorScheme: 'light', width: 1000 },
   dark: { colorScheme: 'dark', width: 1000 },
@@ -36,11 +42,11 @@ const LOOKS = {
 /** Checks a page against WCAG in light, dark and at 320 px. With SCREENSHOTS=folder it also keeps the pictures. */
 export async function inspect(page, name) {
   await page.waitForLoadState();
-  await page.evaluate(axe.source);
+  await page.evaluate(AXE);
   for (const [look, { colorScheme, width }] of Object.entries(LOOKS)) {
     await page.emulateMedia({ colorScheme });
     await page.setViewportSize({ width, height: 720 });
-    const { violations } = await page.evaluate("axe.run({ runOnly: ['wcag2a', 'wcag2aa', 'wcag21aa', 'wcag22aa'] })");
+    const violations = await page.evaluate(FIND_VIOLATIONS);
     expect(violations.map(({ id, nodes }) => `${name} (${look}): ${id} at ${nodes[0].html}`)).toEqual([]);
     expect(await page.evaluate(() => document.documentElement.scrollWidth)).toBeLessThanOrEqual(width);
     if (process.env.SCREENSHOTS) {

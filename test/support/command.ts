@@ -35,8 +35,12 @@ export function run(command, args, { cwd = scratchFolder(), env = {}, detached =
   return result;
 }
 
+// V8 would spend half of a short command's CPU time on optimizing PGlite's WebAssembly.
+const NODE_FLAGS = ['--liftoff-only'];
+
 /** The compiled command, which `npm test` builds first. */
-export const grantry = (args, options) => run(process.execPath, [`${ROOT}dist/cli/main.js`, ...args], options);
+export const grantry = (args, options) =>
+  run(process.execPath, [...NODE_FLAGS, `${ROOT}dist/cli/main.js`, ...args], options);
 
 export function variablesOf({ dataDir, database }) {
   return { PORT: '0', GRANTRY_DATA_DIR: dataDir, ...(database && { DATABASE_URL: database }) };

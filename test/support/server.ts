@@ -1,3 +1,4 @@
+import { randomInt } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import Koa from 'koa';
@@ -71,9 +72,16 @@ export async function embed(mount, { path = '', ...overrides } = {}) {
   return { ...protocolOf(issuer), origin, oauth, errors };
 }
 
-/** For a program that must be told its port. */
+/** For a program that must be told its port. It is below those that the system hands out, so no other test gets it meanwhile. */
 export async function freePort() {
-  const { origin, close } = await listen();
-  close();
-  return new URL(origin).port;
+  const port = randomInt(20_000, 32_768);
+  const probe = createServer().listen(port, '127.0.0.1');
+  try {
+    await once(probe, 'listening');
+  } catch (error) {
+    if (error.code === 'EADDRINUSE') return freePort();
+    throw error;
+  }
+  await once(probe.close(), 'close');
+  return String(port);
 }
