@@ -16,6 +16,8 @@ const BATCH = 5;
 const ATTEMPT_MS = 45_000;
 const LEASE = 60;
 const LONGEST_PAUSE = 300;
+// A relay thinks badly of a sender who keeps offering what it has rejected.
+const LONGEST_PAUSE_AFTER_REJECTION = 3600;
 // For what a command or another instance left behind.
 const POLL_MS = 5000;
 const GRACE_MS = 3000;
@@ -69,8 +71,10 @@ export function startDelivery({ settings, database, users, web }: DeliveryNeeds)
       await attempt(claimed);
     } catch (error) {
       const fields = { mailId: id, attempts, cause: describeError(error).cause };
-      const retryIn = isStopped ? 0 : Math.min(2 ** (attempts - 1), LONGEST_PAUSE);
-      if (!(error instanceof NotSent && error.isPermanent) && retryIn + LEASE < secondsLeft) {
+      const failure = error instanceof NotSent ? error.failure : 'temporary';
+      const longestPause = failure === 'rejected' ? LONGEST_PAUSE_AFTER_REJECTION : LONGEST_PAUSE;
+      const retryIn = isStopped ? 0 : Math.min(2 ** (attempts - 1), longestPause);
+      if (failure !== 'undeliverable' && retryIn + LEASE < secondsLeft) {
         log.warn({ ...fields, retryIn }, 'mail not sent yet');
         await postponeLetter(database, id, retryIn);
         if (retryIn * 1000 < POLL_MS) setTimeout(wake, retryIn * 1000 + 50).unref();

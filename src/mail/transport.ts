@@ -7,11 +7,21 @@ import type { Message } from './compose.js';
 /** `id` stays the same through retries, so that a mailbox can drop a duplicate. */
 type Send = (id: string, message: Message, signal: AbortSignal) => Promise<void>;
 
+// The enhanced status codes (RFC 3463) that blame the recipient or the content for good: a bad, ambiguous or moved
+// address, a domain that takes no mail (RFC 7505), a disabled mailbox, a message that is too large, or its media.
+const UNDELIVERABLE = /^5\.(1\.([1-46]|10)|2\.[13]|3\.4|6\.\d+)$/;
+
+/**
+ * `rejected` is a 5xx for this message that does not say whom it blames. Relays answer so for a sender that they do
+ * not allow, at any stage, and the mail can wait until that is mended.
+ */
+type Failure = 'temporary' | 'rejected' | 'undeliverable';
+
 /** Its message is fit for the log. */
 export class NotSent extends Error {
   constructor(
     message: string,
-    readonly isPermanent = false,
+    readonly failure: Failure = 'temporary',
   ) {
     super(message);
   }
@@ -32,7 +42,8 @@ function senderOf(settings: Settings): { name: string; address: string } {
 function overSmtp({ tls, ...server }: SmtpServer, from: { name: string; address: string }): Send {
   return async (id, { to, language, ...content }, signal) => {
     // The store takes more than SMTP does, and a mail library would read these as a list or a comment.
-    if (/[\s\p{Cc}<>()[\],;:"\\]/u.test(to)) throw new NotSent('the address is not one that mail can go to', true);
+    if (/[\s\p{Cc}<>()[\],;:"\\]/u.test(to))
+      throw new NotSent('the address is not one that mail can go to', 'undeliverable');
     const { createTransport } = await import('nodemailer');
     const transport = createTransport({
       ...server,
@@ -60,11 +71,13 @@ function toNotSent(error: unknown): NotSent {
   const { message, code, command, response, responseCode } = Object(error);
   if (!response) return new NotSent(String(message));
   const status = /^\d{3}[ -](\d\.\d{1,3}\.\d{1,3})\b/.exec(response)?.[1];
-  // A refused login, sender or relay is a mistake in the settings, and the letter can wait for its fix.
-  const isAboutUs = responseCode === 530 || status?.startsWith('5.7.');
-  const isPermanent = responseCode >= 500 && (command === 'DATA' || (command === 'RCPT TO' && !isAboutUs));
   const reply = [responseCode, status].filter(Boolean).join(' ') || 'nonsense';
-  return new NotSent(`the SMTP server answered ${command} with ${reply} (${code})`, isPermanent);
+  const isRejected = responseCode >= 500 && (command === 'RCPT TO' || command === 'DATA');
+  const rejection = UNDELIVERABLE.test(status ?? '') ? 'undeliverable' : 'rejected';
+  return new NotSent(
+    `the SMTP server answered ${command} with ${reply} (${code})`,
+    isRejected ? rejection : 'temporary',
+  );
 }
 
 async function toTerminal(_id: string, { to, subject, text }: Message): Promise<void> {

@@ -82,6 +82,37 @@ test('a passing refusal is tried again, a lasting one is dropped, and neither ho
   ]);
 });
 
+test.each(['RCPT TO', 'DATA'])(
+  'after a 5xx to %s, only mail whose recipient or content is blamed is dropped',
+  async (stage) => {
+    const kept = ['', '5.0.0', '5.1.0', '5.1.7', '5.1.8', '5.2.0', '5.2.2', '5.2.252', '5.3.5', '5.4.5', '5.7.1'];
+    const dropped = ['5.1.1', '5.1.2', '5.1.10', '5.2.1', '5.2.3', '5.3.4', '5.6.0'];
+    const addressFor = (status) => `code${status}@example.com`;
+    const pending = new Map([...kept, ...dropped].map((status) => [addressFor(status), status]));
+    const accepted = [];
+    /** Refuses each address once. */
+    function answer(address) {
+      const status = pending.get(address);
+      if (pending.delete(address)) return smtpError(550, `${status} Refused`.trim());
+      accepted.push(address);
+    }
+    const { server } = await serveWithMail(
+      {},
+      stage === 'DATA'
+        ? {
+            reply({ recipients }) {
+              const error = answer(recipients[0]);
+              if (error) throw error;
+            },
+          }
+        : { onRcptTo: ({ address }, _session, done) => done(answer(address)) },
+    );
+    for (const email of [...pending.keys()]) await server.perform('users invite', { email });
+    await untilSent(server);
+    expect(accepted.sort()).toEqual(kept.map(addressFor).sort());
+  },
+);
+
 test('where TLS is required, nothing goes to a server without it, or with a certificate that is not trusted', async () => {
   const altNames = [{ type: 7, ip: '127.0.0.1' }];
   const pems = await generate(undefined, { algorithm: 'sha256', extensions: [{ name: 'subjectAltName', altNames }] });
@@ -106,7 +137,7 @@ test('the log says why mail failed, without the password, the address or the lin
   let logins = 0;
   const smtp = await startSmtp({
     onAuth: ({ password }, _session, done) => done(logins++ ? null : smtpError(535, `Not ${password}`), { user: 'me' }),
-    reply: ({ link, recipients }) => Promise.reject(smtpError(554, `${recipients} does not like ${link}`)),
+    reply: ({ link, recipients }) => Promise.reject(smtpError(554, `5.6.0 ${recipients} does not like ${link}`)),
   });
   const { process, server } = await launch({ SMTP_URL: smtp.url.replace('//', '//me:hunter2@') });
   await askForLink(server, 'reset-password', MEMBER.email);
