@@ -3,8 +3,9 @@ import { z } from 'zod';
 import { clientFields, clientId } from '../config/client-schema.js';
 import { instant } from '../config/values.js';
 import { importedHash, parseRow, toJson, toList, yesOrNo } from './cells.js';
-import { defineColumns, type Row } from './columns.js';
+import { defineColumns, plain, type Row } from './columns.js';
 import type { Report } from './report.js';
+import { isStatus, isSwitchedOff } from './status.js';
 
 const secret = z
   .strictObject({
@@ -30,6 +31,8 @@ const credentials = z.object({
 export const CLIENT_COLUMNS = defineColumns(
   [...Object.keys(credentials.shape), ...Object.keys(clientFields.shape)],
   ['client_id'],
+  // `disabled` is one of a client's own keys.
+  { isStatus: (heading) => plain(heading) !== 'disabled' && isStatus(heading) },
 );
 
 export interface ImportedClient {
@@ -53,5 +56,8 @@ export function toImportedClient(row: Row, report: Report): ImportedClient | und
   const parsed = parseRow(credentials, row, report);
   const given = Object.entries(clientFields.shape).filter(([name]) => row.cells[name] !== undefined);
   const metadata = Object.fromEntries(given.map(([name, field]) => [name, fromText(field, row.cells[name])]));
+  const isOff = isSwitchedOff(row, report);
+  if (isOff === undefined) return undefined;
+  if (isOff) metadata.disabled = true;
   return parsed && { line: row.line, id: parsed.client_id, metadata, secrets: parsed.secrets };
 }

@@ -2,7 +2,7 @@ import { finished } from 'node:stream/promises';
 import { type Options, parse } from 'csv-parse';
 import { parse as parseAll } from 'csv-parse/sync';
 import { errorCode } from '../config/setup-error.js';
-import { type Columns, type Row, unknownColumn } from './columns.js';
+import { type Columns, type HeadedCell, missingColumnFix, type Row, unknownColumn } from './columns.js';
 import { fromCell } from './formulas.js';
 import { type Report, Unreadable } from './report.js';
 import { LONGEST_LINE } from './text.js';
@@ -81,15 +81,21 @@ function rowReader(
   report: Report,
 ): (line: number, values: string[]) => Row | undefined {
   const { headings } = header;
-  const names = headings.map(columns.find);
+  const isStatus = headings.map(columns.isStatus);
+  const names = headings.map((heading, index) => (isStatus[index] ? undefined : columns.find(heading)));
+  const unknown = headings.filter((heading, index) => heading && !names[index] && !isStatus[index]);
   for (const [index, name] of names.entries()) {
-    const [heading = '', earlier] = [headings[index], names.indexOf(name)];
+    const earlier = names.indexOf(name);
     if (name && earlier < index)
-      throw new Unreadable(header.line, `Columns ${earlier + 1} and ${index + 1} are both ${name}. Keep one.`);
-    if (!name && heading) report.note(unknownColumn(columns, 'column', heading));
+      throw new Unreadable(
+        header.line,
+        `Columns ${earlier + 1} and ${index + 1} are both ${name}. Keep the one that has the values.`,
+      );
   }
+  for (const heading of unknown) report.note(unknownColumn(columns, 'column', heading));
   const missing = columns.required.find((name) => !names.includes(name));
-  if (missing) throw new Unreadable(header.line, `The header has no column ${missing}. Add it, even if it is empty.`);
+  if (missing)
+    throw new Unreadable(header.line, `The header has no column ${missing}. ${missingColumnFix(missing, unknown)}`);
   // Some programs leave out empty cells at the end of a row.
   const fewest = Math.max(...columns.required.map((name) => names.indexOf(name))) + 1;
   const width = headings.findLastIndex(Boolean) + 1;
@@ -106,13 +112,17 @@ function rowReader(
       );
     }
     const cells: Row['cells'] = {};
-    for (const [index, name] of names.entries()) {
-      if (name) cells[name] = fromCell(values[index] ?? '');
-      else if (values[index] && !headings[index] && !unnamed.has(index)) {
+    const statuses: HeadedCell[] = [];
+    const leftOut: HeadedCell[] = [];
+    for (const [index, heading] of headings.entries()) {
+      const [name, value] = [names[index], fromCell(values[index] ?? '')];
+      if (name) cells[name] = value;
+      else (isStatus[index] ? statuses : leftOut).push({ heading, value });
+      if (values[index] && !heading && !unnamed.has(index)) {
         unnamed.add(index);
         report.note(`Column ${index + 1} has no heading, and was left out.`);
       }
     }
-    return { line, cells, isCsv: true };
+    return { line, cells, statuses, leftOut, isCsv: true };
   };
 }

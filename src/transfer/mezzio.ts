@@ -8,6 +8,7 @@ import { importedHash, parseRow, yesOrNo } from './cells.js';
 import type { ImportedClient } from './client-rows.js';
 import { defineColumns, type Row } from './columns.js';
 import type { Report } from './report.js';
+import { isStatus } from './status.js';
 
 const clientRow = z.object({
   id: z.coerce.number('must be a number').optional(),
@@ -24,7 +25,9 @@ const clientRow = z.object({
 type ClientRow = z.output<typeof clientRow> & { line: number };
 
 export const MEZZIO_COLUMNS = {
-  oauth_users: defineColumns(['id', 'username', 'password', 'first_name', 'last_name'], ['username', 'password']),
+  oauth_users: defineColumns(['id', 'username', 'password', 'first_name', 'last_name'], ['username', 'password'], {
+    isStatus,
+  }),
   oauth_clients: defineColumns(
     [...Object.keys(clientRow.shape), 'created_at', 'updated_at'],
     ['name', 'secret', 'redirect', 'personal_access_client', 'password_client', 'revoked'],
@@ -33,11 +36,12 @@ export const MEZZIO_COLUMNS = {
 };
 
 /** As a row of a users file. The username was the `sub` of the password grant, so it is the id. */
-export function toUserRow({ line, cells }: Row): Row {
+export function toUserRow({ line, cells, statuses }: Row): Row {
   const { username, password, first_name: given_name, last_name: family_name } = cells;
   const name = [given_name, family_name].filter(Boolean).join(' ') || undefined;
   return {
     line,
+    statuses,
     cells: { id: username, username, password_hash: password, name, details: { given_name, family_name } },
   };
 }

@@ -1,12 +1,12 @@
 // The records of a file, which is told to be CSV, JSON lines or htpasswd by its first lines.
-import { type Columns, type Row, unknownColumn } from './columns.js';
+import { type Columns, type HeadedCell, missingColumnFix, type Row, unknownColumn } from './columns.js';
 import { type Report, Unreadable } from './report.js';
 import { readLines } from './text.js';
 
 const HEAD_LINES = 30;
 const isContent = (line: string): boolean => !/^\s*(#|\/\/|$)/.test(line);
 
-type ReadLine = (text: string, line: number) => Row['cells'] | undefined;
+type ReadLine = (text: string, line: number) => Omit<Row, 'line'> | undefined;
 
 /** Rows come some at a time. What cannot be read is a problem in the report. */
 export async function* readRows(
@@ -47,7 +47,7 @@ async function readerFor(
   }
   const content = head.filter(isContent).slice(0, HEAD_LINES);
   const [first = ''] = content;
-  if (/^\s*\{\s*("|\}|$)/.test(first)) return byLine(linesAfter(0), jsonReader(columns, report));
+  if (/^\s*\{\s*("|\}|$)/.test(first)) return readJsonLines(linesAfter(0), columns, report);
   if (/^\s*\[\s*(\{|\]|$)/.test(first))
     throw new Unreadable(0, "The file is a JSON list. Put one object on each line, as jq -c '.[]' does.");
 
@@ -73,30 +73,46 @@ async function* byLine(source: AsyncIterable<string[]>, read: ReadLine): AsyncGe
   for await (const lines of source) {
     yield lines.flatMap((text) => {
       line++;
-      const cells = isContent(text) && read(text, line);
-      return cells ? { line, cells } : [];
+      const row = isContent(text) && read(text, line);
+      return row ? { ...row, line } : [];
     });
   }
 }
 
-function jsonReader(columns: Columns, report: Report): ReadLine {
+async function* readJsonLines(
+  source: AsyncIterable<string[]>,
+  columns: Columns,
+  report: Report,
+): AsyncGenerator<Row[]> {
   const unknown = new Map<string, string>();
-  return (text, line) => {
+  const found = new Set<string>();
+  let hasRecords = false;
+  yield* byLine(source, (text, line) => {
     const record = parseJson(text.trim());
     if (typeof record !== 'object' || !record || Array.isArray(record))
       return void report.problem(line, 'This is not a JSON object. Put one whole object on each line.');
+    hasRecords = true;
     const cells: Row['cells'] = {};
-    for (const [key, value] of Object.entries(record)) {
-      const name = columns.find(key);
-      if (name && name in cells) return void report.problem(line, `Two keys are both ${name}. Keep one.`);
-      if (name) cells[name] = value === null || value === '' ? undefined : value;
+    const statuses: HeadedCell[] = [];
+    const leftOut: HeadedCell[] = [];
+    for (const [key, given] of Object.entries(record)) {
+      const [name, value] = [columns.find(key), given === null || given === '' ? undefined : given];
+      if (name) found.add(name);
+      if (columns.isStatus(key)) statuses.push({ heading: key, value });
+      else if (name && name in cells)
+        return void report.problem(line, `Two keys are both ${name}. Keep the one that has the value.`);
+      else if (name) cells[name] = value;
       else {
+        leftOut.push({ heading: key, value });
         if (!unknown.has(key) && unknown.size < 20) unknown.set(key, unknownColumn(columns, 'key', key));
         report.tally(line, unknown.get(key) ?? 'More keys are not known, and were left out.');
       }
     }
-    return cells;
-  };
+    return { cells, statuses, leftOut };
+  });
+  // JSON lines have no header that could show a misspelt key.
+  const missing = hasRecords && columns.required.find((name) => !found.has(name));
+  if (missing) report.problem(0, `No line has the key ${missing}. ${missingColumnFix(missing, [...unknown.keys()])}`);
 }
 
 /** As with the htpasswd user source, the name is also the id, and `!` or `*` before a hash switches its user off. */
@@ -106,7 +122,8 @@ function htpasswdReader(report: Report): ReadLine {
     if (!name || written === undefined) return void report.problem(line, 'This is not of the form name:hash.');
     const hash = written.replace(/^[!*]+/, '');
     const email = /^[^\s@]+@[^\s@]+$/.test(name) ? name : undefined;
-    return { id: name, username: name, email, password_hash: hash || undefined, active: hash === written };
+    const cells = { id: name, username: name, email, password_hash: hash || undefined };
+    return { cells, statuses: [{ heading: 'active', value: hash === written }] };
   };
 }
 

@@ -116,23 +116,117 @@ test('a row without an id gets one, and is known again by its name', async () =>
 });
 
 test('what was left out or decided is reported', async () => {
-  const file = 'username,password_hash,roles,active,activ\nr\xe9e,,admin,,x\nb,,Site admin,1,x';
+  const file = 'username,password_hash,roles,active,activ\nr\xe9e,,admin,1,x\nb,,Site admin,1,x';
   expect((await load(Buffer.from(file, 'latin1'))).notes).toEqual([
     expect.stringContaining('read as Windows-1252. If line 2 has no "é"'),
     'The column "activ" is not known, and was left out. Did you mean active?',
     expect.stringMatching(/^Line 2 and 1 more: There is no password hash/),
-    'Line 2: active is empty, and was taken as true.',
     expect.stringMatching(/^Line 2: The role admin/),
     expect.stringMatching(/^Line 3: A role has a space/),
   ]);
   expect((await signIn(server, 'b', PASSWORD)).status).toBe(400);
 });
 
+const STATUSES = [
+  ...['disabled', 'blocked', 'Is Locked', 'suspended', 'isDeleted', 'account_disabled'].flatMap((key) => [
+    [key, true, false],
+    [key, false, true],
+    [key, null, true],
+  ]),
+  ...['active', 'enabled', 'is_active', 'accountEnabled'].flatMap((key) => [
+    [key, true, true],
+    [key, 0, false],
+  ]),
+  ...['2999-01-31T12:00:00Z', '2999-01-31 12:00:00.123456+00', '2999-01-31', 'infinity', 9_000_000_000].map((time) => [
+    'banned_until',
+    time,
+    false,
+  ]),
+  ...['2020-01-31 12:00:00+0530', 1_600_000_000_000, null].map((time) => ['banned_until', time, true]),
+  ['LockoutEnd', '9999-12-31 23:59:59.9999999 +00:00', false],
+  ['deleted_at', '2020-01-31 12:00:00', false],
+  ['deleted_at', '0000-00-00 00:00:00', true],
+  ['deleted_at', null, true],
+  ['status', 'SUSPENDED', false],
+  ['status', 'Active', true],
+  ['state', 'blocked', false],
+  ['state', 'Ohio', true],
+  ['mfa_enabled', false, true],
+];
+
+test('each way of marking a user as switched off is read, from JSON lines and from CSV', async () => {
+  const name = (index, format) => `${format}-${index}`;
+  await load(
+    STATUSES.map(([key, value], index) =>
+      JSON.stringify({ username: name(index, 'json'), password_hash: HASH, [key]: value }),
+    ).join('\n'),
+  );
+  for (const [index, [key, value]] of STATUSES.entries())
+    await load(`username,password_hash,${key}\n${name(index, 'csv')},${HASH},${value ?? ''}`);
+  const active = new Map((await users()).map((user) => [user.username, user.active]));
+  for (const format of ['json', 'csv'])
+    expect(STATUSES.map(([key, value], index) => [key, value, active.get(name(index, format))])).toEqual(STATUSES);
+  expect((await signIn(server, 'csv-0', PASSWORD)).status).toBe(400);
+  expect((await signIn(server, 'csv-1', PASSWORD)).status).toBe(200);
+});
+
+test('one status that says off is enough, and the report names it', async () => {
+  const { notes } = await load(`username,password_hash,enabled,active,blocked,deleted_at\na,${HASH},1,1,1,`);
+  expect(await users()).toMatchObject([{ active: false }]);
+  expect(notes).toEqual(['Line 2: Because of blocked, it is switched off until you enable it.']);
+});
+
+test.each([
+  ['active', ''],
+  ['is_active', 'NULL'],
+  ['disabled', 'maybe'],
+  ['banned_until', '01/02/2030'],
+  ['banned_until', '47515'],
+  ['banned_until', '2030-13-45'],
+  ['deleted_at', 'yesterday'],
+  ['status', 'pending'],
+  ['user_status', '0'],
+  ['blocked_by_admin', 'true'],
+])('a row whose %s is %j is refused, and does not arrive active', async (key, value) => {
+  expect(await refusalOf(load(`username,password_hash,${key}\na,${HASH},${value}`))).toContain(`Line 2: ${key} m`);
+  expect(await users()).toEqual([]);
+});
+
+test('a client that was switched off elsewhere arrives disabled', async () => {
+  await importFile(
+    server,
+    'clients',
+    '{"client_id":"off","token_endpoint_auth_method":"none","grant_types":[],"enabled":false}',
+  );
+  expect(await server.perform('clients show', { client_id: 'off' })).toMatchObject({ disabled: true });
+});
+
+test.each(['encrypted_password', 'password_digest', 'hashedPassword'])('the hashes in %s are read', async (key) => {
+  await load(`username,${key}\na,${HASH}`);
+  await load(JSON.stringify({ username: 'b', [key]: HASH }));
+  for (const username of ['a', 'b']) expect((await signIn(server, username, PASSWORD)).status).toBe(200);
+});
+
+test.each([
+  [`username,email,kennwort\na,,${HASH}`, /rename that to password_hash. Not known: "kennwort"/],
+  [JSON.stringify({ username: 'a', kennwort: HASH }), /rename that to password_hash. Not known: "kennwort"/],
+  [`username,kennwort,password_hash\na,${HASH},`, /Line 2: password_hash is empty, but "kennwort" holds a hash/],
+  [`username,encrypted_password,password_hash\na,${HASH},`, /Keep the one that has the values/],
+])(
+  'hashes under an unknown name are pointed out, and an added empty column does not lose them: %#',
+  async (file, advice) => {
+    const message = await refusalOf(load(file));
+    expect(message).toMatch(advice);
+    expect(message).not.toContain(HASH);
+    expect(await users()).toEqual([]);
+  },
+);
+
 const argon = (costs) => `"$argon2id$v=19$${costs}$${'A'.repeat(22)}$${'B'.repeat(43)}"`;
 
 test.each([
   [`2,not an address,,${HASH}`, 'email must be an email address'],
-  [`2,,,${HASH}`, 'needs an email or a username'],
+  [`2,,,${HASH},1`, 'needs an email or a username'],
   ['2,,b,hunter2-in-clear', 'plain text'],
   [`2,,b,$6$${HASH.slice(7)}`, 'unsupported $6$ hash'],
   [`2,,b,${HASH.slice(0, -1)}`, 'damaged or unsupported $2y$'],
@@ -146,21 +240,21 @@ test.each([
   [`2,,b,${HASH},1,"{""a"":""\\u0000""}"`, 'details holds NUL'],
   [`2,,b,${HASH},1,"{""a"":${'['.repeat(9000)}${']'.repeat(9000)}}"`, 'nested too deeply'],
   [`2,,b\0,${HASH}`, 'control characters'],
-  [`1.23457E+17,,b,${HASH}`, 'rewritten the id as a number'],
-  [`42.0,,b,${HASH}`, 'rewritten the id as a number'],
+  [`1.23457E+17,,b,${HASH},1`, 'rewritten the id as a number'],
+  [`42.0,,b,${HASH},1`, 'rewritten the id as a number'],
   ['2,cut@exam', 'has 2 of 6 values'],
   [`2,,"b,${HASH}\n3,,c,${HASH}`, 'A quote is not closed'],
-  [`1,,b,${HASH}`, 'id is also that of the user on line 2'],
-  [`2,A@Example.com,,${HASH}`, 'email is also that of the user on line 2'],
-  [`2,,a@example.com,${HASH}`, 'username is also that of the user on line 2'],
-  [`2,${OWNER.email},,${HASH}`, 'already signs in with this email'],
-  [`2,,${MEMBER.email},${HASH}`, 'already signs in with this username'],
-  [`,b@example.com,OWNER,${HASH}`, 'already signs in with this username'],
-  [`${OWNER.id},,b,${HASH}`, 'another email and username has this id'],
-  [`shop,,b,${HASH}`, "is a client's id"],
-  [`stored,,b,${HASH}`, "is a client's id"],
+  [`1,,b,${HASH},1`, 'id is also that of the user on line 2'],
+  [`2,A@Example.com,,${HASH},1`, 'email is also that of the user on line 2'],
+  [`2,,a@example.com,${HASH},1`, 'username is also that of the user on line 2'],
+  [`2,${OWNER.email},,${HASH},1`, 'already signs in with this email'],
+  [`2,,${MEMBER.email},${HASH},1`, 'already signs in with this username'],
+  [`,b@example.com,OWNER,${HASH},1`, 'already signs in with this username'],
+  [`${OWNER.id},,b,${HASH},1`, 'another email and username has this id'],
+  [`shop,,b,${HASH},1`, "is a client's id"],
+  [`stored,,b,${HASH},1`, "is a client's id"],
 ])('bad row %# is named by line and cause, quotes no hash, and lets nobody in', async (row, cause) => {
-  const file = `id,email,username,password_hash,active,details\r\n1,a@example.com,,${HASH}\r\n\r\n${row}`;
+  const file = `id,email,username,password_hash,active,details\r\n1,a@example.com,,${HASH},1\r\n\r\n${row}`;
   const message = await refusalOf(load(file));
   expect(message).toMatch(/^Nothing was imported:\n {2}- Line 4: [^\n]+$/);
   expect(message).toContain(cause);
