@@ -52,8 +52,9 @@ export function passageOf(ctx: Context): Passage {
 }
 
 /** Whether earlier consent is not enough, so that the user has to agree to this very request. */
-export function needsFreshConsent({ client, prompt, redirectUri }: ValidAuthorization): boolean {
-  return !client.trusted && (prompt.includes('consent') || canBeImpersonated(client, redirectUri));
+export function needsFreshConsent({ client, params, prompt, redirectUri }: ValidAuthorization): boolean {
+  const isImplicit = params.get('response_type') === 'token';
+  return !client.trusted && (prompt.includes('consent') || canBeImpersonated(client, { redirectUri, isImplicit }));
 }
 
 export function needsLogin({ valid, resumed, startedAt }: Passage, authTime: number | undefined): boolean {

@@ -60,12 +60,13 @@ export function isOperatorsClient({ source }: Client): boolean {
 }
 
 /**
- * Whether another program could send this request and receive its code. A public client is known only by its redirect
- * URI, and any app on a device can listen on loopback or claim a private scheme (RFC 8252 §8.6).
+ * Whether another program could send this request and get its token. A public client, or any client in the implicit
+ * grant, is known only by its redirect URI. Any app on a device can listen on loopback or claim a private scheme
+ * (RFC 8252 §8.6).
  */
-export function canBeImpersonated({ isPublic }: Client, redirectUri: string | undefined): boolean {
-  const url = URL.parse(redirectUri ?? '');
-  return isPublic && (url?.protocol !== 'https:' || isLoopback(url));
+export function canBeImpersonated(client: Client, request: { redirectUri?: string; isImplicit: boolean }): boolean {
+  const url = URL.parse(request.redirectUri ?? '');
+  return (client.isPublic || request.isImplicit) && (url?.protocol !== 'https:' || isLoopback(url));
 }
 
 export interface TokenAccess {

@@ -13,7 +13,8 @@ const app = await listen(async (request, response) => {
   response.writeHead(200, { 'content-type': 'text/plain' }).end(`${request.method} ${body}`);
 });
 const client = { ...SPA, redirect_uris: [`${app.origin}/cb`, `${app.origin}/onward`, 'myapp://callback'] };
-const server = await serve({ resources: [], clients: [client] });
+const trusted = { ...client, client_id: 'trusted', trusted: true };
+const server = await serve({ resources: [], clients: [client, trusted] });
 const newPage = await launchBrowser();
 
 async function atConsent(params) {
@@ -79,7 +80,7 @@ test("another site's POST finds the session at authorize, and cannot end it at l
   await postFrom(page, server.url('/oauth2/logout/confirm', { csrf: 'a guess' }));
   await page.getByRole('alert').waitFor();
   await page.goto(app.origin);
-  await postFrom(page, server.authorizeUrl(client, { prompt: 'none', state: 'posted' }));
+  await postFrom(page, server.authorizeUrl(trusted, { prompt: 'none', state: 'posted' }));
   await page.waitForURL(/state=posted/);
   expect(new URL(page.url()).searchParams.has('code')).toBe(true);
 });

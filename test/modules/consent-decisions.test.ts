@@ -8,7 +8,12 @@ import { embed, serve } from '../support/server.js';
 
 const NATIVE = { ...SPA, client_id: 'native', redirect_uris: ['http://127.0.0.1:5001/cb'] };
 const TRUSTED_NATIVE = { ...NATIVE, client_id: 'trusted-native', trusted: true };
-const LOCAL_SHOP = { ...SHOP, client_id: 'local-shop', redirect_uris: NATIVE.redirect_uris };
+const LOCAL_SHOP = {
+  ...SHOP,
+  client_id: 'local-shop',
+  grant_types: ['authorization_code', 'implicit'],
+  redirect_uris: NATIVE.redirect_uris,
+};
 const LOCAL_TLS = { ...NATIVE, client_id: 'local-tls', redirect_uris: ['https://localhost:5001/cb'] };
 const clients = [...SETTINGS.clients, TV, NATIVE, TRUSTED_NATIVE, LOCAL_SHOP, LOCAL_TLS];
 const server = await serve({ clients });
@@ -90,6 +95,11 @@ describe('earlier consent', () => {
   ])('does not count for a public client %s', async (_name, client, redirect_uri) => {
     expect((await afterConsent(client, { redirect_uri, prompt: 'none' })).answer.error).toBe('consent_required');
     expect(isConsentPage(await afterConsent(client, { redirect_uri }))).toBe(true);
+  });
+
+  test('does not count for the implicit grant on loopback, where no secret is checked', async () => {
+    const implicit = { response_type: 'token', code_challenge: undefined, code_challenge_method: undefined };
+    expect(isConsentPage(await afterConsent(LOCAL_SHOP, implicit))).toBe(true);
   });
 
   test.each([

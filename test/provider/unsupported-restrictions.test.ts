@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { createAgent } from '../support/agent.js';
-import { DEVICE_CODE, OWNER, SETTINGS, SHOP, WORKER } from '../support/fixtures.js';
+import { DEVICE_CODE, MEMBER, OWNER, SETTINGS, SHOP, WORKER } from '../support/fixtures.js';
 import { clientKey } from '../support/proofs.js';
 import { serve } from '../support/server.js';
 
@@ -56,4 +56,24 @@ test('the implicit grant gives no bearer token to a client that asked for a boun
 
   const proof = await (await clientKey()).dpop(server.url('/oauth2/par'));
   expect((await server.push(APP, implicit, proof)).body.error).toBe('invalid_request');
+});
+
+test("an id_token_hint without the scope openid does not give another user's code", async () => {
+  const { id_token } = await server.tokens(APP, {}, { user: MEMBER });
+  const url = server.authorizeUrl(APP, { scope: 'invoices:read', id_token_hint: id_token });
+  expect((await agent.complete(url, OWNER)).answer).toMatchObject({
+    error: 'invalid_request',
+    error_description: expect.stringContaining('needs the scope openid'),
+  });
+});
+
+test.each([
+  [{ id_token: { sub: { value: MEMBER.id } } }, 'invalid_request'],
+  [{ id_token: { acr: { essential: true, values: ['mfa'] } } }, 'invalid_request'],
+  [{ userinfo: { acr: { essential: true, value: 'mfa' } } }, 'invalid_request'],
+  [{ id_token: { acr: { values: ['mfa'] }, sub: null, email: { essential: true } } }, undefined],
+  [{ id_token: { acr: { essential: true } } }, undefined],
+])('the claims parameter %j gives the error %s', async (claims, expected) => {
+  const { answer } = await agent.complete(server.authorizeUrl(APP, { claims: JSON.stringify(claims) }), OWNER);
+  expect(answer.error).toBe(expected);
 });
