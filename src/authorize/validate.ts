@@ -59,7 +59,7 @@ async function open(needs: ChainNeeds, ctx: Context): Promise<Passage | undefine
   if (params.toString().length > LARGEST_KB * 1024)
     throw new Refusal(400, 'invalid_request', phrase('core.requestTooLong', { most: LARGEST_KB }));
   if (arrivesWithoutCookies(web.site, ctx)) return void seeOther(ctx, web.site.url(PATHS.authorize, params));
-  const result = await authorizer.validate(params, callerOf(ctx));
+  const result = await authorizer.validate(params, callerOf(ctx), ctx.res);
   return result.valid ? startPassage(result.valid) : void answerUnseen(needs, ctx, result.answer);
 }
 

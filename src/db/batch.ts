@@ -3,7 +3,7 @@ import { describeError, type Logger } from '../log/logger.js';
 const DELAY_MS = 1000;
 
 interface Batch {
-  /** Has `write` run within a second. */
+  /** Has `write` run within the delay, which is a second by default. */
   schedule(): void;
   /** Runs it now. A failure is logged. */
   flush(): Promise<void>;
@@ -11,7 +11,7 @@ interface Batch {
 }
 
 /** For what is gathered in memory, so that no request waits for its write. After a failure it is tried again. */
-export function batched(what: string, log: Logger, write: () => Promise<void>): Batch {
+export function batched(what: string, log: Logger, write: () => Promise<void>, delayMs = DELAY_MS): Batch {
   let timer: NodeJS.Timeout | undefined;
   let running = Promise.resolve();
   let isDue = false;
@@ -20,7 +20,7 @@ export function batched(what: string, log: Logger, write: () => Promise<void>): 
 
   function schedule(): void {
     isDue = true;
-    if (!isStopped) timer ??= setTimeout(flush, DELAY_MS).unref();
+    if (!isStopped) timer ??= setTimeout(flush, delayMs).unref();
   }
 
   function flush(): Promise<void> {

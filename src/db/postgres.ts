@@ -1,42 +1,68 @@
+import { type EventEmitter, setMaxListeners } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
 import pg from 'pg';
 import type { Pool, PoolClient } from '../config/schema.js';
 import { errorCode } from '../config/setup-error.js';
 import type { Logger } from '../log/logger.js';
 import { type Breaker, createBreaker } from './breaker.js';
+import { endStatement } from './cancel.js';
 import { cannotConnect } from './cannot-connect.js';
 import { type Database, DatabaseUnavailable, type Transaction } from './database.js';
 
 /** For a statement, the wait for its connection included. */
 const TIMEOUT_MS = 4000;
 const SHORTEST_TIMEOUT_MS = 500;
+/** How much longer a request waits for the end of a statement that has timed out. */
+const CANCEL_WAIT_MS = 500;
 
 // By SQLSTATE, what says nothing about the request: connection exceptions, which are also PgBouncer's own errors;
 // insufficient resources; operator intervention; disk errors; a standby after a failover; a deadlock or a lock timeout.
 const OUTAGE = /^(08|53|57|58|25006|40001|40P01|55P03)/;
 
+interface Connections {
+  pool: Pool;
+  breaker: Breaker;
+  /** Ends the statement that may still run on a connection, and then drops it. Resolves once a retry is safe. */
+  abandon(client: PoolClient): Promise<void>;
+}
+
 /** A pool that the app gave stays the app's: it is neither configured nor closed here. */
 export async function openPostgres(target: string | Pool, log: Logger): Promise<Database> {
   const { pool, end } =
     typeof target === 'string' ? createPool(target, log) : { pool: target, end: async (): Promise<void> => {} };
-  const breaker: Breaker = createBreaker(() => withClient(pool, breaker, (client) => client.query('select 1')));
-  async function unlessHanging<Result>(work: (client: Transaction) => Promise<Result>): Promise<Result> {
-    breaker.check();
-    return withClient(pool, breaker, work);
-  }
+  const breaker: Breaker = createBreaker(() => withClient(connections, (client) => client.query('select 1')));
+  const giveUp = new AbortController();
+  setMaxListeners(0, giveUp.signal);
+  const connections: Connections = {
+    pool,
+    breaker,
+    abandon(client): Promise<void> {
+      const { stopped, closed } = endStatement(pool, client, giveUp.signal);
+      void closed.then(() => client.release(true));
+      return Promise.race([stopped, sleep(CANCEL_WAIT_MS, undefined, { ref: false })]);
+    },
+  };
   function close(): Promise<void> {
     breaker.stop();
+    setTimeout(() => giveUp.abort(), CANCEL_WAIT_MS).unref();
     return end();
   }
   const database: Database = {
-    query: (sql, values) => unlessHanging((client) => client.query(sql, values)),
-    transaction: (work) =>
-      unlessHanging(async (client) => {
+    async query<Row>(sql: string, values?: unknown[]): Promise<Row[]> {
+      breaker.check();
+      return withClient(connections, (client) => client.query<Row>(sql, values));
+    },
+    async transaction<Result>(work: (transaction: Transaction) => Promise<Result>): Promise<Result> {
+      breaker.check();
+      async function commitOrThrow(client: Transaction): Promise<Result> {
         // What is read after taking a lock must show its last holder's work, whatever the database's default is.
         await client.query('begin isolation level read committed');
         const result = await work(client);
         await client.query('commit');
         return result;
-      }),
+      }
+      return withClient(connections, commitOrThrow, { isTransaction: true });
+    },
     close,
   };
   try {
@@ -85,58 +111,78 @@ function connect(pool: Pool): Promise<PoolClient> {
 }
 
 async function withClient<Result>(
-  pool: Pool,
-  breaker: Breaker,
+  { pool, breaker, abandon }: Connections,
   work: (client: Transaction) => Promise<Result>,
+  { isTransaction = false } = {},
 ): Promise<Result> {
   const askedAt = performance.now();
   const client = await connect(pool).catch((error) => breaker.failed(error, askedAt));
   let waitingSince: number | undefined = askedAt;
-  let isReleased = false;
-  async function run<Row>(text: string, values: unknown[] | undefined, isLimited: boolean): Promise<Row[]> {
-    if (isReleased) throw new Error('The transaction is closed. Await each statement inside it.');
+  let isClosed = false;
+  let hadOutage = false;
+  let isUnreplicated = false;
+  let abandoned: { error: DatabaseUnavailable; stopped: Promise<void> } | undefined;
+
+  function failed(error: unknown, since: number): never {
+    const isAnswer = error instanceof Error && 'severity' in error;
+    // A fatal error is about the connection, as when PgBouncer passes on that its own login was refused.
+    if (isAnswer && error.severity !== 'FATAL' && !OUTAGE.test(errorCode(error) ?? '')) throw error;
+    const outage = unavailable(error);
+    hadOutage = true;
+    if (!isAnswer) abandoned ??= { error: outage, stopped: abandon(client) };
+    return breaker.failed(outage, since);
+  }
+
+  async function send<Row>(text: string, values: unknown[] | undefined, isLimited: boolean): Promise<Row[]> {
+    if (abandoned) throw abandoned.error;
     const since = waitingSince ?? performance.now();
     waitingSince = undefined;
     const left = Math.max(SHORTEST_TIMEOUT_MS, Math.round(since + TIMEOUT_MS - performance.now()));
     const query = { text, values, query_timeout: isLimited ? left : undefined };
-    const { rows, command } = await send(client, query).catch((error) => breaker.failed(error, since));
+    const { rows, command } = await client.query(query).catch((error) => failed(error, since));
     breaker.answered();
-    // PostgreSQL reports this as a success.
+    // PostgreSQL reports these two as successes.
+    if (isUnreplicated) throw new DatabaseUnavailable('the synchronous standby has not confirmed the commit');
     if (text === 'commit' && command === 'ROLLBACK')
       throw new Error('The transaction was rolled back, because a statement in it failed. Let that error through.');
     return rows as Row[];
   }
+
+  async function run<Row>(text: string, values: unknown[] | undefined, isLimited: boolean): Promise<Row[]> {
+    if (isClosed) throw new Error('The transaction is closed. Await each statement inside it.');
+    return send(text, values, isLimited);
+  }
+
+  // The warning that someone has cancelled the wait for a standby. Its text is translated, and it has no code of its own.
+  function onNotice({ routine }: { routine?: string }): void {
+    if (routine === 'SyncRepWaitForLSN') isUnreplicated = true;
+  }
   // The pool listens only to idle connections. Here the failing statement reports the break.
   const ignore = (): void => {};
-  client.on('error', ignore);
-  let failed = true;
+  const events = client as unknown as EventEmitter;
+  events.on('error', ignore).on('notice', onNotice);
+  let isReusable = false;
   try {
     const result = await work({
       query: (text, values) => run(text, values, true),
       slowQuery: (text, values) => run(text, values, false),
       script: async (text) => void (await run(text, undefined, false)),
     });
-    failed = false;
+    isReusable = true;
     return result;
-  } finally {
-    isReleased = true;
-    client.off('error', ignore);
-    // Dropping the connection rolls back, even where a statement is still hanging.
-    client.release(failed);
-  }
-}
-
-async function send(
-  client: PoolClient,
-  query: { text: string; values?: unknown[]; query_timeout?: number },
-): ReturnType<PoolClient['query']> {
-  try {
-    return await client.query(query);
   } catch (error) {
-    // A fatal error is about the connection, as when PgBouncer passes on that its own login was refused.
-    const isAboutStatement = error instanceof Error && 'severity' in error && error.severity !== 'FATAL';
-    const wasAnswered = isAboutStatement && !OUTAGE.test(errorCode(error) ?? '');
-    throw wasAnswered ? error : unavailable(error);
+    isClosed = true;
+    // After an outage the connection is dropped, which rolls back too: it may lead to what is now a standby.
+    if (isTransaction && !hadOutage) isReusable = await send('rollback', undefined, true).then(Boolean, () => false);
+    throw error;
+  } finally {
+    isClosed = true;
+    events.off('notice', onNotice);
+    if (abandoned) await abandoned.stopped;
+    else {
+      events.off('error', ignore);
+      client.release(!isReusable);
+    }
   }
 }
 

@@ -5,14 +5,15 @@ import type { Services } from './services.js';
 
 export const probesModule = builtInModule({ name: 'probes', routes: probeRoutes });
 
-/** `/healthz` says that the process answers; `/readyz` that its database does too. */
+/** `/healthz` says that the process answers; `/readyz` that its database does too, and is not read-only. */
 function probeRoutes({ database }: Services): Route[] {
   function healthy(ctx: Context): void {
     ctx.set('Cache-Control', 'no-store');
     ctx.body = { status: 'ok' };
   }
   async function ready(ctx: Context): Promise<void> {
-    await database.query('select 1');
+    // It locks no row and writes nothing, but a read-only transaction refuses it.
+    await database.query('select from grantry.changes where false for update');
     healthy(ctx);
   }
   return [

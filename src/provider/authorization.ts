@@ -1,11 +1,13 @@
 // An authorization request goes through the provider twice. The first pass stops once the request has passed every
 // check, and hands it to the chain. The second repeats the checks and goes on to the answer that the chain decided.
 
+import type { ServerResponse } from 'node:http';
 import { errors, interactionPolicy } from 'oidc-provider';
 import type { Caller } from '../caller/binding.js';
 import type { Settings } from '../config/schema.js';
 import { PATHS } from '../http/site.js';
 import type { Grant } from '../tokens/grants.js';
+import type { Uses } from '../tokens/uses.js';
 import { acrOf } from '../users/assurance.js';
 import { toProviderParams, withDefaults } from './authorization-params.js';
 import { type Call, type CallProvider, currentCall, type ProviderAnswer, type SignedIn } from './call.js';
@@ -23,8 +25,8 @@ export function promptsOf({ signUp }: Settings): string[] {
 export type Validation = { valid: ValidAuthorization } | { valid?: never; answer: ProviderAnswer };
 
 export interface Authorizer {
-  /** For a request as it arrives. */
-  validate(params: URLSearchParams, caller: Caller): Promise<Validation>;
+  /** For a request as it arrives. If `response` turns out to be a 503, a pushed request can be opened again. */
+  validate(params: URLSearchParams, caller: Caller, response: ServerResponse): Promise<Validation>;
   /** For one that was stored, since its client may have changed. */
   validateAgain(params: URLSearchParams): Promise<Validation>;
   approve(request: ValidAuthorization, grant: Grant, signedIn: SignedIn & { sid?: string }): Promise<ProviderAnswer>;
@@ -46,6 +48,7 @@ export function createAuthorizer(
   needs: ProviderNeeds,
   callProvider: CallProvider,
   readDocument: ReadClientDocument,
+  uses: Uses,
 ): Authorizer {
   const pass = (params: URLSearchParams, call: Call): Promise<ProviderAnswer> =>
     callProvider({ method: 'GET', path: PATHS.authorize, params: toProviderParams(params) }, call);
@@ -68,8 +71,8 @@ export function createAuthorizer(
   }
 
   return {
-    async validate(given, caller): Promise<Validation> {
-      const pushed = await takePushedRequest(needs, given);
+    async validate(given, caller, response): Promise<Validation> {
+      const pushed = given.has('request_uri') && (await takePushedRequest(needs, given, uses.until(response)));
       if (pushed) return check(pushed, { cameByBrowser: false });
       await readDocument(given.get('client_id'), caller);
       return check(await withDefaults(needs, given), { cameByBrowser: true });

@@ -11,6 +11,7 @@ import type { Site } from '../http/site.js';
 import type { LiveAccessToken } from '../tokens/access-tokens.js';
 import type { Grant } from '../tokens/grants.js';
 import type { NewRefreshToken } from '../tokens/refresh-tokens.js';
+import type { Use } from '../tokens/uses.js';
 import type { TokenContext } from '../users/hooks.js';
 import { ourClient } from './client-metadata.js';
 
@@ -41,6 +42,8 @@ export interface SignedIn {
 /** What the caller and the provider's hooks tell each other during one call. */
 export interface Call {
   caller?: Caller;
+  /** For a request that may use a code, token or proof up. */
+  use?: Use;
   /** The request's parameters as the client meant them, where the provider gets others or overlooks some. */
   params?: URLSearchParams;
   /** The client id in the Basic header, and each reading of the secret. */
@@ -94,6 +97,12 @@ export function currentContext(): KoaContextWithOIDC {
 
 export function currentCall(): Call {
   return Reflect.get(currentContext(), CALL) ?? {};
+}
+
+export function currentUse(): Use {
+  const { use } = currentCall();
+  if (!use) throw new Error('oidc-provider looked for a code or token at an endpoint that takes none.');
+  return use;
 }
 
 export type CallProvider = (request: ProviderRequest, call?: Call) => Promise<ProviderAnswer>;

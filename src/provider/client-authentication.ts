@@ -69,7 +69,8 @@ export function detectReplayOurselves(provider: Provider, needs: ProviderNeeds):
     // Any other proof comes from the operator's client, or from one that a user has authorized.
     const client = oidc.client && ourClient(oidc.client);
     if (client && (client.isUnused || oidc.route === 'pushed_authorization_request')) countIfAnonymous(needs, client);
-    if (until <= epochSeconds() + LONGEST_ASSERTION) return needs.tokens.isFirstUse(clientId, jti, until);
+    if (until <= epochSeconds() + LONGEST_ASSERTION)
+      return needs.tokens.isFirstUse(clientId, jti, until, currentCall().use);
     throw new errors.InvalidClientAuth('exp of client_assertion must be in seconds, and at most two hours away');
   };
 }

@@ -8,6 +8,7 @@ import { logRefusal } from '../http/failures.js';
 import { readParams, refuseRepeats } from '../http/params.js';
 import { Refusal, wrongMethod } from '../http/refusal.js';
 import { PATHS } from '../http/site.js';
+import type { Use, Uses } from '../tokens/uses.js';
 import { type Answer, EXPOSED_HEADERS, headersOf, plainAnswer, sendAnswer } from './answers.js';
 import { toProviderParams, withDefaults } from './authorization-params.js';
 import type { Call, CallProvider, ProviderAnswer } from './call.js';
@@ -28,6 +29,7 @@ export type ClientEndpoints = Record<'token' | 'introspect' | 'revoke' | 'par' |
 const CORS_HEADERS = ['access-control-allow-origin', 'access-control-expose-headers'];
 
 interface ClientRequest extends PlainRequest {
+  use: Use;
   /** Sends the request to the provider, with its parameters as they then stand or with others. */
   ask(instead?: URLSearchParams): Promise<ProviderAnswer>;
 }
@@ -37,6 +39,7 @@ export function createClientEndpoints(
   callProvider: CallProvider,
   readDocument: ReadClientDocument,
   checkSecret: CheckSecret,
+  uses: Uses,
 ): ClientEndpoints {
   const { web, settings, resources, tokens } = needs;
   const plainToken = clientCredentialsShortcut(needs, checkSecret);
@@ -46,9 +49,17 @@ export function createClientEndpoints(
     return async (ctx) => {
       // RFC 6749 §5.1 asks for both.
       ctx.res.setHeader('Cache-Control', 'no-store').setHeader('Pragma', 'no-cache');
-      const params = await readRequest(needs, ctx);
+      if (ctx.req.method !== 'POST') throw wrongMethod(['POST']);
+      const params = await readParams(ctx, web.bodyParsers);
+      await uses.during((use) => serve(ctx, params, use));
+    };
+
+    async function serve(ctx: Context, params: URLSearchParams, use: Use): Promise<void> {
+      const refreshToken = path === PATHS.token && params.get('refresh_token');
+      if (refreshToken) tokens.refreshTokens.notePresented(refreshToken, use);
+      await checkRequest(needs, ctx, params);
       const basic = await readCredentials(needs, ctx.request.get('authorization'), params);
-      const call: Call = { caller: callerOf(ctx), params, basic };
+      const call: Call = { caller: callerOf(ctx), params, basic, use };
       async function ask(sent = params): Promise<ProviderAnswer> {
         const answer = await callProvider(
           { method: 'POST', path, params: sent, headers: headersOf(ctx, basicForProvider(call)) },
@@ -58,8 +69,8 @@ export function createClientEndpoints(
         if (!ctx.headers.origin) for (const name of CORS_HEADERS) delete answer.headers[name];
         return answer;
       }
-      sendAnswer(web, ctx, await steps({ ctx, params, call, ask }));
-    };
+      sendAnswer(web, ctx, await steps({ ctx, params, call, use, ask }));
+    }
   }
 
   async function startAuthorization({ ctx, params, call, ask }: ClientRequest): Promise<ProviderAnswer> {
@@ -72,13 +83,13 @@ export function createClientEndpoints(
 
   return {
     token: endpoint(PATHS.token, async (request) => {
-      const { params, call, ask } = request;
+      const { params, call, use, ask } = request;
       checkTokenRestrictions(params);
       tidyScopesAndResources(resources, params);
       const answer = plainAnswer(await plainToken(request)) ?? (await ask());
       if (answer.refusal) return answer;
       if (!call.issuing) throw new Error('oidc-provider issued a token without asking for its claims.');
-      if (call.grant) answer.body = await commitTokens(needs, call, call.grant, Object(answer.body));
+      if (call.grant) answer.body = await commitTokens(needs, call, call.grant, Object(answer.body), use);
       announceToken(needs, call);
       return answer;
     }),
@@ -108,7 +119,9 @@ export function createClientEndpoints(
 
       const clientId = answer.client.id;
       const cause = await whyNotRevoked(needs, token, clientId);
-      await (token.includes('.') ? tokens.accessTokens : tokens.refreshTokens).revoke(token, clientId);
+      const isOwn = await (token.includes('.') ? tokens.accessTokens : tokens.refreshTokens).revoke(token, clientId);
+      // An earlier request that got 503 may have revoked the token, in a commit that no standby has confirmed.
+      if (isOwn) await uses.confirmDurable();
       if (cause) logRefusal(web, ctx, 'inactive', cause, { clientId });
       return answer;
     }),
@@ -124,10 +137,7 @@ export function createClientEndpoints(
   };
 }
 
-async function readRequest({ web, clients }: ProviderNeeds, ctx: Context): Promise<URLSearchParams> {
-  if (ctx.req.method !== 'POST') throw wrongMethod(['POST']);
-  const params = await readParams(ctx, web.bodyParsers);
-
+async function checkRequest({ clients }: ProviderNeeds, ctx: Context, params: URLSearchParams): Promise<void> {
   // The provider does this for its own answers. A browser app must be able to read a 429 or a 503 too.
   const origin = ctx.req.headers.origin;
   const client = origin && (await clients.find(params.get('client_id') ?? ''));
@@ -145,7 +155,6 @@ async function readRequest({ web, clients }: ProviderNeeds, ctx: Context): Promi
       'invalid_request',
       `Send ${misplaced} and the other parameters in the body, not in the URL.`,
     );
-  return params;
 }
 
 /** Leaves the provider a token that matches nothing. A missing one stays missing, for it to refuse. */

@@ -4,6 +4,7 @@
 import { Refusal } from '../http/refusal.js';
 import type { Grant } from '../tokens/grants.js';
 import type { TokenKind } from '../tokens/history.js';
+import type { Use } from '../tokens/uses.js';
 import type { Call } from './call.js';
 import { explainToken } from './causes/grant.js';
 import type { ProviderNeeds } from './needs.js';
@@ -14,6 +15,7 @@ export async function commitTokens(
   call: Call,
   grant: Grant,
   response: object,
+  use: Use,
 ): Promise<object> {
   const { code, predecessor, refreshToken } = call;
 
@@ -25,8 +27,8 @@ export async function commitTokens(
 
   if (code) {
     const isFirst = refreshToken
-      ? await tokens.refreshTokens.saveFor(code, refreshToken)
-      : await tokens.codes.redeem(code.kind, code.value, grant.id);
+      ? await tokens.refreshTokens.saveFor(code, refreshToken, use)
+      : await tokens.codes.redeem(code.kind, code.value, grant.id, use);
     if (isFirst) return response;
     throw await lost(code.kind, code.value);
   }
@@ -36,7 +38,7 @@ export async function commitTokens(
     return response;
   }
   // A retry must get what the first request got, so the value that the provider has just made is not sent.
-  const successor = await tokens.refreshTokens.rotate(predecessor, refreshToken);
+  const successor = await tokens.refreshTokens.rotate(predecessor, refreshToken, use);
   if (!successor) throw await lost('refresh_token', predecessor);
   return { ...response, refresh_token: successor };
 }

@@ -3,7 +3,7 @@
 import { type Adapter, type AdapterPayload, errors } from 'oidc-provider';
 import { isRandomToken } from '../crypto/random.js';
 import { acrOf } from '../users/assurance.js';
-import { currentCall, currentContext } from './call.js';
+import { currentCall, currentContext, currentUse } from './call.js';
 import { countIfAnonymous } from './client-authentication.js';
 import { ourClient } from './client-metadata.js';
 import type { ProviderNeeds } from './needs.js';
@@ -30,7 +30,7 @@ export function deviceCodeModel(needs: ProviderNeeds): Partial<Adapter> {
 
     async find(deviceCode): Promise<AdapterPayload | undefined> {
       const clientId = ourClient(currentContext().oidc.client).id;
-      const found = isRandomToken(deviceCode) ? await deviceCodes.poll(deviceCode, clientId) : undefined;
+      const found = isRandomToken(deviceCode) ? await deviceCodes.poll(deviceCode, clientId, currentUse()) : undefined;
       if (!found) return undefined;
       const { request, decision, grant, spent, isTooSoon, expiresAt: exp } = found;
       const payload = { jti: deviceCode, clientId, exp };

@@ -4,6 +4,7 @@ import { callerOf } from '../caller/binding.js';
 import { readParams, refuseRepeats } from '../http/params.js';
 import { named, type Route } from '../http/routes.js';
 import { PATHS } from '../http/site.js';
+import type { Uses } from '../tokens/uses.js';
 import { headersOf, sendAnswer } from './answers.js';
 import type { CallProvider } from './call.js';
 import type { ClientEndpoints } from './client-endpoints.js';
@@ -11,7 +12,12 @@ import { amendDiscovery } from './discovery.js';
 import type { ProviderNeeds } from './needs.js';
 
 /** All but `POST /oauth2/token`, which an app may route itself. */
-export function protocolRoutes(needs: ProviderNeeds, callProvider: CallProvider, endpoints: ClientEndpoints): Route[] {
+export function protocolRoutes(
+  needs: ProviderNeeds,
+  callProvider: CallProvider,
+  endpoints: ClientEndpoints,
+  uses: Uses,
+): Route[] {
   const { web } = needs;
 
   /** An endpoint without client authentication, or the CORS preflight of any. */
@@ -21,9 +27,11 @@ export function protocolRoutes(needs: ProviderNeeds, callProvider: CallProvider,
       if (path === PATHS.userinfo) refuseRepeats(params);
       // HTTP Basic is a client's own or a proxy's, and counts as no token (RFC 6750 §3.1).
       const authorization = ctx.get('authorization').replace(/^basic .*/i, '');
-      const answer = await callProvider(
-        { method: ctx.method, path, params, headers: headersOf(ctx, authorization) },
-        { caller: callerOf(ctx) },
+      const answer = await uses.during((use) =>
+        callProvider(
+          { method: ctx.method, path, params, headers: headersOf(ctx, authorization) },
+          { caller: callerOf(ctx), use },
+        ),
       );
       if (amend && answer.body) answer.body = amend(answer.body);
       // An OPTIONS request that is no preflight.

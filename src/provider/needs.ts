@@ -3,6 +3,7 @@ import type { EventBus } from '../audit/events.js';
 import type { Clients } from '../clients/clients.js';
 import type { Resources } from '../clients/resources.js';
 import type { Settings } from '../config/schema.js';
+import type { Database } from '../db/database.js';
 import type { AddressLimit } from '../http/address-limit.js';
 import type { Web } from '../http/web.js';
 import type { Tokens } from '../tokens/tokens.js';
@@ -13,6 +14,7 @@ import type { SignIn } from '../users/sign-in.js';
 export interface ProviderNeeds {
   settings: Settings;
   web: Web;
+  database: Database;
   clients: Clients;
   resources: Resources;
   tokens: Tokens;

@@ -7,6 +7,7 @@ import type { Route } from '../http/routes.js';
 import { PATHS } from '../http/site.js';
 import { identityClaims } from '../tokens/claims.js';
 import { SIGNING_ALGS } from '../tokens/key-store.js';
+import { trackUses, type Uses } from '../tokens/uses.js';
 import { ACR_VALUES } from '../users/assurance.js';
 import { type Authorizer, createAuthorizer, interactionPolicyForChain } from './authorization.js';
 import { IMPLICIT_STAND_IN } from './authorization-params.js';
@@ -46,6 +47,7 @@ export interface Protocol {
   authorizer: Authorizer;
   validateLogout: ValidateLogout;
   backchannelLogout: BackchannelLogout;
+  uses: Uses;
   /** The token endpoint is apart, because an app may route it itself. */
   endpoints: { token: Middleware; routes: Route[] };
 }
@@ -67,16 +69,19 @@ export function createProtocol(needs: ProviderNeeds): Protocol {
     return callAsItIs(request, call);
   };
   const readDocument = clientDocumentReader(needs, provider);
-  const clientEndpoints = createClientEndpoints(needs, callProvider, readDocument, checkSecret);
+  const uses = trackUses(needs.database, needs.settings.tokens.refreshIdleTtl, needs.web.log);
+  const clientEndpoints = createClientEndpoints(needs, callProvider, readDocument, checkSecret, uses);
   const routes = [
-    ...protocolRoutes(needs, callProvider, clientEndpoints),
+    ...protocolRoutes(needs, callProvider, clientEndpoints, uses),
     ...registrationRoutes(needs, callProvider),
     revocationFeedRoute(needs, checkSecret),
   ];
+  const backchannelLogout = startBackchannelLogout(needs, provider, updateKeys);
   return {
-    authorizer: createAuthorizer(needs, callProvider, readDocument),
+    authorizer: createAuthorizer(needs, callProvider, readDocument, uses),
+    uses,
     validateLogout: logoutValidator(callProvider),
-    backchannelLogout: startBackchannelLogout(needs, provider, updateKeys),
+    backchannelLogout: { ...backchannelLogout, stop: () => backchannelLogout.stop().then(uses.stop) },
     endpoints: { token: clientEndpoints.token, routes },
   };
 }

@@ -4,6 +4,7 @@ import type { Adapter } from 'oidc-provider';
 import { linkTo } from '../clients/client.js';
 import { phrase } from '../http/phrase.js';
 import { Refusal } from '../http/refusal.js';
+import type { Use } from '../tokens/uses.js';
 import { currentCall, currentContext } from './call.js';
 import { countIfAnonymous } from './client-authentication.js';
 import { withoutCredentials } from './credentials.js';
@@ -30,11 +31,12 @@ export function pushedRequestModel(needs: ProviderNeeds): Partial<Adapter> {
 export async function takePushedRequest(
   { tokens, clients }: ProviderNeeds,
   given: URLSearchParams,
+  use: Use,
 ): Promise<URLSearchParams | undefined> {
   const [uri, repeated] = given.getAll('request_uri');
   if (!uri?.startsWith(URN) || repeated !== undefined) return undefined;
   const clientId = given.get('client_id') ?? '';
-  const taken = await tokens.pushedRequests.take(uri.slice(URN.length), clientId);
+  const taken = await tokens.pushedRequests.take(uri.slice(URN.length), clientId, use);
   if (typeof taken !== 'string') return taken;
 
   const client = await clients.find(clientId);

@@ -7,7 +7,7 @@ import { IDENTITY_SCOPES } from '../config/identity-scopes.js';
 import { isRandomToken } from '../crypto/random.js';
 import type { Grant } from '../tokens/grants.js';
 import { presentedKind } from '../tokens/history.js';
-import { currentCall } from './call.js';
+import { currentCall, currentUse } from './call.js';
 import { isReadingDocument } from './client-documents.js';
 import { toMetadata } from './client-metadata.js';
 import { deviceCodeModel } from './device-codes.js';
@@ -90,7 +90,7 @@ function codeModel({ tokens: { codes } }: ProviderNeeds): Partial<Adapter> {
       await codes.save(code, grantId, payload);
     },
     async find(code): Promise<AdapterPayload | undefined> {
-      const found = isRandomToken(code) ? await codes.find(code) : undefined;
+      const found = isRandomToken(code) ? await codes.find(code, currentUse()) : undefined;
       if (!found) return undefined;
       currentCall().grant = found.grant;
       // The provider stops at an expired code. A used one must get as far as revoking its grant, however old it is.
@@ -110,7 +110,10 @@ function refreshTokenModel({ tokens: { refreshTokens }, settings }: ProviderNeed
       currentCall().grant = found.grant;
       const exp = Math.min(Number(found.payload.exp), found.grant.createdAt + settings.tokens.refreshMaxTtl);
       // The grace window is for retries at the token endpoint. Anywhere else, used is used.
-      const consumed = Provider.ctx?.oidc.route === 'token' ? found.spent : found.used;
+      const consumed =
+        Provider.ctx?.oidc.route === 'token'
+          ? found.spent && !(await refreshTokens.mayRetry(value, currentUse()))
+          : found.used;
       return { ...found.payload, jti: value, exp, consumed };
     },
     async consume(value): Promise<void> {

@@ -42,8 +42,8 @@ export interface LiveAccessToken {
 export interface AccessTokens {
   /** A token that is ours, in date and not revoked, with its grant, client and user alive. Or else, why it is not. */
   find(token: string): Promise<LiveAccessToken | string>;
-  /** Does nothing, and says nothing, unless the token is this client's. */
-  revoke(token: string, clientId: string): Promise<void>;
+  /** Does nothing, and returns false, unless the token is this client's. */
+  revoke(token: string, clientId: string): Promise<boolean>;
 }
 
 interface Needs {
@@ -131,12 +131,12 @@ export function createAccessTokens({
       return grant ? { claims, grant: { ...grant, client } } : "the token's grant no longer holds";
     },
 
-    async revoke(token, clientId): Promise<void> {
+    async revoke(token, clientId): Promise<boolean> {
       const claims = await verify(token);
-      if (typeof claims === 'string' || claims.client_id !== clientId) return;
+      if (typeof claims === 'string' || claims.client_id !== clientId) return false;
       const { jti, aud, exp, grant_id, exchanged_from } = claims;
       // A user's token takes its grant along, as RFC 7009 §2.1 allows: the client has said that it is done.
-      if (grant_id && !exchanged_from) return grants.revoke(grant_id);
+      if (grant_id && !exchanged_from) return grants.revoke(grant_id).then(() => true);
       // What was exchanged for a user's token can be at any resource.
       const audiences = grant_id ? resources.all.map(({ id }) => id) : [aud];
       const added = await database.query(
@@ -145,6 +145,7 @@ export function createAccessTokens({
         [jti, audiences, exp],
       );
       if (added.length > 0) events.emit('token.revoked', { reason: 'client', clientId });
+      return true;
     },
   };
 }

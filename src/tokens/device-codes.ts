@@ -4,7 +4,9 @@ import type { Settings } from '../config/schema.js';
 import { digest } from '../crypto/digest.js';
 import type { Keyring } from '../crypto/keyring.js';
 import type { Queryable } from '../db/database.js';
+import { isSpent } from './codes.js';
 import { type Grant, type GrantRow, type Grants, selectGrant } from './grants.js';
+import type { Use } from './uses.js';
 
 /** What the device asked for, validated. */
 interface DeviceRequest {
@@ -47,7 +49,7 @@ export interface DeviceCodes {
   findWaiting(by: { userCode: string } | { id: string }): Promise<WaitingDevice | undefined>;
   /** True for exactly one caller. */
   decide(id: string, decision: DeviceDecision, grantId?: string): Promise<boolean>;
-  poll(deviceCode: string, clientId: string): Promise<PolledDevice | undefined>;
+  poll(deviceCode: string, clientId: string, use: Use): Promise<PolledDevice | undefined>;
 }
 
 const DEVICE = 'digest as id, client_id as "clientId", request';
@@ -90,7 +92,7 @@ export function createDeviceCodes(
       return decided.length > 0;
     },
 
-    async poll(deviceCode, clientId): Promise<PolledDevice | undefined> {
+    async poll(deviceCode, clientId, use): Promise<PolledDevice | undefined> {
       // §3.5: each slow_down adds five seconds.
       const [row] = await database.query<Omit<PolledDevice, 'grant'> & { grant: GrantRow | null }>(
         `update grantry.device_codes set polled_at = now(), poll_interval = least(poll_interval + early::int * 5, 60)
@@ -100,7 +102,9 @@ export function createDeviceCodes(
            extract(epoch from expires_at)::float8 as "expiresAt", ${selectGrant('device_codes.grant_id')} as "grant"`,
         [digest(deviceCode), clientId],
       );
-      return row && { ...row, grant: await grants.ifAlive(row.grant) };
+      if (!row) return undefined;
+      const grant = await grants.ifAlive(row.grant);
+      return { ...row, grant, spent: row.spent && (!grant || (await isSpent(use, 'device_code', deviceCode))) };
     },
   };
 }

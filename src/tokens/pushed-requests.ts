@@ -2,11 +2,12 @@
 import { digest } from '../crypto/digest.js';
 import type { Keyring } from '../crypto/keyring.js';
 import type { Queryable } from '../db/database.js';
+import { USE_FAILED, type Use } from './uses.js';
 
 export interface PushedRequests {
   save(id: string, clientId: string, params: URLSearchParams, ttl: number): Promise<void>;
   /** Gives the parameters to exactly one caller. Any other is told why not. */
-  take(id: string, clientId: string): Promise<URLSearchParams | string>;
+  take(id: string, clientId: string, use: Use): Promise<URLSearchParams | string>;
 }
 
 export function createPushedRequests(database: Queryable, keyring: Keyring): PushedRequests {
@@ -22,6 +23,16 @@ export function createPushedRequests(database: Queryable, keyring: Keyring): Pus
     return `request_uri expired at ${row.expires_at.toISOString()}`;
   }
 
+  async function useUp(id: string, clientId: string, use: Use): Promise<string | undefined> {
+    const [row] = await database.query<{ sealed_params: string }>(
+      `update grantry.pushed_requests set used_at = now(), used_by = $3
+       where digest = $1 and client_id = $2 and (used_at is null or ${USE_FAILED}) and expires_at > now()
+       returning sealed_params`,
+      [digest(id), clientId, use.id()],
+    );
+    return row?.sealed_params;
+  }
+
   return {
     async save(id, clientId, params, ttl): Promise<void> {
       await database.query(
@@ -31,13 +42,11 @@ export function createPushedRequests(database: Queryable, keyring: Keyring): Pus
       );
     },
 
-    async take(id, clientId): Promise<URLSearchParams | string> {
-      const [row] = await database.query<{ sealed_params: string }>(
-        `update grantry.pushed_requests set used_at = now()
-         where digest = $1 and client_id = $2 and used_at is null and expires_at > now() returning sealed_params`,
-        [digest(id), clientId],
-      );
-      const params = row && (await keyring.open<string>('pushed request', row.sealed_params));
+    async take(id, clientId, use): Promise<URLSearchParams | string> {
+      let sealed = await useUp(id, clientId, use);
+      if (!sealed && (await use.earlierOutcome('pushed_requests', digest(id))) === 'failed')
+        sealed = await useUp(id, clientId, use);
+      const params = sealed && (await keyring.open<string>('pushed request', sealed));
       return params ? new URLSearchParams(params) : whyNot(id, clientId);
     },
   };

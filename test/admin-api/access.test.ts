@@ -20,11 +20,11 @@ async function newAdmin(email) {
   return user;
 }
 
-/** Every row, but those that a refusal may add. */
+/** Every row, but those that a refusal may add, and the reports that are written in the background. */
 async function everyRow() {
   const tables = await server.sql(
     `select table_name as name from information_schema.tables where table_schema = 'grantry'
-     and table_name not in ('audit_log', 'activity', 'client_failures') order by 1`,
+     and table_name not in ('audit_log', 'activity', 'client_failures', 'use_reports') order by 1`,
   );
   return Promise.all(tables.map(({ name }) => server.sql(`select t::text from grantry.${name} t order by 1`)));
 }

@@ -55,7 +55,8 @@ const HISTORY = ['audit_log', 'activity', 'client_failures'];
 
 async function rowsOf({ sql }) {
   const tables = await sql("select tablename from pg_tables where schemaname = 'grantry' and tablename <> all ($1)", [
-    HISTORY,
+    // It has one row for each process.
+    [...HISTORY, 'use_reports'],
   ]);
   const counts = tables.map(async ({ tablename }) => [
     tablename,

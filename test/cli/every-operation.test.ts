@@ -60,7 +60,7 @@ async function lineFor(name) {
 
 async function snapshot() {
   const tables = await sql("select tablename from pg_tables where schemaname = 'grantry' order by 1");
-  const kept = tables.filter(({ tablename }) => !/audit|activity/.test(tablename));
+  const kept = tables.filter(({ tablename }) => !/audit|activity|use_reports/.test(tablename));
   return Promise.all(kept.map(({ tablename }) => sql(`select t::text from grantry.${tablename} t order by 1`)));
 }
 

@@ -10,7 +10,13 @@ import { manyUsers } from '../transfer/files.js';
 test('a dump holds no code, token, session id, password, API key, client secret or private key', async () => {
   const storage = await emptyDatabase();
   const server = await serve({ ...storage, ...EVERYTHING });
-  const { agent, secrets } = await useEverything(server);
+  const { agent, secrets, refreshToken } = await useEverything(server);
+  // A refresh that gets 503 is recorded.
+  await server.sql("create function fail() returns trigger language plpgsql as 'begin raise disk_full; end'");
+  await server.sql('create trigger fail before update on grantry.refresh_tokens execute function fail()');
+  expect((await server.refresh(SHOP, refreshToken)).status).toBe(503);
+  await server.sql('drop function fail cascade');
+  await expect.poll(() => server.sql('select from grantry.failed_uses')).not.toEqual([]);
 
   // In the middle of an import, so that the staging table has rows too.
   let dump;

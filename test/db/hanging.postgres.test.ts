@@ -91,15 +91,21 @@ test('a secret that another instance has just made is not called wrong while the
   relay.comeBack();
 });
 
-test('a database that has become a standby is an outage', async () => {
+test('a database that has become a standby is an outage, and not ready', async () => {
   const server = await serve();
   const { refresh_token } = await server.tokens();
   const name = new URL(server.settings.database).pathname.slice(1);
   const admin = (sql) => queryPostgres(inject('postgresUrl'), sql);
   await admin(`alter database ${name} set default_transaction_read_only = on`);
   await admin(`select pg_terminate_backend(pid, 5000) from pg_stat_activity where datname = '${name}'`);
-  await untilReady(server);
+  const connections = `select from pg_stat_activity where datname = '${name}' and query like '%grantry.changes%'`;
+  await vi.waitUntil(async () => (await admin(connections)).length > 0, 20_000);
+  expect(outcomeOf(await server.request('/readyz'))).toEqual([503, '5']);
   expect(outcomeOf(await server.refresh(SHOP, refresh_token))).toEqual([503, '5']);
+
+  await admin(`alter database ${name} reset default_transaction_read_only`);
+  await untilReady(server);
+  await expect.poll(async () => (await server.refresh(SHOP, refresh_token)).status).toBe(200);
 });
 
 test('SIGTERM answers the request in flight and ends the process, though the database hangs', async () => {

@@ -26,7 +26,9 @@ test('rows of every table that expires are pruned, and not before their time', a
   const found = await first.sql(
     "select table_name from information_schema.columns where table_schema = 'grantry' and column_name = 'expires_at'",
   );
-  const expiring = found.map(({ table_name }) => table_name);
+  const expiring = found
+    .map(({ table_name }) => table_name)
+    .filter((name) => !/^(use_reports|failed_uses)$/.test(name));
   const tables = [...expiring, 'codes'];
   const empty = Object.fromEntries(tables.map((table) => [table, 0]));
   expect(Object.values(await countsOf(first, tables))).not.toContain(0);

@@ -53,6 +53,19 @@ const STORES = [
     breaks: ['a used refresh token fails after the window'],
   },
   {
+    flaw: 'forgets which requests got 503',
+    triggers: [['before insert on grantry.failed_uses', 'return null']],
+    faults: ['lose the synchronous standby'],
+    breaks: ['a retry after 503 works past the window'],
+  },
+  {
+    flaw: 'never hears that a statement is cancelled',
+    triggers: [],
+    losesCancelRequests: true,
+    faults: ['lock the refresh tokens'],
+    breaks: ['no process exceeds its pool'],
+  },
+  {
     flaw: 'undoes revocations',
     triggers: [
       undo('grants', 'revoked_at'),
@@ -104,6 +117,7 @@ async function install(triggers) {
 test.each(STORES)('the checker finds out a store that $flaw', { timeout: 600_000 }, async (store) => {
   const { triggers, breaks, faults = [], logs } = store;
   await install(triggers);
+  if (store.losesCancelRequests) for (const { back } of stack.instances) afterwards(back.loseCancelRequests());
   const brokenIn = (events) => check(events, { grace: REFRESH_GRACE * 1000, least: 0 }).broken;
   const isEnough = (events) => breaks.every((rule) => brokenIn(events).includes(rule));
   const { events, troubles } = await runUnderFaults(stack, { seed: 1, pace: 100, minutes: 5, isEnough, faults });

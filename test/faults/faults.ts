@@ -1,7 +1,11 @@
 // Each fault does its harm while the clients work, and then puts things back. One runs at a time.
 import { randomBytes } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { lockRefreshTokens } from '../support/locks.js';
+import { times } from '../support/protocol.js';
 import { now } from './history.js';
 import { REFRESH_GRACE } from './stack/settings.js';
+import { refresh } from './workload/families.js';
 import { insist } from './workload/patience.js';
 
 async function restartEach({ instances }) {
@@ -23,6 +27,31 @@ async function operate({ workload }, op, route) {
   return answer.body;
 }
 
+/** Long enough for a statement to time out, and for a grace window to pass after that. */
+const STALL_MS = (REFRESH_GRACE + 5) * 1000;
+
+const BACKENDS = `select application_name as name, count(*)::int as count from pg_stat_activity
+  where state <> 'idle' group by 1`;
+
+/** `begin` stalls the database, and returns the function that ends the stall. */
+async function stall({ workload, random, postgres, instances, events, waitUntil }, begin) {
+  await waitUntil(() => workload.families.length > 0);
+  const end = await begin();
+  // The clients may all be held up by other requests.
+  const refreshes = Promise.allSettled([times(4, () => refresh({ ...workload, random }))]);
+  try {
+    for (const until = now() + STALL_MS; now() < until; await sleep(1000)) {
+      const [start, found] = [now(), await postgres.sql(BACKENDS)];
+      for (const { name, count } of found.filter((row) => instances.some(({ name }) => name === row.name)))
+        events.push({ backends: count, instance: name, start, end: now() });
+    }
+  } finally {
+    await end();
+  }
+  const [{ reason }] = await refreshes;
+  if (reason) throw reason;
+}
+
 export const FAULTS = {
   async 'kill an instance'({ victim }) {
     await victim.stop('SIGKILL');
@@ -41,6 +70,10 @@ export const FAULTS = {
     await postgres.crash();
     await postgres.start();
   },
+
+  'lock the refresh tokens': (scene) => stall(scene, () => lockRefreshTokens(scene.postgres.url)),
+
+  'lose the synchronous standby': (scene) => stall(scene, scene.postgres.loseStandby),
 
   'cut connections'({ instances }) {
     for (const { front, back } of instances) for (const wire of [front, back]) wire.cut();

@@ -11,7 +11,8 @@
 //   lag                  for how long another instance may not know of the change
 //   listedAs, heard      the id under which the revocation feed must name a revocation, and those that a poll named
 //   isRetiring           the token's key has been replaced
-// A fault is an event with `fault`, `start` and `end`.
+// A fault is an event with `fault`, `start` and `end`. During a stall, events with `instance` and `backends` say how
+// many of PostgreSQL's processes are busy for that instance.
 import { createHash } from 'node:crypto';
 
 /** Epoch milliseconds, but fine enough to order one request after another. */

@@ -32,7 +32,7 @@ export async function runUnderFaults(stack, { seed, pace, minutes, isEnough, fau
       if (deck.length === 0) deck.push(...random.shuffle(faults));
       const [fault, start] = [deck.pop(), now()];
       if (!fault) continue;
-      await FAULTS[fault]({ ...stack, workload, random, waitUntil, victim: random.pick(stack.instances) });
+      await FAULTS[fault]({ ...stack, workload, events, random, waitUntil, victim: random.pick(stack.instances) });
       events.push({ fault, start, end: now() });
     }
   }

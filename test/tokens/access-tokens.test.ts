@@ -10,7 +10,10 @@ const newTokens = (params) => server.tokens(SHOP, params, { agent });
 const serviceToken = async (form) => (await server.clientCredentials(WORKER, form)).body.access_token;
 
 async function countRows() {
-  const tables = await server.sql("select tablename from pg_tables where schemaname = 'grantry'");
+  const tables = await server.sql(
+    // That table has one row for each process.
+    "select tablename from pg_tables where schemaname = 'grantry' and tablename <> 'use_reports'",
+  );
   const counts = tables.map(({ tablename }) => `(select count(*) from grantry.${tablename})`);
   return (await server.sql(`select (${counts.join(' + ')})::int as total`))[0].total;
 }

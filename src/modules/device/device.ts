@@ -30,7 +30,10 @@ function deviceRoutes({ web, settings, database, clients, devices }: Services): 
     const key = web.keyring.sign('throttle', `user code ${networkOf(ctx)}`);
     const wait = await takeAttempt(database, [{ key, limit }], window);
     if (wait > 0) throw tooManyRequests(phrase('device.code.tooMany'), wait);
-    const waiting = await devices.find(userCode);
+    const waiting = await devices.find(userCode).catch(async (error) => {
+      await returnAttempt(database, [key]);
+      throw error;
+    });
     if (waiting) await returnAttempt(database, [key]);
     return waiting;
   }

@@ -6,6 +6,8 @@ import { lifetimesOf } from './lifetimes.js';
 import { checkSingleUse } from './single-use.js';
 import { checkTokens } from './tokens.js';
 
+const POOL_SIZE = 10;
+
 /** `grace` is the refresh grace window in milliseconds. A rule with fewer than `least` cases counts as untested. */
 export function check(events, { grace, least }) {
   const lifetimes = lifetimesOf(events, grace);
@@ -14,6 +16,11 @@ export function check(events, { grace, least }) {
     ...checkFamilies(events, lifetimes, grace),
     ...checkDurability(events, lifetimes),
     ...checkTokens(events, lifetimes),
+    verdict(
+      'no process exceeds its pool',
+      events.filter(({ backends }) => backends),
+      ({ backends }) => backends > POOL_SIZE,
+    ),
     verdict(
       'no answer is a 500',
       events.filter(({ status }) => status),

@@ -1,6 +1,8 @@
 export const isOk = ({ outcome }) => outcome === 'ok';
 export const isRefused = ({ outcome }) => outcome === 'refused';
 export const isUnknown = ({ outcome }) => outcome === 'unknown';
+/** The server itself has said that the request can be sent again. */
+export const isOutage = ({ status }) => status === 503;
 
 /** Tokens count whole seconds, by another process's clock. */
 export const isInDate = ({ expires = Infinity }, time) => time < expires - 1000;

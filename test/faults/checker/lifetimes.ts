@@ -1,5 +1,14 @@
 // Between the first moment at which a thing may have ended and the first at which it surely had, any answer is right.
-import { earliest, groupBy, isOk, isRefused, isUnknown } from './events.js';
+import { earliest, groupBy, isOk, isOutage, isRefused, isUnknown } from './events.js';
+
+/** Whether no other use of the token can have opened a grace window that has closed since. A 503 opens none. */
+export function followsOnlyOutages(attempt, attempts, grace) {
+  const uses = attempts.filter((each) => each !== attempt && !isOutage(each) && !isRefused(each));
+  return (
+    attempts.some((each) => isOutage(each) && each.start <= attempt.start) &&
+    uses.every(({ start, end }) => end > attempt.start && start + grace > attempt.end)
+  );
+}
 
 export function lifetimesOf(events, grace) {
   const [may, sure] = [[], []];
@@ -29,6 +38,7 @@ export function lifetimesOf(events, grace) {
     if (attempts.length < 2) continue;
     const closes = attempts[0].start + grace;
     for (const attempt of attempts.filter((each) => isUnknown(each) || (isRefused(each) && each.end >= closes))) {
+      if (followsOnlyOutages(attempt, attempts, grace)) continue;
       may.push([attempt.about, Math.max(attempt.start, closes)]);
       if (attempt.error === 'invalid_grant') sure.push([attempt.about, attempt.end]);
     }

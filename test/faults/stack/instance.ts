@@ -5,7 +5,7 @@ import { freePort } from '../../support/server.js';
 import { startWire } from './wire.js';
 
 /** One `grantry serve`, with a wire from nginx and one to PgBouncer. `secrets` is read at each start. */
-export async function createInstance({ cwd, databasePort, secrets }) {
+export async function createInstance({ name, cwd, databasePort, secrets }) {
   const [front, back] = [await startWire(), await startWire(databasePort)];
   const lives = [];
 
@@ -14,7 +14,7 @@ export async function createInstance({ cwd, databasePort, secrets }) {
     const port = await freePort();
     const env = {
       PORT: port,
-      DATABASE_URL: `postgres://postgres@127.0.0.1:${back.port}/grantry`,
+      DATABASE_URL: `postgres://postgres@127.0.0.1:${back.port}/grantry?application_name=${name}`,
       GRANTRY_SECRET: secrets.join(','),
     };
     const command = grantry(['serve'], { cwd, env });
@@ -46,7 +46,7 @@ export async function createInstance({ cwd, databasePort, secrets }) {
     });
   }
 
-  return { front, back, start, stop, takeComplaints, direct: protocolOf(`http://127.0.0.1:${front.port}`) };
+  return { name, front, back, start, stop, takeComplaints, direct: protocolOf(`http://127.0.0.1:${front.port}`) };
 }
 
 const OUTAGE = /DatabaseUnavailable|Overloaded/;

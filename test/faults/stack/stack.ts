@@ -19,7 +19,9 @@ export async function startStack() {
   const issuer = `http://127.0.0.1:${port}`;
   const cwd = scratchFolder({ 'config/local.yaml': JSON.stringify(settingsFor(issuer, smtp)) });
   const secrets = [SECRET];
-  const instances = await times(2, () => createInstance({ cwd, databasePort, secrets }));
+  const instances = await times(2, (index) =>
+    createInstance({ name: `instance-${index}`, cwd, databasePort, secrets }),
+  );
   const site = `
     upstream grantry {
       ${instances.map(({ front }) => `server 127.0.0.1:${front.port} fail_timeout=1s;`).join('\n')}

@@ -2,17 +2,21 @@ import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
 import { afterwards } from '../../support/lifetime.js';
 
-/** A TCP relay to a loopback port, which can lose answers and cut connections. Without a target it hangs up. */
-export async function startWire(target) {
+const isCancelRequest = (bytes) => bytes.length === 16 && bytes.readInt32BE(4) === 80877102;
+
+/** A TCP relay to a port, which can lose answers and cut connections. Without a target it hangs up. */
+export async function startWire(target, host = '127.0.0.1') {
   const sockets = new Set();
   let loss;
+  let losesCancels = false;
 
   const server = createServer({ noDelay: true }, (near) => {
     if (!target) return near.destroy();
-    const far = connect({ port: Number(target), host: '127.0.0.1', noDelay: true });
+    const far = connect({ port: Number(target), host, noDelay: true });
     // Once set it stays, because a stream with a hole in it is nothing that TCP would deliver.
     let onLost;
     near.on('data', (bytes) => {
+      if (losesCancels && isCancelRequest(bytes)) return near.end();
       if (loss?.pattern.test(bytes.toString('latin1'))) onLost = loss.onLost;
       far.write(bytes);
     });
@@ -46,6 +50,13 @@ export async function startWire(target) {
     cut,
     leadTo(port) {
       target = port;
+    },
+    /** As a proxy does that knows nothing of PostgreSQL's CancelRequest. Returns the function that ends it. */
+    loseCancelRequests() {
+      losesCancels = true;
+      return () => {
+        losesCancels = false;
+      };
     },
     /** Requests that match still arrive, but their answers do not. Returns a function that counts the losses. */
     loseAnswers(pattern = /^/) {
