@@ -65,9 +65,7 @@ async function startPair(settings) {
     passTime: (interval = '1 hour') =>
       sql(`update grantry.refresh_tokens set used_at = used_at - interval '${interval}', retried_at = retried_at - interval '${interval}';
            update grantry.codes set used_at = used_at - interval '${interval}';
-           do $$ begin
-             update grantry.failed_uses set asked_at = asked_at - interval '${interval}', failed_at = failed_at - interval '${interval}';
-           exception when undefined_table then end $$`),
+           update grantry.failed_uses set asked_at = asked_at - interval '${interval}', failed_at = failed_at - interval '${interval}'`),
   };
 }
 
