@@ -114,13 +114,13 @@ async function install(triggers) {
   }
 }
 
-test.each(STORES)('the checker finds out a store that $flaw', { timeout: 600_000 }, async (store) => {
+test.each(STORES)('the checker finds out a store that $flaw', { timeout: 900_000 }, async (store) => {
   const { triggers, breaks, faults = [], logs } = store;
   await install(triggers);
   if (store.losesCancelRequests) for (const { back } of stack.instances) afterwards(back.loseCancelRequests());
   const brokenIn = (events) => check(events, { grace: REFRESH_GRACE * 1000, least: 0 }).broken;
   const isEnough = (events) => breaks.every((rule) => brokenIn(events).includes(rule));
-  const { events, troubles } = await runUnderFaults(stack, { seed: 1, pace: 100, minutes: 5, isEnough, faults });
+  const { events, troubles } = await runUnderFaults(stack, { seed: 1, pace: 100, minutes: 10, isEnough, faults });
   expect(brokenIn(events)).toEqual(expect.arrayContaining(breaks));
   if (logs) expect(troubles).toContainEqual(expect.stringContaining(logs));
 });

@@ -16,7 +16,7 @@ function setting(name, short, full) {
 const seed = setting('FAULTS_SEED', 1, 1);
 const operations = setting('FAULTS_OPERATIONS', 2000, 100_000);
 const faults = setting('FAULTS_COUNT', Object.keys(FAULTS).length, 50);
-const minutes = setting('FAULTS_MINUTES', 10, 60);
+const minutes = setting('FAULTS_MINUTES', 20, 60);
 const standard = { grace: REFRESH_GRACE * 1000, least: Math.max(3, operations / 5000) };
 
 const isEnough = (events) =>

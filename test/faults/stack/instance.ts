@@ -9,7 +9,7 @@ export async function createInstance({ name, cwd, databasePort, secrets }) {
   const [front, back] = [await startWire(), await startWire(databasePort)];
   const lives = [];
 
-  async function start() {
+  async function start(triesLeft = 4) {
     // A new port each time, because anything may have taken the old one meanwhile.
     const port = await freePort();
     const env = {
@@ -25,6 +25,14 @@ export async function createInstance({ name, cwd, databasePort, secrets }) {
         () => false,
       );
     await vi.waitUntil(() => hasEnded(command) || isReady(), { timeout: 120_000, interval: 100 });
+    // On a loaded machine a statement of the start can time out, or another program can take the port.
+    if (hasEnded(command) && triesLeft > 0) {
+      await command.exited;
+      if (PASSING_TROUBLE.test(command.output)) {
+        lives.pop();
+        return start(triesLeft - 1);
+      }
+    }
     if (hasEnded(command)) throw new Error(`grantry did not start: ${command.output}`);
     front.leadTo(port);
   }
@@ -49,6 +57,7 @@ export async function createInstance({ name, cwd, databasePort, secrets }) {
   return { name, front, back, start, stop, takeComplaints, direct: protocolOf(`http://127.0.0.1:${front.port}`) };
 }
 
+const PASSING_TROUBLE = /Cannot connect to the PostgreSQL|database stopped answering|in use/;
 const OUTAGE = /DatabaseUnavailable|Overloaded/;
 
 const hasEnded = ({ child }) => child.exitCode !== null || child.signalCode !== null;
