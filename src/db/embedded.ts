@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { mkdir, readFile, rm, writeFile } from 'node:fs/promises';
 import type { Socket } from 'node:net';
 import { join, resolve } from 'node:path';
-import type { PGlite } from '@electric-sql/pglite';
+import { PGlite } from '@electric-sql/pglite';
 import { prepareDataDir } from '../config/data-dir.js';
 import { SetupError } from '../config/setup-error.js';
 import type { Logger } from '../log/logger.js';
@@ -12,6 +12,8 @@ import { startPglite } from './pglite.js';
 
 // The build makes it, because initdb would take most of a first start. It holds no table, key or secret.
 const EMPTY_CLUSTER = new URL('../../prepared/empty-cluster.tar.gz', import.meta.url);
+// PGlite fills all its shared buffers with zeros at each start, 128 MB by default. The system caches the files anyway.
+const START_PARAMS = [...PGlite.defaultStartParams, '-c', 'shared_buffers=16MB'];
 
 /** PGlite, for development and evaluation: it never calls fsync, so a power cut can lose data. */
 export async function openEmbedded(dataDir: string, log: Logger, onCall?: (socket: Socket) => void): Promise<Database> {
@@ -52,7 +54,7 @@ async function start(dataDir: string, log: Logger): Promise<PGlite> {
     await mkdir(folder, { mode: 0o700 });
     loadDataDir = new Blob([await readFile(EMPTY_CLUSTER)], { type: 'application/gzip' });
   }
-  const pglite = await startPglite({ dataDir: folder, loadDataDir }, (cause) =>
+  const pglite = await startPglite({ dataDir: folder, loadDataDir, startParams: START_PARAMS }, (cause) =>
     log.error(
       { dataDir, cause },
       'the embedded database has stopped: free some disk space if it is short, then restart',
