@@ -38,9 +38,12 @@ test('every operation refuses whoever lacks the permission, and changes nothing'
   const ordinary = [
     (await server.clientCredentials(WORKER)).body.access_token,
     (await server.tokens(SHOP)).access_token,
+    (await server.tokens(OPS, { scope: 'openid', resource: server.url('/admin/api/v1') })).access_token,
   ];
   const readOnly = await adminToken(server, READ);
-  const powerless = (await server.tokens(OPS, { scope: 'openid', resource: server.url('/admin/api/v1') })).access_token;
+  const demoted = await newAdmin('demoted@example.com');
+  const powerless = (await server.tokens(OPS, { scope: WRITE }, { user: demoted })).access_token;
+  await server.perform('users set-roles', { user: demoted.email, roles: [] });
   const [before, since] = [await everyRow(), (await server.perform('audit list')).items[0].id];
 
   for (const { route, access } of Object.values(OPERATIONS)) {
