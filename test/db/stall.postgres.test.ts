@@ -11,7 +11,7 @@ import { afterwards } from '../support/lifetime.js';
 import { lockRefreshTokens } from '../support/locks.js';
 import { times } from '../support/protocol.js';
 import { relayTo } from '../support/relay.js';
-import { serve } from '../support/server.js';
+import { embed, serve } from '../support/server.js';
 
 const log = createLogger({ level: 'silent' });
 const POOL_SIZE = 10;
@@ -39,6 +39,25 @@ test('30 clients that retry through a lock longer than the grace stay signed in,
   const retries = await times(30, (index) => server.refresh(SHOP, tokens[index]));
   expect.soft(retries.map(({ status }) => status)).toEqual(Array(30).fill(200));
   expect(Math.max(...counts)).toBeLessThanOrEqual(POOL_SIZE);
+});
+
+test('a refresh that meets no trouble takes two statements', async () => {
+  const sent = [];
+  class RecordingClient extends pg.Client {
+    query(statement) {
+      sent.push(statement.text);
+      return super.query(statement);
+    }
+  }
+  const database = new pg.Pool({ connectionString: (await emptyDatabase()).database, Client: RecordingClient });
+  afterwards(() => database.end());
+  const server = await embed((app, oauth) => app.use(oauth.routes()), { database: database.on('error', () => {}) });
+  let { refresh_token } = await server.tokens();
+
+  sent.length = 0;
+  for (let count = 0; count < 20; count++) ({ refresh_token } = (await server.refresh(SHOP, refresh_token)).body);
+  // Pruning may still be under way.
+  expect(sent.filter((text) => /refresh_tokens/.test(text) && !text.startsWith('delete'))).toHaveLength(40);
 });
 
 test('a transaction that is refused rolls back, and keeps its connection', async () => {
