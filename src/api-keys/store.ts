@@ -1,6 +1,6 @@
 import type { KeyFormat } from '../config/api-key-schema.js';
 import { digest } from '../crypto/digest.js';
-import type { Database, Queryable } from '../db/database.js';
+import type { Database, Queryable, Transaction } from '../db/database.js';
 import { contains, type Page, type Paging, readPage } from '../db/page.js';
 import { API_KEY, type ApiKey, IS_USABLE, type NewApiKey } from './api-key.js';
 import { generateKey } from './format.js';
@@ -10,36 +10,63 @@ interface Description extends Pick<ApiKey, 'userId' | 'name' | 'resource' | 'sco
   vouched: boolean;
 }
 
+interface NewKey extends Description {
+  /** Whoever was in the account asked for it, and not an operator. */
+  madeByUser: boolean;
+}
+
 export interface ImportedKey extends Description, Pick<ApiKey, 'id' | 'expiresAt'> {
   hash: string;
 }
 
 export interface ApiKeyStore {
   /** `ttl` is in seconds; null for a key that does not expire. */
-  create(description: Description, ttl: number | null): Promise<NewApiKey>;
+  create(on: Queryable, key: NewKey, ttl: number | null): Promise<NewApiKey>;
   list(filter: Paging & { userId?: string; search?: string }): Promise<Page<ApiKey>>;
   /** With a `userId`, another user's key is not found. */
-  revoke(id: string, userId?: string): Promise<ApiKey | undefined>;
-  revokeAll(userId: string): Promise<void>;
+  revoke(on: Queryable, id: string, userId?: string): Promise<ApiKey | undefined>;
+
   /** Makes a key like a usable one, with as long a life, and ends the old one after `overlap` seconds. */
-  roll(id: string, userId: string | undefined, overlap: number): Promise<NewApiKey | undefined>;
+  roll(
+    on: Transaction,
+    which: { id: string; userId?: string; madeByUser: boolean },
+    overlap: number,
+  ): Promise<NewApiKey | undefined>;
   /** Stores the keys that are new, and returns their number. Stores none if an id is another user's, and returns those. */
-  import(keys: ImportedKey[]): Promise<{ imported: number; taken: string[] }>;
+  import(on: Queryable, keys: ImportedKey[]): Promise<{ imported: number; taken: string[] }>;
 }
 
 const OWNED = 'id = $1 and subject = coalesce($2, subject)';
 
+/** All of a user's keys, or only those that they made themselves. */
+export async function revokeApiKeys(on: Transaction, userId: string, { onlySelfMade = false } = {}): Promise<ApiKey[]> {
+  const sql = `update grantry.api_keys set revoked_at = now()
+    where subject = $1 and revoked_at is null and (made_by_user or not $2) returning ${API_KEY}`;
+  const revoked: ApiKey[] = [];
+  // A statement that waited for a roll does not see the key that the roll made.
+  for (;;) {
+    const more = await on.query<ApiKey>(sql, [userId, onlySelfMade]);
+    if (more.length === 0) return revoked;
+    revoked.push(...more);
+  }
+}
+
+/** Those that are not revoked, expired ones included. */
+export async function countApiKeys(on: Queryable, userId: string): Promise<number> {
+  return (await on.query('select from grantry.api_keys where subject = $1 and revoked_at is null', [userId])).length;
+}
+
 export function createApiKeyStore(database: Database, format: KeyFormat): ApiKeyStore {
-  async function create(on: Queryable, description: Description, ttl: number | null): Promise<NewApiKey> {
-    const { userId, vouched, name, resource, scopes } = description;
+  async function create(on: Queryable, description: NewKey, ttl: number | null): Promise<NewApiKey> {
+    const { userId, vouched, name, resource, scopes, madeByUser } = description;
     // Short identifiers from a small alphabet do collide.
     for (let tries = 0; tries < 10; tries++) {
       const { key, identifier, secret } = generateKey(format);
       const [created] = await on.query<ApiKey>(
-        `insert into grantry.api_keys (id, digest, subject, vouched, name, resource, scopes, valid_until)
-         values ($1, $2, $3, $4, $5, $6, $7, now() + make_interval(secs => $8))
+        `insert into grantry.api_keys (id, digest, subject, vouched, name, resource, scopes, valid_until, made_by_user)
+         values ($1, $2, $3, $4, $5, $6, $7, now() + make_interval(secs => $8), $9)
          on conflict do nothing returning ${API_KEY}`,
-        [identifier, digest(secret), userId, vouched, name, resource, scopes, ttl],
+        [identifier, digest(secret), userId, vouched, name, resource, scopes, ttl, madeByUser],
       );
       if (created) return { key, ...created };
     }
@@ -47,7 +74,7 @@ export function createApiKeyStore(database: Database, format: KeyFormat): ApiKey
   }
 
   return {
-    create: (description, ttl) => create(database, description, ttl),
+    create,
 
     list: ({ userId, search, ...paging }) =>
       readPage(
@@ -62,35 +89,26 @@ export function createApiKeyStore(database: Database, format: KeyFormat): ApiKey
         paging,
       ),
 
-    async revoke(id, userId): Promise<ApiKey | undefined> {
-      const [revoked] = await database.query<ApiKey>(
+    async revoke(on, id, userId): Promise<ApiKey | undefined> {
+      const [revoked] = await on.query<ApiKey>(
         `update grantry.api_keys set revoked_at = now() where ${OWNED} and revoked_at is null returning ${API_KEY}`,
         [id, userId],
       );
       return revoked;
     },
 
-    async revokeAll(userId): Promise<void> {
-      const sql =
-        'update grantry.api_keys set revoked_at = now() where subject = $1 and revoked_at is null returning 1';
-      // A statement that waited for a roll does not see the key that the roll made.
-      let revoked = 1;
-      while (revoked > 0) revoked = (await database.query(sql, [userId])).length;
+    async roll(on, { id, userId, madeByUser }, overlap): Promise<NewApiKey | undefined> {
+      const [old] = await on.query<NewKey & { ttl: number | null }>(
+        `update grantry.api_keys set valid_until = least(valid_until, now() + make_interval(secs => $3)), rolled = true
+         from (select extract(epoch from valid_until - created_at)::float8 as ttl from grantry.api_keys where id = $1) as before
+         where ${OWNED} and ${IS_USABLE} and not rolled returning ${API_KEY}, vouched, made_by_user as "madeByUser", ttl`,
+        [id, userId, overlap],
+      );
+      return old && create(on, { ...old, madeByUser: madeByUser || old.madeByUser }, old.ttl);
     },
 
-    roll: (id, userId, overlap) =>
-      database.transaction(async (transaction) => {
-        const [old] = await transaction.query<Description & { ttl: number | null }>(
-          `update grantry.api_keys set valid_until = least(valid_until, now() + make_interval(secs => $3)), rolled = true
-           from (select extract(epoch from valid_until - created_at)::float8 as ttl from grantry.api_keys where id = $1) as before
-           where ${OWNED} and ${IS_USABLE} and not rolled returning ${API_KEY}, vouched, ttl`,
-          [id, userId, overlap],
-        );
-        return old && create(transaction, old, old.ttl);
-      }),
-
-    async import(keys): ReturnType<ApiKeyStore['import']> {
-      const [result] = await database.query<{ imported: number; taken: string[] }>(
+    async import(on, keys): ReturnType<ApiKeyStore['import']> {
+      const [result] = await on.query<{ imported: number; taken: string[] }>(
         `with given as (
            select * from jsonb_to_recordset($1::text::jsonb) as key
              (id text, hash text, "userId" text, vouched boolean, name text, resource text, scopes text[], "expiresAt" timestamptz)),

@@ -24,7 +24,8 @@ export interface ClientFailures {
   add(clientId: string, failure: Omit<ClientFailure, 'at'>): void;
   /** The newest first. */
   list(clientId: string): Promise<ClientFailure[]>;
-  forget(clientId: string): Promise<void>;
+  /** Stores those that wait in memory. */
+  flush(): Promise<void>;
   stop(): Promise<void>;
 }
 
@@ -64,10 +65,7 @@ export function createClientFailures(database: Queryable, log: Logger): ClientFa
       );
       return rows.map(({ at, failure }) => ({ ...failure, at }));
     },
-    async forget(clientId): Promise<void> {
-      await batch.flush();
-      await database.query('delete from grantry.client_failures where client_id = $1', [clientId]);
-    },
+    flush: batch.flush,
     stop: batch.stop,
   };
 }

@@ -1,4 +1,4 @@
-// The audit log. A management action is stored before it runs. Events are gathered, and stored within a second.
+// The audit log. A change is stored with its entry. Refusals change nothing, so they are gathered and stored within a second.
 import { z } from 'zod';
 import { createLocalThrottle } from '../caller/local-throttle.js';
 import { batched, storableJson } from '../db/batch.js';
@@ -17,7 +17,7 @@ export const auditEntry = z.object({
   action: z.string().describe('The name of an operation, or of an event'),
   outcome: z
     .enum(['done', 'refused', 'failed', 'started'])
-    .describe('An action that stays "started" was cut off, and may or may not have been done'),
+    .describe('An action that stays "started" was cut off, and has changed nothing'),
   actor: z.string().nullable(),
   via: z.string().nullable(),
   address: z.string().nullable(),
@@ -47,32 +47,49 @@ interface AuditFilter {
   search?: string;
   /** Only entries with one of these. */
   actions?: readonly string[];
+  /** Only entries that follow the last deletion of this user, so that a later owner of the id sees none of the earlier one's. */
+  sinceDeletionOf?: string;
 }
+
+/** Only the first outcome that commits counts, so a change whose commit seemed to fail is still logged as done. */
+type CompleteEntry = (on: Queryable, outcome: AuditEntry['outcome'], note?: AuditNote) => Promise<void>;
 
 export interface AuditLog {
   add(entry: NewEntry): void;
   addAnonymous(entry: NewEntry): void;
-  /** Throws if the entry cannot be stored. Returns the function that completes it. */
-  begin(entry: Omit<NewEntry, 'outcome'>): Promise<(outcome: AuditEntry['outcome'], note: AuditNote) => Promise<void>>;
+  /** Stores an action as started, and throws if it cannot. */
+  begin(entry: Omit<NewEntry, 'outcome'>): Promise<CompleteEntry>;
   list(filter: AuditFilter & Paging): Promise<Page<AuditEntry>>;
   stop(): Promise<void>;
 }
 
 type Dated = NewEntry & { at: Date };
 
+const LAST_DELETION = `select max(at) from grantry.audit_log where subject = $ and outcome = 'done'
+  and (action in ('users delete', 'users revoke') or details ->> 'change' = 'deleted')`;
+
+/** The statement that stores the entries, each with its time, that a parameter holds as JSON. */
+export function insertEntries(parameter: string): string {
+  return `insert into grantry.audit_log (at, action, outcome, actor, via, address, subject, client_id, details)
+    select at, action, outcome, actor, via, address, left("userId", 255), left("clientId", 255), coalesce(details, '{}')
+    from jsonb_to_recordset(${parameter}::text::jsonb) as entry (at timestamptz, action text, outcome text, actor text,
+      via text, address text, "userId" text, "clientId" text, details jsonb)`;
+}
+
+export function entryOf(
+  action: string,
+  outcome: NewEntry['outcome'],
+  { userId, clientId, address, ...details }: Pick<NewEntry, 'userId' | 'clientId' | 'address'>,
+): NewEntry {
+  return { action, outcome, userId, clientId, address, details };
+}
+
 export function createAuditLog(database: Queryable, log: Logger): AuditLog {
   const waiting: Dated[] = [];
   const anonymous = createLocalThrottle(MOST_ANONYMOUS, 60);
 
   const insert = (entries: Dated[]): Promise<{ id: string }[]> =>
-    database.query(
-      `insert into grantry.audit_log (at, action, outcome, actor, via, address, subject, client_id, details)
-       select at, action, outcome, actor, via, address, left("userId", 255), left("clientId", 255), coalesce(details, '{}')
-       from jsonb_to_recordset($1::text::jsonb) as entry (at timestamptz, action text, outcome text, actor text,
-         via text, address text, "userId" text, "clientId" text, details jsonb)
-       returning id::text`,
-      [storableJson(entries)],
-    );
+    database.query(`${insertEntries('$1')} returning id::text`, [storableJson(entries)]);
 
   const batch = batched('the audit log', log, async () => {
     while (waiting.length > 0) waiting.splice(0, (await insert(waiting.slice(0, BATCH))).length);
@@ -96,19 +113,17 @@ export function createAuditLog(database: Queryable, log: Logger): AuditLog {
 
     async begin(entry): ReturnType<AuditLog['begin']> {
       const [row] = await insert([{ ...entry, outcome: 'started', at: new Date() }]);
-      return async (outcome, { userId, clientId, details = {} }) => {
-        await database
-          .query(
-            `update grantry.audit_log set outcome = $2, subject = coalesce($3, subject),
-               client_id = coalesce($4, client_id), details = details || $5::text::jsonb where id = $1::text::bigint`,
-            [row?.id, outcome, userId, clientId, storableJson(details)],
-          )
-          // The caller must still learn how the action went.
-          .catch(() => log.warn({ action: entry.action, outcome }, 'could not complete an entry of the audit log'));
+      return async (on, outcome, { userId, clientId, details = {} } = {}) => {
+        await on.query(
+          `update grantry.audit_log set outcome = $2, subject = coalesce($3, subject),
+             client_id = coalesce($4, client_id), details = details || $5::text::jsonb
+           where id = $1::text::bigint and outcome = 'started'`,
+          [row?.id, outcome, userId, clientId, storableJson(details)],
+        );
       };
     },
 
-    async list({ userId, clientId, search, actions, ...paging }): Promise<Page<AuditEntry>> {
+    async list({ userId, clientId, search, actions, sinceDeletionOf, ...paging }): Promise<Page<AuditEntry>> {
       await batch.flush();
       const listing = {
         select: `entry.id::text, ${isoTime('at')} as at, action, outcome, actor, via, address, subject as "userId",
@@ -118,6 +133,7 @@ export function createAuditLog(database: Queryable, log: Logger): AuditLog {
           'subject = $': userId,
           'client_id = $': clientId,
           'action = any ($)': actions,
+          [`at > coalesce((${LAST_DELETION}), '-infinity')`]: sinceDeletionOf,
           [contains('action', 'outcome', 'actor', 'address', 'subject', 'client_id', 'details')]: search,
         },
       };

@@ -30,7 +30,7 @@ export async function answer(
   const { grant, signedIn } = outcome;
   const sid =
     client.metadata.backchannel_logout_uri &&
-    (await tokens.logoutNotices.expect(browserId(web.site, ctx, { keep: true }), client.id, grant.user.id));
+    (await tokens.logoutNotices.expect(browserId(web.site, ctx, { keep: true }), client, grant.user.id));
   sendAnswer(web, ctx, await authorizer.approve(valid, grant, { ...signedIn, sid }));
 }
 

@@ -2,6 +2,8 @@
 
 import type { Context, Middleware } from 'koa';
 import { callerOf } from '../caller/binding.js';
+import { OFFLINE_ACCESS } from '../config/identity-scopes.js';
+import { browserId } from '../http/browser.js';
 import { answerFailure } from '../http/failures.js';
 import { SECOND_FACTOR_MISSING } from '../tokens/admission.js';
 import { answer, answerUnseen, type Outcome } from './answer.js';
@@ -49,7 +51,7 @@ export async function refuseSilentRequest(needs: ChainNeeds, ctx: Context, passa
   answerUnseen(needs, ctx, refusal);
 }
 
-async function outcomeOf({ tokens }: ChainNeeds, ctx: Context, passage: Passage): Promise<Outcome> {
+async function outcomeOf({ tokens, web }: ChainNeeds, ctx: Context, passage: Passage): Promise<Outcome> {
   const { client, resources, scopes: asked, subjectHint, asksForSecondFactor } = passage.valid;
   if (!passage.user || !passage.decision) return { error: 'access_denied', description: 'the request was denied' };
 
@@ -59,12 +61,14 @@ async function outcomeOf({ tokens }: ChainNeeds, ctx: Context, passage: Passage)
   if (subjectHint && subjectHint !== user.id) {
     return { error: 'login_required', description: 'the user is not the one that id_token_hint names' };
   }
+  const outlivesSession = passage.valid.device || passage.valid.params.has(OFFLINE_ACCESS);
   const grant = await tokens.admit({
     client,
     user,
     amr,
     asksForSecondFactor,
     signIn: signInsInUse.get(ctx),
+    browser: outlivesSession ? undefined : browserId(web.site, ctx, { keep: true }),
     resources,
     asked,
     granted: passage.decision,

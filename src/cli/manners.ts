@@ -48,6 +48,8 @@ export const MANNERS: Partial<Record<OperationName, Manner>> = {
     password: async ({ generate }) => (generate ? { password: makePassword(), isMade: true } : undefined),
   },
 
+  'users unlink': { help: { id: 'the id of the link, from: grantry users show' } },
+
   'resources create': { arguments: ['id'], help: RESOURCE_ID },
   'scopes set': { help: SCOPE },
   'scopes remove': { help: SCOPE },

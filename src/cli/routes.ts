@@ -40,7 +40,7 @@ async function routesOf(settings: Settings): Promise<ListedRoute[]> {
   const { asStandalone } = await import('../server/standalone.js');
   const { openCore } = await import('../server/core.js');
   const { assemble } = await import('../server/authorization-server.js');
-  const core = await openCore({ settings: asStandalone(settings), log: silent });
+  const core = await openCore({ settings: asStandalone(settings), log: silent, appliesSettings: false });
   try {
     return assemble(core).routing.listRoutes();
   } finally {

@@ -1,6 +1,8 @@
 // How people see each operation's result. One that has no entry is shown field by field.
+
 import type { ApiKey, NewApiKey } from '../api-keys/api-key.js';
 import type { OperationName, ResultOf } from '../operations/operations.js';
+import { describeRecovery } from '../operations/recover-account.js';
 import { printable } from './output.js';
 import { type Columns, formatFields, formatItems } from './table.js';
 
@@ -41,6 +43,11 @@ const ofUser =
   (done: string) =>
   ({ email, username, id }: User): string =>
     `${done} ${printable(email ?? username ?? id)}.`;
+
+const recovered =
+  (done: string) =>
+  (user: ResultOf<'users set-password'>): string =>
+    `${ofUser(done)(user)} ${printable(describeRecovery(user))}`.trim();
 
 function resource({ scopes, ...fields }: ResultOf<'resources show'>): string {
   const ifEmpty = 'It has no scopes. Add one with: grantry scopes set';
@@ -87,7 +94,14 @@ const VIEWS: Views = {
     'No users were found. Make one with: grantry users create',
   ),
   'users delete': ofUser('Deleted'),
-  'users set-password': ofUser('Set the password of'),
+  'users show': ({ linkedAccounts: items, ...fields }) =>
+    formatFields(fields) +
+    (items.length > 0
+      ? `\n\n${formatItems(items, { LINK: 'id', ACCOUNT: 'label', PROVIDER: 'issuer', LINKED: 'linkedAt' })}`
+      : ''),
+  'users set-password': recovered('Set the password of'),
+  'users reset-factors': recovered('Removed the second factors of'),
+  'users unlink': ({ label, issuer }) => printable(`Unlinked ${label} at ${issuer}.`),
   'users disable': ofUser('Disabled'),
   'users enable': ofUser('Enabled'),
   'users unlock': ofUser('Unlocked'),

@@ -12,6 +12,8 @@ export interface ClientRecord {
   id: string;
   source: ClientSource;
   metadata: ClientMetadata;
+  /** Which owner of the id it is (generations.ts). */
+  generation?: number;
   /** It registered itself, and no user has authorized it yet. */
   isUnused?: boolean;
   /** The user who registered it in the developer portal, and whether an operator has approved it as it is now. */
@@ -20,6 +22,7 @@ export interface ClientRecord {
 }
 
 export interface Client extends ClientRecord {
+  generation: number;
   name: string;
   /** An operator stands behind its name and addresses. */
   verified: boolean;
@@ -46,6 +49,7 @@ export function toClient(record: ClientRecord, { requirePkce, tokens, registrati
     source === 'portal' ? own.filter((each) => allowed.includes(each)) : own;
   return {
     ...record,
+    generation: record.generation ?? 0,
     name: metadata.client_name ?? (verified ? id : (URL.parse(id)?.host ?? 'An unnamed app')),
     verified,
     isOn: !metadata.disabled && (source !== 'portal' || (portal.enabled && (verified || !portal.approval))),

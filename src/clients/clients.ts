@@ -1,5 +1,6 @@
 // Declared clients live in memory alone, so they follow the settings and their secrets never reach the database.
 // Any other is a row, which an instance remembers until it hears of a change.
+
 import { clientId } from '../config/client-schema.js';
 import { STANDING_GRANT_TYPES } from '../config/grant-types.js';
 import type { Settings } from '../config/schema.js';
@@ -7,6 +8,7 @@ import { digest } from '../crypto/digest.js';
 import type { Changes } from '../db/changes.js';
 import type { Queryable } from '../db/database.js';
 import { type Client, type ClientRecord, toClient } from './client.js';
+import type { Generations } from './declared.js';
 import { type StoredSecret, secretMatcher } from './secrets.js';
 import { type ClientStore, createClientStore } from './store.js';
 
@@ -22,8 +24,12 @@ export interface Clients extends Omit<ClientStore, 'find'> {
   hasSecret(id: string, secret: string): Promise<boolean>;
   /** Those that the server always has, and those that a client has switched on by listing them. */
   offeredGrantTypes(): readonly string[];
-  /** The stored clients that are not on, or were deleted while their tokens are in date. */
+  /** The clients whose tokens guards must refuse: those that are not on, have left the settings, or were deleted lately. */
   switchedOff(): readonly string[];
+  /** Whether the id is that of a deleted client whose tokens are in date. */
+  wasDeleted(id: string): boolean;
+  /** For each id that has changed hands lately: tokens that were issued before this time are the earlier owner's. */
+  takenOverAt(): Readonly<Record<string, number>>;
 }
 
 interface Entry {
@@ -33,7 +39,12 @@ interface Entry {
 
 type Found = Entry | undefined | Promise<Entry | undefined>;
 
-export async function openClients(settings: Settings, database: Queryable, changes: Changes): Promise<Clients> {
+export async function openClients(
+  settings: Settings,
+  database: Queryable,
+  changes: Changes,
+  generations: Generations,
+): Promise<Clients> {
   const entryOf = (record: ClientRecord, secrets: StoredSecret[]): Entry => ({
     client: toClient(record, settings),
     secrets,
@@ -41,7 +52,10 @@ export async function openClients(settings: Settings, database: Queryable, chang
   const declared = new Map(
     settings.clients.map(({ client_id: id, client_secret: secret, ...metadata }) => [
       id,
-      entryOf({ id, source: 'settings', metadata }, secret ? [{ digest: digest(secret) }] : []),
+      entryOf(
+        { id, source: 'settings', metadata, generation: generations.get(id) },
+        secret ? [{ digest: digest(secret) }] : [],
+      ),
     ]),
   );
   const listed = settings.clients.flatMap(({ disabled, grant_types }) => (disabled ? [] : grant_types));
@@ -50,14 +64,16 @@ export async function openClients(settings: Settings, database: Queryable, chang
   const store = createClientStore(database, settings, (id) => remembered.delete(id));
   const matchSecret = secretMatcher(database);
   let offered: string[] = [];
-  let switchedOff: string[] = [];
+  let overview: Overview = { grantTypes: [], switchedOff: [], deletedUntil: {}, takenOverAt: {} };
 
   await changes.follow('clients', async () => {
     remembered.clear();
-    const stored = await readOverview(database, settings);
-    offered = [...new Set([...STANDING_GRANT_TYPES, ...listed, ...stored.grantTypes])];
-    switchedOff = stored.switchedOff.filter((id) => !declared.has(id));
+    overview = await readOverview(database, settings);
+    offered = [...new Set([...STANDING_GRANT_TYPES, ...listed, ...overview.grantTypes])];
   });
+  const disabled = settings.clients.flatMap(({ client_id, disabled }) => (disabled ? client_id : []));
+  const wasDeleted = (id: string): boolean =>
+    Object.hasOwn(overview.deletedUntil, id) && Number(overview.deletedUntil[id]) > Date.now();
 
   async function read(id: string): Promise<Entry | undefined> {
     const row = await store.find(id);
@@ -102,24 +118,40 @@ export async function openClients(settings: Settings, database: Queryable, chang
       return latest !== entry && latest?.client.isOn === true && matchSecret(latest.secrets, secret);
     },
     offeredGrantTypes: () => offered,
-    switchedOff: () => switchedOff,
+    switchedOff: () => [
+      ...disabled,
+      ...[...overview.switchedOff, ...Object.keys(overview.deletedUntil).filter(wasDeleted)].filter(
+        (id) => !declared.has(id),
+      ),
+    ],
+    wasDeleted,
+    takenOverAt: () => overview.takenOverAt,
   };
 }
 
-async function readOverview(
-  database: Queryable,
-  { portal }: Settings,
-): Promise<{ grantTypes: string[]; switchedOff: string[] }> {
+interface Overview {
+  grantTypes: string[];
+  switchedOff: string[];
+  /** In epoch milliseconds. */
+  deletedUntil: Record<string, number>;
+  /** In epoch seconds. */
+  takenOverAt: Record<string, number>;
+}
+
+async function readOverview(database: Queryable, { portal }: Settings): Promise<Overview> {
   const isDisabled = `metadata @> '{"disabled": true}'`;
-  const [overview = { grantTypes: [], switchedOff: [] }] = await database.query<{
-    grantTypes: string[];
-    switchedOff: string[];
-  }>(
+  const revoked = (type: string, value: string): string =>
+    `(select coalesce(jsonb_object_agg(id, ${value}), '{}') from grantry.revocations where type = '${type}' and expires_at > now())`;
+  const [overview] = await database.query<Overview>(
     `select array(select distinct jsonb_array_elements_text(metadata -> 'grant_types') from grantry.clients
          where source = 'operator' and not ${isDisabled} order by 1) as "grantTypes",
        array(select id from grantry.clients where ${isDisabled} or (source = 'portal' and (not $1 or ($2 and not approved))))
-         || array(select id collate "C" from grantry.revocations where type = 'client' and expires_at > now()) as "switchedOff"`,
+         || array(select id collate "C" from grantry.declared_clients where expires_at is not null
+              except select id from grantry.clients) as "switchedOff",
+       ${revoked('client', 'extract(epoch from expires_at) * 1000')} as "deletedUntil",
+       ${revoked('earlier_client', 'issued_before')} as "takenOverAt"`,
     [portal.enabled, portal.approval],
   );
+  if (!overview) throw new Error('A select without a table gave no row.');
   return overview;
 }

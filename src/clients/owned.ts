@@ -1,8 +1,9 @@
 // Apps that users have registered in the developer portal.
+
 import type { ClientMetadata } from '../config/client-schema.js';
-import type { Database, Queryable } from '../db/database.js';
+import type { Queryable, Transaction } from '../db/database.js';
 import type { ClientRecord } from './client.js';
-import { insertClient, type NewSecret } from './editing.js';
+import { insertClients, type NewSecret } from './editing.js';
 import { CLIENT_RECORD } from './store.js';
 
 /** The oldest first. */
@@ -20,17 +21,14 @@ interface NewApp {
 }
 
 /** False if the owner has `most` already. */
-export function insertOwned(
-  database: Database,
+export async function insertOwned(
+  on: Transaction,
   { id, owner, metadata, secret }: NewApp,
   most: number,
 ): Promise<boolean> {
-  return database.transaction(async (transaction) => {
-    await transaction.query("select pg_advisory_xact_lock(hashtext('grantry apps'), hashtext($1))", [owner]);
-    return (
-      (await listOwned(transaction, owner)).length < most && insertClient(transaction, id, metadata, secret, owner)
-    );
-  });
+  await on.query("select pg_advisory_xact_lock(hashtext('grantry apps'), hashtext($1))", [owner]);
+  if ((await listOwned(on, owner)).length >= most) return false;
+  return (await insertClients(on, [{ id, metadata, secrets: secret && [secret], owner }])) === undefined;
 }
 
 /** Of the metadata that the operator saw. An edit in the meantime is not covered by it. */

@@ -72,7 +72,7 @@ export async function openResources(settings: Settings, database: Database, chan
 
 type Defined = Resource & { default?: boolean };
 
-function toResource(
+export function toResource(
   definition: ResourceDefinition & { encryptionKey?: string[] },
   source: Resource['source'],
 ): Defined {

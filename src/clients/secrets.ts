@@ -1,8 +1,9 @@
 // A client's secrets. One that the server made is a digest. One that a person chose, or that was imported, is a slow
 // hash, which is checked once and then remembered as a keyed digest.
+
 import { createHmac, randomBytes } from 'node:crypto';
 import { digest, equalDigests } from '../crypto/digest.js';
-import { verifyForeignHash } from '../crypto/foreign-hash.js';
+import { checkedBytes, verifyForeignHash } from '../crypto/foreign-hash.js';
 import type { Queryable } from '../db/database.js';
 
 const NOTE_USE_EVERY_MS = 60_000;
@@ -36,7 +37,7 @@ export function secretMatcher(database: Queryable): MatchSecret {
   }
 
   async function matchesHash(hash: string, given: string): Promise<boolean> {
-    const mac = createHmac('sha256', key).update(given).digest('base64url');
+    const mac = createHmac('sha256', key).update(checkedBytes(hash, given)).digest('base64url');
     const known = verified.get(hash);
     if (known) return equalDigests(known, mac);
     // A busy client's first requests arrive together, and share one check.

@@ -27,13 +27,16 @@ export interface ClientStore {
   saveDocument(id: string, metadata: ClientMetadata): Promise<void>;
   /** Keeps a self-registered client from being pruned. False if that has already happened. */
   markUsed(id: string): Promise<boolean>;
-  /** A trigger revokes its grants and forgets its consents. */
+  /** A trigger tells the guards, and leaves its grants and consents to be purged. */
   remove(id: string): Promise<void>;
 }
 
 /** The columns of grantry.clients as a `ClientRecord`. */
-export const CLIENT_RECORD = 'id, source, metadata, subject as owner, approved';
+export const CLIENT_RECORD = 'id, source, metadata, generation, subject as owner, approved';
 
+/** The id in $1 is that of a deleted client, which guards refuse until its tokens have expired. */
+export const IS_RESTING =
+  "exists (select from grantry.revocations where type = 'client' and id = $1 and expires_at > now())";
 export const IS_KEPT = '(expires_at is null or expires_at > now())';
 
 export function createClientStore(
@@ -109,7 +112,7 @@ export function createClientStore(
       await makeRoom();
       await change(
         `insert into grantry.clients as old (id, metadata, source, expires_at)
-         values ($1, $2, 'document', now() + make_interval(secs => $3))
+         select $1::text, $2::jsonb, 'document', now() + make_interval(secs => $3) where not ${IS_RESTING}
          on conflict (id) do update set metadata = old.metadata - $4::text[] || $2,
            expires_at = case when old.expires_at is not null then excluded.expires_at end
          where old.source = 'document'`,

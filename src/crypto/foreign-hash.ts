@@ -7,6 +7,7 @@ import { inTurn } from './hash-queue.js';
 
 // Some of these run on the main thread, and take longer for a longer password.
 const LONGEST_PASSWORD = 1024;
+const BCRYPT_BYTES = 72;
 
 type Verify = (hash: string, password: string) => Promise<boolean>;
 
@@ -39,11 +40,26 @@ export function hashFault(hash: string): string | undefined {
 export async function verifyForeignHash(hash: string, password: string): Promise<boolean> {
   const [, verify] = SCHEMES.find(([form]) => form.test(hash)) ?? [];
   if (!verify || password.length > LONGEST_PASSWORD) return false;
-  // NFKC is for a hash of our own, which an export has brought here.
-  for (const spelling of new Set([password, password.normalize('NFC'), password.normalize('NFKC')])) {
+  for (const spelling of spellingsOf(password)) {
     if (await inTurn(() => verify(hash, spelling))) return true;
   }
   return false;
+}
+
+/** The bytes of a password that the hash depends on. bcrypt ignores all after the first 72. */
+export function checkedBytes(hash: string, password: string): Buffer {
+  return Buffer.from(password).subarray(0, hash.startsWith('$2') ? BCRYPT_BYTES : undefined);
+}
+
+/** Whether a match proves the whole password. bcrypt also takes "a", NUL, "a" for "a". */
+export function checksWhole(hash: string, password: string): boolean {
+  const isWhole = (spelling: string): boolean => Buffer.byteLength(spelling) < BCRYPT_BYTES && !spelling.includes('\0');
+  return !hash.startsWith('$2') || spellingsOf(password).every(isWhole);
+}
+
+/** NFKC is for a hash of our own, which an export has brought here. */
+function spellingsOf(password: string): string[] {
+  return [...new Set([password, password.normalize('NFC'), password.normalize('NFKC')])];
 }
 
 async function verifyApr1(hash: string, password: string): Promise<boolean> {

@@ -11,7 +11,7 @@ const ABANDONED = 6 * 3600;
 // Refresh tokens come before their grants, so that few are left to cascade.
 const EXPIRING_TABLES = [
   'sessions',
-  'sign_ins',
+
   'pending_authorizations',
   'upstream_attempts',
   'pushed_requests',

@@ -20,6 +20,8 @@ export interface RevocationFeed {
   revoked: { type: 'token' | 'grant' | 'key'; id: string; exp: number }[];
   /** Always the whole list, since a client can be switched on again. */
   disabled_clients: string[];
+  /** Likewise, for each client id that has passed to another app: tokens from before this time are the earlier app's. */
+  replaced_clients?: Record<string, number>;
 }
 
 interface Following {
@@ -34,6 +36,7 @@ export function followRevocations(
 ): (claims: Claims, kid?: string) => Promise<boolean> {
   const revoked = new Map<string, number>();
   let disabledClients = new Set<unknown>();
+  let replacedClients = new Map<unknown, number>();
   let cursor = '';
   let failure: unknown;
   let polling: Promise<void> | undefined;
@@ -53,6 +56,7 @@ export function followRevocations(
     })) as unknown as RevocationFeed;
     for (const { type, id, exp } of feed.revoked) revoked.set(`${type} ${id}`, exp);
     disabledClients = new Set(feed.disabled_clients);
+    replacedClients = new Map(Object.entries(feed.replaced_clients ?? {}));
     cursor = feed.cursor;
     currentAsOf = askedAt;
     failure = undefined;
@@ -98,7 +102,12 @@ export function followRevocations(
     return (
       revoked.has(`key ${kid}`) ||
       revoked.has(`grant ${claims.grant_id}`) ||
-      lineage.some(({ jti, client_id }) => revoked.has(`token ${jti}`) || disabledClients.has(client_id))
+      lineage.some(
+        ({ jti, client_id }) =>
+          revoked.has(`token ${jti}`) ||
+          disabledClients.has(client_id) ||
+          Number(claims.iat) < (replacedClients.get(client_id) ?? 0),
+      )
     );
   };
 }

@@ -20,6 +20,8 @@ export interface SessionNeeds {
   web: Web;
   database: Database;
   events: EventBus;
+  /** Is given the data of a session that has run out or has moved to another device, before it is deleted. */
+  onLapse(ctx: Context, data: unknown): Promise<void>;
 }
 
 /** The id's digest is sealed with the data, so that one row's data is worthless in another. */
@@ -30,7 +32,7 @@ interface Sealed {
 }
 
 /** koa-session's store. A session ends `maxTtl` after its id was made, however often it is saved. */
-export function createSessionStore({ settings, web, database, events }: SessionNeeds): SessionStore {
+export function createSessionStore({ settings, web, database, events, onLapse }: SessionNeeds): SessionStore {
   const { maxTtl, idleTtl, bindTo } = settings.sessions;
   // The row that each request knows of. Only other ids are inserted, so a request that was slower than a logout
   // cannot bring the session back.
@@ -66,6 +68,7 @@ export function createSessionStore({ settings, web, database, events }: SessionN
 
       const code = faultOf(ctx, row, session);
       if (code) {
+        await onLapse(ctx, session.data);
         await remove(key);
         logRefusal(web, ctx, code, 'the session has ended');
         events.emit('session.ended', { code, address: addressOf(ctx) });

@@ -4,10 +4,8 @@ import type { Settings } from '../config/schema.js';
 import type { Queryable } from '../db/database.js';
 import type { Web } from '../http/web.js';
 import { describeError } from '../log/logger.js';
-import type { Users } from '../users/directory.js';
 import { compose } from './compose.js';
 import { renewLink } from './links.js';
-import { NOTICED_CHANGES, queueNotice } from './notices.js';
 import { type Claimed, claimLetters, postponeLetter, removeLetter } from './outbox.js';
 import { createTransport, NotSent } from './transport.js';
 
@@ -31,13 +29,13 @@ interface Delivery {
 interface DeliveryNeeds {
   settings: Settings;
   database: Queryable;
-  users: Users;
+
   web: Web;
 }
 
-export function startDelivery({ settings, database, users, web }: DeliveryNeeds): Delivery {
+export function startDelivery({ settings, database, web }: DeliveryNeeds): Delivery {
   if (!hasMail(settings)) return { wake(): void {}, async stop(): Promise<void> {} };
-  const { log, keyring, events, pages } = web;
+  const { log, keyring, pages } = web;
   const send = createTransport(settings);
   const running = new Set<Promise<void>>();
   const sending = new Set<AbortController>();
@@ -107,11 +105,6 @@ export function startDelivery({ settings, database, users, web }: DeliveryNeeds)
     track(drain(), 'could not work through the outbox');
   }
 
-  const stopListening = events.on('account.changed', ({ userId, change }) => {
-    if (!NOTICED_CHANGES.includes(change)) return;
-    const queued = users.find(userId).then((user) => user && queueNotice(database, keyring, user, change));
-    track(queued.then(wake), 'could not queue a notice');
-  });
   const timer = setInterval(wake, POLL_MS).unref();
 
   return {
@@ -119,7 +112,7 @@ export function startDelivery({ settings, database, users, web }: DeliveryNeeds)
     async stop(): Promise<void> {
       isStopped = true;
       clearInterval(timer);
-      stopListening();
+
       // A letter that is cut off stays in the outbox.
       const impatience = setInterval(() => {
         for (const controller of sending) controller.abort();

@@ -1,9 +1,11 @@
 // A link proves that someone reads a mailbox. A trigger voids a user's links when the password or the address changes.
+
+import type { AuditedTransaction } from '../audit/transaction.js';
 import { digest } from '../crypto/digest.js';
 import type { Keyring } from '../crypto/keyring.js';
 import { randomToken } from '../crypto/random.js';
-import type { Database, Queryable } from '../db/database.js';
-import { lockUsers } from '../users/editing.js';
+import type { Queryable, Transaction } from '../db/database.js';
+import { lockUser } from '../db/user-locks.js';
 import { LINKS, type LinkKind } from './letter.js';
 import { queueLetter } from './outbox.js';
 
@@ -25,22 +27,20 @@ const USABLE_UNTIL = 'now() + make_interval(secs => $2)';
 const KEPT_UNTIL = `${USABLE_UNTIL} + interval '7 days'`;
 
 /** With `pretend`, the link is void from the start: the same work, and no mail. So timing tells of no account. */
-export function queueLink(
-  database: Database,
+export async function queueLink(
+  transaction: AuditedTransaction,
   keyring: Keyring,
   link: Link,
   { language, pretend = false }: { language?: string; pretend?: boolean },
 ): Promise<void> {
   const token = randomToken();
-  return database.transaction(async (transaction) => {
-    await transaction.query(
-      `insert into grantry.mail_links (digest, usable_until, expires_at, subject, sealed_data)
-       values ($1, case when not $5 then ${USABLE_UNTIL} end, case when $5 then now() else ${KEPT_UNTIL} end, $3, $4)`,
-      [digest(token), LINKS[link.kind].ttl, link.userId, await keyring.seal('link', link), pretend],
-    );
-    // A letter whose link is void is never sent.
-    await queueLetter(transaction, keyring, { to: link.to, language, link: link.kind, token });
-  });
+  await transaction.query(
+    `insert into grantry.mail_links (digest, usable_until, expires_at, subject, sealed_data)
+     values ($1, case when not $5 then ${USABLE_UNTIL} end, case when $5 then now() else ${KEPT_UNTIL} end, $3, $4)`,
+    [digest(token), LINKS[link.kind].ttl, link.userId, await keyring.seal('link', link), pretend],
+  );
+  // A letter whose link is void is never sent.
+  await queueLetter(transaction, keyring, { to: link.to, language, link: link.kind, token });
 }
 
 /** Starts a link's time anew as its letter leaves, so that an outage does not use it up. False if it is void. */
@@ -62,24 +62,16 @@ export async function findLink(on: Queryable, keyring: Keyring, token: string): 
   return link && { ...link, token, isUsable: row.isUsable };
 }
 
-/** Uses a link up and does its work, both or neither. False for all callers but one. */
-export function useLink(
-  database: Database,
-  link: FoundLink,
-  work: (within: Database) => Promise<void>,
-): Promise<boolean> {
-  return database.transaction(async (transaction) => {
-    // The user before the link, as in the trigger, or the two could deadlock.
-    await lockUsers(transaction);
-    await transaction.query('select from grantry.users where id = $1 for update', [link.userId]);
-    const used = await transaction.query(
-      'update grantry.mail_links set usable_until = null where digest = $1 and usable_until > now() returning 1',
-      [digest(link.token)],
-    );
-    if (used.length > 0)
-      await work({ ...database, query: transaction.query, transaction: (inner) => inner(transaction) });
-    return used.length > 0;
-  });
+/** True for exactly one caller, which does the link's work in the same transaction. */
+export async function useLink(transaction: Transaction, link: FoundLink): Promise<boolean> {
+  // The user before the link, as in the trigger, or the two could deadlock.
+  if (link.userId) await lockUser(transaction, link.userId);
+  await transaction.query('select from grantry.users where id = $1 for update', [link.userId]);
+  const used = await transaction.query(
+    'update grantry.mail_links set usable_until = null where digest = $1 and usable_until > now() returning 1',
+    [digest(link.token)],
+  );
+  return used.length > 0;
 }
 
 export async function voidLinks(on: Queryable, userId: string): Promise<void> {

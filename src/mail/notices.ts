@@ -1,12 +1,16 @@
 // Tells users of what could mean that someone else is in their account.
+
 import type { AccountChange } from '../audit/events.js';
+import type { AuditedTransaction } from '../audit/transaction.js';
+import { hasMail } from '../config/mail-schema.js';
+import type { Settings } from '../config/schema.js';
 import type { Keyring } from '../crypto/keyring.js';
 import type { Queryable } from '../db/database.js';
 import type { User } from '../users/user.js';
 import type { Notice } from './letter.js';
 import { queueLetter } from './outbox.js';
 
-/** The notices of `email_changed` and `deleted` go to an address that the account has lost, so the event is too late. */
+/** Beside these, `email_changed` is told to the address that the account has lost. */
 export const NOTICED_CHANGES: readonly AccountChange[] = [
   'password_changed',
   'password_reset',
@@ -18,17 +22,18 @@ export const NOTICED_CHANGES: readonly AccountChange[] = [
   'recovery_code_used',
   'provider_linked',
   'provider_unlinked',
+  'deleted',
 ];
 
 /** Only to a verified address: another may be a stranger's. */
 export async function queueNotice(
-  on: Queryable,
-  keyring: Keyring,
+  on: AuditedTransaction,
+  { settings, keyring }: { settings: Settings; keyring: Keyring },
   { id, email, emailVerified }: User,
   notice: Notice,
   language?: string,
 ): Promise<void> {
-  if (!email || !emailVerified) return;
+  if (!hasMail(settings) || !email || !emailVerified) return;
   await queueLetter(on, keyring, {
     to: email,
     language: language ?? (await languageOf(on, id)),

@@ -1,5 +1,7 @@
 // Letters wait in the database until an SMTP server has taken them. They are sealed, because they hold links.
+
 import { randomUUID } from 'node:crypto';
+import type { AuditedTransaction } from '../audit/transaction.js';
 import type { Keyring } from '../crypto/keyring.js';
 import type { Queryable } from '../db/database.js';
 import type { Letter } from './letter.js';
@@ -13,11 +15,12 @@ export interface Claimed {
   secondsLeft: number;
 }
 
-export async function queueLetter(on: Queryable, keyring: Keyring, letter: Letter): Promise<void> {
+export async function queueLetter(on: AuditedTransaction, keyring: Keyring, letter: Letter): Promise<void> {
   await on.query(
     "insert into grantry.outbox (id, sealed_letter, expires_at) values ($1, $2, now() + interval '5 days')",
     [randomUUID(), await keyring.seal('letter', letter)],
   );
+  on.wake('mail');
 }
 
 /** Takes letters that are due. Each comes due again after `lease` seconds, so a crash loses none. */

@@ -1,7 +1,6 @@
 // What one built-in module adds to the pages of another, so that neither imports the other.
 import type { Context } from 'koa';
 import type { Phrase } from '../http/phrase.js';
-import type { User } from '../users/user.js';
 
 /** A part of a page. */
 export interface Panel {
@@ -26,8 +25,6 @@ export interface Contributions {
   waysIn: ((userId: string) => Promise<number>)[];
   /** Awaited, unlike an event's listeners, and given the request. */
   afterSignIn: ((ctx: Context, userId: string) => Promise<void>)[];
-  /** Awaited once users have deleted their own account, with the user as they were. */
-  afterDeletion: ((ctx: Context, user: User) => Promise<void>)[];
 }
 
 export function noContributions(): Contributions {
@@ -39,7 +36,6 @@ export function noContributions(): Contributions {
     userData: [],
     waysIn: [],
     afterSignIn: [],
-    afterDeletion: [],
   };
 }
 

@@ -2,6 +2,7 @@ import type { Context, Middleware } from 'koa';
 import type { ApiKeyStore } from '../api-keys/store.js';
 import type { Audit } from '../audit/audit.js';
 import type { Metrics } from '../audit/metrics.js';
+import type { Atomically } from '../audit/transaction.js';
 import { hasAuthorizationRequest } from '../authorize/order.js';
 import type { AuthorizationRequest } from '../authorize/request.js';
 import { resumeIdOf } from '../authorize/resume.js';
@@ -12,7 +13,6 @@ import type { Changes } from '../db/changes.js';
 import type { Database } from '../db/database.js';
 import { named } from '../http/routes.js';
 import type { Web } from '../http/web.js';
-import type { OperationNeeds } from '../operations/operation.js';
 import type { Perform } from '../operations/perform.js';
 import type { ValidateLogout } from '../provider/logout.js';
 import type { AccessTokens } from '../tokens/access-tokens.js';
@@ -48,8 +48,7 @@ export interface Services extends ModuleContext<Settings> {
   grants: Grants;
   apiKeys: ApiKeyStore;
   audit: Audit;
-  notifyLogout: OperationNeeds['notifyLogout'];
-  deliverMail: OperationNeeds['deliverMail'];
+  atomically: Atomically;
   /** Whether this browser could still go on with a pending authorization. */
   canResume(ctx: Context, id: string): Promise<boolean>;
   /** Complete once all modules have started. */
@@ -63,7 +62,7 @@ export interface Services extends ModuleContext<Settings> {
   };
   validateLogout: ValidateLogout;
   /** Whether a logout would end anything, here or at a client. */
-  isSignedInAnywhere(ctx: Context): Promise<boolean>;
+  isSignedInAnywhere(ctx: Context, clientId?: string): Promise<boolean>;
   logout(ctx: Context): Promise<void>;
   /** False where an embedding app has put its own in that page's place. Ask at a request, not at the start. */
   hasLoginPage(): boolean;

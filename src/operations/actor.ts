@@ -1,5 +1,7 @@
 // Who is acting, and what they may do. This is the only place that grants access to an operation.
+
 import { ADMIN_READ, ADMIN_ROLE, ADMIN_WRITE } from '../config/admin-scopes.js';
+import type { Transaction } from '../db/database.js';
 import type { User } from '../users/user.js';
 import type { Access } from './operation.js';
 
@@ -11,6 +13,8 @@ export interface Actor {
   /** The user whose own things are acted on. */
   userId?: string;
   may: readonly Access[];
+  /** Runs in the transaction of a change, and throws if the session that asked for it has ended meanwhile. */
+  confirm?(transaction: Transaction): Promise<void>;
 }
 
 const EVERYTHING = ['read', 'write'] as const;

@@ -37,11 +37,12 @@ export const API_KEY_OPERATIONS = {
       expiresIn: lifetime.optional().describe('Such as 90d, or never. Default: apiKeys.ttl'),
     }),
     output: newKeyView,
-    async run(needs, { name, scopes, resource, expiresIn = needs.settings.apiKeys.ttl, ...who }) {
+    async run(needs, { name, scopes, resource, expiresIn = needs.settings.apiKeys.ttl, ...who }, { commit }) {
       const access = accessOf(needs.resources, scopes, resource);
       const { id, active, vouched } = await findOwner(needs, who);
       if (active === false) throw invalid('That account is switched off, so its keys would not work.');
-      return needs.apiKeys.create({ userId: id, vouched, name, ...access }, expiresIn);
+      const key = { userId: id, vouched, name, ...access, madeByUser: needs.actsForUser === true };
+      return commit((transaction) => needs.apiKeys.create(transaction, key, expiresIn));
     },
     note,
   }),
@@ -72,9 +73,14 @@ export const API_KEY_OPERATIONS = {
       overlap: duration(0).prefault('24h').describe('For how long the old key still works. Default 24h'),
     }),
     output: newKeyView,
-    run: async ({ apiKeys }, { id, userId, overlap }) =>
-      (await apiKeys.roll(id, userId, overlap)) ??
-      Promise.reject(notFound('No API key has that id, or it has expired or been rolled already. Create a new one.')),
+    run: ({ apiKeys, actsForUser: madeByUser = false }, { id, userId, overlap }, { commit }) =>
+      commit(
+        async (transaction) =>
+          (await apiKeys.roll(transaction, { id, userId, madeByUser }, overlap)) ??
+          Promise.reject(
+            notFound('No API key has that id, or it has expired or been rolled already. Create a new one.'),
+          ),
+      ),
     note,
   }),
 
@@ -84,15 +90,16 @@ export const API_KEY_OPERATIONS = {
     route: 'DELETE /api-keys/:id',
     input: z.strictObject({ id: text, userId: owner.userId }),
     output: keyView,
-    async run({ apiKeys, settings }, { id, userId }) {
-      // Whoever finds a leaked key has the whole of it.
-      const readings = parseKey(id, [settings.apiKeys, ...settings.apiKeys.fallbacks]);
-      for (const identifier of [id, ...readings.map((parts) => parts.identifier)]) {
-        const revoked = await apiKeys.revoke(identifier, userId);
-        if (revoked) return revoked;
-      }
-      throw notFound('No API key has that id, or it is revoked already. List the keys to see their ids.');
-    },
+    run: ({ apiKeys, settings }, { id, userId }, { commit }) =>
+      commit(async (transaction) => {
+        // Whoever finds a leaked key has the whole of it.
+        const readings = parseKey(id, [settings.apiKeys, ...settings.apiKeys.fallbacks]);
+        for (const identifier of [id, ...readings.map((parts) => parts.identifier)]) {
+          const revoked = await apiKeys.revoke(transaction, identifier, userId);
+          if (revoked) return revoked;
+        }
+        throw notFound('No API key has that id, or it is revoked already. List the keys to see their ids.');
+      }),
     note,
   }),
 };

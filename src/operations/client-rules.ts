@@ -116,3 +116,10 @@ export function acceptClient(needs: OperationNeeds, id: string, given: object, o
   }
   return client;
 }
+
+/** An API could not tell a client's own token from that of a user with the same id (RFC 9700 §4.15). */
+export async function isUserId({ users, database }: OperationNeeds, id: string): Promise<boolean> {
+  return (
+    (await database.query('select where grantry.is_user_id($1)', [id])).length > 0 || Boolean(await users.find(id))
+  );
+}

@@ -34,7 +34,7 @@ export const CLIENT_SECRET_OPERATIONS = {
       client_secret: chosenSecret,
     }),
     output: secrets.extend(shownOnce),
-    async run(needs, { client_id, overlap, client_secret: chosen }) {
+    async run(needs, { client_id, overlap, client_secret: chosen }, { commit }) {
       const { metadata } = await findEditable(needs, client_id);
       if (!hasSecret(metadata)) {
         throw conflict(
@@ -42,8 +42,10 @@ export const CLIENT_SECRET_OPERATIONS = {
         );
       }
       const secret = await newSecret(chosen);
-      await rotateSecret(needs.database, client_id, secret, overlap);
-      return { client_id, client_secret: secret.shown, secrets: await listSecrets(needs.database, client_id) };
+      return commit(async (transaction) => {
+        await rotateSecret(transaction, client_id, secret, overlap);
+        return { client_id, client_secret: secret.shown, secrets: await listSecrets(transaction, client_id) };
+      });
     },
     note: ({ client_id, overlap }) => ({ clientId: client_id, details: { overlap } }),
   }),
@@ -54,12 +56,14 @@ export const CLIENT_SECRET_OPERATIONS = {
     route: 'DELETE /clients/:client_id/secrets/:id',
     input: z.strictObject({ ...whichClient, id: z.uuid("must be the id of one of the client's secrets") }),
     output: secrets,
-    async run(needs, { client_id, id }) {
+    async run(needs, { client_id, id }, { commit }) {
       await findEditable(needs, client_id);
-      if (!(await removeSecret(needs.database, client_id, id))) {
-        throw notFound('The client has no secret with that id. Show the client to see their ids.');
-      }
-      return { client_id, secrets: await listSecrets(needs.database, client_id) };
+      return commit(async (transaction) => {
+        if (!(await removeSecret(transaction, client_id, id))) {
+          throw notFound('The client has no secret with that id. Show the client to see their ids.');
+        }
+        return { client_id, secrets: await listSecrets(transaction, client_id) };
+      });
     },
     note: ({ client_id, id }) => ({ clientId: client_id, details: { id } }),
   }),

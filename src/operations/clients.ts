@@ -1,30 +1,32 @@
 import { randomBytes } from 'node:crypto';
 import { z } from 'zod';
-import { deleteClient, editClient, insertClient, listSecrets, newSecret } from '../clients/editing.js';
+import type { ClientRecord } from '../clients/client.js';
+import { editClient, insertClients, listSecrets, newSecret } from '../clients/editing.js';
 import { listClients } from '../clients/listing.js';
 import { approveOwned } from '../clients/owned.js';
+import { CLIENT_RECORD } from '../clients/store.js';
 import { clientFields, hasSecret } from '../config/client-schema.js';
 import { text } from '../config/values.js';
+import type { Queryable } from '../db/database.js';
+import { lockUsers } from '../db/user-locks.js';
 import { conflict } from '../http/refusal.js';
-import { acceptClient, clientView, findClient, findEditable, viewOf, whichClient } from './client-rules.js';
+import { acceptClient, clientView, findClient, findEditable, isUserId, viewOf, whichClient } from './client-rules.js';
 import { chosenSecret, secretView, shownOnce } from './client-secrets.js';
 import {
   changeable,
   invalidField,
   listing,
+  notFound,
   type Operation,
-  type OperationNeeds,
   operation,
   pageOf,
   withChanges,
 } from './operation.js';
 
-// For clocks that differ, and an instance that hears of a deletion late.
-const MARGIN = 360;
-
-async function reread(needs: OperationNeeds, id: string): Promise<z.input<typeof clientView>> {
-  await needs.changes.catchUp();
-  return viewOf(await findClient(needs, id));
+async function reread(on: Queryable, id: string): Promise<z.input<typeof clientView>> {
+  const [record] = await on.query<ClientRecord>(`select ${CLIENT_RECORD} from grantry.clients where id = $1`, [id]);
+  if (!record) throw notFound(`The client ${id} has been deleted meanwhile.`);
+  return viewOf(record);
 }
 
 const named = z.strictObject(whichClient);
@@ -36,10 +38,12 @@ function switching(disabled: boolean, summary: string): Operation<typeof named, 
     route: `POST /clients/:client_id/${disabled ? 'disable' : 'enable'}`,
     input: named,
     output: clientView,
-    async run(needs, { client_id }) {
+    async run(needs, { client_id }, { commit }) {
       await findEditable(needs, client_id, { evenIfUnverified: true });
-      await editClient(needs.database, client_id, (old) => ({ ...old, disabled }));
-      return reread(needs, client_id);
+      return commit(async (transaction) => {
+        await editClient(transaction, client_id, (old) => ({ ...old, disabled }));
+        return reread(transaction, client_id);
+      });
     },
     note: ({ client_id }) => ({ clientId: client_id }),
   });
@@ -83,7 +87,7 @@ export const CLIENT_OPERATIONS = {
       ...clientFields.shape,
     }),
     output: clientView.extend(shownOnce),
-    async run(needs, { client_id: id = randomBytes(12).toString('hex'), client_secret: chosen, ...given }) {
+    async run(needs, { client_id: id = randomBytes(12).toString('hex'), client_secret: chosen, ...given }, { commit }) {
       const metadata = acceptClient(needs, id, given);
       if (chosen && !hasSecret(metadata)) {
         throw invalidField(
@@ -91,18 +95,22 @@ export const CLIENT_OPERATIONS = {
           `must be left out when token_endpoint_auth_method is ${metadata.token_endpoint_auth_method}`,
         );
       }
-      // RFC 9700 §4.15
-      if (await needs.users.find(id))
-        throw invalidField('client_id', "is a user's id, which an API could not tell apart. Choose another");
-      const secret = hasSecret(metadata) ? await newSecret(chosen) : undefined;
-      const isFree = !(await needs.clients.findEvenIfDisabled(id));
-      if (!(isFree && (await needs.database.transaction((on) => insertClient(on, id, metadata, secret))))) {
-        throw conflict(
-          `The id ${id} is taken, or is that of a deleted client whose tokens are still in date. Choose another.`,
+      if (await isUserId(needs, id))
+        throw invalidField(
           'client_id',
+          "is a user's id, or was one, which an API could not tell apart. Choose another",
         );
-      }
-      return { ...viewOf({ id, source: 'operator', metadata }), client_secret: secret?.shown };
+      const taken = conflict(
+        `The id ${id} is taken, or is that of a deleted client whose tokens are still in date. Choose another.`,
+        'client_id',
+      );
+      if (await needs.clients.findEvenIfDisabled(id)) throw taken;
+      const secret = hasSecret(metadata) ? await newSecret(chosen) : undefined;
+      return commit(async (transaction) => {
+        await lockUsers(transaction);
+        if (await insertClients(transaction, [{ id, metadata, secrets: secret && [secret] }])) throw taken;
+        return { ...viewOf({ id, source: 'operator', metadata }), client_secret: secret?.shown };
+      });
     },
     note: ({ client_id, client_secret: _, ...details }, result) => ({
       clientId: result?.client_id ?? client_id,
@@ -116,13 +124,15 @@ export const CLIENT_OPERATIONS = {
     route: 'PATCH /clients/:client_id',
     input: z.strictObject({ ...whichClient, ...changeable(clientFields.shape) }),
     output: clientView.extend(shownOnce),
-    async run(needs, { client_id, ...changes }) {
+    async run(needs, { client_id, ...changes }, { commit }) {
       if ((await findEditable(needs, client_id)).owner)
         throw conflict(`The client ${client_id} is edited by its owner. You can approve, disable or delete it.`);
-      const secret = await editClient(needs.database, client_id, (old) =>
-        acceptClient(needs, client_id, withChanges(old, changes), old),
-      );
-      return { ...(await reread(needs, client_id)), client_secret: secret };
+      return commit(async (transaction) => {
+        const secret = await editClient(transaction, client_id, (old) =>
+          acceptClient(needs, client_id, withChanges(old, changes), old),
+        );
+        return { ...(await reread(transaction, client_id)), client_secret: secret };
+      });
     },
     note: ({ client_id, ...details }) => ({ clientId: client_id, details }),
   }),
@@ -135,14 +145,16 @@ export const CLIENT_OPERATIONS = {
       revision: text.max(100).optional().describe('The one that you reviewed. Refuses if the app has changed since'),
     }),
     output: clientView,
-    async run(needs, { client_id, revision }) {
+    async run(needs, { client_id, revision }, { commit }) {
       const client = await findClient(needs, client_id);
       if (!client.owner)
         throw conflict(`The client ${client_id} is not from the developer portal, and takes no approval.`);
       if (revision && revision !== viewOf(client).revision)
         throw conflict('The app has changed since that revision. Show it, and review it again.');
-      await approveOwned(needs.database, client);
-      return reread(needs, client_id);
+      return commit(async (transaction) => {
+        await approveOwned(transaction, client);
+        return reread(transaction, client_id);
+      });
     },
     note: ({ client_id }, app) => ({
       clientId: client_id,
@@ -165,11 +177,16 @@ export const CLIENT_OPERATIONS = {
     route: 'DELETE /clients/:client_id',
     input: named,
     output: clientView,
-    async run(needs, { client_id }) {
+    async run(needs, { client_id }, { commit }) {
       const client = await findEditable(needs, client_id, { evenIfUnverified: true });
-      await deleteClient(needs.database, client_id, needs.settings.tokens.accessTtl + MARGIN);
-      await needs.audit.clientFailures.forget(client_id);
-      return viewOf(client);
+      // Or those that still wait in memory would outlive the client.
+      await needs.audit.clientFailures.flush();
+      return commit(async (transaction) => {
+        // A trigger tells the guards, and leaves its grants and consents to be purged.
+        await transaction.query('delete from grantry.clients where id = $1', [client_id]);
+        transaction.wake('cleanup');
+        return viewOf(client);
+      });
     },
     note: ({ client_id }) => ({ clientId: client_id }),
   }),

@@ -37,7 +37,7 @@ export const importApiKeys = operation({
   input: z.strictObject({ keys: z.array(importedKey) }),
   output: z.object({ imported: z.number(), skipped: z.number() }),
   note: (_input, details) => ({ details }),
-  async run(needs, { keys }) {
+  async run(needs, { keys }, { commit }) {
     const problems: string[] = [];
     const checked = new Map<string, ImportedKey>();
     for (const [index, key] of keys.entries()) {
@@ -49,13 +49,18 @@ export const importApiKeys = operation({
         problems.push(`keys[${index}]: ${error.message}`);
       }
     }
-    const { imported, taken } =
-      problems.length > 0 ? { imported: 0, taken: [] } : await needs.apiKeys.import([...checked.values()]);
-    problems.push(...taken.map((id) => `The identifier ${id} belongs to another user's key.`));
-    if (problems.length > 0) throw invalid(listProblems('Nothing was imported:', problems).message);
-    return { imported, skipped: keys.length - imported };
+    if (problems.length > 0) throw nothingImported(problems);
+    return commit(async (transaction) => {
+      const { imported, taken } = await needs.apiKeys.import(transaction, [...checked.values()]);
+      if (taken.length > 0)
+        throw nothingImported(taken.map((id) => `The identifier ${id} belongs to another user's key.`));
+      return { imported, skipped: keys.length - imported };
+    });
   },
 });
+
+const nothingImported = (problems: string[]): Refusal =>
+  invalid(listProblems('Nothing was imported:', problems).message);
 
 async function toImportedKey(needs: OperationNeeds, key: z.output<typeof importedKey>): Promise<ImportedKey> {
   const { identifier, hash, name, expiresAt = null } = key;

@@ -1,5 +1,4 @@
 import { z } from 'zod';
-import { createResourceStore } from '../clients/resource-store.js';
 import type { Resource } from '../clients/resources.js';
 import { clientId } from '../config/client-schema.js';
 import { isBuiltInScope } from '../config/identity-scopes.js';
@@ -41,7 +40,7 @@ export const importMezzio = operation({
   }),
   note: (input, result) => ({ details: { ...input, ...result, notes: undefined } }),
 
-  async run(needs, { dryRun, resource: named, implicit }, { read, progress }) {
+  async run(needs, { dryRun, resource: named, implicit }, { read, progress, commit }) {
     requireStore(needs);
     const { database, settings } = needs;
     const reports = {
@@ -74,12 +73,12 @@ export const importMezzio = operation({
         }
       }
       await staged.finish();
-      return finalStep(database, dryRun, async (on) => {
+      return finalStep({ database, commit }, dryRun, async (on) => {
         const users = await staged.check(on, [...clientIds, ...settings.clients.map(({ client_id }) => client_id)]);
         requireNoProblems(...Object.values(reports));
         if (!dryRun) {
           await staged.store(on);
-          if (plan.added.length > 0) await storeScopes(on, plan);
+          if (plan.added.length > 0) await storeScopes(needs, on, plan);
           await storeClients(on, accepted);
         }
         return {
@@ -132,10 +131,13 @@ function planResource({ resources, settings }: OperationNeeds, named: string | u
   };
 }
 
-function storeScopes(on: Transaction, { resource: { id }, added, isDefault }: Plan): Promise<void> {
-  const store = createResourceStore({ query: on.query, transaction: (work) => work(on), close: async () => {} });
+async function storeScopes(
+  { resources }: OperationNeeds,
+  on: Transaction,
+  { resource: { id }, added, isDefault }: Plan,
+): Promise<void> {
   const scopes = Object.fromEntries(added.map((scope) => [scope, `Use the permission “${scope}”`]));
-  return store.save(id, (old) =>
+  await resources.store.save(on, id, (old) =>
     resourceFields.parse({ id, default: isDefault, ...old, scopes: { ...scopes, ...old?.scopes } }),
   );
 }

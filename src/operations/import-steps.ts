@@ -1,16 +1,16 @@
 // What the imports of users, of clients and of another server's tables share.
-import { randomUUID } from 'node:crypto';
+
 import { z } from 'zod';
-import { insertClient } from '../clients/editing.js';
+import { insertClients } from '../clients/editing.js';
 import { type ClientMetadata, hasSecret } from '../config/client-schema.js';
 import { flag } from '../config/values.js';
 import type { Database, Transaction } from '../db/database.js';
+import { lockUsers } from '../db/user-locks.js';
 import { conflict, Refusal } from '../http/refusal.js';
 import type { ImportedClient } from '../transfer/client-rows.js';
 import type { Report } from '../transfer/report.js';
-import { lockUsers } from '../users/editing.js';
-import { acceptClient } from './client-rules.js';
-import type { OperationNeeds } from './operation.js';
+import { acceptClient, isUserId } from './client-rules.js';
+import type { CommitResult, OperationNeeds } from './operation.js';
 
 export const dryRun = flag.default(false).describe('Check everything, and change nothing');
 
@@ -25,12 +25,13 @@ type AcceptedClient = ImportedClient & { metadata: ClientMetadata };
 
 /** The last step of an import. It takes its turn with other changes to users, however long that takes. */
 export function finalStep<Result>(
-  database: Database,
+  { database, commit }: { database: Database; commit: CommitResult<NoInfer<Result>> },
   isDryRun: boolean,
   work: (on: Transaction) => Promise<Result>,
 ): Promise<Result> {
-  return database.transaction(async (on) => {
-    if (!isDryRun) await lockUsers({ query: on.slowQuery });
+  if (isDryRun) return database.transaction(work);
+  return commit(async (on) => {
+    await lockUsers({ query: on.slowQuery });
     return work(on);
   });
 }
@@ -52,11 +53,13 @@ export async function acceptClients(
     else if (known?.verified)
       report.tally(line, 'A client with this id exists, and keeps its own settings and secrets.');
     else if (known) report.problem(line, 'A client that registered itself has this id. Delete it first.');
-    else if (needs.clients.switchedOff().includes(id))
+    else if (needs.clients.wasDeleted(id))
       report.problem(line, 'A deleted client had this id, and its tokens are still in date. Try again later.');
-    // RFC 9700 §4.15
-    else if (await needs.users.find(id))
-      report.problem(line, "The client_id is a user's id, which an API could not tell apart. Change one of them.");
+    else if (await isUserId(needs, id))
+      report.problem(
+        line,
+        "The client_id is a user's id, or was one, which an API could not tell apart. Change one of them.",
+      );
     else accepted.push(...accept(needs, client, report));
     if (report.isFull()) break;
   }
@@ -84,16 +87,8 @@ function accept(needs: OperationNeeds, client: ImportedClient, report: Report): 
 }
 
 export async function storeClients(on: Transaction, clients: AcceptedClient[]): Promise<void> {
-  for (const { id, metadata, secrets = [] } of clients) {
-    if (!(await insertClient(on, id, metadata)))
-      throw conflict(`Nothing was imported: the client_id ${id} was taken meanwhile. Try again.`);
-    for (const { digest, hash, validUntil } of secrets) {
-      await on.query(
-        'insert into grantry.client_secrets (id, client_id, digest, hash, valid_until) values ($1, $2, $3, $4, $5::text::timestamptz)',
-        [randomUUID(), id, digest, hash, validUntil],
-      );
-    }
-  }
+  const taken = await insertClients(on, clients);
+  if (taken) throw conflict(`Nothing was imported: the client_id ${taken} was taken meanwhile. Try again.`);
   // Each row has a deferred trigger, and the commit has a time limit.
   await on.script('set constraints all immediate');
 }

@@ -23,7 +23,7 @@ export const inviteUser = operation({
     language: languageTag.optional().describe('The language of the mail, such as de'),
   }),
   output: userView,
-  async run(needs, { email, name, roles, client_id, language }) {
+  async run(needs, { email, name, roles, client_id, language }, { commit }) {
     const { settings, database, users, clients } = needs;
     requireStore(needs);
     if (!hasMail(settings)) throw conflict(`An invitation goes by mail, which is not set up. ${NO_MAIL}.`);
@@ -39,18 +39,19 @@ export const inviteUser = operation({
     if (known?.active === false) throw conflict(`${email} is switched off. Enable the user first.`);
 
     const id = known?.id ?? randomUUID();
-    if (!known) await insertUser(database, { id, email, name, roles });
-    const user = await changeUser(needs, id, (old) => ({ ...old, name: name ?? old.name, roles: roles ?? old.roles }));
-    await voidLinks(database, id);
     const journey = client_id ? { client_id } : undefined;
-    await queueLink(
-      database,
-      keyring,
-      { kind: 'invitation', to: user.email ?? email, userId: id, journey },
-      { language },
-    );
-    needs.deliverMail();
-    return user;
+    return commit(async (transaction) => {
+      if (!known) await insertUser(transaction, { id, email, name, roles });
+      const user = await changeUser(transaction, id, (old) => ({
+        ...old,
+        name: name ?? old.name,
+        roles: roles ?? old.roles,
+      }));
+      await voidLinks(transaction, id);
+      const link = { kind: 'invitation', to: user.email ?? email, userId: id, journey } as const;
+      await queueLink(transaction, keyring, link, { language });
+      return user;
+    });
   },
   note: ({ email, roles }, result) => ({ userId: result?.id, details: { email, roles } }),
 });

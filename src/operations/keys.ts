@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { duration, text } from '../config/values.js';
+import type { Queryable } from '../db/database.js';
 import { KEY_STATES, stateOf } from '../tokens/key-store.js';
 import { notFound, type OperationNeeds, operation } from './operation.js';
 
@@ -19,8 +20,8 @@ const keyList = z.object({
 
 const iso = (time: number): string => new Date(time).toISOString().replace(/\.\d+/, '');
 
-async function listKeys({ keyStore }: OperationNeeds): Promise<z.output<typeof keyList>> {
-  const keys = await keyStore.readAll();
+async function listKeys({ keyStore }: OperationNeeds, on?: Queryable): Promise<z.output<typeof keyList>> {
+  const keys = await keyStore.readAll(on);
   const items = keys.toReversed().map((key) => ({
     kid: key.kid,
     alg: key.alg,
@@ -40,7 +41,7 @@ export const KEY_OPERATIONS = {
     route: 'GET /keys',
     input: z.strictObject({}),
     output: keyList,
-    run: listKeys,
+    run: (needs) => listKeys(needs),
   }),
 
   'keys rotate': operation({
@@ -53,9 +54,12 @@ export const KEY_OPERATIONS = {
         .describe('How long they are published before they sign. Default: keys.publishAhead'),
     }),
     output: keyList,
-    async run(needs, { publishAhead = needs.settings.keys.publishAhead }) {
-      await needs.keyStore.rotate(await needs.openKeyring(), publishAhead);
-      return listKeys(needs);
+    async run(needs, { publishAhead = needs.settings.keys.publishAhead }, { commit }) {
+      const keyring = await needs.openKeyring();
+      return commit(async (transaction) => {
+        await needs.keyStore.rotate(transaction, keyring, publishAhead);
+        return listKeys(needs, transaction);
+      });
     },
     note: (details) => ({ details }),
   }),
@@ -66,12 +70,15 @@ export const KEY_OPERATIONS = {
     route: 'DELETE /keys/:kid',
     input: z.strictObject({ kid: text.max(100) }),
     output: keyList,
-    async run(needs, { kid }) {
+    async run(needs, { kid }, { commit }) {
       const audiences = needs.resources.all.map(({ id }) => id);
-      if (!(await needs.keyStore.withdraw(await needs.openKeyring(), kid, audiences))) {
-        throw notFound('No signing key has that kid. List the keys to see them.');
-      }
-      return listKeys(needs);
+      const keyring = await needs.openKeyring();
+      return commit(async (transaction) => {
+        if (!(await needs.keyStore.withdraw(transaction, keyring, kid, audiences))) {
+          throw notFound('No signing key has that kid. List the keys to see them.');
+        }
+        return listKeys(needs, transaction);
+      });
     },
     note: (details) => ({ details }),
   }),

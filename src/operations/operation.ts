@@ -1,10 +1,12 @@
 // A management action is described once. The admin API, the console and the CLI are made from that description, and
 // all run it through perform.ts.
+
 import { z } from 'zod';
 import type { ApiKeyStore } from '../api-keys/store.js';
 import type { Audit } from '../audit/audit.js';
 import type { EventBus } from '../audit/events.js';
 import type { AuditNote } from '../audit/log.js';
+import type { Atomically, AuditedTransaction, RecordStatement } from '../audit/transaction.js';
 import type { Clients } from '../clients/clients.js';
 import type { Resources } from '../clients/resources.js';
 import { parseOptions } from '../config/parse.js';
@@ -19,7 +21,6 @@ import { Refusal } from '../http/refusal.js';
 import type { Consents } from '../tokens/consents.js';
 import type { Grants } from '../tokens/grants.js';
 import type { KeyStore } from '../tokens/key-store.js';
-import type { LogoutNotices } from '../tokens/logout-notices.js';
 import type { Streams } from '../transfer/streams.js';
 import type { Users } from '../users/directory.js';
 import type { SignIns } from '../users/sign-ins.js';
@@ -29,6 +30,8 @@ export interface OperationNeeds {
   database: Database;
   changes: Changes;
   events: EventBus;
+  atomically: Atomically;
+  recordStatement: RecordStatement;
   audit: Audit;
   users: Users;
   signIns: SignIns;
@@ -42,17 +45,20 @@ export interface OperationNeeds {
   ownGrantTypes: readonly string[];
   /** Most commands need no secret. Throws if it is not this database's. */
   openKeyring(): Promise<Keyring>;
-  /** Has back-channel logouts sent, by this process or by a server. */
-  notifyLogout(of: Parameters<LogoutNotices['queue']>[0]): Promise<unknown>;
-  /** Has the outbox emptied now. Without a server, mail waits there for one. */
-  deliverMail(): void;
   /** The caller is an app that keeps its users to itself, so any id that it names is a user's. */
   vouches?: boolean;
   /** The caller names users by id, so another user who signs in with that text is not meant. */
   prefersIds?: boolean;
+  /** The caller passes on what a signed-in user asks for, so an API key that it makes is that user's own. */
+  actsForUser?: boolean;
 }
 
 export type Access = 'read' | 'write';
+
+/** Makes a write's change, in one transaction with its entry in the audit log. `change` returns the write's result. */
+export type CommitResult<Output> = <Result extends Output>(
+  change: (transaction: AuditedTransaction) => Promise<Result>,
+) => Promise<Result>;
 
 export interface Operation<Input extends z.ZodObject = z.ZodObject, Output extends z.ZodType = z.ZodType> {
   summary: string;
@@ -65,8 +71,12 @@ export interface Operation<Input extends z.ZodObject = z.ZodObject, Output exten
   output: Output;
   /** It streams beside its input and output: it reads the files of these names, or writes one. */
   file?: { reads: readonly string[] } | { writes: string };
-  /** Throws a `Refusal` for input that it cannot accept. */
-  run(needs: OperationNeeds, input: z.output<Input>, streams: Streams): Promise<unknown>;
+  /** Throws a `Refusal` for input that it cannot accept. A write ends in one call of `commit`. */
+  run(
+    needs: OperationNeeds,
+    input: z.output<Input>,
+    means: Streams & { commit: CommitResult<unknown> },
+  ): Promise<unknown>;
   /** What the audit log keeps: before the action without a result, and after it with one. Never a secret. */
   note?(input: z.output<Input>, result?: z.output<Output>): AuditNote;
 }
@@ -79,10 +89,14 @@ type Loose<Value> = Value extends readonly (infer Item)[]
 
 export function operation<Input extends z.ZodObject, Output extends z.ZodType>(
   description: Omit<Operation<Input, Output>, 'run'> & {
-    run(needs: OperationNeeds, input: z.output<Input>, streams: Streams): Promise<Loose<z.input<Output>>>;
+    run(
+      needs: OperationNeeds,
+      input: z.output<Input>,
+      means: Streams & { commit: CommitResult<Loose<z.input<Output>>> },
+    ): Promise<Loose<z.input<Output>>>;
   },
 ): Operation<Input, Output> {
-  return description;
+  return description as Operation<Input, Output>;
 }
 
 export function parseInput<Schema extends z.ZodType>(schema: Schema, input: unknown): z.output<Schema> {

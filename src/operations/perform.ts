@@ -1,17 +1,27 @@
 // The one way to run an operation: permission, validation, an audit entry, and then the action.
+
+import type { AuditNote } from '../audit/log.js';
+import type { AuditedTransaction } from '../audit/transaction.js';
 import { SetupError } from '../config/setup-error.js';
 import { BadCursor } from '../db/page.js';
 import { Refusal } from '../http/refusal.js';
 import { NO_STREAMS, type Streams } from '../transfer/streams.js';
 import type { Actor } from './actor.js';
+import { audited } from './audited.js';
+import type { CommitResult } from './operation.js';
 import { invalid, invalidField, type Operation, type OperationNeeds, parseInput } from './operation.js';
 import { OPERATIONS, type OperationName, type ResultOf } from './operations.js';
+
+interface Extras extends Partial<Streams> {
+  /** More work for the transaction of a write, after the write's own. If it throws, nothing is changed. */
+  alongside?(transaction: AuditedTransaction): Promise<void>;
+}
 
 export type Perform = <Name extends OperationName>(
   actor: Actor,
   name: Name,
   input: unknown,
-  streams?: Partial<Streams>,
+  extras?: Extras,
 ) => Promise<ResultOf<Name>>;
 
 export function performer(shared: OperationNeeds): Perform {
@@ -19,12 +29,16 @@ export function performer(shared: OperationNeeds): Perform {
     actor: Actor,
     name: Name,
     given: unknown,
-    offered?: Partial<Streams>,
+    { alongside, ...offered }: Extras = {},
   ): Promise<ResultOf<Name>> => {
     const operation: Operation = OPERATIONS[name];
     const entry = { action: name, actor: actor.name, via: actor.via, address: actor.address, userId: actor.userId };
     // The console's links have only the id, and each of its pages shows whom that is.
-    const needs = { ...shared, prefersIds: actor.via === 'console' };
+    const needs = {
+      ...shared,
+      prefersIds: actor.via === 'console',
+      actsForUser: shared.actsForUser || actor.via === 'account',
+    };
     if (!actor.may.includes(operation.access)) {
       needs.audit.log.addAnonymous({ ...entry, outcome: 'refused', details: { error: 'forbidden' } });
       throw new Refusal(
@@ -37,35 +51,29 @@ export function performer(shared: OperationNeeds): Perform {
     const streams = { ...NO_STREAMS, ...offered };
     // What another instance or a command has just done counts.
     await needs.changes.catchUp();
-    if (operation.access === 'read') return (await run(needs, operation, input, streams)) as ResultOf<Name>;
+    const run = (commit: CommitResult<unknown>): Promise<unknown> =>
+      operation.run(needs, input, { ...streams, commit }).catch(rethrowAsRefusal);
+    const outputOf = (result: unknown): ResultOf<Name> => operation.output.parse(result) as ResultOf<Name>;
+    if (operation.access === 'read') return outputOf(await run(() => Promise.reject(new Error(`${name} only reads.`))));
 
-    // Stored first, so that nothing is done without a trace.
-    const complete = await needs.audit.log.begin({ ...entry, ...operation.note?.(input) });
-    try {
-      const result = await run(needs, operation, input, streams);
-      await complete('done', operation.note?.(input, result) ?? {});
-      return result as ResultOf<Name>;
-    } catch (error) {
-      await (error instanceof Refusal
-        ? complete('refused', { details: { error: error.code } })
-        : complete('failed', {}));
-      throw error;
-    } finally {
-      await needs.changes.catchUp();
-    }
+    const noteOf = (result: unknown): AuditNote | undefined => operation.note?.(input, outputOf(result));
+    return audited(needs, actor, { action: name, ...operation.note?.(input) }, async (commit) => {
+      let hasCommitted = false;
+      const result = await run((change) => {
+        hasCommitted = true;
+        return commit(async (transaction) => {
+          const changed = await change(transaction);
+          await alongside?.(transaction);
+          return changed;
+        }, noteOf);
+      });
+      // An export or a dry run has changed nothing, and only has its entry to complete.
+      return outputOf(hasCommitted ? result : await commit(async () => result, noteOf));
+    });
   };
 }
 
-async function run(
-  needs: OperationNeeds,
-  operation: Operation,
-  input: Record<string, unknown>,
-  streams: Streams,
-): Promise<unknown> {
-  try {
-    return operation.output.parse(await operation.run(needs, input, streams));
-  } catch (error) {
-    if (error instanceof BadCursor) throw invalidField('after', 'must be the "next" of a page of this list');
-    throw error instanceof SetupError ? invalid(error.message) : error;
-  }
+function rethrowAsRefusal(error: unknown): never {
+  if (error instanceof BadCursor) throw invalidField('after', 'must be the "next" of a page of this list');
+  throw error instanceof SetupError ? invalid(error.message) : error;
 }

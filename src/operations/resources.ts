@@ -1,10 +1,12 @@
 import { z } from 'zod';
 import { isOperatorsClient } from '../clients/access.js';
 import type { Resource } from '../clients/resources.js';
+import { toResource } from '../clients/resources.js';
 import { apiScope, checkResource, type ResourceDefinition, resourceFields } from '../config/resource-schema.js';
 import { label } from '../config/values.js';
 import { keyAfter, toPage } from '../db/page.js';
 import { conflict } from '../http/refusal.js';
+import type { CommitResult } from './operation.js';
 import {
   changeable,
   invalidField,
@@ -86,18 +88,29 @@ async function check(
   }
 }
 
-async function save(needs: OperationNeeds, id: string, edit: (old?: ResourceDefinition) => object): Promise<View> {
-  await needs.resources.store.save(id, (old) => parseInput(resourceFields.superRefine(checkResource), edit(old)));
-  await needs.changes.catchUp();
-  return viewOf(needs, find(needs, id));
+function save(
+  needs: OperationNeeds,
+  commit: CommitResult<View>,
+  id: string,
+  edit: (old?: ResourceDefinition) => object,
+): Promise<View> {
+  const { resources, settings } = needs;
+  return commit(async (transaction) => {
+    const saved = await resources.store.save(transaction, id, (old) =>
+      parseInput(resourceFields.superRefine(checkResource), edit(old)),
+    );
+    const isDefault = saved.default === true && !settings.resources.some((declared) => declared.default);
+    return { ...viewOf(needs, toResource(saved, 'operator')), default: isDefault };
+  });
 }
 
 async function change(
   needs: OperationNeeds,
+  commit: CommitResult<View>,
   id: string,
   changesOf: (old: ResourceDefinition) => object,
 ): Promise<View> {
-  return save(needs, findEditable(needs, id).id, (old) => {
+  return save(needs, commit, findEditable(needs, id).id, (old) => {
     if (!old) throw noSuchResource(id);
     return withChanges(old, changesOf(old));
   });
@@ -145,14 +158,14 @@ export const RESOURCE_OPERATIONS = {
     summary: 'Create a resource. The first one becomes the default',
     route: 'POST /resources',
     input: resourceFields,
-    async run(needs, given) {
+    async run(needs, given, { commit }) {
       const { resources } = needs;
       const taken = conflict(`The resource ${given.id} exists already. Update it instead.`, 'id');
       const known = resources.find(given.id);
       if (known && (known.source !== 'server' || known === resources.admin || known.scopes.size > 0)) throw taken;
       await check(needs, given);
       const isFirst = resources.all.every(({ source, scopes }) => source === 'server' && scopes.size === 0);
-      return save(needs, given.id, (old) => {
+      return save(needs, commit, given.id, (old) => {
         if (old) throw taken;
         return { ...given, default: given.default ?? isFirst };
       });
@@ -164,9 +177,9 @@ export const RESOURCE_OPERATIONS = {
     summary: 'Change some fields of a resource',
     route: 'PATCH /resources/:id',
     input: named.extend(changeable(fields)),
-    async run(needs, { id, ...changes }) {
+    async run(needs, { id, ...changes }, { commit }) {
       await check(needs, changes);
-      return change(needs, id, () => changes);
+      return change(needs, commit, id, () => changes);
     },
   }),
 
@@ -175,10 +188,12 @@ export const RESOURCE_OPERATIONS = {
     summary: "Delete a resource, with its consents, its API keys and its users' tokens",
     route: 'DELETE /resources/:id',
     input: named,
-    async run(needs, input) {
+    async run(needs, input, { commit }) {
       const view = viewOf(needs, findEditable(needs, input.id));
-      await needs.resources.store.remove(view.id);
-      return view;
+      return commit(async (transaction) => {
+        await needs.resources.store.remove(transaction, view.id);
+        return view;
+      });
     },
   }),
 
@@ -191,8 +206,8 @@ export const RESOURCE_OPERATIONS = {
       scope: apiScope,
       description: label.describe('What it allows, in plain words'),
     }),
-    run: (needs, { resource, scope, description }) =>
-      change(needs, resource, ({ scopes }) => ({ scopes: { ...scopes, [scope]: description } })),
+    run: (needs, { resource, scope, description }, { commit }) =>
+      change(needs, commit, resource, ({ scopes }) => ({ scopes: { ...scopes, [scope]: description } })),
   }),
 
   'scopes remove': operation({
@@ -200,8 +215,8 @@ export const RESOURCE_OPERATIONS = {
     summary: 'Take a scope from a resource. New tokens no longer carry it',
     route: 'DELETE /resources/:resource/scopes/:scope',
     input: z.strictObject({ resource: id, scope: apiScope }),
-    run: (needs, { resource, scope }) =>
-      change(needs, resource, ({ scopes, optionalScopes }) => {
+    run: (needs, { resource, scope }, { commit }) =>
+      change(needs, commit, resource, ({ scopes, optionalScopes }) => {
         if (!Object.hasOwn(scopes, scope)) throw notFound(`The resource has no scope ${scope}.`);
         return {
           scopes: withChanges(scopes, { [scope]: null }),

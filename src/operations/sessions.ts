@@ -1,6 +1,9 @@
 // What users have open: sessions here, and consents to clients.
+
 import { z } from 'zod';
 import { text } from '../config/values.js';
+import { withdrawConsent } from '../tokens/consents.js';
+import { endSessions } from '../tokens/end-sessions.js';
 import { signInRecord } from '../users/sign-ins.js';
 import { whichClient } from './client-rules.js';
 import { listing, notFound, operation, pageOf } from './operation.js';
@@ -33,13 +36,19 @@ export const SESSION_OPERATIONS = {
     route: 'DELETE /sessions/:id',
     input: z.strictObject({ id: text.max(100) }),
     output: signInRecord.pick({ id: true, userId: true }),
-    async run({ signIns, grants, notifyLogout }, { id }) {
-      const ended = await signIns.end(id);
-      if (!ended) throw notFound('No session has that id, or it has ended already.');
-      await grants.revokeOfSignIns(ended.subject, [id]);
-      await notifyLogout(ended);
-      return { id, userId: ended.subject };
-    },
+    run: (_needs, { id }, { commit }) =>
+      commit(async (transaction) => {
+        const [found] = await transaction.query<{ subject: string }>(
+          'select subject from grantry.sign_ins where id = $1',
+          [id],
+        );
+        if (
+          !found ||
+          (await endSessions(transaction, { cause: 'session_ended', subject: found.subject, only: id })) === 0
+        )
+          throw notFound('No session has that id, or it has ended already.');
+        return { id, userId: found.subject };
+      }),
     note: (_input, result) => ({ userId: result?.userId, details: { id: result?.id } }),
   }),
 
@@ -63,14 +72,16 @@ export const SESSION_OPERATIONS = {
     route: 'DELETE /users/:user/consents/:client_id',
     input: z.strictObject({ ...whichUser, ...whichClient }),
     output: consentView.pick({ userId: true, clientId: true }),
-    async run(needs, { user, client_id: clientId }) {
+    async run(needs, { user, client_id: clientId }, { commit }) {
       const userId = await subjectOf(needs, user);
-      const hadConsent = await needs.consents.withdraw(userId, clientId);
-      // A trusted client has tokens without one.
-      if (!hadConsent && !(await needs.clients.findEvenIfDisabled(clientId))?.trusted) {
-        throw notFound(`${user} has given no consent to ${clientId}. List the consents to see which there are.`);
-      }
-      return { userId, clientId };
+      // A trusted client has tokens without a consent.
+      const isTrusted = (await needs.clients.findEvenIfDisabled(clientId))?.trusted;
+      return commit(async (transaction) => {
+        const { hadConsent, hadTokens } = await withdrawConsent(transaction, userId, clientId);
+        if (!hadConsent && !hadTokens && !isTrusted)
+          throw notFound(`${user} has given no consent to ${clientId}. List the consents to see which there are.`);
+        return { userId, clientId };
+      });
     },
     note: ({ user, client_id }, result) => ({ userId: result?.userId, clientId: client_id, details: { user } }),
   }),

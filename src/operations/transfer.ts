@@ -32,7 +32,7 @@ export const TRANSFER_OPERATIONS = {
     summary: 'Import users with their password hashes from CSV, JSON lines or htpasswd, all or none',
     route: 'POST /imports/users',
     file: { reads: ['users'] },
-    run(needs, { dryRun }, { read, progress }) {
+    run(needs, { dryRun }, { read, progress, commit }) {
       requireStore(needs);
       const { database, settings } = needs;
       const report = createReport();
@@ -48,7 +48,7 @@ export const TRANSFER_OPERATIONS = {
         }
         if (lacksHashes) report.problem(0, 'No line has the key password_hash. Add it, even if it is null.');
         await staged.finish();
-        return finalStep(database, dryRun || report.problems().length > 0, async (on) => {
+        return finalStep({ database, commit }, dryRun || report.problems().length > 0, async (on) => {
           const found = await staged.check(
             on,
             settings.clients.map(({ client_id }) => client_id),
@@ -77,15 +77,17 @@ export const TRANSFER_OPERATIONS = {
     summary: 'Import clients with the hashes of their secrets from CSV or JSON lines, all or none',
     route: 'POST /imports/clients',
     file: { reads: ['clients'] },
-    async run(needs, { dryRun }, { read }) {
+    async run(needs, { dryRun }, { read, commit }) {
       const report = createReport();
       const clients: ImportedClient[] = [];
       for await (const rows of readRows(read('clients'), CLIENT_COLUMNS, report))
         clients.push(...rows.flatMap((row) => toImportedClient(row, report) ?? []));
       const accepted = await acceptClients(needs, clients, report);
       requireNoProblems(report);
-      if (!dryRun) await needs.database.transaction((on) => storeClients(on, accepted));
-      return { imported: accepted.length, skipped: clients.length - accepted.length, dryRun, notes: report.notes() };
+      return finalStep({ database: needs.database, commit }, dryRun, async (on) => {
+        if (!dryRun) await storeClients(on, accepted);
+        return { imported: accepted.length, skipped: clients.length - accepted.length, dryRun, notes: report.notes() };
+      });
     },
   }),
 

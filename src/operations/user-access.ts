@@ -1,24 +1,19 @@
 // Whether a user gets in, and what they may do.
+
 import { z } from 'zod';
 import type { AuditNote } from '../audit/log.js';
-import { hasMail } from '../config/mail-schema.js';
 import { userFields } from '../config/user-schema.js';
 import { text } from '../config/values.js';
+import { hashPassword } from '../crypto/password.js';
 import { queueNotice } from '../mail/notices.js';
-import { setPassword } from '../users/editing.js';
+import { endSessions } from '../tokens/end-sessions.js';
 import { forgetGuesses } from '../users/factors/guesses.js';
 import { removeAllFactors } from '../users/factors/store.js';
+import { linkedAccount, unlinkAccount } from '../users/linked-accounts.js';
 import { unlock } from '../users/lockout.js';
-import { operation } from './operation.js';
-import {
-  changeUser,
-  findStored,
-  findUser,
-  requireGoodPassword,
-  signOutEverywhere,
-  userView,
-  whichUser,
-} from './user-rules.js';
+import { notFound, operation } from './operation.js';
+import { recoverAccount, recovered } from './recover-account.js';
+import { changeUser, findStored, findUser, requireGoodPassword, userView, whichUser } from './user-rules.js';
 
 const note = ({ user, roles }: { user: string; roles?: string[] }, result?: { id: string }): AuditNote => ({
   userId: result?.id,
@@ -27,21 +22,24 @@ const note = ({ user, roles }: { user: string; roles?: string[] }, result?: { id
 
 const onOneUser = { access: 'write', input: z.strictObject(whichUser), output: userView, note } as const;
 
+const recovering = { ...onOneUser, output: userView.extend(recovered.shape) } as const;
+
 export const USER_ACCESS_OPERATIONS = {
   'users set-password': operation({
-    ...onOneUser,
-    summary: "Set a user's password, and sign them out everywhere",
+    ...recovering,
+    summary:
+      "Set a user's password, and sign them out everywhere. The API keys that they made and the accounts that they linked end",
     route: 'PUT /users/:user/password',
     input: z.strictObject({ ...whichUser, password: text }),
-    async run(needs, { user: name, password }) {
+    async run(needs, { user: name, password }, { commit }) {
       const [user, keyring] = [await findStored(needs, name), await needs.openKeyring()];
       requireGoodPassword(password, user);
-      await setPassword(needs.database, user.id, password);
-      await signOutEverywhere(needs, user.id);
-      await unlock(needs.database, keyring, user);
-      if (hasMail(needs.settings)) await queueNotice(needs.database, keyring, user, 'password_set');
-      needs.deliverMail();
-      return { ...user, hasPassword: true };
+      const hash = await hashPassword(password);
+      return commit(async (transaction) => {
+        const ended = await recoverAccount(transaction, user, { hash, keyring });
+        await queueNotice(transaction, { settings: needs.settings, keyring }, user, 'password_set');
+        return { ...user, hasPassword: true, ...ended };
+      });
     },
   }),
 
@@ -50,17 +48,22 @@ export const USER_ACCESS_OPERATIONS = {
     summary: "Replace a user's roles. Access tokens that are out keep the old ones until they expire",
     route: 'PUT /users/:user/roles',
     input: z.strictObject({ ...whichUser, roles: userFields.roles.unwrap() }),
-    run: (needs, { user, roles }) => changeUser(needs, user, (old) => ({ ...old, roles })),
+    async run(needs, { user: name, roles }, { commit }) {
+      const { id } = await findStored(needs, name);
+      return commit((transaction) => changeUser(transaction, id, (old) => ({ ...old, roles })));
+    },
   }),
 
   'users disable': operation({
     ...onOneUser,
     summary: 'Switch a user off. Their sessions and tokens end for good, and their API keys rest',
     route: 'POST /users/:user/disable',
-    async run(needs, { user: name }) {
-      const user = await changeUser(needs, name, (old) => ({ ...old, active: false }));
-      await needs.notifyLogout({ subject: user.id });
-      return user;
+    async run(needs, { user: name }, { commit }) {
+      const { id } = await findStored(needs, name);
+      return commit(async (transaction) => {
+        await endSessions(transaction, { cause: 'user_inactive', subject: id });
+        return changeUser(transaction, id, (old) => ({ ...old, active: false }));
+      });
     },
   }),
 
@@ -68,45 +71,73 @@ export const USER_ACCESS_OPERATIONS = {
     ...onOneUser,
     summary: 'Switch a user on again',
     route: 'POST /users/:user/enable',
-    run: (needs, { user }) => changeUser(needs, user, (old) => ({ ...old, active: true })),
+    async run(needs, { user: name }, { commit }) {
+      const { id } = await findStored(needs, name);
+      return commit((transaction) => changeUser(transaction, id, (old) => ({ ...old, active: true })));
+    },
   }),
 
   'users unlock': operation({
     ...onOneUser,
     summary: "Forget a user's failed sign-ins",
     route: 'POST /users/:user/unlock',
-    async run(needs, { user: name }) {
-      const user = await findUser(needs, name);
-      await unlock(needs.database, await needs.openKeyring(), user);
-      await forgetGuesses(needs.database, user.id);
-      return user;
+    async run(needs, { user: name }, { commit }) {
+      const [user, keyring] = [await findUser(needs, name), await needs.openKeyring()];
+      return commit(async (transaction) => {
+        await unlock(transaction, keyring, user);
+        await forgetGuesses(transaction, user.id);
+        return user;
+      });
     },
   }),
 
   'users reset-factors': operation({
-    ...onOneUser,
-    summary: "Remove a user's passkeys, authenticator app and recovery codes, and sign them out everywhere",
+    ...recovering,
+    summary:
+      "Remove a user's passkeys, authenticator app and recovery codes, and sign them out everywhere. The API keys that they made and the accounts that they linked end",
     route: 'POST /users/:user/reset-factors',
-    async run(needs, { user: name }) {
+    async run(needs, { user: name }, { commit }) {
       const user = await findUser(needs, name);
-      // Before, or a browser that waits at the second step would be signed in once there is none. After, for one that
-      // signed in between the two.
-      await needs.signIns.endAll(user.id);
-      await removeAllFactors(needs.database, user.id);
-      await signOutEverywhere(needs, user.id);
-      await forgetGuesses(needs.database, user.id);
-      return user;
+      return commit(async (transaction) => {
+        await removeAllFactors(transaction, user.id);
+        await forgetGuesses(transaction, user.id);
+        return { ...user, ...(await recoverAccount(transaction, user)) };
+      });
     },
+  }),
+
+  'users unlink': operation({
+    access: 'write',
+    summary: "Remove a user's link to an account at another provider, and sign them out everywhere",
+    route: 'DELETE /users/:user/linked-accounts/:id',
+    input: z.strictObject({ ...whichUser, id: text.max(100) }),
+    output: linkedAccount.extend({ userId: z.string() }),
+    async run(needs, { user: name, id }, { commit }) {
+      const [user, keyring] = [await findUser(needs, name), await needs.openKeyring()];
+      return commit(async (transaction) => {
+        await endSessions(transaction, { cause: 'user_revoked', subject: user.id });
+        const unlinked = await unlinkAccount(transaction, user.id, id);
+        if (!unlinked) throw notFound('The user has no linked account with that id. Show the user to see their ids.');
+        await queueNotice(transaction, { settings: needs.settings, keyring }, user, 'provider_unlinked');
+        return { ...unlinked, userId: user.id };
+      });
+    },
+    note: ({ user }, result) => ({
+      userId: result?.userId,
+      details: { user, issuer: result?.issuer, sub: result?.sub },
+    }),
   }),
 
   'users sign-out': operation({
     ...onOneUser,
     summary: "End all of a user's sessions and tokens. Consents and API keys stay",
     route: 'POST /users/:user/sign-out',
-    async run(needs, { user: name }) {
+    async run(needs, { user: name }, { commit }) {
       const user = await findUser(needs, name);
-      await signOutEverywhere(needs, user.id);
-      return user;
+      return commit(async (transaction) => {
+        await endSessions(transaction, { cause: 'user_revoked', subject: user.id });
+        return user;
+      });
     },
   }),
 };

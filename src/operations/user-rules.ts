@@ -1,7 +1,9 @@
 // How an operation names a user, and how one is shown.
+
 import { z } from 'zod';
 import { passwordFault } from '../config/password-rules.js';
 import { text } from '../config/values.js';
+import type { Transaction } from '../db/database.js';
 import { conflict } from '../http/refusal.js';
 import { editUser, findStoredUser, type StoredUser } from '../users/editing.js';
 import type { User } from '../users/user.js';
@@ -57,24 +59,12 @@ export async function findStored(needs: OperationNeeds, name: string): Promise<S
   return stored ?? Promise.reject(conflict(`${name} is not in the database, and cannot be changed.`));
 }
 
-export async function changeUser(needs: OperationNeeds, name: string, edit: (old: User) => User): Promise<StoredUser> {
-  const { id } = await findStored(needs, name);
-  await editUser(needs.database, id, edit);
-  return (await findStoredUser(needs.database, id)) ?? Promise.reject(noSuchUser(name));
+export async function changeUser(transaction: Transaction, id: string, edit: (old: User) => User): Promise<StoredUser> {
+  await editUser(transaction, id, edit);
+  return (await findStoredUser(transaction, id)) ?? Promise.reject(noSuchUser(id));
 }
 
 export function requireGoodPassword(password: string, user: Omit<User, 'id'>): void {
   const fault = passwordFault(password, user);
   if (fault) throw invalidField('password', fault);
-}
-
-/** Ends a user's sign-ins and tokens, and tells the clients. Consents and API keys stay. */
-export async function signOutEverywhere(
-  needs: Pick<OperationNeeds, 'signIns' | 'grants' | 'notifyLogout'>,
-  id: string,
-): Promise<void> {
-  // Sign-ins first, or one of them could get new tokens in between.
-  await needs.signIns.endAll(id);
-  await needs.grants.revokeAll({ subjects: [id] }, 'user_revoked');
-  await needs.notifyLogout({ subject: id });
 }

@@ -2,13 +2,17 @@ import { randomUUID } from 'node:crypto';
 import { z } from 'zod';
 import { userFields } from '../config/user-schema.js';
 import { text } from '../config/values.js';
+import { hashPassword } from '../crypto/password.js';
 import { conflict } from '../http/refusal.js';
+import { endSessions } from '../tokens/end-sessions.js';
+import { isDeclared } from '../users/declarations.js';
 import { editUser, findStoredUser, insertUser, listUsers } from '../users/editing.js';
 import { hasNoGuessLeft } from '../users/factors/guesses.js';
 import { FACTOR_KINDS, listFactors } from '../users/factors/store.js';
+import { linkedAccount, listLinkedAccounts } from '../users/linked-accounts.js';
 import { isLocked } from '../users/lockout.js';
 import { identityKey, toUser, type User } from '../users/user.js';
-import { changeable, invalidField, listing, type OperationNeeds, operation, pageOf, withChanges } from './operation.js';
+import { changeable, invalidField, listing, operation, pageOf, withChanges } from './operation.js';
 import {
   changeUser,
   findStored,
@@ -25,19 +29,6 @@ const keyOf = (identity: string | undefined): string | undefined => identity && 
 
 function requireIdentity({ email, username }: Omit<User, 'id'>): void {
   if (!email && !username) throw invalidField('email', 'is missing. A user needs an email or a username');
-}
-
-/** The settings would create such a user again at the next start, with the password and roles that they give. */
-function requireNotToReturn({ settings }: OperationNeeds, before: User, after?: User): void {
-  const answersFor = (declared: Omit<User, 'id'> & { id?: string }, user?: User): boolean =>
-    (['id', 'email', 'username'] as const).some(
-      (field) => declared[field] && keyOf(declared[field]) === keyOf(user?.[field]),
-    );
-  if (settings.users.some((declared) => answersFor(declared, before) && !answersFor(declared, after))) {
-    throw conflict(
-      'The settings declare this user, and would create them again at the next start. Remove them there first.',
-    );
-  }
 }
 
 export const USER_OPERATIONS = {
@@ -61,6 +52,9 @@ export const USER_OPERATIONS = {
     output: userView.extend({
       locked: z.boolean().describe('Whether failed attempts are holding sign-ins back'),
       factors: z.array(z.enum(FACTOR_KINDS)).describe('The kind of each second factor'),
+      linkedAccounts: z
+        .array(linkedAccount)
+        .describe('The accounts at other providers through which the user can sign in'),
     }),
     async run(needs, { user: name }) {
       const { database, settings, users } = needs;
@@ -69,7 +63,14 @@ export const USER_OPERATIONS = {
         (await isLocked(database, await needs.openKeyring(), settings.throttle, user)) ||
         (await hasNoGuessLeft(database, settings.throttle, user.id));
       const factors = (await listFactors(database, user.id)).map(({ kind }) => kind);
-      return { ...user, ...(users.usesStore && (await findStoredUser(database, user.id))), locked, factors };
+      const linkedAccounts = await listLinkedAccounts(database, user.id);
+      return {
+        ...user,
+        ...(users.usesStore && (await findStoredUser(database, user.id))),
+        locked,
+        factors,
+        linkedAccounts,
+      };
     },
   }),
 
@@ -79,15 +80,18 @@ export const USER_OPERATIONS = {
     route: 'POST /users',
     input: z.strictObject({ ...userFields, password: text.optional() }),
     output: userView,
-    async run(needs, { id = randomUUID(), password, ...given }) {
+    async run(needs, { id = randomUUID(), password, ...given }, { commit }) {
       requireStore(needs);
       requireIdentity(given);
       if (password) requireGoodPassword(password, given);
       // RFC 9700 §4.15
       if (await needs.clients.findEvenIfDisabled(id))
         throw invalidField('id', "is a client's id, which an API could not tell apart");
-      await insertUser(needs.database, { id, ...given }, password);
-      return (await findStoredUser(needs.database, id)) ?? { id, ...given };
+      const hash = password && (await hashPassword(password));
+      return commit(async (transaction) => {
+        await insertUser(transaction, { id, ...given }, hash);
+        return (await findStoredUser(transaction, id)) ?? { id, ...given };
+      });
     },
     note: ({ id, email, username, roles }, result) => ({
       userId: result?.id ?? id,
@@ -101,14 +105,18 @@ export const USER_OPERATIONS = {
     route: 'PATCH /users/:user',
     input: z.strictObject({ ...whichUser, ...changeable(profile) }),
     output: userView,
-    run: (needs, { user: name, ...changes }) =>
-      changeUser(needs, name, (old) => {
-        const user = toUser(withChanges(old, changes));
-        requireIdentity(user);
-        requireNotToReturn(needs, old, user);
-        const isNewAddress = keyOf(user.email) !== keyOf(old.email);
-        return isNewAddress ? { ...user, emailVerified: changes.emailVerified === true } : user;
-      }),
+    async run(needs, { user: name, ...changes }, { commit }) {
+      const { id } = await findStored(needs, name);
+      return commit((transaction) =>
+        changeUser(transaction, id, (old) => {
+          const user = toUser(withChanges(old, changes));
+          requireIdentity(user);
+
+          const isNewAddress = keyOf(user.email) !== keyOf(old.email);
+          return isNewAddress ? { ...user, emailVerified: changes.emailVerified === true } : user;
+        }),
+      );
+    },
     note: ({ user, details, ...changes }, result) => ({
       userId: result?.id,
       details: { user, ...changes, details: details && 'changed' },
@@ -121,12 +129,19 @@ export const USER_OPERATIONS = {
     route: 'DELETE /users/:user',
     input: z.strictObject(whichUser),
     output: userView,
-    async run(needs, { user: name }) {
+    async run(needs, { user: name }, { commit }) {
       const user = await findStored(needs, name);
-      requireNotToReturn(needs, user);
-      await editUser(needs.database, user.id, () => null);
-      await needs.notifyLogout({ subject: user.id });
-      return user;
+      if (await isDeclared(needs.database, needs.settings.users, user.id))
+        throw conflict(
+          'The settings declare this user, and would create them again at the next start. Remove them there first.',
+        );
+      return commit(async (transaction) => {
+        await endSessions(transaction, { cause: 'user_inactive', subject: user.id });
+        await editUser(transaction, user.id, () => null);
+        // For their apps in the developer portal.
+        transaction.wake('cleanup');
+        return user;
+      });
     },
     note: ({ user }, result) => ({ userId: result?.id, details: { user } }),
   }),

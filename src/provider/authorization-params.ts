@@ -1,7 +1,9 @@
 // An authorization request, from what the client sent to what the provider can take.
+
 import { defaultScopes } from '../clients/access.js';
+import { OFFLINE_ACCESS } from '../config/identity-scopes.js';
 import type { ProviderNeeds } from './needs.js';
-import { tidyScopesAndResources } from './scopes.js';
+import { splitScopes, tidyScopesAndResources } from './scopes.js';
 
 // The provider refuses these without the scope openid. OAuth has a server ignore what it has no use for.
 const OPENID_ONLY = ['nonce', 'max_age', 'acr_values', 'claims_locales', 'id_token_hint'];
@@ -14,6 +16,11 @@ export async function withDefaults(
   given: URLSearchParams,
 ): Promise<URLSearchParams> {
   const params = new URLSearchParams(given);
+  // No token carries this scope, so it travels as a parameter that the provider ignores.
+  params.delete(OFFLINE_ACCESS);
+  const scope = params.get('scope') ?? '';
+  if (scope.includes(OFFLINE_ACCESS) && splitScopes(resources, scope).includes(OFFLINE_ACCESS))
+    params.set(OFFLINE_ACCESS, 'true');
   tidyScopesAndResources(resources, params);
   if (!params.has('resource')) params.set('resource', resources.fallback.id);
   const client = await clients.find(params.get('client_id') ?? '');

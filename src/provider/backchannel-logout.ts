@@ -4,7 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type Provider from 'oidc-provider';
 import type { Client as ProviderClient } from 'oidc-provider';
 import { describeError } from '../log/logger.js';
-import type { LogoutNotice, LogoutNotices } from '../tokens/logout-notices.js';
+import type { LogoutNotice } from '../tokens/logout-notices.js';
 import type { ProviderNeeds } from './needs.js';
 import { errands } from './outbound.js';
 
@@ -22,7 +22,8 @@ const PATIENCE_MS = 1000;
 type NotifiableClient = ProviderClient & { backchannelLogout(subject: string, sid: string): Promise<void> };
 
 export interface BackchannelLogout {
-  notify(of: Parameters<LogoutNotices['queue']>[0]): Promise<void>;
+  /** Sends the notices that are due, and waits a moment for that. */
+  deliver(): Promise<void>;
   stop(): Promise<void>;
 }
 
@@ -35,12 +36,13 @@ export function startBackchannelLogout(
   const running = new Set<Promise<void>>();
   let stopped = false;
 
-  async function post({ sid, clientId, subject }: LogoutNotice): Promise<void> {
+  async function post({ sid, clientId, clientGeneration, subject }: LogoutNotice): Promise<void> {
     // Ours first, as the provider throws for an unknown id that could name a metadata document.
     const client = await clients.find(clientId);
     const notifiable = client?.metadata.backchannel_logout_uri && (await provider.Client.find(clientId));
     // The client may be enabled again, and during a rollout another instance may have newer settings.
     if (!notifiable) throw new Error('the client is unknown or disabled, or has no backchannel_logout_uri');
+    if (client.generation !== clientGeneration) throw new Error('another app has the client_id now');
     updateKeys();
     await errands.run({ client }, () => (notifiable as NotifiableClient).backchannelLogout(subject, sid));
   }
@@ -81,9 +83,7 @@ export function startBackchannelLogout(
 
   const timer = setInterval(deliverDue, POLL_MS).unref();
   return {
-    async notify(of): Promise<void> {
-      if (await notices.queue(of)) await Promise.race([deliverDue(), sleep(PATIENCE_MS, undefined, { ref: false })]);
-    },
+    deliver: () => Promise.race([deliverDue(), sleep(PATIENCE_MS, undefined, { ref: false })]),
     async stop(): Promise<void> {
       stopped = true;
       clearInterval(timer);

@@ -11,7 +11,7 @@ import { readCredentials, unauthenticated } from './credentials.js';
 import type { ProviderNeeds } from './needs.js';
 
 export function revocationFeedRoute(needs: ProviderNeeds, checkSecret: CheckSecret): Route {
-  const { resources, tokens } = needs;
+  const { clients, resources, tokens } = needs;
 
   async function feed(ctx: Context): Promise<void> {
     const params = await readParams(ctx, needs.web.bodyParsers);
@@ -31,7 +31,11 @@ export function revocationFeedRoute(needs: ProviderNeeds, checkSecret: CheckSecr
     await tokens.sweepUsers();
     const changes = await tokens.readRevocations(resource.id, params.get('cursor') ?? '');
     ctx.set('Cache-Control', 'no-store');
-    ctx.body = { ...changes, disabled_clients: await tokens.disabledClients() } satisfies RevocationFeed;
+    ctx.body = {
+      ...changes,
+      disabled_clients: [...clients.switchedOff()],
+      replaced_clients: clients.takenOverAt(),
+    } satisfies RevocationFeed;
   }
 
   return {

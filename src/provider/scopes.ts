@@ -15,17 +15,21 @@ import type { ProviderNeeds } from './needs.js';
 
 export const NOT_AMONG_CLIENTS = 'the resource declares no scopes, and this client is not among its clients';
 
+/** Older clients put commas between scopes, and some encode the space twice. A scope's name may hold either. */
+export function splitScopes(resources: Resources, given: string): string[] {
+  const isKnown = (scope: string): boolean =>
+    isBuiltInScope(scope) || resources.all.some((each) => each.scopes.has(scope));
+  return isKnown(given)
+    ? [given]
+    : given.split(/\s/).flatMap((word) => (isKnown(word) ? word : word.split(/,|\+|%20/)));
+}
+
 /** Spells scopes and resources as the provider, which compares strings, has to see them. */
 export function tidyScopesAndResources(resources: Resources, params: URLSearchParams): void {
   // A repeated scope parameter is left for the provider to refuse.
   if (params.getAll('scope').length === 1) {
-    const isKnown = (scope: string): boolean =>
-      isBuiltInScope(scope) || resources.all.some((each) => each.scopes.has(scope));
-    // Older clients put commas between scopes, and some encode the space twice. A scope's name may hold either.
     const given = params.get('scope') ?? '';
-    const scopes = isKnown(given)
-      ? [given]
-      : given.split(/\s/).flatMap((word) => (isKnown(word) ? word : word.split(/,|\+|%20/)));
+    const scopes = splitScopes(resources, given);
     const tidy = scopes.filter((scope) => scope && scope !== OFFLINE_ACCESS).join(' ');
     if (tidy !== given) params.set('scope', tidy);
     // The admin scopes belong to one resource alone, so it goes without saying.

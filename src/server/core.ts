@@ -20,6 +20,7 @@ import { openTokens } from '../tokens/tokens.js';
 import { type AccountRules, createAccountRules } from '../users/account-rules.js';
 import { resealSeeds } from '../users/factors/totp.js';
 import { createSignIn, type SignIn } from '../users/sign-in.js';
+import { startCleanup } from './cleanup.js';
 import { answerCall } from './control.js';
 import type { Extensions } from './extensions.js';
 import { gatherModules, type Modules, migrationsOf } from './modules.js';
@@ -47,7 +48,11 @@ export async function openCore({ extensions = {}, moreModules, ...options }: Cor
   const modules = await gatherModules(settings, moreModules);
   const pages = createPages(site, settings, modules.all);
   let open: Records | undefined;
-  const records = await openRecords({ ...options, onCall: (socket) => answerCall(socket, open, log) });
+  const records = await openRecords({
+    appliesSettings: true,
+    ...options,
+    onCall: (socket) => answerCall(socket, open, log),
+  });
   const { database, events } = records;
   try {
     const keyring = keyringOf(settings);
@@ -74,8 +79,14 @@ export async function openCore({ extensions = {}, moreModules, ...options }: Cor
     const protocol = createProtocol({ ...parts, introspectApiKey: apiKeyIntrospector({ ...records, hooks, log }) });
 
     const delivery = startDelivery({ ...records, web });
+    const cleanup = startCleanup({ ...records, log }, options.appliesSettings !== false);
+    records.workers
+      .set('mail', delivery.wake)
+      .set('logouts', protocol.backchannelLogout.deliver)
+      .set('cleanup', cleanup.wake);
     const stops = [
       delivery.stop,
+      cleanup.stop,
       startPruning(database, settings.audit.retention, log),
       startKeySchedule({ ...records, keys: tokens.keys, keyring, log }),
       protocol.backchannelLogout.stop,
@@ -90,8 +101,6 @@ export async function openCore({ extensions = {}, moreModules, ...options }: Cor
       ...records,
       ownGrantTypes: Object.keys(grants),
       openKeyring: async () => keyring,
-      deliverMail: delivery.wake,
-      notifyLogout: protocol.backchannelLogout.notify,
     };
     open = running;
     const pending = createPendingAuthorizations(database, keyring);

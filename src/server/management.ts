@@ -1,14 +1,16 @@
 import type { ApiKey } from '../api-keys/api-key.js';
+import { revokeApiKeys } from '../api-keys/store.js';
 import { ownerActor } from '../operations/actor.js';
 import { performer } from '../operations/perform.js';
-import { signOutEverywhere } from '../operations/user-rules.js';
+import { withdrawConsent } from '../tokens/consents.js';
+import { endSessions } from '../tokens/end-sessions.js';
 import { forgetUser } from '../users/belongings.js';
 import type { Core } from './core.js';
 import type { Management } from './interface.js';
 
 export function toManagement(core: Core): Management {
   const { settings, users, consents } = core;
-  const perform = performer({ ...core, vouches: users.isBuiltIn && settings.users.length === 0 });
+  const perform = performer({ ...core, vouches: users.isBuiltIn && settings.users.length === 0, actsForUser: true });
   const app = ownerActor('app');
 
   async function listKeys(userId: string, after?: string): Promise<ApiKey[]> {
@@ -17,18 +19,30 @@ export function toManagement(core: Core): Management {
   }
 
   return {
-    userSource: { find: users.find, findByIdentity: users.findByIdentity, checkPassword: users.checkPassword },
+    userSource: {
+      find: users.find,
+      findByIdentity: users.findByIdentity,
+      checkPassword: async (identity, password) => (await users.checkPassword(identity, password))?.user,
+    },
     async revokeUser(given): Promise<void> {
       const userId = idOf(given);
-      await signOutEverywhere(core, userId);
-      await core.apiKeys.revokeAll(userId);
-      await forgetUser(core.database, userId);
-      for (const { clientId } of await consents.list(userId)) await consents.withdraw(userId, clientId);
-      core.audit.log.add({ action: 'users revoke', outcome: 'done', via: 'app', userId });
+      await core.atomically(async (transaction) => {
+        await endSessions(transaction, { cause: 'user_revoked', subject: userId });
+        await revokeApiKeys(transaction, userId);
+        await forgetUser(transaction, userId);
+        const allowed = await transaction.query<{ client_id: string }>(
+          'select distinct client_id from grantry.consents where subject = $1',
+          [userId],
+        );
+        for (const { client_id } of allowed) await withdrawConsent(transaction, userId, client_id);
+        transaction.log({ action: 'users revoke', outcome: 'done', via: 'app', userId });
+        transaction.wake('cleanup');
+      });
     },
     consents: {
       list: async (userId) => consents.list(idOf(userId)),
-      withdraw: async (userId, clientId) => void (await consents.withdraw(idOf(userId), String(clientId))),
+      withdraw: async (userId, clientId) =>
+        void (await core.atomically((transaction) => withdrawConsent(transaction, idOf(userId), String(clientId)))),
     },
     // The user comes last, so that a request body which is passed on whole cannot name another.
     apiKeys: {

@@ -2,16 +2,16 @@ import { answerDevice, startDeviceApproval } from '../authorize/device.js';
 import { canResume, validateAuthorization } from '../authorize/validate.js';
 import { knownBrowserIds } from '../http/browser.js';
 import { csrfToken, readGenuineForm } from '../http/csrf.js';
-import { endSession, sessionMiddleware, sessionOf } from '../http/session.js';
+import { sessionMiddleware, sessionOf } from '../http/session.js';
 import { noContributions } from '../modules/contributions.js';
 import type { Services } from '../modules/services.js';
-import { endSignIn, signedInUser } from '../modules/sign-in/signed-in.js';
+import { endLapsedSession, logOut, signedInUser } from '../modules/sign-in/signed-in.js';
+import { hasAnythingToLogOut } from '../tokens/end-sessions.js';
 import type { Core } from './core.js';
 
 export function createServices(core: Core, served: Pick<Services, 'hasLoginPage' | 'hasConsentPage'>): Services {
-  const { settings, web, database, clients, resources, users, tokens, signIn, validateLogout, backchannelLogout } =
-    core;
-  const { accountRules, signIns, grants, apiKeys, audit, notifyLogout } = core;
+  const { settings, web, database, clients, resources, users, tokens, signIn, validateLogout } = core;
+  const { accountRules, signIns, grants, apiKeys, audit, atomically } = core;
   const services: Services = {
     ...served,
     issuer: web.site.issuer,
@@ -23,16 +23,16 @@ export function createServices(core: Core, served: Pick<Services, 'hasLoginPage'
     csrfToken: (ctx) => csrfToken(web, ctx),
     readForm: (ctx) => readGenuineForm(web, ctx),
     ...{ settings, web, database, clients, resources, users, signIn, validateLogout },
-    ...{ accountRules, signIns, grants, apiKeys, audit, notifyLogout },
+    ...{ accountRules, signIns, grants, apiKeys, audit, atomically },
     contributions: noContributions(),
     consents: tokens.consents,
     accessTokens: tokens.accessTokens,
     perform: core.perform,
     metrics: core.metrics,
-    deliverMail: core.deliverMail,
+
     canResume: (ctx, id) => canResume(core, ctx, id),
     changes: core.changes,
-    session: sessionMiddleware(core),
+    session: sessionMiddleware({ ...core, onLapse: (ctx, data) => endLapsedSession(services, ctx, data) }),
     validateAuthorization: validateAuthorization(core),
     devices: {
       find: (userCode) => tokens.deviceCodes.findWaiting({ userCode }),
@@ -40,13 +40,10 @@ export function createServices(core: Core, served: Pick<Services, 'hasLoginPage'
       deny: (ctx, { id }, clientName) =>
         answerDevice(core, ctx, { id, clientName }, { refusal: 'the request was denied' }),
     },
-    isSignedInAnywhere: async (ctx) =>
-      sessionOf(ctx).populated !== false || tokens.logoutNotices.areExpected(knownBrowserIds(web.site, ctx)),
-    async logout(ctx): Promise<void> {
-      await endSignIn(core, ctx);
-      endSession(ctx);
-      await backchannelLogout.notify({ browsers: knownBrowserIds(web.site, ctx) });
-    },
+    isSignedInAnywhere: async (ctx, clientId) =>
+      sessionOf(ctx).populated !== false ||
+      hasAnythingToLogOut(database, { browsers: knownBrowserIds(web.site, ctx), clientId }),
+    logout: (ctx) => logOut(services, ctx),
   };
   return services;
 }

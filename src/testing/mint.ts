@@ -31,6 +31,7 @@ export async function mintToken(
     { client, user, scopes: client.scopes, resources: [aud] },
     { keepProfile: false },
   );
+  if (!grant) throw new Error('A grant that names no sign-in was not stored.');
   const iat = epochSeconds();
   const exp = iat + (options.expiresIn ?? settings.tokens.accessTtl);
   return new SignJWT({

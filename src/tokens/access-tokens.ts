@@ -1,7 +1,7 @@
 // Issuing an access token writes no row. Its status is its signature plus one query.
 
 import { decodeProtectedHeader, errors, type JWTPayload, type JWTVerifyGetKey, jwtVerify } from 'jose';
-import type { EventBus } from '../audit/events.js';
+import type { RecordStatement } from '../audit/transaction.js';
 import type { Binding } from '../caller/binding.js';
 import type { Clients } from '../clients/clients.js';
 import type { Resources } from '../clients/resources.js';
@@ -50,7 +50,7 @@ interface Needs {
   database: Queryable;
   changes: Changes;
   settings: Settings;
-  events: EventBus;
+  recordStatement: RecordStatement;
   resources: Resources;
   keys: SigningKeys;
   clients: Clients;
@@ -61,7 +61,7 @@ export function createAccessTokens({
   settings,
   database,
   changes,
-  events,
+  recordStatement,
   keys,
   clients,
   resources,
@@ -122,6 +122,8 @@ export function createAccessTokens({
       const earlier = claims.exchanged_from ?? [];
       const earlierClients = await Promise.all(earlier.map(({ client_id }) => clients.find(client_id)));
       if (!client || earlierClients.includes(undefined)) return "the token's client is disabled or gone";
+      if ([claims, ...earlier].some(({ client_id }) => Number(claims.iat) < Number(clients.takenOverAt()[client_id])))
+        return 'the token is that of an earlier app with this client_id';
 
       const status = await statusOf({ ids: [claims, ...earlier].map(({ jti }) => jti), grant_id: claims.grant_id });
       if (!status || status.isRevoked || (claims.grant_id && !status.grant)) return 'the token has been revoked';
@@ -139,12 +141,9 @@ export function createAccessTokens({
       if (grant_id && !exchanged_from) return grants.revoke(grant_id).then(() => true);
       // What was exchanged for a user's token can be at any resource.
       const audiences = grant_id ? resources.all.map(({ id }) => id) : [aud];
-      const added = await database.query(
-        `insert into grantry.revocations (type, id, resources, expires_at) values ('token', $1, $2, to_timestamp($3))
-         on conflict do nothing returning 1`,
-        [jti, audiences, exp],
-      );
-      if (added.length > 0) events.emit('token.revoked', { reason: 'client', clientId });
+      const sql = `insert into grantry.revocations (type, id, resources, expires_at) values ('token', $1, $2, to_timestamp($3))
+        on conflict do nothing returning 1`;
+      await recordStatement('token.revoked', { reason: 'client', clientId }, { sql, values: [jti, audiences, exp] });
       return true;
     },
   };

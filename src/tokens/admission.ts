@@ -23,6 +23,8 @@ interface Admission {
   asksForSecondFactor?: boolean;
   /** The sign-in at the built-in pages, if it was there. Ending it from elsewhere ends the grant. */
   signIn?: string;
+  /** The browser that asked without offline_access. Logging out there can end the grant. */
+  browser?: string;
   resources: readonly Resource[];
   asked: readonly string[];
   granted: readonly string[];
@@ -55,6 +57,7 @@ export function createAdmit({ settings, database, users, clients, consents, gran
     granted: scopes,
     caller,
     signIn,
+    browser,
   }) => {
     if (scopes.length === 0) return 'no scope was granted';
     if (asked.includes('openid') && !scopes.includes('openid')) return 'the scope openid was not granted';
@@ -76,12 +79,12 @@ export function createAdmit({ settings, database, users, clients, consents, gran
     if (hasNamesake(settings, user.id, standing)) return "the user's id is also a client's id";
     if (client.isUnused && !(await clients.markUsed(client.id))) return "the client's registration has lapsed";
 
-    if (!client.trusted)
-      await consents.record({ subject: user.id, clientId: client.id, resources, scopes: asked }, scopes);
+    if (!client.trusted) await consents.record({ subject: user.id, client, resources, scopes: asked }, scopes);
     const binding = bind(caller, client.bindTo);
-    return grants.create(
+    const grant = await grants.create(
       { client, user, scopes, resources: resources.map(({ id }) => id), binding },
-      { keepProfile: !known, signIn },
+      { keepProfile: !known, signIn, browser },
     );
+    return grant ?? 'the user has been signed out';
   };
 }

@@ -1,8 +1,12 @@
-import type { EventBus } from '../audit/events.js';
+import type { AuditedTransaction, RecordStatement } from '../audit/transaction.js';
+import type { Client } from '../clients/client.js';
+import type { Clients } from '../clients/clients.js';
+import { OF_PRESENT_CLIENT } from '../clients/generations.js';
 import { carries, type Resource } from '../clients/resources.js';
 import type { Queryable } from '../db/database.js';
 import { contains, isoTime, type Page, type Paging, readPage } from '../db/page.js';
-import type { Grants } from './grants.js';
+import { lockUser } from '../db/user-locks.js';
+import { revokeGrants } from './revoke-grants.js';
 
 interface ConsentQuestion {
   subject: string;
@@ -28,22 +32,44 @@ export interface Consents {
   /** Those of the scopes that the user left out when they were last asked about them. */
   declined(question: ConsentQuestion): Promise<string[]>;
   /** Adds the granted scopes to earlier consent, and takes away those that were asked for and not granted. */
-  record(question: ConsentQuestion, granted: readonly string[]): Promise<void>;
+  record(question: Omit<ConsentQuestion, 'clientId'> & { client: Client }, granted: readonly string[]): Promise<void>;
   list(subject: string): Promise<Consent[]>;
   listAll(filter: Paging & { userId?: string; clientId?: string; search?: string }): Promise<Page<DatedConsent>>;
-  /** Also revokes every grant of the client's for this user. */
-  withdraw(subject: string, clientId: string): Promise<boolean>;
 }
 
-export function createConsents(database: Queryable, events: EventBus, grants: Grants): Consents {
+/** Also revokes every grant of the client's for this user.  */
+export async function withdrawConsent(
+  transaction: AuditedTransaction,
+  subject: string,
+  clientId: string,
+): Promise<{ hadConsent: boolean; hadTokens: boolean }> {
+  const ofBoth = 'subject = $1 and client_id = $2';
+  await lockUser(transaction, subject);
+  const revoked = await revokeGrants(transaction, 'consent_withdrawn', ofBoth, [subject, clientId]);
+  const withdrawn = await transaction.query(`delete from grantry.consents where ${ofBoth} returning 1`, [
+    subject,
+    clientId,
+  ]);
+  if (withdrawn.length > 0) transaction.record('consent.withdrawn', { userId: subject, clientId });
+  return { hadConsent: withdrawn.length > 0, hadTokens: revoked.length > 0 };
+}
+
+export function createConsents(database: Queryable, clients: Clients, recordStatement: RecordStatement): Consents {
+  const ASKED = 'subject = $1 and client_id = $2 and client_generation = $3';
+  const keyOf = async ({ subject, clientId }: ConsentQuestion): Promise<unknown[]> => [
+    subject,
+    clientId,
+    (await clients.findEvenIfDisabled(clientId))?.generation,
+  ];
   const at = (resource: Resource, scopes: readonly string[]): string[] =>
     scopes.filter((scope) => carries(resource, scope));
 
   return {
-    async covers({ subject, clientId, resources, scopes }): Promise<boolean> {
+    async covers(question): Promise<boolean> {
+      const { resources, scopes } = question;
       const rows = await database.query<Omit<Consent, 'clientId'>>(
-        'select resource, scopes from grantry.consents where subject = $1 and client_id = $2',
-        [subject, clientId],
+        `select resource, scopes from grantry.consents where ${ASKED}`,
+        await keyOf(question),
       );
       return resources.every((resource) => {
         const given = rows.find((row) => row.resource === resource.id);
@@ -51,36 +77,42 @@ export function createConsents(database: Queryable, events: EventBus, grants: Gr
       });
     },
 
-    async declined({ subject, clientId, resources, scopes }): Promise<string[]> {
+    async declined(question): Promise<string[]> {
+      const { resources, scopes } = question;
       if (scopes.length === 0) return [];
       const rows = await database.query<{ declined: string[] }>(
-        'select declined from grantry.consents where subject = $1 and client_id = $2 and resource = any ($3)',
-        [subject, clientId, resources.map(({ id }) => id)],
+        `select declined from grantry.consents where ${ASKED} and resource = any ($4)`,
+        [...(await keyOf(question)), resources.map(({ id }) => id)],
       );
       return scopes.filter((scope) => rows.some(({ declined }) => declined.includes(scope)));
     },
 
-    async record({ subject, clientId, resources, scopes }, granted): Promise<void> {
-      let changes = 0;
-      for (const resource of resources) {
-        const refused = at(resource, scopes).filter((scope) => !granted.includes(scope));
-        const changed = await database.query(
-          `insert into grantry.consents as old (subject, client_id, resource, scopes, declined) values ($1, $2, $3, $4, $5)
-           on conflict (subject, client_id, resource) do update
-           set scopes = array(select scope from unnest(old.scopes) as scope where scope <> all ($4 || $5::text[])) || $4,
-             declined = array(select scope from unnest(old.declined) as scope where scope <> all ($4 || $5::text[])) || $5
-           where not (old.scopes @> $4 and old.declined @> $5) returning 1`,
-          [subject, clientId, resource.id, at(resource, granted), refused],
-        );
-        changes += changed.length;
-      }
-      const ids = resources.map(({ id }) => id);
-      if (changes > 0) events.emit('consent.given', { userId: subject, clientId, scopes: granted, resources: ids });
+    record({ subject, client, resources, scopes }, granted): Promise<void> {
+      const answers = resources.map((resource) => ({
+        resource: resource.id,
+        scopes: at(resource, granted),
+        declined: at(resource, scopes).filter((scope) => !granted.includes(scope)),
+      }));
+      const merged = (column: string): string =>
+        `array(select scope from unnest(old.${column}) as scope where scope <> all (excluded.scopes || excluded.declined))
+           || excluded.${column}`;
+      const sql = `insert into grantry.consents as old (subject, client_id, client_generation, resource, scopes, declined)
+        select $1, $2, $3, * from jsonb_to_recordset($4::text::jsonb) as (resource text, scopes text[], declined text[])
+        order by resource
+        on conflict (subject, client_id, resource, client_generation) do update
+        set scopes = ${merged('scopes')}, declined = ${merged('declined')}
+        where not (old.scopes @> excluded.scopes and old.declined @> excluded.declined) returning 1`;
+      const event = { userId: subject, clientId: client.id, scopes: granted, resources: resources.map(({ id }) => id) };
+      return recordStatement('consent.given', event, {
+        sql,
+        values: [subject, client.id, client.generation, JSON.stringify(answers)],
+      });
     },
 
     list: (subject) =>
       database.query<Consent>(
-        'select client_id as "clientId", resource, scopes from grantry.consents where subject = $1 order by created_at',
+        `select client_id as "clientId", resource, scopes from grantry.consents
+         where subject = $1 and ${OF_PRESENT_CLIENT} order by created_at`,
         [subject],
       ),
 
@@ -90,6 +122,7 @@ export function createConsents(database: Queryable, events: EventBus, grants: Gr
         {
           select: `subject as "userId", client_id as "clientId", resource, scopes, ${isoTime('created_at')} as "createdAt"`,
           from: 'grantry.consents',
+          always: OF_PRESENT_CLIENT,
           where: {
             'subject = $': userId,
             'client_id = $': clientId,
@@ -99,16 +132,5 @@ export function createConsents(database: Queryable, events: EventBus, grants: Gr
         },
         paging,
       ),
-
-    async withdraw(subject, clientId): Promise<boolean> {
-      // Tokens first: after a failure in between, the app is still listed and can be removed again.
-      await grants.revokeAll({ subjects: [subject], clientId }, 'consent_withdrawn');
-      const withdrawn = await database.query(
-        'delete from grantry.consents where subject = $1 and client_id = $2 returning 1',
-        [subject, clientId],
-      );
-      if (withdrawn.length > 0) events.emit('consent.withdrawn', { userId: subject, clientId });
-      return withdrawn.length > 0;
-    },
   };
 }

@@ -1,15 +1,20 @@
 import { randomUUID } from 'node:crypto';
-import type { EventBus, Events, RevocationReason } from '../audit/events.js';
+import type { Events } from '../audit/events.js';
+import type { Atomically } from '../audit/transaction.js';
 import type { Binding } from '../caller/binding.js';
 import type { Client } from '../clients/client.js';
 import type { Clients } from '../clients/clients.js';
+import { OF_PRESENT_CLIENT } from '../clients/generations.js';
 import { DEVICE_CODE } from '../config/grant-types.js';
 import type { Settings } from '../config/schema.js';
+import { digest } from '../crypto/digest.js';
+import { storableJson } from '../db/batch.js';
 import type { Queryable } from '../db/database.js';
 import { ifActive, type Users } from '../users/directory.js';
 import { STORED_USER } from '../users/store.js';
 import { toUser, type User } from '../users/user.js';
-import { standardDetails } from './claims.js';
+import { endSessions } from './end-sessions.js';
+import { revokeGrants } from './revoke-grants.js';
 import { epochSeconds } from './time.js';
 
 /** One authorization that still holds: not revoked, with its client and its user alive. */
@@ -28,6 +33,7 @@ export interface GrantRow {
   id: string;
   subject: string;
   client_id: string;
+  client_generation: number;
   scopes: string[];
   resources: string[];
   created_at: number;
@@ -40,14 +46,24 @@ export interface GrantRow {
 export function selectGrant(idExpression: string): string {
   return `(select jsonb_build_object('id', grants.id, 'subject', subject, 'client_id', client_id, 'scopes', scopes,
       'resources', resources, 'created_at', floor(extract(epoch from grants.created_at)), 'profile', profile,
-      'binding', binding, 'stored_user', case when users.id is not null then ${STORED_USER} end)
+      'client_generation', client_generation, 'binding', binding,
+      'stored_user', case when users.id is not null then ${STORED_USER} end)
     from grantry.grants left join grantry.users on users.id = subject
     where grants.id = ${idExpression} and revoked_at is null)`;
 }
 
+/** Where a grant came from. */
+interface Origin {
+  /** The user is stored with the grant, because no source can be asked for them later. */
+  keepProfile: boolean;
+  signIn?: string;
+  /** The browser whose logout can end it. None for a grant with offline_access, or for a device's. */
+  browser?: string;
+}
+
 export interface Grants {
-  /** With `keepProfile` the user is stored with the grant, because no source can be asked for them later. */
-  create(grant: Omit<Grant, 'id' | 'createdAt'>, options: { keepProfile: boolean; signIn?: string }): Promise<Grant>;
+  /** Undefined if its sign-in has ended since the request was let in. */
+  create(grant: Omit<Grant, 'id' | 'createdAt'>, origin: Origin): Promise<Grant | undefined>;
   /** The one definition of a grant that still holds. */
   ifAlive(row: GrantRow | null | undefined): Promise<Grant | undefined>;
   /** Lets the guards of one more resource hear of the grant's revocation. False if that has already happened. */
@@ -55,11 +71,8 @@ export interface Grants {
   /** At its client's request. */
   revoke(id: string): Promise<void>;
   revokeForReuse(id: string, kind: Events['token.reused']['kind']): Promise<void>;
-  revokeAll(whose: { subjects: string[]; clientId?: string }, reason: RevocationReason): Promise<void>;
-  /** Those that were made through these sign-ins. */
-  revokeOfSignIns(subject: string, signIns: string[]): Promise<void>;
-  /** For a user who signs in again at one browser, which makes a new sign-in of what they see as one session. */
-  passOn(subject: string, signIns: { from: string; to: string }): Promise<void>;
+  /** For users whom their source has dropped or disabled. Permanent: a later owner of an id gets no session or token. */
+  revokeInactiveUsers(subjects: string[]): Promise<void>;
   /** What clients can still do for a user, whether or not they needed consent for it. */
   listLive(subject: string): Promise<{ clientId: string; resources: string[]; scopes: string[] }[]>;
   subjectsWithAccessTokens(): Promise<string[]>;
@@ -70,7 +83,7 @@ interface Needs {
   users: Users;
   clients: Clients;
   settings: Settings;
-  events: EventBus;
+  atomically: Atomically;
 }
 
 /** When an access token that is issued within the given seconds has surely expired. */
@@ -78,20 +91,18 @@ export function tokensUntil({ accessTtl }: Settings['tokens'], within: number): 
   return epochSeconds() + within + accessTtl + 60;
 }
 
-export function createGrants({ database, users, clients, settings, events }: Needs): Grants {
-  /** A trigger tells the guards' feed. */
-  async function revokeWhere(
-    condition: string,
-    values: unknown[],
-    reason: RevocationReason,
-  ): Promise<Omit<Events['token.reused'], 'kind'>[]> {
-    const revoked = await database.query<Omit<Events['token.reused'], 'kind'>>(
-      `update grantry.grants set revoked_at = now(), revoked_for = '${reason}' where ${condition} and revoked_at is null
-       returning id as "grantId", subject as "userId", client_id as "clientId"`,
-      values,
-    );
-    for (const grant of revoked) events.emit('token.revoked', { ...grant, reason });
-    return revoked;
+/** For a user who signs in again at one browser, which makes a new sign-in of what they see as one session. */
+export async function moveGrants(
+  on: Queryable,
+  subject: string,
+  { from, to }: { from: string; to: string },
+): Promise<void> {
+  await on.query('update grantry.grants set sign_in = $3 where subject = $1 and sign_in = $2', [subject, from, to]);
+}
+
+export function createGrants({ database, users, clients, settings, atomically }: Needs): Grants {
+  async function revokeInactiveUsers(subjects: string[]): Promise<void> {
+    await atomically((transaction) => endSessions(transaction, { cause: 'user_inactive', subject: subjects }));
   }
 
   async function userOf(row: GrantRow): Promise<User | undefined> {
@@ -101,30 +112,45 @@ export function createGrants({ database, users, clients, settings, events }: Nee
   }
 
   return {
-    async create(given, { keepProfile, signIn }): Promise<Grant> {
+    async create(given, { keepProfile, signIn, browser }): Promise<Grant | undefined> {
       const grant = { ...given, id: randomUUID(), createdAt: epochSeconds() };
       const { id, user, client, scopes, resources, binding, createdAt } = grant;
-      const profile = keepProfile ? { ...user, details: standardDetails(user) } : null;
+      const profile = keepProfile ? storableJson(user) : null;
       const { codeTtl, deviceCodeTtl } = settings.tokens;
       const until = tokensUntil(
         settings.tokens,
         Math.max(codeTtl, client.grantTypes.includes(DEVICE_CODE) ? deviceCodeTtl : 0),
       );
-      await database.query(
-        `insert into grantry.grants
-           (id, subject, client_id, scopes, resources, profile, binding, created_at, tokens_until, expires_at, sign_in)
-         values ($1, $2, $3, $4, $5, $6, $7, to_timestamp($8), to_timestamp($9), to_timestamp($9), $10)`,
-        [id, user.id, client.id, scopes, resources, profile, binding, createdAt, until, signIn],
+      // The row lock makes a sign-out either wait for this grant, and revoke it, or be seen here.
+      const stored = await database.query(
+        `insert into grantry.grants (id, subject, client_id, scopes, resources, profile, binding, created_at, tokens_until,
+           expires_at, sign_in, client_generation, browser_digest, ends_at_any_logout)
+         select $1, $2, $3, $4, $5, $6::text::jsonb, $7, to_timestamp($8), to_timestamp($9), to_timestamp($9), $10, $11, $12, $13
+         where $10::text is null or exists (select from grantry.sign_ins where id = $10 for key share) returning 1`,
+        [
+          id,
+          user.id,
+          client.id,
+          scopes,
+          resources,
+          profile,
+          binding,
+          createdAt,
+          until,
+          signIn,
+          client.generation,
+          browser && digest(browser),
+          client.trusted,
+        ],
       );
-      return grant;
+      return stored.length > 0 ? grant : undefined;
     },
 
     async ifAlive(row): Promise<Grant | undefined> {
       const client = row && (await clients.find(row.client_id));
-      if (!row || !client) return undefined;
+      if (!row || client?.generation !== row.client_generation) return undefined;
       const user = ifActive(await userOf(row));
-      // For good, so that nothing passes to a later holder of the id.
-      if (!user) await revokeWhere('subject = $1', [row.subject], 'user_inactive');
+      if (!user) await revokeInactiveUsers([row.subject]);
       if (!user || (settings.requireRole && !user.roles?.length)) return undefined;
       const scopes = row.scopes.filter((scope) => client.scopes.includes(scope));
       if (scopes.length === 0) return undefined;
@@ -148,33 +174,21 @@ export function createGrants({ database, users, clients, settings, events }: Nee
     },
 
     async revoke(id): Promise<void> {
-      await revokeWhere('id = $1', [id], 'client');
+      await atomically((transaction) => revokeGrants(transaction, 'client', 'id = $1', [id]));
     },
 
-    async revokeForReuse(id, kind): Promise<void> {
-      for (const grant of await revokeWhere('id = $1', [id], 'reuse')) events.emit('token.reused', { ...grant, kind });
-    },
+    revokeForReuse: (id, kind) =>
+      atomically(async (transaction) => {
+        for (const grant of await revokeGrants(transaction, 'reuse', 'id = $1', [id]))
+          transaction.record('token.reused', { ...grant, kind });
+      }),
 
-    async revokeAll({ subjects, clientId }, reason): Promise<void> {
-      await revokeWhere('subject = any ($1) and client_id = coalesce($2, client_id)', [subjects, clientId], reason);
-    },
-
-    async revokeOfSignIns(subject, signIns): Promise<void> {
-      await revokeWhere('subject = $1 and sign_in = any ($2)', [subject, signIns], 'session_ended');
-    },
-
-    async passOn(subject, { from, to }): Promise<void> {
-      await database.query('update grantry.grants set sign_in = $3 where subject = $1 and sign_in = $2', [
-        subject,
-        from,
-        to,
-      ]);
-    },
+    revokeInactiveUsers,
 
     listLive: (subject) =>
       database.query(
         `select distinct client_id as "clientId", resources, scopes from grantry.grants
-         where subject = $1 and revoked_at is null and expires_at > now() order by 1, 2, 3`,
+         where subject = $1 and revoked_at is null and expires_at > now() and ${OF_PRESENT_CLIENT} order by 1, 2, 3`,
         [subject],
       ),
 

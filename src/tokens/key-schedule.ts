@@ -1,4 +1,4 @@
-import type { AuditLog } from '../audit/log.js';
+import type { Atomically } from '../audit/transaction.js';
 import type { Settings } from '../config/schema.js';
 import type { Keyring } from '../crypto/keyring.js';
 import { describeError, type Logger } from '../log/logger.js';
@@ -10,21 +10,24 @@ interface Needs {
   keyStore: KeyStore;
   keys: SigningKeys;
   keyring: Keyring;
-  audit: { log: AuditLog };
+  atomically: Atomically;
   log: Logger;
 }
 
 /** Every instance keeps the schedule, and the first to find a rotation due does it. Returns the function that stops it. */
-export function startKeySchedule({ settings, keyStore, keys, keyring, audit, log }: Needs): () => Promise<void> {
+export function startKeySchedule({ settings, keyStore, keys, keyring, atomically, log }: Needs): () => Promise<void> {
   const { rotateEvery, publishAhead } = settings.keys;
   if (rotateEvery === null) return async () => {};
   let running: Promise<void> | undefined;
 
   async function rotateIfDue(minAge: number): Promise<void> {
-    if (!isRotationDue(keys().stored, minAge, Date.now()) || !(await keyStore.rotate(keyring, publishAhead, minAge)))
-      return;
-    audit.log.add({ action: 'keys rotate', outcome: 'done', via: 'schedule' });
-    log.info({ signsIn: publishAhead }, 'published new signing keys');
+    if (!isRotationDue(keys().stored, minAge, Date.now())) return;
+    const hasRotated = await atomically(async (transaction) => {
+      const isFirst = await keyStore.rotate(transaction, keyring, publishAhead, minAge);
+      if (isFirst) transaction.log({ action: 'keys rotate', outcome: 'done', via: 'schedule' });
+      return isFirst;
+    });
+    if (hasRotated) log.info({ signsIn: publishAhead }, 'published new signing keys');
   }
 
   const check = (): void => {

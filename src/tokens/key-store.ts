@@ -1,9 +1,11 @@
 // The life of a signing key: published, then signing, then published until its last token has expired. After that its
 // public part is kept for a while, because a client may still send an old ID token as a hint.
+
 import { calculateJwkThumbprint, exportJWK, generateKeyPair, type JWK } from 'jose';
 import type { Settings } from '../config/schema.js';
 import { SetupError } from '../config/setup-error.js';
 import type { Keyring } from '../crypto/keyring.js';
+import type { Transaction } from '../db/database.js';
 import { type Database, lockForSetup, type Queryable } from '../db/database.js';
 
 export const SIGNING_ALGS = ['RS256', 'ES256', 'EdDSA'] as const;
@@ -28,34 +30,30 @@ export interface StoredKey {
 
 export interface KeyStore {
   /** In the order in which they sign. */
-  readAll(): Promise<StoredKey[]>;
+  readAll(on?: Queryable): Promise<StoredKey[]>;
   /** For a server that starts: makes the missing keys, and seals all again, so that an older secret can be dropped. */
   prepare(keyring: Keyring): Promise<void>;
   /** Gives each algorithm a key that signs after `delay` seconds. With `minAge`, only if the newest is that old. */
-  rotate(keyring: Keyring, delay: number, minAge?: number): Promise<boolean>;
+  rotate(on: Transaction, keyring: Keyring, delay: number, minAge?: number): Promise<boolean>;
   /** Deletes a key and tells the guards of these resources. If it was signing, another takes over now. */
-  withdraw(keyring: Keyring, kid: string, resources: string[]): Promise<boolean>;
+  withdraw(on: Transaction, keyring: Keyring, kid: string, resources: string[]): Promise<boolean>;
 }
 
 export function createKeyStore(database: Database, { tokens }: Settings): KeyStore {
   const tokenTtl = Math.max(tokens.accessTtl, tokens.idTtl);
 
   /** Throws before anything is changed if the secret is not this database's. */
-  const withKeys = <Result>(
-    keyring: Keyring,
-    work: (on: Queryable, keys: StoredKey[], now: number) => Promise<Result>,
-  ): Promise<Result> =>
-    database.transaction(async (transaction) => {
-      await lockForSetup(transaction);
-      await transaction.query(
-        `update grantry.signing_keys set sealed_private_jwk = null
-         where sealed_private_jwk is not null and signs_until < now() - make_interval(secs => ${MARGIN})`,
-      );
-      const keys = await readAll(transaction);
-      for (const key of keys) await openKey(keyring, key);
-      const [time] = await transaction.query<{ now: number }>(`select ${millis('clock_timestamp()')} as now`);
-      return work(transaction, keys, time?.now ?? Date.now());
-    });
+  async function lockKeys(on: Transaction, keyring: Keyring): Promise<{ keys: StoredKey[]; now: number }> {
+    await lockForSetup(on);
+    await on.query(
+      `update grantry.signing_keys set sealed_private_jwk = null
+       where sealed_private_jwk is not null and signs_until < now() - make_interval(secs => ${MARGIN})`,
+    );
+    const keys = await readAll(on);
+    for (const key of keys) await openKey(keyring, key);
+    const [time] = await on.query<{ now: number }>(`select ${millis('clock_timestamp()')} as now`);
+    return { keys, now: time?.now ?? Date.now() };
+  }
 
   async function create(on: Queryable, keyring: Keyring, alg: string, signsFrom: number): Promise<void> {
     const { publicKey, privateKey } = await generateKeyPair(alg, { extractable: true });
@@ -78,10 +76,11 @@ export function createKeyStore(database: Database, { tokens }: Settings): KeySto
   };
 
   return {
-    readAll: () => readAll(database),
+    readAll: (on = database) => readAll(on),
 
     prepare: (keyring) =>
-      withKeys(keyring, async (on, keys, now) => {
+      database.transaction(async (on) => {
+        const { keys, now } = await lockKeys(on, keyring);
         for (const key of keys.filter(({ sealed }) => sealed)) {
           await on.query(
             'update grantry.signing_keys set sealed_private_jwk = $2, token_ttl = greatest(token_ttl, $3) where kid = $1',
@@ -91,33 +90,33 @@ export function createKeyStore(database: Database, { tokens }: Settings): KeySto
         for (const alg of SIGNING_ALGS) if (!toSign(keys, alg, now)[0]) await create(on, keyring, alg, now);
       }),
 
-    rotate: (keyring, delay, minAge = 0) =>
-      withKeys(keyring, async (on, keys, now) => {
-        if (minAge > 0 && !isRotationDue(keys, minAge, now)) return false;
-        for (const alg of SIGNING_ALGS) {
-          const [current, next] = toSign(keys, alg, now);
-          // A rotation that is under way is only brought forward.
-          const from = Math.min(current ? now + delay * 1000 : now, next?.signsFrom ?? Infinity);
-          if (current) await setTimes(on, current, { signsUntil: from });
-          await (next ? setTimes(on, next, { signsFrom: from }) : create(on, keyring, alg, from));
-        }
-        return true;
-      }),
+    async rotate(on, keyring, delay, minAge = 0): Promise<boolean> {
+      const { keys, now } = await lockKeys(on, keyring);
+      if (minAge > 0 && !isRotationDue(keys, minAge, now)) return false;
+      for (const alg of SIGNING_ALGS) {
+        const [current, next] = toSign(keys, alg, now);
+        // A rotation that is under way is only brought forward.
+        const from = Math.min(current ? now + delay * 1000 : now, next?.signsFrom ?? Infinity);
+        if (current) await setTimes(on, current, { signsUntil: from });
+        await (next ? setTimes(on, next, { signsFrom: from }) : create(on, keyring, alg, from));
+      }
+      return true;
+    },
 
-    withdraw: (keyring, kid, resources) =>
-      withKeys(keyring, async (on, keys, now) => {
-        const key = keys.find((each) => each.kid === kid);
-        if (!key) return false;
-        await on.query('delete from grantry.signing_keys where kid = $1', [kid]);
-        await on.query(
-          `insert into grantry.revocations (type, id, resources, expires_at) values ('key', $1, $2, now() + ${WITHDRAWN_FOR})`,
-          [kid, resources],
-        );
-        const [current, next] = toSign(keys, key.alg, now);
-        if (key === current) await (next ? setTimes(on, next, { signsFrom: now }) : create(on, keyring, key.alg, now));
-        if (key === next && current) await setTimes(on, current, { signsUntil: null });
-        return true;
-      }),
+    async withdraw(on, keyring, kid, resources): Promise<boolean> {
+      const { keys, now } = await lockKeys(on, keyring);
+      const key = keys.find((each) => each.kid === kid);
+      if (!key) return false;
+      await on.query('delete from grantry.signing_keys where kid = $1', [kid]);
+      await on.query(
+        `insert into grantry.revocations (type, id, resources, expires_at) values ('key', $1, $2, now() + ${WITHDRAWN_FOR})`,
+        [kid, resources],
+      );
+      const [current, next] = toSign(keys, key.alg, now);
+      if (key === current) await (next ? setTimes(on, next, { signsFrom: now }) : create(on, keyring, key.alg, now));
+      if (key === next && current) await setTimes(on, current, { signsUntil: null });
+      return true;
+    },
   };
 }
 

@@ -1,5 +1,3 @@
-// What guards are told, so that they can refuse a revoked token without asking about each one.
-import type { Settings } from '../config/schema.js';
 import { errorCode } from '../config/setup-error.js';
 import type { Queryable } from '../db/database.js';
 import type { RevocationFeed } from '../guard/revocations.js';
@@ -14,7 +12,7 @@ const LIFE = `left(encode(sha256(
 const BEGINNING = '1:1:';
 const INVALID_TEXT = '22P02';
 
-export type ReadRevocations = (resource: string, cursor: string) => Promise<Omit<RevocationFeed, 'disabled_clients'>>;
+export type ReadRevocations = (resource: string, cursor: string) => Promise<Pick<RevocationFeed, 'cursor' | 'revoked'>>;
 
 export function revocationReader(database: Queryable): ReadRevocations {
   async function since(resource: string, life = '', snapshot = BEGINNING): ReturnType<ReadRevocations> {
@@ -41,24 +39,4 @@ export function revocationReader(database: Queryable): ReadRevocations {
       return since(resource);
     });
   };
-}
-
-/**
- * Notes the clients that the settings have switched on, and returns those that once were. Nothing of theirs is
- * deleted, so a slip in the settings, or an instance that still has the old ones, does no lasting harm.
- */
-export async function findDisabledClients(database: Queryable, { clients, tokens }: Settings): Promise<string[]> {
-  const ids = clients.filter(({ disabled }) => !disabled).map(({ client_id }) => client_id);
-  await database.query(
-    `insert into grantry.declared_clients as old (id) select unnest($1::text[]) order by 1
-     on conflict (id) do update set expires_at = null where old.expires_at is not null`,
-    [ids],
-  );
-  // The month allows for tokens from a time when they lived longer.
-  const gone = await database.query<{ id: string }>(
-    `update grantry.declared_clients set expires_at = coalesce(expires_at, now() + make_interval(days => 30, secs => $2))
-     where id in (select id from grantry.declared_clients where id <> all ($1) order by id for update) returning id`,
-    [ids, tokens.accessTtl],
-  );
-  return gone.map(({ id }) => id);
 }

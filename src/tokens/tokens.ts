@@ -1,4 +1,4 @@
-import type { EventBus } from '../audit/events.js';
+import type { RecordStatement } from '../audit/transaction.js';
 import type { Clients } from '../clients/clients.js';
 import type { Resources } from '../clients/resources.js';
 import type { Settings } from '../config/schema.js';
@@ -18,7 +18,7 @@ import type { KeyStore } from './key-store.js';
 import { createLogoutNotices, type LogoutNotices } from './logout-notices.js';
 import { createPushedRequests, type PushedRequests } from './pushed-requests.js';
 import { createRefreshTokens, type RefreshTokens } from './refresh-tokens.js';
-import { findDisabledClients, type ReadRevocations, revocationReader } from './revocations.js';
+import { type ReadRevocations, revocationReader } from './revocations.js';
 import { openSigningKeys, type SigningKeys } from './signing-keys.js';
 import { firstUseChecker, type IsFirstUse } from './used-proofs.js';
 import { createUserSweep } from './user-sweep.js';
@@ -38,7 +38,6 @@ export interface Tokens {
   readHistory: ReadHistory;
   readRevocations: ReadRevocations;
   sweepUsers(): Promise<void>;
-  disabledClients(): Promise<string[]>;
 }
 
 interface Needs {
@@ -47,7 +46,8 @@ interface Needs {
   changes: Changes;
   keyring: Keyring;
   log: Logger;
-  events: EventBus;
+
+  recordStatement: RecordStatement;
   users: Users;
   clients: Clients;
   resources: Resources;
@@ -57,9 +57,9 @@ interface Needs {
 }
 
 export async function openTokens(needs: Needs): Promise<Tokens> {
-  const { settings, database, keyring, log, users, clients, grants, consents } = needs;
+  const { settings, database, keyring, log, users, grants, consents } = needs;
   const keys = await openSigningKeys(needs.keyStore, keyring, needs.changes);
-  const undeclared = await findDisabledClients(database, settings);
+
   return {
     keys,
     consents,
@@ -75,10 +75,5 @@ export async function openTokens(needs: Needs): Promise<Tokens> {
     readHistory: historyReader(database),
     readRevocations: revocationReader(database),
     sweepUsers: createUserSweep(users, grants, log),
-    async disabledClients(): Promise<string[]> {
-      // One that has left the settings may since have been created in the database.
-      const found = await Promise.all(undeclared.map(clients.find));
-      return [...undeclared.filter((_id, index) => !found[index]), ...clients.switchedOff()];
-    },
   };
 }

@@ -13,6 +13,8 @@ const PATIENCE_MS = 200;
 const GIVE_UP_MS = 5000;
 // So many in one batch mean that the source is down.
 const MOST_FAILURES = 10;
+// Each takes a lock until the transaction ends.
+const REVOKED_TOGETHER = 100;
 const PAUSE_AFTER_FAILURE_MS = 5000;
 
 export function createUserSweep(users: Users, grants: Grants, log: Logger): () => Promise<void> {
@@ -22,16 +24,27 @@ export function createUserSweep(users: Users, grants: Grants, log: Logger): () =
   let pausedUntil = 0;
 
   /** Revoking is for good, so only `find` decides it. And one user on whom the source fails must not shield the rest. */
-  async function check(batch: string[]): Promise<void> {
+  async function check(batch: string[], inactive: string[]): Promise<void> {
     const active = new Set(await inTime(users.findActive(batch)).catch(() => []));
     const doubtful = batch.filter((id) => !active.has(id));
     const failures: unknown[] = [];
     for (const id of doubtful) {
       try {
-        if (!ifActive(await inTime(users.find(id)))) await grants.revokeAll({ subjects: [id] }, 'user_inactive');
+        if (!ifActive(await inTime(users.find(id)))) inactive.push(id);
       } catch (error) {
         if (failures.push(error) === Math.min(MOST_FAILURES, batch.length)) throw error;
       }
+      if (inactive.length === REVOKED_TOGETHER) await grants.revokeInactiveUsers(inactive.splice(0));
+    }
+  }
+
+  async function checkForOneTurn(): Promise<void> {
+    const endsAt = performance.now() + TURN_MS;
+    const inactive: string[] = [];
+    try {
+      while (queue.length > 0 && performance.now() < endsAt) await check(queue.splice(-users.batchSize), inactive);
+    } finally {
+      if (inactive.length > 0) await grants.revokeInactiveUsers(inactive);
     }
   }
 
@@ -40,8 +53,7 @@ export function createUserSweep(users: Users, grants: Grants, log: Logger): () =
     pausedUntil = performance.now() + TURN_EVERY_MS;
     try {
       if (queue.length === 0) queue = await grants.subjectsWithAccessTokens();
-      const endsAt = performance.now() + TURN_MS;
-      while (queue.length > 0 && performance.now() < endsAt) await check(queue.splice(-users.batchSize));
+      await checkForOneTurn();
     } catch (error) {
       pausedUntil = performance.now() + PAUSE_AFTER_FAILURE_MS;
       log.warn(describeError(error), 'could not ask the user source which users are active');

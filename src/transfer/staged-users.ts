@@ -1,8 +1,10 @@
 // Users go into a table of their own as they are read, one short statement at a time. The database then finds repeats
 // and clashes, so memory does not grow with the file, and only the last step needs a transaction and the users' lock.
+
 import { randomUUID } from 'node:crypto';
 import { SetupError } from '../config/setup-error.js';
 import type { Database, Transaction } from '../db/database.js';
+import { wasAnothersId } from '../users/editing.js';
 import { identityKey } from '../users/user.js';
 import { MOST_PROBLEMS, type Report } from './report.js';
 import type { Streams } from './streams.js';
@@ -113,8 +115,10 @@ const CLASHES = {
   id: 'A user with another email and username has this id. If it is the same person, remove the row.',
   email: 'Another user already signs in with this email. If it is the same person, remove the row.',
   username: 'Another user already signs in with this username. If it is the same person, remove the row.',
+  deleted:
+    'A deleted user with another email or username had this id, and apps still know them by it. Remove the row, or give it another id.',
   // RFC 9700 §4.15
-  client: "The user's id is a client's id, which an API could not tell apart. Change one of them.",
+  client: "The user's id is a client's id, or was one, which an API could not tell apart. Change one of them.",
 };
 
 interface Verdict {
@@ -137,7 +141,8 @@ const VERDICTS = `
       when ${has('email_key', 'email_key')} or ${has('username_key', 'email_key')} then 'email'
       when ${has('username_key', 'username_key')} or ${has('email_key', 'username_key')} then 'username'
       when id = any ($4::text[]) or id collate "C" in (select id from grantry.clients)
-        or id in (select id from grantry.revocations where type = 'client' and expires_at > now()) then 'client'
+        or id in (select id from grantry.declared_clients union all select id from grantry.former_clients) then 'client'
+      when ${wasAnothersId('staged.id', 'coalesce(email_key, username_key)')} then 'deleted'
       end as verdict
     from grantry.staged_users as staged where ${IN_BATCH} offset 0) as judged
   where verdict is not null`;

@@ -1,5 +1,7 @@
 // What every way of signing in passes, once the user has proved who they are.
+
 import type { EventBus, SignInFailure } from '../audit/events.js';
+import type { RecordStatement } from '../audit/transaction.js';
 import type { Settings } from '../config/schema.js';
 import type { Queryable } from '../db/database.js';
 import type { Logger } from '../log/logger.js';
@@ -15,7 +17,8 @@ export interface FailedSignIn {
   retryAfter?: number;
 }
 
-export type SignInResult = { user: User; needsSecondFactor: boolean; failure?: undefined } | FailedSignIn;
+export type SignInResult =
+  { user: User; needsSecondFactor: boolean; passwordVersion?: number; failure?: undefined } | FailedSignIn;
 
 export type AccountRules = (user: User, amr: readonly string[], address: string) => Promise<SignInResult>;
 
@@ -25,9 +28,17 @@ interface RuleNeeds {
   log: Logger;
   events: EventBus;
   hooks: Hooks;
+  recordStatement: RecordStatement;
 }
 
-export function createAccountRules({ settings, database, log, events, hooks }: RuleNeeds): AccountRules {
+export function createAccountRules({
+  settings,
+  database,
+  log,
+  events,
+  hooks,
+  recordStatement,
+}: RuleNeeds): AccountRules {
   return async (user, amr, address) => {
     const fail = (code: SignInFailure, message: string): FailedSignIn => {
       events.emit('signIn.failed', { code, userId: user.id, address });
@@ -44,7 +55,7 @@ export function createAccountRules({ settings, database, log, events, hooks }: R
 
     const needsSecondFactor =
       !hasSecondFactor(amr) && (mustGiveSecondFactor(settings, user) || (await isEnrolled(database, user.id)));
-    if (!needsSecondFactor) events.emit('signIn.succeeded', { userId: user.id, address, amr });
+    if (!needsSecondFactor) await recordStatement('signIn.succeeded', { userId: user.id, address, amr });
     return { user, needsSecondFactor };
   };
 }

@@ -1,5 +1,6 @@
 import { Overloaded } from '../crypto/hash-queue.js';
 import { DatabaseUnavailable } from '../db/database.js';
+import type { CheckedUser } from './user.js';
 import { toUser, type User, type UserSource } from './user.js';
 
 /** The user source in use, with its answers checked and its optional methods filled in. */
@@ -14,7 +15,7 @@ export interface Users {
   findByIdentity(identity: string): Promise<User | undefined>;
   /** Some of the ids that are surely active. Only `find` can tell that one is not. */
   findActive(ids: readonly string[]): Promise<string[]>;
-  checkPassword(identity: string, password: string): Promise<User | undefined>;
+  checkPassword(identity: string, password: string): Promise<{ user: User; passwordVersion?: number } | undefined>;
 }
 
 export function createUsers(
@@ -39,7 +40,12 @@ export function createUsers(
       if (!source.findActive) return [];
       return (await source.findActive(ids)).map(String);
     },
-    checkPassword: async (identity, password) => checked(await ask(() => source.checkPassword(identity, password))),
+    async checkPassword(identity, password): ReturnType<Users['checkPassword']> {
+      const found: CheckedUser | null | undefined = await ask(() => source.checkPassword(identity, password));
+      return found
+        ? { user: toUser(found), passwordVersion: usesStore ? found.passwordVersion : undefined }
+        : undefined;
+    },
   };
 }
 

@@ -1,8 +1,9 @@
 // Changes to the built-in store.
+
 import { ADMIN_ROLE } from '../config/admin-scopes.js';
-import { hashPassword } from '../crypto/password.js';
-import type { Database, Queryable } from '../db/database.js';
+import type { Queryable, Transaction } from '../db/database.js';
 import { contains, isoTime, type Page, type Paging, readPage } from '../db/page.js';
+import { lockUser, lockUsers } from '../db/user-locks.js';
 import { conflict, Refusal } from '../http/refusal.js';
 import { STORED_USER } from './store.js';
 import { identityKey, toUser, type User } from './user.js';
@@ -51,11 +52,6 @@ function valuesOf(user: User): unknown[] {
 const COLUMNS = 'id, email_key, username_key, email, username, email_verified, name, roles, details, active';
 const PLACES = '$1, $2, $3, $4, $5, $6, $7, $8, $9, $10';
 
-/** Changes take turns, so that no two can take one name, or each remove one of the last two admins. */
-export function lockUsers(transaction: Queryable): Promise<unknown> {
-  return transaction.query("select pg_advisory_xact_lock(hashtext('grantry users'))");
-}
-
 /** One user's username must not be another's email, since both are typed into one field. */
 async function requireFreeNames(on: Queryable, { id, email, username }: User): Promise<void> {
   for (const [field, name] of Object.entries({ email, username })) {
@@ -66,49 +62,82 @@ async function requireFreeNames(on: Queryable, { id, email, username }: User): P
   }
 }
 
-export async function insertUser(database: Database, user: User, password?: string): Promise<void> {
-  const hash = password && (await hashPassword(password));
-  await database.transaction(async (transaction) => {
-    await lockUsers(transaction);
-    await requireFreeNames(transaction, user);
-    const rows = await transaction.query(
-      `insert into grantry.users (${COLUMNS}, password_hash) values (${PLACES}, $11) on conflict do nothing returning 1`,
-      [...valuesOf(user), hash],
+const ownerDigest = (id: string, name: string): string => `grantry.digest_of_id(${id} || ' ' || ${name})`;
+
+/** SQL for whether a deleted user who signed in under another name had the id. Apps still know that user by it. */
+export function wasAnothersId(id: string, identityKey: string): string {
+  return `(select owner_digest is distinct from ${ownerDigest(id, identityKey)}
+    from grantry.former_users where digest = grantry.digest_of_id(${id}))`;
+}
+
+/** An id never passes to anyone else (OpenID Connect Core §2). */
+async function requireFreeId(on: Queryable, { id, email, username }: User): Promise<void> {
+  const [holder] = await on.query<{ isUser: boolean; wasUser: boolean | null; isClient: boolean }>(
+    `select exists (select from grantry.users where id = $1) as "isUser", ${wasAnothersId('$1', '$2')} as "wasUser",
+       grantry.is_client_id($1) as "isClient"`,
+    [id, identityKey(email ?? username ?? '')],
+  );
+  if (holder?.isUser) throw conflict(`A user with the id ${id} exists already. Leave the id out.`, 'id');
+  if (holder?.wasUser)
+    throw conflict(
+      `A deleted user with another email or username had the id ${id}, and apps still know them by it. Leave the id out, or choose another.`,
+      'id',
     );
-    if (rows.length === 0) throw conflict(`A user with the id ${user.id} exists already. Leave the id out.`, 'id');
-  });
+  if (holder?.isClient)
+    throw conflict(`The id ${id} is or was a client's, which an API could not tell apart. Choose another.`, 'id');
+}
+
+export async function insertUser(transaction: Transaction, user: User, passwordHash?: string): Promise<void> {
+  await lockUsers(transaction);
+  await requireFreeNames(transaction, user);
+  await requireFreeId(transaction, user);
+  await transaction.query(`insert into grantry.users (${COLUMNS}, password_hash) values (${PLACES}, $11)`, [
+    ...valuesOf(user),
+    passwordHash,
+  ]);
 }
 
 /** `edit` returns the user as they shall be, or null to delete them. False if there is no such user. */
-export function editUser(database: Database, id: string, edit: (old: User) => User | null): Promise<boolean> {
-  return database.transaction(async (transaction) => {
-    await lockUsers(transaction);
-    const old = await findStoredUser(transaction, id);
-    if (!old) return false;
-    const user = edit(old);
+export async function editUser(
+  transaction: Transaction,
+  id: string,
+  edit: (old: User) => User | null,
+  { evenLastAdmin = false } = {},
+): Promise<boolean> {
+  await lockUser(transaction, id);
+  await lockUsers(transaction);
+  const old = await findStoredUser(transaction, id);
+  if (!old) return false;
+  const user = edit(old);
 
-    const isAdmin = (each: User | null): boolean => Boolean(each?.active && each.roles?.includes(ADMIN_ROLE));
-    if (isAdmin(old) && !isAdmin(user)) {
-      const others = await transaction.query(`select from grantry.users where ${IS_ADMIN} and id <> $1 limit 1`, [id]);
-      if (others.length === 0) {
-        throw new Refusal(409, 'last_admin', `This is the last admin. Give another user the role ${ADMIN_ROLE} first.`);
-      }
+  const isAdmin = (each: User | null): boolean => Boolean(each?.active && each.roles?.includes(ADMIN_ROLE));
+  if (isAdmin(old) && !isAdmin(user) && !evenLastAdmin) {
+    const others = await transaction.query(`select from grantry.users where ${IS_ADMIN} and id <> $1 limit 1`, [id]);
+    if (others.length === 0) {
+      throw new Refusal(409, 'last_admin', `This is the last admin. Give another user the role ${ADMIN_ROLE} first.`);
     }
-    if (user) {
-      await requireFreeNames(transaction, user);
-      await transaction.query(`update grantry.users set (${COLUMNS}) = (${PLACES}) where id = $1`, valuesOf(user));
-    } else {
-      // Triggers revoke the user's grants, and delete their sign-ins and consents.
-      await transaction.query('delete from grantry.users where id = $1', [id]);
-      await transaction.query('delete from grantry.api_keys where subject = $1', [id]);
-    }
-    return true;
-  });
+  }
+
+  if (user) {
+    await requireFreeNames(transaction, user);
+    await transaction.query(`update grantry.users set (${COLUMNS}) = (${PLACES}) where id = $1`, valuesOf(user));
+  } else {
+    // Triggers delete the rest of what the user has.
+    await transaction.query(
+      `with deleted as (delete from grantry.users where id = $1 returning coalesce(email_key, username_key) as name)
+       insert into grantry.former_users select grantry.digest_of_id($1), ${ownerDigest('$1', 'name')} from deleted
+       on conflict (digest) do update set owner_digest = excluded.owner_digest`,
+      [id],
+    );
+    await transaction.query('delete from grantry.api_keys where subject = $1', [id]);
+  }
+  return true;
 }
 
-export async function setPassword(database: Queryable, id: string, password: string): Promise<void> {
-  await database.query('update grantry.users set password_hash = $2, password_imported = false where id = $1', [
-    id,
-    await hashPassword(password),
-  ]);
+export async function setPasswordHash(transaction: Transaction, id: string, hash: string): Promise<void> {
+  await transaction.query(
+    `update grantry.users set password_hash = $2, password_imported = false, password_version = password_version + 1
+     where id = $1`,
+    [id, hash],
+  );
 }

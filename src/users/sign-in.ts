@@ -8,7 +8,6 @@ import { type Bucket, returnAttempt, takeAttempt } from '../http/shared-throttle
 import type { AccountRules, FailedSignIn, SignInResult } from './account-rules.js';
 import type { Users } from './directory.js';
 import { bucketsOf } from './lockout.js';
-import type { User } from './user.js';
 
 interface SignInAttempt {
   identity: string;
@@ -37,17 +36,17 @@ export function createSignIn({ settings, database, keyring, events, accountRules
   async function checkPassword(
     { identity, password }: SignInAttempt,
     buckets: [Bucket, ...Bucket[]],
-  ): Promise<User | undefined> {
+  ): ReturnType<Users['checkPassword']> {
     // No account has it in its name, and a source's database would fail on it.
     if (identity.includes('\0')) return undefined;
     const keys = buckets.map(({ key }) => key);
-    const user = await users.checkPassword(identity.trim(), password).catch(async (error) => {
+    const found = await users.checkPassword(identity.trim(), password).catch(async (error) => {
       // An outage of the source is not the user's failure.
       await returnAttempt(database, keys);
       throw error;
     });
-    if (user) await returnAttempt(database, keys, buckets[0].key);
-    return user;
+    if (found) await returnAttempt(database, keys, buckets[0].key);
+    return found;
   }
 
   return async (attempt) => {
@@ -69,12 +68,13 @@ export function createSignIn({ settings, database, keyring, events, accountRules
       };
     }
 
-    const user = await checkPassword(attempt, buckets);
+    const { user, passwordVersion } = (await checkPassword(attempt, buckets)) ?? {};
     if (!user) return fail('wrong_credentials', 'The email, username or password is not right. Try again.');
 
     if (attempt.isConfirmation) return { user, needsSecondFactor: false };
 
     // Only someone with the right password learns what these rules say.
-    return accountRules(user, ['pwd'], address);
+    const result = await accountRules(user, ['pwd'], address);
+    return result.failure ? result : { ...result, passwordVersion };
   };
 }

@@ -22,29 +22,48 @@ export const signInRecord = z.object({
 export type SignInRecord = z.output<typeof signInRecord>;
 
 export interface SignIns {
-  /** Returns its id, which opens nothing without the session. */
-  start(subject: string, caller: Caller, browser: string): Promise<string>;
   /** Undefined if it has ended. */
   find(id: string, subject: string): Promise<Standing | undefined>;
   list(filter: Paging & { userId?: string; search?: string }): Promise<Page<SignInRecord>>;
-  /** With a subject, another user's is not found. */
-  end(id: string, subject?: string): Promise<{ subject: string; browserDigest: string } | undefined>;
-  /** Returns the browsers that were signed out. */
-  endAll(subject: string, except?: string): Promise<{ id: string; browserDigest: string }[]>;
+}
+
+export interface NewSignIn {
+  subject: string;
+  caller: Caller;
+  browser: string;
+  ttl: number;
+  /** That of the password which was checked for it, if one was. */
+  passwordVersion?: number;
+}
+
+/** Returns its id, which opens nothing without the session. Undefined if the password has changed since it was checked. */
+export async function insertSignIn(on: Queryable, signIn: NewSignIn): Promise<string | undefined> {
+  const { subject, caller, browser, ttl, passwordVersion } = signIn;
+  // The row lock makes a change of the password either wait for this row, and end it, or be seen here.
+  const [row] = await on.query<{ id: string }>(
+    `insert into grantry.sign_ins (id, subject, address, user_agent, expires_at, browser_digest)
+     select $1, $2, $3, $4, now() + make_interval(secs => $5), $6
+     where $7::int is null or exists (select from grantry.users where id = $2 and password_version = $7 and active for share)
+     returning id`,
+    [
+      randomUUID(),
+      subject,
+      caller.address ?? '',
+      caller.userAgent?.slice(0, 300) ?? '',
+      ttl,
+      digest(browser),
+      passwordVersion,
+    ],
+  );
+  return row?.id;
+}
+
+export async function hasSignIn(on: Queryable, id: string): Promise<boolean> {
+  return (await on.query('select from grantry.sign_ins where id = $1', [id])).length > 0;
 }
 
 export function createSignIns(database: Queryable, { maxTtl }: Settings['sessions']): SignIns {
   return {
-    async start(subject, { address = '', userAgent = '' }, browser): Promise<string> {
-      const id = randomUUID();
-      await database.query(
-        `insert into grantry.sign_ins (id, subject, address, user_agent, expires_at, browser_digest)
-         values ($1, $2, $3, $4, now() + make_interval(secs => $5), $6)`,
-        [id, subject, address, userAgent.slice(0, 300), maxTtl, digest(browser)],
-      );
-      return id;
-    },
-
     async find(id, subject): ReturnType<SignIns['find']> {
       const [row] = await database.query<Standing>(
         `with found as (
@@ -72,21 +91,6 @@ export function createSignIns(database: Queryable, { maxTtl }: Settings['session
           newestFirst: true,
         },
         paging,
-      ),
-
-    async end(id, subject): ReturnType<SignIns['end']> {
-      const [ended] = await database.query<{ subject: string; browserDigest: string }>(
-        `delete from grantry.sign_ins where id = $1 and subject = coalesce($2, subject)
-         returning subject, browser_digest as "browserDigest"`,
-        [id, subject],
-      );
-      return ended;
-    },
-
-    endAll: (subject, except) =>
-      database.query(
-        'delete from grantry.sign_ins where subject = $1 and id is distinct from $2 returning id, browser_digest as "browserDigest"',
-        [subject, except],
       ),
   };
 }

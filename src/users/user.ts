@@ -20,6 +20,11 @@ export interface SignedInUser extends User {
   amr?: readonly string[];
 }
 
+/** A user who gave the right password. The built-in store adds which of their passwords that was. */
+export interface CheckedUser extends User {
+  passwordVersion?: number;
+}
+
 /** Where users come from. */
 export interface UserSource {
   find(id: string): Promise<User | null | undefined>;

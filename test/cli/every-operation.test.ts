@@ -4,7 +4,7 @@ import { expect, test } from 'vitest';
 import { addOperationCommands } from '../../src/cli/operation-commands.js';
 import { OPERATIONS } from '../../src/operations/operations.js';
 import { phpHash } from '../api-keys/foreign-keys.js';
-import { portalApp } from '../support/account.js';
+import { linkedUser, portalApp } from '../support/account.js';
 import { ROOT } from '../support/command.js';
 import { CALLBACK, MEMBER, OWNER, SHOP } from '../support/fixtures.js';
 import { serveWithMail, untilSent } from '../support/mail.js';
@@ -34,7 +34,8 @@ async function lineFor(name) {
       await perform('clients create', { client_id: id, redirect_uris: [CALLBACK], disabled: name.endsWith('enable') });
       return { 'client-id': id, id: (await perform('clients show', { client_id: id })).secrets[0].id };
     },
-    users: async () => ({ user: (await perform('users create', { username: id })).id }),
+    users: async () =>
+      name === 'users unlink' ? linkedUser(server) : { user: (await perform('users create', { username: id })).id },
     resources: async () => ({ id: (await perform('resources create', { id: `urn:${id}` })).id }),
     scopes: async () => ({ resource: STOCK, scope: 'stock:read' }),
     sessions: async () => ({ id: (await perform('sessions list', {})).items[0].id }),

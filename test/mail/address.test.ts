@@ -1,7 +1,7 @@
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { NOTICED_CHANGES } from '../../src/mail/notices.js';
 import { createAgent } from '../support/agent.js';
 import { openConsole } from '../support/console.js';
+import { addPasskey, addTotp, recoveryCodesOn } from '../support/factors.js';
 import { MEMBER, OWNER } from '../support/fixtures.js';
 import { askForLink, NEW_PASSWORD, serveWithMail, signedIn, untilSent } from '../support/mail.js';
 
@@ -85,21 +85,41 @@ test('a user cannot flood a mailbox, and a bad address is kept for correction', 
     expect((await askToChange(agent, email)).html).toMatch(new RegExp(`value="${email}".*id="email-error"`, 's'));
 });
 
-test('a user whom the settings know only by address cannot change it, or they would be created again', async () => {
-  const page = await (await signedIn(server, DECLARED)).visit(CHANGE);
-  expect([page.url.href, page.links.includes(CHANGE)]).toEqual([PROFILE, false]);
+test('a user whom the settings know only by address can change it', async () => {
+  const agent = await signedIn(server, DECLARED);
+  await agent.submit(await agent.visit(CHANGE), { email: 'moved@example.com' });
+  await agent.submit(await agent.visit((await smtp.next('moved@example.com')).link));
+  expect((await show({ id: 'moved@example.com' })).emailVerified).toBe(true);
 });
 
 test('each change to the ways of signing in is told to a verified address, and to no other', async () => {
-  const [verified, unverified] = [(await newUser({ emailVerified: true })).user, (await newUser()).user];
-  for (const change of ['profile_changed', ...NOTICED_CHANGES]) {
-    for (const { id } of [unverified, verified])
-      server.events.emit('account.changed', { userId: id, change, address: '127.0.0.1' });
+  async function noticesTo(more) {
+    const { user, agent } = await newUser(more);
+    const post = async (path, values) => agent.submit(await agent.visit(server.url(`/account${path}`)), values);
+    await post('/profile', { name: 'Not worth a notice' });
+    await addTotp(server, agent);
+    await addPasskey(server, agent);
+    const [recovery_code] = recoveryCodesOn(await post('/security/recovery-codes'));
+    const other = await signedIn(server, user);
+    await other.submit(await other.visit(server.url('/oauth2/second-factor/recovery')), { recovery_code });
+    for (const { id } of await server.sql('select id from grantry.factors where subject = $1', [user.id]))
+      await post(`/security/factors/${id}`, { remove: '' });
+    await post('/password', { current: user.password, password: NEW_PASSWORD });
+    await untilSent(server);
+    return smtp.inbox.filter(({ recipients }) => recipients.includes(user.email));
   }
-  for (const _ of NOTICED_CHANGES) expect((await smtp.next(verified.email)).text).toMatch(/Time: .* UTC/);
-  await untilSent(server);
-  const countFor = ({ email }) => smtp.inbox.filter(({ recipients }) => recipients.includes(email)).length;
-  expect([countFor(verified), countFor(unverified)]).toEqual([NOTICED_CHANGES.length, 0]);
+  const notices = await noticesTo({ emailVerified: true });
+  expect(notices.map(({ subject }) => subject).sort()).toEqual([
+    'A passkey was added',
+    'A passkey was removed',
+    'A recovery code was used',
+    'An authenticator app was added',
+    'An authenticator app was removed',
+    'New recovery codes were made',
+    'Your password was changed',
+  ]);
+  for (const { text } of notices) expect(text).toMatch(/Time: .* UTC/);
+  expect(await noticesTo()).toEqual([]);
 });
 
 test("an operator's new password is told in the language of the user's last sign-in", async () => {

@@ -12,14 +12,14 @@ async function signedIn() {
   return { agent, ...(await server.tokens(SHOP, {}, { agent })) };
 }
 
-test('logout asks first, then ends the session on the server and leaves the refresh token', async () => {
+test('logout asks first, then ends the session on the server and the tokens of the client that asked', async () => {
   const { agent, id_token, refresh_token } = await signedIn();
   const copy = createAgent({ cookies: new Map(agent.cookies) });
   const page = await agent.visit(server.url('/oauth2/logout', { id_token_hint: id_token }));
   expect(await isSignedIn(agent)).toBe(true);
   expect((await agent.submit(page)).text).toMatch(/You are signed out.*Return to Shop/);
   expect([await isSignedIn(agent), await isSignedIn(copy)]).toEqual([false, false]);
-  expect((await server.refresh(SHOP, refresh_token)).status).toBe(200);
+  expect((await server.refresh(SHOP, refresh_token)).body.error).toBe('invalid_grant');
 });
 
 test('a browser that is not signed in goes straight back', async () => {

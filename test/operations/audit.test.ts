@@ -37,13 +37,14 @@ test('an action whose entry cannot be stored is not done', async () => {
   expect((await server.perform('users list', { search: 'unseen' })).items).toEqual([]);
 });
 
-test('events wait out a failure to store them, and a stop loses none', async () => {
+test('failed sign-ins wait out a failure to store them, and a stop loses none', async () => {
   const server = await serve();
   await server.sql('alter table grantry.audit_log add constraint broken check (false) not valid');
-  await server.tokens();
+  const agent = createAgent();
+  await agent.signIn(await agent.visit(server.url('/oauth2/login')), { ...OWNER, password: 'wrong' });
   expect(await actionsOf(server, {})).toEqual([]);
   await server.sql('alter table grantry.audit_log drop constraint broken');
-  expect(await actionsOf(await server.restart(), {})).toEqual(['signIn.succeeded done', 'consent.given done']);
+  expect(await actionsOf(await server.restart(), {})).toEqual(['signIn.failed refused']);
 });
 
 test('a flood of failures is counted in full, but stored only in part', async () => {

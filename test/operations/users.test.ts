@@ -102,7 +102,7 @@ test("a later user with a deleted one's id inherits nothing", async () => {
   const user = await newUser({ id: 'reused' });
   const left = await belongingsOf(user);
   await perform('users delete', { user: 'reused' });
-  await newUser({ id: 'reused' });
+  await newUser({ id: 'reused', email: user.email });
   expect(Object.values(await left())).not.toContain(true);
 });
 

@@ -37,3 +37,11 @@ export async function portalApp(server, user, client_name = 'Ledger') {
   const page = await (await atAccount(server, user)).post('/developer/new', fields);
   return /id="client-id"[^>]*>(\w+)/.exec(page.html)[1];
 }
+
+/** A user with a link to an account at a provider, as `users unlink` names it. */
+export async function linkedUser(server, mark = '') {
+  const [{ id: user }, id] = [await server.perform('users create', { username: randomUUID() }), randomUUID()];
+  const values = [id, 'https://corp.example', `${id}${mark}`, user, `Someone${mark}`];
+  await server.sql('insert into grantry.upstream_identities values ($1, $2, $3, $4, $5)', values);
+  return { user, id };
+}

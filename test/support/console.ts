@@ -1,7 +1,7 @@
 // The admin console as a visitor without a window uses it, and a server with something on every page.
 
 import { placeOf } from '../../src/modules/console/visit.js';
-import { portalApp } from './account.js';
+import { linkedUser, portalApp } from './account.js';
 import { createAgent } from './agent.js';
 import { enrolled } from './factors.js';
 import { API, CALLBACK, MEMBER, OWNER } from './fixtures.js';
@@ -82,6 +82,7 @@ export async function fill(server, mark = '') {
     'clients revoke-secret': { client_id, id: secrets[1].id },
     'clients approve': { client_id: server.settings.portal ? await portalApp(server, person) : client_id },
     'users reset-factors': { user: (await enrolled(server)).user.id },
+    'users unlink': await linkedUser(server, mark),
     'sessions revoke': { id: session.id, user },
     'consents revoke': { user, client_id },
     'api-keys roll': { id: key.id },

@@ -31,6 +31,10 @@ export async function useEverything(server) {
   await server.perform('clients rotate-secret', { client_id: made.client_id, client_secret: chosen.secret });
   await server.perform('users create', { username: 'stored', password: chosen.password });
   await server.perform('keys rotate', {});
+  await server.perform('users delete', { user: (await server.perform('users create', { username: 'deleted' })).id });
+  await server.perform('clients delete', {
+    client_id: (await server.perform('clients create', { grant_types: [] })).client_id,
+  });
   const factorSecrets = await useFactors(server);
   const { key } = await server.perform('api-keys create', { user: OWNER.email, scopes: 'invoices:read' });
   await server.clientCredentials({ ...made, client_secret: 'a wrong secret that must not be kept' });

@@ -1,9 +1,12 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { PGlite } from '@electric-sql/pglite';
-import { test } from 'vitest';
+import { describe, expect, test } from 'vitest';
+import { createAgent } from '../support/agent.js';
 import { ROOT } from '../support/command.js';
 import { emptyDatabase, queryPostgres } from '../support/database.js';
+import { INTROSPECTOR, MEMBER, OWNER, SHOP } from '../support/fixtures.js';
+import { protocolOf } from '../support/protocol.js';
 import { serve } from '../support/server.js';
 import { settingsOf, useAll } from './lived-in.js';
 
@@ -23,4 +26,58 @@ test.each(readdirSync(FOLDER))('all that version %s stored still works', async (
   const read = (file) => readFileSync(join(FOLDER, version, file), 'utf8');
   const held = JSON.parse(read('held.json'));
   await useAll(await serve({ ...settingsOf(held), ...(await restore(read('database.sql'))) }), held);
+});
+
+describe('where 0.1.0 did not record what a newer rule needs', () => {
+  const read = (file) => readFileSync(join(FOLDER, '0.1.0', file), 'utf8');
+  const held = JSON.parse(read('held.json'));
+  const { issuer } = held.settings;
+  const upgrade = async (changes, more = '') =>
+    serve({ ...settingsOf(held), ...(await restore(read('database.sql') + more)), ...changes });
+  const direct = ({ port }) => protocolOf(`http://localhost:${port}`);
+  const browser = (server, cookies) =>
+    createAgent({ cookies: new Map(cookies), reach: (url) => url.replace(issuer, direct(server).issuer) });
+  async function signsIn(server, user) {
+    const agent = browser(server);
+    return (await agent.signIn(await agent.visit(server.url('/account')), user)).url.pathname === '/account';
+  }
+  const consentsTo = async (server, client_id) => (await server.perform('consents list', { client_id })).items;
+
+  test('a logout leaves its tokens alone', async () => {
+    const server = await upgrade();
+    const agent = browser(server, held.cookies);
+    await agent.submit(await agent.visit(server.url('/oauth2/logout', { client_id: held.app.client_id })));
+    expect((await agent.visit(server.url('/account'))).url.pathname).toBe('/oauth2/login');
+    expect((await direct(server).refresh(held.app, held.tokens.refresh_token)).status).toBe(200);
+  });
+
+  test('a declared user stays as they are at the first start, and follows the settings from then on', async () => {
+    const [edited, editedAgain] = ['an edit of the entry', 'a later edit'].map((password) => ({ ...OWNER, password }));
+    const first = await upgrade({ users: [edited, MEMBER] });
+    expect(await signsIn(first, OWNER)).toBe(true);
+
+    const second = await first.restart({ users: [editedAgain] });
+    expect(await signsIn(second, editedAgain)).toBe(true);
+    expect(await signsIn(second, MEMBER)).toBe(false);
+  });
+
+  test('a declared client keeps its consents, also where the first start lacks it', async () => {
+    const without = await upgrade({ clients: [INTROSPECTOR] });
+    expect(await consentsTo(await without.restart({ clients: held.settings.clients }), 'shop')).toHaveLength(1);
+  });
+
+  test('another app does not get the consents of a client that had been removed', async () => {
+    const other = { ...SHOP, redirect_uris: ['https://other.example/callback'] };
+    const removed = "update grantry.declared_clients set expires_at = now() + interval '1 day' where id = 'shop';";
+    expect(await consentsTo(await upgrade({ clients: [INTROSPECTOR, other] }, removed), 'shop')).toEqual([]);
+  });
+
+  test("the audit log tells which API keys are a user's own, and which ids were those of deleted users", async () => {
+    const deletion = `insert into grantry.audit_log (at, action, outcome, subject, details)
+      values (now(), 'users delete', 'done', '1001', '{}');`;
+    const server = await upgrade({}, deletion);
+    await expect(server.perform('users create', { id: '1001', username: 'heir' })).rejects.toThrow('A deleted user');
+    const { revokedApiKeys } = await server.perform('users reset-factors', { user: held.user.id });
+    expect(revokedApiKeys).toEqual([held.apiKey.slice('grantry_'.length).slice(0, 8)]);
+  });
 });

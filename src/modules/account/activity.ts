@@ -40,6 +40,7 @@ const WORDS: Record<string, string> = {
   'users set-password': 'account.password_changed',
   'users set-roles': 'rolesChanged',
   'users reset-factors': 'factorsReset',
+  'users unlink': 'account.provider_unlinked',
   'users disable': 'disabled',
   'users enable': 'enabled',
   'users sign-out': 'signedOutEverywhere',
@@ -72,13 +73,18 @@ async function toHappening({ clients }: Services, entry: AuditEntry): Promise<Ha
     at,
     text: phrase(`account.activity.${messageOf(entry)}`, { client, name: details.name }),
     // An embedding app may have acted on the user's own word.
-    byOperator: !isOwn && via !== 'app',
+    byOperator: !isOwn && via !== 'app' && via !== 'recovery',
     address: (isOwn && address) || undefined,
   };
 }
 
 export async function activityOf(services: Services, userId: string, paging: Paging): Promise<Page<Happening>> {
-  const { items, next } = await services.audit.log.list({ ...paging, userId, actions: Object.keys(WORDS) });
+  const { items, next } = await services.audit.log.list({
+    ...paging,
+    userId,
+    sinceDeletionOf: userId,
+    actions: Object.keys(WORDS),
+  });
   // An operation that was refused has changed nothing.
   const happened = items.filter(({ via, outcome }) => via === null || outcome === 'done');
   return { items: await Promise.all(happened.map((entry) => toHappening(services, entry))), next };

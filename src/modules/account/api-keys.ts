@@ -1,14 +1,21 @@
 // A user's own API keys. The owner in every operation is the signed-in user, whatever the form says.
+
 import type { Context } from 'koa';
-import type { ApiKey, NewApiKey } from '../../api-keys/api-key.js';
+import type { ApiKey } from '../../api-keys/api-key.js';
+import { countApiKeys } from '../../api-keys/store.js';
 import { describeScope } from '../../clients/resources.js';
+import type { Transaction } from '../../db/database.js';
 import { phrase } from '../../http/phrase.js';
+import { conflict } from '../../http/refusal.js';
 import type { Route } from '../../http/routes.js';
 import type { Services } from '../services.js';
 import { signInOf } from '../sign-in/dispatcher.js';
-import { actorOf, formPage, GONE, type Reply, unlessMissing } from './form-page.js';
+import { actorOf } from './change.js';
+import { formPage, GONE, type Reply, unlessMissing } from './form-page.js';
 import { isOffered, offeredApis, offeredLifetimes, readWish } from './key-choices.js';
 import { backTo } from './page.js';
+
+const NOT_ROLLED: Reply = { status: 409, errors: { form: phrase('account.keys.rollRefused') } };
 
 export async function keysOf({ apiKeys }: Services, userId: string): Promise<ApiKey[]> {
   return (await apiKeys.list({ userId, limit: 500 })).items;
@@ -19,22 +26,32 @@ export function apiKeysRoute(services: Services): Route {
   const { perUser } = services.settings.account.apiKeys;
   const full: Reply = { status: 409, errors: { form: phrase('account.keys.full', { count: perUser }) } };
 
-  /** Counts again afterwards, so that forms sent in parallel cannot pass the limit together. */
-  async function upTo(most: number, userId: string, make: () => Promise<NewApiKey | undefined>): Promise<Reply> {
-    if ((await keysOf(services, userId)).length >= most) return full;
-    const made = await make();
-    if (!made) return { status: 409, errors: { form: phrase('account.keys.rollRefused') } };
-    if ((await keysOf(services, userId)).length <= most) return { shown: { made } };
-    await services.apiKeys.revoke(made.id, userId);
-    return full;
+  /** Counts in the transaction of the new key, so that forms sent in parallel cannot pass the limit together. */
+  async function upTo(
+    most: number,
+    ctx: Context,
+    name: 'api-keys create' | 'api-keys roll',
+    input: object,
+  ): Promise<Reply> {
+    const userId = signInOf(ctx).user.id;
+    const tooMany = conflict('The user has too many API keys.');
+    async function alongside(transaction: Transaction): Promise<void> {
+      if ((await countApiKeys(transaction, userId)) > most) throw tooMany;
+    }
+    try {
+      return { shown: { made: await perform(actorOf(services, ctx), name, { ...input, userId }, { alongside }) } };
+    } catch (error) {
+      if (error === tooMany) return full;
+      return unlessMissing(error) ?? NOT_ROLLED;
+    }
   }
 
   async function submit(ctx: Context, form: URLSearchParams): Promise<Reply | undefined> {
-    const [actor, userId] = [actorOf(ctx), signInOf(ctx).user.id];
+    const [actor, userId] = [actorOf(services, ctx), signInOf(ctx).user.id];
     const id = form.get('revoke') ?? form.get('roll');
     if (id === null) {
       const { wish, errors } = readWish(services, form);
-      return errors ? { errors } : upTo(perUser, userId, () => perform(actor, 'api-keys create', { ...wish, userId }));
+      return errors ? { errors } : upTo(perUser, ctx, 'api-keys create', wish);
     }
 
     const key = (await keysOf(services, userId)).find((each) => each.id === id);
@@ -44,9 +61,7 @@ export function apiKeysRoute(services: Services): Route {
       return void backTo(services, ctx, 'account.keys', 'account.keys.revoked');
     }
     // There is room for each key beside its successor. One that only an operator could make is theirs to replace.
-    const reply = await upTo(2 * perUser, userId, async () =>
-      isOffered(services, key) ? perform(actor, 'api-keys roll', { id, userId }).catch(unlessMissing) : undefined,
-    );
+    const reply = isOffered(services, key) ? await upTo(2 * perUser, ctx, 'api-keys roll', { id }) : NOT_ROLLED;
     return { ...reply, shown: { ...reply.shown, wasRolled: true } };
   }
 

@@ -1,10 +1,13 @@
 // Where a user sees what they have allowed, and takes it back.
+
 import type { Context } from 'koa';
 import { describeScope } from '../../clients/resources.js';
 import { phrase } from '../../http/phrase.js';
 import type { Route } from '../../http/routes.js';
+import { withdrawConsent } from '../../tokens/consents.js';
 import type { Services } from '../services.js';
 import { signInOf } from '../sign-in/dispatcher.js';
+import { changeAccount } from './change.js';
 import { formPage, GONE } from './form-page.js';
 import { backTo } from './page.js';
 
@@ -27,7 +30,7 @@ export function connectedAppsRoute(services: Services): Route {
     async submit(ctx, form) {
       const app = (await connectedApps(services, ctx)).find(({ id }) => id === form.get('client_id'));
       if (!app) return GONE;
-      await services.consents.withdraw(signInOf(ctx).user.id, app.id);
+      await changeAccount(services, ctx, (transaction) => withdrawConsent(transaction, signInOf(ctx).user.id, app.id));
       return void backTo(services, ctx, 'account.apps', 'account.apps.removed');
     },
   });

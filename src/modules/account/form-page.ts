@@ -1,15 +1,12 @@
 // A page whose forms post back to its own address, so that a reload or a detour through the login ends on the page.
 import type { Context } from 'koa';
-import { addressOf } from '../../caller/address.js';
 import { isGenuineForm, STALE_FORM } from '../../http/csrf.js';
 import { logRefusal } from '../../http/failures.js';
 import { readParams } from '../../http/params.js';
 import { phrase, type Text } from '../../http/phrase.js';
 import { Refusal } from '../../http/refusal.js';
 import type { Route } from '../../http/routes.js';
-import { type Actor, accountActor } from '../../operations/actor.js';
 import type { Services } from '../services.js';
-import { signInOf } from '../sign-in/dispatcher.js';
 import { countChange } from './change-limit.js';
 import { type AccountRoute, accountRoute, renderAccountPage } from './page.js';
 
@@ -34,8 +31,6 @@ interface FormPage extends Omit<AccountRoute, 'methods'> {
 
 /** Also for what is another user's, which must look no different. */
 export const GONE: Reply = { status: 404, errors: { form: phrase('account.gone') } };
-
-export const actorOf = (ctx: Context): Actor => accountActor(signInOf(ctx).user, addressOf(ctx));
 
 export function formPage(services: Services, { view, isFor, data, submit, ...route }: FormPage): Route {
   const { web } = services;

@@ -1,8 +1,6 @@
 // What the pages of /account share, whichever module they come from.
 
 import type { Context, Middleware } from 'koa';
-import type { AccountChange } from '../../audit/events.js';
-import { addressOf } from '../../caller/address.js';
 import { phrase } from '../../http/phrase.js';
 import { seeOther } from '../../http/redirect.js';
 import type { Route } from '../../http/routes.js';
@@ -56,11 +54,6 @@ export function backTo(
 ): void {
   sessionOf(ctx)[NOTICE] = messageKey;
   seeOther(ctx, services.url(route, params));
-}
-
-/** For the audit log, the user's own list of activity, and a notice by mail. */
-export function announce({ web }: Services, ctx: Context, userId: string, change: AccountChange): void {
-  web.events.emit('account.changed', { userId, change, address: addressOf(ctx) });
 }
 
 /** Whether the user could still sign in with one way fewer. */

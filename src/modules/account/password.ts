@@ -1,21 +1,23 @@
 import type { Context } from 'koa';
 import { addressOf } from '../../caller/address.js';
 import { SHORTEST } from '../../config/password-rules.js';
+import { hashPassword } from '../../crypto/password.js';
 import { logRefusal } from '../../http/failures.js';
 import { phrase } from '../../http/phrase.js';
 import type { Route } from '../../http/routes.js';
-import { setPassword } from '../../users/editing.js';
+import { endSessions } from '../../tokens/end-sessions.js';
+import { setPasswordHash } from '../../users/editing.js';
 import { identityOf } from '../../users/user.js';
 import type { Panel } from '../contributions.js';
 import type { Services } from '../services.js';
 import { signInOf } from '../sign-in/dispatcher.js';
 import { describeFailure } from '../sign-in/failure.js';
 import { familiarBrowser } from '../sign-in/familiar-browser.js';
-import { recordSignIn } from '../sign-in/signed-in.js';
+import { enterSession, replaceSignIn } from '../sign-in/signed-in.js';
+import { changeAccount } from './change.js';
 import { formPage, type Reply } from './form-page.js';
-import { announce, backTo } from './page.js';
+import { backTo } from './page.js';
 import { describePasswordFault } from './password-fault.js';
-import { endOtherSessions } from './sessions.js';
 import { storedUserOf } from './stored-user.js';
 
 export function passwordPanel(services: Services): Panel {
@@ -46,12 +48,15 @@ export function passwordRoute(services: Services): Route {
       if (refusal) return refusal;
       if (password === current) return { errors: { password: phrase('account.password.same') } };
 
-      await setPassword(services.database, user.id, password);
-      announce(services, ctx, user.id, 'password_changed');
-      await endOtherSessions(services, ctx);
-      // Whoever has a copy of this browser's cookie is signed out too.
-      await recordSignIn(services, ctx, user);
-      await services.grants.revokeAll({ subjects: [user.id] }, 'user_revoked');
+      const hash = await hashPassword(password);
+      const signIn = await changeAccount(services, ctx, async (transaction, announce) => {
+        await setPasswordHash(transaction, user.id, hash);
+        await endSessions(transaction, { cause: 'user_revoked', subject: user.id, except: signInOf(ctx).id });
+        await announce('password_changed');
+        // Whoever has a copy of this browser's cookie is signed out too.
+        return replaceSignIn(services, ctx, transaction, user.id);
+      });
+      if (signIn) await enterSession(services, ctx, user, { signIn });
       return void backTo(services, ctx, 'account.security', 'account.password.changed');
     },
   });

@@ -5,8 +5,9 @@ import { editUser } from '../../users/editing.js';
 import { fillPanels } from '../contributions.js';
 import type { Services } from '../services.js';
 import { signInOf } from '../sign-in/dispatcher.js';
+import { changeAccount } from './change.js';
 import { formPage, noSuchPage } from './form-page.js';
-import { announce, backTo } from './page.js';
+import { backTo } from './page.js';
 import { storedUserOf } from './stored-user.js';
 
 export function profileRoute(services: Services): Route {
@@ -26,8 +27,10 @@ export function profileRoute(services: Services): Route {
       const { success, data: name } = userFields.name.safeParse(form.get('name')?.trim() || undefined);
       if (!success) return { errors: { name: phrase('account.profile.nameInvalid') } };
       if (name !== user.name) {
-        await editUser(services.database, user.id, (old) => ({ ...old, name }));
-        announce(services, ctx, user.id, 'profile_changed');
+        await changeAccount(services, ctx, async (transaction, announce) => {
+          await editUser(transaction, user.id, (old) => ({ ...old, name }));
+          await announce('profile_changed');
+        });
       }
       return void backTo(services, ctx, 'account.profile', 'account.profile.saved');
     },

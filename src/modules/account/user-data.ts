@@ -1,4 +1,5 @@
 // A user's data: to take along, or to delete.
+
 import type { Context } from 'koa';
 import { phrase } from '../../http/phrase.js';
 import { Refusal } from '../../http/refusal.js';
@@ -9,9 +10,9 @@ import type { Services } from '../services.js';
 import { signInOf } from '../sign-in/dispatcher.js';
 import { activityOf } from './activity.js';
 import { keysOf } from './api-keys.js';
+import { actorOf, announceChange, changeAccount } from './change.js';
 import { connectedApps } from './connected-apps.js';
-import { actorOf, formPage, noSuchPage, type Reply } from './form-page.js';
-import { announce } from './page.js';
+import { formPage, noSuchPage, type Reply } from './form-page.js';
 import { sessionsOf } from './sessions.js';
 import { storedUserOf } from './stored-user.js';
 
@@ -59,7 +60,7 @@ async function download(services: Services, ctx: Context): Promise<undefined> {
   };
   for (const part of services.contributions.userData) data[part.name] = await part.read(id);
 
-  announce(services, ctx, id, 'data_downloaded');
+  await changeAccount(services, ctx, (_transaction, announce) => announce('data_downloaded'));
   ctx.attachment('account.json');
   ctx.set({ 'Cache-Control': 'no-store', 'X-Content-Type-Options': 'nosniff' });
   ctx.body = `${JSON.stringify(data, null, 2)}\n`;
@@ -71,14 +72,17 @@ async function deleteAccount(services: Services, ctx: Context, typed: string): P
   if (identityKey(typed) !== identityKey(identity))
     return { errors: { confirmation: phrase('account.delete.mismatch', { identity }) } };
   try {
-    await services.perform(actorOf(ctx), 'users delete', { user: user.id });
+    await services.perform(
+      actorOf(services, ctx),
+      'users delete',
+      { user: user.id },
+      { alongside: (transaction) => announceChange(services, ctx, transaction, user, 'deleted') },
+    );
   } catch (error) {
     const obstacle = error instanceof Refusal && OBSTACLES.get(error.code);
     if (!obstacle) throw error;
     return { status: 409, errors: { form: obstacle } };
   }
-  announce(services, ctx, user.id, 'deleted');
-  for (const tell of services.contributions.afterDeletion) await tell(ctx, user);
   await services.logout(ctx);
   return void services.render(ctx, 'account/deleted', { title: phrase('account.delete.done') });
 }

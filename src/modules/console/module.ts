@@ -1,5 +1,6 @@
 // The admin console. Each screen reads and changes things through `perform` alone, as the signed-in user. This file
 // is the gate in front of all of them, and the only one that touches the request.
+
 import type { Context } from 'koa';
 import { addressOf } from '../../caller/address.js';
 import { requireGenuineForm } from '../../http/csrf.js';
@@ -10,11 +11,12 @@ import { seeOther } from '../../http/redirect.js';
 import { Refusal } from '../../http/refusal.js';
 import { named, type Route } from '../../http/routes.js';
 import { sessionOf } from '../../http/session.js';
+import type { Actor } from '../../operations/actor.js';
 import { userActor } from '../../operations/actor.js';
 import { OPERATIONS } from '../../operations/operations.js';
 import { builtInModule } from '../built-in.js';
 import type { Services } from '../services.js';
-import { requireSignIn, signInOf } from '../sign-in/dispatcher.js';
+import { confirmSignIn, requireSignIn, signInOf } from '../sign-in/dispatcher.js';
 import { menuOf, sectionOf } from './navigation.js';
 import type { Download, Onward, Screen } from './screen.js';
 import { SCREENS } from './screens.js';
@@ -54,7 +56,10 @@ function routeOf(services: Services, screen: Screen): Route {
 
 async function serve(services: Services, ctx: Context, screen: Screen): Promise<void> {
   const { operation, submit } = screen;
-  const actor = userActor('console', signInOf(ctx).user, addressOf(ctx));
+  const actor: Actor = {
+    ...userActor('console', signInOf(ctx).user, addressOf(ctx)),
+    confirm: (transaction) => confirmSignIn(services, ctx, transaction),
+  };
   const visit = createVisit(services, actor, ctx.querystring);
   const shared = { identity: actor.name, csrf: services.csrfToken(ctx) };
   const isAllowed = actor.may.includes(OPERATIONS[operation].access);

@@ -1,8 +1,10 @@
 import type { OperationName, ResultOf } from '../../operations/operations.js';
+import { describeRecovery } from '../../operations/recover-account.js';
 import type { Field } from './fields.js';
 import { type Form, formScreen } from './form.js';
 import { sectionOf } from './navigation.js';
 import type { Screen } from './screen.js';
+import { code, time } from './sheet.js';
 import { nameOf, type Visit } from './visit.js';
 
 const PROFILE: Field[] = [
@@ -20,9 +22,9 @@ const ROLES: Field = {
 };
 const PASSWORD: Field = { name: 'password', label: 'Password', type: 'password' };
 
-function userForm(
-  operation: Extract<OperationName, `users ${string}`>,
-  describe: (name: string, user: ResultOf<'users show'>, visit: Visit) => Omit<Form<unknown>, 'parent'>,
+function userForm<Name extends Extract<OperationName, `users ${string}`>>(
+  operation: Name,
+  describe: (name: string, user: ResultOf<'users show'>, visit: Visit) => Omit<Form<ResultOf<Name>>, 'parent'>,
 ): Screen {
   return formScreen(operation, async (visit) => {
     const user = await visit.perform('users show', { user: visit.query.user });
@@ -30,6 +32,8 @@ function userForm(
     return { target, parent: visit.link(nameOf(user), 'users show', target), ...describe(nameOf(user), user, visit) };
   });
 }
+
+const RECOVERY = 'They are signed out everywhere. The API keys that they made and the accounts that they linked end.';
 
 export const USER_FORMS: Screen[] = [
   formScreen('users create', (visit) => ({
@@ -68,12 +72,19 @@ export const USER_FORMS: Screen[] = [
     button: 'Save',
     done: () => 'The user is saved.',
   })),
-  userForm('users set-password', () => ({
+  userForm('users set-password', (_name, { factors }) => ({
     title: 'Set a password',
-    lead: 'This also signs the user out everywhere.',
+    lead: RECOVERY,
+    above: [
+      factors.length > 0 && {
+        view: 'note',
+        tone: 'warning',
+        text: 'Their second factors stay, and a passkey signs in without a password. If someone else may have added one, remove them too.',
+      },
+    ],
     fields: [{ ...PASSWORD, label: 'New password', required: true }],
     button: 'Set password',
-    done: () => 'The password is set.',
+    done: (ended) => `The password is set. ${describeRecovery(ended)}`.trim(),
   })),
   userForm('users set-roles', (_name, user) => ({
     title: 'Set the roles',
@@ -104,11 +115,36 @@ export const USER_FORMS: Screen[] = [
   })),
   userForm('users reset-factors', (name) => ({
     title: `Remove the second factors of ${name}?`,
-    lead: 'Their passkeys, authenticator app and recovery codes go, and they are signed out everywhere. Make sure first that it is really they who ask.',
+    lead: `Their passkeys, authenticator app and recovery codes go. ${RECOVERY} Make sure first that it is really they who ask.`,
     button: 'Remove second factors',
     danger: true,
-    done: () => 'The second factors are removed.',
+    done: (ended) => `The second factors are removed. ${describeRecovery(ended)}`.trim(),
   })),
+
+  userForm('users unlink', (name, user, { query: { id } }) => {
+    const account = user.linkedAccounts.find((each) => each.id === id);
+    const isLastWayIn =
+      user.hasPassword === false && user.linkedAccounts.length === 1 && !user.factors.includes('passkey');
+    return {
+      title: `Unlink this account from ${name}?`,
+      lead: 'It can no longer sign in as them, and they are signed out everywhere.',
+      above: [
+        account && {
+          view: 'facts',
+          facts: { Account: account.label, Provider: code(account.issuer), Linked: time(account.linkedAt) },
+        },
+        isLastWayIn && {
+          view: 'note',
+          tone: 'warning',
+          text: 'They have no other way to sign in until they get a password.',
+        },
+      ],
+      target: { user: user.id, id },
+      button: 'Unlink account',
+      danger: true,
+      done: () => 'The account is unlinked.',
+    };
+  }),
   userForm('users sign-out', (name) => ({
     title: `Sign ${name} out everywhere?`,
     lead: 'All of their sessions and tokens end. Consents and API keys stay.',
@@ -118,7 +154,7 @@ export const USER_FORMS: Screen[] = [
   })),
   userForm('users delete', (name, _user, visit) => ({
     title: `Delete ${name}?`,
-    lead: 'Their sessions, consents, tokens and API keys go with them. This cannot be undone.',
+    lead: 'Their sessions, consents, tokens and API keys go with them, and their ID is never given to anyone else. This cannot be undone.',
     button: 'Delete user',
     danger: true,
     done: () => ({ to: visit.url('users list'), notice: 'The user is deleted.' }),

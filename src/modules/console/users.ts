@@ -7,6 +7,7 @@ import { listScreen } from './list.js';
 import { sectionOf } from './navigation.js';
 import type { Screen } from './screen.js';
 import { consentList, sessionList } from './sessions.js';
+import type { Maybe } from './sheet.js';
 import { type Block, badge, type Cell, code, type Sheet, time } from './sheet.js';
 import { asRefusal, nameOf, type Visit } from './visit.js';
 
@@ -77,6 +78,7 @@ async function show(visit: Visit): Promise<Sheet> {
           Created: time(user.createdAt),
         },
       },
+      linkedAccountsOf(visit, user),
       await sessionList.excerpt(visit, which, { without: 'User', empty: 'Not signed in anywhere.' }),
       await consentList.excerpt(visit, which, { without: 'User', empty: 'No app has been allowed anything.' }),
       { ...keys, links: [...(keys.links ?? []), visit.link('Create an API key', 'api-keys create', which)] },
@@ -84,6 +86,20 @@ async function show(visit: Visit): Promise<Sheet> {
       tasksOf(visit, user, isStored),
     ],
   };
+}
+
+function linkedAccountsOf(
+  { link, settings }: Visit,
+  { id: user, linkedAccounts }: ResultOf<'users show'>,
+): Maybe<Block> {
+  const rows = linkedAccounts.map(({ id, issuer, sub, label, linkedAt }) => ({
+    Account: { text: label, below: sub },
+    Provider: settings.providers.find((provider) => provider.issuer === issuer)?.name ?? issuer,
+    Linked: time(linkedAt),
+    '': link('Unlink', 'users unlink', { user, id }, { label: `Unlink ${label}` }),
+  }));
+  const empty = 'No account at another provider can sign in as this user.';
+  return rows.length + settings.providers.length > 0 && { view: 'table', heading: 'Linked accounts', rows, empty };
 }
 
 function tasksOf({ link }: Visit, { id, active, locked, factors }: ResultOf<'users show'>, isStored: boolean): Block {

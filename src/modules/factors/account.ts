@@ -1,4 +1,5 @@
 // Factors in the account. Each change has a page of its own, so that a fresh sign-in leads back to it.
+
 import type { Context, Middleware } from 'koa';
 import { phrase, type Text } from '../../http/phrase.js';
 import { seeOther } from '../../http/redirect.js';
@@ -14,8 +15,9 @@ import {
   renewRecoveryCodes,
 } from '../../users/factors/store.js';
 import type { User } from '../../users/user.js';
+import { changeAccount } from '../account/change.js';
 import { limitChange } from '../account/change-limit.js';
-import { accountRoute, announce, backTo, hasAnotherWayIn, renderAccountPage } from '../account/page.js';
+import { accountRoute, backTo, hasAnotherWayIn, renderAccountPage } from '../account/page.js';
 import type { Services } from '../services.js';
 import { signInOf } from '../sign-in/dispatcher.js';
 import { canHavePasskeys } from './relying-party.js';
@@ -68,10 +70,15 @@ export function accountRoutes(services: Services): Route[] {
 
     const obstacle = await whyItStays(services, user, factor, factors);
     const wantsRemoval = form?.has('remove');
-    if (wantsRemoval && !obstacle && (await removeFactor(database, user.id, factor.id, factors))) {
-      announce(services, ctx, user.id, `${factor.kind}_removed`);
-      return backTo(services, ctx, SECURITY, `factors.${factor.kind}.removed`);
-    }
+    const isRemoved =
+      wantsRemoval &&
+      !obstacle &&
+      (await changeAccount(services, ctx, async (transaction, announce) => {
+        if (!(await removeFactor(transaction, user.id, factor.id, factors))) return false;
+        await announce(`${factor.kind}_removed`);
+        return true;
+      }));
+    if (isRemoved) return backTo(services, ctx, SECURITY, `factors.${factor.kind}.removed`);
     const page = {
       ...{ factor, obstacle, isLast: factors.length === 1, longestName: LONGEST_NAME },
       title: factor.name || phrase(`factors.${factor.kind}.name`),
@@ -86,9 +93,12 @@ export function accountRoutes(services: Services): Route[] {
     if (ctx.method !== 'POST') return show(ctx, 'renew-codes', { title: phrase('factors.codes.renew') });
     await services.readForm(ctx);
     await limitChange(services, ctx);
-    const codes = await renewRecoveryCodes(database, id);
+    const codes = await changeAccount(services, ctx, async (transaction, announce) => {
+      const renewed = await renewRecoveryCodes(transaction, id);
+      if (renewed) await announce('recovery_codes_made');
+      return renewed;
+    });
     if (!codes) return back(ctx);
-    announce(services, ctx, id, 'recovery_codes_made');
     showCodes(ctx, codes);
   }
 

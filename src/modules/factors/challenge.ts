@@ -1,4 +1,5 @@
 // Asks a user who has set up a second factor for it.
+
 import type { Context } from 'koa';
 import { addressOf } from '../../caller/address.js';
 import { isGenuineForm, STALE_FORM } from '../../http/csrf.js';
@@ -12,7 +13,7 @@ import { passkeysOf } from '../../users/factors/passkeys.js';
 import { spendRecoveryCode } from '../../users/factors/recovery-codes.js';
 import { listFactors } from '../../users/factors/store.js';
 import { spendTotp } from '../../users/factors/totp.js';
-import { announce } from '../account/page.js';
+import { changeAccount } from '../account/change.js';
 import type { Services } from '../services.js';
 import { signInOf } from '../sign-in/dispatcher.js';
 import { goOn } from '../sign-in/journey.js';
@@ -102,9 +103,11 @@ async function check(
   if (method === 'credential') return (await checkAssertion(services, ctx, form, state))?.amr;
   const typed = form.get(method) ?? '';
   if (method === 'code') return (await spendTotp(database, web.keyring, state.user.id, typed)) ? ['otp'] : undefined;
-  if (!(await spendRecoveryCode(database, state.user.id, typed))) return undefined;
-  announce(services, ctx, state.user.id, 'recovery_code_used');
-  return ['otp'];
+  return changeAccount(services, ctx, async (transaction, announce) => {
+    if (!(await spendRecoveryCode(transaction, state.user.id, typed))) return undefined;
+    await announce('recovery_code_used');
+    return ['otp'];
+  });
 }
 
 function describeWait(seconds: number): Text {

@@ -1,16 +1,18 @@
 // Adding a factor, which is the same during a sign-in and in the account but for the pages around it.
+
 import type { Context, Middleware } from 'koa';
 import { isGenuineForm, STALE_FORM } from '../../http/csrf.js';
 import { readParams, refuseRepeats } from '../../http/params.js';
 import { phrase, type Text } from '../../http/phrase.js';
 import { sessionOf } from '../../http/session.js';
+import { endSessions } from '../../tokens/end-sessions.js';
 import { hasSecondFactor } from '../../users/assurance.js';
 import { LONGEST_NAME } from '../../users/factors/passkeys.js';
 import { addFactor, type FactorKind, listFactors, type NewFactor } from '../../users/factors/store.js';
 import { confirmTotp, newSeed, otpauthUri } from '../../users/factors/totp.js';
 import { identityOf } from '../../users/user.js';
+import { changeAccount } from '../account/change.js';
 import { limitChange } from '../account/change-limit.js';
-import { announce } from '../account/page.js';
 import type { Services } from '../services.js';
 import { signInOf } from '../sign-in/dispatcher.js';
 import { qrCodeOf } from './qr-code.js';
@@ -85,17 +87,16 @@ async function add(
 ): Promise<boolean> {
   const { id, user } = signInOf(ctx);
   await limitChange(services, ctx);
-  // Another browser may have set up a factor since the dispatcher let this one through.
-  const added = await addFactor(services.database, user.id, factor, { onlyAsFirst: !hasSecondFactor(user.amr) });
+  const added = await changeAccount(services, ctx, async (transaction, announce) => {
+    // Another browser may have set up a factor since the dispatcher let this one through.
+    const stored = await addFactor(transaction, user.id, factor, { onlyAsFirst: !hasSecondFactor(user.amr) });
+    if (stored) await announce(`${factor.kind}_added`);
+    if (stored?.recoveryCodes) await endSessions(transaction, { cause: 'second_factor', subject: user.id, except: id });
+    return stored;
+  });
   if (!added) return false;
   if (factor.kind === 'totp') delete sessionOf(ctx)[OFFERED_SEED];
-  announce(services, ctx, user.id, `${factor.kind}_added`);
-
-  if (added.recoveryCodes) {
-    for (const { browserDigest } of await services.signIns.endAll(user.id, id))
-      await services.notifyLogout({ subject: user.id, browserDigest });
-    if (!(await raiseSignIn(services, ctx, amr))) return true;
-  }
+  if (added.recoveryCodes && !(await raiseSignIn(services, ctx, amr))) return true;
   await around.finish(ctx, factor.kind, added.recoveryCodes);
   return true;
 }

@@ -49,7 +49,10 @@ export async function renderStep(
 export async function raiseSignIn(services: Services, ctx: Context, proved: readonly string[]): Promise<boolean> {
   const { amr = [], authTime, ...user } = signInOf(ctx).user;
   // The time stays the first factor's, or a factor set up on the spot would answer prompt=login without a password.
-  const failed = await signInAs(services, ctx, user, [...new Set([...amr, ...proved, 'mfa'])], { authTime });
+  const failed = await signInAs(services, ctx, user, [...new Set([...amr, ...proved, 'mfa'])], {
+    authTime,
+    continues: true,
+  });
   if (failed) await showLoginForm(services, ctx, { status: 403, errors: { form: describeFailure(failed) } });
   return !failed;
 }

@@ -1,4 +1,5 @@
 // A user's own address: the panel on the profile, and asking to verify or to change it.
+
 import type { Context } from 'koa';
 import { hasMail, isPlainAddress } from '../../config/mail-schema.js';
 import { isGenuineForm, STALE_FORM } from '../../http/csrf.js';
@@ -13,7 +14,7 @@ import { accountRoute, backTo, renderAccountPage } from '../account/page.js';
 import type { Panel } from '../contributions.js';
 import type { Services } from '../services.js';
 import { signInOf } from '../sign-in/dispatcher.js';
-import { sendLink, throttleMail } from './send-link.js';
+import { sendOwnLink, throttleMail } from './send-link.js';
 
 const PROFILE = 'account.profile';
 
@@ -24,12 +25,7 @@ async function optionsOf(
   user: User,
 ): Promise<{ mayVerify: boolean; mayChange: boolean }> {
   const isOurs = hasMail(settings) && users.usesStore && (await findStoredUser(database, user.id)) !== undefined;
-  // The next start would create that user again, with the password and roles of the settings.
-  const isDeclaredByAddress = settings.users.some(
-    ({ id, email, username }) =>
-      email && isSame(email, user.email) && id !== user.id && !(username && isSame(username, user.username)),
-  );
-  return { mayVerify: isOurs && !!user.email && !user.emailVerified, mayChange: isOurs && !isDeclaredByAddress };
+  return { mayVerify: isOurs && !!user.email && !user.emailVerified, mayChange: isOurs };
 }
 
 export function addressPanel(services: Services): Panel {
@@ -56,7 +52,7 @@ export function addressRoutes(services: Services): Route[] {
       const wayBack = { href: services.url(PROFILE), label: phrase('mail.address.back') };
       throw new Refusal(429, 'temporarily_unavailable', complaint, { title: phrase('core.tooMany.title'), wayBack });
     }
-    await sendLink(services, ctx, { kind: 'verification', to, userId });
+    await sendOwnLink(services, ctx, { kind: 'verification', to, userId });
     backTo(services, ctx, PROFILE, 'mail.address.verificationSent');
   }
 
@@ -82,7 +78,7 @@ export function addressRoutes(services: Services): Route[] {
     const alert = await throttleMail(services, ctx, { purpose: 'confirm', to: email, userId: user.id });
     if (alert) return show({ email, alert }, 429);
     // Whether the address is taken is only told behind the link, to the one who reads that mailbox.
-    await sendLink(services, ctx, { kind: 'newAddress', to: email, userId: user.id });
+    await sendOwnLink(services, ctx, { kind: 'newAddress', to: email, userId: user.id });
     backTo(services, ctx, PROFILE, 'mail.change.sent');
   }
 

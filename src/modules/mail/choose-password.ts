@@ -1,4 +1,5 @@
 // The page behind the link of a reset, an invitation or a sign-up. It ends by signing the person in.
+
 import { randomUUID } from 'node:crypto';
 import type { Context, Middleware } from 'koa';
 import { userFields } from '../../config/user-schema.js';
@@ -10,11 +11,10 @@ import { Refusal } from '../../http/refusal.js';
 import type { Route } from '../../http/routes.js';
 import { type FoundLink, useLink } from '../../mail/links.js';
 import { rememberLanguage } from '../../mail/notices.js';
-import { signOutEverywhere } from '../../operations/user-rules.js';
+import { recoverAccount } from '../../operations/recover-account.js';
 import { findStoredUser, insertUser } from '../../users/editing.js';
-import { unlock } from '../../users/lockout.js';
 import { identityKey, type User } from '../../users/user.js';
-import { announce } from '../account/page.js';
+import { announceChange } from '../account/change.js';
 import { describePasswordFault } from '../account/password-fault.js';
 import type { Services } from '../services.js';
 import { describeFailure } from '../sign-in/failure.js';
@@ -93,7 +93,7 @@ function showExpired(services: Services, ctx: Context, link: FoundLink | undefin
 }
 
 async function submit(services: Services, ctx: Context, link: FoundLink, found: User): Promise<void> {
-  const { web, database } = services;
+  const { web } = services;
   const form = await readParams(ctx);
   const [password, name] = [form.get('password') ?? '', form.get('name')?.trim() || undefined];
   if (!isGenuineForm(web, ctx, form)) return showForm(services, ctx, link, { name, errors: { form: STALE_FORM } }, 403);
@@ -105,10 +105,6 @@ async function submit(services: Services, ctx: Context, link: FoundLink, found: 
   if (errors.name || errors.password) return showForm(services, ctx, link, { name, errors }, 400);
 
   if (!(await store(services, ctx, link, user, password))) return showExpired(services, ctx, link);
-  await signOutEverywhere(services, user.id);
-  await unlock(database, web.keyring, user);
-  announce(services, ctx, user.id, isFirstPassword(link) ? 'signed_up' : 'password_reset');
-
   const failed = await signInAs(services, ctx, user, ['pwd']);
   if (failed) {
     const complaint = phrase('mail.choose.savedBut', { reason: describeFailure(failed) });
@@ -127,12 +123,15 @@ async function store(
   password: string,
 ): Promise<boolean> {
   const hash = await hashPassword(password);
-  return useLink(services.database, link, async (within) => {
-    if (!link.userId) await insertUser(within, user);
-    await within.query(
-      'update grantry.users set password_hash = $2, password_imported = false, email_verified = true where id = $1',
-      [user.id, hash],
-    );
-    await rememberLanguage(within, user.id, services.translator(ctx).locale);
-  }).catch((error) => (error instanceof Refusal && error.code === 'conflict' ? false : Promise.reject(error)));
+  return services
+    .atomically(async (transaction) => {
+      if (!(await useLink(transaction, link))) return false;
+      if (!link.userId) await insertUser(transaction, user);
+      await recoverAccount(transaction, user, { hash, keyring: services.web.keyring });
+      await transaction.query('update grantry.users set email_verified = true where id = $1', [user.id]);
+      await rememberLanguage(transaction, user.id, services.translator(ctx).locale);
+      await announceChange(services, ctx, transaction, user, isFirstPassword(link) ? 'signed_up' : 'password_reset');
+      return true;
+    })
+    .catch((error) => (error instanceof Refusal && error.code === 'conflict' ? false : Promise.reject(error)));
 }

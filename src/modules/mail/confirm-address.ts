@@ -1,5 +1,6 @@
 // The page behind the link that proves an address. It takes the account's session too: with the link alone, a slip of
 // the finger would hand the account to a stranger, and a careless click would lend an address to someone else's.
+
 import type { Context } from 'koa';
 import { phrase } from '../../http/phrase.js';
 import { Refusal } from '../../http/refusal.js';
@@ -8,7 +9,8 @@ import { type FoundLink, useLink } from '../../mail/links.js';
 import { queueLetter } from '../../mail/outbox.js';
 import { editUser } from '../../users/editing.js';
 import type { User } from '../../users/user.js';
-import { accountRoute, announce, backTo } from '../account/page.js';
+import { changeAccount } from '../account/change.js';
+import { accountRoute, backTo } from '../account/page.js';
 import type { Services } from '../services.js';
 import { signInOf } from '../sign-in/dispatcher.js';
 import { journeyBackHere } from '../sign-in/journey.js';
@@ -54,20 +56,22 @@ export function confirmAddressRoute(services: Services): Route {
       if (error instanceof Refusal && error.code === 'conflict') return showStop('taken', profileUrl, 409);
       throw error;
     }
-    services.deliverMail();
-    announce(services, ctx, user.id, isChange ? 'email_changed' : 'email_verified');
     backTo(services, ctx, 'account.profile', isChange ? 'mail.confirm.changed' : 'mail.confirm.verified');
   }
 
   return accountRoute(services, { name: NAME, methods: ['GET', 'POST'], path: '/email/confirm' }, confirmAddress);
 }
 
-function store({ database, web, translator }: Services, ctx: Context, link: FoundLink, user: User): Promise<boolean> {
-  return useLink(database, link, async (within) => {
-    await editUser(within, user.id, (old) => ({ ...old, email: link.to, emailVerified: true }));
-    if (link.kind !== 'newAddress' || !user.email) return;
-    // Verified or not, since until now that address could reset the password.
-    const language = translator(ctx).locale;
-    await queueLetter(within, web.keyring, { to: user.email, language, notice: 'email_changed', at: Date.now() });
+function store(services: Services, ctx: Context, link: FoundLink, user: User): Promise<boolean> {
+  return changeAccount(services, ctx, async (transaction, announce) => {
+    if (!(await useLink(transaction, link))) return false;
+    await editUser(transaction, user.id, (old) => ({ ...old, email: link.to, emailVerified: true }));
+    await announce(link.kind === 'newAddress' ? 'email_changed' : 'email_verified');
+    if (link.kind === 'newAddress' && user.email) {
+      // Verified or not, since until now that address could reset the password.
+      const letter = { to: user.email, language: services.translator(ctx).locale, at: Date.now() };
+      await queueLetter(transaction, services.web.keyring, { ...letter, notice: 'email_changed' });
+    }
+    return true;
   });
 }

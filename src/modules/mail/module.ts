@@ -1,6 +1,6 @@
 import { hasMail } from '../../config/mail-schema.js';
 import type { Route } from '../../http/routes.js';
-import { languageOf, queueNotice, rememberLanguage } from '../../mail/notices.js';
+import { languageOf, rememberLanguage } from '../../mail/notices.js';
 import { builtInModule } from '../built-in.js';
 import type { Contributions, Panel } from '../contributions.js';
 import type { Services } from '../services.js';
@@ -46,13 +46,9 @@ function loginPanel({ url, settings }: Services): Panel {
   };
 }
 
-function forNotices({ database, web, translator, deliverMail }: Services): Partial<Contributions> {
+function forNotices({ database, translator }: Services): Partial<Contributions> {
   return {
     afterSignIn: [(ctx, userId): Promise<void> => rememberLanguage(database, userId, translator(ctx).locale)],
-    afterDeletion: [
-      (ctx, user): Promise<void> =>
-        queueNotice(database, web.keyring, user, 'deleted', translator(ctx).locale).then(deliverMail),
-    ],
     userData: [{ name: 'mailLanguage', read: async (userId) => (await languageOf(database, userId)) ?? null }],
   };
 }

@@ -6,6 +6,7 @@ import { tryAgainIn } from '../../http/refusal.js';
 import { takeAttempt } from '../../http/shared-throttle.js';
 import { type Link, queueLink } from '../../mail/links.js';
 import { identityKey } from '../../users/user.js';
+import { changeAccount } from '../account/change.js';
 import type { Services } from '../services.js';
 
 /** Each has its own count for a recipient, so that requests of one kind cannot keep someone from a reset. */
@@ -35,6 +36,11 @@ export async function throttleMail(
 
 export async function sendLink(services: Services, ctx: Context, link: Link, pretend?: boolean): Promise<void> {
   const language = services.translator(ctx).locale;
-  await queueLink(services.database, services.web.keyring, link, { language, pretend });
-  services.deliverMail();
+  await services.atomically((transaction) => queueLink(transaction, services.web.keyring, link, { language, pretend }));
+}
+
+/** For a user who is signed in. */
+export async function sendOwnLink(services: Services, ctx: Context, link: Link): Promise<void> {
+  const language = services.translator(ctx).locale;
+  await changeAccount(services, ctx, (transaction) => queueLink(transaction, services.web.keyring, link, { language }));
 }

@@ -1,14 +1,17 @@
 // One app, for its owner. To anyone else it does not exist.
+
 import type { Context } from 'koa';
 import { editClient, listSecrets } from '../../clients/editing.js';
 import { phrase } from '../../http/phrase.js';
 import type { Route } from '../../http/routes.js';
+import { audited } from '../../operations/audited.js';
 import { identityKey } from '../../users/user.js';
-import { actorOf, formPage, GONE, noSuchPage, type Reply, unlessMissing } from '../account/form-page.js';
+import { actorOf } from '../account/change.js';
+import { formPage, GONE, noSuchPage, type Reply, unlessMissing } from '../account/form-page.js';
 import { backTo } from '../account/page.js';
 import type { Services } from '../services.js';
 import { signInOf } from '../sign-in/dispatcher.js';
-import { type App, appsOf, audited, isDeveloper } from './apps.js';
+import { type App, appsOf, isDeveloper } from './apps.js';
 import { choicesFor, readDescription } from './description.js';
 import { failuresOf } from './failures.js';
 
@@ -50,19 +53,22 @@ export function appRoute(services: Services): Route {
 const edit: Action = async (services, ctx, { id, isPublic }, form) => {
   const { description, errors } = readDescription(services, form, isPublic);
   if (errors) return { errors, shown: { typed: form } };
-  await audited(services, ctx, { action: 'clients update', clientId: id, details: description }, async () => {
-    // What an operator has set, such as `disabled`, stays.
-    await editClient(services.database, id, (old) => ({ ...old, ...description }));
-    return true;
-  });
+  // Not the operation, which would let a developer say too much. What an operator has set, such as `disabled`, stays.
+  await audited(
+    services,
+    actorOf(services, ctx),
+    { action: 'clients update', clientId: id, details: description },
+    (commit) => commit((transaction) => editClient(transaction, id, (old) => ({ ...old, ...description }))),
+  );
   return void backTo(services, ctx, 'portal.app', 'portal.saved', { id });
 };
 
-const rotate: Action = async ({ database, perform }, ctx, { id, isPublic }) => {
+const rotate: Action = async (services, ctx, { id, isPublic }) => {
+  const { database, perform } = services;
   if (isPublic) return GONE;
   if ((await listSecrets(database, id)).length >= MOST_SECRETS)
     return { status: 409, errors: { form: phrase('portal.secrets.tooMany') } };
-  const { client_secret } = await perform(actorOf(ctx), 'clients rotate-secret', { client_id: id });
+  const { client_secret } = await perform(actorOf(services, ctx), 'clients rotate-secret', { client_id: id });
   return { shown: { secret: client_secret } };
 };
 
@@ -70,13 +76,15 @@ const rotate: Action = async ({ database, perform }, ctx, { id, isPublic }) => {
 const revoke: Action = async (services, ctx, { id }, form) => {
   const secret = (await listSecrets(services.database, id)).find((each) => each.id === form.get('revoke'));
   if (!secret?.validUntil) return GONE;
-  await services.perform(actorOf(ctx), 'clients revoke-secret', { client_id: id, id: secret.id }).catch(unlessMissing);
+  await services
+    .perform(actorOf(services, ctx), 'clients revoke-secret', { client_id: id, id: secret.id })
+    .catch(unlessMissing);
   return void backTo(services, ctx, 'portal.app', 'portal.secrets.revoked', { id });
 };
 
 const remove: Action = async (services, ctx, { id, name }, form) => {
   if (identityKey(form.get('confirmation') ?? '') !== identityKey(name))
     return { errors: { confirmation: phrase('portal.delete.mismatch', { name }) } };
-  await services.perform(actorOf(ctx), 'clients delete', { client_id: id }).catch(unlessMissing);
+  await services.perform(actorOf(services, ctx), 'clients delete', { client_id: id }).catch(unlessMissing);
   return void backTo(services, ctx, 'portal.apps', 'portal.delete.done');
 };

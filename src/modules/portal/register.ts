@@ -3,11 +3,14 @@ import { newSecret } from '../../clients/editing.js';
 import { insertOwned } from '../../clients/owned.js';
 import { clientFields } from '../../config/client-schema.js';
 import { phrase } from '../../http/phrase.js';
+import { conflict } from '../../http/refusal.js';
 import type { Route } from '../../http/routes.js';
+import { audited } from '../../operations/audited.js';
+import { actorOf } from '../account/change.js';
 import { formPage } from '../account/form-page.js';
 import type { Services } from '../services.js';
 import { signInOf } from '../sign-in/dispatcher.js';
-import { audited, isDeveloper } from './apps.js';
+import { isDeveloper } from './apps.js';
 import { choicesFor, readDescription } from './description.js';
 
 export function registerRoute(services: Services): Route {
@@ -30,10 +33,23 @@ export function registerRoute(services: Services): Route {
         metadata: clientFields.parse({ ...description, token_endpoint_auth_method: isPublic ? 'none' : undefined }),
         secret: isPublic ? undefined : await newSecret(),
       };
-      const change = { action: 'clients create', clientId: app.id, details: description } as const;
-      return (await audited(services, ctx, change, () => insertOwned(services.database, app, appsPerUser)))
-        ? { shown: { title: description.client_name, made: { id: app.id, secret: app.secret?.shown } } }
-        : { status: 409, errors: { form: phrase('portal.full', { count: appsPerUser }) } };
+      const full = conflict('The user has too many apps.');
+      try {
+        // Not the operation, which would let a developer say too much.
+        await audited(
+          services,
+          actorOf(services, ctx),
+          { action: 'clients create', clientId: app.id, details: description },
+          (commit) =>
+            commit(async (transaction) => {
+              if (!(await insertOwned(transaction, app, appsPerUser))) throw full;
+            }),
+        );
+      } catch (error) {
+        if (error !== full) throw error;
+        return { status: 409, errors: { form: phrase('portal.full', { count: appsPerUser }) } };
+      }
+      return { shown: { title: description.client_name, made: { id: app.id, secret: app.secret?.shown } } };
     },
   });
 }

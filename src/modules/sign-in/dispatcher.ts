@@ -1,12 +1,17 @@
 // The one place that decides which step of signing in comes next. No step sends the browser to another: each goes on
 // to where the person was heading, and is stopped here again if more is due.
+
 import type { Context, Middleware } from 'koa';
 import { requireValidated } from '../../authorize/order.js';
 import type { AuthorizeMiddleware } from '../../authorize/request.js';
+import type { Transaction } from '../../db/database.js';
+import { phrase } from '../../http/phrase.js';
 import { seeOther } from '../../http/redirect.js';
+import { Refusal } from '../../http/refusal.js';
 import { named } from '../../http/routes.js';
 import { epochSeconds } from '../../tokens/time.js';
 import { hasSecondFactor } from '../../users/assurance.js';
+import { hasSignIn } from '../../users/sign-ins.js';
 import type { SignedInUser } from '../../users/user.js';
 import type { Services } from '../services.js';
 import { goOn, journeyBackHere, journeyOf } from './journey.js';
@@ -84,4 +89,13 @@ export function signInOf(ctx: Context): SignInState {
   const state = states.get(ctx);
   if (!state) throw new Error('This route needs requireSignIn() or requireStep() in its chain.');
   return state;
+}
+
+/** For the transaction of a change. A request can be held open, so the session that sent it may have ended meanwhile. */
+export async function confirmSignIn(services: Services, ctx: Context, transaction: Transaction): Promise<void> {
+  if (await hasSignIn(transaction, signInOf(ctx).id)) return;
+  throw new Refusal(403, 'login_required', phrase('sign-in.ended.text'), {
+    title: phrase('sign-in.signedOut.title'),
+    wayBack: { href: services.url('sign-in.login'), label: phrase('sign-in.signedOut.again') },
+  });
 }

@@ -10,7 +10,7 @@ import { fillPanels } from '../contributions.js';
 import { authorizationRequestOf, type Services } from '../services.js';
 import { describeFailure } from './failure.js';
 import { goOn, journeyOf, onJourney } from './journey.js';
-import { signInWithPassword } from './password.js';
+import { checkLoginForm } from './password.js';
 import { recordSignIn, signInStateOf } from './signed-in.js';
 
 export function loginRoutes(services: Services): Route[] {
@@ -60,9 +60,10 @@ async function submit(services: Services, ctx: Context): Promise<void> {
     return showLoginForm(services, ctx, { username, status: 403, errors: { form: STALE_FORM } });
   }
 
-  const result = await signInWithPassword(services, ctx, { identity: username, password });
+  const result = await checkLoginForm(services, ctx, { identity: username, password });
   if (result.failure) return showLoginForm(services, ctx, { username, ...complaintOf(result, username, password) });
-  await recordSignIn(services, ctx, result.user, result);
+  const failed = await recordSignIn(services, ctx, result.user, result);
+  if (failed) return showLoginForm(services, ctx, { username, ...complaintOf(failed, username, password) });
   goOn(services, ctx);
 }
 

@@ -1,5 +1,6 @@
-// RP-initiated logout. It always asks first, so no other site can sign a user out. It ends the browser's session,
-// tells the clients that asked to hear of it, and leaves refresh tokens alone.
+// RP-initiated logout. It always asks first, so no other site can sign a user out. What ends with the session is decided
+// in tokens/end-sessions.ts.
+
 import type { Context } from 'koa';
 import { linkTo } from '../../clients/client.js';
 import { isCrossOriginPost } from '../../http/browser.js';
@@ -15,7 +16,7 @@ import type { Web } from '../../http/web.js';
 import type { LogoutRequest } from '../../provider/logout.js';
 import { identityOf } from '../../users/user.js';
 import type { Services } from '../services.js';
-import { signedInUser } from './signed-in.js';
+import { logOut, signedInUser } from './signed-in.js';
 
 export function logoutRoutes(services: Services): Route[] {
   const { web, session, validateLogout } = services;
@@ -57,7 +58,7 @@ export function logoutRoutes(services: Services): Route[] {
         },
       );
     }
-    if (await services.isSignedInAnywhere(ctx)) return ask(ctx, request);
+    if (await services.isSignedInAnywhere(ctx, request.client?.id)) return ask(ctx, request);
     // Nobody is sent unasked to an address that anyone could have registered.
     leave(web, ctx, request.client?.verified ? request : { client: request.client }, ownPage(PATHS.login));
   }
@@ -70,7 +71,7 @@ export function logoutRoutes(services: Services): Route[] {
       logRefusal(web, ctx, 'invalid_request', 'the CSRF token or the Origin header is wrong');
       return ask(ctx, request, STALE_FORM);
     }
-    await services.logout(ctx);
+    await logOut(services, ctx, request.client?.id);
     leave(web, ctx, request, ownPage(PATHS.login));
   }
 

@@ -7,12 +7,25 @@ import type { SignedInUser } from '../../users/user.js';
 import type { Services } from '../services.js';
 import { familiarBrowser, rememberBrowser } from './familiar-browser.js';
 
-/** Checks a login form's two fields, for the built-in page and for an app's own. It leaves the session alone. */
+type LoginFields = { identity: unknown; password: unknown };
+type Checked = { user: SignedInUser; needsSecondFactor: boolean; failure?: undefined };
+
+/** For an app's own login page. */
 export async function signInWithPassword(
+  services: Services,
+  ctx: Context,
+  given: LoginFields,
+): Promise<Checked | FailedSignIn> {
+  const result = await checkLoginForm(services, ctx, given);
+  return result.failure ? result : { user: result.user, needsSecondFactor: result.needsSecondFactor };
+}
+
+/** Checks a login form's two fields. It leaves the session alone. */
+export async function checkLoginForm(
   { web, signIn }: Services,
   ctx: Context,
-  given: { identity: unknown; password: unknown },
-): Promise<{ user: SignedInUser; needsSecondFactor: boolean; failure?: undefined } | FailedSignIn> {
+  given: LoginFields,
+): Promise<(Checked & { passwordVersion?: number }) | FailedSignIn> {
   // An app's body parser can hand over a list or an object.
   const text = (value: unknown): string => (typeof value === 'string' ? value : '');
   const [identity, password] = [text(given.identity), text(given.password)];

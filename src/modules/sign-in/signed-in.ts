@@ -1,17 +1,24 @@
 // Who has signed in through the built-in pages, and how far they have got.
 
 import type { Context } from 'koa';
+import { z } from 'zod';
+import type { AuditedTransaction } from '../../audit/transaction.js';
 import { signInsInUse } from '../../authorize/passage.js';
 import { addressOf } from '../../caller/address.js';
 import { callerOf } from '../../caller/binding.js';
-import { browserId } from '../../http/browser.js';
+import { lockUser } from '../../db/user-locks.js';
+import { browserId, knownBrowserIds } from '../../http/browser.js';
 import { logRefusal } from '../../http/failures.js';
-import { sessionOf } from '../../http/session.js';
+import { endSession, sessionOf } from '../../http/session.js';
 import type { Web } from '../../http/web.js';
+import { endSessions } from '../../tokens/end-sessions.js';
+import { moveGrants } from '../../tokens/grants.js';
 import { epochSeconds } from '../../tokens/time.js';
 import type { FailedSignIn } from '../../users/account-rules.js';
 import { hasSecondFactor, mustGiveSecondFactor } from '../../users/assurance.js';
 import { ifActive } from '../../users/directory.js';
+import type { NewSignIn } from '../../users/sign-ins.js';
+import { hasSignIn, insertSignIn } from '../../users/sign-ins.js';
 import { userWith } from '../../users/standing.js';
 import type { SignedInUser, User } from '../../users/user.js';
 import { authorizationRequestOf, type Services } from '../services.js';
@@ -65,34 +72,84 @@ export async function signInAs(
   ctx: Context,
   user: User,
   amr: readonly string[],
-  { authTime }: Pick<SignedInUser, 'authTime'> = { authTime: epochSeconds() },
+  { authTime, continues }: Pick<SignedInUser, 'authTime'> & Pick<Proof, 'continues'> = { authTime: epochSeconds() },
 ): Promise<FailedSignIn | undefined> {
   const result = await services.accountRules(user, amr, addressOf(ctx));
-  if (!result.failure) return void (await recordSignIn(services, ctx, { ...user, authTime, amr }, result));
+  if (!result.failure) return recordSignIn(services, ctx, { ...user, authTime, amr }, { ...result, continues });
   logRefusal(services.web, ctx, result.failure, 'sign-in failed');
   return result;
 }
+
+/** What a sign-in rests on. It fails if that has been taken away while the request was under way. */
+interface Proof extends Pick<InSession, 'needsSecondFactor'> {
+  passwordVersion?: number;
+  /** It adds to the browser's present sign-in. */
+  continues?: boolean;
+}
+
+const OVERTAKEN: FailedSignIn = {
+  failure: 'wrong_credentials',
+  message: 'The account has changed meanwhile. Sign in again.',
+};
+
+const signInIn = (web: Web, ctx: Context): InSession | undefined => ctx.session?.[keyOf(web)];
 
 /** For a user who has passed the account rules. */
 export async function recordSignIn(
   services: Services,
   ctx: Context,
+  user: SignedInUser,
+  proof: Proof,
+): Promise<FailedSignIn | undefined> {
+  const signIn = signInIn(services.web, ctx)
+    ? await services.atomically((transaction) => replaceSignIn(services, ctx, transaction, user.id, proof))
+    : await insertSignIn(services.database, newSignIn(services, ctx, user.id, proof));
+  if (!signIn) return OVERTAKEN;
+  await enterSession(services, ctx, user, { signIn, needsSecondFactor: proof.needsSecondFactor });
+  return undefined;
+}
+
+function newSignIn({ web, settings }: Services, ctx: Context, subject: string, { passwordVersion }: Proof): NewSignIn {
+  const browser = browserId(web.site, ctx);
+  return { subject, caller: callerOf(ctx), browser, ttl: settings.sessions.maxTtl, passwordVersion };
+}
+
+/** The same user's session goes on under a new sign-in. Another user's ends as if they had logged out. */
+export async function replaceSignIn(
+  services: Services,
+  ctx: Context,
+  transaction: AuditedTransaction,
+  subject: string,
+  proof: Proof = {},
+): Promise<string | undefined> {
+  const { web } = services;
+  const before = signInIn(web, ctx);
+  await lockUser(transaction, subject);
+  if (proof.continues && !(before && (await hasSignIn(transaction, before.signIn)))) return undefined;
+  const signIn = await insertSignIn(transaction, newSignIn(services, ctx, subject, proof));
+  if (!signIn || !before) return signIn;
+  if (before.id === subject) {
+    await transaction.query('delete from grantry.sign_ins where id = $1', [before.signIn]);
+    await moveGrants(transaction, subject, { from: before.signIn, to: signIn });
+  } else {
+    await endSessions(transaction, {
+      cause: 'logout',
+      signIn: before.signIn,
+      browsers: knownBrowserIds(web.site, ctx),
+    });
+  }
+  return signIn;
+}
+
+/** Points the browser's session at a sign-in that has been stored. */
+export async function enterSession(
+  services: Services,
+  ctx: Context,
   { id, authTime, amr }: SignedInUser,
-  { needsSecondFactor }: Pick<InSession, 'needsSecondFactor'> = {},
+  stored: Pick<InSession, 'signIn' | 'needsSecondFactor'>,
 ): Promise<void> {
   const session = sessionOf(ctx);
-  const before: InSession | undefined = session[keyOf(services.web)];
-  await endSignIn(services, ctx);
-  const signIn = await services.signIns.start(id, callerOf(ctx), browserId(services.web.site, ctx));
-  if (before?.id === id) await services.grants.passOn(id, { from: before.signIn, to: signIn });
-  session[keyOf(services.web)] = {
-    id,
-    authTime,
-    amr,
-    signIn,
-    recordedAt: epochSeconds(),
-    needsSecondFactor,
-  } satisfies InSession;
+  session[keyOf(services.web)] = { id, authTime, amr, recordedAt: epochSeconds(), ...stored } satisfies InSession;
   // An id that someone knew or planted before the sign-in is worth nothing after it.
   await session.regenerate();
   for (const note of services.contributions.afterSignIn) await note(ctx, id);
@@ -102,8 +159,17 @@ export async function recordSignIn(
   if (request?.prompt.includes('create')) request.stash.accountChosen = true;
 }
 
-/** So that a copy of the session, where that is a cookie, is signed out too. */
-export async function endSignIn({ web, signIns }: Pick<Services, 'web' | 'signIns'>, ctx: Context): Promise<void> {
-  const record: InSession | undefined = ctx.session?.[keyOf(web)];
-  if (record) await signIns.end(record.signIn);
+/** The sign-in goes too, so that a copy of the session, where that is a cookie, is signed out. */
+export async function logOut({ web, atomically }: Services, ctx: Context, clientId?: string): Promise<void> {
+  const ending = { signIn: signInIn(web, ctx)?.signIn, browsers: knownBrowserIds(web.site, ctx), clientId };
+  await atomically((transaction) => endSessions(transaction, { cause: 'logout', ...ending }));
+  endSession(ctx);
+}
+
+export async function endLapsedSession({ web, atomically }: Services, ctx: Context, data: unknown): Promise<void> {
+  const signIn = z.object({ [keyOf(web)]: z.object({ signIn: z.string() }) }).safeParse(data).data?.[
+    keyOf(web)
+  ]?.signIn;
+  const ending = { signIns: signIn ? [signIn] : [], browsers: knownBrowserIds(web.site, ctx) };
+  await atomically((transaction) => endSessions(transaction, { cause: 'lapsed', ...ending }));
 }

@@ -1,19 +1,23 @@
 // The part of /account/security where a user links and unlinks providers.
+
 import type { Context } from 'koa';
 import { phrase } from '../../http/phrase.js';
 import { seeOther } from '../../http/redirect.js';
 import { Refusal } from '../../http/refusal.js';
 import type { Route } from '../../http/routes.js';
-import { accountRoute, announce, backTo, hasAnotherWayIn } from '../account/page.js';
+import type { LinkedAccount } from '../../users/linked-accounts.js';
+import { listLinkedAccounts } from '../../users/linked-accounts.js';
+import { changeAccount } from '../account/change.js';
+import { accountRoute, backTo, hasAnotherWayIn } from '../account/page.js';
 import type { Panel } from '../contributions.js';
 import type { Services } from '../services.js';
 import { signInOf } from '../sign-in/dispatcher.js';
-import { type Identity, listIdentities, removeIdentity } from './identities.js';
+import { removeIdentity } from './identities.js';
 import { setOut } from './trip.js';
 import type { UpstreamOf } from './upstream.js';
 
 /** An identity whose provider has left the settings stays, but is no way in. */
-export function isWayIn({ settings }: Services, identity: Identity): boolean {
+export function isWayIn({ settings }: Services, identity: LinkedAccount): boolean {
   return settings.providers.some(({ issuer }) => issuer === identity.issuer);
 }
 
@@ -21,7 +25,7 @@ export function securityPanel(services: Services): Panel {
   const { providers } = services.settings;
   async function data(ctx: Context): Promise<object> {
     const { user } = signInOf(ctx);
-    const identities = await listIdentities(services.database, user.id);
+    const identities = await listLinkedAccounts(services.database, user.id);
     const hasAnother = await hasAnotherWayIn(services, user.id);
     const dates = new Intl.DateTimeFormat(services.translator(ctx).locale, { dateStyle: 'medium', timeZone: 'UTC' });
     return {
@@ -50,7 +54,7 @@ export function accountRoutes(services: Services, upstreamOf: UpstreamOf): Route
     const form = await services.readForm(ctx);
     const { user } = signInOf(ctx);
     const page = services.url('account.security');
-    const identities = await listIdentities(services.database, user.id);
+    const identities = await listLinkedAccounts(services.database, user.id);
     const identity = identities.find(({ id }) => id === form.get('identity'));
     if (identity && isWayIn(services, identity) && !(await hasAnotherWayIn(services, user.id))) {
       throw new Refusal(409, 'invalid_request', phrase('upstream.account.last'), {
@@ -58,9 +62,14 @@ export function accountRoutes(services: Services, upstreamOf: UpstreamOf): Route
         wayBack: { href: page, label: phrase('upstream.backToAccount') },
       });
     }
-    if (!identity || !(await removeIdentity(services.database, user.id, identity.id, identities.length)))
-      return seeOther(ctx, page);
-    announce(services, ctx, user.id, 'provider_unlinked');
+    const isRemoved =
+      identity &&
+      (await changeAccount(services, ctx, async (transaction, announce) => {
+        if (!(await removeIdentity(transaction, user.id, identity.id, identities.length))) return false;
+        await announce('provider_unlinked');
+        return true;
+      }));
+    if (!isRemoved) return seeOther(ctx, page);
     backTo(services, ctx, 'account.security', 'upstream.account.unlinked');
   }
 

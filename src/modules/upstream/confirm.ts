@@ -1,12 +1,14 @@
 // The only way by which an existing account gets an identity: its owner, freshly signed in, sees it and agrees.
+
 import type { Context } from 'koa';
 import { type Phrase, phrase } from '../../http/phrase.js';
 import { seeOther } from '../../http/redirect.js';
 import { Refusal } from '../../http/refusal.js';
 import type { Route } from '../../http/routes.js';
 import { identityOf } from '../../users/user.js';
+import { changeAccount } from '../account/change.js';
 import { limitChange } from '../account/change-limit.js';
-import { announce, backTo } from '../account/page.js';
+import { backTo } from '../account/page.js';
 import { authorizationRequestOf, type Services } from '../services.js';
 import { requireSignIn, signInOf } from '../sign-in/dispatcher.js';
 import { destinationOf, journeyBackHere, onJourney } from '../sign-in/journey.js';
@@ -49,9 +51,12 @@ export function confirmRoute(services: Services, upstreamOf: UpstreamOf): Route 
     if (!arrival.isOpen || !isSameUser) throw refusal(400, phrase('upstream.problem.over', named), arrival);
     if (form && form.get('decision') !== 'link') return seeOther(ctx, onwards(arrival));
 
-    if (form) await limitChange(services, ctx);
-    if (form && (await addIdentity(services.database, provider.issuer, arrival, user.id)))
-      announce(services, ctx, user.id, 'provider_linked');
+    if (form) {
+      await limitChange(services, ctx);
+      await changeAccount(services, ctx, async (transaction, announce) => {
+        if (await addIdentity(transaction, provider.issuer, arrival, user.id)) await announce('provider_linked');
+      });
+    }
     const owner = await ownerOf(services, provider.issuer, arrival.sub);
     if (owner && owner.id !== user.id) throw refusal(409, phrase('upstream.confirm.taken', named), arrival);
     if (!form) return ask(upstream, ctx, arrival);

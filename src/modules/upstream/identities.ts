@@ -1,17 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import type { Queryable } from '../../db/database.js';
-import { isoTime } from '../../db/page.js';
 import type { User } from '../../users/user.js';
 import type { Services } from '../services.js';
 import type { Arrival } from './attempts.js';
-
-export interface Identity {
-  id: string;
-  issuer: string;
-  sub: string;
-  label: string;
-  linkedAt: string;
-}
 
 export const labelOf = ({ verifiedEmail, name, sub }: Arrival): string => verifiedEmail ?? name ?? sub;
 
@@ -34,14 +25,6 @@ export async function addIdentity(on: Queryable, issuer: string, arrival: Arriva
     [randomUUID(), issuer, arrival.sub, subject, labelOf(arrival)],
   );
   return added.length > 0;
-}
-
-export function listIdentities(database: Queryable, subject: string): Promise<Identity[]> {
-  return database.query(
-    `select id, issuer, upstream_subject as sub, label, ${isoTime('created_at')} as "linkedAt"
-     from grantry.upstream_identities where subject = $1 order by created_at, id`,
-    [subject],
-  );
 }
 
 /** Only while the user has as many as were `counted`, so that two requests cannot each remove one of the last two. */

@@ -1,10 +1,11 @@
 // Signing in through other OpenID providers. sign-in.ts sends the browser to one and takes it back. An identity that
 // has an owner is admitted (trip.ts). Any other gets a new account (newcomer.ts) or is linked to one (confirm.ts).
+
 import { SetupError } from '../../config/setup-error.js';
+import { listLinkedAccounts } from '../../users/linked-accounts.js';
 import { builtInModule } from '../built-in.js';
 import { accountRoutes, isWayIn, securityPanel } from './account.js';
 import { confirmRoute } from './confirm.js';
-import { listIdentities } from './identities.js';
 import { newcomerRoute } from './newcomer.js';
 import { loginPanel, signInRoutes } from './sign-in.js';
 import { createUpstreams } from './upstream.js';
@@ -31,9 +32,9 @@ export const upstreamModule = builtInModule({
     const { database, settings } = services;
     return {
       ...(settings.providers.length > 0 && { login: [loginPanel(services)], security: [securityPanel(services)] }),
-      userData: [{ name: 'linkedAccounts', read: (userId) => listIdentities(database, userId) }],
+      userData: [{ name: 'linkedAccounts', read: (userId) => listLinkedAccounts(database, userId) }],
       waysIn: [
-        async (userId) => (await listIdentities(database, userId)).filter((each) => isWayIn(services, each)).length,
+        async (userId) => (await listLinkedAccounts(database, userId)).filter((each) => isWayIn(services, each)).length,
       ],
     };
   },

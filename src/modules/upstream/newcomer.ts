@@ -1,4 +1,5 @@
 // Someone whom the provider knows and we do not. They get an account if the settings say so, or prove that they have one.
+
 import { randomBytes, randomUUID } from 'node:crypto';
 import type { Context } from 'koa';
 import { randomToken } from '../../crypto/random.js';
@@ -8,7 +9,7 @@ import { Refusal } from '../../http/refusal.js';
 import type { Route } from '../../http/routes.js';
 import { insertUser } from '../../users/editing.js';
 import type { User } from '../../users/user.js';
-import { announce } from '../account/page.js';
+import { announceChange } from '../account/change.js';
 import type { Services } from '../services.js';
 import { journeyOf, onJourney } from '../sign-in/journey.js';
 import { signInStateOf } from '../sign-in/signed-in.js';
@@ -51,7 +52,7 @@ export async function welcome(upstream: Upstream, ctx: Context, arrival: Arrival
 /** Undefined unless this very call made the account. */
 async function signUp(upstream: Upstream, ctx: Context, arrival: Arrival): Promise<User | undefined> {
   const { services, provider } = upstream;
-  const { database } = services;
+
   if ((await prospectOf(upstream, arrival)) !== 'canSignUp') return undefined;
   const { name, verifiedEmail: email } = arrival;
   // A username that the provider suggested could squat on a name, or on an address.
@@ -60,9 +61,10 @@ async function signUp(upstream: Upstream, ctx: Context, arrival: Arrival): Promi
     : { username: `${provider.id}-${randomBytes(5).toString('hex')}` };
   const user = { id: randomUUID(), name, roles: provider.signUp.roles, ...names };
   try {
-    const isNew = await database.transaction(async (transaction) => {
+    const isNew = await services.atomically(async (transaction) => {
       if (!(await addIdentity(transaction, provider.issuer, arrival, user.id))) return false;
-      await insertUser({ ...database, transaction: (work) => work(transaction) }, user);
+      await insertUser(transaction, user);
+      await announceChange(services, ctx, transaction, user, 'signed_up');
       return true;
     });
     if (!isNew) return undefined;
@@ -71,7 +73,7 @@ async function signUp(upstream: Upstream, ctx: Context, arrival: Arrival): Promi
     if (error instanceof Refusal) return undefined;
     throw error;
   }
-  announce(services, ctx, user.id, 'signed_up');
+
   return services.users.find(user.id);
 }
 

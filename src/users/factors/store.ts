@@ -1,7 +1,9 @@
 // A user's set of factors. Changes to it take turns, so that a rule about the first or the last one holds in parallel.
+
 import { randomUUID } from 'node:crypto';
-import type { Database, Queryable } from '../../db/database.js';
+import type { Queryable, Transaction } from '../../db/database.js';
 import { isoTime } from '../../db/page.js';
+import { lockUser } from '../../db/user-locks.js';
 import { deleteRecoveryCodes, replaceRecoveryCodes } from './recovery-codes.js';
 
 export const FACTOR_KINDS = ['passkey', 'totp'] as const;
@@ -38,54 +40,43 @@ export function hasRoomFor(factors: Factor[], kind: FactorKind): boolean {
   return kind === 'totp' || factors.filter((factor) => factor.kind === kind).length < MOST_PASSKEYS;
 }
 
-function changeFactors<Result>(
-  database: Database,
-  subject: string,
-  change: (on: Queryable, factors: Factor[]) => Promise<Result>,
-): Promise<Result> {
-  return database.transaction(async (transaction) => {
-    await transaction.query("select from pg_advisory_xact_lock(hashtext('factors'), hashtext($1))", [subject]);
-    return change(transaction, await listFactors(transaction, subject));
-  });
+async function lockFactors(on: Transaction, subject: string): Promise<Factor[]> {
+  await lockUser(on, subject);
+  return listFactors(on, subject);
 }
 
 /** Undefined if nothing was added. The first factor comes with recovery codes. */
-export function addFactor(
-  database: Database,
+export async function addFactor(
+  on: Transaction,
   subject: string,
   { kind, store }: NewFactor,
   { onlyAsFirst }: { onlyAsFirst: boolean },
 ): Promise<{ recoveryCodes?: string[] } | undefined> {
-  return changeFactors(database, subject, async (on, factors) => {
-    if ((onlyAsFirst && factors.length > 0) || !hasRoomFor(factors, kind)) return undefined;
-    if (kind === 'totp') await on.query("delete from grantry.factors where subject = $1 and kind = 'totp'", [subject]);
-    const id = randomUUID();
-    await on.query('insert into grantry.factors (id, subject, kind) values ($1, $2, $3)', [id, subject, kind]);
-    if (!(await store(on, id))) return void (await on.query('delete from grantry.factors where id = $1', [id]));
-    return factors.length > 0 ? {} : { recoveryCodes: await replaceRecoveryCodes(on, subject) };
-  });
+  const factors = await lockFactors(on, subject);
+  if ((onlyAsFirst && factors.length > 0) || !hasRoomFor(factors, kind)) return undefined;
+  if (kind === 'totp') await on.query("delete from grantry.factors where subject = $1 and kind = 'totp'", [subject]);
+  const id = randomUUID();
+  await on.query('insert into grantry.factors (id, subject, kind) values ($1, $2, $3)', [id, subject, kind]);
+  if (!(await store(on, id))) return void (await on.query('delete from grantry.factors where id = $1', [id]));
+  return factors.length > 0 ? {} : { recoveryCodes: await replaceRecoveryCodes(on, subject) };
 }
 
 /** `seen` is the list by which the caller judged that this one can go. False if one of those has gone since. */
-export function removeFactor(database: Database, subject: string, id: string, seen: Factor[]): Promise<boolean> {
-  return changeFactors(database, subject, async (on, factors) => {
-    if (!seen.every((old) => factors.some((factor) => factor.id === old.id))) return false;
-    await on.query('delete from grantry.factors where id = $1 and subject = $2', [id, subject]);
-    if (factors.every((factor) => factor.id === id)) await deleteRecoveryCodes(on, subject);
-    return true;
-  });
+export async function removeFactor(on: Transaction, subject: string, id: string, seen: Factor[]): Promise<boolean> {
+  const factors = await lockFactors(on, subject);
+  if (!seen.every((old) => factors.some((factor) => factor.id === old.id))) return false;
+  await on.query('delete from grantry.factors where id = $1 and subject = $2', [id, subject]);
+  if (factors.every((factor) => factor.id === id)) await deleteRecoveryCodes(on, subject);
+  return true;
 }
 
-export function removeAllFactors(database: Database, subject: string): Promise<void> {
-  return changeFactors(database, subject, async (on) => {
-    await on.query('delete from grantry.factors where subject = $1', [subject]);
-    await deleteRecoveryCodes(on, subject);
-  });
+export async function removeAllFactors(on: Transaction, subject: string): Promise<void> {
+  await lockUser(on, subject);
+  await on.query('delete from grantry.factors where subject = $1', [subject]);
+  await deleteRecoveryCodes(on, subject);
 }
 
 /** Undefined for a user without a factor. */
-export function renewRecoveryCodes(database: Database, subject: string): Promise<string[] | undefined> {
-  return changeFactors(database, subject, async (on, factors) =>
-    factors.length > 0 ? replaceRecoveryCodes(on, subject) : undefined,
-  );
+export async function renewRecoveryCodes(on: Transaction, subject: string): Promise<string[] | undefined> {
+  return (await lockFactors(on, subject)).length > 0 ? replaceRecoveryCodes(on, subject) : undefined;
 }

@@ -81,8 +81,7 @@ test("activity is in plain words, is the user's alone, and names no operator", a
 
 test('older activity is a link away, and a broken link is no server error', async () => {
   const me = await someone();
-  for (let count = 0; count < 30; count++)
-    server.events.emit('account.changed', { userId: me.user.id, change: 'totp_added', address: '::1' });
+  for (let count = 0; count < 30; count++) await server.perform('users update', { user: me.user.id, name: `${count}` });
   const first = await me.open('/activity');
   const second = await me.agent.visit(first.links.find((link) => link.includes('after=')));
   expect([first, second].map(({ text }) => text.includes('account was created'))).toEqual([false, true]);

@@ -1,0 +1,15 @@
+-- A grant that was asked for without offline_access names its browser, so that a logout there can end it.
+alter table grantry.grants
+  add column browser_digest text,
+  -- Its client is trusted, so any logout ends it. Otherwise only one that the client itself asks for does.
+  add column ends_at_any_logout boolean not null default false;
+create index on grantry.grants (browser_digest) where browser_digest is not null;
+
+-- Rises with each new password, so that a sign-in which checked the old one cannot finish after the change.
+alter table grantry.users add column password_version integer not null default 0;
+
+-- Whoever was in the account could have made the key, so recovering the account ends it.
+alter table grantry.api_keys add column made_by_user boolean not null default false;
+update grantry.api_keys set made_by_user = true where id in (
+  select details ->> 'id' from grantry.audit_log
+  where action in ('api-keys create', 'api-keys roll') and via in ('account', 'app'));

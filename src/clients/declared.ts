@@ -1,0 +1,160 @@
+// Tells whether a declared client is the app that had its id before. Nothing is deleted for an app that leaves the
+// settings until a month has passed, so a slip, or an instance that starts with older settings, does no lasting harm.
+
+import type { Settings } from '../config/schema.js';
+import { SetupError } from '../config/setup-error.js';
+import type { Keyring } from '../crypto/keyring.js';
+import { storableJson } from '../db/batch.js';
+import type { Database, Queryable } from '../db/database.js';
+import { lockForSetup } from '../db/database.js';
+import { lockUsers } from '../db/user-locks.js';
+import type { Logger } from '../log/logger.js';
+import { awaitNextSecond, takeOverClientId } from './generations.js';
+
+const KEPT = "now() + interval '30 days'";
+
+type DeclaredClient = Settings['clients'][number];
+
+/** A database from before these were recorded has only the redirect URIs that were used. */
+interface Traits {
+  name?: string;
+  redirectUris?: string[];
+  /** An HMAC of the secret or the keys. */
+  credential?: string;
+}
+
+interface Owner {
+  id: string;
+  generation: number;
+  traits: Traits;
+  isAbsent: boolean;
+}
+
+/** The generation of each declared client, by its id. */
+export type Generations = ReadonlyMap<string, number>;
+
+const credentialOf = ({ client_id, client_secret, jwks, jwks_uri }: DeclaredClient): string =>
+  JSON.stringify([client_id, client_secret, jwks, jwks_uri]);
+
+function traitsOf(keyring: Keyring, client: DeclaredClient): Traits {
+  const credential = keyring.sign('declared client', credentialOf(client));
+  return { name: client.client_name, redirectUris: client.redirect_uris, credential };
+}
+
+/**
+ * An app that comes back must be as it was. One that never left can be edited freely, and is another app only if one
+ * edit replaces its redirect URIs, and its secret or its name, and keeps none of the three.
+ */
+function ownerOf(keyring: Keyring, client: DeclaredClient, owners: Owner[]): Owner | undefined {
+  function compare({ traits: { name, redirectUris = [], credential } }: Owner): Record<keyof Traits, boolean> {
+    const hasNoUris = redirectUris.length + client.redirect_uris.length === 0;
+    return {
+      name: !credential || name === client.client_name,
+      redirectUris: hasNoUris || redirectUris.some((uri) => client.redirect_uris.includes(uri)),
+      credential: !credential || keyring.verify('declared client', credentialOf(client), credential),
+    };
+  }
+  function isEdited(owner: Owner): boolean {
+    const same = compare(owner);
+    const keepsName = same.name && client.client_name !== undefined;
+    const keepsCredential = same.credential && client.token_endpoint_auth_method !== 'none';
+    return same.redirectUris || keepsName || keepsCredential || (same.name && same.credential);
+  }
+  return (
+    owners.find((owner) => Object.values(compare(owner)).every(Boolean)) ??
+    // Such a database does not tell a client that was disabled from one that was removed.
+    owners.find((owner) => (owner.isAbsent ? client.disabled && !owner.traits.credential : isEdited(owner)))
+  );
+}
+
+/** The present owner of each id comes first. */
+function readOwners(on: Queryable): Promise<Owner[]> {
+  return on.query(
+    `select id, generation, traits, expires_at is not null as "isAbsent" from grantry.declared_clients
+     order by expires_at desc nulls first, generation desc`,
+  );
+}
+
+/** For a command, whose settings may not be the server's, and so decide nothing. */
+export async function readGenerations(database: Queryable): Promise<Generations> {
+  return new Map((await readOwners(database)).toReversed().map(({ id, generation }) => [id, generation]));
+}
+
+interface Deps {
+  settings: Settings;
+  database: Database;
+  keyring: Keyring;
+  log: Logger;
+}
+
+/** For a server that starts. `isSourceUser` asks a user source other than the built-in store about an id. */
+export async function declareClients(
+  { settings, database, keyring, log }: Deps,
+  isSourceUser: (id: string) => Promise<boolean>,
+): Promise<Generations> {
+  // Only a new client is refused for such a user, or one who signs up under a client's id could stop the next start.
+  const known = await readGenerations(database);
+  for (const [index, { client_id }] of settings.clients.entries())
+    if (!known.has(client_id) && (await isSourceUser(client_id))) throw takenByUser(index, client_id);
+
+  return database.transaction(async (transaction) => {
+    await lockForSetup(transaction);
+    const owners = await readOwners(transaction);
+    const ids = settings.clients.map(({ client_id }) => client_id);
+    if (ids.some((id) => !known.has(id))) await lockUsers({ query: transaction.slowQuery });
+    const found = await transaction.query<{ isUserId: boolean; next: number }>(
+      `select grantry.is_user_id(id) as "isUserId", grantry.next_generation(id) as next
+       from unnest($1::text[]) with ordinality as declared (id, place) order by place`,
+      [ids],
+    );
+
+    const rows: Omit<Owner, 'isAbsent'>[] = [];
+    const takenOver: string[] = [];
+    for (const [index, client] of settings.clients.entries()) {
+      const { client_id: id } = client;
+      const { isUserId, next = 0 } = found[index] ?? {};
+      if (isUserId) throw takenByUser(index, id);
+      const earlier = owners.filter((owner) => owner.id === id);
+      const owner = ownerOf(keyring, client, earlier);
+      if (owner ? owner !== earlier[0] : next > 0) takenOver.push(id);
+      rows.push({ id, generation: owner?.generation ?? next, traits: traitsOf(keyring, client) });
+    }
+
+    await transaction.query(
+      `insert into grantry.declared_clients as old (id, generation, traits)
+       select * from jsonb_to_recordset($1::text::jsonb) as (id text, generation int, traits jsonb)
+       on conflict (id, generation) do update set traits = excluded.traits where old.traits <> excluded.traits`,
+      [storableJson(rows)],
+    );
+    const generations = new Map(rows.map(({ id, generation }) => [id, generation]));
+    await markDeclared(transaction, generations);
+    if (takenOver.length === 0) return generations;
+
+    for (const id of takenOver) await takeOverClientId(transaction, id);
+    await transaction.query('update grantry.changes set clients = clients + 1');
+    log.warn(
+      { clientIds: takenOver },
+      "another app had this client_id before, and that app's consents and tokens do not pass to this one",
+    );
+    await awaitNextSecond();
+    return generations;
+  });
+}
+
+/** Running servers repeat this, so that after a rollout the settings that are still in use have the last word. */
+export async function markDeclared(on: Queryable, generations: Generations): Promise<void> {
+  await on.query(
+    `update grantry.declared_clients set expires_at = case when expires_at is null then ${KEPT} end
+     where (id, generation) in (
+       select id, generation from grantry.declared_clients
+       where (expires_at is null) <> ((id, generation) in (select * from unnest($1::text[], $2::int[])))
+       order by id, generation for update)`,
+    [[...generations.keys()], [...generations.values()]],
+  );
+}
+
+function takenByUser(index: number, id: string): SetupError {
+  return new SetupError(
+    `clients[${index}].client_id is ${id}, which is or was a user's id, so an API would take the client for that user. Choose another client_id.`,
+  );
+}
