@@ -12,6 +12,7 @@ interface Common extends CommonOptions {
 }
 
 const DRY_RUN = ['--dry-run', 'check everything, and change nothing'] as const;
+const ENCODING = ['--encoding <name>', 'of a file that is neither UTF-8 nor UTF-16, such as windows-1252'] as const;
 
 export function addTransferCommands(program: Command): void {
   const command = (parent: Command, usage: string, description: string): Command =>
@@ -25,14 +26,21 @@ export function addTransferCommands(program: Command): void {
     ['clients', 'CSV or JSON lines'],
   ] as const) {
     const parent = nounCommand(program, kind);
-    command(parent, 'import <file>', `import ${kind} from ${formats}, all or none; - is standard input`)
+    const importing = command(
+      parent,
+      'import <file>',
+      `import ${kind} from ${formats}, all or none; - is standard input`,
+    )
       .option(...DRY_RUN)
-      .action(async (file, { dryRun, ...common }) => {
-        const result = await run(`${kind} import`, { dryRun }, common, (progress) => ({
+      .option(...ENCODING)
+      .action(async (file, { dryRun, encoding, allowAdmins, ...common }) => {
+        const input = { dryRun, encoding, ...(allowAdmins && { allowAdmins }) };
+        const result = await run(`${kind} import`, input, common, (progress) => ({
           read: () => readFile(file, progress),
-        }));
+        })).catch(rethrowAsTyped({ encoding: '--encoding' }));
         await print(describe(result, common, [summary(kind, result, result.dryRun)]));
       });
+    if (kind === 'users') importing.option('--allow-admins', 'let the role admin make admins of this server');
 
     command(parent, 'export [file]', `export the ${kind} with their hashes, to a new file or to standard output`)
       .addOption(
@@ -57,14 +65,15 @@ export function addTransferCommands(program: Command): void {
     'import oauth_users.csv, oauth_clients.csv and oauth_scopes.csv, all or none',
   )
     .option(...DRY_RUN)
+    .option(...ENCODING)
     .option('--resource <id>', 'the API that gets the scopes (default: the default resource, or a new one)')
     .option('--implicit <client...>', 'the clients that keep the implicit grant')
-    .action(async (folder, { dryRun, resource, implicit, ...common }) => {
-      const result = await run('import mezzio', { dryRun, resource, implicit }, common, (progress) => ({
+    .action(async (folder, { dryRun, encoding, resource, implicit, ...common }) => {
+      const result = await run('import mezzio', { dryRun, encoding, resource, implicit }, common, (progress) => ({
         async *read(table): AsyncGenerator<Uint8Array> {
           yield* readFile(await findTable(folder, table), progress);
         },
-      })).catch(rethrowAsTyped({ resource: '--resource', implicit: '--implicit' }));
+      })).catch(rethrowAsTyped({ encoding: '--encoding', resource: '--resource', implicit: '--implicit' }));
       const lines = (['users', 'clients', 'scopes'] as const).map((kind) => summary(kind, result[kind], result.dryRun));
       await print(describe(result, common, [...lines, `The resource of the scopes is ${result.resource}.`]));
     });

@@ -13,11 +13,16 @@ export function readTextFile(path: string): string | undefined {
     if (code === 'ENOENT' || code === 'ENOTDIR') return undefined;
     throw new SetupError(`Cannot read ${path}: ${REASONS[code] ?? code}.`);
   }
+  return decodeText(bytes, path);
+}
+
+/** `name` is the file's, for the error. */
+export function decodeText(bytes: Buffer, name: string): string {
   try {
     return new TextDecoder(encodingOf(bytes), { fatal: true }).decode(bytes).replace(/\r\n?/g, '\n');
   } catch {
     // A guess at a legacy code page could silently change a password.
-    throw new SetupError(`${path} is neither UTF-8 nor UTF-16. Save it as UTF-8.`);
+    throw new SetupError(`${name} is neither UTF-8 nor UTF-16. Save it as UTF-8.`);
   }
 }
 

@@ -11,6 +11,7 @@ import { MEZZIO_COLUMNS, toClients, toScopes, toUserRow } from '../transfer/mezz
 import { createReport, requireNoProblems } from '../transfer/report.js';
 import { readRows } from '../transfer/rows.js';
 import { withStagedUsers } from '../transfer/staged-users.js';
+import { encodingName } from '../transfer/text.js';
 import { toImportedUser } from '../transfer/user-rows.js';
 import { acceptClients, counts, dryRun, finalStep, notes, storeClients } from './import-steps.js';
 import { invalidField, type OperationNeeds, operation } from './operation.js';
@@ -23,6 +24,7 @@ export const importMezzio = operation({
   file: { reads: ['oauth_scopes', 'oauth_clients', 'oauth_users'] },
   input: z.strictObject({
     dryRun,
+    encoding: encodingName,
     resource: resourceFields.shape.id.optional().describe('The API that gets the scopes. Left out, the default one'),
     implicit: z
       .union([z.string().transform((ids) => ids.split(/\s+/).filter(Boolean)), z.array(z.string())])
@@ -40,7 +42,7 @@ export const importMezzio = operation({
   }),
   note: (input, result) => ({ details: { ...input, ...result, notes: undefined } }),
 
-  async run(needs, { dryRun, resource: named, implicit }, { read, progress, commit }) {
+  async run(needs, { dryRun, encoding, resource: named, implicit }, { read, progress, commit }) {
     requireStore(needs);
     const { database, settings } = needs;
     const reports = {
@@ -49,7 +51,7 @@ export const importMezzio = operation({
       oauth_users: createReport('oauth_users'),
     };
     const rowsOf = (table: keyof typeof reports): AsyncIterable<Row[]> =>
-      readRows(read(table), MEZZIO_COLUMNS[table], reports[table]);
+      readRows(read(table), MEZZIO_COLUMNS[table], reports[table], encoding);
 
     const scopes = toScopes(await all(rowsOf('oauth_scopes')), reports.oauth_scopes);
     const plan = planResource(needs, named, scopes);

@@ -4,14 +4,15 @@ import { CLIENTS, exportTable, FORMATS, USERS } from '../transfer/export.js';
 import { createReport, requireNoProblems } from '../transfer/report.js';
 import { readRows } from '../transfer/rows.js';
 import { withStagedUsers } from '../transfer/staged-users.js';
-import { toImportedUser, USER_COLUMNS } from '../transfer/user-rows.js';
+import { encodingName } from '../transfer/text.js';
+import { allowAdmins, toImportedUser, USER_COLUMNS } from '../transfer/user-rows.js';
 import { acceptClients, counts, dryRun, finalStep, notes, storeClients } from './import-steps.js';
 import { operation } from './operation.js';
 import { requireStore } from './user-rules.js';
 
 const importing = {
   access: 'write',
-  input: z.strictObject({ dryRun }),
+  input: z.strictObject({ dryRun, encoding: encodingName }),
   output: counts.extend({ dryRun: z.boolean(), notes }),
   note: (input: object, result?: z.output<typeof counts>) => ({
     details: { ...input, imported: result?.imported, skipped: result?.skipped },
@@ -31,22 +32,19 @@ export const TRANSFER_OPERATIONS = {
     ...importing,
     summary: 'Import users with their password hashes from CSV, JSON lines or htpasswd, all or none',
     route: 'POST /imports/users',
+    input: importing.input.extend({ allowAdmins }),
     file: { reads: ['users'] },
-    run(needs, { dryRun }, { read, progress, commit }) {
+    run(needs, { dryRun, encoding, allowAdmins }, { read, progress, commit }) {
       requireStore(needs);
       const { database, settings } = needs;
       const report = createReport();
       return withStagedUsers(database, report, progress, async (staged) => {
-        // JSON lines have no header that could show a misspelt key.
-        let lacksHashes: boolean | undefined;
-        for await (const rows of readRows(read('users'), USER_COLUMNS, report)) {
+        for await (const rows of readRows(read('users'), USER_COLUMNS, report, encoding)) {
           for (const row of rows) {
-            lacksHashes = lacksHashes !== false && !('password_hash' in row.cells);
-            const user = toImportedUser(row, report);
+            const user = toImportedUser(row, report, allowAdmins);
             if (user) await staged.add(user);
           }
         }
-        if (lacksHashes) report.problem(0, 'No line has the key password_hash. Add it, even if it is null.');
         await staged.finish();
         return finalStep({ database, commit }, dryRun || report.problems().length > 0, async (on) => {
           const found = await staged.check(
@@ -77,10 +75,10 @@ export const TRANSFER_OPERATIONS = {
     summary: 'Import clients with the hashes of their secrets from CSV or JSON lines, all or none',
     route: 'POST /imports/clients',
     file: { reads: ['clients'] },
-    async run(needs, { dryRun }, { read, commit }) {
+    async run(needs, { dryRun, encoding }, { read, commit }) {
       const report = createReport();
       const clients: ImportedClient[] = [];
-      for await (const rows of readRows(read('clients'), CLIENT_COLUMNS, report))
+      for await (const rows of readRows(read('clients'), CLIENT_COLUMNS, report, encoding))
         clients.push(...rows.flatMap((row) => toImportedClient(row, report) ?? []));
       const accepted = await acceptClients(needs, clients, report);
       requireNoProblems(report);

@@ -13,8 +13,9 @@ export async function* readRows(
   bytes: AsyncIterable<Uint8Array>,
   columns: Columns,
   report: Report,
+  encoding?: string,
 ): AsyncGenerator<Row[]> {
-  const source = readLines(bytes, report);
+  const source = readLines(bytes, encoding);
   try {
     const head: string[] = [];
     for (let count = 0; count < HEAD_LINES && head.length < 100 * HEAD_LINES; ) {

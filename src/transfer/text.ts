@@ -1,11 +1,11 @@
-// From bytes to lines, however an editor, a spreadsheet or PowerShell saved them.
-import { isUtf8 } from 'node:buffer';
+// From bytes to lines. A file is UTF-8 or UTF-16, unless the caller names its encoding: a guess at a legacy code page
+// would garble names in silence.
+import { z } from 'zod';
 import { encodingOf } from '../config/text-file.js';
-import { type Report, Unreadable } from './report.js';
+import { Unreadable } from './report.js';
 
 export const LONGEST_LINE = 1_000_000;
 const SIGNATURE_BYTES = 4;
-const NOT_ASCII = /[\u0080-\uffff]/;
 
 // As Latin-1 reads their first bytes.
 const OTHER_FILES: [string, string][] = [
@@ -15,24 +15,51 @@ const OTHER_FILES: [string, string][] = [
   ['\xff\xfe\0\0', 'is UTF-32. Save it as UTF-8'],
   ['\0\0\xfe\xff', 'is UTF-32. Save it as UTF-8'],
 ];
+const UTF8_MARK = '\xef\xbb\xbf';
+
+/** A label of the WHATWG Encoding Standard. */
+export const encodingName = z
+  .string()
+  .refine(isEncoding, 'must be the name of an encoding, such as windows-1252 or shift_jis')
+  .optional()
+  .describe('Of a file that is neither UTF-8 nor UTF-16, such as windows-1252');
+
+function isEncoding(label: string): boolean {
+  try {
+    return new TextDecoder(label).encoding !== '';
+  } catch {
+    return false;
+  }
+}
 
 /** The lines of a file without their ends, some at a time. */
-export async function* readLines(bytes: AsyncIterable<Uint8Array>, report: Report): AsyncGenerator<string[]> {
-  let decoder: Decoder | undefined;
+export async function* readLines(bytes: AsyncIterable<Uint8Array>, encoding?: string): AsyncGenerator<string[]> {
+  let decoder: InstanceType<typeof TextDecoder> | undefined;
   let start = Buffer.alloc(0);
   let rest = '';
   let count = 0;
 
+  function decode(chunk: Buffer, isLast: boolean): string {
+    decoder ??= new TextDecoder(chooseEncoding(chunk, encoding), { fatal: true });
+    try {
+      // Always with `stream`: without it, some releases of Node read windows-1252 as Latin-1.
+      return decoder.decode(chunk, { stream: true }) + (isLast ? decoder.decode() : '');
+    } catch {
+      throw new Unreadable(
+        0,
+        `The file is not ${decoder.encoding.toUpperCase()} throughout. Save it as UTF-8, or name its encoding, as in --encoding windows-1252.`,
+      );
+    }
+  }
+
   function take(chunk: Buffer, isLast: boolean): string[] {
-    decoder ??= decoderFor(chunk, report);
-    const { ofChunk, ofLine } = decoder;
-    const text = rest + ofChunk(chunk, isLast);
     // A CR at the very end may be half of a CRLF.
-    const lines = text.split(isLast ? /\r\n?|\n/ : /\r\n|\r(?!$)|\n/);
+    const lines = (rest + decode(chunk, isLast)).split(isLast ? /\r\n?|\n/ : /\r\n|\r(?!$)|\n/);
     rest = isLast ? '' : (lines.pop() ?? '');
-    if (rest.length > LONGEST_LINE) throw new Unreadable(count + lines.length + 1, 'The line is over a megabyte long.');
+    count += lines.length;
+    if (rest.length > LONGEST_LINE) throw new Unreadable(count + 1, 'The line is over a megabyte long.');
     // Files that were joined have a byte order mark in the middle.
-    return lines.map((line) => ofLine(line, ++count).replace(/^\ufeff+/, ''));
+    return lines.map((line) => line.replace(/^\ufeff+/, ''));
   }
 
   for await (const chunk of bytes) {
@@ -44,52 +71,11 @@ export async function* readLines(bytes: AsyncIterable<Uint8Array>, report: Repor
   yield take(start, true);
 }
 
-interface Decoder {
-  ofChunk(chunk: Buffer, isLast: boolean): string;
-  ofLine(line: string, number: number): string;
-}
-
-function decoderFor(start: Buffer, report: Report): Decoder {
-  const [, other] = OTHER_FILES.find(([mark]) => start.toString('latin1', 0, SIGNATURE_BYTES).startsWith(mark)) ?? [];
+/** What the file's first bytes say wins over what the caller named. */
+function chooseEncoding(start: Buffer, named = 'utf-8'): string {
+  const signature = start.toString('latin1', 0, SIGNATURE_BYTES);
+  const [, other] = OTHER_FILES.find(([mark]) => signature.startsWith(mark)) ?? [];
   if (other) throw new Unreadable(0, `The file ${other}.`);
-  const encoding = encodingOf(start);
-  return encoding === 'utf-8' ? eightBit(report) : sixteenBit(encoding);
-}
-
-function sixteenBit(encoding: string): Decoder {
-  const decoder = new TextDecoder(encoding, { fatal: true });
-  return {
-    ofChunk(chunk, isLast): string {
-      try {
-        return decoder.decode(chunk, { stream: !isLast });
-      } catch {
-        throw new Unreadable(0, 'The file begins as UTF-16, but is damaged or cut off. Save it as UTF-8.');
-      }
-    },
-    ofLine: (line) => line,
-  };
-}
-
-/** The first line that is not ASCII decides between UTF-8 and Windows-1252, and the others must agree. */
-function eightBit(report: Report): Decoder {
-  const windows = new TextDecoder('windows-1252');
-  let first: { number: number; isUnicode: boolean } | undefined;
-  return {
-    ofChunk: (chunk) => chunk.toString('latin1'),
-    ofLine(line, number): string {
-      if (!NOT_ASCII.test(line)) return line;
-      const bytes = Buffer.from(line, 'latin1');
-      const isUnicode = isUtf8(bytes);
-      // Without `stream`, some releases of Node read it as Latin-1.
-      const text = isUnicode ? bytes.toString() : windows.decode(bytes, { stream: true });
-      if (!first && !isUnicode) {
-        report.note(
-          `The file is not UTF-8, and was read as Windows-1252. If line ${number} has no "${NOT_ASCII.exec(text)}", save it as UTF-8.`,
-        );
-      }
-      first ??= { number, isUnicode };
-      if (first.isUnicode === isUnicode) return text;
-      throw new Unreadable(number, `The encoding differs from that of line ${first.number}. Save the file as UTF-8.`);
-    },
-  };
+  const found = encodingOf(start);
+  return found !== 'utf-8' || signature.startsWith(UTF8_MARK) ? found : named;
 }

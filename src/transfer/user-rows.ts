@@ -2,6 +2,7 @@
 import { z } from 'zod';
 import { ADMIN_ROLE } from '../config/admin-scopes.js';
 import { isStorable, userFields } from '../config/user-schema.js';
+import { flag } from '../config/values.js';
 import { importedHash, parseRow, toJson, toList, yesOrNo } from './cells.js';
 import { defineColumns, quoted, type Row } from './columns.js';
 import type { Report } from './report.js';
@@ -52,9 +53,11 @@ export const USER_COLUMNS = defineColumns([...Object.keys(fields.shape), 'active
   isStatus,
 });
 
+export const allowAdmins = flag.default(false).describe('Let the role admin make admins of this server');
+
 export type ImportedUser = z.output<typeof fields> & { line: number; active: boolean };
 
-export function toImportedUser(row: Row, report: Report): ImportedUser | undefined {
+export function toImportedUser(row: Row, report: Report, mayBeAdmin = false): ImportedUser | undefined {
   const { line, cells } = row;
   const user = parseRow(fields, row, report);
   const isOff = user && isSwitchedOff(row, report);
@@ -75,6 +78,13 @@ export function toImportedUser(row: Row, report: Report): ImportedUser | undefin
   }
   if (!user.password_hash)
     report.tally(line, 'There is no password hash, so the user needs a new password to sign in.');
+  // In the system that the file comes from, the same word may have meant far less.
+  if (user.roles.includes(ADMIN_ROLE) && !mayBeAdmin) {
+    return void report.problem(
+      line,
+      `The role ${ADMIN_ROLE} would let the user manage this server. Rename the role, or allow admins, as with --allow-admins.`,
+    );
+  }
   if (user.roles.includes(ADMIN_ROLE)) report.tally(line, `The role ${ADMIN_ROLE} lets the user manage this server.`);
   // "Site admin" must not become the role admin.
   if (typeof cells.roles === 'string' && user.roles.some((role) => role.includes(' ')))

@@ -18,6 +18,8 @@ test('an admin mends a file, tries it, imports it and downloads the users', asyn
     await page.getByText(awaited).waitFor();
     await inspect(page, `console-import-${picture}`);
   }
+  await send('zoe;secret;Zoë;A', 'The file is not UTF-8', 'encoding');
+  await page.getByLabel('Encoding').fill('windows-1252');
   await send('zoe;secret;Zoë;A', 'Line 2: email must be an email address.', 'refused');
   await send(`zoe@example.com;${HASH};Zoë;A`, 'The dry run found no problem', 'tried');
   expect((await server.perform('users list')).items).toHaveLength(2);

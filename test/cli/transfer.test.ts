@@ -48,7 +48,9 @@ describe('while the server runs', async () => {
     expect([statSync(file).mode & 0o777, readFileSync(file, 'utf8')[0]]).toEqual([0o600, '{']);
     const piped = await cli('users export');
     expect(piped.stderr).toBe('Exported 3,002 users.\n');
-    expect((await cli('users import -', piped.stdout)).stdout).toMatch(/^Imported 0 users; 3,002 were there already/);
+    expect((await cli('users import - --allow-admins --encoding utf-8', piped.stdout)).stdout).toMatch(
+      /^Imported 0 users; 3,002 were there already/,
+    );
   });
 
   test('the server answers during an upload, and a command that is killed in the middle imports nobody', async () => {

@@ -66,7 +66,6 @@ test.each(
     'a byte order mark': `\ufeff${csv()}`,
     'UTF-16 from Excel': Buffer.from(`\ufeff${csv('\t').replaceAll('\n', '\r\n')}`, 'utf16le'),
     'big-endian UTF-16': Buffer.from(`\ufeff${csv()}`, 'utf16le').swap16(),
-    'Windows-1252': Buffer.from(csv().replace('’', '\x92').replace('Š', '\x8a'), 'latin1'),
     'CR for line ends': csv().replaceAll('\n', '\r'),
     'no last line end': csv().trimEnd(),
     'other headings': csv().replace(/.*/, 'User ID,E-Mail, UserName ,Password Hash,NAME,Roles,isActive'),
@@ -98,6 +97,26 @@ test.each(
   expect(await load(content)).toMatchObject({ imported: 0, skipped: 2 });
 });
 
+test('a legacy encoding is refused until it is named, and a byte order mark wins over the name', async () => {
+  const western = Buffer.from(csv().replace('’', '\x92').replace('Š', '\x8a'), 'latin1');
+  expect(await refusalOf(load(western))).toContain('--encoding windows-1252');
+  expect(await refusalOf(load(western, { encoding: 'ansi' }))).toContain('must be the name of an encoding');
+  await load(western, { encoding: 'windows-1252' }, 1);
+  expect(await users()).toEqual(CLEAN);
+
+  await load(Buffer.from('id,username,hash\n3,\xc8\xe2\xe0\xed,', 'latin1'), { encoding: 'windows-1251' });
+  await load('\ufeffid,username,hash\n4,Пётр,', { encoding: 'windows-1251' });
+  expect((await users()).slice(2)).toMatchObject([{ username: 'Иван' }, { username: 'Пётр' }]);
+});
+
+test('a role that is called admin makes an admin only when that is allowed', async () => {
+  const file = `username,password_hash,roles\nboss,${HASH},"editor,admin"`;
+  expect(await refusalOf(load(file))).toMatch(/Line 2: The role admin would let.*--allow-admins/);
+  expect(await users()).toEqual([]);
+  await load(file, { allowAdmins: true });
+  expect((await users())[0].roles).toContain('admin');
+});
+
 test('in an htpasswd file the name is the id, and a locked user is inactive', async () => {
   await load(`# staff\r\nann:${HASH}:a comment\r\n\r\nb@example.com:!${HASH}\r\n`);
   expect(await users()).toMatchObject([
@@ -116,9 +135,8 @@ test('a row without an id gets one, and is known again by its name', async () =>
 });
 
 test('what was left out or decided is reported', async () => {
-  const file = 'username,password_hash,roles,active,activ\nr\xe9e,,admin,1,x\nb,,Site admin,1,x';
-  expect((await load(Buffer.from(file, 'latin1'))).notes).toEqual([
-    expect.stringContaining('read as Windows-1252. If line 2 has no "é"'),
+  const file = 'username,password_hash,roles,active,activ\nree,,admin,1,x\nb,,Site admin,1,x';
+  expect((await load(file, { allowAdmins: true })).notes).toEqual([
     'The column "activ" is not known, and was left out. Did you mean active?',
     expect.stringMatching(/^Line 2 and 1 more: There is no password hash/),
     expect.stringMatching(/^Line 2: The role admin/),
@@ -273,10 +291,7 @@ test.each([
   ['is a JSON list', JSON.stringify(CLEAN, null, 2)],
   ['Line 2: This is not of the form name:hash', `a:${HASH}\nb`],
   ['is a workbook', 'PK\x03\x04 and so on'],
-  [
-    'Line 3: The encoding differs from that of line 2',
-    Buffer.concat([Buffer.from('username,hash\né,\n'), Buffer.from('è,', 'latin1')]),
-  ],
+  ['is not UTF-8 throughout', Buffer.concat([Buffer.from('username,hash\né,\n'), Buffer.from('è,', 'latin1')])],
   ['over a megabyte', 'x'.repeat(2_000_000)],
   ['There are more', `${HEADER}${'1,bad,\n'.repeat(5000)}`],
 ])('a file is refused with "%s"', async (cause, content) => {

@@ -1,6 +1,6 @@
 import { buffer } from 'node:stream/consumers';
 import { SetupError } from '../../config/setup-error.js';
-import { encodingOf } from '../../config/text-file.js';
+import { decodeText } from '../../config/text-file.js';
 import { HELD_MB } from '../../http/file-transfer.js';
 import { Refusal } from '../../http/refusal.js';
 import { invalid } from '../../operations/operation.js';
@@ -42,6 +42,12 @@ const DRY_RUN: Field = {
   label: 'Dry run',
   type: 'checkbox',
   hint: 'Check everything, and change nothing.',
+};
+
+const ENCODING: Field = {
+  name: 'encoding',
+  label: 'Encoding',
+  hint: 'Leave it empty for UTF-8 and UTF-16. Excel in Western Europe and the Americas saves plain CSV as windows-1252.',
 };
 
 const listOf = (column: string, lines: string[]): Block => ({
@@ -137,6 +143,13 @@ export const TRANSFER_SCREENS: Screen[] = [
         'File',
         'CSV or JSON lines with email or username, password_hash, and optionally id, name, roles and active. Or an htpasswd file.',
       ),
+      ENCODING,
+      {
+        name: 'allowAdmins',
+        label: 'Allow admins',
+        type: 'checkbox',
+        hint: 'Users with the role admin can then manage this server.',
+      },
       DRY_RUN,
     ],
     links: ({ link }) => [link('Import from mezzio', 'import mezzio')],
@@ -145,7 +158,7 @@ export const TRANSFER_SCREENS: Screen[] = [
   importScreen('clients import', {
     title: 'Import clients',
     lead: 'They keep their secrets. Create the resources of their scopes first.',
-    fields: [file('clients', 'File', 'CSV or JSON lines, as an export has them.'), DRY_RUN],
+    fields: [file('clients', 'File', 'CSV or JSON lines, as an export has them.'), ENCODING, DRY_RUN],
     outcomeOf: ({ notes, ...Clients }) => ({ counts: { Clients }, notes }),
   }),
   importScreen('import mezzio', {
@@ -159,6 +172,7 @@ export const TRANSFER_SCREENS: Screen[] = [
         hint: 'The ID of the API that gets the scopes. Leave it empty for the default.',
       },
       { name: 'implicit', label: 'Clients that keep the implicit grant', type: 'words', hint: 'With spaces between.' },
+      ENCODING,
       DRY_RUN,
     ],
     outcomeOf: ({ users, clients, scopes, resource, notes }) => ({
@@ -172,7 +186,7 @@ export const TRANSFER_SCREENS: Screen[] = [
     fields: [file('keys', 'File', 'A JSON list or JSON lines, with user, identifier and hash.')],
     async inputOf(read): Promise<Values> {
       const bytes = await buffer(read('keys'));
-      return { keys: parseJsonRecords(new TextDecoder(encodingOf(bytes)).decode(bytes), 'the file') };
+      return { keys: parseJsonRecords(decodeText(bytes, 'The file'), 'the file') };
     },
     outcomeOf: (counts) => ({ counts: { 'API keys': counts } }),
   }),
