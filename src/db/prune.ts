@@ -17,6 +17,8 @@ const EXPIRING_TABLES = [
   'pushed_requests',
   'device_codes',
   'used_proofs',
+  'failed_uses',
+  'use_reports',
   'logout_notices',
   'outbox',
   'mail_links',

@@ -92,7 +92,9 @@ export function createSessionStore({ settings, web, database, events, onLapse }:
       await (session === known
         ? database.query('update grantry.sessions set sealed_data = $2 where digest = $1', values)
         : database.query(
-            'insert into grantry.sessions (digest, sealed_data, expires_at) values ($1, $2, now() + make_interval(secs => $3))',
+            // The row is there if this request's first attempt to save it failed only after its commit.
+            `insert into grantry.sessions (digest, sealed_data, expires_at) values ($1, $2, now() + make_interval(secs => $3))
+             on conflict (digest) do update set sealed_data = $2`,
             [...values, maxTtl],
           ));
       stored.set(ctx, session);

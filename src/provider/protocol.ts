@@ -76,12 +76,11 @@ export function createProtocol(needs: ProviderNeeds): Protocol {
     ...registrationRoutes(needs, callProvider),
     revocationFeedRoute(needs, checkSecret),
   ];
-  const backchannelLogout = startBackchannelLogout(needs, provider, updateKeys);
   return {
     authorizer: createAuthorizer(needs, callProvider, readDocument, uses),
     uses,
     validateLogout: logoutValidator(callProvider),
-    backchannelLogout: { ...backchannelLogout, stop: () => backchannelLogout.stop().then(uses.stop) },
+    backchannelLogout: startBackchannelLogout(needs, provider, updateKeys),
     endpoints: { token: clientEndpoints.token, routes },
   };
 }

@@ -90,6 +90,7 @@ export async function openCore({ extensions = {}, moreModules, ...options }: Cor
       startPruning(database, settings.audit.retention, log),
       startKeySchedule({ ...records, keys: tokens.keys, keyring, log }),
       protocol.backchannelLogout.stop,
+      protocol.uses.stop,
     ];
     let closing: Promise<void> | undefined;
     const close = (): Promise<void> => {

@@ -4,6 +4,7 @@ import { expect, test, vi } from 'vitest';
 import { startWire } from '../faults/stack/wire.js';
 import { createAgent } from '../support/agent.js';
 import { emptyDatabase, queryPostgres } from '../support/database.js';
+import { afterPassword, enrolled, totpCode } from '../support/factors.js';
 import { MEMBER, OWNER, SETTINGS, SHOP, TV, WORKER } from '../support/fixtures.js';
 import { afterwards } from '../support/lifetime.js';
 import { clientKey } from '../support/proofs.js';
@@ -205,6 +206,22 @@ test('a DPoP proof can be sent again, once', async () => {
   const send = (to) => to.post('/oauth2/token', SHOP, { grant_type: 'refresh_token', refresh_token }, proof);
   await loseCommit(ROTATION, () => send(flaky));
   await expectOneMoreUse(() => send(steady));
+});
+
+test('a sign-in whose session was stored all the same gets 503, and works again', async () => {
+  const browser = createAgent();
+  await loseCommit(/insert into grantry\.sessions/, async () =>
+    browser.signIn(await browser.visit(flaky.authorizeUrl()), OWNER),
+  );
+  expect((await browser.complete(flaky.authorizeUrl(), OWNER)).answer).toHaveProperty('code');
+});
+
+test('a second factor that got 503 is not counted', async () => {
+  const { user, seed } = await enrolled(flaky);
+  const { agent: browser, page } = await afterPassword(flaky, user);
+  await loseCommit(/update grantry\.factors/, () => browser.submit(page, { code: totpCode(seed, 1) }));
+  await expect.poll(() => sql("select key from grantry.throttles where key ~ '^(totp|second-factor):'")).toEqual([]);
+  await sql('delete from grantry.throttles');
 });
 
 test('a sign-in attempt that got 503 is not counted, and wrong ones still are', async () => {

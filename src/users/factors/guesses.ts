@@ -2,7 +2,7 @@
 // from those of passwords, so neither a right password nor a new one clears them.
 import type { Settings } from '../../config/schema.js';
 import { digest } from '../../crypto/digest.js';
-import type { Queryable } from '../../db/database.js';
+import { DatabaseUnavailable, type Queryable } from '../../db/database.js';
 import { type Bucket, returnAttempt, takeAttempt } from '../../http/shared-throttle.js';
 
 const DAY = 86_400;
@@ -37,14 +37,22 @@ export async function limitGuess<Proof>(
   const [recent, daily] = bucketsOf(throttle, subject);
   const wait = await takeAttempt(on, [recent], throttle.window);
   if (wait > 0) return { retryAfter: wait };
-  const longWait = isShort ? await takeAttempt(on, [daily], DAY) : 0;
+  /** An outage is not the user's failure. */
+  const giveBack =
+    (keys: string[]) =>
+    async (error: unknown): Promise<never> => {
+      if (error instanceof DatabaseUnavailable) await returnAttempt(on, keys);
+      throw error;
+    };
+  const longWait = isShort ? await takeAttempt(on, [daily], DAY).catch(giveBack([recent.key])) : 0;
   if (longWait > 0) {
     await returnAttempt(on, [recent.key]);
     return { retryAfter: longWait };
   }
-  const proof = await check();
+  const counted = isShort ? [recent.key, daily.key] : [recent.key];
+  const proof = await check().catch(giveBack(counted));
   // The day's count stays, or each sign-in of the owner would give a guesser a new start.
-  if (proof) await returnAttempt(on, isShort ? [recent.key, daily.key] : [recent.key], recent.key);
+  if (proof) await returnAttempt(on, counted, recent.key);
   return { proof };
 }
 
