@@ -21,6 +21,7 @@ export const FIELD_HELP: Record<string, string> = {
   disabled: 'switch it off',
   requirePkce: 'demand PKCE, even though it has a secret',
   requireSecondFactor: 'demand a second factor of its users',
+  allowEndpointAudience: "accept client assertions whose audience is an endpoint's URL instead of the issuer",
   optionalScopes: 'the scopes that users may untick at consent',
   bindTo: 'tie its tokens to the caller',
   allowedOrigins: 'more origins whose scripts may call as it',

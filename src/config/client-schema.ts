@@ -71,6 +71,7 @@ const clientPolicy = {
   disabled: flag.optional(),
   requirePkce: flag.optional(),
   requireSecondFactor: flag.optional(),
+  allowEndpointAudience: flag.optional(),
   bindTo: bindTo.optional(),
   allowedOrigins: z.array(origin).max(MOST_ITEMS).optional(),
   optionalScopes,

@@ -9,6 +9,7 @@ export const registrationSchema = z.strictObject({
     .min(1, 'must not be empty. Leave it out to let anyone register')
     .optional(),
   metadataDocuments: flag.default(false),
+  allowEndpointAudience: flag.default(false),
   scopes: scopeList.default(['openid', 'profile', 'email']),
   unusedTtl: duration().prefault('24h'),
   privateNetworks: networks,

@@ -42,6 +42,7 @@ export const clientView = z.object({
   disabled: z.boolean().default(false),
   requirePkce: z.boolean().optional(),
   requireSecondFactor: z.boolean().optional(),
+  allowEndpointAudience: z.boolean().optional(),
   bindTo: list.optional(),
   allowedOrigins: list.optional(),
   optionalScopes: list.optional(),

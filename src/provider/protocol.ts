@@ -9,6 +9,7 @@ import { identityClaims } from '../tokens/claims.js';
 import { SIGNING_ALGS } from '../tokens/key-store.js';
 import { trackUses, type Uses } from '../tokens/uses.js';
 import { ACR_VALUES } from '../users/assurance.js';
+import { assertionAudienceCheck } from './assertion-audience.js';
 import { type Authorizer, createAuthorizer, interactionPolicyForChain } from './authorization.js';
 import { IMPLICIT_STAND_IN } from './authorization-params.js';
 import { type BackchannelLogout, startBackchannelLogout } from './backchannel-logout.js';
@@ -126,6 +127,7 @@ function configuration(needs: ProviderNeeds): Configuration {
       clientAuthSigningAlgValues: [...PROOF_ALGS],
       dPoPSigningAlgValues: [...PROOF_ALGS],
     },
+    assertJwtClientAuthClaimsAndHeader: assertionAudienceCheck(needs),
     extraClientMetadata: { properties: [OURS] },
     clientBasedCORS: (_ctx, origin, client) => ownsOrigin(ourClient(client), origin),
 

@@ -14,13 +14,14 @@ const SIGNER = {
   grant_types: ['client_credentials'],
   scope: 'invoices:read',
 };
+const LENIENT = { ...SIGNER, client_id: 'lenient', allowEndpointAudience: true };
 const ARCHIVER = { ...WORKER, client_id: 'archiver', scope: 'invoices:read reports:read archive:read' };
 const OLD_APP = { ...SHOP, client_id: 'old-app', grant_types: ['password', 'refresh_token'] };
 const OLD_SPA = { ...SPA, client_id: 'old-spa', grant_types: ['implicit'], redirect_uris: [CALLBACK] };
 
 const server = await serve({
   resources: [...SETTINGS.resources, { id: ARCHIVE, scopes: { 'archive:read': 'See it' }, signingAlg: 'RS256' }],
-  clients: [...SETTINGS.clients, SIGNER, ARCHIVER, OLD_APP, OLD_SPA],
+  clients: [...SETTINGS.clients, SIGNER, LENIENT, ARCHIVER, OLD_APP, OLD_SPA],
 });
 
 /** Runs a flow of authlib_client.py, and signs in where that asks for a browser. */
@@ -60,16 +61,17 @@ test.each(['client_secret_basic', 'client_secret_post'])('it gets a service toke
 });
 
 test.each([
-  ['the endpoint that it calls', undefined],
-  ['the token endpoint', server.url('/oauth2/token')],
-  ['the issuer', server.issuer],
-])('it authenticates with private_key_jwt, addressed to %s', async (_name, audience) => {
+  ['the endpoint that it calls needs the switch', undefined, SIGNER, { error: 'invalid_client' }],
+  ['the endpoint that it calls works with the switch', undefined, LENIENT, { active: true }],
+  ['the token endpoint works with the switch', server.url('/oauth2/token'), LENIENT, { active: true }],
+  ['the issuer works', server.issuer, SIGNER, { active: true }],
+])('private_key_jwt addressed to %s', async (_name, audience, client, expected) => {
   const signing = {
     client_secret: privateKey.export({ type: 'pkcs8', format: 'pem' }),
     token_endpoint_auth_method: 'private_key_jwt',
     revocation_endpoint_auth_method: 'private_key_jwt',
   };
-  expect(await authlib('private_key_jwt', SIGNER, { session: signing, audience })).toMatchObject({ active: true });
+  expect(await authlib('private_key_jwt', client, { session: signing, audience })).toMatchObject(expected);
 });
 
 test('the password grant gives tokens that refresh, and a wrong password an error that it can read', async () => {

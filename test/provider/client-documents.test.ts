@@ -13,7 +13,11 @@ const registration = { metadataDocuments: true, scopes: ['openid', 'email', 'inv
 const privateNetworks = ['127.0.0.1'];
 const site = await documentSite();
 // Node reads its extra certificates only when it starts.
-const settings = { ...SETTINGS, log: { level: 'info' }, registration: { ...registration, privateNetworks } };
+const settings = {
+  ...SETTINGS,
+  log: { level: 'info' },
+  registration: { ...registration, privateNetworks, allowEndpointAudience: true },
+};
 const server = protocolOf(
   await issuerOf(
     grantry(['serve'], {
@@ -64,6 +68,8 @@ test('it can start with a device code or a push, and prove itself with a key', a
   const code = await server.code(client);
   expect((await server.redeem(client, code)).body.error).toBe('invalid_client');
   expect((await server.redeem(client, code, await key.assertion(client.client_id, server.issuer))).status).toBe(200);
+  const toEndpoint = await key.assertion(client.client_id, server.url('/oauth2/token'));
+  expect((await server.redeem(client, await server.code(client), toEndpoint)).status).toBe(200);
 });
 
 test.each([

@@ -5,6 +5,7 @@ import { DEVICE_CODE, SETTINGS, SHOP } from '../support/fixtures.js';
 import { codeFlow, discover } from '../support/openid-client.js';
 import { clientKey } from '../support/proofs.js';
 import { times } from '../support/protocol.js';
+import { REGISTRATION, registered } from '../support/registration.js';
 import { listen, serve } from '../support/server.js';
 
 const keys = { ES256: await clientKey(), RS256: await clientKey('RS256'), Ed25519: await clientKey('Ed25519') };
@@ -20,7 +21,8 @@ const base = {
 };
 const SIGNER = { ...base, client_id: 'signer', jwks: { keys: Object.values(keys).flatMap(({ jwks }) => jwks.keys) } };
 const REMOTE = { ...base, client_id: 'remote', jwks_uri: `${host.origin}/keys` };
-const server = await serve({ clients: [...SETTINGS.clients, SIGNER, REMOTE] });
+const LENIENT = { ...SIGNER, client_id: 'lenient', allowEndpointAudience: true };
+const server = await serve({ clients: [...SETTINGS.clients, SIGNER, REMOTE, LENIENT], registration: REGISTRATION });
 const tokenWith = (form, at = server) => at.clientCredentials(undefined, form);
 const now = Math.floor(Date.now() / 1000);
 
@@ -41,8 +43,43 @@ test('of twenty uses of one assertion, at any endpoint, one wins', async () => {
   expect(answers.map(({ status }) => status).sort()).toEqual([200, ...Array(19).fill(401)]);
 });
 
-test('the token endpoint counts as the audience too', async () => {
-  expect((await tokenWith(await key.assertion('signer', server.url('/oauth2/token')))).status).toBe(200);
+const introspectAs = async (id, audience, at = server) =>
+  at.post('/oauth2/introspect', undefined, { ...(await key.assertion(id, audience)), token: 'any' });
+const refusal = (words) => ({
+  status: 401,
+  body: { error: 'invalid_client', error_description: expect.stringContaining(words) },
+});
+
+test.each(['/oauth2/token', '/oauth2/introspect'])('%s is an audience only with the switch', async (path) => {
+  expect(await introspectAs('signer', server.url(path))).toMatchObject(refusal('set allowEndpointAudience on'));
+  expect((await introspectAs('lenient', server.url(path))).status).toBe(200);
+});
+
+test.each(['signer', 'lenient'])('the client %s may name the issuer in a list, but no second audience', async (id) => {
+  const [other, endpoint] = ['https://other.example', server.url('/oauth2/token')];
+  expect((await introspectAs(id, [server.issuer])).status).toBe(200);
+  for (const audience of [[other, server.issuer], [server.issuer, endpoint], [endpoint, other], other])
+    expect(await introspectAs(id, audience)).toMatchObject(refusal(`the issuer ${server.issuer} and nothing else`));
+});
+
+test('a stored client gets the switch from an operator', async () => {
+  const { token_endpoint_auth_method, jwks } = SIGNER;
+  await server.perform('clients create', { client_id: 'stored', token_endpoint_auth_method, jwks, grant_types: [] });
+  expect((await introspectAs('stored', server.url('/oauth2/token'))).status).toBe(401);
+  const updated = await server.perform('clients update', { client_id: 'stored', allowEndpointAudience: true });
+  expect(updated.allowEndpointAudience).toBe(true);
+  expect((await introspectAs('stored', server.url('/oauth2/token'))).status).toBe(200);
+});
+
+test('a client that registers itself cannot choose the switch, and gets it from the settings', async () => {
+  const metadata = { token_endpoint_auth_method: 'private_key_jwt', jwks: key.jwks, allowEndpointAudience: true };
+  const attempt = async (at) => introspectAs((await registered(at, metadata)).client_id, at.url('/oauth2/token'), at);
+  expect(await attempt(server)).toMatchObject(refusal('set registration.allowEndpointAudience'));
+
+  const registration = { ...REGISTRATION, allowEndpointAudience: true };
+  const lenient = await serve({ clients: [...SETTINGS.clients, SIGNER], registration });
+  expect((await attempt(lenient)).status).toBe(200);
+  expect((await introspectAs('signer', lenient.url('/oauth2/token'), lenient)).status).toBe(401);
 });
 
 test('an assertion names the client where an authorization starts too, without client_id', async () => {

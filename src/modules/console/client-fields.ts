@@ -50,6 +50,12 @@ export const CLIENT_FIELDS: Field[] = [
   { name: 'requireSecondFactor', label: 'Require a second factor', type: 'checkbox' },
   { name: 'jwks_uri', label: 'Address of its public keys', hint: 'For private_key_jwt.' },
   { name: 'jwks', label: 'Public keys', type: 'json', hint: 'A JWK set, in place of the address.' },
+  {
+    name: 'allowEndpointAudience',
+    label: 'Accept assertions addressed to an endpoint',
+    type: 'checkbox',
+    hint: 'Only for a client that cannot address them to the issuer. It must use its key with no other server.',
+  },
   { name: 'client_uri', label: 'Home page', hint: 'Error pages offer it as the way back.' },
   { name: 'post_logout_redirect_uris', label: 'Addresses after logout', type: 'lines', hint: 'One on each line.' },
   { name: 'backchannel_logout_uri', label: 'Back-channel logout URI', hint: 'Is told when a user signs out.' },

@@ -1,4 +1,5 @@
 import { suggest } from '../../config/suggest.js';
+import { wrongAudience } from '../assertion-audience.js';
 import type { Failure } from '../call.js';
 import type { ProviderNeeds } from '../needs.js';
 import { causeOf, type Explainer, type Explanation } from './explanation.js';
@@ -21,6 +22,8 @@ export const explainClient: Explainer = async (failure, needs) => {
       fix: `Compare it with client_secret of the client ${client.id}.`,
     };
   }
+  // The provider's words would recommend the endpoints.
+  if (error.error_detail?.includes('audience (aud) must')) return { description: wrongAudience(needs.web.site.issuer) };
   return {
     // Why its keys could not be fetched would tell a stranger about the network.
     description: error.cause
