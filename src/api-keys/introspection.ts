@@ -65,6 +65,8 @@ export function apiKeyIntrospector({ settings, database, users, resources, hooks
     if (!found) await database.query('update grantry.api_keys set revoked_at = now() where id = $1', [id]);
     const user = ifActive(found);
     if (!user || hasNamesake(settings, user.id, row)) return undefined;
+    // An owner whom only the app knows has no roles here, and is the app's to judge.
+    if (settings.requireRole && !vouched && !user.roles?.length) return undefined;
     return (await askToRefuse(hooks, log, { type: 'apiKey', user, scopes, resource })) ? undefined : user;
   }
 

@@ -10,6 +10,8 @@ const WINDOW = 15 * 60;
 /** The part of a `UserSource` that this needs. */
 interface PasswordSource {
   checkPassword(identity: string, password: string): Promise<SourceUser | null | undefined>;
+  /** Why the right password is not enough for this user, such as a second factor. */
+  refuse?(user: SourceUser, address: string): Promise<string | undefined>;
 }
 
 interface SourceUser {
@@ -35,7 +37,8 @@ export function basic(source: PasswordSource, options: BasicOptions = {}): Adapt
   // A script's parallel requests are one attempt, and cost one hash.
   const inFlight = new Map<string, Promise<Identified>>();
 
-  async function attempt(network: string, identity: string, password: string): Promise<Identified> {
+  async function attempt(address: string, identity: string, password: string): Promise<Identified> {
+    const network = toNetwork(address);
     const account = digest(`${network} ${identity.normalize('NFKC').toLowerCase()}`);
     const wait = Math.max(byAccount.wait(account), byAddress.wait(network));
     if (wait > 0) throw banned('Too many failed attempts.', wait);
@@ -49,6 +52,8 @@ export function basic(source: PasswordSource, options: BasicOptions = {}): Adapt
       if (!user) throw wrongCredentials();
       if (user.active !== undefined && !user.active)
         throw new GuardError(401, 'account_inactive', 'The account is switched off.');
+      const reason = await source.refuse?.(user, address);
+      if (reason) throw new GuardError(401, 'password_refused', reason);
       const id = Number.isInteger(user.id) ? String(user.id) : user.id;
       return { id, identity, roles: user.roles ?? [], scopes, details: user.details ?? {} };
     } catch (error) {
@@ -67,10 +72,10 @@ export function basic(source: PasswordSource, options: BasicOptions = {}): Adapt
       const [, identity, password] = /^([^:\0]+):([^\0]+)$/.exec(Buffer.from(encoded, 'base64').toString()) ?? [];
       if (!identity || !password) throw wrongCredentials();
 
-      const network = toNetwork(request.address ?? '');
-      const key = `${network} ${encoded}`;
+      const { address = '' } = request;
+      const key = `${address} ${encoded}`;
       const result =
-        inFlight.get(key) ?? attempt(network, identity.trim(), password).finally(() => inFlight.delete(key));
+        inFlight.get(key) ?? attempt(address, identity.trim(), password).finally(() => inFlight.delete(key));
       inFlight.set(key, result);
       return result;
     },

@@ -19,6 +19,7 @@ import { startKeySchedule } from '../tokens/key-schedule.js';
 import { openTokens } from '../tokens/tokens.js';
 import { type AccountRules, createAccountRules } from '../users/account-rules.js';
 import { resealSeeds } from '../users/factors/totp.js';
+import type { Hooks } from '../users/hooks.js';
 import { createSignIn, type SignIn } from '../users/sign-in.js';
 import { startCleanup } from './cleanup.js';
 import { answerCall } from './control.js';
@@ -28,6 +29,7 @@ import { keyringOf, openRecords, type Records, type RecordsOptions } from './rec
 
 export interface Core extends Records, ChainNeeds, Protocol {
   perform: Perform;
+  hooks: Hooks;
   accountRules: AccountRules;
   signIn: SignIn;
   modules: Modules;

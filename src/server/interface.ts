@@ -5,7 +5,7 @@ import type { EventBus } from '../audit/events.js';
 import type { AuthorizeMiddleware } from '../authorize/request.js';
 import type { Consent } from '../tokens/consents.js';
 import type { FailedSignIn } from '../users/account-rules.js';
-import type { SignedInUser, UserSource } from '../users/user.js';
+import type { SignedInUser, User, UserSource } from '../users/user.js';
 
 export interface AuthorizationServer extends Management {
   readonly issuer: string;
@@ -39,7 +39,10 @@ export interface AuthorizationServer extends Management {
 /** For an app's own account pages. Each call names its user, and reaches nothing of another's. */
 export interface Management {
   /** The source in use, the built-in one included. */
-  readonly userSource: UserSource;
+  readonly userSource: UserSource & {
+    /** For the guard's `basic`: why the right password is not enough for this user, if it is not. */
+    refuse(user: User, address: string): Promise<string | undefined>;
+  };
   /** Ends every grant, API key, consent and built-in sign-in of a user. Call it when you delete an account. */
   revokeUser(userId: string): Promise<void>;
   readonly consents: {

@@ -5,6 +5,7 @@ import { performer } from '../operations/perform.js';
 import { withdrawConsent } from '../tokens/consents.js';
 import { endSessions } from '../tokens/end-sessions.js';
 import { forgetUser } from '../users/belongings.js';
+import { whyPasswordIsNotEnough } from '../users/password-only.js';
 import type { Core } from './core.js';
 import type { Management } from './interface.js';
 
@@ -22,6 +23,7 @@ export function toManagement(core: Core): Management {
     userSource: {
       find: users.find,
       findByIdentity: users.findByIdentity,
+      refuse: (user, address) => whyPasswordIsNotEnough({ ...core, log: core.web.log }, user, address),
       checkPassword: async (identity, password) => (await users.checkPassword(identity, password))?.user,
     },
     async revokeUser(given): Promise<void> {
