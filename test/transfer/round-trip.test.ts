@@ -23,7 +23,8 @@ const RUNS = { seed: 5, numRuns: 8 };
 
 async function empty() {
   for (const server of [from, to])
-    for (const table of ['users', 'clients']) await server.sql(`delete from grantry.${table}`);
+    for (const table of ['users', 'clients', 'former_clients', 'revocations'])
+      await server.sql(`delete from grantry.${table}`);
 }
 
 async function expectToComeBack(kind, format, count) {
