@@ -41,6 +41,8 @@ alter table grantry.declared_clients
   add column generation integer not null default 0,
   -- What the app is recognised by: its name, its redirect URIs, and an HMAC of its secret or keys.
   add column traits jsonb not null default '{}',
+  -- The lists of stored resources that named it when another app took its id. It gets them back if it returns.
+  add column listings jsonb not null default '[]',
   drop constraint declared_clients_pkey,
   add primary key (id, generation);
 
@@ -108,6 +110,8 @@ $$;
 alter table grantry.logout_notices add column client_generation integer not null default 0;
 drop index grantry.logout_notices_browser_digest_client_id_subject_idx;
 create unique index on grantry.logout_notices (browser_digest, client_id, subject, client_generation) where due_at is null;
+
+create index on grantry.logout_notices (client_id);
 
 drop trigger publish_deleted_app on grantry.clients;
 drop function grantry.publish_deleted_app;

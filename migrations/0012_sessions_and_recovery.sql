@@ -13,3 +13,15 @@ alter table grantry.api_keys add column made_by_user boolean not null default fa
 update grantry.api_keys set made_by_user = true where id in (
   select details ->> 'id' from grantry.audit_log
   where action in ('api-keys create', 'api-keys roll') and via in ('account', 'app'));
+
+-- A recovery makes a passkey wait for the new password, and puts an address that the user chose lately in doubt.
+alter table grantry.passkeys add column stands_alone boolean not null default true;
+alter table grantry.users
+  add column email_changed_at timestamptz,
+  add column is_email_in_doubt boolean not null default false;
+update grantry.users set email_changed_at = at from (
+  select subject, max(at) as at from grantry.audit_log where details ->> 'change' = 'email_changed' group by subject) as changed
+where id = subject;
+
+-- Whether the consent page said that the app stays connected.
+alter table grantry.consents add column is_lasting boolean not null default true;

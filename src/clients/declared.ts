@@ -5,11 +5,10 @@ import type { Settings } from '../config/schema.js';
 import { SetupError } from '../config/setup-error.js';
 import type { Keyring } from '../crypto/keyring.js';
 import { storableJson } from '../db/batch.js';
-import type { Database, Queryable } from '../db/database.js';
-import { lockForSetup } from '../db/database.js';
+import type { Queryable, Transaction } from '../db/database.js';
 import { lockUsers } from '../db/user-locks.js';
 import type { Logger } from '../log/logger.js';
-import { awaitNextSecond, takeOverClientId } from './generations.js';
+import { awaitNextSecond, restoreListings, takeOverClientId } from './generations.js';
 
 const KEPT = "now() + interval '30 days'";
 
@@ -43,7 +42,7 @@ function traitsOf(keyring: Keyring, client: DeclaredClient): Traits {
 
 /**
  * An app that comes back must be as it was. One that never left can be edited freely, and is another app only if one
- * edit replaces its redirect URIs, and its secret or its name, and keeps none of the three.
+ * edit changes at least two of its traits, and keeps none.
  */
 function ownerOf(keyring: Keyring, client: DeclaredClient, owners: Owner[]): Owner | undefined {
   function compare({ traits: { name, redirectUris = [], credential } }: Owner): Record<keyof Traits, boolean> {
@@ -56,9 +55,12 @@ function ownerOf(keyring: Keyring, client: DeclaredClient, owners: Owner[]): Own
   }
   function isEdited(owner: Owner): boolean {
     const same = compare(owner);
-    const keepsName = same.name && client.client_name !== undefined;
-    const keepsCredential = same.credential && client.token_endpoint_auth_method !== 'none';
-    return same.redirectUris || keepsName || keepsCredential || (same.name && same.credential);
+    // Two apps that both lack a trait do not share it.
+    const isKept =
+      (same.redirectUris && client.redirect_uris.length > 0) ||
+      (same.name && client.client_name !== undefined) ||
+      (same.credential && client.token_endpoint_auth_method !== 'none');
+    return isKept || Object.values(same).filter((isSame) => !isSame).length < 2;
   }
   return (
     owners.find((owner) => Object.values(compare(owner)).every(Boolean)) ??
@@ -82,63 +84,67 @@ export async function readGenerations(database: Queryable): Promise<Generations>
 
 interface Deps {
   settings: Settings;
-  database: Database;
   keyring: Keyring;
   log: Logger;
 }
 
-/** For a server that starts. `isSourceUser` asks a user source other than the built-in store about an id. */
-export async function declareClients(
-  { settings, database, keyring, log }: Deps,
-  isSourceUser: (id: string) => Promise<boolean>,
-): Promise<Generations> {
-  // Only a new client is refused for such a user, or one who signs up under a client's id could stop the next start.
+/**
+ * For a user source other than the built-in store. Only a new client is refused for one of its users, or someone who
+ * signs up there under a client's id could stop the next start.
+ */
+export async function refuseNewNamesakes(
+  database: Queryable,
+  { clients }: Settings,
+  isUser: (id: string) => Promise<boolean>,
+): Promise<void> {
   const known = await readGenerations(database);
-  for (const [index, { client_id }] of settings.clients.entries())
-    if (!known.has(client_id) && (await isSourceUser(client_id))) throw takenByUser(index, client_id);
+  for (const [index, { client_id }] of clients.entries())
+    if (!known.has(client_id) && (await isUser(client_id))) throw takenByUser(index, client_id);
+}
 
-  return database.transaction(async (transaction) => {
-    await lockForSetup(transaction);
-    const owners = await readOwners(transaction);
-    const ids = settings.clients.map(({ client_id }) => client_id);
-    if (ids.some((id) => !known.has(id))) await lockUsers({ query: transaction.slowQuery });
-    const found = await transaction.query<{ isUserId: boolean; next: number }>(
-      `select grantry.is_user_id(id) as "isUserId", grantry.next_generation(id) as next
-       from unnest($1::text[]) with ordinality as declared (id, place) order by place`,
-      [ids],
-    );
+/** For a server that starts, as the last step of a transaction that holds the lock for set-up. */
+export async function declareClients(transaction: Transaction, { settings, keyring, log }: Deps): Promise<Generations> {
+  const owners = await readOwners(transaction);
+  const ids = settings.clients.map(({ client_id }) => client_id);
+  if (ids.some((id) => !owners.some((owner) => owner.id === id))) await lockUsers({ query: transaction.slowQuery });
+  const found = await transaction.query<{ isUserId: boolean; next: number }>(
+    `select grantry.is_user_id(id) as "isUserId", grantry.next_generation(id) as next
+     from unnest($1::text[]) with ordinality as declared (id, place) order by place`,
+    [ids],
+  );
 
-    const rows: Omit<Owner, 'isAbsent'>[] = [];
-    const takenOver: string[] = [];
-    for (const [index, client] of settings.clients.entries()) {
-      const { client_id: id } = client;
-      const { isUserId, next = 0 } = found[index] ?? {};
-      if (isUserId) throw takenByUser(index, id);
-      const earlier = owners.filter((owner) => owner.id === id);
-      const owner = ownerOf(keyring, client, earlier);
-      if (owner ? owner !== earlier[0] : next > 0) takenOver.push(id);
-      rows.push({ id, generation: owner?.generation ?? next, traits: traitsOf(keyring, client) });
-    }
+  const rows: Omit<Owner, 'isAbsent'>[] = [];
+  const takenOver: string[] = [];
+  for (const [index, client] of settings.clients.entries()) {
+    const { client_id: id } = client;
+    const { isUserId, next = 0 } = found[index] ?? {};
+    if (isUserId) throw takenByUser(index, id);
+    const earlier = owners.filter((owner) => owner.id === id);
+    const owner = ownerOf(keyring, client, earlier);
+    rows.push({ id, generation: owner?.generation ?? next, traits: traitsOf(keyring, client) });
+    if (owner ? owner === earlier[0] : next === 0) continue;
+    takenOver.push(id);
+    await takeOverClientId(transaction, id, earlier[0]?.generation);
+    if (owner) await restoreListings(transaction, id, owner.generation);
+  }
 
-    await transaction.query(
-      `insert into grantry.declared_clients as old (id, generation, traits)
-       select * from jsonb_to_recordset($1::text::jsonb) as (id text, generation int, traits jsonb)
-       on conflict (id, generation) do update set traits = excluded.traits where old.traits <> excluded.traits`,
-      [storableJson(rows)],
-    );
-    const generations = new Map(rows.map(({ id, generation }) => [id, generation]));
-    await markDeclared(transaction, generations);
-    if (takenOver.length === 0) return generations;
+  await transaction.query(
+    `insert into grantry.declared_clients as old (id, generation, traits)
+     select * from jsonb_to_recordset($1::text::jsonb) as (id text, generation int, traits jsonb)
+     on conflict (id, generation) do update set traits = excluded.traits where old.traits <> excluded.traits`,
+    [storableJson(rows)],
+  );
+  const generations = new Map(rows.map(({ id, generation }) => [id, generation]));
+  await markDeclared(transaction, generations);
+  if (takenOver.length === 0) return generations;
 
-    for (const id of takenOver) await takeOverClientId(transaction, id);
-    await transaction.query('update grantry.changes set clients = clients + 1');
-    log.warn(
-      { clientIds: takenOver },
-      "another app had this client_id before, and that app's consents and tokens do not pass to this one",
-    );
-    await awaitNextSecond();
-    return generations;
-  });
+  log.warn(
+    { clientIds: takenOver },
+    "another app had this client_id before, and that app's consents and tokens do not pass to this one",
+  );
+  await awaitNextSecond();
+  await transaction.query('update grantry.changes set clients = clients + 1');
+  return generations;
 }
 
 /** Running servers repeat this, so that after a rollout the settings that are still in use have the last word. */

@@ -53,16 +53,18 @@ interface NewClient {
 export async function insertClients(on: Transaction, clients: NewClient[]): Promise<string | undefined> {
   let hasTakenOver = false;
   for (const { id, metadata, secrets = [], owner } of clients) {
-    const [stored] = await on.query<{ wasDeclared: boolean }>(
+    const [stored] = await on.query<{ declared: number | null }>(
       `insert into grantry.clients (id, source, metadata, subject) select $1::text, $3::text, $2::jsonb, $4::text
        where not ${IS_RESTING} and not grantry.is_user_id($1) on conflict do nothing
-       returning exists (select from grantry.declared_clients where id = $1) as "wasDeclared"`,
+       returning (select generation from grantry.declared_clients where id = $1
+         order by expires_at desc nulls first limit 1) as declared`,
       [id, metadata, owner ? 'portal' : 'operator', owner],
     );
     if (!stored) return id;
     for (const secret of secrets) await addSecret(on, id, secret);
-    if (stored.wasDeclared) await takeOverClientId(on, id);
-    hasTakenOver ||= stored.wasDeclared;
+    if (stored.declared === null) continue;
+    await takeOverClientId(on, id, stored.declared);
+    hasTakenOver = true;
   }
   if (hasTakenOver) await awaitNextSecond();
   return undefined;

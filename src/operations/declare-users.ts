@@ -14,7 +14,7 @@ import { lockUser, lockUsers } from '../db/user-locks.js';
 import { conflict, Refusal } from '../http/refusal.js';
 import { queueNotice } from '../mail/notices.js';
 import { endSessions } from '../tokens/end-sessions.js';
-import type { Candidate } from '../users/declarations.js';
+import type { Candidate, Declaration } from '../users/declarations.js';
 import { findDeclared, readCandidates, recordDeclaration, sharesName } from '../users/declarations.js';
 import { editUser, findStoredUser, insertUser } from '../users/editing.js';
 import type { User } from '../users/user.js';
@@ -44,34 +44,32 @@ export async function createMissingUsers({ settings, database, atomically }: Omi
   }
 }
 
-/** For a server that starts. All entries are applied, or none. */
-export function declareUsers(deps: Deps): Promise<void> {
+/** For a server that starts, in a transaction that holds the lock for set-up. */
+export async function declareUsers(transaction: AuditedTransaction, deps: Deps): Promise<void> {
   const { users: entries } = deps.settings;
-  return deps.atomically(async (transaction) => {
-    await lockForSetup(transaction);
-    const candidates = await readCandidates(transaction, entries);
-    await lockUser(transaction, ...candidates.map(({ id }) => id));
-    const isUnrecorded = (await transaction.query('select from grantry.changes where has_unrecorded_users')).length > 0;
-    const found = entries.map((entry) => findDeclared(entry, candidates));
+  const candidates = await readCandidates(transaction, entries);
+  await lockUser(transaction, ...candidates.map(({ id }) => id));
+  const isUnrecorded = (await transaction.query('select from grantry.changes where has_unrecorded_users')).length > 0;
+  const found = entries.map((entry) => findDeclared(entry, candidates));
 
-    for (const user of candidates.filter((each) => each.declaration && !each.removal && !found.includes(each)))
-      await disable(transaction, user.id);
+  for (const user of candidates.filter((each) => each.declaration && !each.removal && !found.includes(each)))
+    await disable(transaction, user.id);
 
-    for (const [index, entry] of entries.entries()) {
-      const user = found[index];
-      try {
-        if (!user) await create(transaction, entry);
-        else if (isUnrecorded && !user.declaration) await adopt(transaction, user, entry);
-        else {
-          requireSamePerson(entry, user, found.indexOf(user) < index ? found.indexOf(user) : undefined);
-          await update(deps, transaction, user, entry);
-        }
-      } catch (error) {
-        throw error instanceof Refusal ? new SetupError(`users[${index}] cannot be applied. ${error.message}`) : error;
+  for (const [index, entry] of entries.entries()) {
+    const user = found[index];
+    try {
+      if (!user) await create(transaction, entry);
+      else if (isUnrecorded && !user.declaration) await adopt(transaction, user, entry);
+      else {
+        const first = found.indexOf(user);
+        if (first < index) throw conflict(`It is about the same user as users[${first}]. Keep one of the two.`);
+        await update(deps, transaction, user, entry);
       }
+    } catch (error) {
+      throw error instanceof Refusal ? new SetupError(`users[${index}] cannot be applied. ${error.message}`) : error;
     }
-    if (isUnrecorded) await transaction.query('update grantry.changes set has_unrecorded_users = false');
-  });
+  }
+  if (isUnrecorded) await transaction.query('update grantry.changes set has_unrecorded_users = false');
 }
 
 async function create(transaction: Transaction, { password, ...declaration }: UserSettings): Promise<void> {
@@ -91,27 +89,29 @@ async function adopt(
 }
 
 /** An entry must not hand one person's account, with its consents and second factors, to another. */
-function requireSamePerson(entry: UserSettings, user: Candidate, earlierEntry: number | undefined): void {
+function requireSamePerson(entry: Declaration, user: Candidate, isSamePassword: boolean): void {
   const name = user.email ?? user.username;
-  if (earlierEntry !== undefined)
-    throw conflict(`It is about ${name}, as users[${earlierEntry}] is. Keep one of the two.`);
   if (entry.id !== undefined && ![user.id, user.declaration?.id].includes(entry.id))
     throw conflict(
       `${name} exists with the id ${user.id}, which cannot change. Give the entry that id, or delete the user first.`,
     );
-  const isInSettings = user.declaration && !user.removal;
-  if (!isInSettings && !sharesName(entry, user) && !sharesName(entry, user.declaration))
-    throw conflict(`Its id is that of ${name}, and cannot pass to someone else. Leave the id out, or choose another.`);
+  const isRenamed = isSamePassword && !user.removal;
+  if (!isRenamed && !sharesName(entry, user) && !sharesName(entry, user.declaration))
+    throw conflict(
+      `Its id is that of ${name}, and cannot pass to someone else. Choose another id. To rename that user, keep their password for one start.`,
+    );
 }
 
 async function update(
   { settings, keyring }: Deps,
   transaction: AuditedTransaction,
-  { id, declaration: before, passwordHash, removal }: Candidate,
+  candidate: Candidate,
   { password, ...declaration }: UserSettings,
 ): Promise<void> {
+  const { id, declaration: before, passwordHash, removal } = candidate;
   const changed = FIELDS.filter((field) => !before || !isDeepStrictEqual(before[field], declaration[field]));
   const isSamePassword = passwordHash !== null && (await verifyPassword(passwordHash, password));
+  requireSamePerson(declaration, candidate, isSamePassword);
   if (isSamePassword && changed.length === 0 && !removal && before?.id === declaration.id) return;
   const entry = { outcome: 'done', via: 'settings', userId: id } as const;
 
@@ -131,7 +131,7 @@ async function update(
   const hash = isSamePassword ? passwordHash : await hashPassword(password);
   const user = await findStoredUser(transaction, id);
   if (user && !isSamePassword) {
-    await recoverAccount(transaction, user, { hash, keyring });
+    await recoverAccount(transaction, user, { by: 'operator', password: { hash, keyring } });
     await queueNotice(transaction, { settings, keyring }, user, 'password_set');
     transaction.log({ ...entry, action: 'users set-password' });
   }

@@ -5,8 +5,10 @@ import type { AuditNote } from '../audit/log.js';
 import { userFields } from '../config/user-schema.js';
 import { text } from '../config/values.js';
 import { hashPassword } from '../crypto/password.js';
+import { lockUser } from '../db/user-locks.js';
 import { queueNotice } from '../mail/notices.js';
 import { endSessions } from '../tokens/end-sessions.js';
+import { findStoredUser } from '../users/editing.js';
 import { forgetGuesses } from '../users/factors/guesses.js';
 import { removeAllFactors } from '../users/factors/store.js';
 import { linkedAccount, unlinkAccount } from '../users/linked-accounts.js';
@@ -36,9 +38,9 @@ export const USER_ACCESS_OPERATIONS = {
       requireGoodPassword(password, user);
       const hash = await hashPassword(password);
       return commit(async (transaction) => {
-        const ended = await recoverAccount(transaction, user, { hash, keyring });
+        const ended = await recoverAccount(transaction, user, { by: 'operator', password: { hash, keyring } });
         await queueNotice(transaction, { settings: needs.settings, keyring }, user, 'password_set');
-        return { ...user, hasPassword: true, ...ended };
+        return { ...user, ...(await findStoredUser(transaction, user.id)), ...ended };
       });
     },
   }),
@@ -101,7 +103,8 @@ export const USER_ACCESS_OPERATIONS = {
       return commit(async (transaction) => {
         await removeAllFactors(transaction, user.id);
         await forgetGuesses(transaction, user.id);
-        return { ...user, ...(await recoverAccount(transaction, user)) };
+        const ended = await recoverAccount(transaction, user, { by: 'operator' });
+        return { ...user, ...(ended.doubtedEmail && { emailVerified: false }), ...ended };
       });
     },
   }),
@@ -115,9 +118,10 @@ export const USER_ACCESS_OPERATIONS = {
     async run(needs, { user: name, id }, { commit }) {
       const [user, keyring] = [await findUser(needs, name), await needs.openKeyring()];
       return commit(async (transaction) => {
-        await endSessions(transaction, { cause: 'user_revoked', subject: user.id });
+        await lockUser(transaction, user.id);
         const unlinked = await unlinkAccount(transaction, user.id, id);
         if (!unlinked) throw notFound('The user has no linked account with that id. Show the user to see their ids.');
+        await endSessions(transaction, { cause: 'user_revoked', subject: user.id });
         await queueNotice(transaction, { settings: needs.settings, keyring }, user, 'provider_unlinked');
         return { ...unlinked, userId: user.id };
       });

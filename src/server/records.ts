@@ -8,13 +8,14 @@ import type { Workers } from '../audit/transaction.js';
 import { createAtomically, statementRecorder } from '../audit/transaction.js';
 import { openClients } from '../clients/clients.js';
 import type { Generations } from '../clients/declared.js';
-import { declareClients, readGenerations } from '../clients/declared.js';
+import { declareClients, readGenerations, refuseNewNamesakes } from '../clients/declared.js';
 import { openResources } from '../clients/resources.js';
 import { storedSecret } from '../config/data-dir.js';
 import type { Settings } from '../config/schema.js';
 import { createKeyring, type Keyring } from '../crypto/keyring.js';
 import { watchChanges } from '../db/changes.js';
 import type { Database } from '../db/database.js';
+import { lockForSetup } from '../db/database.js';
 import { migrate } from '../db/migrate.js';
 import { openDatabase } from '../db/open.js';
 import type { Logger } from '../log/logger.js';
@@ -111,17 +112,18 @@ export async function openRecords(options: RecordsOptions): Promise<Records> {
   }
 }
 
+/** A start that is refused changes nothing. */
 async function applySettings(
   deps: Pick<Records, 'settings' | 'database' | 'atomically' | 'users'> & { log: Logger; keyring: Keyring },
 ): Promise<Generations> {
-  const { users } = deps;
+  const { settings, database, atomically, users } = deps;
   // A source that fails must not stop the start. A user who has a client's id gets no grant in any case.
-  const generations = await declareClients(
-    deps,
-    async (id) => !users.usesStore && users.find(id).then(Boolean, () => false),
-  );
-  if (users.usesStore) await declareUsers(deps);
-  return generations;
+  if (!users.usesStore) await refuseNewNamesakes(database, settings, (id) => users.find(id).then(Boolean, () => false));
+  return atomically(async (transaction) => {
+    await lockForSetup(transaction);
+    if (users.usesStore) await declareUsers(transaction, deps);
+    return declareClients(transaction, deps);
+  });
 }
 
 async function openUsers(database: Database, { settings, userSource, wrapUsers }: RecordsOptions): Promise<Users> {

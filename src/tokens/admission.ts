@@ -9,6 +9,7 @@ import { ADMIN_ROLE, isReservedScope } from '../config/admin-scopes.js';
 import type { Settings } from '../config/schema.js';
 import type { Queryable } from '../db/database.js';
 import { hasSecondFactor, mustGiveSecondFactor } from '../users/assurance.js';
+import type { Credential } from '../users/credential.js';
 import type { Users } from '../users/directory.js';
 import { type Standing, selectStanding, userWith } from '../users/standing.js';
 import type { User } from '../users/user.js';
@@ -23,6 +24,8 @@ interface Admission {
   asksForSecondFactor?: boolean;
   /** The sign-in at the built-in pages, if it was there. Ending it from elsewhere ends the grant. */
   signIn?: string;
+  /** What was checked in this very request, in place of a sign-in. */
+  credential?: Credential;
   /** The browser that asked without offline_access. Logging out there can end the grant. */
   browser?: string;
   resources: readonly Resource[];
@@ -57,6 +60,7 @@ export function createAdmit({ settings, database, users, clients, consents, gran
     granted: scopes,
     caller,
     signIn,
+    credential,
     browser,
   }) => {
     if (scopes.length === 0) return 'no scope was granted';
@@ -83,7 +87,7 @@ export function createAdmit({ settings, database, users, clients, consents, gran
     const binding = bind(caller, client.bindTo);
     const grant = await grants.create(
       { client, user, scopes, resources: resources.map(({ id }) => id), binding },
-      { keepProfile: !known, signIn, browser },
+      { keepProfile: !known, signIn, credential, browser },
     );
     return grant ?? 'the user has been signed out';
   };

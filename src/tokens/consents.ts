@@ -1,4 +1,5 @@
 import type { AuditedTransaction, RecordStatement } from '../audit/transaction.js';
+import { isOperatorsClient } from '../clients/access.js';
 import type { Client } from '../clients/client.js';
 import type { Clients } from '../clients/clients.js';
 import { OF_PRESENT_CLIENT } from '../clients/generations.js';
@@ -54,6 +55,8 @@ export async function withdrawConsent(
   return { hadConsent: withdrawn.length > 0, hadTokens: revoked.length > 0 };
 }
 
+const isLasting = ({ grantTypes }: Client): boolean => grantTypes.includes('refresh_token');
+
 export function createConsents(database: Queryable, clients: Clients, recordStatement: RecordStatement): Consents {
   const ASKED = 'subject = $1 and client_id = $2 and client_generation = $3';
   const keyOf = async ({ subject, clientId }: ConsentQuestion): Promise<unknown[]> => [
@@ -67,9 +70,12 @@ export function createConsents(database: Queryable, clients: Clients, recordStat
   return {
     async covers(question): Promise<boolean> {
       const { resources, scopes } = question;
+      const client = await clients.findEvenIfDisabled(question.clientId);
+      // An app that describes itself could otherwise be allowed one visit, and then help itself to refresh tokens.
+      const mustBeLasting = client !== undefined && !isOperatorsClient(client) && isLasting(client);
       const rows = await database.query<Omit<Consent, 'clientId'>>(
-        `select resource, scopes from grantry.consents where ${ASKED}`,
-        await keyOf(question),
+        `select resource, scopes from grantry.consents where ${ASKED} and (is_lasting or not $4)`,
+        [...(await keyOf(question)), mustBeLasting],
       );
       return resources.every((resource) => {
         const given = rows.find((row) => row.resource === resource.id);
@@ -96,16 +102,17 @@ export function createConsents(database: Queryable, clients: Clients, recordStat
       const merged = (column: string): string =>
         `array(select scope from unnest(old.${column}) as scope where scope <> all (excluded.scopes || excluded.declined))
            || excluded.${column}`;
-      const sql = `insert into grantry.consents as old (subject, client_id, client_generation, resource, scopes, declined)
-        select $1, $2, $3, * from jsonb_to_recordset($4::text::jsonb) as (resource text, scopes text[], declined text[])
+      const sql = `insert into grantry.consents as old (subject, client_id, client_generation, is_lasting, resource, scopes, declined)
+        select $1, $2, $3, $5, * from jsonb_to_recordset($4::text::jsonb) as (resource text, scopes text[], declined text[])
         order by resource
         on conflict (subject, client_id, resource, client_generation) do update
-        set scopes = ${merged('scopes')}, declined = ${merged('declined')}
-        where not (old.scopes @> excluded.scopes and old.declined @> excluded.declined) returning 1`;
+        set scopes = ${merged('scopes')}, declined = ${merged('declined')}, is_lasting = old.is_lasting or $5
+        where not (old.scopes @> excluded.scopes and old.declined @> excluded.declined and old.is_lasting >= $5)
+        returning 1`;
       const event = { userId: subject, clientId: client.id, scopes: granted, resources: resources.map(({ id }) => id) };
       return recordStatement('consent.given', event, {
         sql,
-        values: [subject, client.id, client.generation, JSON.stringify(answers)],
+        values: [subject, client.id, client.generation, JSON.stringify(answers), isLasting(client)],
       });
     },
 

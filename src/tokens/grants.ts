@@ -10,6 +10,8 @@ import type { Settings } from '../config/schema.js';
 import { digest } from '../crypto/digest.js';
 import { storableJson } from '../db/batch.js';
 import type { Queryable } from '../db/database.js';
+import type { Credential } from '../users/credential.js';
+import { stillHolds } from '../users/credential.js';
 import { ifActive, type Users } from '../users/directory.js';
 import { STORED_USER } from '../users/store.js';
 import { toUser, type User } from '../users/user.js';
@@ -57,12 +59,13 @@ interface Origin {
   /** The user is stored with the grant, because no source can be asked for them later. */
   keepProfile: boolean;
   signIn?: string;
+  credential?: Credential;
   /** The browser whose logout can end it. None for a grant with offline_access, or for a device's. */
   browser?: string;
 }
 
 export interface Grants {
-  /** Undefined if its sign-in has ended since the request was let in. */
+  /** Undefined if its sign-in or credential has ended since the request was let in. */
   create(grant: Omit<Grant, 'id' | 'createdAt'>, origin: Origin): Promise<Grant | undefined>;
   /** The one definition of a grant that still holds. */
   ifAlive(row: GrantRow | null | undefined): Promise<Grant | undefined>;
@@ -112,7 +115,7 @@ export function createGrants({ database, users, clients, settings, atomically }:
   }
 
   return {
-    async create(given, { keepProfile, signIn, browser }): Promise<Grant | undefined> {
+    async create(given, { keepProfile, signIn, credential, browser }): Promise<Grant | undefined> {
       const grant = { ...given, id: randomUUID(), createdAt: epochSeconds() };
       const { id, user, client, scopes, resources, binding, createdAt } = grant;
       const profile = keepProfile ? storableJson(user) : null;
@@ -121,27 +124,16 @@ export function createGrants({ database, users, clients, settings, atomically }:
         settings.tokens,
         Math.max(codeTtl, client.grantTypes.includes(DEVICE_CODE) ? deviceCodeTtl : 0),
       );
+      const values: unknown[] = [id, user.id, client.id, scopes, resources, profile, binding, createdAt, until, signIn];
+      values.push(client.generation, browser && digest(browser), client.trusted);
       // The row lock makes a sign-out either wait for this grant, and revoke it, or be seen here.
       const stored = await database.query(
         `insert into grantry.grants (id, subject, client_id, scopes, resources, profile, binding, created_at, tokens_until,
            expires_at, sign_in, client_generation, browser_digest, ends_at_any_logout)
          select $1, $2, $3, $4, $5, $6::text::jsonb, $7, to_timestamp($8), to_timestamp($9), to_timestamp($9), $10, $11, $12, $13
-         where $10::text is null or exists (select from grantry.sign_ins where id = $10 for key share) returning 1`,
-        [
-          id,
-          user.id,
-          client.id,
-          scopes,
-          resources,
-          profile,
-          binding,
-          createdAt,
-          until,
-          signIn,
-          client.generation,
-          browser && digest(browser),
-          client.trusted,
-        ],
+         where ($10::text is null or exists (select from grantry.sign_ins where id = $10 for key share))
+           and ${stillHolds(credential, values)} returning 1`,
+        values,
       );
       return stored.length > 0 ? grant : undefined;
     },

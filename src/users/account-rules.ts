@@ -6,6 +6,7 @@ import type { Settings } from '../config/schema.js';
 import type { Queryable } from '../db/database.js';
 import type { Logger } from '../log/logger.js';
 import { hasSecondFactor, isEnrolled, mustGiveSecondFactor } from './assurance.js';
+import type { Credential } from './credential.js';
 import { askToRefuse, type Hooks } from './hooks.js';
 import type { User } from './user.js';
 
@@ -18,7 +19,7 @@ export interface FailedSignIn {
 }
 
 export type SignInResult =
-  { user: User; needsSecondFactor: boolean; passwordVersion?: number; failure?: undefined } | FailedSignIn;
+  { user: User; needsSecondFactor: boolean; credential?: Credential; failure?: undefined } | FailedSignIn;
 
 export type AccountRules = (user: User, amr: readonly string[], address: string) => Promise<SignInResult>;
 

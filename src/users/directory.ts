@@ -1,5 +1,6 @@
 import { Overloaded } from '../crypto/hash-queue.js';
 import { DatabaseUnavailable } from '../db/database.js';
+import type { Credential } from './credential.js';
 import type { CheckedUser } from './user.js';
 import { toUser, type User, type UserSource } from './user.js';
 
@@ -15,7 +16,7 @@ export interface Users {
   findByIdentity(identity: string): Promise<User | undefined>;
   /** Some of the ids that are surely active. Only `find` can tell that one is not. */
   findActive(ids: readonly string[]): Promise<string[]>;
-  checkPassword(identity: string, password: string): Promise<{ user: User; passwordVersion?: number } | undefined>;
+  checkPassword(identity: string, password: string): Promise<{ user: User; credential?: Credential } | undefined>;
 }
 
 export function createUsers(
@@ -42,9 +43,9 @@ export function createUsers(
     },
     async checkPassword(identity, password): ReturnType<Users['checkPassword']> {
       const found: CheckedUser | null | undefined = await ask(() => source.checkPassword(identity, password));
-      return found
-        ? { user: toUser(found), passwordVersion: usesStore ? found.passwordVersion : undefined }
-        : undefined;
+      if (!found) return undefined;
+      const [user, version] = [toUser(found), usesStore ? found.passwordVersion : undefined];
+      return version === undefined ? { user } : { user, credential: { kind: 'password', subject: user.id, version } };
     },
   };
 }

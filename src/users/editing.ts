@@ -120,7 +120,13 @@ export async function editUser(
 
   if (user) {
     await requireFreeNames(transaction, user);
-    await transaction.query(`update grantry.users set (${COLUMNS}) = (${PLACES}) where id = $1`, valuesOf(user));
+    await transaction.query(
+      `update grantry.users set (${COLUMNS}) = (${PLACES}),
+         email_changed_at = case when email_key = $2 and not (is_email_in_doubt and $6) then email_changed_at end,
+         is_email_in_doubt = is_email_in_doubt and email_key is not distinct from $2 and not $6
+       where id = $1`,
+      valuesOf(user),
+    );
   } else {
     // Triggers delete the rest of what the user has.
     await transaction.query(
@@ -140,4 +146,19 @@ export async function setPasswordHash(transaction: Transaction, id: string, hash
      where id = $1`,
     [id, hash],
   );
+}
+
+/** For an address that was chosen in the account, and so by whoever was in it. */
+export async function noteOwnAddress(transaction: Transaction, id: string): Promise<void> {
+  await transaction.query('update grantry.users set email_changed_at = now() where id = $1', [id]);
+}
+
+/** Such an address, if it is recent, gets no reset link until it is verified again or replaced. Returns it. */
+export async function doubtRecentAddress(transaction: Transaction, id: string): Promise<string | undefined> {
+  const [doubted] = await transaction.query<{ email: string }>(
+    `update grantry.users set email_verified = false, is_email_in_doubt = true
+     where id = $1 and email_changed_at > now() - interval '90 days' returning email`,
+    [id],
+  );
+  return doubted?.email;
 }

@@ -26,7 +26,7 @@ interface ApiKeyContext {
   resource: string;
 }
 
-type Eventually<Value> = Value | Promise<Value>;
+export type Eventually<Value> = Value | Promise<Value>;
 
 export interface Hooks {
   /** Return a reason to refuse, which the user or the client is shown. A hook that throws refuses too. */

@@ -12,7 +12,7 @@ interface GrantRequest {
 }
 
 /** `scopes` grants fewer than were asked for. `error` defaults to `invalid_grant`. */
-type GrantResult =
+export type GrantResult =
   { user: SignedInUser; scopes?: readonly string[] } | { user?: undefined; error?: string; description?: string };
 
 /** Says whom the tokens are for. Anything but a user refuses the request. */

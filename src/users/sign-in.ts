@@ -68,13 +68,13 @@ export function createSignIn({ settings, database, keyring, events, accountRules
       };
     }
 
-    const { user, passwordVersion } = (await checkPassword(attempt, buckets)) ?? {};
+    const { user, credential } = (await checkPassword(attempt, buckets)) ?? {};
     if (!user) return fail('wrong_credentials', 'The email, username or password is not right. Try again.');
 
     if (attempt.isConfirmation) return { user, needsSecondFactor: false };
 
     // Only someone with the right password learns what these rules say.
     const result = await accountRules(user, ['pwd'], address);
-    return result.failure ? result : { ...result, passwordVersion };
+    return result.failure ? result : { ...result, credential };
   };
 }

@@ -6,8 +6,10 @@ import { z } from 'zod';
 import type { Caller } from '../caller/binding.js';
 import type { Settings } from '../config/schema.js';
 import { digest } from '../crypto/digest.js';
-import type { Queryable } from '../db/database.js';
+import type { Queryable, Transaction } from '../db/database.js';
 import { contains, isoTime, type Page, type Paging, readPage } from '../db/page.js';
+import type { Credential } from './credential.js';
+import { stillHolds } from './credential.js';
 import { type Standing, selectStanding } from './standing.js';
 
 export const signInRecord = z.object({
@@ -32,34 +34,31 @@ export interface NewSignIn {
   caller: Caller;
   browser: string;
   ttl: number;
-  /** That of the password which was checked for it, if one was. */
-  passwordVersion?: number;
+  credential?: Credential;
 }
 
-/** Returns its id, which opens nothing without the session. Undefined if the password has changed since it was checked. */
+/** Returns its id, which opens nothing without the session. Undefined if its credential no longer holds. */
 export async function insertSignIn(on: Queryable, signIn: NewSignIn): Promise<string | undefined> {
-  const { subject, caller, browser, ttl, passwordVersion } = signIn;
-  // The row lock makes a change of the password either wait for this row, and end it, or be seen here.
+  const { subject, caller, browser, ttl, credential } = signIn;
+  const values = [
+    randomUUID(),
+    subject,
+    caller.address ?? '',
+    caller.userAgent?.slice(0, 300) ?? '',
+    ttl,
+    digest(browser),
+  ];
   const [row] = await on.query<{ id: string }>(
     `insert into grantry.sign_ins (id, subject, address, user_agent, expires_at, browser_digest)
-     select $1, $2, $3, $4, now() + make_interval(secs => $5), $6
-     where $7::int is null or exists (select from grantry.users where id = $2 and password_version = $7 and active for share)
-     returning id`,
-    [
-      randomUUID(),
-      subject,
-      caller.address ?? '',
-      caller.userAgent?.slice(0, 300) ?? '',
-      ttl,
-      digest(browser),
-      passwordVersion,
-    ],
+     select $1, $2, $3, $4, now() + make_interval(secs => $5), $6 where ${stillHolds(credential, values)} returning id`,
+    values,
   );
   return row?.id;
 }
 
-export async function hasSignIn(on: Queryable, id: string): Promise<boolean> {
-  return (await on.query('select from grantry.sign_ins where id = $1', [id])).length > 0;
+/** If it has, it cannot end before the transaction does. */
+export async function hasSignIn(on: Transaction, id: string): Promise<boolean> {
+  return (await on.query('select from grantry.sign_ins where id = $1 for key share', [id])).length > 0;
 }
 
 export function createSignIns(database: Queryable, { maxTtl }: Settings['sessions']): SignIns {

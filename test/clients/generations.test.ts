@@ -5,6 +5,7 @@ import { apiOf, guardedBy, serviceToken } from '../support/api.js';
 import { CALLBACK, MEMBER, OWNER, SETTINGS, SHOP } from '../support/fixtures.js';
 import { logoutListener } from '../support/logouts.js';
 import { serve } from '../support/server.js';
+import { MOBILE, signIn } from '../transfer/files.js';
 
 const WEB = {
   client_id: 'web',
@@ -47,6 +48,15 @@ describe('another app under the id of a declared one starts with no consent and 
   test('where one edit puts it in the place of the first', async () => {
     const { server, heldBy } = await allowed();
     expect(await heldBy(OTHER, await server.restart(declaring(OTHER)))).toEqual(NOTHING);
+  });
+
+  test('where neither has a redirect URI', async () => {
+    const first = { ...MOBILE, client_name: 'First' };
+    const before = await serve(declaring(first));
+    const { access_token } = (await signIn(before, OWNER.email, OWNER.password)).body;
+    expect((await before.userinfo(access_token)).status).toBe(200);
+    const server = await before.restart(declaring({ ...first, client_name: 'Second', ...NEW_SECRET }));
+    expect((await server.userinfo(access_token)).status).toBe(401);
   });
 
   test('where it is created', async () => {
@@ -106,8 +116,21 @@ describe('the app keeps its consents and grants', () => {
 
   test('after a start with older settings that lack it, or that have another app in its place', async () => {
     const { server, heldBy } = await allowed();
+    const id = 'https://stored.example';
+    await server.perform('resources create', { id, clients: ['web'], introspectors: ['web'] });
     const older = await (await server.restart(declaring())).restart(declaring(OTHER));
-    expect(await heldBy(WEB, await older.restart(declaring(WEB)))).toEqual(EVERYTHING);
+    const newer = await older.restart(declaring(WEB));
+    expect(await heldBy(WEB, newer)).toEqual(EVERYTHING);
+    expect(await newer.perform('resources show', { id })).toMatchObject({ clients: ['web'], introspectors: ['web'] });
+  });
+
+  test('and its tokens, after a start that would have replaced it and was refused', async () => {
+    const { server } = await allowed();
+    const token = await serviceToken(server, WEB);
+    await expect(server.restart({ ...declaring(OTHER), users: [{ ...OWNER, id: 'another' }] })).rejects.toThrow(
+      'users[0]',
+    );
+    expect((await (await server.restart()).introspect(WEB, token)).active).toBe(true);
   });
 
   test('when it is enabled again with a new secret', async () => {
@@ -133,6 +156,8 @@ test('a deleted client is stopped at once, however many grants it has, and they 
   const [{ access_token }, kept] = [await server.tokens(WEB), await server.tokens(SHOP)];
   await server.sql(`insert into grantry.grants (id, subject, client_id, scopes, resources, tokens_until, expires_at)
     select n, n, 'web', '{openid}', '{}', now() + interval '1 hour', now() + interval '1 day' from generate_series(1, 2500) as n`);
+  await server.sql(`insert into grantry.refresh_tokens (digest, grant_id, payload, expires_at)
+    select n, '1', '{}', now() + interval '1 day' from generate_series(1, 2500) as n`);
   // Stands for more grants than one statement can get through: any that the deletion itself touches makes it fail.
   await server.sql(
     `create function grantry.refuse() returns trigger language plpgsql as $$ begin raise 'too many'; end $$`,

@@ -78,6 +78,12 @@ test('what was changed since is kept while the entry says the same about it', as
   await expect(second.perform('users delete', { user: id })).rejects.toThrow('The settings declare this user');
 });
 
+test('an entry with an id can rename its user', async () => {
+  const renamed = { ...MEMBER, email: 'renamed@example.com' };
+  const server = await (await serve()).restart({ users: [OWNER, renamed] });
+  expect((await show(server, MEMBER)).email).toBe(renamed.email);
+});
+
 test('an entry for a user who exists already applies to them', async () => {
   const before = await serve();
   const { id, email } = await newUser(before);
@@ -89,8 +95,9 @@ test('an entry for a user who exists already applies to them', async () => {
 
 test("an entry cannot give a user's account or id to someone else, and a refused start changes nobody", async () => {
   const first = await serve();
-  const second = await first.restart({ users: [OWNER] });
   const stranger = { id: MEMBER.id, email: 'stranger@example.com', password: ANOTHER_PASSWORD };
+  await expect(first.restart({ users: [OWNER, stranger] })).rejects.toThrow(/users\[1\].*cannot pass to someone else/);
+  const second = await first.restart({ users: [OWNER] });
   await expect(second.restart({ users: [stranger] })).rejects.toThrow(/users\[0\].*cannot pass to someone else/);
   await expect(second.restart({ users: [{ ...OWNER, id: 'new-id' }] })).rejects.toThrow(
     /users\[0\].*id user-1, which cannot change/,

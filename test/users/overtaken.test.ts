@@ -3,10 +3,13 @@ import Router from '@koa/router';
 import { expect, test } from 'vitest';
 import { atAccount } from '../support/account.js';
 import { createAgent } from '../support/agent.js';
-import { FIRST_PARTY, MEMBER, OWNER } from '../support/fixtures.js';
+import { FIRST_PARTY, MEMBER, OWNER, SETTINGS } from '../support/fixtures.js';
 import { NEW_PASSWORD } from '../support/mail.js';
 import { embed } from '../support/server.js';
+import { scriptedProvider, travellerTo } from '../support/upstream.js';
+import { MOBILE, signIn } from '../transfer/files.js';
 
+const corp = await scriptedProvider();
 const meanwhile = {};
 async function pauseAt(step) {
   const work = meanwhile[step];
@@ -20,7 +23,11 @@ const server = await embed(
     const chain = [oauth.session(), oauth.validateAuthorization(), oauth.login(), oauth.consent(), pause];
     app.use(new Router().all('/oauth2/authorize', ...chain, oauth.authorizationHandler()).routes()).use(oauth.routes());
   },
-  { hooks: { refuse: ({ type }) => pauseAt(type) } },
+  {
+    clients: [...SETTINGS.clients, MOBILE],
+    providers: [corp.settings],
+    hooks: { refuse: ({ type }) => pauseAt(type) },
+  },
 );
 
 test('a sign-in whose password was changed after it had been checked does not succeed', async () => {
@@ -29,6 +36,23 @@ test('a sign-in whose password was changed after it had been checked does not su
   const thief = createAgent();
   const page = await thief.signIn(await thief.visit(server.url('/account')), OWNER);
   expect(page.text).toContain('is not right');
+  expect((await thief.visit(server.url('/account'))).url.pathname).toBe('/oauth2/login');
+});
+
+test('nor does such a password grant', async () => {
+  const owner = await atAccount(server, { ...OWNER, password: NEW_PASSWORD });
+  meanwhile.signIn = () => owner.post('/password', { current: NEW_PASSWORD, password: OWNER.password });
+  expect((await signIn(server, OWNER.email, NEW_PASSWORD)).body.error).toBe('invalid_grant');
+});
+
+test('nor does a sign-in through an account that was unlinked after its provider had answered', async () => {
+  const [owner, thief] = [travellerTo(corp.settings.issuer), travellerTo(corp.settings.issuer)];
+  const security = () => owner.visit(server.url('/account/security'));
+  await owner.complete(server.url('/account'), MEMBER);
+  await owner.submit(await owner.press(await security()), { decision: 'link' });
+  meanwhile.signIn = async () => owner.submit(await security(), {}, { holding: '/providers/unlink' });
+  await thief.press(await thief.visit(server.url('/account')));
+  expect(meanwhile).toEqual({});
   expect((await thief.visit(server.url('/account'))).url.pathname).toBe('/oauth2/login');
 });
 

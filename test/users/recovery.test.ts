@@ -3,14 +3,16 @@ import { request } from 'node:http';
 import { describe, expect, test } from 'vitest';
 import { atAccount, newUser, secretOn } from '../support/account.js';
 import { openConsole } from '../support/console.js';
+import { addPasskey, afterPassword, enrolled, optionsOn, passkeyAlone } from '../support/factors.js';
 import { API, INTROSPECTOR } from '../support/fixtures.js';
-import { askForLink, choosePassword, NEW_PASSWORD, serveWithMail } from '../support/mail.js';
+import { askForLink, choosePassword, NEW_PASSWORD, serveWithMail, untilSent } from '../support/mail.js';
 import { toParams } from '../support/protocol.js';
 import { scriptedProvider, travellerTo } from '../support/upstream.js';
 
 const corp = await scriptedProvider();
 const { server, smtp } = await serveWithMail({
   providers: [{ ...corp.settings, signUp: { enabled: true } }],
+  throttle: { mailsPerAddress: 1000 },
   account: { apiKeys: { scopes: 'invoices:read' } },
 });
 
@@ -101,6 +103,40 @@ test('the account through which a user signed up stays linked', async () => {
   expect((await server.perform('users show', { user: claims.email })).linkedAccounts).toMatchObject([
     { sub: 'founder' },
   ]);
+});
+
+test.each(['users set-password', 'a reset by mail'])('after %s, a passkey needs the new password once', async (way) => {
+  const { user, device } = await enrolled(server, addPasskey);
+  await RECOVERIES[way](user);
+  expect((await passkeyAlone(server, device)).text).toContain('Sign in once with the new password');
+
+  const { agent, page } = await afterPassword(server, { ...user, password: NEW_PASSWORD });
+  await agent.submit(page, { credential: device.get(optionsOn(page)) }, { holding: 'data-passkey' });
+  expect((await passkeyAlone(server, device)).url.pathname).toBe('/account/security');
+});
+
+test("after an operator's recovery, an address that was changed in the account gets no reset link until it is verified again", async () => {
+  const [user, email] = [await newUser(server), 'changed@example.com'];
+  const confirm = async ({ agent }) => agent.submit(await agent.visit((await smtp.next(email)).link));
+  const thief = await atAccount(server, user);
+  await thief.post('/email', { email });
+  await confirm(thief);
+
+  expect(await RECOVERIES['users set-password'](user)).toMatchObject({ doubtedEmail: email, emailVerified: false });
+  await smtp.next(email);
+  async function getsResetLink() {
+    const before = smtp.inbox.length;
+    await askForLink(server, 'reset-password', email);
+    await untilSent(server);
+    return smtp.inbox.length > before;
+  }
+  expect(await getsResetLink()).toBe(false);
+
+  const owner = await atAccount(server, { email, password: NEW_PASSWORD });
+  await owner.post('/email/verify', {});
+  await confirm(owner);
+  expect(await getsResetLink()).toBe(true);
+  expect((await RECOVERIES['users set-password'](user)).doubtedEmail).toBeUndefined();
 });
 
 test('an operator sees the links and can remove one, which signs the user out', async () => {

@@ -79,7 +79,7 @@ export const USER_FORMS: Screen[] = [
       factors.length > 0 && {
         view: 'note',
         tone: 'warning',
-        text: 'Their second factors stay, and a passkey signs in without a password. If someone else may have added one, remove them too.',
+        text: 'Their second factors stay, and they will need one after the new password. If someone else may have added one, remove them too.',
       },
     ],
     fields: [{ ...PASSWORD, label: 'New password', required: true }],

@@ -53,7 +53,7 @@ export async function checkAssertion(
   ctx: Context,
   form: URLSearchParams,
   after?: SignInState,
-): Promise<{ subject: string; amr: string[] } | undefined> {
+): Promise<{ id: string; subject: string; amr: string[]; standsAlone: boolean } | undefined> {
   const { database, web } = services;
   const refuse = (cause: string): undefined =>
     void logRefusal(web, ctx, after ? 'wrong_second_factor' : 'wrong_credentials', `passkey refused: ${cause}`);
@@ -81,8 +81,9 @@ export async function checkAssertion(
 
   const { newCounter, credentialDeviceType } = result.authenticationInfo;
   if (!(await spend())) return refuse('the challenge was used before');
-  if (!(await countUse(database, passkey.id, newCounter))) return refuse('its counter has not risen');
-  return { subject: passkey.subject, amr: amrOfPasskey(credentialDeviceType) };
+  if (!(await countUse(database, passkey.id, newCounter, after?.id))) return refuse('its counter has not risen');
+  const { id, subject, standsAlone } = passkey;
+  return { id, subject, standsAlone, amr: amrOfPasskey(credentialDeviceType) };
 }
 
 /** A key that can be synced is not held by hardware alone. */

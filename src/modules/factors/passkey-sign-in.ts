@@ -1,4 +1,5 @@
 // A passkey alone, from the login page.
+
 import type { Context } from 'koa';
 import { addressOf } from '../../caller/address.js';
 import { isGenuineForm, STALE_FORM } from '../../http/csrf.js';
@@ -6,6 +7,7 @@ import { readParams } from '../../http/params.js';
 import { phrase } from '../../http/phrase.js';
 import type { Route } from '../../http/routes.js';
 import { PATHS } from '../../http/site.js';
+import { epochSeconds } from '../../tokens/time.js';
 import type { Panel } from '../contributions.js';
 import type { Services } from '../services.js';
 import { describeFailure } from '../sign-in/failure.js';
@@ -41,7 +43,10 @@ export function passkeyLoginRoutes(services: Services): Route[] {
       web.events.emit('signIn.failed', { code: 'wrong_credentials', address: addressOf(ctx) });
       return showLoginForm(services, ctx, { status: 400, errors: { form: phrase('factors.passkey.notKnown') } });
     }
-    const failed = await signInAs(services, ctx, user, [...proof.amr, 'mfa']);
+    if (!proof.standsAlone)
+      return showLoginForm(services, ctx, { status: 403, errors: { form: phrase('factors.passkey.needsPassword') } });
+    const credential = { kind: 'passkey', id: proof.id } as const;
+    const failed = await signInAs(services, ctx, user, [...proof.amr, 'mfa'], { authTime: epochSeconds(), credential });
     if (failed) return showLoginForm(services, ctx, { status: 403, errors: { form: describeFailure(failed) } });
     goOn(services, ctx);
   }

@@ -71,12 +71,12 @@ async function linkFor(
   purpose: Purpose,
   typed: string,
 ): Promise<{ link: Link; isWanted: boolean }> {
-  const [user] = await database.query<{ id: string; email: string; active: boolean }>(
-    'select id, email, active from grantry.users where email_key = $1',
+  const [user] = await database.query<{ id: string; email: string; mayReset: boolean }>(
+    'select id, email, active and not is_email_in_doubt as "mayReset" from grantry.users where email_key = $1',
     [identityKey(typed)],
   );
   if (!user) return { link: { kind: purpose, to: typed }, isWanted: purpose === 'signUp' };
   // To the stored address: what was typed may only look like it.
   const link: Link = { kind: purpose === 'reset' ? 'reset' : 'reminder', to: user.email, userId: user.id };
-  return { link, isWanted: user.active };
+  return { link, isWanted: user.mayReset };
 }

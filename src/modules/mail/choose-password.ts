@@ -127,7 +127,7 @@ async function store(
     .atomically(async (transaction) => {
       if (!(await useLink(transaction, link))) return false;
       if (!link.userId) await insertUser(transaction, user);
-      await recoverAccount(transaction, user, { hash, keyring: services.web.keyring });
+      await recoverAccount(transaction, user, { by: 'mailbox', password: { hash, keyring: services.web.keyring } });
       await transaction.query('update grantry.users set email_verified = true where id = $1', [user.id]);
       await rememberLanguage(transaction, user.id, services.translator(ctx).locale);
       await announceChange(services, ctx, transaction, user, isFirstPassword(link) ? 'signed_up' : 'password_reset');

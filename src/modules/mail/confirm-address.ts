@@ -7,7 +7,7 @@ import { Refusal } from '../../http/refusal.js';
 import type { Route } from '../../http/routes.js';
 import { type FoundLink, useLink } from '../../mail/links.js';
 import { queueLetter } from '../../mail/outbox.js';
-import { editUser } from '../../users/editing.js';
+import { editUser, noteOwnAddress } from '../../users/editing.js';
 import type { User } from '../../users/user.js';
 import { changeAccount } from '../account/change.js';
 import { accountRoute, backTo } from '../account/page.js';
@@ -66,6 +66,7 @@ function store(services: Services, ctx: Context, link: FoundLink, user: User): P
   return changeAccount(services, ctx, async (transaction, announce) => {
     if (!(await useLink(transaction, link))) return false;
     await editUser(transaction, user.id, (old) => ({ ...old, email: link.to, emailVerified: true }));
+    if (link.kind === 'newAddress') await noteOwnAddress(transaction, user.id);
     await announce(link.kind === 'newAddress' ? 'email_changed' : 'email_verified');
     if (link.kind === 'newAddress' && user.email) {
       // Verified or not, since until now that address could reset the password.

@@ -3,6 +3,7 @@ import { addressOf } from '../../caller/address.js';
 import { logRefusal } from '../../http/failures.js';
 import { epochSeconds } from '../../tokens/time.js';
 import type { FailedSignIn } from '../../users/account-rules.js';
+import type { Credential } from '../../users/credential.js';
 import type { SignedInUser } from '../../users/user.js';
 import type { Services } from '../services.js';
 import { familiarBrowser, rememberBrowser } from './familiar-browser.js';
@@ -25,7 +26,7 @@ export async function checkLoginForm(
   { web, signIn }: Services,
   ctx: Context,
   given: LoginFields,
-): Promise<(Checked & { passwordVersion?: number }) | FailedSignIn> {
+): Promise<(Checked & { credential?: Credential }) | FailedSignIn> {
   // An app's body parser can hand over a list or an object.
   const text = (value: unknown): string => (typeof value === 'string' ? value : '');
   const [identity, password] = [text(given.identity), text(given.password)];

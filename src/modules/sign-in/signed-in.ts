@@ -16,6 +16,7 @@ import { moveGrants } from '../../tokens/grants.js';
 import { epochSeconds } from '../../tokens/time.js';
 import type { FailedSignIn } from '../../users/account-rules.js';
 import { hasSecondFactor, mustGiveSecondFactor } from '../../users/assurance.js';
+import type { Credential } from '../../users/credential.js';
 import { ifActive } from '../../users/directory.js';
 import type { NewSignIn } from '../../users/sign-ins.js';
 import { hasSignIn, insertSignIn } from '../../users/sign-ins.js';
@@ -72,17 +73,17 @@ export async function signInAs(
   ctx: Context,
   user: User,
   amr: readonly string[],
-  { authTime, continues }: Pick<SignedInUser, 'authTime'> & Pick<Proof, 'continues'> = { authTime: epochSeconds() },
+  { authTime, ...proof }: Pick<SignedInUser, 'authTime'> & Proof = { authTime: epochSeconds() },
 ): Promise<FailedSignIn | undefined> {
   const result = await services.accountRules(user, amr, addressOf(ctx));
-  if (!result.failure) return recordSignIn(services, ctx, { ...user, authTime, amr }, { ...result, continues });
+  if (!result.failure) return recordSignIn(services, ctx, { ...user, authTime, amr }, { ...result, ...proof });
   logRefusal(services.web, ctx, result.failure, 'sign-in failed');
   return result;
 }
 
 /** What a sign-in rests on. It fails if that has been taken away while the request was under way. */
 interface Proof extends Pick<InSession, 'needsSecondFactor'> {
-  passwordVersion?: number;
+  credential?: Credential;
   /** It adds to the browser's present sign-in. */
   continues?: boolean;
 }
@@ -109,9 +110,9 @@ export async function recordSignIn(
   return undefined;
 }
 
-function newSignIn({ web, settings }: Services, ctx: Context, subject: string, { passwordVersion }: Proof): NewSignIn {
+function newSignIn({ web, settings }: Services, ctx: Context, subject: string, { credential }: Proof): NewSignIn {
   const browser = browserId(web.site, ctx);
-  return { subject, caller: callerOf(ctx), browser, ttl: settings.sessions.maxTtl, passwordVersion };
+  return { subject, caller: callerOf(ctx), browser, ttl: settings.sessions.maxTtl, credential };
 }
 
 /** The same user's session goes on under a new sign-in. Another user's ends as if they had logged out. */

@@ -49,7 +49,8 @@ export async function admit(upstream: Upstream, ctx: Context, user: User, arriva
       fix: 'Have it honour prompt=login and max_age and send auth_time, and check both clocks.',
     });
   }
-  const failure = await signInAs(services, ctx, user, AMR, { authTime });
+  const credential = { kind: 'link', issuer: upstream.provider.issuer, sub: arrival.sub } as const;
+  const failure = await signInAs(services, ctx, user, AMR, { authTime, credential });
   if (failure) return showLoginForm(services, ctx, { status: 403, errors: { form: describeFailure(failure) } });
   goOn(services, ctx);
 }

@@ -7,7 +7,9 @@ import * as helpers from 'oidc-provider/lib/helpers/grants.js';
 import { defaultScopes } from '../../clients/access.js';
 import { toErrorDescription } from '../../http/refusal.js';
 import { acrOf } from '../../users/assurance.js';
-import type { GrantHandler } from '../../users/own-grants.js';
+import type { Credential } from '../../users/credential.js';
+import type { Eventually } from '../../users/hooks.js';
+import type { GrantHandler, GrantResult } from '../../users/own-grants.js';
 import { toSignedInUser } from '../../users/user.js';
 import { currentCall } from '../call.js';
 import { ourClient } from '../client-metadata.js';
@@ -16,7 +18,12 @@ import type { ProviderNeeds } from '../needs.js';
 import { requireAllowedScopes, targetOf } from '../scopes.js';
 import { checkDpop, type TokenStep } from './dpop.js';
 
-export function grantForUser(needs: ProviderNeeds, identify: GrantHandler): TokenStep {
+/** An app's handler, or our own, which also says what it has checked. */
+export type Identify = (
+  request: Parameters<GrantHandler>[0],
+) => Eventually<(GrantResult & { credential?: Credential }) | null | undefined>;
+
+export function grantForUser(needs: ProviderNeeds, identify: Identify): TokenStep {
   const { resources, tokens } = needs;
 
   return async (ctx) => {
@@ -49,7 +56,16 @@ export function grantForUser(needs: ProviderNeeds, identify: GrantHandler): Toke
     const { authTime, amr, ...user } = toSignedInUser(result.user);
     const chosen = new Set([result.scopes ?? asked].flat());
     const granted = asked.filter((scope) => chosen.has(scope));
-    const grant = await tokens.admit({ client, user, amr, resources: [resource], asked, granted, caller });
+    const grant = await tokens.admit({
+      client,
+      user,
+      amr,
+      resources: [resource],
+      asked,
+      granted,
+      caller,
+      credential: result.credential,
+    });
     if (typeof grant === 'string') throw new errors.CustomOIDCProviderError('invalid_grant', grant);
     Object.assign(call, { grant, signedIn: { authTime, amr } });
 

@@ -1,17 +1,19 @@
 // RFC 6749 §4.3, which RFC 9700 §2.4 forbids. It is here for clients that cannot be changed yet.
+
 import { Refusal } from '../../http/refusal.js';
 import { epochSeconds } from '../../tokens/time.js';
-import type { GrantHandler } from '../../users/own-grants.js';
 import type { SignIn } from '../../users/sign-in.js';
+import type { Identify } from './for-user.js';
 
-export function passwordGrant(signIn: SignIn): GrantHandler {
+export function passwordGrant(signIn: SignIn): Identify {
   return async ({ params, address, clientId }) => {
     const result = await signIn({
       identity: params.get('username') ?? '',
       password: params.get('password') ?? '',
       address,
     });
-    if (!result.failure) return { user: { ...result.user, authTime: epochSeconds(), amr: ['pwd'] } };
+    if (!result.failure)
+      return { user: { ...result.user, authTime: epochSeconds(), amr: ['pwd'] }, credential: result.credential };
     if (result.failure === 'fields_missing')
       return { error: 'invalid_request', description: 'username and password are required' };
     if (result.failure !== 'banned') return { description: result.message };

@@ -15,10 +15,12 @@ export interface Passkey {
 interface StoredPasskey extends Passkey {
   id: string;
   subject: string;
+  /** False after a recovery, until it has been used after the new password. Whoever added it may not know that. */
+  standsAlone: boolean;
 }
 
 const SELECT = `select id, subject, credential_id as "credentialId", public_key as "publicKey", user_handle as "userHandle",
-  sign_count::float8 as "signCount", transports from grantry.factors join grantry.passkeys on factor_id = id`;
+  sign_count::float8 as "signCount", transports, stands_alone as "standsAlone" from grantry.factors join grantry.passkeys on factor_id = id`;
 
 export function passkeysOf(on: Queryable, subject: string): Promise<StoredPasskey[]> {
   return on.query(`${SELECT} where subject = $1 order by created_at`, [subject]);
@@ -50,14 +52,29 @@ export async function renamePasskey(on: Queryable, id: string, name: string): Pr
   await on.query('update grantry.passkeys set name = $2 where factor_id = $1', [id, tidy(name)]);
 }
 
-/** False if the counter has not risen, which betrays a copy. A synced passkey has none, and always says 0. */
-export async function countUse(on: Queryable, id: string, signCount: number): Promise<boolean> {
+/**
+ * False if the counter has not risen, which betrays a copy. A synced passkey has none, and always says 0.
+ * `asSecondFactorOf` is the sign-in that it completes, which no recovery can have preceded if it still exists.
+ */
+export async function countUse(
+  on: Queryable,
+  id: string,
+  signCount: number,
+  asSecondFactorOf?: string,
+): Promise<boolean> {
   // The factor's row first, in the order in which a removal locks the two.
   const counted = await on.query(
     `with used as (update grantry.factors set last_used_at = now() where id = $1 returning id)
-     update grantry.passkeys set sign_count = $2
+     update grantry.passkeys set sign_count = $2, stands_alone = stands_alone or exists (select from grantry.sign_ins where id = $3)
      where factor_id = (select id from used) and (sign_count < $2 or sign_count = 0) returning 1`,
-    [id, signCount],
+    [id, signCount, asSecondFactorOf],
   );
   return counted.length > 0;
+}
+
+/** Makes the user's passkeys second factors only, and returns how many there are. */
+export async function demotePasskeys(on: Queryable, subject: string): Promise<number> {
+  const sql = `update grantry.passkeys set stands_alone = false
+    where factor_id in (select id from grantry.factors where subject = $1) returning 1`;
+  return (await on.query(sql, [subject])).length;
 }
