@@ -3,7 +3,7 @@ import { defineConfig } from 'vitest/config';
 import { findChromium } from './test/support/find-chromium.js';
 import { findPeers } from './test/support/find-peers.js';
 
-const PLAIN = ['test/{config,crypto,log,scripts}/**/*.test.ts', 'test/docs/links.test.ts'];
+const PLAIN = ['test/{platform/{settings,crypto,log},scripts}/**/*.test.ts', 'test/docs/links.test.ts'];
 const BROWSER = ['test/browser/**/*.test.ts'];
 const PACKAGE = ['test/package/**/*.test.ts'];
 const PEERS = ['test/peers/**/*.test.ts'];
@@ -12,7 +12,10 @@ const ON_A_DATABASE = {
   include: ['test/**/*.test.ts'],
   exclude: [...PLAIN, ...BROWSER, ...PACKAGE, ...PEERS, ...FAULTS],
 };
-const ABOUT_THE_DATABASE = ['test/**/*.embedded.test.ts', 'test/{db,operations,upgrade}/**/*.test.ts'];
+const ABOUT_THE_DATABASE = [
+  'test/**/*.embedded.test.ts',
+  'test/{platform/database,core/operations,upgrade}/**/*.test.ts',
+];
 
 const postgresUrl = process.env.TEST_DATABASE_URL;
 const chromium = findChromium();

@@ -1,7 +1,7 @@
 // The same work on a large database, and on one a tenth of its size.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { openPostgres } from '../dist/db/postgres.js';
-import { startPruning } from '../dist/db/prune.js';
+import { openPostgres } from '../dist/platform/database/postgres.js';
+import { startPruning } from '../dist/platform/database/prune.js';
 import { SCOPE, USERS } from './fixtures.js';
 import { codeFlow, newBrowser } from './flow.js';
 import { inTurns, printTable } from './load.js';

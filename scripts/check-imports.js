@@ -4,35 +4,52 @@ import { join, posix } from 'node:path';
 
 // A folder imports only from itself and from the rows above its own.
 const ROWS = [
-  ['caller', 'config', 'crypto', 'log'],
+  ['platform'],
   ['guard'],
-  ['db'],
-  ['audit'],
-  ['http'],
-  ['users', 'clients'],
-  ['tokens', 'api-keys', 'transfer'],
-  ['mail'],
-  ['provider'],
-  ['authorize'],
-  ['operations'],
+  ['core'],
+  ['oauth'],
   ['modules'],
+  ['admin'],
+  ['features'],
   ['server'],
   ['index', 'cli', 'testing'],
 ];
-const SOLE_IMPORTER = { 'oidc-provider': 'provider', pg: 'db', '@electric-sql/pglite': 'db' };
+const SOLE_IMPORTER = {
+  'oidc-provider': 'oauth/engine/',
+  pg: 'platform/database/',
+  '@electric-sql/pglite': 'platform/database/',
+};
 
 const partOf = (path) => path.split('/')[0].replace(/\.[jt]s$/, '');
 const rowOf = (part) => ROWS.findIndex((row) => row.includes(part));
+const featureOf = (path) => /^features\/([^/]+)\//.exec(path)?.[1];
+
+/** The features that each feature imports. */
+const featureImports = new Map();
+
+function leadsTo(from, to) {
+  return from === to || [...(featureImports.get(from) ?? [])].some((next) => leadsTo(next, to));
+}
+
+function featureFault(file, target) {
+  const [importer, imported] = [featureOf(file), featureOf(target)];
+  if (!imported || importer === imported) return undefined;
+  if (target !== `features/${imported}/index.js`) return `a feature is imported only through its index.ts`;
+  if (!importer) return undefined;
+  if (leadsTo(imported, importer)) return `${imported} already depends on ${importer}`;
+  featureImports.set(importer, new Set(featureImports.get(importer)).add(imported));
+  return undefined;
+}
 
 function fault(file, specifier) {
-  const part = partOf(file);
-  if (specifier.startsWith('.')) {
-    const target = partOf(posix.join(posix.dirname(file), specifier));
-    const isAbove = rowOf(target) !== -1 && rowOf(target) < rowOf(part);
-    return target === part || isAbove ? undefined : `${target} is not above ${part}`;
+  if (!specifier.startsWith('.')) {
+    const owner = Object.entries(SOLE_IMPORTER).find(([name]) => `${specifier}/`.startsWith(`${name}/`))?.[1];
+    return owner && !file.startsWith(owner) ? `only ${owner} may` : undefined;
   }
-  const owner = Object.entries(SOLE_IMPORTER).find(([name]) => `${specifier}/`.startsWith(`${name}/`))?.[1];
-  return owner && owner !== part ? `only ${owner}/ may` : undefined;
+  const target = posix.join(posix.dirname(file), specifier);
+  const [from, to] = [partOf(file), partOf(target)];
+  const isAbove = rowOf(to) !== -1 && rowOf(to) < rowOf(from);
+  return from === to || isAbove ? featureFault(file, target) : `${to} is not above ${from}`;
 }
 
 const root = process.argv[2] ?? 'src';

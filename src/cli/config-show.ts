@@ -1,11 +1,11 @@
-import { explainSettings } from '../config/explain.js';
-import { traceSettings } from '../config/load.js';
-import { settingsSchema } from '../config/schema.js';
-import { SetupError } from '../config/setup-error.js';
-import { suggest } from '../config/suggest.js';
+import { settingsSchema } from '../core/settings/schema.js';
+import { explainSettings } from '../platform/settings/explain.js';
+import { traceSettings } from '../platform/settings/load.js';
+import { SetupError } from '../platform/settings/setup-error.js';
+import { suggest } from '../platform/settings/suggest.js';
+import { show } from '../platform/terminal/output.js';
+import { formatItems } from '../platform/terminal/table.js';
 import type { CommonOptions } from './commands.js';
-import { show } from './output.js';
-import { formatItems } from './table.js';
 
 export async function showConfig(prefix: string | undefined, options: CommonOptions): Promise<void> {
   const traced = traceSettings({ directory: process.cwd(), variables: process.env, config: options.config });

@@ -1,15 +1,15 @@
-import type { Settings } from '../config/schema.js';
-import { createKeyring } from '../crypto/keyring.js';
-import { randomToken } from '../crypto/random.js';
-import { createDemo, DEMO_SCOPE, DEMO_USER, withDemoClients } from '../modules/demo/fixtures.js';
-import type { RecordsOptions } from '../server/records.js';
-import { identityKey } from '../users/user.js';
+import type { Settings } from '../core/settings/schema.js';
+import { identityKey } from '../core/users/user.js';
+import { createDemo, DEMO_SCOPE, DEMO_USER, withDemoClients } from '../features/demo/fixtures.js';
+import { createKeyring } from '../platform/crypto/keyring.js';
+import { randomToken } from '../platform/crypto/random.js';
+import type { StoresOptions } from '../server/stores.js';
 
 /**
  * The demo's account and API are in no file and no table, so a command that names one adds it for itself. Neither
  * hides anything real, and what is made for them works only on a server that runs with --demo.
  */
-export function withDemoIfNamed(settings: Settings, input: unknown): Omit<RecordsOptions, 'log'> {
+export function withDemoIfNamed(settings: Settings, input: unknown): Omit<StoresOptions, 'log'> {
   const given: { scopes?: unknown } = Object(input);
   const isDeclared = settings.resources.some(({ scopes }) => DEMO_SCOPE in scopes);
   const namesDemoApi = !isDeclared && typeof given.scopes === 'string' && given.scopes.split(' ').includes(DEMO_SCOPE);

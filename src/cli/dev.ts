@@ -1,9 +1,9 @@
 import { existsSync, rmSync } from 'node:fs';
-import { openEnvironment } from '../config/environment.js';
-import { DEVELOPMENT_SWITCH, traceSettings } from '../config/load.js';
-import { SetupError } from '../config/setup-error.js';
+import { openEnvironment } from '../platform/settings/environment.js';
+import { DEVELOPMENT_SWITCH, traceSettings } from '../platform/settings/load.js';
+import { SetupError } from '../platform/settings/setup-error.js';
+import { show } from '../platform/terminal/output.js';
 import type { CommonOptions } from './commands.js';
-import { show } from './output.js';
 import { appendLines, changeFile, ignoreInGit } from './project-files.js';
 
 export async function dev(verb: 'enable' | 'disable' | 'status', options: CommonOptions): Promise<void> {

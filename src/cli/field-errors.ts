@@ -1,6 +1,7 @@
 // An operation names the fields of its input. Whoever typed a command knows them as flags and arguments.
-import { type FieldProblem, SetupError } from '../config/setup-error.js';
-import { Refusal } from '../http/refusal.js';
+
+import { Refusal } from '../platform/http/refusal.js';
+import { type FieldProblem, SetupError } from '../platform/settings/setup-error.js';
 
 /** What was typed for each field, such as `--redirect-uri` for `redirect_uris`. */
 type Labels = Record<string, string>;

@@ -1,6 +1,6 @@
 // How each field of an operation's input appears on the command line, as read from its schema.
 import { z } from 'zod';
-import type { Operation } from '../operations/operation.js';
+import type { Operation } from '../core/operations/operation.js';
 import { FIELD_HELP } from './field-help.js';
 
 type Schema = z.core.JSONSchema.JSONSchema;

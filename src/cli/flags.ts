@@ -1,7 +1,7 @@
 // From fields to options, and from what was typed back to an operation's input.
 import { type Command, Option, type OptionValues } from 'commander';
-import { SetupError } from '../config/setup-error.js';
-import { suggest } from '../config/suggest.js';
+import { SetupError } from '../platform/settings/setup-error.js';
+import { suggest } from '../platform/settings/suggest.js';
 import { type Field, kebab } from './fields.js';
 import { readJsonRecords } from './json-records.js';
 import { addSecretOptions, readGivenFile, readSecret } from './secret-input.js';

@@ -1,19 +1,19 @@
 // All that `init` will do, asked for and checked before anything is written.
 import type { OptionValues } from 'commander';
 import { z } from 'zod';
-import { openEnvironment } from '../config/environment.js';
-import { loadSettings, traceSettings } from '../config/load.js';
-import { parseOptions } from '../config/parse.js';
-import { passwordFault } from '../config/password-rules.js';
-import { isProduction } from '../config/production.js';
-import { issuerOf, type Settings, settingsSchema } from '../config/schema.js';
-import { SetupError } from '../config/setup-error.js';
-import { userFields } from '../config/user-schema.js';
-import { text } from '../config/values.js';
-import { randomToken } from '../crypto/random.js';
+import { isProduction } from '../core/settings/production.js';
+import { issuerOf, type Settings, settingsSchema } from '../core/settings/schema.js';
+import { passwordFault } from '../core/users/password-rules.js';
+import { userFields } from '../core/users/settings.js';
+import { randomToken } from '../platform/crypto/random.js';
+import { openEnvironment } from '../platform/settings/environment.js';
+import { loadSettings, traceSettings } from '../platform/settings/load.js';
+import { parseOptions } from '../platform/settings/parse.js';
+import { SetupError } from '../platform/settings/setup-error.js';
+import { text } from '../platform/settings/values.js';
+import { ask, isTerminal } from '../platform/terminal/prompt.js';
 import { rethrowAsTyped } from './field-errors.js';
 import { existingSecrets, here, lookAtDatabase, needsAdmin, opensKeys } from './installation.js';
-import { ask, isTerminal } from './prompt.js';
 import { choosePassword } from './secret-input.js';
 
 export interface Plan {

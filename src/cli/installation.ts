@@ -2,22 +2,22 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { ADMIN_ROLE } from '../config/admin-scopes.js';
-import type { LoadOptions } from '../config/load.js';
-import type { Settings } from '../config/schema.js';
-import { SetupError } from '../config/setup-error.js';
-import { readTextFile } from '../config/text-file.js';
-import { createKeyring } from '../crypto/keyring.js';
-import type { Database } from '../db/database.js';
-import { DirectoryInUse } from '../db/directory-lock.js';
-import { openDatabase } from '../db/open.js';
-import { createLogger } from '../log/logger.js';
+import { openKey, type StoredKey } from '../core/keys/store.js';
+import { ADMIN_ROLE } from '../core/resources/admin-scopes.js';
+import type { Settings } from '../core/settings/schema.js';
+import { createKeyring } from '../platform/crypto/keyring.js';
+import type { Database } from '../platform/database/database.js';
+import { DirectoryInUse } from '../platform/database/directory-lock.js';
+import { openDatabase } from '../platform/database/open.js';
+import { createLogger } from '../platform/log/logger.js';
+import type { LoadOptions } from '../platform/settings/load.js';
+import { SetupError } from '../platform/settings/setup-error.js';
+import { readTextFile } from '../platform/settings/text-file.js';
 import { callServer } from '../server/control.js';
 import { type DatabaseState, type Question, readState } from '../server/questions.js';
-import { openKey, type StoredKey } from '../tokens/key-store.js';
 
 // How long to wait for a server that is starting, or for another command.
-const PATIENCE_MS = 30_000;
+const WAIT_MS = 30_000;
 
 /** Standard output is for the result. */
 export const silent = createLogger({ level: 'silent', format: 'json' });
@@ -30,7 +30,7 @@ export async function askServerOr<Answer>(
   question: Question['question'],
   onOwn: () => Promise<Answer>,
 ): Promise<Answer> {
-  const deadline = Date.now() + PATIENCE_MS;
+  const deadline = Date.now() + WAIT_MS;
   for (;;) {
     const answer = settings.database ? undefined : await callServer(settings.dataDir, { question });
     if (answer) return answer.result as Answer;

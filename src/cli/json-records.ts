@@ -1,6 +1,6 @@
-import { SetupError } from '../config/setup-error.js';
-import { readTextFile } from '../config/text-file.js';
-import { parseJsonRecords } from '../transfer/json-records.js';
+import { parseJsonRecords } from '../platform/http/json-records.js';
+import { SetupError } from '../platform/settings/setup-error.js';
+import { readTextFile } from '../platform/settings/text-file.js';
 
 /** The objects of a file that holds a JSON list of them, or one on each line. */
 export function readJsonRecords(path: string): unknown[] {

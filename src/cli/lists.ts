@@ -1,7 +1,8 @@
 // People get a page and a way to the next. Scripts get every page, as it arrives.
-import { SetupError } from '../config/setup-error.js';
-import type { Page } from '../db/page.js';
-import { print, remark, toJson, write } from './output.js';
+
+import type { Page } from '../platform/database/page.js';
+import { SetupError } from '../platform/settings/setup-error.js';
+import { print, remark, toJson, write } from '../platform/terminal/output.js';
 
 const LARGEST_PAGE = 500;
 const FOR_PEOPLE = 50;

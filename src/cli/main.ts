@@ -1,8 +1,8 @@
 #!/usr/bin/env node
-import { errorCode, SetupError } from '../config/setup-error.js';
-import { DatabaseUnavailable } from '../db/database.js';
-import { Refusal } from '../http/refusal.js';
-import { remark } from './output.js';
+import { DatabaseUnavailable } from '../platform/database/database.js';
+import { Refusal } from '../platform/http/refusal.js';
+import { errorCode, SetupError } from '../platform/settings/setup-error.js';
+import { remark } from '../platform/terminal/output.js';
 import { createProgram } from './program.js';
 
 // The write that failed reports it.

@@ -1,16 +1,16 @@
-import { traceSettings } from '../config/load.js';
-import { databaseTlsProblem } from '../config/production.js';
-import type { Settings } from '../config/schema.js';
-import { SetupError } from '../config/setup-error.js';
-import { migrate } from '../db/migrate.js';
-import { type MigrationStatus, migrationStatus } from '../db/migration-status.js';
-import { type ModuleMigrations, migrateModules } from '../db/module-migrations.js';
+import { databaseTlsProblem } from '../core/settings/production.js';
+import type { Settings } from '../core/settings/schema.js';
+import { migrate } from '../platform/database/migrate.js';
+import { type MigrationStatus, migrationStatus } from '../platform/database/migration-status.js';
+import { type ModuleMigrations, migrateModules } from '../platform/database/module-migrations.js';
+import { traceSettings } from '../platform/settings/load.js';
+import { SetupError } from '../platform/settings/setup-error.js';
+import { show } from '../platform/terminal/output.js';
+import { formatItems } from '../platform/terminal/table.js';
 import { gatherModules, migrationsOf } from '../server/modules.js';
 import { readState } from '../server/questions.js';
 import type { CommonOptions } from './commands.js';
 import { askServerOr, here, lookAtDatabase, silent, withDatabase } from './installation.js';
-import { show } from './output.js';
-import { formatItems } from './table.js';
 
 export const modulesOf = async (settings: Settings): Promise<ModuleMigrations[]> =>
   migrationsOf(await gatherModules(settings));

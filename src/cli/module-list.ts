@@ -2,13 +2,13 @@
 import { existsSync, mkdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { type Document, isMap, isSeq, parseDocument, type YAMLSeq } from 'yaml';
-import { openEnvironment } from '../config/environment.js';
-import { developmentSource } from '../config/load.js';
-import { readSettingsFile } from '../config/settings-file.js';
-import { errorCode, SetupError } from '../config/setup-error.js';
-import { suggest } from '../config/suggest.js';
-import { readTextFile } from '../config/text-file.js';
 import { importModule, isFile } from '../modules/load.js';
+import { openEnvironment } from '../platform/settings/environment.js';
+import { developmentSource } from '../platform/settings/load.js';
+import { readSettingsFile } from '../platform/settings/settings-file.js';
+import { errorCode, SetupError } from '../platform/settings/setup-error.js';
+import { suggest } from '../platform/settings/suggest.js';
+import { readTextFile } from '../platform/settings/text-file.js';
 import { RESERVED_NAMES } from '../server/built-in-modules.js';
 
 interface Change {

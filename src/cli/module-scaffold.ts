@@ -2,8 +2,8 @@
 // package.json, however Grantry was installed.
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { errorCode, SetupError } from '../config/setup-error.js';
 import { isPlainPath, MODULE_NAME } from '../modules/checks.js';
+import { errorCode, SetupError } from '../platform/settings/setup-error.js';
 import { RESERVED_NAMES } from '../server/built-in-modules.js';
 
 interface Created {

@@ -1,17 +1,17 @@
 // Each operation as `grantry NOUN VERB`, made from its description.
 import type { Command, OptionValues } from 'commander';
-import { SetupError } from '../config/setup-error.js';
-import type { Page } from '../db/page.js';
-import type { Operation } from '../operations/operation.js';
-import { OPERATIONS, type OperationName } from '../operations/operations.js';
+import type { Operation } from '../core/operations/operation.js';
+import { OPERATIONS, type OperationName } from '../core/operations/operations.js';
+import type { Page } from '../platform/database/page.js';
+import { SetupError } from '../platform/settings/setup-error.js';
+import { show } from '../platform/terminal/output.js';
+import { confirm } from '../platform/terminal/prompt.js';
 import { nounCommand, withCommonOptions } from './commands.js';
 import { rethrowAsTyped } from './field-errors.js';
 import { type Field, fieldsOf, kebab } from './fields.js';
 import { addFlags, readFlags, toValue } from './flags.js';
 import { PAGING_HELP, printList } from './lists.js';
-import { MANNERS } from './manners.js';
-import { show } from './output.js';
-import { confirm } from './prompt.js';
+import { COMMAND_OVERRIDES } from './overrides.js';
 import { shownOnce, viewOf } from './views.js';
 
 export function addOperationCommands(program: Command): void {
@@ -24,7 +24,7 @@ export function addOperationCommands(program: Command): void {
 
 function addCommand(program: Command, name: OperationName, operation: Operation): void {
   const [noun = '', verb = ''] = name.split(' ');
-  const manner = MANNERS[name] ?? {};
+  const manner = COMMAND_OVERRIDES[name] ?? {};
   const fields = fieldsOf(operation, { ...PAGING_HELP, ...manner.help })
     .filter((field) => !manner.without?.includes(field.name))
     .map((field) => (manner.required?.includes(field.name) ? { ...field, isRequired: true } : field));

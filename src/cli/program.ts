@@ -1,10 +1,10 @@
 import { readFileSync } from 'node:fs';
 import { Command } from 'commander';
+import { addTransferCommands } from '../features/import-export/commands.js';
+import { remark } from '../platform/terminal/output.js';
 import { addNouns } from './commands.js';
 import { addInstallationCommands } from './installation-commands.js';
 import { addModuleCommands } from './modules.js';
-import { remark } from './output.js';
-import { addTransferCommands } from './transfer.js';
 
 export async function createProgram({ withOperations = true } = {}): Promise<Command> {
   const { version, description } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8'));

@@ -1,8 +1,8 @@
 // Changes to the files of the working directory. What a file holds already is never replaced.
 import { appendFileSync, mkdirSync, readFileSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { errorCode, SetupError } from '../config/setup-error.js';
-import { readTextFile } from '../config/text-file.js';
+import { errorCode, SetupError } from '../platform/settings/setup-error.js';
+import { readTextFile } from '../platform/settings/text-file.js';
 
 export function changeFile(path: string, change: () => void): void {
   try {

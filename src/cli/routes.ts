@@ -1,10 +1,10 @@
-import { loadSettings } from '../config/load.js';
-import type { Settings } from '../config/schema.js';
+import type { Settings } from '../core/settings/schema.js';
+import { loadSettings } from '../platform/settings/load.js';
+import { show } from '../platform/terminal/output.js';
+import { formatItems } from '../platform/terminal/table.js';
 import type { ListedRoute } from '../server/routing.js';
 import type { CommonOptions } from './commands.js';
 import { askServerOr, here, silent } from './installation.js';
-import { show } from './output.js';
-import { formatItems } from './table.js';
 
 interface RoutesOptions extends CommonOptions {
   sort: 'path' | 'name' | 'methods';

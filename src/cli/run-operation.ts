@@ -1,16 +1,16 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { loadSettings } from '../config/load.js';
-import { DirectoryInUse } from '../db/directory-lock.js';
-import { createLogger } from '../log/logger.js';
-import type { OperationName, ResultOf } from '../operations/operations.js';
+import type { OperationName, ResultOf } from '../core/operations/operations.js';
+import type { Streams } from '../core/operations/streams.js';
+import { DirectoryInUse } from '../platform/database/directory-lock.js';
+import { createLogger } from '../platform/log/logger.js';
+import { loadSettings } from '../platform/settings/load.js';
 import { runCommand } from '../server/command.js';
 import { callServer } from '../server/control.js';
-import { openRecords, type Records } from '../server/records.js';
-import type { Streams } from '../transfer/streams.js';
+import { openStores, type Stores } from '../server/stores.js';
 import { withDemoIfNamed } from './demo-records.js';
 
 // How long to wait for a server that is starting, or for another command.
-const PATIENCE_MS = 30_000;
+const WAIT_MS = 30_000;
 // Whatever reads a list can itself be waiting for the embedded database, as in `list | xargs grantry …`.
 const IDLE_MS = 1000;
 
@@ -40,7 +40,7 @@ export async function withOperation<Name extends OperationName, Result>(
   const settings = loadSettings({ directory: process.cwd(), variables: process.env, config });
   // Standard output is for the result.
   const log = createLogger({ level: 'silent', format: 'json' });
-  let records: Records | undefined;
+  let records: Stores | undefined;
   let closing: Promise<void> | undefined;
   let idle: NodeJS.Timeout | undefined;
 
@@ -53,11 +53,11 @@ export async function withOperation<Name extends OperationName, Result>(
   async function run(input: unknown, streams?: Partial<Streams>): Promise<unknown> {
     clearTimeout(idle);
     await closing;
-    const deadline = Date.now() + PATIENCE_MS;
+    const deadline = Date.now() + WAIT_MS;
     while (!records) {
       const answer = settings.database ? undefined : await callServer(settings.dataDir, { name, input, as }, streams);
       if (answer) return answer.result;
-      records = await openRecords({ ...withDemoIfNamed(settings, input), log }).catch((error) => {
+      records = await openStores({ ...withDemoIfNamed(settings, input), log }).catch((error) => {
         if (!(error instanceof DirectoryInUse) || Date.now() > deadline) throw error;
         return sleep(200, undefined);
       });

@@ -2,9 +2,9 @@
 import { randomInt } from 'node:crypto';
 import { text as readAll } from 'node:stream/consumers';
 import { type Command, Option, type OptionValues } from 'commander';
-import { SetupError } from '../config/setup-error.js';
-import { readTextFile } from '../config/text-file.js';
-import { ask, isTerminal } from './prompt.js';
+import { SetupError } from '../platform/settings/setup-error.js';
+import { readTextFile } from '../platform/settings/text-file.js';
+import { ask, isTerminal } from '../platform/terminal/prompt.js';
 
 /** `word` is such as `password`, which gives `--password-stdin` and `--password-file`. */
 export function addSecretOptions(command: Command, word: string): void {

@@ -1,15 +1,15 @@
 import cluster, { type Worker } from 'node:cluster';
 import { constants } from 'node:os';
-import { loadSettings } from '../config/load.js';
-import type { Settings } from '../config/schema.js';
-import { SetupError } from '../config/setup-error.js';
-import type { Site } from '../http/site.js';
-import { clientCredentialsCurl } from '../modules/demo/exchange.js';
-import { DEMO_USER, type Demo } from '../modules/demo/fixtures.js';
+import type { Settings } from '../core/settings/schema.js';
+import { clientCredentialsCurl } from '../features/demo/exchange.js';
+import { DEMO_USER, type Demo } from '../features/demo/fixtures.js';
+import type { Site } from '../platform/http/site.js';
+import { loadSettings } from '../platform/settings/load.js';
+import { SetupError } from '../platform/settings/setup-error.js';
 import { runWorkers } from './workers/primary.js';
 import { reportReady } from './workers/worker.js';
 
-const MOST_WORKERS = 128;
+const MAX_WORKERS = 128;
 
 export async function serve({
   workers = '1',
@@ -20,8 +20,8 @@ export async function serve({
   workers?: string;
 }): Promise<void> {
   const count = /^\d+$/.test(workers) ? Number(workers) : 0;
-  if (count < 1 || count > MOST_WORKERS)
-    throw new SetupError(`--workers must be a whole number from 1 to ${MOST_WORKERS}, such as the number of cores.`);
+  if (count < 1 || count > MAX_WORKERS)
+    throw new SetupError(`--workers must be a whole number from 1 to ${MAX_WORKERS}, such as the number of cores.`);
   // Where a process manager runs a cluster of its own, this is a plain server.
   const worker = count > 1 ? cluster.worker : undefined;
   try {

@@ -1,10 +1,10 @@
 // How people see each operation's result. One that has no entry is shown field by field.
 
-import type { ApiKey, NewApiKey } from '../api-keys/api-key.js';
-import type { OperationName, ResultOf } from '../operations/operations.js';
-import { describeRecovery } from '../operations/recover-account.js';
-import { printable } from './output.js';
-import { type Columns, formatFields, formatItems } from './table.js';
+import type { OperationName, ResultOf } from '../core/operations/operations.js';
+import { describeRecovery } from '../core/users/recover-account.js';
+import type { ApiKey, NewApiKey } from '../features/api-keys/api-key.js';
+import { printable } from '../platform/terminal/output.js';
+import { type Columns, formatFields, formatItems } from '../platform/terminal/table.js';
 
 type Views = { [Name in OperationName]?: (result: ResultOf<Name>) => string };
 type Client = ResultOf<'clients create'>;

@@ -1,4 +1,4 @@
-import { hasValidChecksum } from '../crypto/checksum.js';
+import { hasValidChecksum } from '../platform/crypto/checksum.js';
 import { type Adapter, credentialsOf, type Identified } from './adapter.js';
 import { identifyBy } from './claims.js';
 import { banned, GuardError } from './guard-error.js';

@@ -1,6 +1,6 @@
-import { toNetwork } from '../caller/address.js';
-import { createLocalThrottle } from '../caller/local-throttle.js';
-import { digest } from '../crypto/digest.js';
+import { digest } from '../platform/crypto/digest.js';
+import { toNetwork } from '../platform/http/address.js';
+import { createLocalThrottle } from '../platform/http/local-throttle.js';
 import { type Adapter, credentialsOf, type Identified } from './adapter.js';
 import { banned, GuardError, unavailable } from './guard-error.js';
 import { checkOptionNames } from './options.js';

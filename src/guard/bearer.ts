@@ -1,7 +1,7 @@
 import type { KeyObject } from 'node:crypto';
 import type { JWK } from 'jose';
-import { hasValidChecksum } from '../crypto/checksum.js';
-import { decryptToken, isEncrypted, toEncryptionKey } from '../crypto/token-encryption.js';
+import { hasValidChecksum } from '../platform/crypto/checksum.js';
+import { decryptToken, isEncrypted, toEncryptionKey } from '../platform/crypto/token-encryption.js';
 import { type Adapter, credentialsOf, type Identified } from './adapter.js';
 import { type Claims, identifyBy, isSignInOnly, spellingsOf } from './claims.js';
 import { type DpopOptions, prepareDpop } from './dpop.js';

@@ -1,5 +1,5 @@
-import { type Binding, bindingFault } from '../caller/binding.js';
-import { IDENTITY_SCOPES } from '../config/identity-scopes.js';
+import { IDENTITY_SCOPES } from '../core/resources/identity-scopes.js';
+import { type Binding, bindingFault } from '../platform/http/binding.js';
 import { type GuardRequest, type GuardUser, toFrozenUser } from './adapter.js';
 import { GuardError } from './guard-error.js';
 

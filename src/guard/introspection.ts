@@ -1,11 +1,11 @@
-import { digest } from '../crypto/digest.js';
+import { digest } from '../platform/crypto/digest.js';
 import { type Claims, spellingsOf } from './claims.js';
 import { issuerUnavailable } from './guard-error.js';
 import { type ApiOptions, connectToIssuer } from './issuer.js';
 
 // Counted from when the question was sent, so a revocation takes effect within a second.
 const REMEMBER_MS = 800;
-const MOST_ANSWERS = 10_000;
+const MAX_ANSWERS = 10_000;
 
 /** The claims of a credential that is active and for this API; undefined for any other. */
 type Introspect = (credential: string) => Promise<Claims | undefined>;
@@ -27,7 +27,7 @@ export function introspector(taker: string, api: ApiOptions): Introspect {
   return (credential) => {
     const now = performance.now();
     for (const [oldest, { askedAt }] of answers) {
-      if (now - askedAt < REMEMBER_MS && answers.size < MOST_ANSWERS) break;
+      if (now - askedAt < REMEMBER_MS && answers.size < MAX_ANSWERS) break;
       answers.delete(oldest);
     }
     const key = digest(credential);

@@ -1,5 +1,5 @@
 import type { Context, Middleware } from 'koa';
-import { addressOf } from '../caller/address.js';
+import { addressOf } from '../platform/http/address.js';
 import type { Adapter, GuardUser } from './adapter.js';
 import { type DpopOptions, prepareDpop } from './dpop.js';
 import { GUARD_OPTIONS, type GuardOptions, prepareGuard } from './guard.js';

@@ -1,4 +1,4 @@
-import { suggest } from '../config/suggest.js';
+import { suggest } from '../platform/settings/suggest.js';
 
 const FOR_ROUTES = ' Scopes and roles are required with requireScope(), requireRole() or guard(request, requirements).';
 

@@ -8,7 +8,7 @@ import type { CallIssuer } from './issuer.js';
 const POLL_MS = 300;
 const RETRY_MS = 500;
 const FRESH_MS = 950;
-const PATIENCE_MS = 2000;
+const WAIT_MS = 2000;
 // An API without traffic stops asking, and catches up at its next request.
 const IDLE_MS = 5 * 60_000;
 const TIDY_MS = 60_000;
@@ -94,7 +94,7 @@ export function followRevocations(
     const isRetrying = failure && (timer || polling);
     if (age() > FRESH_MS && !isRetrying) {
       // An issuer that hangs must not hold up requests for which the copy is still good enough.
-      await (isTrusted() ? Promise.race([catchUp(), sleep(PATIENCE_MS, undefined, { ref: false })]) : catchUp());
+      await (isTrusted() ? Promise.race([catchUp(), sleep(WAIT_MS, undefined, { ref: false })]) : catchUp());
     }
     if (!isTrusted()) throw issuerUnavailable(failure ?? new Error('The revocation feed answers too slowly.'));
     // An exchanged token dies with those that it came from.

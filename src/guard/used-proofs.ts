@@ -1,4 +1,4 @@
-/** Records an id until a time, in seconds since 1970. True only the first time, also among parallel calls. */
+/** Stores an id until a time, in seconds since 1970. True only the first time, also among parallel calls. */
 export type IsFirstUse = (id: string, expiresAt: number) => Promise<boolean> | boolean;
 
 const SLOT_SECONDS = 10;

@@ -2,9 +2,9 @@
 // what cannot change are remembered: expiry, the issuer's keys and revocation are looked at on each request.
 import type { Claims } from './claims.js';
 
-const MOST_TOKENS = 10_000;
+const MAX_TOKENS = 10_000;
 // Spaces in a signature are overlooked, so one token can be sent in endless spellings, each as long as a request.
-const MOST_CHARACTERS = 16_000_000;
+const MAX_CHARACTERS = 16_000_000;
 
 export interface Verified<Known = Claims> {
   claims: Known;
@@ -29,7 +29,7 @@ export function rememberVerifiedTokens<Known extends Claims = Claims>(clockToler
   let characters = 0;
 
   function keep(entry: Entry<Known>): void {
-    if (young.size >= MOST_TOKENS / 2 || characters >= MOST_CHARACTERS / 2)
+    if (young.size >= MAX_TOKENS / 2 || characters >= MAX_CHARACTERS / 2)
       [old, young, characters] = [young, new Map(), 0];
     young.set(entry.token, entry);
     characters += entry.token.length;

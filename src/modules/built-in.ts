@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
-import { VIEWS } from '../http/module-files.js';
-import type { Route } from '../http/routes.js';
+import type { Route } from '../platform/http/routes.js';
+import { VIEWS } from '../platform/views/module-files.js';
 import type { Contributions } from './contributions.js';
 import type { ModuleParts } from './module.js';
 import type { Services } from './services.js';

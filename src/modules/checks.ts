@@ -1,9 +1,9 @@
 // A module is often plain JavaScript, and a misspelled key in it would guard or serve nothing without a word.
 import type { Middleware } from 'koa';
 import { z } from 'zod';
-import { parseOptions } from '../config/parse.js';
 import { guardedPaths } from '../guard/paths.js';
-import { METHODS } from '../http/routes.js';
+import { METHODS } from '../platform/http/routes.js';
+import { parseOptions } from '../platform/settings/parse.js';
 import type { Module } from './module.js';
 
 export const MODULE_NAME = /^[a-z][a-z\d]*(-[a-z\d]+)*$/;

@@ -1,6 +1,6 @@
 // What one built-in module adds to the pages of another, so that neither imports the other.
 import type { Context } from 'koa';
-import type { Phrase } from '../http/phrase.js';
+import type { Phrase } from '../platform/i18n/phrase.js';
 
 /** A part of a page. */
 export interface Panel {

@@ -4,10 +4,10 @@ import { createRequire } from 'node:module';
 import { isAbsolute, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { z } from 'zod';
-import { parseOptions } from '../config/parse.js';
-import type { Settings } from '../config/schema.js';
-import { isTree } from '../config/settings-file.js';
-import { SetupError } from '../config/setup-error.js';
+import type { Settings } from '../core/settings/schema.js';
+import { parseOptions } from '../platform/settings/parse.js';
+import { isTree } from '../platform/settings/settings-file.js';
+import { SetupError } from '../platform/settings/setup-error.js';
 import { checkModule } from './checks.js';
 import type { Module } from './module.js';
 

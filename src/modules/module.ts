@@ -1,16 +1,16 @@
 // The contract between the server and a module. Its types are public, and must not reach the provider's.
 import type { Context, Middleware } from 'koa';
 import type { z } from 'zod';
-import type { Events } from '../audit/events.js';
-import type { Queryable } from '../db/database.js';
-import type { Translate } from '../http/messages.js';
-import type { ModuleFiles } from '../http/module-files.js';
-import type { Helpers, Render } from '../http/pages.js';
-import type { PipelineMiddleware } from '../http/pipeline.js';
-import type { UrlOf } from '../http/route-urls.js';
-import type { ModuleRoute } from '../http/routes.js';
-import type { Logger } from '../log/logger.js';
-import type { SignedInUser } from '../users/user.js';
+import type { Events } from '../core/audit/events.js';
+import type { SignedInUser } from '../core/users/user.js';
+import type { Queryable } from '../platform/database/database.js';
+import type { PipelineMiddleware } from '../platform/http/pipeline.js';
+import type { UrlOf } from '../platform/http/route-urls.js';
+import type { ModuleRoute } from '../platform/http/routes.js';
+import type { Translate } from '../platform/i18n/messages.js';
+import type { Logger } from '../platform/log/logger.js';
+import type { ModuleFiles } from '../platform/views/module-files.js';
+import type { Helpers, Render } from '../platform/views/pages.js';
 
 /** What the server gives a module. */
 export interface ModuleContext<Settings = Record<string, unknown>> {

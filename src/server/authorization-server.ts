@@ -1,21 +1,21 @@
 // The server as an app sees it: middleware, wired in request order.
 
 import type { Context, Middleware } from 'koa';
-import { authorizationHandler } from '../authorize/handler.js';
-import { asFirstLink } from '../authorize/order.js';
-import { hasLoopbackIssuer } from '../config/production.js';
-import { answerFailures } from '../http/failures.js';
-import { named, type Route } from '../http/routes.js';
-import { PATHS } from '../http/site.js';
-import { consentStep } from '../modules/consent/consent.js';
+import { hasLoopbackIssuer } from '../core/settings/production.js';
+import { consentStep } from '../features/consent/consent.js';
+import { loginStep } from '../features/login/dispatcher.js';
+import { signInWithPassword } from '../features/login/password.js';
 import type { Services } from '../modules/services.js';
-import { loginStep } from '../modules/sign-in/dispatcher.js';
-import { signInWithPassword } from '../modules/sign-in/password.js';
+import { authorizationHandler } from '../oauth/authorize/handler.js';
+import { asFirstLink } from '../oauth/authorize/order.js';
+import { answerFailures } from '../platform/http/failures.js';
+import { callerResolver } from '../platform/http/proxies.js';
+import { named, type Route } from '../platform/http/routes.js';
+import { PATHS } from '../platform/http/site.js';
 import type { Core } from './core.js';
 import type { AuthorizationServer } from './interface.js';
 import { toManagement } from './management.js';
 import { startModules } from './modules.js';
-import { callerResolver } from './proxies.js';
 import { offerRoutes } from './questions.js';
 import { createRouting, type Routing } from './routing.js';
 import { createServices } from './services.js';

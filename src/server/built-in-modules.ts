@@ -1,17 +1,17 @@
-import { accountModule } from '../modules/account/module.js';
-import { adminApiModule } from '../modules/admin-api/module.js';
+import { adminApiModule } from '../admin/api/module.js';
+import { consoleModule } from '../admin/console/module.js';
+import { accountModule } from '../features/account/module.js';
+import { consentModule } from '../features/consent/consent.js';
+import { deviceModule } from '../features/device/device.js';
+import { upstreamModule } from '../features/federation/module.js';
+import { signInModule } from '../features/login/module.js';
+import { mailModule } from '../features/mail/module.js';
+import { factorsModule } from '../features/mfa/module.js';
+import { metricsModule } from '../features/monitoring/metrics-route.js';
+import { probesModule } from '../features/monitoring/probes.js';
+import { portalModule } from '../features/portal/module.js';
 import type { BuiltInModule } from '../modules/built-in.js';
-import { consentModule } from '../modules/consent/consent.js';
-import { consoleModule } from '../modules/console/module.js';
 import { coreModule } from '../modules/core.js';
-import { deviceModule } from '../modules/device/device.js';
-import { factorsModule } from '../modules/factors/module.js';
-import { mailModule } from '../modules/mail/module.js';
-import { metricsModule } from '../modules/metrics.js';
-import { portalModule } from '../modules/portal/module.js';
-import { probesModule } from '../modules/probes.js';
-import { signInModule } from '../modules/sign-in/module.js';
-import { upstreamModule } from '../modules/upstream/module.js';
 
 /** Those of every server. `--demo` adds one more, and the app's own come after them all. */
 export const BUILT_IN_MODULES: readonly BuiltInModule[] = [

@@ -1,13 +1,13 @@
 // Background work that is more than deleting expired rows. It runs at the start, every minute, and when it is woken.
 
-import type { Atomically } from '../audit/transaction.js';
-import type { Generations } from '../clients/declared.js';
-import { markDeclared } from '../clients/declared.js';
-import { purgeFormerClients } from '../clients/generations.js';
-import type { Queryable } from '../db/database.js';
-import type { Logger } from '../log/logger.js';
-import { describeError } from '../log/logger.js';
-import { endLapsedSessions } from '../tokens/end-sessions.js';
+import type { Atomically } from '../core/audit/transaction.js';
+import type { Generations } from '../core/clients/declared.js';
+import { markDeclared } from '../core/clients/declared.js';
+import { purgeFormerClients } from '../core/clients/generations.js';
+import { endLapsedSessions } from '../core/sessions/end-sessions.js';
+import type { Queryable } from '../platform/database/database.js';
+import type { Logger } from '../platform/log/logger.js';
+import { describeError } from '../platform/log/logger.js';
 
 const INTERVAL_MS = 60_000;
 

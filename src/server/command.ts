@@ -1,10 +1,10 @@
 import { userInfo } from 'node:os';
-import { ownerActor, userActor } from '../operations/actor.js';
-import type { OperationNeeds } from '../operations/operation.js';
-import type { OperationName } from '../operations/operations.js';
-import { performer } from '../operations/perform.js';
-import { findUser } from '../operations/user-rules.js';
-import type { Streams } from '../transfer/streams.js';
+import { ownerActor, userActor } from '../core/operations/actor.js';
+import type { OperationDeps } from '../core/operations/operation.js';
+import type { OperationName } from '../core/operations/operations.js';
+import { performer } from '../core/operations/perform.js';
+import type { Streams } from '../core/operations/streams.js';
+import { findUser } from '../core/users/lookup.js';
 
 /** An operation as the CLI asks for it, of its own process or of a running server. */
 export interface Command {
@@ -15,12 +15,12 @@ export interface Command {
 }
 
 export async function runCommand(
-  needs: OperationNeeds,
+  deps: OperationDeps,
   { name, input, as }: Command,
   streams?: Partial<Streams>,
 ): Promise<unknown> {
-  const actor = as === undefined ? ownerActor('cli', systemUser()) : userActor('cli', await findUser(needs, as));
-  return performer(needs)(actor, name, input, streams);
+  const actor = as === undefined ? ownerActor('cli', systemUser()) : userActor('cli', await findUser(deps, as));
+  return performer(deps)(actor, name, input, streams);
 }
 
 /** A container can run under an id that has no name. */

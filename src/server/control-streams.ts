@@ -1,7 +1,8 @@
 // A command's files over the control socket. The server asks for one piece at a time and waits for the reply, so
 // neither side holds much, and a command that dies is not mistaken for the end of its file.
-import { type FieldProblem, SetupError } from '../config/setup-error.js';
-import type { Progress, Streams } from '../transfer/streams.js';
+
+import type { Progress, Streams } from '../core/operations/streams.js';
+import { type FieldProblem, SetupError } from '../platform/settings/setup-error.js';
 
 export interface Message {
   /** The name of the file whose next piece the server wants. */

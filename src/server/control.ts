@@ -3,13 +3,13 @@
 // of JSON, and the server answers with one. Before that, it may ask for the command's files (control-streams.ts).
 import type { Socket } from 'node:net';
 import { createInterface } from 'node:readline';
-import { SetupError } from '../config/setup-error.js';
-import { connectToHolder } from '../db/directory-lock.js';
-import { Refusal } from '../http/refusal.js';
-import { describeError, type Logger } from '../log/logger.js';
-import type { OperationNeeds } from '../operations/operation.js';
-import { OPERATIONS } from '../operations/operations.js';
-import { NO_STREAMS, type Streams } from '../transfer/streams.js';
+import type { OperationDeps } from '../core/operations/operation.js';
+import { OPERATIONS } from '../core/operations/operations.js';
+import { NO_STREAMS, type Streams } from '../core/operations/streams.js';
+import { connectToHolder } from '../platform/database/directory-lock.js';
+import { Refusal } from '../platform/http/refusal.js';
+import { describeError, type Logger } from '../platform/log/logger.js';
+import { SetupError } from '../platform/settings/setup-error.js';
 import { type Command, runCommand } from './command.js';
 import { type Channel, type Message, remoteStreams, serveStreams } from './control-streams.js';
 import { answerQuestion, type Question } from './questions.js';
@@ -18,18 +18,18 @@ const READY = 'ready';
 const TIMEOUT_MS = 120_000;
 
 /** A server that is starting or stopping has no `needs`, and hangs up. */
-export function answerCall(socket: Socket, needs: OperationNeeds | undefined, log: Logger): void {
-  if (!needs) return void socket.destroy();
+export function answerCall(socket: Socket, deps: OperationDeps | undefined, log: Logger): void {
+  if (!deps) return void socket.destroy();
   socket.write(`${READY}\n`);
   const nextLine = nextLineOf(socket);
   nextLine()
     .then(async (line) => {
       if (line === undefined) return undefined;
       const command: Command | Question = JSON.parse(line);
-      if ('question' in command) return { result: await answerQuestion(needs, command) };
+      if ('question' in command) return { result: await answerQuestion(deps, command) };
       if (!Object.hasOwn(OPERATIONS, command.name))
         return { error: 'The running server is older than this command. Restart it.' };
-      return { result: await runCommand(needs, command, remoteStreams(channelOf(socket, nextLine))) };
+      return { result: await runCommand(deps, command, remoteStreams(channelOf(socket, nextLine))) };
     })
     .catch((error) => {
       if (error instanceof Refusal) return { error: error.message, problems: error.options.problems };

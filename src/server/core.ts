@@ -1,33 +1,33 @@
 // Builds each part of a server on those before it.
 
-import { apiKeyIntrospector } from '../api-keys/introspection.js';
-import { type Metrics, openMetrics } from '../audit/metrics.js';
-import type { ChainNeeds } from '../authorize/needs.js';
-import { createPendingAuthorizations } from '../authorize/pending.js';
-import { issuerOf } from '../config/schema.js';
-import { migrateModules } from '../db/module-migrations.js';
-import { startPruning } from '../db/prune.js';
-import { limitByAddress } from '../http/address-limit.js';
-import { createPages } from '../http/pages.js';
-import { phrase } from '../http/phrase.js';
-import { createSite } from '../http/site.js';
-import { startDelivery } from '../mail/delivery.js';
+import { openTokens } from '../core/grants/tokens.js';
+import { startKeySchedule } from '../core/keys/rotation.js';
+import { type Perform, performer } from '../core/operations/perform.js';
+import { issuerOf } from '../core/settings/schema.js';
+import { type AccountRules, createAccountRules } from '../core/users/account-rules.js';
+import type { Hooks } from '../core/users/hooks.js';
+import { createSignIn, type SignIn } from '../core/users/sign-in.js';
+import { apiKeyIntrospector } from '../features/api-keys/introspection.js';
+import { startDelivery } from '../features/mail/delivery.js';
+import { resealSeeds } from '../features/mfa/totp.js';
+import { type Metrics, openMetrics } from '../features/monitoring/metrics.js';
 import type { BuiltInModule } from '../modules/built-in.js';
-import { type Perform, performer } from '../operations/perform.js';
-import type { Protocol } from '../provider/protocol.js';
-import { startKeySchedule } from '../tokens/key-schedule.js';
-import { openTokens } from '../tokens/tokens.js';
-import { type AccountRules, createAccountRules } from '../users/account-rules.js';
-import { resealSeeds } from '../users/factors/totp.js';
-import type { Hooks } from '../users/hooks.js';
-import { createSignIn, type SignIn } from '../users/sign-in.js';
+import type { ChainDeps } from '../oauth/authorize/deps.js';
+import { createPendingAuthorizations } from '../oauth/authorize/pending.js';
+import type { Protocol } from '../oauth/engine/protocol.js';
+import { migrateModules } from '../platform/database/module-migrations.js';
+import { startPruning } from '../platform/database/prune.js';
+import { limitByAddress } from '../platform/http/address-limit.js';
+import { createSite } from '../platform/http/site.js';
+import { phrase } from '../platform/i18n/phrase.js';
+import { createPages } from '../platform/views/pages.js';
 import { startCleanup } from './cleanup.js';
 import { answerCall } from './control.js';
 import type { Extensions } from './extensions.js';
 import { gatherModules, type Modules, migrationsOf } from './modules.js';
-import { keyringOf, openRecords, type Records, type RecordsOptions } from './records.js';
+import { keyringOf, openStores, type Stores, type StoresOptions } from './stores.js';
 
-export interface Core extends Records, ChainNeeds, Protocol {
+export interface Core extends Stores, ChainDeps, Protocol {
   perform: Perform;
   hooks: Hooks;
   accountRules: AccountRules;
@@ -37,7 +37,7 @@ export interface Core extends Records, ChainNeeds, Protocol {
   metrics?: Metrics;
 }
 
-interface CoreOptions extends Omit<RecordsOptions, 'onCall'> {
+interface CoreOptions extends Omit<StoresOptions, 'onCall'> {
   extensions?: Extensions;
   /** Built-in ones that not every server has. */
   moreModules?: BuiltInModule[];
@@ -49,8 +49,8 @@ export async function openCore({ extensions = {}, moreModules, ...options }: Cor
   const site = createSite(issuerOf(settings));
   const modules = await gatherModules(settings, moreModules);
   const pages = createPages(site, settings, modules.all);
-  let open: Records | undefined;
-  const records = await openRecords({
+  let open: Stores | undefined;
+  const records = await openStores({
     appliesSettings: true,
     ...options,
     onCall: (socket) => answerCall(socket, open, log),
@@ -68,7 +68,7 @@ export async function openCore({ extensions = {}, moreModules, ...options }: Cor
     const { pendingAuthorizations, registrations, window } = settings.throttle;
     const accountRules = createAccountRules({ ...records, log, hooks });
     const parts = {
-      ...{ ...records, web, hooks, ownGrants: grants, tokens },
+      ...{ ...records, web, hooks, customGrants: grants, tokens },
       accountRules,
       signIn: createSignIn({ ...records, keyring, accountRules }),
       metrics: await openMetrics(settings, events, Object.keys(grants)),
@@ -77,7 +77,7 @@ export async function openCore({ extensions = {}, moreModules, ...options }: Cor
     };
 
     // Loaded last: on Node 20 it prints a warning, which must not precede the one message of a failed start.
-    const { createProtocol } = await import('../provider/protocol.js');
+    const { createProtocol } = await import('../oauth/engine/protocol.js');
     const protocol = createProtocol({ ...parts, introspectApiKey: apiKeyIntrospector({ ...records, hooks, log }) });
 
     const delivery = startDelivery({ ...records, web });
@@ -100,9 +100,9 @@ export async function openCore({ extensions = {}, moreModules, ...options }: Cor
       closing ??= Promise.all(stops.map((stop) => stop())).then(records.close);
       return closing;
     };
-    const running: Records = {
+    const running: Stores = {
       ...records,
-      ownGrantTypes: Object.keys(grants),
+      customGrantTypes: Object.keys(grants),
       openKeyring: async () => keyring,
     };
     open = running;

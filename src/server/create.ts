@@ -1,18 +1,18 @@
-import { SIGN_UP_AND_SOURCE } from '../config/mail-schema.js';
-import { parseSettings } from '../config/parse.js';
-import { checkProduction, isProduction } from '../config/production.js';
-import { USERS_AND_SOURCE } from '../config/references.js';
-import type { Settings, SettingsInput } from '../config/schema.js';
-import { SetupError } from '../config/setup-error.js';
-import { createLogger } from '../log/logger.js';
+import { checkProduction, isProduction } from '../core/settings/production.js';
+import { USERS_AND_SOURCE } from '../core/settings/references.js';
+import type { Settings, SettingsInput } from '../core/settings/schema.js';
+import { checkFit } from '../core/users/sources/configured.js';
+import type { UserSource } from '../core/users/user.js';
+import { SIGN_UP_AND_SOURCE } from '../features/mail/settings.js';
 import type { Module } from '../modules/module.js';
-import { checkFit } from '../users/declared-source.js';
-import type { UserSource } from '../users/user.js';
+import { createLogger } from '../platform/log/logger.js';
+import { parseSettings } from '../platform/settings/parse.js';
+import { SetupError } from '../platform/settings/setup-error.js';
 import { toAuthorizationServer } from './authorization-server.js';
-import { claimTables } from './claim.js';
 import { type Core, openCore } from './core.js';
 import { checkExtensions, type Extensions } from './extensions.js';
 import type { AuthorizationServer } from './interface.js';
+import { reserveTables } from './table-ownership.js';
 
 export interface AuthorizationServerOptions extends Omit<SettingsInput, 'userSource' | 'modules'>, Extensions {
   /** Each is a module, or the file or package that exports one, alone or with its settings. */
@@ -31,7 +31,7 @@ export async function createAuthorizationServer(
   if (inProduction) checkProduction(settings, { variables: process.env });
   const log = createLogger(settings.log);
   await checkFit('userSource', async () => userSource?.findActive?.([]));
-  const release = claimTables(settings);
+  const release = reserveTables(settings);
   let opened: Core | undefined;
   try {
     const core = await openCore({ settings, log, extensions, userSource });

@@ -1,14 +1,14 @@
 // The options that are an app's code, and not settings.
-import { GRANT_TYPES } from '../config/grant-types.js';
-import { SetupError } from '../config/setup-error.js';
-import type { BodyParsers } from '../http/body-parsers.js';
-import type { Hooks } from '../users/hooks.js';
-import type { OwnGrants } from '../users/own-grants.js';
+import { GRANT_TYPES } from '../core/clients/grant-types.js';
+import type { CustomGrants } from '../core/grants/custom-grants.js';
+import type { Hooks } from '../core/users/hooks.js';
+import type { BodyParsers } from '../platform/http/body-parsers.js';
+import { SetupError } from '../platform/settings/setup-error.js';
 
 export interface Extensions {
   hooks?: Hooks;
   /** Grant types of your own, by name. A client must list one in its `grant_types`. */
-  grants?: OwnGrants;
+  grants?: CustomGrants;
   /** More formats for the bodies of protocol requests, by content type. */
   bodyParsers?: BodyParsers;
 }

@@ -1,11 +1,11 @@
 // Kept apart from the code behind it, so that an app's type checker loads none of the provider's types.
 import type { Context, Middleware } from 'koa';
-import type { ApiKey, NewApiKey } from '../api-keys/api-key.js';
-import type { EventBus } from '../audit/events.js';
-import type { AuthorizeMiddleware } from '../authorize/request.js';
-import type { Consent } from '../tokens/consents.js';
-import type { FailedSignIn } from '../users/account-rules.js';
-import type { SignedInUser, User, UserSource } from '../users/user.js';
+import type { EventBus } from '../core/audit/events.js';
+import type { Consent } from '../core/grants/consents.js';
+import type { FailedSignIn } from '../core/users/account-rules.js';
+import type { SignedInUser, User, UserSource } from '../core/users/user.js';
+import type { ApiKey, NewApiKey } from '../features/api-keys/api-key.js';
+import type { AuthorizeMiddleware } from '../oauth/authorize/request.js';
 
 export interface AuthorizationServer extends Management {
   readonly issuer: string;

@@ -1,11 +1,11 @@
-import type { ApiKey } from '../api-keys/api-key.js';
-import { revokeApiKeys } from '../api-keys/store.js';
-import { ownerActor } from '../operations/actor.js';
-import { performer } from '../operations/perform.js';
-import { withdrawConsent } from '../tokens/consents.js';
-import { endSessions } from '../tokens/end-sessions.js';
-import { forgetUser } from '../users/belongings.js';
-import { whyPasswordIsNotEnough } from '../users/password-only.js';
+import { withdrawConsent } from '../core/grants/consents.js';
+import { ownerActor } from '../core/operations/actor.js';
+import { performer } from '../core/operations/perform.js';
+import { endSessions } from '../core/sessions/end-sessions.js';
+import { whyPasswordIsNotEnough } from '../core/users/password-only.js';
+import { purgeUserData } from '../core/users/purge.js';
+import type { ApiKey } from '../features/api-keys/api-key.js';
+import { revokeApiKeys } from '../features/api-keys/store.js';
 import type { Core } from './core.js';
 import type { Management } from './interface.js';
 
@@ -31,7 +31,7 @@ export function toManagement(core: Core): Management {
       await core.atomically(async (transaction) => {
         await endSessions(transaction, { cause: 'user_revoked', subject: userId });
         await revokeApiKeys(transaction, userId);
-        await forgetUser(transaction, userId);
+        await purgeUserData(transaction, userId);
         const allowed = await transaction.query<{ client_id: string }>(
           'select distinct client_id from grantry.consents where subject = $1',
           [userId],

@@ -1,21 +1,21 @@
 // Modules come in two steps. Their files and settings are read before the database is opened, so that a mistake in
 // them is reported at once. Their code is given its context last.
 import type { Middleware } from 'koa';
-import type { EventBus, Events } from '../audit/events.js';
-import type { Settings } from '../config/schema.js';
-import { SetupError } from '../config/setup-error.js';
-import type { ModuleMigrations } from '../db/module-migrations.js';
-import { filesIn } from '../http/module-files.js';
-import type { Helpers } from '../http/pages.js';
-import type { PipelineMiddleware } from '../http/pipeline.js';
-import { Refusal } from '../http/refusal.js';
-import { urlsOf } from '../http/route-urls.js';
-import { named, type Route } from '../http/routes.js';
+import type { EventBus, Events } from '../core/audit/events.js';
+import type { Settings } from '../core/settings/schema.js';
 import type { BuiltInModule } from '../modules/built-in.js';
 import { checkMade } from '../modules/checks.js';
 import { type LoadedModule, loadModules } from '../modules/load.js';
 import type { Listeners, ModuleContext, ModuleParts } from '../modules/module.js';
 import type { Services } from '../modules/services.js';
+import type { ModuleMigrations } from '../platform/database/module-migrations.js';
+import type { PipelineMiddleware } from '../platform/http/pipeline.js';
+import { Refusal } from '../platform/http/refusal.js';
+import { urlsOf } from '../platform/http/route-urls.js';
+import { named, type Route } from '../platform/http/routes.js';
+import { SetupError } from '../platform/settings/setup-error.js';
+import { filesIn } from '../platform/views/module-files.js';
+import type { Helpers } from '../platform/views/pages.js';
 import { BUILT_IN_MODULES, RESERVED_NAMES } from './built-in-modules.js';
 
 export interface Modules {

@@ -1,11 +1,11 @@
 // What a command asks about an installation, of its own process or of a running server. No answer changes anything.
-import type { ClientRecord } from '../clients/client.js';
-import { ADMIN_ROLE } from '../config/admin-scopes.js';
-import type { Settings } from '../config/schema.js';
-import type { Database } from '../db/database.js';
-import { knownMigrations } from '../db/migrate.js';
-import { appliedMigrations } from '../db/migration-status.js';
-import { createKeyStore, type StoredKey } from '../tokens/key-store.js';
+import type { ClientRecord } from '../core/clients/client.js';
+import { createKeyStore, type StoredKey } from '../core/keys/store.js';
+import { ADMIN_ROLE } from '../core/resources/admin-scopes.js';
+import type { Settings } from '../core/settings/schema.js';
+import type { Database } from '../platform/database/database.js';
+import { knownMigrations } from '../platform/database/migrate.js';
+import { appliedMigrations } from '../platform/database/migration-status.js';
 import type { Routing } from './routing.js';
 
 export interface Question {

@@ -1,10 +1,10 @@
 // The way of a request through the server: the pipeline, then a route.
 import type { Middleware } from 'koa';
-import type { Metrics } from '../audit/metrics.js';
-import type { Audience } from '../http/failures.js';
-import { createPipeline, type PipelineMiddleware } from '../http/pipeline.js';
-import { createRouteTable, mountedPath, named, type Route, type RouteTable } from '../http/routes.js';
-import type { Web } from '../http/web.js';
+import type { Metrics } from '../features/monitoring/metrics.js';
+import type { Audience } from '../platform/http/failures.js';
+import { createPipeline, type PipelineMiddleware } from '../platform/http/pipeline.js';
+import { createRouteTable, mountedPath, named, type Route, type RouteTable } from '../platform/http/routes.js';
+import type { Web } from '../platform/http/web.js';
 
 export interface ListedRoute {
   name: string;

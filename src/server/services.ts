@@ -1,12 +1,12 @@
-import { answerDevice, startDeviceApproval } from '../authorize/device.js';
-import { canResume, validateAuthorization } from '../authorize/validate.js';
-import { knownBrowserIds } from '../http/browser.js';
-import { csrfToken, readGenuineForm } from '../http/csrf.js';
-import { sessionMiddleware, sessionOf } from '../http/session.js';
+import { hasAnythingToLogOut } from '../core/sessions/end-sessions.js';
+import { sessionMiddleware, sessionOf } from '../core/sessions/session.js';
+import { endLapsedSession, logOut, signedInUser } from '../features/login/signed-in.js';
 import { noContributions } from '../modules/contributions.js';
 import type { Services } from '../modules/services.js';
-import { endLapsedSession, logOut, signedInUser } from '../modules/sign-in/signed-in.js';
-import { hasAnythingToLogOut } from '../tokens/end-sessions.js';
+import { answerDevice, startDeviceApproval } from '../oauth/authorize/device.js';
+import { canResume, validateAuthorization } from '../oauth/authorize/validate.js';
+import { knownBrowserIds } from '../platform/http/browser.js';
+import { csrfToken, readCsrfCheckedForm } from '../platform/http/csrf.js';
 import type { Core } from './core.js';
 
 export function createServices(core: Core, served: Pick<Services, 'hasLoginPage' | 'hasConsentPage'>): Services {
@@ -21,7 +21,7 @@ export function createServices(core: Core, served: Pick<Services, 'hasLoginPage'
     translator: (reader) => web.pages.translator(reader).t,
     signedInUser: (ctx) => signedInUser(services, ctx),
     csrfToken: (ctx) => csrfToken(web, ctx),
-    readForm: (ctx) => readGenuineForm(web, ctx),
+    readForm: (ctx) => readCsrfCheckedForm(web, ctx),
     ...{ settings, web, database, clients, resources, users, signIn, validateLogout },
     ...{ accountRules, signIns, grants, apiKeys, audit, atomically },
     contributions: noContributions(),

@@ -1,20 +1,20 @@
 // The server on its own: a Koa app that mounts nothing but what any app can.
 import Koa, { type Middleware } from 'koa';
-import { issuerOf, type Settings } from '../config/schema.js';
-import { answerFailures } from '../http/failures.js';
-import { phrase } from '../http/phrase.js';
-import { seeOther } from '../http/redirect.js';
-import { Refusal } from '../http/refusal.js';
-import { logRequests } from '../http/request-log.js';
-import { PATHS, type Site } from '../http/site.js';
-import { createLogger } from '../log/logger.js';
-import { createDemo, type Demo, withDemoAccount, withDemoClients } from '../modules/demo/fixtures.js';
-import { demoModule } from '../modules/demo/routes.js';
+import { issuerOf, type Settings } from '../core/settings/schema.js';
+import { createDemo, type Demo, withDemoAccount, withDemoClients } from '../features/demo/fixtures.js';
+import { demoModule } from '../features/demo/routes.js';
+import { answerFailures } from '../platform/http/failures.js';
+import { listen } from '../platform/http/listen.js';
+import { seeOther } from '../platform/http/redirect.js';
+import { Refusal } from '../platform/http/refusal.js';
+import { logRequests } from '../platform/http/request-log.js';
+import { PATHS, type Site } from '../platform/http/site.js';
+import { phrase } from '../platform/i18n/phrase.js';
+import { createLogger } from '../platform/log/logger.js';
 import { assemble } from './authorization-server.js';
 import { type Core, openCore } from './core.js';
-import { listen } from './listen.js';
-import { keyringOf } from './records.js';
 import type { Routing } from './routing.js';
+import { keyringOf } from './stores.js';
 
 interface RunningServer {
   core: Core;

@@ -1,12 +1,12 @@
 import { SignJWT } from 'jose';
-import { tokenAccess } from '../clients/access.js';
-import type { Resource } from '../clients/resources.js';
-import { isBuiltInScope } from '../config/identity-scopes.js';
-import { randomToken } from '../crypto/random.js';
+import { accessTokenClaims } from '../core/grants/claims.js';
+import { epochSeconds } from '../core/grants/time.js';
+import { tokenAccess } from '../core/resources/access.js';
+import { isBuiltInScope } from '../core/resources/identity-scopes.js';
+import type { Resource } from '../core/resources/resources.js';
+import type { User } from '../core/users/user.js';
+import { randomToken } from '../platform/crypto/random.js';
 import type { Core } from '../server/core.js';
-import { accessTokenClaims } from '../tokens/claims.js';
-import { epochSeconds } from '../tokens/time.js';
-import type { User } from '../users/user.js';
 import type { TokenOptions } from './token-options.js';
 
 /** Signs a token without a flow. It has a real grant, so it can be introspected and revoked like any other. */

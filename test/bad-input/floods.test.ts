@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { inTurn } from '../../src/crypto/hash-queue.js';
+import { inTurn } from '../../src/platform/crypto/hash-queue.js';
 import { createAgent } from '../support/agent.js';
 import { EVERYTHING } from '../support/everything.js';
 import { MEMBER, SHOP, SPA, TV, WORKER } from '../support/fixtures.js';
@@ -50,7 +50,7 @@ test('a flood of passwords gets 503 past the queue, leaves no rows for those, an
   expect(await server.tokens(SHOP, {}, { user: MEMBER })).toHaveProperty('access_token');
 });
 
-// These have limits of their own, which test/operations/audit.test.ts reaches.
+// These have limits of their own, which test/core/operations/audit.test.ts reaches.
 const HISTORY = ['audit_log', 'activity', 'client_failures'];
 
 async function rowsOf({ sql }) {

@@ -4,7 +4,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import Koa from 'koa';
 import { describe, expect, test } from 'vitest';
 import { createAuthorizationServer } from '../../src/index.js';
-import { listen } from '../../src/server/listen.js';
+import { listen } from '../../src/platform/http/listen.js';
+import { manyUsers } from '../features/import-export/files.js';
 import { adminToken, apiAs, OPS } from '../support/admin-api.js';
 import { createAgent } from '../support/agent.js';
 import { openConsole } from '../support/console.js';
@@ -12,7 +13,6 @@ import { emptyDatabase } from '../support/database.js';
 import { API, CALLBACK, SETTINGS, SHOP, WORKER } from '../support/fixtures.js';
 import { afterwards } from '../support/lifetime.js';
 import { protocolOf } from '../support/protocol.js';
-import { manyUsers } from '../transfer/files.js';
 import { nested } from './hostile.js';
 import { ENCODINGS } from './wire.js';
 

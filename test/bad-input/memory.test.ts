@@ -1,6 +1,6 @@
 // Each cache is bounded by its number of entries, so no entry may be as large as the request that brought it.
 import { expect, test } from 'vitest';
-import { createLocalThrottle } from '../../src/caller/local-throttle.js';
+import { createLocalThrottle } from '../../src/platform/http/local-throttle.js';
 import { INTROSPECTOR, WORKER } from '../support/fixtures.js';
 import { megabytesInUse } from '../support/memory.js';
 import { serve } from '../support/server.js';

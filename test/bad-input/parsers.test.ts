@@ -1,16 +1,16 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { parseKey } from '../../src/api-keys/format.js';
-import { loadSettings } from '../../src/config/load.js';
-import { parseSettings } from '../../src/config/parse.js';
-import { duration, spell } from '../../src/config/values.js';
-import { OPERATIONS } from '../../src/operations/operations.js';
-import { sealed } from '../api-keys/foreign-keys.js';
+import { OPERATIONS } from '../../src/core/operations/operations.js';
+import { parseKey } from '../../src/features/api-keys/format.js';
+import { loadSettings } from '../../src/platform/settings/load.js';
+import { parseSettings } from '../../src/platform/settings/parse.js';
+import { duration, spell } from '../../src/platform/settings/values.js';
+import { sealed } from '../features/api-keys/foreign-keys.js';
+import { HASH, pieces } from '../features/import-export/files.js';
+import { TABLES } from '../features/import-export/mezzio-tables.js';
 import { API, INTROSPECTOR, OWNER, SETTINGS } from '../support/fixtures.js';
 import { scratchFolder } from '../support/lifetime.js';
 import { serve } from '../support/server.js';
-import { HASH, pieces } from '../transfer/files.js';
-import { TABLES } from '../transfer/mezzio-tables.js';
 import { anyIndex, EXTREMES, hostileJson, hostileText, nested, runs, spoilers, spoilt } from './hostile.js';
 import { filesOf, newValues, subjectsOf } from './samples.js';
 

@@ -1,11 +1,11 @@
 // Valid values for each route, so that a request with one hostile value gets as far as that value lets it.
 
-import { generateKey } from '../../src/api-keys/format.js';
-import { parseSettings } from '../../src/config/parse.js';
-import { ENDPOINTS } from '../../src/modules/admin-api/endpoints.js';
+import { ENDPOINTS } from '../../src/admin/api/endpoints.js';
+import { generateKey } from '../../src/features/api-keys/format.js';
+import { parseSettings } from '../../src/platform/settings/parse.js';
+import { HASH } from '../features/import-export/files.js';
+import { TABLES } from '../features/import-export/mezzio-tables.js';
 import { API, CALLBACK, OWNER, SHOP, WORKER } from '../support/fixtures.js';
-import { HASH } from '../transfer/files.js';
-import { TABLES } from '../transfer/mezzio-tables.js';
 
 const PASSWORD = 'a password for one test';
 

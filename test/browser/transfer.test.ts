@@ -1,9 +1,9 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
+import { HASH } from '../features/import-export/files.js';
 import { inspect, launchBrowser, signIn } from '../support/browser.js';
 import { OWNER } from '../support/fixtures.js';
 import { serve } from '../support/server.js';
-import { HASH } from '../transfer/files.js';
 
 test('an admin mends a file, tries it, imports it and downloads the users', async () => {
   const server = await serve();

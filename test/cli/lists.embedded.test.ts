@@ -1,8 +1,8 @@
 import { once } from 'node:events';
 import { expect, test } from 'vitest';
+import { manyUsers } from '../features/import-export/files.js';
 import { grantry, variablesOf } from '../support/command.js';
 import { emptyDatabase } from '../support/database.js';
-import { manyUsers } from '../transfer/files.js';
 import { shell } from './shell.js';
 
 test('a list whose reader waits for another command lets that have the database, and then goes on', async () => {

@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
+import { manyUsers } from '../features/import-export/files.js';
 import { variablesOf } from '../support/command.js';
 import { emptyDatabase, queryPostgres } from '../support/database.js';
 import { OWNER } from '../support/fixtures.js';
-import { manyUsers } from '../transfer/files.js';
 import { shell } from './shell.js';
 
 test('a list of several pages opens the database once', async () => {

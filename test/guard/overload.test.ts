@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { apiKey, basic, createGuard } from '../../src/guard/index.js';
-import { EXAMPLE, EXAMPLE_PARTS, phpHash, sealed } from '../api-keys/foreign-keys.js';
-import { keyServer } from '../api-keys/key-server.js';
+import { EXAMPLE, EXAMPLE_PARTS, phpHash, sealed } from '../features/api-keys/foreign-keys.js';
+import { keyServer } from '../features/api-keys/key-server.js';
 import { apiOf, guardedBy, outcomeOf } from '../support/api.js';
 import { OWNER } from '../support/fixtures.js';
 import { embed } from '../support/server.js';

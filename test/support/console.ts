@@ -1,6 +1,6 @@
 // The admin console as a visitor without a window uses it, and a server with something on every page.
 
-import { placeOf } from '../../src/modules/console/visit.js';
+import { placeOf } from '../../src/admin/console/context.js';
 import { linkedUser, portalApp } from './account.js';
 import { createAgent } from './agent.js';
 import { enrolled } from './factors.js';

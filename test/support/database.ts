@@ -3,8 +3,8 @@ import { cpSync, existsSync, renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import pg from 'pg';
 import { inject } from 'vitest';
-import { migrate } from '../../src/db/migrate.js';
-import { createLogger } from '../../src/log/logger.js';
+import { migrate } from '../../src/platform/database/migrate.js';
+import { createLogger } from '../../src/platform/log/logger.js';
 import { afterwards, scratchFolder } from './lifetime.js';
 
 export async function queryPostgres(url, sql, values) {
@@ -25,7 +25,7 @@ async function embeddedTemplate({ migrated }) {
   const template = join(inject('scratch'), migrated ? 'migrated' : 'empty');
   if (existsSync(template)) return template;
 
-  const { openEmbedded } = await import('../../src/db/embedded.js');
+  const { openEmbedded } = await import('../../src/platform/database/embedded.js');
   const [dataDir, log] = [scratchFolder(), createLogger({ level: 'silent' })];
   const database = await openEmbedded(dataDir, log);
   if (migrated) await migrate(database, 'grantry', log);

@@ -2,7 +2,7 @@
 // `useAll` must go on taking what each of them has.
 import { createLocalJWKSet, decodeJwt, jwtVerify } from 'jose';
 import { expect } from 'vitest';
-import { phpHash } from '../api-keys/foreign-keys.js';
+import { phpHash } from '../features/api-keys/foreign-keys.js';
 import { newUser } from '../support/account.js';
 import { createAgent } from '../support/agent.js';
 import { createAuthenticator } from '../support/authenticator.js';

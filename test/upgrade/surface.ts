@@ -2,7 +2,7 @@
 import { createHash } from 'node:crypto';
 import { readdirSync, readFileSync } from 'node:fs';
 import { z } from 'zod';
-import { settingsSchema } from '../../src/config/schema.js';
+import { settingsSchema } from '../../src/core/settings/schema.js';
 import { ROOT } from '../support/command.js';
 
 const read = (path) => readFileSync(`${ROOT}${path}`, 'utf8');
@@ -28,7 +28,7 @@ export const fieldsOf = (schema, io) =>
   pathsIn(z.toJSONSchema(schema, { io, unrepresentable: 'any' }), '').map((path) => path.slice(1));
 
 export function settingLines() {
-  const variables = read('src/config/load.ts').match(/\b(GRANTRY_[A-Z_]+|[A-Z]+_URL|PORT)\b/g);
+  const variables = read('src/platform/settings/load.ts').match(/\b(GRANTRY_[A-Z_]+|[A-Z]+_URL|PORT)\b/g);
   return [
     ...fieldsOf(settingsSchema, 'input').map((path) => `setting ${path}`),
     ...variables.map((name) => `variable ${name}`),

@@ -1,6 +1,6 @@
-import { type Client, type ClientRecord, toClient } from '../../clients/client.js';
-import type { Settings } from '../../config/schema.js';
-import { isInClear } from '../../config/values.js';
+import { type Client, type ClientRecord, toClient } from '../../core/clients/client.js';
+import type { Settings } from '../../core/settings/schema.js';
+import { isInClear } from '../../platform/settings/values.js';
 import { type Finding, ok, warning } from './finding.js';
 
 const SHORTEST_SECRET = 16;

@@ -1,14 +1,15 @@
 // Looks, and changes nothing. A check that fails does not keep the others from being made.
-import { type TracedSettings, traceSettings } from '../../config/load.js';
-import { checkProduction, databaseTlsProblem } from '../../config/production.js';
-import { SetupError } from '../../config/setup-error.js';
-import { DatabaseUnavailable } from '../../db/database.js';
-import { migrationStatus } from '../../db/migration-status.js';
+
+import { checkProduction, databaseTlsProblem } from '../../core/settings/production.js';
+import { DatabaseUnavailable } from '../../platform/database/database.js';
+import { migrationStatus } from '../../platform/database/migration-status.js';
+import { type TracedSettings, traceSettings } from '../../platform/settings/load.js';
+import { SetupError } from '../../platform/settings/setup-error.js';
+import { show } from '../../platform/terminal/output.js';
+import { formatTable } from '../../platform/terminal/table.js';
 import type { CommonOptions } from '../commands.js';
 import { here, lookAtDatabase, needsAdmin } from '../installation.js';
 import { modulesOf } from '../migrate.js';
-import { show } from '../output.js';
-import { formatTable } from '../table.js';
 import { checkClients } from './clients.js';
 import { checkClock, checkDatabase, checkKeys, checkMigrations } from './database.js';
 import { error, errorFrom, type Finding, ok, warning } from './finding.js';

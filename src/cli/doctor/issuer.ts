@@ -1,9 +1,10 @@
 // Asks the issuer's address what a client would, through whatever proxy stands there.
-import { hasLoopbackIssuer } from '../../config/production.js';
-import { issuerOf, type Settings } from '../../config/schema.js';
-import { errorCode } from '../../config/setup-error.js';
-import { createSite, PATHS } from '../../http/site.js';
-import type { StoredKey } from '../../tokens/key-store.js';
+
+import type { StoredKey } from '../../core/keys/store.js';
+import { hasLoopbackIssuer } from '../../core/settings/production.js';
+import { issuerOf, type Settings } from '../../core/settings/schema.js';
+import { createSite, PATHS } from '../../platform/http/site.js';
+import { errorCode } from '../../platform/settings/setup-error.js';
 import { error, type Finding, ok, warning } from './finding.js';
 
 const TIMEOUT_MS = 5000;

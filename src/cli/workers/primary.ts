@@ -2,9 +2,9 @@
 import cluster, { type Worker } from 'node:cluster';
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Settings } from '../../config/schema.js';
-import { SetupError } from '../../config/setup-error.js';
-import { createLogger } from '../../log/logger.js';
+import type { Settings } from '../../core/settings/schema.js';
+import { createLogger } from '../../platform/log/logger.js';
+import { SetupError } from '../../platform/settings/setup-error.js';
 import { answer, ask } from './channel.js';
 
 const RESTART_MS = 1000;

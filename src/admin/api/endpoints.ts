@@ -1,0 +1,38 @@
+// Each operation as HTTP sees it. The routes and the OpenAPI document are both made from this list.
+
+import type { Operation } from '../../core/operations/operation.js';
+import { OPERATIONS, type OperationName } from '../../core/operations/operations.js';
+import { ADMIN_READ, ADMIN_WRITE } from '../../core/resources/admin-scopes.js';
+import type { Route } from '../../platform/http/routes.js';
+
+export interface Endpoint {
+  name: OperationName;
+  operation: Operation;
+  method: Route['methods'][number];
+  /** Below the API's own path. */
+  path: string;
+  /** The fields of the input that the path gives. */
+  pathFields: string[];
+  /** Where the other fields are. */
+  fieldsIn: 'query' | 'body';
+  /** The least that allows it. */
+  scope: string;
+  status: 200 | 201;
+}
+
+function toEndpoint(name: OperationName): Endpoint {
+  const operation: Operation = OPERATIONS[name];
+  const [method, path] = operation.route.split(' ') as [Endpoint['method'], string];
+  return {
+    ...{ name, operation, method, path },
+    pathFields: path.match(/(?<=:)\w+/g) ?? [],
+    fieldsIn: method === 'GET' || method === 'DELETE' || operation.file ? 'query' : 'body',
+    scope: operation.access === 'read' ? ADMIN_READ : ADMIN_WRITE,
+    status: / (create|roll|rotate-secret)$/.test(name) ? 201 : 200,
+  };
+}
+
+/** A fixed segment comes before a parameter that would also match it, as OpenAPI has it. */
+export const ENDPOINTS: readonly Endpoint[] = (Object.keys(OPERATIONS) as OperationName[])
+  .map(toEndpoint)
+  .sort((a, b) => a.pathFields.length - b.pathFields.length);

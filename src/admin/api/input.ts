@@ -1,0 +1,40 @@
+// From a request to an operation's input. What is in the wrong place is refused: to overlook it would do something
+// other than what was asked.
+import type { Context } from 'koa';
+import { invalid, invalidField } from '../../core/operations/operation.js';
+import { holdUpload } from '../../platform/http/file-transfer.js';
+import { JSON_TYPES, parseJson, readJson, repeated } from '../../platform/http/json.js';
+import type { Endpoint } from './endpoints.js';
+
+type Fields = Record<string, unknown>;
+
+export async function readInput(ctx: Context, endpoint: Endpoint): Promise<Fields> {
+  const given = { query: readQuery(ctx), body: await readFields(ctx, endpoint) };
+  const [misplaced, fix] =
+    endpoint.fieldsIn === 'query'
+      ? [given.body, 'the query, not in a body']
+      : [given.query, 'a JSON body, not in the query'];
+  if (Object.keys(misplaced).length > 0) throw invalid(`Send the fields of a ${endpoint.method} request in ${fix}.`);
+  return withPathFields(ctx, endpoint, given[endpoint.fieldsIn]);
+}
+
+async function readFields(ctx: Context, { name, operation }: Endpoint): Promise<Fields> {
+  if (operation.file && 'reads' in operation.file) return {};
+  const isLarge = name === 'api-keys import' && ctx.is(JSON_TYPES) && !ctx.req.readableEnded;
+  return isLarge ? parseJson(new TextDecoder().decode(await holdUpload(ctx))) : readJson(ctx);
+}
+
+function readQuery(ctx: Context): Fields {
+  const fields = new Map<string, string>();
+  for (const [name, value] of new URLSearchParams(ctx.querystring)) {
+    if (fields.has(name)) throw repeated(name);
+    fields.set(name, value);
+  }
+  return Object.fromEntries(fields);
+}
+
+function withPathFields({ params }: Context, { pathFields }: Endpoint, fields: Fields): Fields {
+  const other = pathFields.find((name) => name in fields && fields[name] !== params[name]);
+  if (other) throw invalidField(other, 'differs from the one in the path. Leave it out');
+  return { ...fields, ...Object.fromEntries(pathFields.map((name) => [name, params[name]])) };
+}

@@ -1,0 +1,43 @@
+// What is kept of the events that change nothing. Those that report a change are stored with it (transaction.ts).
+
+import type { Queryable } from '../../platform/database/database.js';
+import type { Logger } from '../../platform/log/logger.js';
+import { type Activity, createActivity } from './activity.js';
+import { type ClientFailures, createClientFailures } from './client-failures.js';
+import type { EventBus } from './events.js';
+import { type AuditLog, createAuditLog, entryOf } from './log.js';
+
+export interface Audit {
+  log: AuditLog;
+  activity: Activity;
+  clientFailures: ClientFailures;
+  /** Stores what is still waiting. */
+  stop(): Promise<void>;
+}
+
+export function startAudit(database: Queryable, events: EventBus, logger: Logger): Audit {
+  const log = createAuditLog(database, logger);
+  const activity = createActivity(database, logger);
+  const clientFailures = createClientFailures(database, logger);
+
+  for (const name of ['signIn.failed', 'signIn.banned'] as const) {
+    events.on(name, (event) => {
+      activity.count('failedSignIns');
+      // A flood of strangers' failures must not hide one by someone who knew the password.
+      const entry = entryOf(name, 'refused', event);
+      return entry.userId ? log.add(entry) : log.addAnonymous(entry);
+    });
+  }
+
+  events.on('signIn.succeeded', () => activity.count('signIns'));
+  events.on('token.issued', () => activity.count('tokens'));
+  events.on('request.refused', ({ clientId, ...failure }) => {
+    if (!clientId) return;
+    activity.count('refusals');
+    clientFailures.add(clientId, failure);
+  });
+
+  const stop = async (): Promise<void> =>
+    void (await Promise.all([log.stop(), activity.stop(), clientFailures.stop()]));
+  return { log, activity, clientFailures, stop };
+}

@@ -1,0 +1,71 @@
+// The last refusals of each client, with their causes, for whoever has to mend it.
+import { z } from 'zod';
+import { batched, storableJson } from '../../platform/database/batch.js';
+import type { Queryable } from '../../platform/database/database.js';
+import { isoTime } from '../../platform/database/page.js';
+import type { Logger } from '../../platform/log/logger.js';
+
+const KEPT_PER_CLIENT = 20;
+const MAX_CLIENTS_WAITING = 200;
+
+export const clientFailure = z.object({
+  at: z.string(),
+  requestId: z.string(),
+  path: z.string(),
+  error: z.string(),
+  description: z.string().optional().describe('What the caller was told'),
+  cause: z.string(),
+  fix: z.string().optional(),
+});
+
+type ClientFailure = z.output<typeof clientFailure>;
+
+export interface ClientFailures {
+  add(clientId: string, failure: Omit<ClientFailure, 'at'>): void;
+  /** The newest first. */
+  list(clientId: string): Promise<ClientFailure[]>;
+  /** Stores those that wait in memory. */
+  flush(): Promise<void>;
+  stop(): Promise<void>;
+}
+
+export function createClientFailures(database: Queryable, log: Logger): ClientFailures {
+  const waiting = new Map<string, { at: Date; clientId: string; failure: object }[]>();
+
+  // What cannot be stored is dropped: the server's log has it too.
+  const batch = batched("clients' failures", log, async () => {
+    const [clientIds, rows] = [[...waiting.keys()], [...waiting.values()].flat()];
+    waiting.clear();
+    await database.query(
+      `insert into grantry.client_failures (at, client_id, failure)
+       select * from jsonb_to_recordset($1::text::jsonb) as given (at timestamptz, "clientId" text, failure jsonb)`,
+      [storableJson(rows)],
+    );
+    await database.query(
+      `delete from grantry.client_failures where id in (select old.id from unnest($1::text[]) as client, lateral (
+         select id from grantry.client_failures where client_id = client
+         order by id desc offset ${KEPT_PER_CLIENT} for update skip locked) as old)`,
+      [clientIds],
+    );
+  });
+
+  return {
+    add(clientId, failure): void {
+      if (waiting.size >= MAX_CLIENTS_WAITING && !waiting.has(clientId)) return;
+      const rows = [...(waiting.get(clientId) ?? []), { at: new Date(), clientId, failure }];
+      waiting.set(clientId, rows.slice(-KEPT_PER_CLIENT));
+      batch.schedule();
+    },
+    async list(clientId): Promise<ClientFailure[]> {
+      await batch.flush();
+      const rows = await database.query<{ at: string; failure: ClientFailure }>(
+        `select ${isoTime('at')} as at, failure from grantry.client_failures where client_id = $1
+         order by id desc limit ${KEPT_PER_CLIENT}`,
+        [clientId],
+      );
+      return rows.map(({ at, failure }) => ({ ...failure, at }));
+    },
+    flush: batch.flush,
+    stop: batch.stop,
+  };
+}

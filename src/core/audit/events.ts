@@ -1,0 +1,118 @@
+import { describeError, type Logger } from '../../platform/log/logger.js';
+
+export type SignInFailure =
+  'fields_missing' | 'wrong_credentials' | 'wrong_second_factor' | 'account_inactive' | 'no_role' | 'refused';
+
+export type SessionFault = 'session_idle' | 'session_expired' | 'address_mismatch' | 'user_agent_mismatch';
+
+export type RevocationReason =
+  | 'client'
+  | 'resource_deleted'
+  | 'reuse'
+  | 'consent_withdrawn'
+  | 'user_inactive'
+  | 'user_revoked'
+  | 'session_ended'
+  | 'client_deleted';
+
+export type AccountChange =
+  | 'signed_up'
+  | 'profile_changed'
+  | 'email_changed'
+  | 'email_verified'
+  | 'password_changed'
+  | 'password_reset'
+  | 'passkey_added'
+  | 'passkey_removed'
+  | 'totp_added'
+  | 'totp_removed'
+  | 'recovery_codes_made'
+  | 'recovery_code_used'
+  | 'provider_linked'
+  | 'provider_unlinked'
+  | 'session_ended'
+  | 'data_downloaded'
+  | 'deleted';
+
+/** What happened, after it has been stored. No event holds a token, a key or a password. */
+export interface Events {
+  /** Only once no second factor is outstanding. */
+  'signIn.succeeded': { userId: string; address: string; amr: readonly string[] };
+  /** `userId` is known only if the password was right. What was typed as the name is left out: it can be a password. */
+  'signIn.failed': { code: SignInFailure; userId?: string; address: string };
+  'signIn.banned': { address: string; retryAfter: number };
+  /** What users do to their own accounts, on the built-in pages. */
+  'account.changed': { userId: string; change: AccountChange; address: string };
+  'session.ended': { code: SessionFault; address: string };
+  'consent.given': { userId: string; clientId: string; scopes: readonly string[]; resources: readonly string[] };
+  'consent.withdrawn': { userId: string; clientId: string };
+  'token.issued': {
+    grantType: string;
+    clientId: string;
+    userId?: string;
+    grantId?: string;
+    scopes: readonly string[];
+    resource: string;
+  };
+  /** Once for a grant with all of its tokens, or for one token that a client got for itself. */
+  'token.revoked': { reason: RevocationReason; clientId: string; userId?: string; grantId?: string };
+  'token.reused': { kind: 'code' | 'refresh_token' | 'device_code'; clientId: string; userId: string; grantId: string };
+  /** `cause` and `fix` are what the log says, which can be more than the `description` that the caller got. */
+  'request.refused': {
+    requestId: string;
+    path: string;
+    error: string;
+    description?: string;
+    cause: string;
+    fix?: string;
+    clientId?: string;
+  };
+}
+
+export interface EventBus {
+  /** Returns the function that removes the listener. */
+  on<Name extends keyof Events>(name: Name, listener: (event: Events[Name]) => unknown): () => void;
+  emit<Name extends keyof Events>(name: Name, event: Events[Name]): void;
+}
+
+type Listeners = { [Name in keyof Events]: Set<(event: Events[Name]) => unknown> };
+
+/** Each listener gets its own. An event holds texts, numbers and lists of texts. */
+function copyOf<Event extends object>(event: Event): Event {
+  const copy = { ...event };
+  for (const key in copy) if (Array.isArray(copy[key])) Reflect.set(copy, key, [...copy[key]]);
+  return copy;
+}
+
+/** Nobody waits for a listener, and one that throws is only logged. */
+export function createEventBus(log: Logger): EventBus {
+  const listeners: Listeners = {
+    'signIn.succeeded': new Set(),
+    'signIn.failed': new Set(),
+    'signIn.banned': new Set(),
+    'account.changed': new Set(),
+    'session.ended': new Set(),
+    'consent.given': new Set(),
+    'consent.withdrawn': new Set(),
+    'token.issued': new Set(),
+    'token.revoked': new Set(),
+    'token.reused': new Set(),
+    'request.refused': new Set(),
+  };
+  return {
+    on(name, listener): () => void {
+      if (!Object.hasOwn(listeners, name)) {
+        throw new TypeError(`There is no event ${name}. The events are: ${Object.keys(listeners).join(', ')}.`);
+      }
+      listeners[name].add(listener);
+      return () => void listeners[name].delete(listener);
+    },
+    emit(name, event): void {
+      for (const listener of listeners[name]) {
+        Promise.resolve(copyOf(event))
+          .then(listener)
+          .catch((error) => log.error({ event: name, ...describeError(error) }, 'an event listener failed'));
+      }
+    },
+  };
+}

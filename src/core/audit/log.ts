@@ -1,0 +1,146 @@
+// The audit log. A change is stored with its entry. Refusals change nothing, so they are gathered and stored within a second.
+import { z } from 'zod';
+import { batched, storableJson } from '../../platform/database/batch.js';
+import type { Queryable } from '../../platform/database/database.js';
+import { contains, isoTime, type Page, type Paging, readPage } from '../../platform/database/page.js';
+import { createLocalThrottle } from '../../platform/http/local-throttle.js';
+import type { Logger } from '../../platform/log/logger.js';
+
+const MAX_WAITING = 50_000;
+const BATCH = 1000;
+// Anyone can fail to sign in. Past this many a minute, failures are only counted.
+const MAX_ANONYMOUS = 120;
+
+export const auditEntry = z.object({
+  id: z.string(),
+  at: z.string(),
+  action: z.string().describe('The name of an operation, or of an event'),
+  outcome: z
+    .enum(['done', 'refused', 'failed', 'started'])
+    .describe('An action that stays "started" was cut off, and has changed nothing'),
+  actor: z.string().nullable(),
+  via: z.string().nullable(),
+  address: z.string().nullable(),
+  userId: z.string().nullable(),
+  clientId: z.string().nullable(),
+  details: z.record(z.string(), z.unknown()),
+});
+
+export type AuditEntry = z.output<typeof auditEntry>;
+
+/** Whom an entry is about, and the rest that is worth keeping. Never a secret. */
+export interface AuditNote {
+  userId?: string;
+  clientId?: string;
+  details?: object;
+}
+
+export interface NewEntry extends AuditNote, Pick<AuditEntry, 'action' | 'outcome'> {
+  actor?: string;
+  via?: string;
+  address?: string;
+}
+
+interface AuditFilter {
+  userId?: string;
+  clientId?: string;
+  search?: string;
+  /** Only entries with one of these. */
+  actions?: readonly string[];
+  /** Only entries that follow the last deletion of this user, so that a later owner of the id sees none of the earlier one's. */
+  sinceDeletionOf?: string;
+}
+
+/** Only the first outcome that commits counts, so a change whose commit seemed to fail is still logged as done. */
+type CompleteEntry = (on: Queryable, outcome: AuditEntry['outcome'], note?: AuditNote) => Promise<void>;
+
+export interface AuditLog {
+  add(entry: NewEntry): void;
+  addAnonymous(entry: NewEntry): void;
+  /** Stores an action as started, and throws if it cannot. */
+  begin(entry: Omit<NewEntry, 'outcome'>): Promise<CompleteEntry>;
+  list(filter: AuditFilter & Paging): Promise<Page<AuditEntry>>;
+  stop(): Promise<void>;
+}
+
+type Dated = NewEntry & { at: Date };
+
+const LAST_DELETION = `select max(at) from grantry.audit_log where subject = $ and outcome = 'done'
+  and (action in ('users delete', 'users revoke') or details ->> 'change' = 'deleted')`;
+
+/** The statement that stores the entries, each with its time, that a parameter holds as JSON. */
+export function insertEntries(parameter: string): string {
+  return `insert into grantry.audit_log (at, action, outcome, actor, via, address, subject, client_id, details)
+    select at, action, outcome, actor, via, address, left("userId", 255), left("clientId", 255), coalesce(details, '{}')
+    from jsonb_to_recordset(${parameter}::text::jsonb) as entry (at timestamptz, action text, outcome text, actor text,
+      via text, address text, "userId" text, "clientId" text, details jsonb)`;
+}
+
+export function entryOf(
+  action: string,
+  outcome: NewEntry['outcome'],
+  { userId, clientId, address, ...details }: Pick<NewEntry, 'userId' | 'clientId' | 'address'>,
+): NewEntry {
+  return { action, outcome, userId, clientId, address, details };
+}
+
+export function createAuditLog(database: Queryable, log: Logger): AuditLog {
+  const waiting: Dated[] = [];
+  const anonymous = createLocalThrottle(MAX_ANONYMOUS, 60);
+
+  const insert = (entries: Dated[]): Promise<{ id: string }[]> =>
+    database.query(`${insertEntries('$1')} returning id::text`, [storableJson(entries)]);
+
+  const batch = batched('the audit log', log, async () => {
+    while (waiting.length > 0) waiting.splice(0, (await insert(waiting.slice(0, BATCH))).length);
+  });
+
+  function add(entry: NewEntry): void {
+    if (waiting.length < MAX_WAITING) waiting.push({ ...entry, at: new Date() });
+    else log.warn({ ...entry }, 'the audit log is too far behind for this entry');
+    batch.schedule();
+  }
+
+  return {
+    add,
+    addAnonymous(entry): void {
+      // Each known caller has a share of their own, so that a flood by others cannot hide what they tried.
+      const caller = entry.actor ?? '';
+      if (anonymous.wait(caller) > 0) return;
+      anonymous.count(caller);
+      add(entry);
+    },
+
+    async begin(entry): ReturnType<AuditLog['begin']> {
+      const [row] = await insert([{ ...entry, outcome: 'started', at: new Date() }]);
+      return async (on, outcome, { userId, clientId, details = {} } = {}) => {
+        await on.query(
+          `update grantry.audit_log set outcome = $2, subject = coalesce($3, subject),
+             client_id = coalesce($4, client_id), details = details || $5::text::jsonb
+           where id = $1::text::bigint and outcome = 'started'`,
+          [row?.id, outcome, userId, clientId, storableJson(details)],
+        );
+      };
+    },
+
+    async list({ userId, clientId, search, actions, sinceDeletionOf, ...paging }): Promise<Page<AuditEntry>> {
+      await batch.flush();
+      const listing = {
+        select: `entry.id::text, ${isoTime('at')} as at, action, outcome, actor, via, address, subject as "userId",
+          client_id as "clientId", details`,
+        from: 'grantry.audit_log as entry',
+        where: {
+          'subject = $': userId,
+          'client_id = $': clientId,
+          'action = any ($)': actions,
+          [`at > coalesce((${LAST_DELETION}), '-infinity')`]: sinceDeletionOf,
+          [contains('action', 'outcome', 'actor', 'address', 'subject', 'client_id', 'details')]: search,
+        },
+      };
+      const key = { 'entry.at': 'timestamptz', 'entry.id': 'bigint' } as const;
+      return readPage(database, { ...listing, key, newestFirst: true }, paging);
+    },
+
+    stop: batch.stop,
+  };
+}

@@ -1,0 +1,94 @@
+// What has happened, and why.
+import { decodeJwt, decodeProtectedHeader } from 'jose';
+import { z } from 'zod';
+import { wholeNumber } from '../../platform/settings/values.js';
+import { findClient, whichClient } from '../clients/rules.js';
+import { createAccessTokens } from '../grants/access-tokens.js';
+import { toKeySet } from '../keys/signing-keys.js';
+import { listing, type OperationDeps, operation, pageOf } from '../operations/operation.js';
+import { subjectOf, whichUser } from '../users/lookup.js';
+import { activityHour } from './activity.js';
+import { clientFailure } from './client-failures.js';
+import { auditEntry } from './log.js';
+
+const fields = z.record(z.string(), z.unknown()).optional();
+
+const inspection = z.object({
+  active: z.boolean(),
+  reason: z.string().optional().describe('Why it is not active'),
+  header: fields,
+  claims: fields.describe('As the token states them. Only those of an active token are verified'),
+});
+
+function attempt<Value>(read: () => Value): Value | undefined {
+  try {
+    return read();
+  } catch {
+    return undefined;
+  }
+}
+
+async function inspect(deps: OperationDeps, given: string): Promise<z.output<typeof inspection>> {
+  const token = given
+    .trim()
+    .replace(/^(authorization: *)?(bearer|dpop) +/i, '')
+    .replace(/[\s"']/g, '');
+  if (!token.includes('.'))
+    return { active: false, reason: 'it is no JWT. Refresh tokens and API keys are not inspected' };
+  const keys = toKeySet(await deps.keyStore.readAll(), Date.now());
+  const found = await createAccessTokens({ ...deps, keys: () => keys }).find(token);
+  const header = attempt(() => ({ ...decodeProtectedHeader(token) }));
+  return typeof found === 'string'
+    ? { active: false, reason: found, header, claims: attempt(() => decodeJwt(token)) }
+    : { active: true, header, claims: found.claims };
+}
+
+export const INSIGHT_OPERATIONS = {
+  'clients failures': operation({
+    summary: "List a client's last refused requests, with their causes",
+    access: 'read',
+    route: 'GET /clients/:client_id/failures',
+    input: z.strictObject(whichClient),
+    output: z.object({ items: z.array(clientFailure) }),
+    run: async (deps, { client_id }) => ({
+      items: await deps.audit.clientFailures.list((await findClient(deps, client_id)).id),
+    }),
+  }),
+
+  'tokens inspect': operation({
+    summary: 'Show what an access token says, and whether it is active, or why not',
+    access: 'read',
+    // Not GET, because a token does not belong in a URL.
+    route: 'POST /tokens/inspect',
+    input: z.strictObject({ token: z.string().max(20_000) }),
+    output: inspection,
+    run: (deps, { token }) => inspect(deps, token),
+  }),
+
+  'audit list': operation({
+    summary: 'Read the audit log, the newest entry first',
+    access: 'read',
+    route: 'GET /audit',
+    input: z.strictObject({
+      user: whichUser.user.optional().describe('Only entries about this user'),
+      client_id: whichClient.client_id.optional().describe('Only entries about this client'),
+      ...listing,
+    }),
+    output: pageOf(auditEntry),
+    run: async (deps, { user, client_id, ...filter }) =>
+      deps.audit.log.list({ ...filter, clientId: client_id, userId: user && (await subjectOf(deps, user)) }),
+  }),
+
+  'audit activity': operation({
+    summary: 'Count tokens, refused requests and sign-ins by the hour',
+    access: 'read',
+    route: 'GET /activity',
+    input: z.strictObject({
+      hours: wholeNumber(1, 31 * 24)
+        .default(24)
+        .describe('How far back. Default 24'),
+    }),
+    output: z.object({ items: z.array(activityHour) }),
+    run: async ({ audit }, { hours }) => ({ items: await audit.activity.read(hours) }),
+  }),
+};

@@ -1,0 +1,78 @@
+// A security change commits together with its revocations, its notices and its entries in the audit log, or not at all.
+// Listeners and background workers hear of it only after the commit.
+import { storableJson } from '../../platform/database/batch.js';
+import type { Database, Transaction } from '../../platform/database/database.js';
+import type { EventBus, Events } from './events.js';
+import { entryOf, insertEntries, type NewEntry } from './log.js';
+
+/** The events whose entry in the audit log is stored with what they report. */
+type RecordedEvent =
+  'signIn.succeeded' | 'account.changed' | 'consent.given' | 'consent.withdrawn' | 'token.revoked' | 'token.reused';
+
+/** Work that waits in the database. */
+type Queue = 'mail' | 'logouts' | 'cleanup';
+
+/** How to start this process's worker of each queue, which never fails. A command leaves the work to a server. */
+export type Workers = Map<Queue, () => Promise<void> | void>;
+
+export interface AuditedTransaction extends Transaction {
+  /** Stores the event's entry with the change, and emits the event after the commit. */
+  record<Name extends RecordedEvent>(name: Name, event: Events[Name]): void;
+  /** Stores an entry that is no event. */
+  log(entry: NewEntry): void;
+  /** Starts the queue's worker after the commit. With `wait`, the caller also waits for as long as the worker asks. */
+  wake(queue: Queue, options?: { wait: boolean }): void;
+}
+
+/** `work` must use the transaction for every statement: the embedded database has no second connection. */
+export type Atomically = <Result>(work: (transaction: AuditedTransaction) => Promise<Result>) => Promise<Result>;
+
+/** For a change that is one statement, on a busy path. The event is recorded only if the statement returns a row. */
+export type RecordStatement = <Name extends RecordedEvent>(
+  name: Name,
+  event: Events[Name],
+  statement?: { sql: string; values: unknown[] },
+) => Promise<void>;
+
+const outcomeOf = (name: RecordedEvent): NewEntry['outcome'] => (name === 'token.reused' ? 'refused' : 'done');
+
+export function createAtomically(database: Database, events: EventBus, workers: Workers): Atomically {
+  return async (work) => {
+    const entries: (NewEntry & { at: Date })[] = [];
+    const emissions: (() => void)[] = [];
+    const queues = new Map<Queue, boolean>();
+    const log = (entry: NewEntry): void => void entries.push({ ...entry, at: new Date() });
+
+    const result = await database.transaction(async (transaction) => {
+      const done = await work({
+        ...transaction,
+        log,
+        record(name, event): void {
+          log(entryOf(name, outcomeOf(name), event));
+          emissions.push(() => events.emit(name, event));
+        },
+        wake: (queue, options) => void queues.set(queue, queues.get(queue) || options?.wait === true),
+      });
+      if (entries.length > 0) await transaction.query(insertEntries('$1'), [storableJson(entries)]);
+      return done;
+    });
+
+    for (const emit of emissions) emit();
+    for (const [queue, wait] of queues) {
+      const working = workers.get(queue)?.();
+      if (wait) await working;
+    }
+    return result;
+  };
+}
+
+export function statementRecorder(database: Database, events: EventBus): RecordStatement {
+  return async (name, event, { sql, values } = { sql: 'select', values: [] }) => {
+    const entry = { ...entryOf(name, outcomeOf(name), event), at: new Date() };
+    const stored = await database.query(
+      `with changed as (${sql}) ${insertEntries(`$${values.length + 1}`)} where exists (select from changed) returning 1`,
+      [...values, storableJson([entry])],
+    );
+    if (stored.length > 0) events.emit(name, event);
+  };
+}

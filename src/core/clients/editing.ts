@@ -1,0 +1,124 @@
+// What an operator does to the stored clients.
+
+import { randomUUID } from 'node:crypto';
+import { digest } from '../../platform/crypto/digest.js';
+import { hashAsTyped } from '../../platform/crypto/password.js';
+import { randomToken } from '../../platform/crypto/random.js';
+import type { Queryable, Transaction } from '../../platform/database/database.js';
+import { isoTime } from '../../platform/database/page.js';
+import { awaitNextSecond, takeOverClientId } from './generations.js';
+import { type ClientMetadata, hasSecret } from './settings.js';
+import { IS_RESTING } from './store.js';
+
+interface SecretInfo {
+  id: string;
+  createdAt: string;
+  lastUsedAt: string | null;
+  validUntil: string | null;
+}
+
+/** `shown` is a secret that the server made, which the operator sees once. */
+export interface NewSecret {
+  shown?: string;
+  digest?: string | null;
+  hash?: string | null;
+  /** Only an imported one can have an end already. */
+  validUntil?: string | null;
+}
+
+export async function newSecret(chosen?: string): Promise<NewSecret> {
+  if (chosen) return { hash: await hashAsTyped(chosen) };
+  const shown = randomToken();
+  return { shown, digest: digest(shown) };
+}
+
+async function addSecret(on: Queryable, clientId: string, secret: NewSecret): Promise<void> {
+  await on.query(
+    'insert into grantry.client_secrets (id, client_id, digest, hash, valid_until) values ($1, $2, $3, $4, $5::text::timestamptz)',
+    [randomUUID(), clientId, secret.digest, secret.hash, secret.validUntil],
+  );
+}
+
+interface NewClient {
+  id: string;
+  metadata: ClientMetadata;
+  secrets?: NewSecret[];
+  owner?: string;
+}
+
+/**
+ * Returns the first id that is not free, and then the transaction must not commit. That is a stored client's, a user's,
+ * or that of a deleted client whose tokens are in date.
+ */
+export async function insertClients(on: Transaction, clients: NewClient[]): Promise<string | undefined> {
+  let hasTakenOver = false;
+  for (const { id, metadata, secrets = [], owner } of clients) {
+    const [stored] = await on.query<{ declared: number | null }>(
+      `insert into grantry.clients (id, source, metadata, subject) select $1::text, $3::text, $2::jsonb, $4::text
+       where not ${IS_RESTING} and not grantry.is_user_id($1) on conflict do nothing
+       returning (select generation from grantry.declared_clients where id = $1
+         order by expires_at desc nulls first limit 1) as declared`,
+      [id, metadata, owner ? 'portal' : 'operator', owner],
+    );
+    if (!stored) return id;
+    for (const secret of secrets) await addSecret(on, id, secret);
+    if (stored.declared === null) continue;
+    await takeOverClientId(on, id, stored.declared);
+    hasTakenOver = true;
+  }
+  if (hasTakenOver) await awaitNextSecond();
+  return undefined;
+}
+
+/** Returns the secret of a client that now needs one. */
+export async function editClient(
+  transaction: Transaction,
+  id: string,
+  edit: (old: ClientMetadata) => ClientMetadata,
+): Promise<string | undefined> {
+  const [old] = await transaction.query<{ metadata: ClientMetadata }>(
+    'select metadata from grantry.clients where id = $1 for update',
+    [id],
+  );
+  if (!old) return undefined;
+  const metadata = edit(old.metadata);
+  // A self-registered client that an operator has dealt with is not pruned, or it could come back switched on.
+  await transaction.query('update grantry.clients set metadata = $2, expires_at = null where id = $1', [id, metadata]);
+  if (hasSecret(metadata) === hasSecret(old.metadata)) return undefined;
+
+  await transaction.query('delete from grantry.client_secrets where client_id = $1', [id]);
+  const secret = hasSecret(metadata) ? await newSecret() : undefined;
+  if (secret) await addSecret(transaction, id, secret);
+  return secret?.shown;
+}
+
+/** The other secrets work for `overlap` seconds more, at most. */
+export async function rotateSecret(
+  transaction: Transaction,
+  id: string,
+  secret: NewSecret,
+  overlap: number,
+): Promise<void> {
+  await transaction.query('select from grantry.clients where id = $1 for update', [id]);
+  await transaction.query(
+    'update grantry.client_secrets set valid_until = least(valid_until, now() + make_interval(secs => $2)) where client_id = $1',
+    [id, overlap],
+  );
+  await transaction.query('delete from grantry.client_secrets where client_id = $1 and valid_until <= now()', [id]);
+  await addSecret(transaction, id, secret);
+}
+
+export async function removeSecret(database: Queryable, clientId: string, id: string): Promise<boolean> {
+  const sql = 'delete from grantry.client_secrets where client_id = $1 and id = $2 returning 1';
+  return (await database.query(sql, [clientId, id])).length > 0;
+}
+
+export function listSecrets(database: Queryable, clientId: string): Promise<SecretInfo[]> {
+  return database.query(
+    `select id, ${isoTime('created_at')} as "createdAt", ${isoTime('last_used_at')} as "lastUsedAt",
+       ${isoTime('valid_until')} as "validUntil"
+     from grantry.client_secrets where client_id = $1 and (valid_until is null or valid_until > now())
+     order by created_at desc`,
+    [clientId],
+  );
+}

@@ -1,0 +1,193 @@
+import { randomBytes } from 'node:crypto';
+import { z } from 'zod';
+import type { Queryable } from '../../platform/database/database.js';
+import { conflict } from '../../platform/http/refusal.js';
+import { text } from '../../platform/settings/values.js';
+import {
+  changeable,
+  invalidField,
+  listing,
+  notFound,
+  type Operation,
+  operation,
+  pageOf,
+  withChanges,
+} from '../operations/operation.js';
+import { lockUsers } from '../users/locks.js';
+import type { ClientRecord } from './client.js';
+import { editClient, insertClients, listSecrets, newSecret } from './editing.js';
+import { listClients } from './listing.js';
+import { approveOwned } from './owned.js';
+import { acceptClient, clientView, findClient, findEditable, isUserId, viewOf, whichClient } from './rules.js';
+import { chosenSecret, secretView, shownOnce } from './secret-operations.js';
+import { clientFields, hasSecret } from './settings.js';
+import { CLIENT_RECORD } from './store.js';
+
+async function reread(on: Queryable, id: string): Promise<z.input<typeof clientView>> {
+  const [record] = await on.query<ClientRecord>(`select ${CLIENT_RECORD} from grantry.clients where id = $1`, [id]);
+  if (!record) throw notFound(`The client ${id} has been deleted meanwhile.`);
+  return viewOf(record);
+}
+
+const named = z.strictObject(whichClient);
+
+function switching(disabled: boolean, summary: string): Operation<typeof named, typeof clientView> {
+  return operation({
+    summary,
+    access: 'write',
+    route: `POST /clients/:client_id/${disabled ? 'disable' : 'enable'}`,
+    input: named,
+    output: clientView,
+    async run(deps, { client_id }, { commit }) {
+      await findEditable(deps, client_id, { evenIfUnverified: true });
+      return commit(async (transaction) => {
+        await editClient(transaction, client_id, (old) => ({ ...old, disabled }));
+        return reread(transaction, client_id);
+      });
+    },
+    note: ({ client_id }) => ({ clientId: client_id }),
+  });
+}
+
+export const CLIENT_OPERATIONS = {
+  'clients list': operation({
+    summary: 'List the clients',
+    access: 'read',
+    route: 'GET /clients',
+    input: z.strictObject(listing),
+    output: pageOf(clientView),
+    async run({ settings, database }, filter) {
+      const { items, next } = await listClients(settings, database, filter);
+      return { items: items.map(viewOf), next };
+    },
+  }),
+
+  'clients show': operation({
+    summary: 'Show a client, and when each of its secrets was last used',
+    access: 'read',
+    route: 'GET /clients/:client_id',
+    input: named,
+    output: clientView.extend({ secrets: z.array(secretView) }),
+    async run(deps, { client_id }) {
+      const client = await findClient(deps, client_id);
+      return {
+        ...viewOf(client),
+        secrets: client.source === 'settings' ? [] : await listSecrets(deps.database, client_id),
+      };
+    },
+  }),
+
+  'clients create': operation({
+    summary: 'Create a client, and show its secret once',
+    access: 'write',
+    route: 'POST /clients',
+    input: z.strictObject({
+      client_id: whichClient.client_id.optional().describe('Left out, one is made'),
+      client_secret: chosenSecret,
+      ...clientFields.shape,
+    }),
+    output: clientView.extend(shownOnce),
+    async run(deps, { client_id: id = randomBytes(12).toString('hex'), client_secret: chosen, ...given }, { commit }) {
+      const metadata = acceptClient(deps, id, given);
+      if (chosen && !hasSecret(metadata)) {
+        throw invalidField(
+          'client_secret',
+          `must be left out when token_endpoint_auth_method is ${metadata.token_endpoint_auth_method}`,
+        );
+      }
+      if (await isUserId(deps, id))
+        throw invalidField(
+          'client_id',
+          "is a user's id, or was one, which an API could not tell apart. Choose another",
+        );
+      const taken = conflict(
+        `The id ${id} is taken, or is that of a deleted client whose tokens are still in date. Choose another.`,
+        'client_id',
+      );
+      if (await deps.clients.findEvenIfDisabled(id)) throw taken;
+      const secret = hasSecret(metadata) ? await newSecret(chosen) : undefined;
+      return commit(async (transaction) => {
+        await lockUsers(transaction);
+        if (await insertClients(transaction, [{ id, metadata, secrets: secret && [secret] }])) throw taken;
+        return { ...viewOf({ id, source: 'operator', metadata }), client_secret: secret?.shown };
+      });
+    },
+    note: ({ client_id, client_secret: _, ...details }, result) => ({
+      clientId: result?.client_id ?? client_id,
+      details,
+    }),
+  }),
+
+  'clients update': operation({
+    summary: 'Change some fields of a client',
+    access: 'write',
+    route: 'PATCH /clients/:client_id',
+    input: z.strictObject({ ...whichClient, ...changeable(clientFields.shape) }),
+    output: clientView.extend(shownOnce),
+    async run(deps, { client_id, ...changes }, { commit }) {
+      if ((await findEditable(deps, client_id)).owner)
+        throw conflict(`The client ${client_id} is edited by its owner. You can approve, disable or delete it.`);
+      return commit(async (transaction) => {
+        const secret = await editClient(transaction, client_id, (old) =>
+          acceptClient(deps, client_id, withChanges(old, changes), old),
+        );
+        return { ...(await reread(transaction, client_id)), client_secret: secret };
+      });
+    },
+    note: ({ client_id, ...details }) => ({ clientId: client_id, details }),
+  }),
+
+  'clients approve': operation({
+    summary: 'Approve an app of the developer portal, with its present name, redirect URIs, grant types and scopes',
+    access: 'write',
+    route: 'POST /clients/:client_id/approve',
+    input: named.extend({
+      revision: text.max(100).optional().describe('The one that you reviewed. Refuses if the app has changed since'),
+    }),
+    output: clientView,
+    async run(deps, { client_id, revision }, { commit }) {
+      const client = await findClient(deps, client_id);
+      if (!client.owner)
+        throw conflict(`The client ${client_id} is not from the developer portal, and takes no approval.`);
+      if (revision && revision !== viewOf(client).revision)
+        throw conflict('The app has changed since that revision. Show it, and review it again.');
+      return commit(async (transaction) => {
+        await approveOwned(transaction, client);
+        return reread(transaction, client_id);
+      });
+    },
+    note: ({ client_id }, app) => ({
+      clientId: client_id,
+      userId: app?.owner,
+      details: {
+        client_name: app?.client_name,
+        redirect_uris: app?.redirect_uris,
+        grant_types: app?.grant_types,
+        scope: app?.scope,
+      },
+    }),
+  }),
+
+  'clients disable': switching(true, 'Switch a client off. Its tokens stop working until it is switched on again'),
+  'clients enable': switching(false, 'Switch a client on again'),
+
+  'clients delete': operation({
+    summary: 'Delete a client, with its secrets, consents and tokens',
+    access: 'write',
+    route: 'DELETE /clients/:client_id',
+    input: named,
+    output: clientView,
+    async run(deps, { client_id }, { commit }) {
+      const client = await findEditable(deps, client_id, { evenIfUnverified: true });
+      // Or those that still wait in memory would outlive the client.
+      await deps.audit.clientFailures.flush();
+      return commit(async (transaction) => {
+        // A trigger tells the guards, and leaves its grants and consents to be purged.
+        await transaction.query('delete from grantry.clients where id = $1', [client_id]);
+        transaction.wake('cleanup');
+        return viewOf(client);
+      });
+    },
+    note: ({ client_id }) => ({ clientId: client_id }),
+  }),
+};

@@ -1,0 +1,126 @@
+// What a stored client must be, and how it is shown.
+import { z } from 'zod';
+import { digest } from '../../platform/crypto/digest.js';
+import { conflict } from '../../platform/http/refusal.js';
+import { suggest } from '../../platform/settings/suggest.js';
+import { isInClear } from '../../platform/settings/values.js';
+import { invalidField, notFound, type OperationDeps, parseInput } from '../operations/operation.js';
+import { isReservedScope } from '../resources/admin-scopes.js';
+import { IDENTITY_SCOPES, isBuiltInScope } from '../resources/identity-scopes.js';
+import { issuerOf } from '../settings/schema.js';
+import type { Client, ClientRecord } from './client.js';
+import { GRANT_TYPES } from './grant-types.js';
+import { type ClientMetadata, checkAdminAccess, checkClient, clientFields, clientId } from './settings.js';
+
+export const whichClient = { client_id: clientId };
+
+const list = z.array(z.string());
+
+export const clientView = z.object({
+  client_id: z.string(),
+  source: z.enum(['settings', 'operator', 'portal', 'registration', 'document']).describe('Who described it'),
+  owner: z.string().optional().describe('The id of the user who registered it in the developer portal'),
+  approved: z.boolean().optional().describe('Whether that app is approved as it is now'),
+  revision: z.string().optional().describe('Changes with each edit of that app'),
+  client_name: z.string().optional(),
+  client_uri: z.string().optional(),
+  token_endpoint_auth_method: z.string(),
+  jwks: z.record(z.string(), z.unknown()).optional(),
+  jwks_uri: z.string().optional(),
+  grant_types: list,
+  response_types: list.optional(),
+  redirect_uris: list,
+  post_logout_redirect_uris: list,
+  backchannel_logout_uri: z.string().optional(),
+  backchannel_logout_session_required: z.boolean().optional(),
+  scope: z.string(),
+  id_token_signed_response_alg: z.string(),
+  require_pushed_authorization_requests: z.boolean().optional(),
+  dpop_bound_access_tokens: z.boolean().optional(),
+  trusted: z.boolean().default(false),
+  admin: z.boolean().default(false),
+  disabled: z.boolean().default(false),
+  requirePkce: z.boolean().optional(),
+  requireSecondFactor: z.boolean().optional(),
+  allowEndpointAudience: z.boolean().optional(),
+  bindTo: list.optional(),
+  allowedOrigins: list.optional(),
+  optionalScopes: list.optional(),
+});
+
+export function viewOf({ id, source, metadata, owner, approved }: ClientRecord): z.input<typeof clientView> {
+  const ofPortal = owner ? { owner, approved, revision: digest(JSON.stringify(metadata)) } : {};
+  return { ...metadata, ...ofPortal, client_id: id, source, scope: metadata.scope.join(' ') };
+}
+
+export async function findClient({ clients }: OperationDeps, id: string): Promise<Client> {
+  return (
+    (await clients.findEvenIfDisabled(id)) ??
+    Promise.reject(notFound(`There is no client ${id}. List the clients to see their ids.`))
+  );
+}
+
+/** One that registered itself can only be disabled or deleted, which `evenIfUnverified` is for. */
+export async function findEditable(
+  deps: OperationDeps,
+  id: string,
+  { evenIfUnverified = false } = {},
+): Promise<Client> {
+  const client = await findClient(deps, id);
+  if (client.source === 'settings') throw conflict(`The client ${id} is declared in the settings. Change it there.`);
+  if (!client.verified && !client.owner && !evenIfUnverified)
+    throw conflict(`The client ${id} describes itself. You can disable or delete it.`);
+  return client;
+}
+
+const wholeClient = clientFields.superRefine((client, ctx) => {
+  checkClient(client, ctx);
+  checkAdminAccess(client, ctx);
+});
+
+/** What the client had before is let be, so that a scope which has gone since does not block an edit. */
+export function acceptClient(deps: OperationDeps, id: string, given: object, old?: ClientMetadata): ClientMetadata {
+  const { settings, resources, customGrantTypes } = deps;
+  const client = parseInput(wholeClient, given);
+  const added = (field: 'scope' | 'grant_types' | 'redirect_uris'): string[] =>
+    client[field].filter((value) => !old?.[field].includes(value));
+
+  const scopes = resources.all.flatMap((resource) => [...resource.scopes.keys()]);
+  const scope = added('scope').find(
+    (name) => !scopes.includes(name) && !isBuiltInScope(name) && !isReservedScope(name),
+  );
+  if (scope) {
+    const fix = suggest(scope, [...scopes, ...IDENTITY_SCOPES.keys()]) || " Add it to a resource's scopes first";
+    throw invalidField('scope', `names ${scope}, which no resource declares.${fix}`);
+  }
+
+  const known = [...GRANT_TYPES, ...customGrantTypes];
+  const type = added('grant_types').find((name) => !known.includes(name));
+  if (type) {
+    const fix = suggest(type, known) || ` Known here: ${known.join(', ')}`;
+    throw invalidField('grant_types', `names ${type}, which is no grant type.${fix}`);
+  }
+
+  if (issuerOf(settings).startsWith('https:')) {
+    const inClear = added('redirect_uris').find(isInClear);
+    if (inClear) throw invalidField('redirect_uris', `has ${inClear}, to which codes would travel in clear. Use https`);
+    if (isInClear(client.jwks_uri ?? ''))
+      throw invalidField('jwks_uri', 'would let anyone on the network swap its keys. Use https');
+  }
+
+  const watched = resources.all.find(({ introspectors }) => introspectors.includes(id));
+  if (watched && client.token_endpoint_auth_method === 'none') {
+    throw invalidField(
+      'token_endpoint_auth_method',
+      `cannot be none for an introspector of ${watched.id}: anyone could pose as it`,
+    );
+  }
+  return client;
+}
+
+/** An API could not tell a client's own token from that of a user with the same id (RFC 9700 §4.15). */
+export async function isUserId({ users, database }: OperationDeps, id: string): Promise<boolean> {
+  return (
+    (await database.query('select where grantry.is_user_id($1)', [id])).length > 0 || Boolean(await users.find(id))
+  );
+}

@@ -1,0 +1,69 @@
+// A client's secrets. One that the server made is a digest. One that a person chose, or that was imported, is a slow
+// hash, which is checked once and then remembered as a keyed digest.
+
+import { createHmac, randomBytes } from 'node:crypto';
+import { digest, equalDigests } from '../../platform/crypto/digest.js';
+import { checkedBytes, verifyForeignHash } from '../../platform/crypto/foreign-hash.js';
+import type { Queryable } from '../../platform/database/database.js';
+
+const NOTE_USE_EVERY_MS = 60_000;
+const MAX_REMEMBERED = 20_000;
+
+export interface StoredSecret {
+  /** A declared secret has none. */
+  id?: string;
+  digest: string | null;
+  hash?: string | null;
+  /** In epoch milliseconds. */
+  validUntil?: number | null;
+}
+
+/** A subquery for the `StoredSecret`s of a row of grantry.clients. */
+export const SECRETS_OF_CLIENT = `(select coalesce(jsonb_agg(jsonb_build_object('id', id, 'digest', digest, 'hash', hash,
+    'validUntil', extract(epoch from valid_until) * 1000)), '[]')
+  from grantry.client_secrets where client_id = clients.id and (valid_until is null or valid_until > now()))`;
+
+type MatchSecret = (secrets: readonly StoredSecret[], given: string) => Promise<boolean>;
+
+export function secretMatcher(database: Queryable): MatchSecret {
+  const key = randomBytes(32);
+  const verified = new Map<string, string>();
+  const checking = new Map<string, Promise<boolean>>();
+  const notedAt = new Map<string, number>();
+
+  function remember<Value>(map: Map<string, Value>, name: string, value: Value): void {
+    if (map.size >= MAX_REMEMBERED) map.clear();
+    map.set(name, value);
+  }
+
+  async function matchesHash(hash: string, given: string): Promise<boolean> {
+    const mac = createHmac('sha256', key).update(checkedBytes(hash, given)).digest('base64url');
+    const known = verified.get(hash);
+    if (known) return equalDigests(known, mac);
+    // A busy client's first requests arrive together, and share one check.
+    const name = `${hash} ${mac}`;
+    const check = checking.get(name) ?? verifyForeignHash(hash, given).finally(() => checking.delete(name));
+    checking.set(name, check);
+    const matches = await check;
+    if (matches) remember(verified, hash, mac);
+    return matches;
+  }
+
+  function noteUse(id: string): void {
+    if (Date.now() - (notedAt.get(id) ?? 0) < NOTE_USE_EVERY_MS) return;
+    remember(notedAt, id, Date.now());
+    database
+      .query('update grantry.client_secrets set last_used_at = now() where id = $1', [id])
+      .catch(() => notedAt.delete(id));
+  }
+
+  return async (secrets, given) => {
+    for (const { id, digest: expected, hash, validUntil } of secrets) {
+      if (validUntil && validUntil <= Date.now()) continue;
+      if (!(expected ? equalDigests(expected, digest(given)) : hash && (await matchesHash(hash, given)))) continue;
+      if (id) noteUse(id);
+      return true;
+    }
+    return false;
+  };
+}

@@ -1,0 +1,151 @@
+import { createPublicKey } from 'node:crypto';
+import { z } from 'zod';
+import {
+  bindTo,
+  flag,
+  LONGEST_URI,
+  label,
+  MAX_ITEMS,
+  optionalScopes,
+  scopeList,
+  text,
+  webUrl,
+} from '../../platform/settings/values.js';
+import { ADMIN_SCOPES, isReservedScope } from '../resources/admin-scopes.js';
+import { STANDING_GRANT_TYPES, TOKEN_EXCHANGE } from './grant-types.js';
+
+// A browser runs or reads these itself, instead of handing them to an app.
+const UNSAFE_SCHEMES = ['javascript:', 'data:', 'vbscript:', 'blob:', 'file:', 'about:', 'filesystem:', 'view-source:'];
+
+function redirectUriFault(value: string): string | undefined {
+  const url = /[\s\\]/.test(value) ? null : URL.parse(value);
+  if (!url || /^localhost:\d/.test(value)) return 'must be a whole URI, such as https://app.example.com/callback';
+  if (UNSAFE_SCHEMES.includes(url.protocol)) return `must not use the scheme ${url.protocol}`;
+  if (value.includes('#')) return 'must not have a fragment (RFC 6749 §3.1.2)';
+  if (url.username || url.password) return 'must not contain a user name or password';
+  if (url.host.includes('*')) return 'must be exact: list each address instead of using *';
+  return undefined;
+}
+
+export const redirectUri = text.max(LONGEST_URI).superRefine((value, ctx) => {
+  const message = redirectUriFault(value);
+  if (message) ctx.addIssue({ code: 'custom', message });
+});
+
+const origin = webUrl.refine(
+  (value) => new URL(value).origin === value,
+  'must be an origin such as https://app.example.com, with no path and no trailing slash',
+);
+
+function isPublicKey(key: Record<string, unknown>): boolean {
+  try {
+    const { modulusLength = 2048 } = createPublicKey({ key, format: 'jwk' }).asymmetricKeyDetails ?? {};
+    return key.d === undefined && modulusLength >= 2048;
+  } catch {
+    return false;
+  }
+}
+
+const publicKey = z
+  .record(z.string(), z.union([text, z.boolean(), z.array(text)]))
+  .refine(isPublicKey, 'must be a public key as a JWK, without its private part, and RSA must have 2048 bits');
+
+/** The names of RFC 7591 and its extensions. A client may also choose these when it registers itself. */
+export const clientMetadata = {
+  client_name: label.optional(),
+  client_uri: webUrl.optional(),
+  token_endpoint_auth_method: z
+    .enum(['client_secret_basic', 'client_secret_post', 'private_key_jwt', 'none'])
+    .default('client_secret_basic'),
+  jwks: z.object({ keys: z.array(publicKey).max(MAX_ITEMS).min(1, 'must not be empty') }).optional(),
+  jwks_uri: webUrl.optional(),
+  grant_types: z.array(text).max(MAX_ITEMS).default(['authorization_code']),
+  response_types: z
+    .array(z.enum(['code', 'token']))
+    .max(MAX_ITEMS)
+    .optional(),
+  redirect_uris: z.array(redirectUri).max(MAX_ITEMS).default([]),
+  post_logout_redirect_uris: z.array(redirectUri).max(MAX_ITEMS).default([]),
+  backchannel_logout_uri: webUrl.refine((value) => !value.includes('#'), 'must not have a fragment').optional(),
+  backchannel_logout_session_required: flag.optional(),
+  scope: scopeList.default(['openid', 'profile', 'email']),
+  id_token_signed_response_alg: z.enum(['RS256', 'ES256', 'EdDSA']).default('RS256'),
+  require_pushed_authorization_requests: flag.optional(),
+  dpop_bound_access_tokens: flag.optional(),
+};
+
+/** What only an operator may choose. */
+const clientPolicy = {
+  trusted: flag.optional(),
+  admin: flag.optional(),
+  disabled: flag.optional(),
+  requirePkce: flag.optional(),
+  requireSecondFactor: flag.optional(),
+  allowEndpointAudience: flag.optional(),
+  bindTo: bindTo.optional(),
+  allowedOrigins: z.array(origin).max(MAX_ITEMS).optional(),
+  optionalScopes,
+};
+
+export const clientId = z.string().regex(/^[\x21-\x7E]{1,255}$/, 'must be 1 to 255 ASCII characters without spaces');
+
+export const clientFields = z.strictObject({ ...clientMetadata, ...clientPolicy });
+
+export type ClientMetadata = z.output<typeof clientFields>;
+
+export function hasSecret({ token_endpoint_auth_method: method }: ClientMetadata): boolean {
+  return method.startsWith('client_secret');
+}
+
+/** The rules that span several fields. */
+export function checkClient(client: ClientMetadata, ctx: z.RefinementCtx): void {
+  const complain = (key: string, message: string): void => ctx.addIssue({ code: 'custom', path: [key], message });
+  const listed = (...types: string[]): string | undefined => types.find((type) => client.grant_types.includes(type));
+
+  if (client.token_endpoint_auth_method === 'none') {
+    if (client.requirePkce === false) complain('requirePkce', 'cannot be false for a public client');
+    const type = listed('client_credentials', TOKEN_EXCHANGE);
+    if (type) complain('grant_types', `cannot list ${type} for a public client: give the client a secret`);
+  }
+  if (client.jwks && client.jwks_uri) complain('jwks', 'cannot be given beside jwks_uri. Keep one');
+  if (client.token_endpoint_auth_method === 'private_key_jwt' && !client.jwks && !client.jwks_uri) {
+    complain('jwks', "is missing. private_key_jwt needs the client's public keys, in jwks or at jwks_uri");
+  }
+  const stray = client.optionalScopes?.find((scope) => !client.scope.includes(scope));
+  if (stray) complain('optionalScopes', `names ${stray}, which is not in the client's scope`);
+  const redirecting = listed('authorization_code', 'implicit');
+  if (redirecting && client.redirect_uris.length === 0) {
+    complain('redirect_uris', `needs an address for the ${redirecting} grant. Add one, or change grant_types`);
+  }
+  if (client.response_types?.includes('token') && !listed('implicit')) {
+    complain('response_types', 'lists token, which needs implicit in grant_types');
+  }
+  if (listed('implicit') && client.dpop_bound_access_tokens) {
+    complain('grant_types', 'cannot list implicit with dpop_bound_access_tokens: that grant has no place for a proof');
+  }
+}
+
+/** For a client that an operator describes. */
+export function checkAdminAccess(client: ClientMetadata, ctx: z.RefinementCtx): void {
+  const complain = (key: string, message: string): void => ctx.addIssue({ code: 'custom', path: [key], message });
+  for (const scope of client.scope.filter(isReservedScope)) {
+    if (!ADMIN_SCOPES.has(scope))
+      complain('scope', `names ${scope}. The admin scopes are ${[...ADMIN_SCOPES].join(' and ')}`);
+    else if (!client.admin)
+      complain('scope', `names ${scope}, which opens the admin API. If that is meant, set admin to true`);
+  }
+  const risky = client.admin && client.grant_types.find((type) => !STANDING_GRANT_TYPES.includes(type));
+  if (risky) complain('grant_types', `cannot list ${risky} for an admin client`);
+}
+
+export const clientSchema = z
+  .strictObject({ client_id: clientId, client_secret: text.optional(), ...clientFields.shape })
+  .superRefine((client, ctx) => {
+    checkClient(client, ctx);
+    checkAdminAccess(client, ctx);
+    if (hasSecret(client) === Boolean(client.client_secret)) return;
+    const message = client.client_secret
+      ? `must be left out when token_endpoint_auth_method is ${client.token_endpoint_auth_method}`
+      : 'is missing. For a public client, set token_endpoint_auth_method: none instead';
+    ctx.addIssue({ code: 'custom', path: ['client_secret'], message });
+  });

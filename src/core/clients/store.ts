@@ -1,0 +1,129 @@
+import { randomUUID } from 'node:crypto';
+import { digest } from '../../platform/crypto/digest.js';
+import type { Queryable } from '../../platform/database/database.js';
+import type { Settings } from '../settings/schema.js';
+import type { ClientRecord } from './client.js';
+import { SECRETS_OF_CLIENT, type StoredSecret } from './secrets.js';
+import { SELF_CHOSEN } from './self-registered.js';
+import { type ClientMetadata, hasSecret } from './settings.js';
+
+// Past this many clients that nobody has used, a new one takes the place of the oldest.
+const MAX_UNUSED = 10_000;
+
+interface Registration {
+  id: string;
+  metadata: ClientMetadata;
+  /** Only when it is new. */
+  secret?: string;
+}
+
+export interface ClientStore {
+  find(id: string): Promise<(ClientRecord & { secrets: StoredSecret[] }) | undefined>;
+  register(registration: Registration, managementToken: string): Promise<void>;
+  /** False if the client has been deleted meanwhile. */
+  updateRegistration(registration: Registration): Promise<boolean>;
+  /** The client that a registration access token manages. */
+  findRegistration(managementToken: string): Promise<{ id: string; issuedAt: number } | undefined>;
+  saveDocument(id: string, metadata: ClientMetadata): Promise<void>;
+  /** Keeps a self-registered client from being pruned. False if that has already happened. */
+  markUsed(id: string): Promise<boolean>;
+  /** A trigger tells the guards, and leaves its grants and consents to be purged. */
+  remove(id: string): Promise<void>;
+}
+
+/** The columns of grantry.clients as a `ClientRecord`. */
+export const CLIENT_RECORD = 'id, source, metadata, generation, subject as owner, approved';
+
+/** The id in $1 is that of a deleted client, which guards refuse until its tokens have expired. */
+export const IS_RESTING =
+  "exists (select from grantry.revocations where type = 'client' and id = $1 and expires_at > now())";
+export const IS_KEPT = '(expires_at is null or expires_at > now())';
+
+export function createClientStore(
+  database: Queryable,
+  settings: Settings,
+  onChange: (id: string) => void,
+): ClientStore {
+  const { unusedTtl } = settings.registration;
+
+  /** Whether the statement, whose first value is the client's id, returned a row. */
+  async function change(sql: string, values: [string, ...unknown[]]): Promise<boolean> {
+    const rows = await database.query(sql, values);
+    onChange(values[0]);
+    return rows.length > 0;
+  }
+
+  const makeRoom = (): Promise<unknown> =>
+    database.query(
+      `delete from grantry.clients where id in (select id from grantry.clients where expires_at is not null
+         order by expires_at desc offset ${MAX_UNUSED - 1} for update skip locked)`,
+    );
+
+  // Stores the secret in $3 and $4, if there is one, for each row of `saved`.
+  const ADD_SECRET = `added as (insert into grantry.client_secrets (id, client_id, digest)
+    select $3, id, $4 from saved where $4::text is not null)`;
+  const valuesOf = ({ id, metadata, secret }: Registration): [string, ...unknown[]] => [
+    id,
+    metadata,
+    randomUUID(),
+    secret && digest(secret),
+  ];
+
+  return {
+    async find(id): ReturnType<ClientStore['find']> {
+      const [row] = await database.query<ClientRecord & { secrets: StoredSecret[] }>(
+        `select ${CLIENT_RECORD}, expires_at is not null as "isUnused", ${SECRETS_OF_CLIENT} as secrets
+         from grantry.clients where id = $1 and ${IS_KEPT}`,
+        [id],
+      );
+      return row;
+    },
+
+    async register(registration, managementToken): Promise<void> {
+      await makeRoom();
+      await change(
+        `with saved as (
+           insert into grantry.clients (id, metadata, source, registration_digest, expires_at)
+           values ($1, $2, 'registration', $5, now() + make_interval(secs => $6)) returning id),
+         ${ADD_SECRET} select from saved`,
+        [...valuesOf(registration), digest(managementToken), unusedTtl],
+      );
+    },
+
+    updateRegistration: (registration) =>
+      change(
+        `with saved as (
+           update grantry.clients set metadata = metadata - $6::text[] || $2 where id = $1 and source = 'registration' returning id),
+         dropped as (delete from grantry.client_secrets where client_id in (select id from saved) and not $5),
+         ${ADD_SECRET} select from saved`,
+        [...valuesOf(registration), hasSecret(registration.metadata), SELF_CHOSEN],
+      ),
+
+    async findRegistration(managementToken): ReturnType<ClientStore['findRegistration']> {
+      const [row] = await database.query<{ id: string; issuedAt: number }>(
+        `select id, floor(extract(epoch from created_at))::float8 as "issuedAt"
+         from grantry.clients where registration_digest = $1 and ${IS_KEPT}`,
+        [digest(managementToken)],
+      );
+      return row;
+    },
+
+    async saveDocument(id, metadata): Promise<void> {
+      await makeRoom();
+      await change(
+        `insert into grantry.clients as old (id, metadata, source, expires_at)
+         select $1::text, $2::jsonb, 'document', now() + make_interval(secs => $3) where not ${IS_RESTING}
+         on conflict (id) do update set metadata = old.metadata - $4::text[] || $2,
+           expires_at = case when old.expires_at is not null then excluded.expires_at end
+         where old.source = 'document'`,
+        [id, metadata, unusedTtl, SELF_CHOSEN],
+      );
+    },
+
+    markUsed: (id) => change('update grantry.clients set expires_at = null where id = $1 returning 1', [id]),
+
+    async remove(id): Promise<void> {
+      await change('delete from grantry.clients where id = $1', [id]);
+    },
+  };
+}

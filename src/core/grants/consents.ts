@@ -1,0 +1,143 @@
+import type { Queryable } from '../../platform/database/database.js';
+import { contains, isoTime, type Page, type Paging, readPage } from '../../platform/database/page.js';
+import type { AuditedTransaction, RecordStatement } from '../audit/transaction.js';
+import type { Client } from '../clients/client.js';
+import type { Clients } from '../clients/clients.js';
+import { OF_PRESENT_CLIENT } from '../clients/generations.js';
+import { isOperatorsClient } from '../resources/access.js';
+import { carries, type Resource } from '../resources/resources.js';
+import { lockUser } from '../users/locks.js';
+import { revokeGrants } from './revoke-grants.js';
+
+interface ConsentQuestion {
+  subject: string;
+  clientId: string;
+  resources: readonly Resource[];
+  scopes: readonly string[];
+}
+
+export interface Consent {
+  clientId: string;
+  resource: string;
+  scopes: string[];
+}
+
+interface DatedConsent extends Consent {
+  userId: string;
+  createdAt: string;
+}
+
+/** Consent is kept per resource, because two APIs can give one scope name different meanings. */
+export interface Consents {
+  covers(question: ConsentQuestion): Promise<boolean>;
+  /** Those of the scopes that the user left out when they were last asked about them. */
+  declined(question: ConsentQuestion): Promise<string[]>;
+  /** Adds the granted scopes to earlier consent, and takes away those that were asked for and not granted. */
+  record(question: Omit<ConsentQuestion, 'clientId'> & { client: Client }, granted: readonly string[]): Promise<void>;
+  list(subject: string): Promise<Consent[]>;
+  listAll(filter: Paging & { userId?: string; clientId?: string; search?: string }): Promise<Page<DatedConsent>>;
+}
+
+/** Also revokes every grant of the client's for this user.  */
+export async function withdrawConsent(
+  transaction: AuditedTransaction,
+  subject: string,
+  clientId: string,
+): Promise<{ hadConsent: boolean; hadTokens: boolean }> {
+  const ofBoth = 'subject = $1 and client_id = $2';
+  await lockUser(transaction, subject);
+  const revoked = await revokeGrants(transaction, 'consent_withdrawn', ofBoth, [subject, clientId]);
+  const withdrawn = await transaction.query(`delete from grantry.consents where ${ofBoth} returning 1`, [
+    subject,
+    clientId,
+  ]);
+  if (withdrawn.length > 0) transaction.record('consent.withdrawn', { userId: subject, clientId });
+  return { hadConsent: withdrawn.length > 0, hadTokens: revoked.length > 0 };
+}
+
+const isLasting = ({ grantTypes }: Client): boolean => grantTypes.includes('refresh_token');
+
+export function createConsents(database: Queryable, clients: Clients, recordStatement: RecordStatement): Consents {
+  const ASKED = 'subject = $1 and client_id = $2 and client_generation = $3';
+  const keyOf = async ({ subject, clientId }: ConsentQuestion): Promise<unknown[]> => [
+    subject,
+    clientId,
+    (await clients.findEvenIfDisabled(clientId))?.generation,
+  ];
+  const at = (resource: Resource, scopes: readonly string[]): string[] =>
+    scopes.filter((scope) => carries(resource, scope));
+
+  return {
+    async covers(question): Promise<boolean> {
+      const { resources, scopes } = question;
+      const client = await clients.findEvenIfDisabled(question.clientId);
+      // An app that describes itself could otherwise be allowed one visit, and then help itself to refresh tokens.
+      const mustBeLasting = client !== undefined && !isOperatorsClient(client) && isLasting(client);
+      const rows = await database.query<Omit<Consent, 'clientId'>>(
+        `select resource, scopes from grantry.consents where ${ASKED} and (is_lasting or not $4)`,
+        [...(await keyOf(question)), mustBeLasting],
+      );
+      return resources.every((resource) => {
+        const given = rows.find((row) => row.resource === resource.id);
+        return given && at(resource, scopes).every((scope) => given.scopes.includes(scope));
+      });
+    },
+
+    async declined(question): Promise<string[]> {
+      const { resources, scopes } = question;
+      if (scopes.length === 0) return [];
+      const rows = await database.query<{ declined: string[] }>(
+        `select declined from grantry.consents where ${ASKED} and resource = any ($4)`,
+        [...(await keyOf(question)), resources.map(({ id }) => id)],
+      );
+      return scopes.filter((scope) => rows.some(({ declined }) => declined.includes(scope)));
+    },
+
+    record({ subject, client, resources, scopes }, granted): Promise<void> {
+      const answers = resources.map((resource) => ({
+        resource: resource.id,
+        scopes: at(resource, granted),
+        declined: at(resource, scopes).filter((scope) => !granted.includes(scope)),
+      }));
+      const merged = (column: string): string =>
+        `array(select scope from unnest(old.${column}) as scope where scope <> all (excluded.scopes || excluded.declined))
+           || excluded.${column}`;
+      const sql = `insert into grantry.consents as old (subject, client_id, client_generation, is_lasting, resource, scopes, declined)
+        select $1, $2, $3, $5, * from jsonb_to_recordset($4::text::jsonb) as (resource text, scopes text[], declined text[])
+        order by resource
+        on conflict (subject, client_id, resource, client_generation) do update
+        set scopes = ${merged('scopes')}, declined = ${merged('declined')}, is_lasting = old.is_lasting or $5
+        where not (old.scopes @> excluded.scopes and old.declined @> excluded.declined and old.is_lasting >= $5)
+        returning 1`;
+      const event = { userId: subject, clientId: client.id, scopes: granted, resources: resources.map(({ id }) => id) };
+      return recordStatement('consent.given', event, {
+        sql,
+        values: [subject, client.id, client.generation, JSON.stringify(answers), isLasting(client)],
+      });
+    },
+
+    list: (subject) =>
+      database.query<Consent>(
+        `select client_id as "clientId", resource, scopes from grantry.consents
+         where subject = $1 and ${OF_PRESENT_CLIENT} order by created_at`,
+        [subject],
+      ),
+
+    listAll: ({ userId, clientId, search, ...paging }) =>
+      readPage(
+        database,
+        {
+          select: `subject as "userId", client_id as "clientId", resource, scopes, ${isoTime('created_at')} as "createdAt"`,
+          from: 'grantry.consents',
+          always: OF_PRESENT_CLIENT,
+          where: {
+            'subject = $': userId,
+            'client_id = $': clientId,
+            [contains('subject', 'client_id', 'scopes')]: search,
+          },
+          key: { subject: 'text', client_id: 'text', resource: 'text' },
+        },
+        paging,
+      ),
+  };
+}

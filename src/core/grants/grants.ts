@@ -1,0 +1,194 @@
+import { randomUUID } from 'node:crypto';
+import { digest } from '../../platform/crypto/digest.js';
+import { storableJson } from '../../platform/database/batch.js';
+import type { Queryable } from '../../platform/database/database.js';
+import type { Binding } from '../../platform/http/binding.js';
+import type { Events } from '../audit/events.js';
+import type { Atomically } from '../audit/transaction.js';
+import type { Client } from '../clients/client.js';
+import type { Clients } from '../clients/clients.js';
+import { OF_PRESENT_CLIENT } from '../clients/generations.js';
+import { DEVICE_CODE } from '../clients/grant-types.js';
+import { endSessions } from '../sessions/end-sessions.js';
+import type { Settings } from '../settings/schema.js';
+import type { Credential } from '../users/credential.js';
+import { stillHolds } from '../users/credential.js';
+import { ifActive, type Users } from '../users/directory.js';
+import { STORED_USER } from '../users/store.js';
+import { toUser, type User } from '../users/user.js';
+import { revokeGrants } from './revoke-grants.js';
+import { epochSeconds } from './time.js';
+
+/** One authorization that still holds: not revoked, with its client and its user alive. */
+export interface Grant {
+  id: string;
+  client: Client;
+  user: User;
+  /** What was granted, less what has since been taken from the client. */
+  scopes: readonly string[];
+  resources: readonly string[];
+  binding?: Binding;
+  createdAt: number;
+}
+
+export interface GrantRow {
+  id: string;
+  subject: string;
+  client_id: string;
+  client_generation: number;
+  scopes: string[];
+  resources: string[];
+  created_at: number;
+  binding: Binding | null;
+  profile: unknown;
+  stored_user: unknown;
+}
+
+/** A subquery for the `GrantRow` of an id, or null if it is revoked. It lets a token and its status be one query. */
+export function selectGrant(idExpression: string): string {
+  return `(select jsonb_build_object('id', grants.id, 'subject', subject, 'client_id', client_id, 'scopes', scopes,
+      'resources', resources, 'created_at', floor(extract(epoch from grants.created_at)), 'profile', profile,
+      'client_generation', client_generation, 'binding', binding,
+      'stored_user', case when users.id is not null then ${STORED_USER} end)
+    from grantry.grants left join grantry.users on users.id = subject
+    where grants.id = ${idExpression} and revoked_at is null)`;
+}
+
+/** Where a grant came from. */
+interface Origin {
+  /** The user is stored with the grant, because no source can be asked for them later. */
+  keepProfile: boolean;
+  signIn?: string;
+  credential?: Credential;
+  /** The browser whose logout can end it. None for a grant with offline_access, or for a device's. */
+  browser?: string;
+}
+
+export interface Grants {
+  /** Undefined if its sign-in or credential has ended since the request was let in. */
+  create(grant: Omit<Grant, 'id' | 'createdAt'>, origin: Origin): Promise<Grant | undefined>;
+  /** The one definition of a grant that still holds. */
+  ifAlive(row: GrantRow | null | undefined): Promise<Grant | undefined>;
+  /** Lets the guards of one more resource hear of the grant's revocation. False if that has already happened. */
+  extendTo(id: string, resource: string): Promise<boolean>;
+  /** At its client's request. */
+  revoke(id: string): Promise<void>;
+  revokeForReuse(id: string, kind: Events['token.reused']['kind']): Promise<void>;
+  /** For users whom their source has dropped or disabled. Permanent: a later owner of an id gets no session or token. */
+  revokeInactiveUsers(subjects: string[]): Promise<void>;
+  /** What clients can still do for a user, whether or not they needed consent for it. */
+  listLive(subject: string): Promise<{ clientId: string; resources: string[]; scopes: string[] }[]>;
+  subjectsWithAccessTokens(): Promise<string[]>;
+}
+
+interface Deps {
+  database: Queryable;
+  users: Users;
+  clients: Clients;
+  settings: Settings;
+  atomically: Atomically;
+}
+
+/** When an access token that is issued within the given seconds has surely expired. */
+export function tokensUntil({ accessTtl }: Settings['tokens'], within: number): number {
+  return epochSeconds() + within + accessTtl + 60;
+}
+
+/** For a user who signs in again at one browser, which makes a new sign-in of what they see as one session. */
+export async function moveGrants(
+  on: Queryable,
+  subject: string,
+  { from, to }: { from: string; to: string },
+): Promise<void> {
+  await on.query('update grantry.grants set sign_in = $3 where subject = $1 and sign_in = $2', [subject, from, to]);
+}
+
+export function createGrants({ database, users, clients, settings, atomically }: Deps): Grants {
+  async function revokeInactiveUsers(subjects: string[]): Promise<void> {
+    await atomically((transaction) => endSessions(transaction, { cause: 'user_inactive', subject: subjects }));
+  }
+
+  async function userOf(row: GrantRow): Promise<User | undefined> {
+    if (!users.isBuiltIn) return users.find(row.subject);
+    const known = row.stored_user ?? row.profile;
+    return known ? toUser(known) : undefined;
+  }
+
+  return {
+    async create(given, { keepProfile, signIn, credential, browser }): Promise<Grant | undefined> {
+      const grant = { ...given, id: randomUUID(), createdAt: epochSeconds() };
+      const { id, user, client, scopes, resources, binding, createdAt } = grant;
+      const profile = keepProfile ? storableJson(user) : null;
+      const { codeTtl, deviceCodeTtl } = settings.tokens;
+      const until = tokensUntil(
+        settings.tokens,
+        Math.max(codeTtl, client.grantTypes.includes(DEVICE_CODE) ? deviceCodeTtl : 0),
+      );
+      const values: unknown[] = [id, user.id, client.id, scopes, resources, profile, binding, createdAt, until, signIn];
+      values.push(client.generation, browser && digest(browser), client.trusted);
+      // The row lock makes a sign-out either wait for this grant, and revoke it, or be seen here.
+      const stored = await database.query(
+        `insert into grantry.grants (id, subject, client_id, scopes, resources, profile, binding, created_at, tokens_until,
+           expires_at, sign_in, client_generation, browser_digest, ends_at_any_logout)
+         select $1, $2, $3, $4, $5, $6::text::jsonb, $7, to_timestamp($8), to_timestamp($9), to_timestamp($9), $10, $11, $12, $13
+         where ($10::text is null or exists (select from grantry.sign_ins where id = $10 for key share))
+           and ${stillHolds(credential, values)} returning 1`,
+        values,
+      );
+      return stored.length > 0 ? grant : undefined;
+    },
+
+    async ifAlive(row): Promise<Grant | undefined> {
+      const client = row && (await clients.find(row.client_id));
+      if (!row || client?.generation !== row.client_generation) return undefined;
+      const user = ifActive(await userOf(row));
+      if (!user) await revokeInactiveUsers([row.subject]);
+      if (!user || (settings.requireRole && !user.roles?.length)) return undefined;
+      const scopes = row.scopes.filter((scope) => client.scopes.includes(scope));
+      if (scopes.length === 0) return undefined;
+      return {
+        id: row.id,
+        client,
+        user,
+        scopes,
+        resources: row.resources,
+        binding: row.binding ?? undefined,
+        createdAt: row.created_at,
+      };
+    },
+
+    async extendTo(id, resource): Promise<boolean> {
+      const extended = await database.query(
+        'update grantry.grants set resources = array_remove(resources, $2) || $2::text where id = $1 and revoked_at is null returning 1',
+        [id, resource],
+      );
+      return extended.length > 0;
+    },
+
+    async revoke(id): Promise<void> {
+      await atomically((transaction) => revokeGrants(transaction, 'client', 'id = $1', [id]));
+    },
+
+    revokeForReuse: (id, kind) =>
+      atomically(async (transaction) => {
+        for (const grant of await revokeGrants(transaction, 'reuse', 'id = $1', [id]))
+          transaction.record('token.reused', { ...grant, kind });
+      }),
+
+    revokeInactiveUsers,
+
+    listLive: (subject) =>
+      database.query(
+        `select distinct client_id as "clientId", resources, scopes from grantry.grants
+         where subject = $1 and revoked_at is null and expires_at > now() and ${OF_PRESENT_CLIENT} order by 1, 2, 3`,
+        [subject],
+      ),
+
+    async subjectsWithAccessTokens(): Promise<string[]> {
+      const rows = await database.query<{ subject: string }>(
+        'select distinct subject from grantry.grants where tokens_until > now() and revoked_at is null',
+      );
+      return rows.map(({ subject }) => subject);
+    },
+  };
+}

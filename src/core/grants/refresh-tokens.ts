@@ -1,0 +1,206 @@
+// A refresh token is used once and replaced. One statement marks it used and stores its successor, so a family never
+// forks and a crash loses neither. A retry within the grace window gets that same successor; any later use is taken
+// for theft and revokes the grant (RFC 9700 §4.14.2).
+//
+// A client that got 503 is owed the successor however late it retries: if the failed request had used the token up, or
+// had come within the grace window. That holds until the successor is itself spent, and the retry opens a new window.
+//
+// The successor is an HMAC of the used token and a random salt, so a retry can have it again though it is not stored.
+
+import { setTimeout as sleep } from 'node:timers/promises';
+import { digest } from '../../platform/crypto/digest.js';
+import type { Keyring } from '../../platform/crypto/keyring.js';
+import type { Queryable } from '../../platform/database/database.js';
+import { gathered } from '../../platform/database/gather.js';
+import type { Settings } from '../settings/schema.js';
+import { type CodeKind, type StoredToken, useCode } from './codes.js';
+import { type GrantRow, type Grants, selectGrant, tokensUntil } from './grants.js';
+import { CATCH_UP_MS, LOST_AFTER, touch, USE_FAILED, type Use } from './uses.js';
+
+export interface NewRefreshToken {
+  value: string;
+  grantId: string;
+  payload: object;
+  expiresAt: number;
+}
+
+export interface RefreshTokens {
+  save(token: NewRefreshToken): Promise<void>;
+  /** Uses the code up in the same statement. False, and nothing is stored, if it was used before. */
+  saveFor(code: { kind: CodeKind; value: string }, token: NewRefreshToken, use: Use): Promise<boolean>;
+  /** `used` is also true within the grace window, where `spent` is not yet. */
+  find(value: string): Promise<(StoredToken & { used: boolean }) | undefined>;
+  /** Call it before anything can fail, so that a 503 does not cost the client its grace window. */
+  notePresented(value: string, use: Use): void;
+  /** For a token that is spent: whether this request is a retry all the same, and no replay. */
+  mayRetry(value: string, use: Use): Promise<boolean>;
+  /** The successor: a new one, with the proposed value as its salt, or an earlier request's. Undefined for a replay. */
+  rotate(value: string, proposed: NewRefreshToken, use: Use): Promise<string | undefined>;
+  /** Revokes the token's grant, if it is this client's, and says whether it is. */
+  revoke(value: string, clientId: string): Promise<boolean>;
+}
+
+// Stores the token in $1 to $4 once per row of `source`, and keeps the grant until all that it gave has expired.
+const storeToken = (source: string): string => `
+  stored as (
+    insert into grantry.refresh_tokens (digest, grant_id, payload, expires_at)
+    select $1::text, $2::text, $3::jsonb, to_timestamp($4) ${source} returning grant_id, expires_at)
+  update grantry.grants set tokens_until = greatest(tokens_until, to_timestamp($5)),
+    expires_at = greatest(grants.expires_at, stored.expires_at, to_timestamp($5))
+  from stored where grants.id = stored.grant_id returning 1`;
+
+const IN_GRACE = 'used_at > now() - make_interval(secs => $2) and $2 > 0';
+
+// These two take the grace in $2. A request that arrived $3 seconds ago is judged as of then.
+const ARRIVED_IN_GRACE = 'used_at > now() - make_interval(secs => $2::float8 + $3::float8) and $2 > 0';
+const IS_OWED = `(${USE_FAILED} or exists (
+  select from grantry.failed_uses where key = digest
+    and asked_at < used_at + make_interval(secs => $2) and failed_at > coalesce(retried_at, used_at)))`;
+
+interface Successor {
+  value: string;
+  isSpent: boolean;
+}
+
+export function createRefreshTokens(
+  database: Queryable,
+  keyring: Keyring,
+  grants: Grants,
+  lifetimes: Settings['tokens'],
+): RefreshTokens {
+  const { refreshGrace } = lifetimes;
+  const valuesOf = ({ value, grantId, payload, expiresAt }: NewRefreshToken): unknown[] => [
+    digest(value),
+    grantId,
+    payload,
+    expiresAt,
+    tokensUntil(lifetimes, refreshGrace),
+  ];
+
+  async function successorOf(value: string): Promise<Successor | undefined> {
+    const [row] = await database.query<{ salt: string | null }>(
+      'select successor_salt as salt from grantry.refresh_tokens where digest = $1',
+      [digest(value)],
+    );
+    // While the secret rotates, another instance may have signed with another.
+    const candidates = row?.salt ? keyring.signatures('successor', `${value} ${row.salt}`) : [];
+    const [stored] = await database.query<{ digest: string; isSpent: boolean }>(
+      `select digest, used_at is not null and not (${IN_GRACE} or ${IS_OWED}) as "isSpent"
+       from grantry.refresh_tokens where digest = any ($1)`,
+      [candidates.map(digest), refreshGrace],
+    );
+    const successor = candidates.find((each) => digest(each) === stored?.digest);
+    return stored && successor ? { value: successor, isSpent: stored.isSpent } : undefined;
+  }
+
+  /** The successor that an earlier request made. It is a write, so that it too waits for a synchronous standby. */
+  async function retry(value: string, use: Use): Promise<string | undefined> {
+    const successor = await successorOf(value);
+    const retried = await database.query(
+      `with retried as (
+         update grantry.refresh_tokens set used_by = $5, retried_at = clock_timestamp(),
+           used_at = case when $4 and ${IS_OWED} then clock_timestamp() else used_at end
+         where digest = $1 and (${ARRIVED_IN_GRACE} or $4 and ${IS_OWED}) returning grant_id)
+       update grantry.grants set tokens_until = greatest(tokens_until, to_timestamp($6)),
+         expires_at = greatest(expires_at, to_timestamp($6))
+       from retried where id = grant_id returning 1`,
+      [digest(value), refreshGrace, use.age(), successor?.isSpent === false, use.id(), tokensUntil(lifetimes, 0)],
+    );
+    if (retried.length === 0) return undefined;
+    if (!successor) throw new Error("A refresh token's successor is gone, or needs a secret that this instance lacks.");
+    return successor.value;
+  }
+
+  async function mayRetry(value: string, use: Use): Promise<boolean> {
+    const key = digest(value);
+    const canBeOwed = (await successorOf(value))?.isSpent === false;
+    async function isRetry(): Promise<boolean> {
+      const rows = await database.query(
+        `select from grantry.refresh_tokens where digest = $1 and (${ARRIVED_IN_GRACE} or $4 and ${IS_OWED})`,
+        [key, refreshGrace, use.age(), canBeOwed],
+      );
+      return rows.length > 0;
+    }
+    if (await isRetry()) return true;
+    if (!canBeOwed) return false;
+
+    const outcome = await use.earlierOutcome('refresh_tokens', key);
+    if (outcome === 'lost') await presumeFailed(key);
+    else if (outcome === 'answered' && refreshGrace > 0) {
+      // An instance may have answered a retry with 503, and not have been able to report that yet.
+      await touch(database, 'refresh_tokens', key);
+      await sleep(CATCH_UP_MS);
+    }
+    return isRetry();
+  }
+
+  /** Unlike a code, a token can have the benefit of the doubt: its successor is the same, so no family forks. */
+  async function presumeFailed(key: string): Promise<void> {
+    await database.query(
+      `insert into grantry.failed_uses (key, asked_at, failed_at, expires_at)
+       select digest, '-infinity', now(), expires_at from grantry.refresh_tokens
+       where digest = $1 and used_at < now() - make_interval(secs => $2)`,
+      [key, LOST_AFTER],
+    );
+  }
+
+  const rowOf = gathered((digests: string[]) =>
+    database.query<Omit<StoredToken, 'grant'> & { used: boolean; grant: GrantRow | null }>(
+      `select payload, used_at is not null as used, used_at is not null and not (${IN_GRACE}) as spent,
+         ${selectGrant('refresh_tokens.grant_id')} as "grant"
+       from unnest($1::text[]) with ordinality as asked (digest, place) left join grantry.refresh_tokens using (digest)
+       order by place`,
+      [digests, refreshGrace],
+    ),
+  );
+
+  return {
+    async save(token): Promise<void> {
+      await database.query(`with ${storeToken('')}`, valuesOf(token));
+    },
+
+    async saveFor({ kind, value }, token, use): Promise<boolean> {
+      const sql = `with used as (${useCode(kind, '$6', '$7')}), ${storeToken('from used')}`;
+      const won = await database.query(sql, [...valuesOf(token), digest(value), use.id()]);
+      if (won.length === 0) await grants.revokeForReuse(token.grantId, kind);
+      return won.length > 0;
+    },
+
+    async find(value): Promise<(StoredToken & { used: boolean }) | undefined> {
+      const row = await rowOf(digest(value));
+      const grant = await grants.ifAlive(row?.grant);
+      return row && grant && { ...row, grant };
+    },
+
+    notePresented(value, use): void {
+      if (refreshGrace > 0) use.presents(digest(value));
+    },
+
+    mayRetry,
+
+    async rotate(value, { value: salt, ...proposed }, use): Promise<string | undefined> {
+      const mine = keyring.sign('successor', `${value} ${salt}`);
+      const won = await database.query(
+        `with used as (
+           update grantry.refresh_tokens set used_at = clock_timestamp(), successor_salt = $7, used_by = $8
+           where digest = $6 and used_at is null returning 1),
+         ${storeToken('from used')}`,
+        [...valuesOf({ ...proposed, value: mine }), digest(value), salt, use.id()],
+      );
+      if (won.length > 0) return mine;
+      let successor = await retry(value, use);
+      if (!successor && (await mayRetry(value, use))) successor = await retry(value, use);
+      if (!successor) await grants.revokeForReuse(proposed.grantId, 'refresh_token');
+      return successor;
+    },
+
+    async revoke(value, clientId): Promise<boolean> {
+      const [grant] = await database.query<{ id: string }>(
+        'select id from grantry.refresh_tokens join grantry.grants on id = grant_id where digest = $1 and client_id = $2',
+        [digest(value), clientId],
+      );
+      if (grant) await grants.revoke(grant.id);
+      return grant !== undefined;
+    },
+  };
+}

@@ -1,0 +1,79 @@
+import type { Keyring } from '../../platform/crypto/keyring.js';
+import type { Changes } from '../../platform/database/changes.js';
+import type { Database } from '../../platform/database/database.js';
+import type { Logger } from '../../platform/log/logger.js';
+import type { RecordStatement } from '../audit/transaction.js';
+import type { Clients } from '../clients/clients.js';
+import { openSigningKeys, type SigningKeys } from '../keys/signing-keys.js';
+import type { KeyStore } from '../keys/store.js';
+import type { Resources } from '../resources/resources.js';
+import { createLogoutNotices, type LogoutNotices } from '../sessions/logout-notices.js';
+import type { Settings } from '../settings/schema.js';
+import type { Users } from '../users/directory.js';
+import { type AccessTokens, createAccessTokens } from './access-tokens.js';
+import { type Admit, createAdmit } from './admission.js';
+import { type Codes, createCodes } from './codes.js';
+import type { Consents } from './consents.js';
+import { createDeviceCodes, type DeviceCodes } from './device-codes.js';
+import type { Grants } from './grants.js';
+import { historyReader, type ReadHistory } from './history.js';
+import { createPushedRequests, type PushedRequests } from './pushed-requests.js';
+import { createRefreshTokens, type RefreshTokens } from './refresh-tokens.js';
+import { type ReadRevocations, revocationReader } from './revocations.js';
+import { firstUseChecker, type IsFirstUse } from './used-proofs.js';
+import { createUserSweep } from './user-sweep.js';
+
+export interface Tokens {
+  keys: SigningKeys;
+  consents: Consents;
+  grants: Grants;
+  admit: Admit;
+  codes: Codes;
+  deviceCodes: DeviceCodes;
+  pushedRequests: PushedRequests;
+  refreshTokens: RefreshTokens;
+  accessTokens: AccessTokens;
+  logoutNotices: LogoutNotices;
+  isFirstUse: IsFirstUse;
+  readHistory: ReadHistory;
+  readRevocations: ReadRevocations;
+  sweepUsers(): Promise<void>;
+}
+
+interface Deps {
+  settings: Settings;
+  database: Database;
+  changes: Changes;
+  keyring: Keyring;
+  log: Logger;
+
+  recordStatement: RecordStatement;
+  users: Users;
+  clients: Clients;
+  resources: Resources;
+  keyStore: KeyStore;
+  grants: Grants;
+  consents: Consents;
+}
+
+export async function openTokens(deps: Deps): Promise<Tokens> {
+  const { settings, database, keyring, log, users, grants, consents } = deps;
+  const keys = await openSigningKeys(deps.keyStore, keyring, deps.changes);
+
+  return {
+    keys,
+    consents,
+    grants,
+    admit: createAdmit(deps),
+    codes: createCodes(database, grants),
+    deviceCodes: createDeviceCodes(database, keyring, grants, settings.tokens),
+    pushedRequests: createPushedRequests(database, keyring),
+    refreshTokens: createRefreshTokens(database, keyring, grants, settings.tokens),
+    accessTokens: createAccessTokens({ ...deps, keys }),
+    logoutNotices: createLogoutNotices(database),
+    isFirstUse: firstUseChecker(database),
+    readHistory: historyReader(database),
+    readRevocations: revocationReader(database),
+    sweepUsers: createUserSweep(users, grants, log),
+  };
+}

@@ -1,0 +1,57 @@
+// The signing keys as a running server uses them.
+import { createLocalJWKSet, type JWK, type JWTVerifyGetKey } from 'jose';
+import type { Keyring } from '../../platform/crypto/keyring.js';
+import type { Changes } from '../../platform/database/changes.js';
+import { KEY_STATES, type KeyStore, openKey, type StoredKey, stateOf } from './store.js';
+
+export interface KeySet {
+  stored: StoredKey[];
+  /** The private key of each algorithm. */
+  signing: JWK[];
+  published: JWK[];
+  /** They verify only ID tokens that come back as hints. */
+  retired: JWK[];
+  verificationKey: JWTVerifyGetKey;
+}
+
+/** Gives the same object until a key changes its state. */
+export type SigningKeys = () => KeySet;
+
+export async function openSigningKeys(store: KeyStore, keyring: Keyring, changes: Changes): Promise<SigningKeys> {
+  await store.prepare(keyring);
+  let stored: StoredKey[] = [];
+  let privateJwks = new Map<StoredKey, JWK | undefined>();
+  let cached: { set: KeySet; until: number } | undefined;
+
+  await changes.follow('keys', async () => {
+    const keys = await store.readAll();
+    privateJwks = new Map(await Promise.all(keys.map(async (key) => [key, await openKey(keyring, key)] as const)));
+    [stored, cached] = [keys, undefined];
+  });
+
+  return () => {
+    const now = Date.now();
+    if (cached && now < cached.until) return cached.set;
+    const times = stored.flatMap(({ signsUntil, publishedUntil }) => [signsUntil ?? 0, publishedUntil ?? 0]);
+    cached = { set: toKeySet(stored, now, privateJwks), until: Math.min(...times.filter((time) => time > now)) };
+    return cached.set;
+  };
+}
+
+export function toKeySet(
+  stored: StoredKey[],
+  now: number,
+  privateJwks = new Map<StoredKey, JWK | undefined>(),
+): KeySet {
+  const [next = [], signing = [], retiring = [], retired = []] = KEY_STATES.map((state) =>
+    stored.filter((key) => stateOf(key, stored, now) === state),
+  );
+  const published = [...signing, ...next, ...retiring].map(({ publicJwk }) => publicJwk);
+  return {
+    stored,
+    signing: signing.flatMap((key) => privateJwks.get(key) ?? []),
+    published,
+    retired: retired.map(({ publicJwk }) => publicJwk),
+    verificationKey: createLocalJWKSet({ keys: published }),
+  };
+}

@@ -1,0 +1,156 @@
+// The life of a signing key: published, then signing, then published until its last token has expired. After that its
+// public part is kept for a while, because a client may still send an old ID token as a hint.
+
+import { calculateJwkThumbprint, exportJWK, generateKeyPair, type JWK } from 'jose';
+import type { Keyring } from '../../platform/crypto/keyring.js';
+import type { Transaction } from '../../platform/database/database.js';
+import { type Database, lockForSetup, type Queryable } from '../../platform/database/database.js';
+import { SetupError } from '../../platform/settings/setup-error.js';
+import type { Settings } from '../settings/schema.js';
+
+export const SIGNING_ALGS = ['RS256', 'ES256', 'EdDSA'] as const;
+export const KEY_STATES = ['next', 'signing', 'retiring', 'retired'] as const;
+
+// For clocks that differ, and an instance that hears of a change late.
+const MARGIN = 300;
+// A guard that cannot fetch the key set goes on with its old one, and must still hear of a withdrawal.
+const WITHDRAWN_FOR = "interval '30 days'";
+
+/** Times are in epoch milliseconds. */
+export interface StoredKey {
+  kid: string;
+  alg: string;
+  publicJwk: JWK;
+  sealed: string | null;
+  createdAt: number;
+  signsFrom: number;
+  signsUntil: number | null;
+  publishedUntil: number | null;
+}
+
+export interface KeyStore {
+  /** In the order in which they sign. */
+  readAll(on?: Queryable): Promise<StoredKey[]>;
+  /** For a server that starts: makes the missing keys, and seals all again, so that an older secret can be dropped. */
+  prepare(keyring: Keyring): Promise<void>;
+  /** Gives each algorithm a key that signs after `delay` seconds. With `minAge`, only if the newest is that old. */
+  rotate(on: Transaction, keyring: Keyring, delay: number, minAge?: number): Promise<boolean>;
+  /** Deletes a key and tells the guards of these resources. If it was signing, another takes over now. */
+  withdraw(on: Transaction, keyring: Keyring, kid: string, resources: string[]): Promise<boolean>;
+}
+
+export function createKeyStore(database: Database, { tokens }: Settings): KeyStore {
+  const tokenTtl = Math.max(tokens.accessTtl, tokens.idTtl);
+
+  /** Throws before anything is changed if the secret is not this database's. */
+  async function lockKeys(on: Transaction, keyring: Keyring): Promise<{ keys: StoredKey[]; now: number }> {
+    await lockForSetup(on);
+    await on.query(
+      `update grantry.signing_keys set sealed_private_jwk = null
+       where sealed_private_jwk is not null and signs_until < now() - make_interval(secs => ${MARGIN})`,
+    );
+    const keys = await readAll(on);
+    for (const key of keys) await openKey(keyring, key);
+    const [time] = await on.query<{ now: number }>(`select ${millis('clock_timestamp()')} as now`);
+    return { keys, now: time?.now ?? Date.now() };
+  }
+
+  async function create(on: Queryable, keyring: Keyring, alg: string, signsFrom: number): Promise<void> {
+    const { publicKey, privateKey } = await generateKeyPair(alg, { extractable: true });
+    const labels = { kid: await calculateJwkThumbprint(publicKey), alg, use: 'sig' };
+    const sealed = await keyring.seal('signing key', { ...(await exportJWK(privateKey)), ...labels });
+    await on.query(
+      `insert into grantry.signing_keys (kid, alg, public_jwk, sealed_private_jwk, signs_from, token_ttl)
+       values ($1, $2, $3, $4, to_timestamp($5::float8 / 1000), $6)`,
+      [labels.kid, alg, { ...(await exportJWK(publicKey)), ...labels }, sealed, signsFrom, tokenTtl],
+    );
+  }
+
+  const setTimes = (on: Queryable, key: StoredKey, times: Partial<StoredKey>): Promise<unknown> => {
+    const { kid, signsFrom, signsUntil } = { ...key, ...times };
+    return on.query(
+      `update grantry.signing_keys set signs_from = to_timestamp($2::float8 / 1000), signs_until = to_timestamp($3::float8 / 1000),
+         expires_at = to_timestamp($3::float8 / 1000 + token_ttl + $4) where kid = $1`,
+      [kid, signsFrom, signsUntil, MARGIN + tokens.refreshMaxTtl],
+    );
+  };
+
+  return {
+    readAll: (on = database) => readAll(on),
+
+    prepare: (keyring) =>
+      database.transaction(async (on) => {
+        const { keys, now } = await lockKeys(on, keyring);
+        for (const key of keys.filter(({ sealed }) => sealed)) {
+          await on.query(
+            'update grantry.signing_keys set sealed_private_jwk = $2, token_ttl = greatest(token_ttl, $3) where kid = $1',
+            [key.kid, await keyring.seal('signing key', await openKey(keyring, key)), tokenTtl],
+          );
+        }
+        for (const alg of SIGNING_ALGS) if (!toSign(keys, alg, now)[0]) await create(on, keyring, alg, now);
+      }),
+
+    async rotate(on, keyring, delay, minAge = 0): Promise<boolean> {
+      const { keys, now } = await lockKeys(on, keyring);
+      if (minAge > 0 && !isRotationDue(keys, minAge, now)) return false;
+      for (const alg of SIGNING_ALGS) {
+        const [current, next] = toSign(keys, alg, now);
+        // A rotation that is under way is only brought forward.
+        const from = Math.min(current ? now + delay * 1000 : now, next?.signsFrom ?? Infinity);
+        if (current) await setTimes(on, current, { signsUntil: from });
+        await (next ? setTimes(on, next, { signsFrom: from }) : create(on, keyring, alg, from));
+      }
+      return true;
+    },
+
+    async withdraw(on, keyring, kid, resources): Promise<boolean> {
+      const { keys, now } = await lockKeys(on, keyring);
+      const key = keys.find((each) => each.kid === kid);
+      if (!key) return false;
+      await on.query('delete from grantry.signing_keys where kid = $1', [kid]);
+      await on.query(
+        `insert into grantry.revocations (type, id, resources, expires_at) values ('key', $1, $2, now() + ${WITHDRAWN_FOR})`,
+        [kid, resources],
+      );
+      const [current, next] = toSign(keys, key.alg, now);
+      if (key === current) await (next ? setTimes(on, next, { signsFrom: now }) : create(on, keyring, key.alg, now));
+      if (key === next && current) await setTimes(on, current, { signsUntil: null });
+      return true;
+    },
+  };
+}
+
+const millis = (time: string): string => `floor(extract(epoch from ${time}) * 1000)::float8`;
+
+function readAll(on: Queryable): Promise<StoredKey[]> {
+  return on.query(
+    `select kid, alg, public_jwk as "publicJwk", sealed_private_jwk as sealed, ${millis('created_at')} as "createdAt",
+       ${millis('signs_from')} as "signsFrom", ${millis('signs_until')} as "signsUntil",
+       ${millis(`signs_until + make_interval(secs => token_ttl + ${MARGIN})`)} as "publishedUntil"
+     from grantry.signing_keys order by signs_until nulls last, alg`,
+  );
+}
+
+/** The key that signs, and the next. Only their ends count, so that one always signs, whatever the clock says. */
+function toSign(keys: StoredKey[], alg: string, now: number): StoredKey[] {
+  return keys.filter((key) => key.alg === alg && key.sealed && (key.signsUntil ?? Infinity) > now);
+}
+
+export function stateOf(key: StoredKey, keys: StoredKey[], now: number): (typeof KEY_STATES)[number] {
+  const [current, next] = toSign(keys, key.alg, now);
+  if (key === current || key === next) return key === current ? 'signing' : 'next';
+  return (key.publishedUntil ?? 0) > now ? 'retiring' : 'retired';
+}
+
+export function isRotationDue(keys: StoredKey[], minAge: number, now: number): boolean {
+  return keys.some(({ signsUntil, createdAt }) => signsUntil === null && createdAt + minAge * 1000 <= now);
+}
+
+/** Undefined for a key that signs no more. */
+export async function openKey(keyring: Keyring, { sealed }: StoredKey): Promise<JWK | undefined> {
+  const jwk = sealed ? await keyring.open<JWK>('signing key', sealed) : undefined;
+  if (jwk || !sealed) return jwk;
+  throw new SetupError(
+    'The secret does not open the signing keys in this database. Set GRANTRY_SECRET to the secret that it was first started with. To change the secret, list both: GRANTRY_SECRET=new,old',
+  );
+}

@@ -1,0 +1,48 @@
+// Who is acting, and what they may do. This is the only place that grants access to an operation.
+
+import type { Transaction } from '../../platform/database/database.js';
+import { ADMIN_READ, ADMIN_ROLE, ADMIN_WRITE } from '../resources/admin-scopes.js';
+import type { User } from '../users/user.js';
+import type { Access } from './operation.js';
+
+export interface Actor {
+  via: 'api' | 'console' | 'cli' | 'app' | 'account';
+  /** For the audit log. */
+  name?: string;
+  address?: string;
+  /** The user whose own things are acted on. */
+  userId?: string;
+  may: readonly Access[];
+  /** Runs in the transaction of a change, and throws if the session that asked for it has ended meanwhile. */
+  confirm?(transaction: Transaction): Promise<void>;
+}
+
+const EVERYTHING = ['read', 'write'] as const;
+
+const isAdmin = (user: User | undefined): boolean =>
+  user?.active !== false && Boolean(user?.roles?.includes(ADMIN_ROLE));
+
+/** Code or a command that has the database anyway. */
+export function ownerActor(via: 'cli' | 'app', name?: string): Actor {
+  return { via, name, may: EVERYTHING };
+}
+
+export function userActor(via: 'console' | 'cli', user: User, address?: string): Actor {
+  return { via, name: user.email ?? user.username ?? user.id, address, may: isAdmin(user) ? EVERYTHING : [] };
+}
+
+/** A user at /account. The page chooses the operation, and must confine its input to what the user owns. */
+export function accountActor(user: User, address: string): Actor {
+  return { via: 'account', name: user.email ?? user.username ?? user.id, address, userId: user.id, may: EVERYTHING };
+}
+
+/** `scopes` are those of a live token that its client still has. A user behind it must be an admin today. */
+export function tokenActor(
+  token: { clientId: string; scopes: readonly string[]; user?: User },
+  address?: string,
+): Actor {
+  const { clientId, scopes, user } = token;
+  const byScope = scopes.includes(ADMIN_WRITE) ? EVERYTHING : scopes.includes(ADMIN_READ) ? (['read'] as const) : [];
+  const name = user ? `${user.email ?? user.username ?? user.id} through ${clientId}` : clientId;
+  return { via: 'api', name, address, may: user && !isAdmin(user) ? [] : byScope };
+}

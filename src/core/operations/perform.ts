@@ -1,0 +1,79 @@
+// The one way to run an operation: permission, validation, an audit entry, and then the action.
+
+import { BadCursor } from '../../platform/database/page.js';
+import { Refusal } from '../../platform/http/refusal.js';
+import { SetupError } from '../../platform/settings/setup-error.js';
+import type { AuditNote } from '../audit/log.js';
+import type { AuditedTransaction } from '../audit/transaction.js';
+import type { Actor } from './actor.js';
+import { audited } from './audited.js';
+import type { CommitResult } from './operation.js';
+import { invalid, invalidField, type Operation, type OperationDeps, parseInput } from './operation.js';
+import { OPERATIONS, type OperationName, type ResultOf } from './operations.js';
+import { NO_STREAMS, type Streams } from './streams.js';
+
+interface Extras extends Partial<Streams> {
+  /** More work for the transaction of a write, after the write's own. If it throws, nothing is changed. */
+  alongside?(transaction: AuditedTransaction): Promise<void>;
+}
+
+export type Perform = <Name extends OperationName>(
+  actor: Actor,
+  name: Name,
+  input: unknown,
+  extras?: Extras,
+) => Promise<ResultOf<Name>>;
+
+export function performer(shared: OperationDeps): Perform {
+  return async <Name extends OperationName>(
+    actor: Actor,
+    name: Name,
+    given: unknown,
+    { alongside, ...offered }: Extras = {},
+  ): Promise<ResultOf<Name>> => {
+    const operation: Operation = OPERATIONS[name];
+    const entry = { action: name, actor: actor.name, via: actor.via, address: actor.address, userId: actor.userId };
+    // The console's links have only the id, and each of its pages shows whom that is.
+    const deps = {
+      ...shared,
+      prefersIds: actor.via === 'console',
+      actsForUser: shared.actsForUser || actor.via === 'account',
+    };
+    if (!actor.may.includes(operation.access)) {
+      deps.audit.log.addAnonymous({ ...entry, outcome: 'refused', details: { error: 'forbidden' } });
+      throw new Refusal(
+        403,
+        'forbidden',
+        `You may not ${operation.access === 'read' ? 'see' : 'change'} this. It takes an admin.`,
+      );
+    }
+    const input = parseInput(operation.input, given ?? {});
+    const streams = { ...NO_STREAMS, ...offered };
+    // What another instance or a command has just done counts.
+    await deps.changes.catchUp();
+    const run = (commit: CommitResult<unknown>): Promise<unknown> =>
+      operation.run(deps, input, { ...streams, commit }).catch(rethrowAsRefusal);
+    const outputOf = (result: unknown): ResultOf<Name> => operation.output.parse(result) as ResultOf<Name>;
+    if (operation.access === 'read') return outputOf(await run(() => Promise.reject(new Error(`${name} only reads.`))));
+
+    const noteOf = (result: unknown): AuditNote | undefined => operation.note?.(input, outputOf(result));
+    return audited(deps, actor, { action: name, ...operation.note?.(input) }, async (commit) => {
+      let hasCommitted = false;
+      const result = await run((change) => {
+        hasCommitted = true;
+        return commit(async (transaction) => {
+          const changed = await change(transaction);
+          await alongside?.(transaction);
+          return changed;
+        }, noteOf);
+      });
+      // An export or a dry run has changed nothing, and only has its entry to complete.
+      return outputOf(hasCommitted ? result : await commit(async () => result, noteOf));
+    });
+  };
+}
+
+function rethrowAsRefusal(error: unknown): never {
+  if (error instanceof BadCursor) throw invalidField('after', 'must be the "next" of a page of this list');
+  throw error instanceof SetupError ? invalid(error.message) : error;
+}

@@ -1,0 +1,132 @@
+import { toEncryptionKey } from '../../platform/crypto/token-encryption.js';
+import type { Changes } from '../../platform/database/changes.js';
+import type { Database } from '../../platform/database/database.js';
+import { createSite } from '../../platform/http/site.js';
+import { inEnglish, phrase, type Text } from '../../platform/i18n/phrase.js';
+import { issuerOf, type Settings } from '../settings/schema.js';
+import { ADMIN_API_PATH, ADMIN_SCOPES, isReservedScope } from './admin-scopes.js';
+import { IDENTITY_SCOPES, isBuiltInScope } from './identity-scopes.js';
+import type { ResourceDefinition } from './settings.js';
+import { createResourceStore, type ResourceStore } from './store.js';
+
+/** An API that tokens are issued for. */
+export interface Resource {
+  /** The tokens' audience. */
+  id: string;
+  source: 'settings' | 'operator' | 'server';
+  name?: string;
+  /** Each scope with what it allows, in plain words. */
+  scopes: ReadonlyMap<string, string>;
+  optionalScopes?: readonly string[];
+  /** Only on a resource that declares no scopes: the clients that get tokens for it. */
+  clients?: readonly string[];
+  introspectors: readonly string[];
+  signingAlg: 'EdDSA' | 'ES256' | 'RS256';
+  /** The first encrypts its access tokens, and each decrypts. */
+  encryptionKeys: readonly Uint8Array[];
+}
+
+interface Snapshot {
+  /** All but the admin API. */
+  readonly all: readonly Resource[];
+  /** Used when a request names none. */
+  readonly fallback: Resource;
+  /** The server's own. */
+  readonly issuer: Resource;
+  find(id: string): Resource | undefined;
+}
+
+/** The declared and the stored ones, in memory. */
+export interface Resources extends Snapshot {
+  readonly admin: Resource;
+  readonly store: ResourceStore;
+}
+
+export async function openResources(settings: Settings, database: Database, changes: Changes): Promise<Resources> {
+  const store = createResourceStore(database);
+  const declared = settings.resources.map((definition) => toResource(definition, 'settings'));
+  const admin = {
+    ...serversOwn(createSite(issuerOf(settings)).url(ADMIN_API_PATH), ADMIN_SCOPES),
+    name: `${settings.branding.name} admin API`,
+  };
+  let current = snapshotOf(settings, admin, declared, []);
+  await changes.follow('resources', async () => {
+    const stored = (await store.readAll()).map((definition) => toResource(definition, 'operator'));
+    current = snapshotOf(settings, admin, declared, stored);
+  });
+  return {
+    get all(): readonly Resource[] {
+      return current.all;
+    },
+    get fallback(): Resource {
+      return current.fallback;
+    },
+    get issuer(): Resource {
+      return current.issuer;
+    },
+    find: (id) => current.find(id),
+    admin,
+    store,
+  };
+}
+
+type Defined = Resource & { default?: boolean };
+
+export function toResource(
+  definition: ResourceDefinition & { encryptionKey?: string[] },
+  source: Resource['source'],
+): Defined {
+  const { scopes, clients = [], encryptionKey = [], ...rest } = definition;
+  return {
+    ...rest,
+    source,
+    scopes: new Map(Object.entries(scopes)),
+    clients: Object.keys(scopes).length === 0 ? clients : undefined,
+    encryptionKeys: encryptionKey.map(toEncryptionKey),
+  };
+}
+
+function serversOwn(id: string, names: Iterable<string>): Resource {
+  const scopes = new Map([...names].map((scope) => [scope, inEnglish(ownWordsFor(scope))]));
+  return { id, source: 'server', scopes, introspectors: [], signingAlg: 'EdDSA', encryptionKeys: [] };
+}
+
+function snapshotOf(settings: Settings, admin: Resource, declared: Defined[], stored: Defined[]): Snapshot {
+  const defined = [...stored, ...declared];
+  const own = serversOwn(issuerOf(settings), undeclaredScopes(settings, defined));
+  // By their parsed form, so `https://api.example` is `https://api.example/`, while `/mcp` and `/mcp/` stay apart.
+  // Of two with one id, the later wins.
+  const byHref = new Map([own, ...defined, admin].map((resource) => [new URL(resource.id).href, resource]));
+  const byId = new Map([...byHref.values()].map((resource) => [resource.id, resource]));
+  const find = (id: string): Resource | undefined => byId.get(id) ?? byHref.get(URL.parse(id)?.href ?? '');
+  const all = [...byHref.values()].filter((resource) => resource !== admin);
+  const issuer = find(own.id) ?? own;
+  const fallback = defined.findLast((resource) => resource.default && all.includes(resource)) ?? issuer;
+  return { all, fallback, issuer, find };
+}
+
+/** The issuer is an audience too. It has the scopes that the settings list and no resource declares. */
+function undeclaredScopes({ clients, registration, portal }: Settings, defined: Resource[]): string[] {
+  return [...clients.flatMap((client) => client.scope), ...registration.scopes, ...portal.scopes].filter(
+    (scope) => !isBuiltInScope(scope) && !isReservedScope(scope) && !defined.some((each) => each.scopes.has(scope)),
+  );
+}
+
+/** Whether a token for the resource can carry the scope. Every token can carry the identity scopes. */
+export function carries(resource: Resource, scope: string): boolean {
+  return resource.scopes.has(scope) || IDENTITY_SCOPES.has(scope);
+}
+
+/** What a scope allows at these resources, in plain words. */
+export function describeScope(scope: string, resources: readonly Resource[]): Text {
+  const isServersOwn = resources.some(({ source, scopes }) => source === 'server' && scopes.has(scope));
+  if (IDENTITY_SCOPES.has(scope) || isServersOwn) return ownWordsFor(scope);
+  const meanings = new Set(resources.flatMap((resource) => resource.scopes.get(scope) ?? []));
+  return [...meanings].join('; ') || scope;
+}
+
+/** For a scope that no operator has described, so that it comes in the reader's language. */
+function ownWordsFor(scope: string): Text {
+  const hasMessage = IDENTITY_SCOPES.has(scope) || ADMIN_SCOPES.has(scope);
+  return hasMessage ? phrase(`core.scope.${scope}`) : phrase('core.undeclaredScope', { scope });
+}

@@ -1,0 +1,67 @@
+import { z } from 'zod';
+import {
+  flag,
+  LONGEST_URI,
+  label,
+  MAX_ITEMS,
+  MAX_SCOPES,
+  optionalScopes,
+  scopeName,
+  text,
+} from '../../platform/settings/values.js';
+import { isReservedScope } from './admin-scopes.js';
+import { IDENTITY_SCOPES, isBuiltInScope } from './identity-scopes.js';
+
+const encryptionKeys = z
+  .union([z.string().transform((key) => [key]), z.array(z.string())])
+  .pipe(
+    z
+      .array(z.string().regex(/^([\da-f]{64}|[\w+/-]{43}=?)$/i, 'must be the output of: openssl rand -base64 32'))
+      .min(1, 'must not be empty'),
+  );
+
+export const apiScope = scopeName
+  .refine((scope) => !isBuiltInScope(scope), 'is built in. Remove it here')
+  .refine((scope) => !isReservedScope(scope), "starts with grantry:, which is kept for the server's own scopes");
+
+/** What can also be stored in the database. */
+export const resourceFields = z.strictObject({
+  id: text
+    .max(500)
+    .refine(
+      (value) => URL.canParse(value) && !/[#\s]/.test(value),
+      'must be an absolute URI without a fragment, such as https://api.example.com (RFC 8707 §2)',
+    )
+    // That form is the key of an index, whose entries PostgreSQL limits.
+    .refine(
+      (value) => (URL.parse(value)?.href.length ?? 0) <= LONGEST_URI,
+      `must have at most ${LONGEST_URI} characters once it is percent-encoded`,
+    ),
+  name: label.optional(),
+  default: flag.optional(),
+  scopes: z
+    .record(apiScope, label)
+    .refine((scopes) => Object.keys(scopes).length <= MAX_SCOPES, `must have at most ${MAX_SCOPES} items`)
+    .default({}),
+  optionalScopes,
+  clients: z.array(text).max(MAX_ITEMS).optional(),
+  introspectors: z.array(text).max(MAX_ITEMS).default([]),
+  signingAlg: z.enum(['EdDSA', 'ES256', 'RS256']).default('EdDSA'),
+});
+
+export type ResourceDefinition = z.output<typeof resourceFields>;
+
+/** The rules that span several fields. */
+export function checkResource({ scopes, optionalScopes, clients }: ResourceDefinition, ctx: z.RefinementCtx): void {
+  if (clients?.length && Object.keys(scopes).length > 0) {
+    const message = 'is only for a resource without scopes. Empty it, and give each of these clients a scope instead';
+    ctx.addIssue({ code: 'custom', path: ['clients'], message });
+  }
+  const stray = optionalScopes?.find((scope) => !Object.hasOwn(scopes, scope) && !IDENTITY_SCOPES.has(scope));
+  const message = `names ${stray}, which is neither among the resource's scopes nor an identity scope such as email`;
+  if (stray) ctx.addIssue({ code: 'custom', path: ['optionalScopes'], message });
+}
+
+export const resourceSchema = resourceFields
+  .extend({ encryptionKey: encryptionKeys.optional() })
+  .superRefine(checkResource);

@@ -1,0 +1,123 @@
+// The one way by which a session ends. Its sign-in goes, its clients are told (OpenID Connect Back-Channel Logout), and
+// the cause decides which tokens end with it. All of that commits together.
+
+import { digest } from '../../platform/crypto/digest.js';
+import type { Queryable } from '../../platform/database/database.js';
+import type { Atomically, AuditedTransaction } from '../audit/transaction.js';
+import { revokeGrants } from '../grants/revoke-grants.js';
+import { lockUser } from '../users/locks.js';
+import { queueLogoutNotices } from './logout-notices.js';
+
+/** A browser's ids are from its cookies. They also reach the sessions of an app's own login, which have no sign-in. */
+interface Logout {
+  browsers: string[];
+  /** The client that sent the user to log out. */
+  clientId?: string;
+}
+
+export type SessionEnding =
+  /** The user logs out, or someone else signs in at the browser. Tokens without offline_access end, if their client is trusted or asked for it. */
+  | ({ cause: 'logout'; signIn?: string } & Logout)
+  /** The session ran out or moved to another device. Tokens stay. */
+  | { cause: 'lapsed'; signIns: string[]; browsers?: string[] }
+  /** The user or an operator ends one session, or all but one, from elsewhere. The tokens that came through them end. */
+  | ({ cause: 'session_ended'; subject: string } & (
+      | { only: string; except?: never }
+      | { only?: never; except: string }
+    ))
+  /** The user has set up a first second factor, which their other sessions lack. Tokens stay, and say that they lack it too. */
+  | { cause: 'second_factor'; subject: string; except: string }
+  /** The user is signed out everywhere, perhaps but for one browser. All of their tokens end. */
+  | { cause: 'user_revoked'; subject: string; except?: string }
+  /** The same for users who are disabled or gone. */
+  | { cause: 'user_inactive'; subject: string | string[]; except?: never };
+
+interface EndedSignIn {
+  id: string;
+  subject: string;
+  browser_digest: string;
+  created_at: string;
+}
+
+const BATCH = 500;
+const ENDS_AT_LOGOUT = 'browser_digest = any ($1) and (ends_at_any_logout or client_id = $2)';
+// A browser in which the user has signed in again since is still signed in at its clients.
+const OF_ENDED = `(subject, browser_digest) in (
+  select subject, browser_digest from jsonb_populate_recordset(null::grantry.sign_ins, $1::text::jsonb) as ended
+  where not exists (select from grantry.sign_ins as later where later.subject = ended.subject
+    and later.browser_digest = ended.browser_digest and later.created_at > ended.created_at))`;
+
+/** Returns how many sign-ins have ended. Those go first, so that none can get a new grant after the revocation. */
+export async function endSessions(transaction: AuditedTransaction, ending: SessionEnding): Promise<number> {
+  const remove = (condition: string, values: unknown[]): Promise<EndedSignIn[]> =>
+    transaction.query(
+      `delete from grantry.sign_ins where ${condition}
+       returning id, subject, browser_digest, to_jsonb(created_at) #>> '{}' as created_at`,
+      values,
+    );
+
+  // Someone who signs out may go straight on to a client, which should have heard by then.
+  const wait = ending.cause !== 'lapsed' && ending.cause !== 'user_inactive';
+  async function notify(condition: string, values: unknown[]): Promise<void> {
+    if (await queueLogoutNotices(transaction, condition, values)) transaction.wake('logouts', { wait });
+  }
+
+  if (ending.cause === 'logout') {
+    const ended = await remove('id = $1', [ending.signIn]);
+    const browsers = [...ending.browsers.map(digest), ...ended.map(({ browser_digest }) => browser_digest)];
+    await revokeGrants(transaction, 'session_ended', ENDS_AT_LOGOUT, [browsers, ending.clientId]);
+    await notify('browser_digest = any ($1)', [browsers]);
+    return ended.length;
+  }
+
+  if (ending.cause === 'lapsed') {
+    const ended = await remove('id = any ($1)', [ending.signIns]);
+    await notify(OF_ENDED, [JSON.stringify(ended)]);
+    if (ending.browsers) await notify('browser_digest = any ($1)', [ending.browsers.map(digest)]);
+    return ended.length;
+  }
+
+  const { cause, except } = ending;
+  const subjects = [ending.subject].flat();
+  await lockUser(transaction, ...subjects);
+  const only = ending.cause === 'session_ended' ? ending.only : undefined;
+  const ended = await remove('subject = any ($1) and id = coalesce($2, id) and id is distinct from $3', [
+    subjects,
+    only,
+    except,
+  ]);
+  if (cause === 'session_ended' || cause === 'second_factor') {
+    if (cause === 'session_ended')
+      await revokeGrants(transaction, cause, 'subject = any ($1) and sign_in = any ($2)', [
+        subjects,
+        ended.map(({ id }) => id),
+      ]);
+    await notify(OF_ENDED, [JSON.stringify(ended)]);
+  } else {
+    await revokeGrants(transaction, cause, 'subject = any ($1)', [subjects]);
+    const isElsewhere = 'browser_digest not in (select browser_digest from grantry.sign_ins where id = $2)';
+    await notify(`subject = any ($1) and ${isElsewhere}`, [subjects, except]);
+  }
+  return ended.length;
+}
+
+/** Whether a logout would end tokens or tell a client, in a browser that has no session here. */
+export async function hasAnythingToLogOut(on: Queryable, { browsers, clientId }: Logout): Promise<boolean> {
+  const found = await on.query(
+    `select where exists (select from grantry.logout_notices where browser_digest = any ($1) and due_at is null)
+       or exists (select from grantry.grants where ${ENDS_AT_LOGOUT} and revoked_at is null and expires_at > now())`,
+    [browsers.map(digest), clientId],
+  );
+  return found.length > 0;
+}
+
+/** Ends a batch of the sessions that have run out unseen. True if there may be more. */
+export function endLapsedSessions(atomically: Atomically): Promise<boolean> {
+  return atomically(async (transaction) => {
+    const lapsed = await transaction.query<{ id: string }>(
+      `select id from grantry.sign_ins where expires_at < now() order by expires_at limit ${BATCH} for update skip locked`,
+    );
+    if (lapsed.length > 0) await endSessions(transaction, { cause: 'lapsed', signIns: lapsed.map(({ id }) => id) });
+    return lapsed.length === BATCH;
+  });
+}

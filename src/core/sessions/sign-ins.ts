@@ -1,0 +1,95 @@
+// Each sign-in through the built-in pages is a row, which the session only points at. So it can be listed and ended
+// from elsewhere, and runs out, even where the session is a cookie of the app's.
+
+import { randomUUID } from 'node:crypto';
+import { z } from 'zod';
+import { digest } from '../../platform/crypto/digest.js';
+import type { Queryable, Transaction } from '../../platform/database/database.js';
+import { contains, isoTime, type Page, type Paging, readPage } from '../../platform/database/page.js';
+import type { Caller } from '../../platform/http/binding.js';
+import type { Settings } from '../settings/schema.js';
+import { type AccountStatus, selectAccountStatus } from '../users/account-status.js';
+import type { Credential } from '../users/credential.js';
+import { stillHolds } from '../users/credential.js';
+
+export const signInRecord = z.object({
+  id: z.string(),
+  userId: z.string(),
+  address: z.string(),
+  userAgent: z.string(),
+  createdAt: z.string(),
+  lastSeenAt: z.string(),
+});
+
+export type SignInRecord = z.output<typeof signInRecord>;
+
+export interface SignIns {
+  /** Undefined if it has ended. */
+  find(id: string, subject: string): Promise<AccountStatus | undefined>;
+  list(filter: Paging & { userId?: string; search?: string }): Promise<Page<SignInRecord>>;
+}
+
+export interface NewSignIn {
+  subject: string;
+  caller: Caller;
+  browser: string;
+  ttl: number;
+  credential?: Credential;
+}
+
+/** Returns its id, which opens nothing without the session. Undefined if its credential no longer holds. */
+export async function insertSignIn(on: Queryable, signIn: NewSignIn): Promise<string | undefined> {
+  const { subject, caller, browser, ttl, credential } = signIn;
+  const values = [
+    randomUUID(),
+    subject,
+    caller.address ?? '',
+    caller.userAgent?.slice(0, 300) ?? '',
+    ttl,
+    digest(browser),
+  ];
+  const [row] = await on.query<{ id: string }>(
+    `insert into grantry.sign_ins (id, subject, address, user_agent, expires_at, browser_digest)
+     select $1, $2, $3, $4, now() + make_interval(secs => $5), $6 where ${stillHolds(credential, values)} returning id`,
+    values,
+  );
+  return row?.id;
+}
+
+/** If it has, it cannot end before the transaction does. */
+export async function hasSignIn(on: Transaction, id: string): Promise<boolean> {
+  return (await on.query('select from grantry.sign_ins where id = $1 for key share', [id])).length > 0;
+}
+
+export function createSignIns(database: Queryable, { maxTtl }: Settings['sessions']): SignIns {
+  return {
+    async find(id, subject): ReturnType<SignIns['find']> {
+      const [row] = await database.query<AccountStatus>(
+        `with found as (
+           select id, seen_at from grantry.sign_ins
+           where id = $1 and subject = $2 and created_at > now() - make_interval(secs => $3)),
+         seen as (
+           update grantry.sign_ins set seen_at = now()
+           where id in (select id from found where seen_at < now() - interval '1 minute'))
+         select ${selectAccountStatus('$2')} from found`,
+        [id, subject, maxTtl],
+      );
+      return row;
+    },
+
+    list: ({ userId, search, ...paging }) =>
+      readPage(
+        database,
+        {
+          select: `id, subject as "userId", address, user_agent as "userAgent", ${isoTime('created_at')} as "createdAt",
+            ${isoTime('seen_at')} as "lastSeenAt"`,
+          from: 'grantry.sign_ins',
+          always: 'expires_at > now()',
+          where: { 'subject = $': userId, [contains('subject', 'address', 'user_agent')]: search },
+          key: { created_at: 'timestamptz', id: 'text' },
+          newestFirst: true,
+        },
+        paging,
+      ),
+  };
+}

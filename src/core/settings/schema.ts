@@ -1,0 +1,164 @@
+import { z } from 'zod';
+import { accountSchema } from '../../features/account/settings.js';
+import { apiKeysSchema, lifetime } from '../../features/api-keys/settings.js';
+import { providersSchema } from '../../features/federation/settings.js';
+import { mailSchema, signUpSchema } from '../../features/mail/settings.js';
+import { portalSchema } from '../../features/portal/settings.js';
+import { bindTo, duration, flag, networks, text, webUrl, wholeNumber } from '../../platform/settings/values.js';
+import { registrationSchema } from '../clients/registration-settings.js';
+import { clientSchema } from '../clients/settings.js';
+import { resourceSchema } from '../resources/settings.js';
+import { userSchema } from '../users/settings.js';
+import { userSourceSchema } from '../users/sources/settings.js';
+import { messagesSchema, modulesSchema } from './module-schema.js';
+
+/** The part of a `pg.Pool` that Grantry uses. */
+export interface Pool {
+  connect(): Promise<PoolClient>;
+}
+
+export interface PoolClient {
+  query(query: { text: string; values?: unknown[] }): Promise<{ rows: unknown[]; command?: string }>;
+  release(destroy?: boolean): void;
+  on(event: 'error', listener: (error: Error) => void): unknown;
+  off(event: 'error', listener: (error: Error) => void): unknown;
+}
+
+const issuer = webUrl.refine(
+  (value) => /^https?:\/\/[^/?#@]+(\/[\w.~-]+)*\/?$/.test(value) && !/\/\.\.?(\/|$)/.test(value),
+  'must have no query, fragment or credentials, and only letters, digits and . _ ~ - in its path',
+);
+
+const database = z.custom<string | Pool>(
+  (value) =>
+    typeof value === 'string'
+      ? /^postgres(ql)?:\/\//.test(value)
+      : typeof value === 'object' && value !== null && 'connect' in value && 'totalCount' in value,
+  'must be a URL such as postgres://user:password@host:5432/name, or a pg.Pool',
+);
+
+const secrets = z
+  .union([z.string().transform((value) => value.split(/[,\r\n]+/).map((part) => part.trim())), z.array(z.string())])
+  .pipe(z.tuple([text], text));
+
+const limit = wholeNumber(1, 1_000_000_000);
+
+/** One schema serves the files, the environment and `createAuthorizationServer`. Durations come out in seconds. */
+export const settingsSchema = z.strictObject({
+  issuer: issuer.optional(),
+  mountPath: z
+    .string()
+    .regex(/^(\/[\w.~-]+)*\/?$/, 'must be a path such as /auth')
+    .optional(),
+  host: text.default('127.0.0.1'),
+  port: wholeNumber(0, 65_535).default(7070),
+  trustedProxies: wholeNumber(0, 10).optional(),
+  database: database.optional(),
+  schema: z
+    .string()
+    .regex(/^[a-z][a-z\d_]{0,62}$/, 'must be lower-case letters, digits and _')
+    .default('grantry'),
+  dataDir: text.default('.grantry'),
+  secret: secrets.optional(),
+  development: flag.default(false),
+  requirePkce: flag.default(false),
+  requireRole: flag.default(false),
+  secondFactor: z.strictObject({ required: flag.default(false), roles: z.array(text).default([]) }).prefault({}),
+  tokens: z
+    .strictObject({
+      accessTtl: duration().prefault('10m'),
+      idTtl: duration().prefault('1h'),
+      codeTtl: duration(1, 600).prefault('60s'),
+      deviceCodeTtl: duration(1, 1800).prefault('10m'),
+      devicePollInterval: duration(1, 60).prefault('5s'),
+      refreshIdleTtl: duration().prefault('30d'),
+      refreshMaxTtl: duration().prefault('180d'),
+      refreshGrace: duration(0, 600).prefault('10s'),
+      bindTo: bindTo.default([]),
+    })
+    .prefault({}),
+  sessions: z
+    .strictObject({ maxTtl: duration().prefault('14d'), idleTtl: duration().optional(), bindTo: bindTo.default([]) })
+    .prefault({}),
+  keys: z
+    .strictObject({ rotateEvery: lifetime.prefault('never'), publishAhead: duration(0).prefault('10m') })
+    .refine(({ rotateEvery, publishAhead }) => rotateEvery === null || rotateEvery > publishAhead, {
+      path: ['rotateEvery'],
+      error: 'must be longer than keys.publishAhead',
+    })
+    .prefault({}),
+  // On for `grantry serve`, and off inside an app, unless it is set.
+  admin: z.strictObject({ enabled: flag.optional() }).prefault({}),
+  audit: z.strictObject({ retention: duration(3600).prefault('90d') }).prefault({}),
+  metrics: z
+    .strictObject({
+      token: z
+        .string()
+        .regex(
+          /^[!-~]{16,}$/,
+          'must be at least 16 ASCII characters without spaces. Make one with: openssl rand -hex 32',
+        )
+        .optional(),
+      public: flag.default(false),
+    })
+    .prefault({}),
+  apiKeys: apiKeysSchema.prefault({}),
+  mail: mailSchema.prefault({}),
+  signUp: signUpSchema.prefault({}),
+  account: accountSchema.prefault({}),
+  throttle: z
+    .strictObject({
+      window: duration().prefault('15m'),
+      perAccountAndAddress: limit.default(10),
+      perAccount: limit.default(30),
+      perAddress: limit.default(50),
+      clientFailures: limit.default(50),
+      pendingAuthorizations: limit.default(1000),
+      registrations: limit.default(100),
+      mailsPerAddress: limit.default(20),
+      mailsPerRecipient: limit.default(3),
+      accountChanges: limit.default(100),
+    })
+    .prefault({}),
+  branding: z
+    .strictObject({
+      name: text.default('Grantry'),
+      logo: text
+        .regex(/^(?!\w+:\/\/).*\.(svg|png|jpe?g|webp)$/i, 'must be the path of an SVG, PNG, JPEG or WebP file')
+        .optional(),
+      accent: z
+        .string()
+        .regex(/^#[\da-f]{6}$/i, 'must be a colour such as "#2457d6", in quotes')
+        .default('#2457d6'),
+      views: text.optional(),
+    })
+    .prefault({}),
+  messages: messagesSchema.default({}),
+  modules: modulesSchema.default([]),
+  log: z
+    .strictObject({
+      level: z.enum(['debug', 'info', 'warn', 'error', 'silent']).default('info'),
+      format: z.enum(['auto', 'json', 'text']).default('auto'),
+    })
+    .prefault({}),
+  registration: registrationSchema.prefault({}),
+  portal: portalSchema.prefault({}),
+  privateNetworks: networks,
+  resources: z
+    .array(resourceSchema)
+    // A lone resource is the default, unless it says otherwise.
+    .transform((all) => all.map((each) => ({ ...each, default: each.default ?? all.length === 1 })))
+    .default([]),
+  clients: z.array(clientSchema).default([]),
+  users: z.array(userSchema).default([]),
+  userSource: userSourceSchema.optional(),
+  providers: providersSchema,
+});
+
+export type SettingsInput = z.input<typeof settingsSchema>;
+export type Settings = z.output<typeof settingsSchema>;
+export type UserSettings = z.output<typeof userSchema>;
+
+export function issuerOf(settings: Settings): string {
+  return settings.issuer ?? `http://localhost:${settings.port}`;
+}

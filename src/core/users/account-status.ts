@@ -1,0 +1,26 @@
+// What the account rules need to know of a subject, as columns that another query can bring along.
+import { selectIsEnrolled } from './assurance.js';
+import type { Users } from './directory.js';
+import { STORED_USER } from './store.js';
+import { toUser, type User } from './user.js';
+
+export interface AccountStatus {
+  /** Null unless the built-in store has them. */
+  storedUser: unknown;
+  isEnrolled: boolean;
+}
+
+export function selectAccountStatus(subject: string): string {
+  return `(select ${STORED_USER} from grantry.users where users.id = ${subject}) as "storedUser",
+    ${selectIsEnrolled(subject)} as "isEnrolled"`;
+}
+
+/** Only another source has to be asked. */
+export async function userWith(
+  { storedUser }: AccountStatus,
+  users: Users,
+  subject: string,
+): Promise<User | undefined> {
+  if (!users.isBuiltIn) return users.find(subject);
+  return storedUser ? toUser(storedUser) : undefined;
+}

@@ -1,0 +1,67 @@
+import { Overloaded } from '../../platform/crypto/hash-queue.js';
+import { DatabaseUnavailable } from '../../platform/database/database.js';
+import type { Credential } from './credential.js';
+import type { CheckedUser } from './user.js';
+import { toUser, type User, type UserSource } from './user.js';
+
+/** The user source in use, with its answers checked and its optional methods filled in. */
+export interface Users {
+  /** False if the app or the settings gave a source of their own. */
+  isBuiltIn: boolean;
+  /** Whether the built-in store is asked, alone or behind the demo's account. */
+  usesStore: boolean;
+  /** How many users one call of `findActive` should be asked about. */
+  batchSize: number;
+  find(id: string): Promise<User | undefined>;
+  findByIdentity(identity: string): Promise<User | undefined>;
+  /** Some of the ids that are surely active. Only `find` can tell that one is not. */
+  findActive(ids: readonly string[]): Promise<string[]>;
+  checkPassword(identity: string, password: string): Promise<{ user: User; credential?: Credential } | undefined>;
+}
+
+export function createUsers(
+  source: UserSource,
+  { isBuiltIn, usesStore }: Pick<Users, 'isBuiltIn' | 'usesStore'>,
+): Users {
+  const checked = (user: User | null | undefined): User | undefined => (user ? toUser(user) : undefined);
+
+  async function find(id: string): Promise<User | undefined> {
+    const user = checked(await ask(() => source.find(id)));
+    // A source that reads "007" as 7 has found someone else.
+    return user?.id === id ? user : undefined;
+  }
+
+  return {
+    isBuiltIn,
+    usesStore,
+    batchSize: source.findActive ? 2000 : 25,
+    find,
+    findByIdentity: async (identity) => checked(await ask(async () => source.findByIdentity?.(identity))),
+    async findActive(ids): Promise<string[]> {
+      if (!source.findActive) return [];
+      return (await source.findActive(ids)).map(String);
+    },
+    async checkPassword(identity, password): ReturnType<Users['checkPassword']> {
+      const found: CheckedUser | null | undefined = await ask(() => source.checkPassword(identity, password));
+      if (!found) return undefined;
+      const [user, version] = [toUser(found), usesStore ? found.passwordVersion : undefined];
+      return version === undefined ? { user } : { user, credential: { kind: 'password', subject: user.id, version } };
+    },
+  };
+}
+
+/** A source that fails has said nothing about the user, so the request gets 503 like any other outage. */
+async function ask<Answer>(question: () => Promise<Answer>): Promise<Answer> {
+  try {
+    return await question();
+  } catch (cause) {
+    const reason = cause instanceof Error ? cause.message : String(cause);
+    throw cause instanceof DatabaseUnavailable || cause instanceof Overloaded
+      ? cause
+      : new DatabaseUnavailable(`the user source failed: ${reason}`, { cause });
+  }
+}
+
+export function ifActive(user: User | undefined): User | undefined {
+  return user?.active === false ? undefined : user;
+}

@@ -1,0 +1,164 @@
+// Changes to the built-in store.
+
+import type { Queryable, Transaction } from '../../platform/database/database.js';
+import { contains, isoTime, type Page, type Paging, readPage } from '../../platform/database/page.js';
+import { conflict, Refusal } from '../../platform/http/refusal.js';
+import { ADMIN_ROLE } from '../resources/admin-scopes.js';
+import { lockUser, lockUsers } from './locks.js';
+import { STORED_USER } from './store.js';
+import { identityKey, toUser, type User } from './user.js';
+
+export interface StoredUser extends User {
+  createdAt: string;
+  hasPassword: boolean;
+}
+
+type Row = Omit<StoredUser, keyof User> & { user: unknown };
+
+const ROW = `${STORED_USER} as "user", ${isoTime('created_at')} as "createdAt", password_hash is not null as "hasPassword"`;
+const IS_ADMIN = `active and '${ADMIN_ROLE}' = any (roles)`;
+
+const fromRow = ({ user, ...rest }: Row): StoredUser => ({ ...toUser(user), ...rest });
+
+export async function findStoredUser(database: Queryable, id: string): Promise<StoredUser | undefined> {
+  const [row] = await database.query<Row>(`select ${ROW} from grantry.users where id = $1`, [id]);
+  return row && fromRow(row);
+}
+
+export async function listUsers(
+  database: Queryable,
+  { search, role, ...paging }: Paging & { search?: string; role?: string },
+): Promise<Page<StoredUser>> {
+  const text = search && identityKey(search);
+  // A piece of text has no index, so a whole address is looked for first.
+  const isAddress =
+    text?.includes('@') && (await database.query('select from grantry.users where email_key = $1', [text])).length > 0;
+  const where = {
+    [isAddress ? 'email_key = $' : contains('id', 'email_key', 'username_key', 'name')]: text,
+    'roles @> array[$::text]': role,
+  };
+  const key = { 'coalesce(email_key, username_key)': 'text', id: 'text' } as const;
+  const { items, next } = await readPage<Row>(database, { select: ROW, from: 'grantry.users', where, key }, paging);
+  return { items: items.map(fromRow), next };
+}
+
+/** The values from $1 on, in the order of `COLUMNS`. */
+function valuesOf(user: User): unknown[] {
+  const { id, email, username, emailVerified = false, name, roles = [], details = {}, active = true } = user;
+  const keys = [email, username].map((identity) => identity && identityKey(identity));
+  return [id, ...keys, email, username, emailVerified, name, [...new Set(roles)], details, active];
+}
+
+const COLUMNS = 'id, email_key, username_key, email, username, email_verified, name, roles, details, active';
+const PLACES = '$1, $2, $3, $4, $5, $6, $7, $8, $9, $10';
+
+/** One user's username must not be another's email, since both are typed into one field. */
+async function requireFreeNames(on: Queryable, { id, email, username }: User): Promise<void> {
+  for (const [field, name] of Object.entries({ email, username })) {
+    const sql = 'select from grantry.users where $1 in (email_key, username_key) and id <> $2';
+    if (name && (await on.query(sql, [identityKey(name), id])).length > 0) {
+      throw conflict(`Another user already signs in as ${name}. Choose another, or edit that user.`, field);
+    }
+  }
+}
+
+const ownerDigest = (id: string, name: string): string => `grantry.digest_of_id(${id} || ' ' || ${name})`;
+
+/** SQL for whether a deleted user who signed in under another name had the id. Apps still know that user by it. */
+export function wasAnothersId(id: string, identityKey: string): string {
+  return `(select owner_digest is distinct from ${ownerDigest(id, identityKey)}
+    from grantry.former_users where digest = grantry.digest_of_id(${id}))`;
+}
+
+/** An id never passes to anyone else (OpenID Connect Core §2). */
+async function requireFreeId(on: Queryable, { id, email, username }: User): Promise<void> {
+  const [holder] = await on.query<{ isUser: boolean; wasUser: boolean | null; isClient: boolean }>(
+    `select exists (select from grantry.users where id = $1) as "isUser", ${wasAnothersId('$1', '$2')} as "wasUser",
+       grantry.is_client_id($1) as "isClient"`,
+    [id, identityKey(email ?? username ?? '')],
+  );
+  if (holder?.isUser) throw conflict(`A user with the id ${id} exists already. Leave the id out.`, 'id');
+  if (holder?.wasUser)
+    throw conflict(
+      `A deleted user with another email or username had the id ${id}, and apps still know them by it. Leave the id out, or choose another.`,
+      'id',
+    );
+  if (holder?.isClient)
+    throw conflict(`The id ${id} is or was a client's, which an API could not tell apart. Choose another.`, 'id');
+}
+
+export async function insertUser(transaction: Transaction, user: User, passwordHash?: string): Promise<void> {
+  await lockUsers(transaction);
+  await requireFreeNames(transaction, user);
+  await requireFreeId(transaction, user);
+  await transaction.query(`insert into grantry.users (${COLUMNS}, password_hash) values (${PLACES}, $11)`, [
+    ...valuesOf(user),
+    passwordHash,
+  ]);
+}
+
+/** `edit` returns the user as they shall be, or null to delete them. False if there is no such user. */
+export async function editUser(
+  transaction: Transaction,
+  id: string,
+  edit: (old: User) => User | null,
+  { evenLastAdmin = false } = {},
+): Promise<boolean> {
+  await lockUser(transaction, id);
+  await lockUsers(transaction);
+  const old = await findStoredUser(transaction, id);
+  if (!old) return false;
+  const user = edit(old);
+
+  const isAdmin = (each: User | null): boolean => Boolean(each?.active && each.roles?.includes(ADMIN_ROLE));
+  if (isAdmin(old) && !isAdmin(user) && !evenLastAdmin) {
+    const others = await transaction.query(`select from grantry.users where ${IS_ADMIN} and id <> $1 limit 1`, [id]);
+    if (others.length === 0) {
+      throw new Refusal(409, 'last_admin', `This is the last admin. Give another user the role ${ADMIN_ROLE} first.`);
+    }
+  }
+
+  if (user) {
+    await requireFreeNames(transaction, user);
+    await transaction.query(
+      `update grantry.users set (${COLUMNS}) = (${PLACES}),
+         email_changed_at = case when email_key = $2 and not (is_email_in_doubt and $6) then email_changed_at end,
+         is_email_in_doubt = is_email_in_doubt and email_key is not distinct from $2 and not $6
+       where id = $1`,
+      valuesOf(user),
+    );
+  } else {
+    // Triggers delete the rest of what the user has.
+    await transaction.query(
+      `with deleted as (delete from grantry.users where id = $1 returning coalesce(email_key, username_key) as name)
+       insert into grantry.former_users select grantry.digest_of_id($1), ${ownerDigest('$1', 'name')} from deleted
+       on conflict (digest) do update set owner_digest = excluded.owner_digest`,
+      [id],
+    );
+    await transaction.query('delete from grantry.api_keys where subject = $1', [id]);
+  }
+  return true;
+}
+
+export async function setPasswordHash(transaction: Transaction, id: string, hash: string): Promise<void> {
+  await transaction.query(
+    `update grantry.users set password_hash = $2, password_imported = false, password_version = password_version + 1
+     where id = $1`,
+    [id, hash],
+  );
+}
+
+/** For an address that was chosen in the account, and so by whoever was in it. */
+export async function noteOwnAddress(transaction: Transaction, id: string): Promise<void> {
+  await transaction.query('update grantry.users set email_changed_at = now() where id = $1', [id]);
+}
+
+/** Such an address, if it is recent, gets no reset link until it is verified again or replaced. Returns it. */
+export async function doubtRecentAddress(transaction: Transaction, id: string): Promise<string | undefined> {
+  const [doubted] = await transaction.query<{ email: string }>(
+    `update grantry.users set email_verified = false, is_email_in_doubt = true
+     where id = $1 and email_changed_at > now() - interval '90 days' returning email`,
+    [id],
+  );
+  return doubted?.email;
+}

@@ -1,0 +1,65 @@
+// Guesses are limited by account, by address, and by the two together. That last limit is the lowest, so one address
+// cannot use up an account's attempts. Many addresses can, for one window at a time, but a browser in which the owner
+// has signed in before has a count of its own that no stranger can touch.
+
+import type { Keyring } from '../../platform/crypto/keyring.js';
+import type { Queryable } from '../../platform/database/database.js';
+import { toNetwork } from '../../platform/http/address.js';
+import type { Bucket } from '../../platform/http/shared-throttle.js';
+import type { Settings } from '../settings/schema.js';
+import { identityKey, type User } from './user.js';
+
+interface Guess {
+  identity: string;
+  address: string;
+  familiarBrowser?: string;
+}
+
+/** Keyed, because people type their password into the wrong field. */
+const keyOf = (keyring: Keyring, ...parts: string[]): string => keyring.sign('throttle', JSON.stringify(parts));
+
+/** All buckets of an account start with this, so that they can be found together. */
+const accountKey = (keyring: Keyring, identity: string): string => keyOf(keyring, 'account', identityKey(identity));
+
+/** The first bucket is the caller's own. Accounts that do not exist are counted like those that do. */
+export function bucketsOf(keyring: Keyring, throttle: Settings['throttle'], guess: Guess): [Bucket, ...Bucket[]] {
+  const [account, network] = [accountKey(keyring, guess.identity), toNetwork(guess.address)];
+  const own = (...parts: string[]): Bucket => ({
+    key: `${account}.${keyOf(keyring, account, ...parts)}`,
+    limit: throttle.perAccountAndAddress,
+  });
+  if (guess.familiarBrowser) return [own('browser', guess.familiarBrowser)];
+  return [
+    own('pair', network),
+    { key: account, limit: throttle.perAccount },
+    { key: keyOf(keyring, 'address', network), limit: throttle.perAddress },
+  ];
+}
+
+const OF_ACCOUNT = "split_part(key, '.', 1) = any ($1)";
+
+function accountKeys(keyring: Keyring, { email, username }: User): string[] {
+  return [email, username].flatMap((identity) => (identity ? accountKey(keyring, identity) : []));
+}
+
+/** Whether sign-ins to the account are being refused, from some address or from all. */
+export async function isLocked(
+  database: Queryable,
+  keyring: Keyring,
+  throttle: Settings['throttle'],
+  user: User,
+): Promise<boolean> {
+  const rows = await database.query(
+    `select from grantry.throttles where ${OF_ACCOUNT} and expires_at > now()
+       and attempts >= case when key = any ($1) then $2::int else $3::int end limit 1`,
+    [accountKeys(keyring, user), throttle.perAccount, throttle.perAccountAndAddress],
+  );
+  return rows.length > 0;
+}
+
+export async function unlock(database: Queryable, keyring: Keyring, user: User): Promise<void> {
+  await database.query(
+    `delete from grantry.throttles where key in (select key from grantry.throttles where ${OF_ACCOUNT} order by key for update)`,
+    [accountKeys(keyring, user)],
+  );
+}

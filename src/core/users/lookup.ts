@@ -1,0 +1,70 @@
+// How an operation names a user, and how one is shown.
+
+import { z } from 'zod';
+import type { Transaction } from '../../platform/database/database.js';
+import { conflict } from '../../platform/http/refusal.js';
+import { text } from '../../platform/settings/values.js';
+import { invalid, invalidField, notFound, type OperationDeps } from '../operations/operation.js';
+import { editUser, findStoredUser, type StoredUser } from './editing.js';
+import { passwordFault } from './password-rules.js';
+import type { User } from './user.js';
+
+export const userName = z.union([text.max(255), z.int().transform(String)], 'must be a text or a whole number');
+
+export const whichUser = { user: userName.describe("The user's id, email or username") };
+
+export const userView = z.object({
+  id: z.string(),
+  email: z.string().optional(),
+  emailVerified: z.boolean().default(false),
+  username: z.string().optional(),
+  name: z.string().optional(),
+  roles: z.array(z.string()).default([]),
+  details: z.record(z.string(), z.unknown()).default({}),
+  active: z.boolean().default(true),
+  hasPassword: z.boolean().optional(),
+  createdAt: z.string().optional(),
+});
+
+export async function lookUpUser({ users, prefersIds }: OperationDeps, name: string): Promise<User | undefined> {
+  const [byId, byIdentity] = [await users.find(name), await users.findByIdentity(name)];
+  if (byId && byIdentity && byId.id !== byIdentity.id && !prefersIds) {
+    throw invalid(`${name} is one user's id and another's name. Use the other of the two.`);
+  }
+  return byId ?? byIdentity;
+}
+
+export function noSuchUser(name: string | undefined): Error {
+  return notFound(
+    `There is no user ${name}. Check the spelling, and that these settings have the users or the userSource.`,
+  );
+}
+
+export async function findUser(deps: OperationDeps, name: string): Promise<User> {
+  return (await lookUpUser(deps, name)) ?? Promise.reject(noSuchUser(name));
+}
+
+/** A user whom the source has dropped, or never knew, can still own something under their id. */
+export async function subjectOf(deps: OperationDeps, name: string): Promise<string> {
+  return (await lookUpUser(deps, name))?.id ?? name;
+}
+
+export function requireStore({ users }: OperationDeps): void {
+  if (!users.usesStore) throw conflict('Users come from the userSource. Change them there.');
+}
+
+export async function findStored(deps: OperationDeps, name: string): Promise<StoredUser> {
+  requireStore(deps);
+  const stored = await findStoredUser(deps.database, (await findUser(deps, name)).id);
+  return stored ?? Promise.reject(conflict(`${name} is not in the database, and cannot be changed.`));
+}
+
+export async function changeUser(transaction: Transaction, id: string, edit: (old: User) => User): Promise<StoredUser> {
+  await editUser(transaction, id, edit);
+  return (await findStoredUser(transaction, id)) ?? Promise.reject(noSuchUser(id));
+}
+
+export function requireGoodPassword(password: string, user: Omit<User, 'id'>): void {
+  const fault = passwordFault(password, user);
+  if (fault) throw invalidField('password', fault);
+}

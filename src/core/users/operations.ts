@@ -1,0 +1,140 @@
+import { randomUUID } from 'node:crypto';
+import { z } from 'zod';
+import { linkedAccount, listLinkedAccounts } from '../../features/federation/linked-accounts.js';
+import { hasNoGuessLeft } from '../../features/mfa/guesses.js';
+import { FACTOR_KINDS, listFactors } from '../../features/mfa/store.js';
+import { hashPassword } from '../../platform/crypto/password.js';
+import { conflict } from '../../platform/http/refusal.js';
+import { text } from '../../platform/settings/values.js';
+import { changeable, invalidField, listing, operation, pageOf, withChanges } from '../operations/operation.js';
+import { endSessions } from '../sessions/end-sessions.js';
+import { isDeclared } from './declarations.js';
+import { editUser, findStoredUser, insertUser, listUsers } from './editing.js';
+import { isLocked } from './lockout.js';
+import { changeUser, findStored, findUser, requireGoodPassword, requireStore, userView, whichUser } from './lookup.js';
+import { userFields } from './settings.js';
+import { identityKey, toUser, type User } from './user.js';
+
+const { id: _id, roles: _roles, ...profile } = userFields;
+
+const keyOf = (identity: string | undefined): string | undefined => identity && identityKey(identity);
+
+function requireIdentity({ email, username }: Omit<User, 'id'>): void {
+  if (!email && !username) throw invalidField('email', 'is missing. A user needs an email or a username');
+}
+
+export const USER_OPERATIONS = {
+  'users list': operation({
+    summary: 'List the users of the built-in store',
+    access: 'read',
+    route: 'GET /users',
+    input: z.strictObject({ role: text.optional().describe('Only those with this role'), ...listing }),
+    output: pageOf(userView),
+    run(deps, filter) {
+      requireStore(deps);
+      return listUsers(deps.database, filter);
+    },
+  }),
+
+  'users show': operation({
+    summary: 'Show a user',
+    access: 'read',
+    route: 'GET /users/:user',
+    input: z.strictObject(whichUser),
+    output: userView.extend({
+      locked: z.boolean().describe('Whether failed attempts are holding sign-ins back'),
+      factors: z.array(z.enum(FACTOR_KINDS)).describe('The kind of each second factor'),
+      linkedAccounts: z
+        .array(linkedAccount)
+        .describe('The accounts at other providers through which the user can sign in'),
+    }),
+    async run(deps, { user: name }) {
+      const { database, settings, users } = deps;
+      const user = await findUser(deps, name);
+      const locked =
+        (await isLocked(database, await deps.openKeyring(), settings.throttle, user)) ||
+        (await hasNoGuessLeft(database, settings.throttle, user.id));
+      const factors = (await listFactors(database, user.id)).map(({ kind }) => kind);
+      const linkedAccounts = await listLinkedAccounts(database, user.id);
+      return {
+        ...user,
+        ...(users.usesStore && (await findStoredUser(database, user.id))),
+        locked,
+        factors,
+        linkedAccounts,
+      };
+    },
+  }),
+
+  'users create': operation({
+    summary: 'Create a user',
+    access: 'write',
+    route: 'POST /users',
+    input: z.strictObject({ ...userFields, password: text.optional() }),
+    output: userView,
+    async run(deps, { id = randomUUID(), password, ...given }, { commit }) {
+      requireStore(deps);
+      requireIdentity(given);
+      if (password) requireGoodPassword(password, given);
+      // RFC 9700 §4.15
+      if (await deps.clients.findEvenIfDisabled(id))
+        throw invalidField('id', "is a client's id, which an API could not tell apart");
+      const hash = password && (await hashPassword(password));
+      return commit(async (transaction) => {
+        await insertUser(transaction, { id, ...given }, hash);
+        return (await findStoredUser(transaction, id)) ?? { id, ...given };
+      });
+    },
+    note: ({ id, email, username, roles }, result) => ({
+      userId: result?.id ?? id,
+      details: { email, username, roles },
+    }),
+  }),
+
+  'users update': operation({
+    summary: "Change some fields of a user's profile",
+    access: 'write',
+    route: 'PATCH /users/:user',
+    input: z.strictObject({ ...whichUser, ...changeable(profile) }),
+    output: userView,
+    async run(deps, { user: name, ...changes }, { commit }) {
+      const { id } = await findStored(deps, name);
+      return commit((transaction) =>
+        changeUser(transaction, id, (old) => {
+          const user = toUser(withChanges(old, changes));
+          requireIdentity(user);
+
+          const isNewAddress = keyOf(user.email) !== keyOf(old.email);
+          return isNewAddress ? { ...user, emailVerified: changes.emailVerified === true } : user;
+        }),
+      );
+    },
+    note: ({ user, details, ...changes }, result) => ({
+      userId: result?.id,
+      details: { user, ...changes, details: details && 'changed' },
+    }),
+  }),
+
+  'users delete': operation({
+    summary: 'Delete a user, with their sessions, consents, tokens and API keys',
+    access: 'write',
+    route: 'DELETE /users/:user',
+    input: z.strictObject(whichUser),
+    output: userView,
+    async run(deps, { user: name }, { commit }) {
+      const user = await findStored(deps, name);
+      if (await isDeclared(deps.database, deps.settings.users, user.id))
+        throw conflict(
+          'The settings declare this user, and would create them again at the next start. Remove them there first.',
+        );
+      return commit(async (transaction) => {
+        await endSessions(transaction, { cause: 'user_inactive', subject: user.id });
+        await editUser(transaction, user.id, () => null);
+        // For their apps in the developer portal.
+        transaction.wake('cleanup');
+        return user;
+      });
+    },
+    note: ({ user }, result) => ({ userId: result?.id, details: { user } }),
+  }),
+};

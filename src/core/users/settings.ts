@@ -1,0 +1,46 @@
+import { z } from 'zod';
+import { flag, text } from '../../platform/settings/values.js';
+
+const DEEPEST = 32;
+
+/** PostgreSQL's JSON holds no NUL and no half of a character, in a name or in a value. */
+export function isStorable(value: unknown, depth = 0): boolean {
+  if (typeof value === 'string') return !/[\0\p{Cs}]/u.test(value);
+  if (typeof value !== 'object' || !value) return value !== Infinity && value !== -Infinity;
+  return depth < DEEPEST && Object.entries(value).every((pair) => pair.every((part) => isStorable(part, depth + 1)));
+}
+
+const UNSTORABLE = `must not contain a NUL or a broken character, or nest deeper than ${DEEPEST} levels`;
+
+// In this order, because z.json() follows any depth, until the stack ends.
+const detail = z
+  .unknown()
+  .refine((value) => isStorable(value, 1), UNSTORABLE)
+  .pipe(z.json());
+
+// It is indexed in its normal form, where one character can become eighteen.
+const identity = text
+  .trim()
+  .max(254, { abort: true })
+  .refine(
+    (value) => value.normalize('NFKC').length <= 254,
+    'must have at most 254 characters with its ligatures spelt out',
+  );
+
+/** A user of the built-in store, wherever one is described. */
+export const userFields = {
+  id: text.max(255).optional(),
+  email: identity.regex(/^[^\s@]+@[^\s@]+$/, 'must be an email address').optional(),
+  emailVerified: flag.default(false),
+  username: identity.min(1, 'must not be empty').optional(),
+  name: text.max(255).optional(),
+  roles: z.array(text.max(100)).max(100).default([]),
+  details: z
+    .record(z.string(), detail)
+    .refine((details) => Object.keys(details).every((name) => isStorable(name)), UNSTORABLE)
+    .default({}),
+};
+
+export const userSchema = z
+  .strictObject({ ...userFields, password: text.min(8, 'must have at least 8 characters') })
+  .refine((value) => value.email ?? value.username, 'needs an email or a username');

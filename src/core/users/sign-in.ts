@@ -1,0 +1,81 @@
+// Signing in with a password.
+
+import type { Keyring } from '../../platform/crypto/keyring.js';
+import type { Queryable } from '../../platform/database/database.js';
+import { spellWait } from '../../platform/http/refusal.js';
+import { type Bucket, returnAttempt, takeAttempt } from '../../platform/http/shared-throttle.js';
+import type { EventBus, SignInFailure } from '../audit/events.js';
+import type { Settings } from '../settings/schema.js';
+import type { AccountRules, FailedSignIn, SignInResult } from './account-rules.js';
+import type { Users } from './directory.js';
+import { bucketsOf } from './lockout.js';
+
+interface SignInAttempt {
+  identity: string;
+  password: string;
+  address: string;
+  /** The browser's id, if this account has signed in with it before. */
+  familiarBrowser?: string;
+  /** A user who is signed in repeats their password. Guesses count as ever, but a right one is no new sign-in. */
+  isConfirmation?: boolean;
+}
+
+export type SignIn = (attempt: SignInAttempt) => Promise<SignInResult>;
+
+interface Deps {
+  settings: Settings;
+  database: Queryable;
+  keyring: Keyring;
+  events: EventBus;
+  accountRules: AccountRules;
+  users: Users;
+}
+
+export function createSignIn({ settings, database, keyring, events, accountRules, users }: Deps): SignIn {
+  const { throttle } = settings;
+
+  async function checkPassword(
+    { identity, password }: SignInAttempt,
+    buckets: [Bucket, ...Bucket[]],
+  ): ReturnType<Users['checkPassword']> {
+    // No account has it in its name, and a source's database would fail on it.
+    if (identity.includes('\0')) return undefined;
+    const keys = buckets.map(({ key }) => key);
+    const found = await users.checkPassword(identity.trim(), password).catch(async (error) => {
+      // An outage of the source is not the user's failure.
+      await returnAttempt(database, keys);
+      throw error;
+    });
+    if (found) await returnAttempt(database, keys, buckets[0].key);
+    return found;
+  }
+
+  return async (attempt) => {
+    const { address } = attempt;
+    const fail = (code: SignInFailure, message: string): FailedSignIn => {
+      events.emit('signIn.failed', { code, address });
+      return { failure: code, message };
+    };
+    if (!attempt.identity.trim() || !attempt.password) return fail('fields_missing', 'Fill in both fields.');
+
+    const buckets = bucketsOf(keyring, throttle, attempt);
+    const retryAfter = await takeAttempt(database, buckets, throttle.window);
+    if (retryAfter > 0) {
+      events.emit('signIn.banned', { address, retryAfter });
+      return {
+        failure: 'banned',
+        message: `Too many failed attempts. Try again in ${spellWait(retryAfter)}.`,
+        retryAfter,
+      };
+    }
+
+    const { user, credential } = (await checkPassword(attempt, buckets)) ?? {};
+    if (!user) return fail('wrong_credentials', 'The email, username or password is not right. Try again.');
+
+    if (attempt.isConfirmation) return { user, needsSecondFactor: false };
+
+    // Only someone with the right password learns what these rules say.
+    const result = await accountRules(user, ['pwd'], address);
+    return result.failure ? result : { ...result, credential };
+  };
+}

@@ -1,0 +1,96 @@
+// A user source over a PostgreSQL table that the app already has. It only reads.
+import type { z } from 'zod';
+import type { Queryable } from '../../../platform/database/database.js';
+import { parseOptions } from '../../../platform/settings/parse.js';
+import { errorCode } from '../../../platform/settings/setup-error.js';
+import { toUser, type User, type UserSource } from '../user.js';
+import { foreignPasswords } from './foreign-passwords.js';
+import { type SqlSourceSettings, sqlSourceSchema } from './settings.js';
+
+export interface SqlUserSourceOptions extends z.input<typeof sqlSourceSchema> {
+  /** A `pg.Pool`, or anything that queries like one. */
+  database: { query(sql: string, values?: unknown[]): Promise<{ rows: unknown[] }> };
+}
+
+interface Row {
+  id: string;
+  identity: string | null;
+  hash: unknown;
+  active: boolean | null;
+}
+
+// SQLSTATE class 22: a subject that the id column's type cannot hold, such as "abc" for an integer.
+const isOfAnotherType = (error: unknown): boolean => errorCode(error)?.startsWith('22') === true;
+
+export function sqlUserSource({ database, ...options }: SqlUserSourceOptions): UserSource {
+  if (typeof database?.query !== 'function') throw new TypeError('sqlUserSource() needs database: a pg.Pool.');
+  const query = async <Result>(sql: string, values?: unknown[]): Promise<Result[]> =>
+    (await database.query(sql, values)).rows as Result[];
+  return createSqlSource({ query }, parseOptions(sqlSourceSchema, options));
+}
+
+export function createSqlSource(database: Queryable, settings: SqlSourceSettings): UserSource {
+  const quote = (name: string): string => `"${name.replaceAll('"', '""')}"`;
+  const table = settings.table.split('.').map(quote).join('.');
+  const [id, identity, password] = [settings.idColumn, settings.identityColumn, settings.passwordColumn].map(quote);
+  // Through text, so that true, 1, 'yes' and 'Y' all count, and anything unclear is an error.
+  const active = settings.activeColumn ? `${quote(settings.activeColumn)}::text::boolean` : 'true';
+  const select = `select ${id}::text as id, ${identity}::text as identity, ${password}::text as hash, ${active} as active from ${table}`;
+
+  async function rowsWithIds(ids: readonly string[]): Promise<Row[]> {
+    try {
+      return await database.query<Row>(`${select} where ${id} = any ($1)`, [ids]);
+    } catch (error) {
+      if (!isOfAnotherType(error)) throw error;
+      // Slower, as no index helps. If it fails too, the fault was not in the ids.
+      return database.query<Row>(`${select} where ${id}::text = any ($1)`, [ids]);
+    }
+  }
+
+  async function rowWithIdentity(typed: string): Promise<Row | undefined> {
+    const [first, second] = await database.query<Row>(
+      `${select} where lower(${identity}) = lower($1::text) order by ${identity}::text = $1::text desc limit 2`,
+      [typed.trim().normalize('NFC')],
+    );
+    // Of several that differ only in case, one must be typed exactly. Exact twins are nobody.
+    const isClear = !second || (first?.identity === typed.trim() && second.identity !== first.identity);
+    return isClear ? first : undefined;
+  }
+
+  async function complete(row: Row | undefined): Promise<User | undefined> {
+    if (!row) return undefined;
+    const ask = async (sql?: string): Promise<Record<string, unknown>[]> => (sql ? database.query(sql, [row.id]) : []);
+    const roles = (await ask(settings.rolesQuery)).flatMap((found) => Object.values(found)[0] ?? []);
+    const [details = {}] = await ask(settings.detailsQuery);
+    // "select *" would hand the hash to every hook and guard.
+    const { [settings.passwordColumn]: _hash, email, email_verified: emailVerified, name, ...others } = details;
+    // Where the query has an email column, a name with an @ in it is only a name, and was never verified.
+    const own =
+      email === undefined && row.identity?.includes('@')
+        ? { email: row.identity }
+        : { email, username: row.identity === email ? undefined : row.identity };
+    return toUser({
+      ...own,
+      id: row.id,
+      active: row.active,
+      roles: roles.map(String),
+      name,
+      emailVerified,
+      details: others,
+    });
+  }
+
+  const checkPassword = foreignPasswords(`the table ${settings.table}`, async () =>
+    (await database.query<Row>(`${select} where length(${password}::text) > 20 limit 20`)).map(({ hash }) => hash),
+  );
+
+  return {
+    find: async (subject) => complete((await rowsWithIds([subject])).find((row) => row.id === subject)),
+    findByIdentity: async (typed) => complete(await rowWithIdentity(typed)),
+    findActive: async (ids) => (await rowsWithIds(ids)).flatMap((row) => (row.active ? [row.id] : [])),
+    async checkPassword(typed, given): Promise<User | undefined> {
+      const row = await rowWithIdentity(typed);
+      return (await checkPassword(row?.hash, given)) ? complete(row) : undefined;
+    },
+  };
+}

@@ -1,0 +1,103 @@
+// The audit log as its subject may read it: in plain words, and without the name or address of an operator.
+import type { Context } from 'koa';
+import type { AccountChange } from '../../core/audit/events.js';
+import type { AuditEntry } from '../../core/audit/log.js';
+import type { Services } from '../../modules/services.js';
+import { BadCursor, type Page, type Paging } from '../../platform/database/page.js';
+import type { Route } from '../../platform/http/routes.js';
+import { type Phrase, phrase } from '../../platform/i18n/phrase.js';
+import { signInOf } from '../login/dispatcher.js';
+import { noSuchPage } from './form-page.js';
+import { accountRoute, renderAccountPage } from './page.js';
+
+interface Happening {
+  at: string;
+  text: Phrase;
+  byOperator: boolean;
+  address?: string;
+}
+
+/** The actions that are shown, each with its message below `account.activity`. */
+const WORDS: Record<string, string> = {
+  'signIn.succeeded': 'signedIn',
+  'signIn.failed': 'signInRefused',
+  'account.changed': 'account.changed',
+  'consent.given': 'appAllowed',
+  'consent.withdrawn': 'appRemoved',
+  'token.reused': 'tokenReused',
+  'api-keys create': 'keyCreated',
+  'api-keys roll': 'keyRolled',
+  'api-keys revoke': 'keyRevoked',
+  'clients create': 'appRegistered',
+  'clients update': 'appEdited',
+  'clients approve': 'appApproved',
+  'clients rotate-secret': 'appSecretMade',
+  'clients revoke-secret': 'appSecretRevoked',
+  'clients delete': 'appDeleted',
+  'sessions revoke': 'sessionEnded',
+  'users create': 'created',
+  'users update': 'account.profile_changed',
+  'users set-password': 'account.password_changed',
+  'users set-roles': 'rolesChanged',
+  'users reset-factors': 'factorsReset',
+  'users unlink': 'account.provider_unlinked',
+  'users disable': 'disabled',
+  'users enable': 'enabled',
+  'users sign-out': 'signedOutEverywhere',
+};
+
+/** Those with a message of their own. */
+const CHANGES: readonly unknown[] = [
+  ...([
+    'signed_up',
+    'profile_changed',
+    'email_changed',
+    'email_verified',
+    'password_changed',
+    'password_reset',
+  ] as const),
+  ...(['passkey_added', 'passkey_removed', 'totp_added', 'totp_removed', 'recovery_codes_made'] as const),
+  ...(['recovery_code_used', 'provider_linked', 'provider_unlinked', 'session_ended', 'data_downloaded'] as const),
+] satisfies AccountChange[];
+
+function messageOf({ action, details }: AuditEntry): string | undefined {
+  if (action === 'account.changed' && CHANGES.includes(details.change)) return `account.${details.change}`;
+  return details.code === 'wrong_second_factor' ? 'secondFactorFailed' : WORDS[action];
+}
+
+async function toHappening({ clients }: Services, entry: AuditEntry): Promise<Happening> {
+  const { at, via, address, clientId, details } = entry;
+  const client = (clientId && (await clients.findEvenIfDisabled(clientId))?.name) || phrase('account.activity.goneApp');
+  const isOwn = via === null || via === 'account';
+  return {
+    at,
+    text: phrase(`account.activity.${messageOf(entry)}`, { client, name: details.name }),
+    // An embedding app may have acted on the user's own word.
+    byOperator: !isOwn && via !== 'app' && via !== 'recovery',
+    address: (isOwn && address) || undefined,
+  };
+}
+
+export async function activityOf(services: Services, userId: string, paging: Paging): Promise<Page<Happening>> {
+  const { items, next } = await services.audit.log.list({
+    ...paging,
+    userId,
+    sinceDeletionOf: userId,
+    actions: Object.keys(WORDS),
+  });
+  // An operation that was refused has changed nothing.
+  const happened = items.filter(({ via, outcome }) => via === null || outcome === 'done');
+  return { items: await Promise.all(happened.map((entry) => toHappening(services, entry))), next };
+}
+
+export function activityRoute(services: Services): Route {
+  async function showActivity(ctx: Context): Promise<void> {
+    const after = new URLSearchParams(ctx.querystring).get('after') ?? undefined;
+    const activity = await activityOf(services, signInOf(ctx).user.id, { after, limit: 30 }).catch((error) => {
+      throw error instanceof BadCursor ? noSuchPage(services) : error;
+    });
+    const page = { section: 'account.activity', title: phrase('account.activity.title'), ...activity };
+    renderAccountPage(services, ctx, 'account/activity', page);
+  }
+  return accountRoute(services, { name: 'account.activity', methods: ['GET'], path: '/activity' }, showActivity);
+}

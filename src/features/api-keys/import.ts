@@ -1,0 +1,82 @@
+import { z } from 'zod';
+import { invalid, type OperationDeps, operation } from '../../core/operations/operation.js';
+import { hashFault } from '../../platform/crypto/foreign-hash.js';
+import { Refusal } from '../../platform/http/refusal.js';
+import { listProblems } from '../../platform/settings/setup-error.js';
+import { instant, TIME_HELP, text } from '../../platform/settings/values.js';
+import { accessOf, description, findOwner } from './key-description.js';
+import type { ImportedKey } from './store.js';
+
+/** A database's export has null or an empty text for what is not set, and padding around what is. */
+function tidy(record: unknown): unknown {
+  if (typeof record !== 'object' || !record || Array.isArray(record)) return record;
+  const fields = Object.entries(record).map(([name, value]) => [
+    name,
+    typeof value === 'string' ? value.trim() : value,
+  ]);
+  return Object.fromEntries(fields.filter(([, value]) => value !== null && value !== ''));
+}
+
+/** ISO 8601, also as SQL spells it: `2030-01-31 12:00:00+00`. */
+const time = z
+  .union([z.date().transform((date) => date.toISOString()), z.string()], TIME_HELP)
+  .transform((value) =>
+    value.replace(' ', 'T').replace(/(T.*[+-]\d\d)(\d\d)?$/, (_, head, minutes = '00') => `${head}:${minutes}`),
+  )
+  .pipe(instant);
+
+const importedKey = z.preprocess(
+  tidy,
+  z.strictObject({ ...description, identifier: text, hash: z.string(), expiresAt: time.optional() }),
+);
+
+export const importApiKeys = operation({
+  summary: 'Take over API keys that were stored elsewhere as bcrypt, all or none',
+  access: 'write',
+  route: 'POST /api-keys/import',
+  input: z.strictObject({ keys: z.array(importedKey) }),
+  output: z.object({ imported: z.number(), skipped: z.number() }),
+  note: (_input, details) => ({ details }),
+  async run(deps, { keys }, { commit }) {
+    const problems: string[] = [];
+    const checked = new Map<string, ImportedKey>();
+    for (const [index, key] of keys.entries()) {
+      try {
+        if (checked.has(key.identifier)) throw invalid('An earlier key has the same identifier.');
+        checked.set(key.identifier, await toImportedKey(deps, key));
+      } catch (error) {
+        if (!(error instanceof Refusal)) throw error;
+        problems.push(`keys[${index}]: ${error.message}`);
+      }
+    }
+    if (problems.length > 0) throw nothingImported(problems);
+    return commit(async (transaction) => {
+      const { imported, taken } = await deps.apiKeys.import(transaction, [...checked.values()]);
+      if (taken.length > 0)
+        throw nothingImported(taken.map((id) => `The identifier ${id} belongs to another user's key.`));
+      return { imported, skipped: keys.length - imported };
+    });
+  },
+});
+
+const nothingImported = (problems: string[]): Refusal =>
+  invalid(listProblems('Nothing was imported:', problems).message);
+
+async function toImportedKey(deps: OperationDeps, key: z.output<typeof importedKey>): Promise<ImportedKey> {
+  const { identifier, hash, name, expiresAt = null } = key;
+  const { apiKeys } = deps.settings;
+  const isReadable = [apiKeys, ...apiKeys.fallbacks].some(
+    ({ identifierLength, alphabet }) =>
+      identifierLength === identifier.length && [...identifier].every((character) => alphabet.includes(character)),
+  );
+  if (!isReadable) {
+    throw invalid('No format has an identifier of that length and alphabet. Add the old format to apiKeys.fallbacks.');
+  }
+  const fault = hashFault(hash);
+  if (fault) throw invalid(`The hash is ${fault}.`);
+  // Below this range bcrypt fails, and above it one check outlasts a guard's patience.
+  if (/^\$2.\$(?!0[4-9]|1[0-4])/.test(hash)) throw invalid("The hash's bcrypt cost must be from 4 to 14.");
+  const { id: userId, vouched } = await findOwner(deps, key);
+  const access = accessOf(deps.resources, key.scopes, key.resource);
+  return { id: identifier, hash, userId, vouched, name, ...access, expiresAt };
+}

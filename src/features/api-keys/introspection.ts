@@ -1,0 +1,110 @@
+import {
+  hasSubjectCollision,
+  type SubjectCollision,
+  selectSubjectCollision,
+} from '../../core/clients/subject-collision.js';
+import { apiKeyAccess } from '../../core/resources/access.js';
+import type { Resources } from '../../core/resources/resources.js';
+import type { Settings } from '../../core/settings/schema.js';
+import { ifActive, type Users } from '../../core/users/directory.js';
+import { askToRefuse, type Hooks } from '../../core/users/hooks.js';
+import type { User } from '../../core/users/user.js';
+import { digest, equalInConstantTime } from '../../platform/crypto/digest.js';
+import { verifyForeignHash } from '../../platform/crypto/foreign-hash.js';
+import type { Queryable } from '../../platform/database/database.js';
+import { createLocalThrottle } from '../../platform/http/local-throttle.js';
+import { tooManyRequests } from '../../platform/http/refusal.js';
+import type { Logger } from '../../platform/log/logger.js';
+import { API_KEY, type ApiKey, IS_USABLE } from './api-key.js';
+import { type KeyParts, parseKey } from './format.js';
+
+/** The introspection answer for a key that is active and that this client may know about; undefined otherwise. */
+export type IntrospectApiKey = (key: string, callerId: string) => Promise<Record<string, unknown> | undefined>;
+
+interface Row extends ApiKey, SubjectCollision {
+  vouched: boolean;
+  digest: string | null;
+  imported_hash: string | null;
+}
+
+interface Deps {
+  settings: Settings;
+  database: Queryable;
+  users: Users;
+  resources: Resources;
+  hooks: Hooks;
+  log: Logger;
+}
+
+const NOTE_USE_EVERY_MS = 60_000;
+
+export function apiKeyIntrospector({ settings, database, users, resources, hooks, log }: Deps): IntrospectApiKey {
+  const { apiKeys } = settings;
+  const slowChecks = createLocalThrottle(10, 60);
+
+  /** An identifier is no secret, and each guess at an imported key costs a slow hash. */
+  async function matchesImported({ id, imported_hash: hash }: Row, secret: string): Promise<boolean> {
+    const wait = slowChecks.wait(id);
+    if (wait > 0) throw tooManyRequests('Too many wrong secrets were tried for this key.', wait);
+    slowChecks.count(id);
+    return verifyForeignHash(hash ?? '', secret);
+  }
+
+  async function find({ identifier, secret }: KeyParts, callerId: string): Promise<Row | undefined> {
+    const [row] = await database.query<Row>(
+      `select ${API_KEY}, vouched, digest, imported_hash, ${selectSubjectCollision('api_keys.subject')}
+       from grantry.api_keys where id = $1 and ${IS_USABLE}`,
+      [identifier],
+    );
+    if (!row || !resources.find(row.resource)?.introspectors.includes(callerId)) return undefined;
+    const matches = row.digest ? equalInConstantTime(row.digest, digest(secret)) : await matchesImported(row, secret);
+    return matches ? row : undefined;
+  }
+
+  /** Asked for every time, so a key has its owner's roles of today. One that no source knows has none. */
+  async function ownerOf(row: Row): Promise<User | undefined> {
+    const { id, userId, vouched, scopes, resource } = row;
+    const found = (await users.find(userId)) ?? (vouched && users.isBuiltIn ? { id: userId } : undefined);
+    // For good, so that it does not pass to a later holder of the id.
+    if (!found) await database.query('update grantry.api_keys set revoked_at = now() where id = $1', [id]);
+    const user = ifActive(found);
+    if (!user || hasSubjectCollision(settings, user.id, row)) return undefined;
+    // An owner whom only the app knows has no roles here, and is the app's to judge.
+    if (settings.requireRole && !vouched && !user.roles?.length) return undefined;
+    return (await askToRefuse(hooks, log, { type: 'apiKey', user, scopes, resource })) ? undefined : user;
+  }
+
+  /** This also replaces an imported key's slow hash with a digest. */
+  async function noteUse({ id, lastUsedAt }: Row, secret: string): Promise<void> {
+    if (lastUsedAt && Date.now() - Date.parse(lastUsedAt) < NOTE_USE_EVERY_MS) return;
+    await database.query(
+      'update grantry.api_keys set last_used_at = now(), digest = $2, imported_hash = null where id = $1',
+      [id, digest(secret)],
+    );
+  }
+
+  return async (key, callerId) => {
+    for (const parts of parseKey(key, [apiKeys, ...apiKeys.fallbacks])) {
+      const row = await find(parts, callerId);
+      const owner = row && (await ownerOf(row));
+      const resource = row && resources.find(row.resource);
+      if (!row || !owner || !resource) continue;
+      const { scopes, hasRoles } = apiKeyAccess(resource, row.scopes);
+      await noteUse(row, parts.secret);
+      const seconds = (time: string | null): number | undefined => (time ? Date.parse(time) / 1000 : undefined);
+      return {
+        active: true,
+        token_type: 'api_key',
+        jti: row.id,
+        sub: owner.id,
+        username: owner.email ?? owner.username,
+        roles: hasRoles ? (owner.roles ?? []) : undefined,
+        aud: row.resource,
+        scope: scopes.join(' ') || undefined,
+        iat: seconds(row.createdAt),
+        exp: seconds(row.expiresAt),
+      };
+    }
+    return undefined;
+  };
+}

@@ -1,0 +1,116 @@
+import type { ConsoleContext } from '../../admin/console/context.js';
+import type { Field } from '../../admin/console/fields.js';
+import { formScreen } from '../../admin/console/form.js';
+import { listScreen } from '../../admin/console/list.js';
+import { sectionOf } from '../../admin/console/navigation.js';
+import { type Block, code, codes, type PageModel, time } from '../../admin/console/page-model.js';
+import type { Screen } from '../../admin/console/screen.js';
+import type { ResultOf } from '../../core/operations/operations.js';
+
+export const apiKeyList = listScreen('api-keys list', {
+  title: 'API keys',
+  lead: 'Long-lived keys with which scripts call an API as a user.',
+  empty: 'There is no API key yet. Create one for a user. It needs a resource that has an introspector.',
+  filters: { user: 'Owner' },
+  links: ({ link }) => [
+    link('Import', 'api-keys import'),
+    link('Revoke a leaked key', 'api-keys revoke'),
+    link('Create an API key', 'api-keys create', {}, { look: 'primary' }),
+  ],
+  row: async ({ id, name, userId, scopes, expiresAt, lastUsedAt }, { link, person }) => ({
+    Key: [{ text: name, below: id }, codes(scopes)],
+    Owner: await person(userId),
+    'Last used': time(lastUsedAt, 'Never'),
+    Expires: time(expiresAt, 'Never'),
+    '': [
+      link('Roll', 'api-keys roll', { id }, { label: `Roll ${name}` }),
+      link('Revoke', 'api-keys revoke', { id }, { label: `Revoke ${name}` }),
+    ],
+  }),
+});
+
+function shownOnce(visit: ConsoleContext, key: ResultOf<'api-keys create'>): PageModel {
+  const facts = { Resource: code(key.resource), Scopes: codes(key.scopes), Expires: time(key.expiresAt, 'Never') };
+  return {
+    title: key.name,
+    lead: 'The key is ready. Send it in the header X-API-Key.',
+    parent: sectionOf(visit, 'api-keys list'),
+    links: [visit.link('Go to the API keys', 'api-keys list', {}, { look: 'primary' })],
+    blocks: [
+      { view: 'secret', label: 'API key', value: key.key },
+      { view: 'facts', facts },
+    ],
+  };
+}
+
+async function chosenKey({ query: { id }, perform, person }: ConsoleContext): Promise<Block | undefined> {
+  const key = id && (await perform('api-keys list', { search: id })).items.find((each) => each.id === id);
+  if (!key) return undefined;
+  const facts = {
+    Name: key.name,
+    ID: code(id),
+    Owner: await person(key.userId),
+    'Last used': time(key.lastUsedAt, 'Never'),
+  };
+  return { view: 'facts', facts };
+}
+
+const WHOLE_KEY: Field = { name: 'id', label: 'The key, or its ID', type: 'password', required: true };
+
+export const API_KEY_SCREENS: Screen[] = [
+  apiKeyList,
+  formScreen('api-keys create', async (visit) => {
+    const { items } = await visit.perform('resources list', { limit: 500 });
+    const resources = items.map(({ id, name }): [string, string] => [name ? `${name} (${id})` : id, id]);
+    return {
+      title: 'Create an API key',
+      lead: 'A key acts as its owner, at one resource and within its scopes.',
+      parent: sectionOf(visit, 'api-keys list'),
+      fields: [
+        { name: 'user', label: 'Owner', hint: "A user's email, username or ID.", required: true },
+        { name: 'name', label: 'Name', hint: 'What it is for, such as: Nightly export' },
+        { name: 'scopes', label: 'Scopes', type: 'words', hint: 'With spaces between.' },
+        {
+          name: 'resource',
+          label: 'Resource',
+          type: 'select',
+          options: [['The one with these scopes', undefined], ...resources],
+        },
+        { name: 'expiresIn', label: 'Expires in', hint: 'Such as 90d, or never. Leave it empty for the default.' },
+      ],
+      values: { user: visit.query.user },
+      button: 'Create key',
+      done: (key) => shownOnce(visit, key),
+    };
+  }),
+
+  formScreen('api-keys roll', async (visit) => ({
+    title: 'Roll this API key?',
+    lead: 'A new key with the same access takes its place. The old one keeps working for a while.',
+    parent: sectionOf(visit, 'api-keys list'),
+    above: [await chosenKey(visit)],
+    target: { id: visit.query.id },
+    fields: [
+      {
+        name: 'overlap',
+        label: 'The old key works for',
+        hint: 'Such as 10m, 24h or 7d. 0 ends it now.',
+        required: true,
+      },
+    ],
+    values: { overlap: '24h' },
+    button: 'Roll key',
+    done: (key) => shownOnce(visit, key),
+  })),
+
+  formScreen('api-keys revoke', async (visit) => ({
+    title: visit.query.id ? 'Revoke this API key?' : 'Revoke a leaked key',
+    lead: 'It stops working at once. This cannot be undone.',
+    parent: sectionOf(visit, 'api-keys list'),
+    above: [await chosenKey(visit)],
+    ...(visit.query.id ? { target: { id: visit.query.id } } : { fields: [WHOLE_KEY] }),
+    button: 'Revoke key',
+    danger: true,
+    done: ({ name }) => `The key “${name}” is revoked.`,
+  })),
+];

@@ -1,0 +1,36 @@
+import { z } from 'zod';
+import { duration, wholeNumber } from '../../platform/settings/values.js';
+
+const ALPHABET = 'abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_';
+
+/** A duration, or `never`, which gives null. */
+export const lifetime = z.union(
+  [z.literal('never').transform(() => null), duration()],
+  'must be a duration such as 90d, or never',
+);
+
+const shared = {
+  prefix: z.string().regex(/^[\w-]{1,64}$/, 'must be 1 to 64 letters, digits, _ or -'),
+  identifierLength: wholeNumber(8, 64).default(8),
+  // bcrypt reads 72 bytes.
+  secretLength: wholeNumber(24, 72).default(32),
+  alphabet: z
+    .string()
+    // A dot would make a key look like a JWT.
+    .regex(/^[!-\-/-~]{16,}$/, 'must list at least 16 ASCII characters, each written out, and no dot or space')
+    .refine((characters) => new Set(characters).size === characters.length, 'must list each character once')
+    .default(ALPHABET),
+};
+
+const fallback = z
+  .strictObject({ ...shared, secretLength: wholeNumber(16, 72).optional(), version: wholeNumber(1, 2).default(2) })
+  .transform((format) => ({ ...format, secretLength: format.secretLength ?? (format.version === 1 ? 16 : 32) }));
+
+export const apiKeysSchema = z.strictObject({
+  ...shared,
+  prefix: shared.prefix.default('grantry'),
+  ttl: lifetime.prefault('365d'),
+  fallbacks: z.array(fallback).default([]),
+});
+
+export type KeyFormat = Omit<z.output<typeof fallback>, 'version'> & { version?: number };

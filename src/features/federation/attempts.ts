@@ -1,0 +1,86 @@
+// What waits while a browser is away. Each wait is a row of its own, so that tabs cannot overwrite each other, and only
+// the browser that began it can find it.
+import type { Context } from 'koa';
+import type { Services } from '../../modules/services.js';
+import { digest } from '../../platform/crypto/digest.js';
+import { browserId, knownBrowserIds } from '../../platform/http/browser.js';
+import { Refusal } from '../../platform/http/refusal.js';
+import { phrase } from '../../platform/i18n/phrase.js';
+import type { ReturnTo } from '../login/return-to.js';
+import type { Profile } from './claims.js';
+import type { Checks, Demand } from './provider.js';
+
+const OPEN_FOR = 30 * 60;
+// As long as the authorization that it may lead back to.
+const KEPT_FOR = 2 * 3600;
+
+export interface Purpose {
+  journey: ReturnTo;
+  /** The user who asked for a link from their account page. */
+  linkTo?: string;
+  /** What the provider was asked for, which a second trip repeats. */
+  demand: Demand;
+  /** When the provider was told to have the person sign in anew, if it was. */
+  demandedAt?: number;
+}
+
+/** On the way to a provider. Its key is the `state`. */
+export interface UpstreamRequest extends Purpose {
+  checks: Checks;
+}
+
+/** Back from a provider, as someone who has no account here yet. */
+export interface UpstreamCallback extends Purpose, Profile {
+  sub: string;
+  authTime?: number;
+}
+
+export interface Attempts<Data> {
+  keep(ctx: Context, key: string, data: Data): Promise<void>;
+  /** Throws for a key that is not this browser's. One that is used or too old is not open. */
+  find(ctx: Context, key: unknown): Promise<Data & { isOpen: boolean }>;
+  /** The same, but it is open for exactly one caller. */
+  take(ctx: Context, key: unknown): Promise<Data & { isOpen: boolean }>;
+}
+
+/** A key of one `kind` is unknown to any other, so one provider's answer is worth nothing at another's callback. */
+export function createAttempts<Data>({ database, web, url }: Services, kind: string): Attempts<Data> {
+  const MINE = 'digest = $1 and browser_digest = any ($2) and expires_at > now()';
+
+  async function read(ctx: Context, key: unknown, sql: string): Promise<Data & { isOpen: boolean }> {
+    const browsers = knownBrowserIds(web.site, ctx).map(digest);
+    const [row] = await database.query<{ sealed_data: string; open: boolean | null }>(sql, [
+      digest(`${kind} ${key}`),
+      browsers,
+    ]);
+    const data = row && (await web.keyring.open<Data>('upstream', row.sealed_data));
+    if (data) return { ...data, isOpen: row.open === true };
+    const reason = browsers.length > 0 ? 'signInOver' : 'otherBrowser';
+    throw new Refusal(400, 'invalid_request', phrase(`core.${reason}.text`), {
+      title: phrase(`core.${reason}.title`),
+      detail: 'this browser has begun no such sign-in with this provider',
+      wayBack: { href: url('sign-in.login'), label: phrase('upstream.backToSignIn') },
+    });
+  }
+
+  return {
+    async keep(ctx, key, data): Promise<void> {
+      const sealed = await web.keyring.seal('upstream', data);
+      await database.query(
+        `insert into grantry.upstream_attempts (digest, browser_digest, sealed_data, open_until, expires_at)
+         values ($1, $2, $3, now() + make_interval(secs => $4), now() + make_interval(secs => $5))`,
+        [digest(`${kind} ${key}`), digest(browserId(web.site, ctx)), sealed, OPEN_FOR, KEPT_FOR],
+      );
+    },
+    find: (ctx, key) =>
+      read(ctx, key, `select sealed_data, open_until > now() as open from grantry.upstream_attempts where ${MINE}`),
+    take: (ctx, key) =>
+      read(
+        ctx,
+        key,
+        `with taken as (
+           update grantry.upstream_attempts set open_until = null where ${MINE} and open_until > now() returning 1)
+         select sealed_data, exists (select from taken) as open from grantry.upstream_attempts where ${MINE}`,
+      ),
+  };
+}

@@ -1,0 +1,61 @@
+// A person reads what happened in our own words. What the provider said goes only to the log.
+import type { Context } from 'koa';
+import { logRefusal } from '../../platform/http/failures.js';
+import { Refusal } from '../../platform/http/refusal.js';
+import { requestId } from '../../platform/http/request-log.js';
+import { phrase } from '../../platform/i18n/phrase.js';
+import { showLoginForm } from '../login/login.js';
+import type { Purpose } from './attempts.js';
+import type { Upstream } from './upstream.js';
+
+const PROBLEMS = {
+  denied: { status: 403, code: 'access_denied' },
+  over: { status: 400, code: 'invalid_request' },
+  notFresh: { status: 403, code: 'login_required' },
+  failed: { status: 503, code: 'temporarily_unavailable' },
+};
+
+interface Problem {
+  kind: keyof typeof PROBLEMS;
+  cause: string;
+  fix?: string;
+}
+
+/** Back to where the person began: the login page with their journey, or their account. */
+export async function showProblem(
+  { services, provider }: Upstream,
+  ctx: Context,
+  { linkTo }: Purpose,
+  { kind, cause, fix }: Problem,
+): Promise<void> {
+  const { status, code } = PROBLEMS[kind];
+  const message = phrase(`upstream.problem.${kind}`, { provider: provider.name });
+  const detail = `provider ${provider.id}: ${cause}`;
+  if (linkTo) {
+    const wayBack = { href: services.url('account.security'), label: phrase('upstream.backToAccount') };
+    throw new Refusal(status, code, message, { title: phrase('upstream.notLinked'), detail, fix, wayBack });
+  }
+  logRefusal(services.web, ctx, code, detail, { fix });
+  await showLoginForm(services, ctx, { status, errors: { form: message } });
+}
+
+/** For whatever a call to the provider has thrown. */
+export function showFailure(upstream: Upstream, ctx: Context, purpose: Purpose, error: unknown): Promise<void> {
+  if (Object(error).error === 'access_denied')
+    return showProblem(upstream, ctx, purpose, { kind: 'denied', cause: 'it answered access_denied' });
+  const { id, issuer, redirectUri } = upstream.provider;
+  const cause = causeOf(error).slice(0, 300);
+  const fix = `Check that ${issuer} is up and is exactly the provider's issuer, that client_id, client_secret, token_endpoint_auth_method and scope are as registered there, and that so is the redirect URI ${redirectUri}`;
+  upstream.services.log.warn({ requestId: requestId(ctx), provider: id, cause, fix }, 'a provider failed');
+  return showProblem(upstream, ctx, purpose, { kind: 'failed', cause, fix });
+}
+
+/** Never a body or a description, which could quote a token. */
+function causeOf(thrown: unknown): string {
+  const { error, status, message, cause } = Object(thrown);
+  if (typeof error === 'string') return `it answered ${error}`;
+  if (status === 401) return 'it answered 401, so it does not accept our credentials';
+  if (cause instanceof Response) return `${message}: ${cause.status} ${cause.headers.get('content-type') ?? ''}`.trim();
+  if (cause?.attribute === 'issuer') return `its metadata names the issuer ${cause.body?.issuer}`;
+  return cause instanceof Error ? cause.message || String(Object(cause).code) : String(message);
+}

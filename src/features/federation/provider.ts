@@ -1,0 +1,131 @@
+// The protocol towards one provider. Its tokens never leave this file.
+import type { Configuration } from 'openid-client';
+import { epochSeconds } from '../../core/grants/time.js';
+import type { Services } from '../../modules/services.js';
+import { guardedFetch } from '../../platform/http/outbound.js';
+import { isInClear } from '../../platform/settings/values.js';
+import { isSubject, type Profile, toProfile } from './claims.js';
+import type { ProviderSettings } from './settings.js';
+
+const KEEP_METADATA = 3600;
+const CLOCK_TOLERANCE = 60;
+
+export const callbackPath = (id: string): string => `/oauth2/providers/${id}/callback`;
+
+export interface Checks {
+  state: string;
+  nonce: string;
+  verifier: string;
+}
+
+export interface Demand {
+  /** The person must sign in there now, whatever session they have. */
+  login?: boolean;
+  maxAge?: number;
+  chooseAccount?: boolean;
+}
+
+export interface Answer {
+  sub: string;
+  /** Undefined if the provider does not say when the person signed in. */
+  authTime?: number;
+  profile(): Promise<Profile>;
+}
+
+export interface Provider extends Pick<ProviderSettings, 'id' | 'name' | 'issuer' | 'signUp'> {
+  redirectUri: string;
+  authorizationUrl(checks: Checks, demand: Demand): Promise<string>;
+  /** `query` is the callback's. */
+  redeem(checks: Checks, query: string): Promise<Answer>;
+}
+
+export function createProvider(services: Services, given: ProviderSettings): Provider {
+  const { id, name, issuer, signUp } = given;
+  const redirectUri = services.web.site.url(callbackPath(id));
+  let cached: { until: number; configuration: Promise<Configuration> } | undefined;
+
+  /** Requests that come together share one discovery. One that fails is not kept. */
+  function configuration(): Promise<Configuration> {
+    if (cached && cached.until > epochSeconds()) return cached.configuration;
+    cached = { until: epochSeconds() + KEEP_METADATA, configuration: discover(services, given) };
+    cached.configuration.then(
+      // A provider that does not know this URI never sends the browser back, so no later line could say it.
+      () => services.log.info({ provider: id, redirectUri }, 'provider discovered'),
+      () => {
+        cached = undefined;
+      },
+    );
+    return cached.configuration;
+  }
+
+  return {
+    ...{ id, name, issuer, signUp, redirectUri },
+
+    async authorizationUrl({ state, nonce, verifier }, demand): Promise<string> {
+      const [client, found] = await Promise.all([import('openid-client'), configuration()]);
+      return client.buildAuthorizationUrl(found, {
+        ...{ redirect_uri: redirectUri, scope: given.scope.join(' '), state, nonce },
+        code_challenge: await client.calculatePKCECodeChallenge(verifier),
+        code_challenge_method: 'S256',
+        ...paramsOf(demand, found),
+      }).href;
+    },
+
+    async redeem({ state, nonce, verifier }, query): Promise<Answer> {
+      const [client, found] = await Promise.all([import('openid-client'), configuration()]);
+      const checks = { expectedState: state, expectedNonce: nonce, pkceCodeVerifier: verifier };
+      const tokens = await client.authorizationCodeGrant(found, new URL(`${redirectUri}?${query}`), checks);
+      const claims = tokens.claims();
+      if (!claims || !isSubject(claims.sub)) throw new Error('the sub claim is not 1 to 255 ASCII characters');
+      const { sub, auth_time: time } = claims;
+      // A time ahead of ours, such as one in milliseconds, proves nothing.
+      const isPast = time !== undefined && time <= epochSeconds() + CLOCK_TOLERANCE;
+      const hasMore = claims.email === undefined && found.serverMetadata().userinfo_endpoint;
+      return {
+        sub,
+        authTime: isPast ? Math.min(Math.floor(time), epochSeconds()) : undefined,
+        // An address and its flag always come from the same answer.
+        profile: async () =>
+          toProfile(
+            hasMore
+              ? { name: claims.name, hd: claims.hd, ...(await client.fetchUserInfo(found, tokens.access_token, sub)) }
+              : claims,
+          ),
+      };
+    },
+  };
+}
+
+function paramsOf({ login, maxAge, chooseAccount }: Demand, found: Configuration): Record<string, string> {
+  // Only max_age obliges a provider to send auth_time.
+  if (login) return { prompt: 'login', max_age: '0' };
+  const offersChoice = [found.serverMetadata().prompt_values_supported].flat().includes('select_account');
+  return {
+    ...(maxAge !== undefined && { max_age: String(maxAge) }),
+    ...(chooseAccount && { prompt: offersChoice ? 'select_account' : 'login' }),
+  };
+}
+
+async function discover({ settings }: Services, given: ProviderSettings): Promise<Configuration> {
+  const client = await import('openid-client');
+  const issuer = new URL(given.issuer);
+  // The operator chose the issuer's host. Any other is the provider's choice, and must be public or listed.
+  const call = guardedFetch([issuer.hostname.replace(/^\[|\]$/g, ''), ...settings.privateNetworks], 'privateNetworks');
+  const authenticate =
+    given.token_endpoint_auth_method === 'client_secret_post' ? client.ClientSecretPost : client.ClientSecretBasic;
+  const found = await client.discovery(issuer, given.client_id, undefined, authenticate(given.client_secret), {
+    [client.customFetch]: (url, { method, headers, body }) => call(url, { method, headers, body: body?.toString() }),
+    execute: [
+      client.enableNonRepudiationChecks,
+      ...(issuer.protocol === 'http:' ? [client.allowInsecureRequests] : []),
+    ],
+  });
+
+  const metadata = found.serverMetadata();
+  // The library lets some issuers stand for many tenants, whose subjects would then share one name space here.
+  if (metadata.issuer !== given.issuer) throw new Error(`its metadata names the issuer ${metadata.issuer}`);
+  for (const key of ['authorization_endpoint', 'token_endpoint', 'jwks_uri', 'userinfo_endpoint'] as const) {
+    if (isInClear(metadata[key] ?? '')) throw new Error(`its ${key} is not https`);
+  }
+  return found;
+}

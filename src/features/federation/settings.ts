@@ -1,0 +1,46 @@
+import { z } from 'zod';
+import { flag, isInClear, scopeList, text, webUrl } from '../../platform/settings/values.js';
+import { signUpRoles } from '../mail/settings.js';
+
+const issuer = webUrl
+  .refine((value) => !isInClear(value), 'must be https, unless it is on loopback')
+  .refine((value) => /^https?:\/\/[^/@?#]+[^?#]*$/.test(value), 'must have no query or fragment')
+  .refine((value) => !/^https?:\/\/[^/]*@/.test(value), 'must have no credentials')
+  .refine((value) => !value.includes('/.well-known/'), 'must be the issuer itself. Remove /.well-known/ and the rest');
+
+const domain = text.toLowerCase().regex(/^([a-z\d-]+\.)*[a-z\d-]+$/, 'must be a domain such as example.com');
+
+const providerSchema = z.strictObject({
+  id: z.string().regex(/^[a-z\d][a-z\d-]{0,39}$/, 'must be up to 40 lower-case letters, digits and -'),
+  name: text,
+  issuer,
+  client_id: text,
+  client_secret: text,
+  token_endpoint_auth_method: z.enum(['client_secret_basic', 'client_secret_post']).default('client_secret_basic'),
+  scope: scopeList
+    .refine((scopes) => scopes.includes('openid'), 'must include openid')
+    .prefault('openid email profile'),
+  signUp: z
+    .strictObject({
+      enabled: flag.default(false),
+      // An empty list, as from a template, must not let everyone in.
+      emailDomains: z.array(domain).min(1, 'must not be empty. Leave it out to allow any').optional(),
+      roles: signUpRoles,
+    })
+    .prefault({}),
+});
+
+export const providersSchema = z
+  .array(providerSchema)
+  .superRefine((providers, context) => {
+    for (const key of ['id', 'issuer'] as const) {
+      for (const [index, provider] of providers.entries()) {
+        const first = providers.findIndex((other) => other[key] === provider[key]);
+        const message = `repeats that of providers[${first}]. Change one`;
+        if (first < index) context.addIssue({ code: 'custom', path: [index, key], message });
+      }
+    }
+  })
+  .default([]);
+
+export type ProviderSettings = z.output<typeof providerSchema>;

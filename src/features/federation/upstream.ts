@@ -1,0 +1,40 @@
+import type { Context } from 'koa';
+import type { Services } from '../../modules/services.js';
+import { type AddressLimit, limitByAddress } from '../../platform/http/address-limit.js';
+import { Refusal } from '../../platform/http/refusal.js';
+import { phrase } from '../../platform/i18n/phrase.js';
+import { type Attempts, createAttempts, type UpstreamCallback, type UpstreamRequest } from './attempts.js';
+import { createProvider, type Provider } from './provider.js';
+
+/** All that a request about one provider works with. */
+export interface Upstream {
+  services: Services;
+  provider: Provider;
+  trips: Attempts<UpstreamRequest>;
+  arrivals: Attempts<UpstreamCallback>;
+  limitTrips: AddressLimit;
+}
+
+/** The provider that a route's `:provider` names. */
+export type UpstreamOf = (ctx: Context) => Upstream;
+
+export function createUpstreams(services: Services): UpstreamOf {
+  const { providers, throttle } = services.settings;
+  const limitTrips = limitByAddress(throttle.pendingAuthorizations, throttle.window, phrase('core.tooMany.signIns'));
+  const all = providers.map((given) => ({
+    services,
+    provider: createProvider(services, given),
+    trips: createAttempts<UpstreamRequest>(services, `trip ${given.issuer}`),
+    arrivals: createAttempts<UpstreamCallback>(services, `arrival ${given.issuer}`),
+    limitTrips,
+  }));
+  return (ctx) => {
+    const found = all.find(({ provider }) => provider.id === ctx.params.provider);
+    if (found) return found;
+    throw new Refusal(404, 'not_found', phrase('core.notFound.text'), {
+      title: phrase('core.notFound.title'),
+      detail: 'no provider has this id',
+      wayBack: { href: services.url('sign-in.login'), label: phrase('upstream.backToSignIn') },
+    });
+  };
+}

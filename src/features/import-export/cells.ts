@@ -1,0 +1,70 @@
+// In CSV everything is text. These schemas take a value as JSON has it, or as a person or a database would write it.
+import { z } from 'zod';
+import { hashFault } from '../../platform/crypto/foreign-hash.js';
+import { parseOptions } from '../../platform/settings/parse.js';
+import { SetupError } from '../../platform/settings/setup-error.js';
+import type { Row } from './columns.js';
+import type { Report } from './report.js';
+import { parseJson } from './rows.js';
+
+// With the words of spreadsheets in some other languages.
+const YES = /^(true|t|yes|y|on|1([.,]0+)?|wahr|vrai|verdadero|verdadeiro|vero|waar|ja|oui)$/i;
+const NO = /^(false|f|no|n|off|0([.,]0+)?|falsch|faux|falso|onwaar|nein|nee|non)$/i;
+
+export const yesOrNo = z.preprocess((value) => {
+  const word = typeof value === 'object' ? '' : String(value).trim();
+  return YES.test(word) || (NO.test(word) ? false : value);
+}, z.boolean('must be true or false'));
+
+/** JSON, a PostgreSQL array, or items with separators between them. */
+export function toList(value: unknown, separators: RegExp): unknown {
+  if (typeof value !== 'string') return value;
+  if (value.trim().startsWith('[')) return parseJson(value) ?? value;
+  const inBraces = /^\s*\{(.*)\}\s*$/.exec(value)?.[1];
+  const items = inBraces?.match(/"[^"]*"|[^,]+/g)?.map((item) => item.replace(/^"(.*)"$/, '$1'));
+  return (inBraces === undefined ? value.split(separators) : (items ?? [])).map((item) => item.trim()).filter(Boolean);
+}
+
+export function toJson(value: unknown): unknown {
+  return typeof value === 'string' ? (parseJson(value) ?? value) : value;
+}
+
+export const importedHash = z
+  .string()
+  .trim()
+  .superRefine((hash, ctx) => {
+    const fault = hashFault(hash) ?? costFault(hash);
+    if (fault) ctx.addIssue({ code: 'custom', message: `is ${fault}` });
+  });
+
+/** Anyone who knows a user's name can make the server pay this cost. */
+function costFault(hash: string): string | undefined {
+  if (hash.startsWith('$2'))
+    return /^\$2.\$(0[4-9]|1[0-5])/.test(hash) ? undefined : 'bcrypt with a cost outside 4 to 15';
+  if (!hash.startsWith('$argon2')) return undefined;
+  const [digest = '', salt = '', costs = '', version = ''] = hash.split('$').reverse();
+  const [m = 0, t = 0, p = 0] = ['m', 't', 'p'].map((name) =>
+    Number(new RegExp(`${name}=(\\d+)`).exec(costs)?.[1] ?? 0),
+  );
+  const isWhole = /^([mtp]=\d+,){2}[mtp]=\d+$/.test(costs) && /^(v=1[69]|argon2id?)$/.test(version);
+  if (!isWhole || t < 1 || p < 1 || m < 8 * p || salt.length < 11 || digest.length < 22 || hash.length > 500)
+    return 'a damaged argon2 hash';
+  return m > 262_144 || m * t > 2_097_152 || p > 16
+    ? 'argon2 that asks for more than 256 MiB, 2 GiB over all passes, or 16 lanes'
+    : undefined;
+}
+
+/** Undefined if the row has problems, which are then in the report. */
+export function parseRow<Schema extends z.ZodType>(
+  schema: Schema,
+  row: Row,
+  report: Report,
+): z.output<Schema> | undefined {
+  try {
+    return parseOptions(schema, row.cells);
+  } catch (error) {
+    if (!(error instanceof SetupError)) throw error;
+    for (const { message } of error.problems ?? [error]) report.problem(row.line, message);
+    return undefined;
+  }
+}

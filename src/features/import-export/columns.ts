@@ -1,0 +1,58 @@
+import { suggest } from '../../platform/settings/suggest.js';
+
+/** The columns of one kind of file. */
+export interface Columns {
+  /** The column that a heading or a key means, in any case and with any spacing. */
+  find(heading: string): string | undefined;
+  /** Whether a heading or a key says if the record is switched off. A file can have several of those. */
+  isStatus(heading: string): boolean;
+  names: readonly string[];
+  /** Without these, an import would quietly lose what matters most. */
+  required: readonly string[];
+}
+
+/** A value under the file's own heading or key. */
+export interface HeadedCell {
+  heading: string;
+  value: unknown;
+}
+
+/** One record of a file. A cell that is empty or null is there, as undefined. */
+export interface Row {
+  line: number;
+  cells: Record<string, unknown>;
+  /** The cells of its status columns. */
+  statuses?: HeadedCell[];
+  /** The cells of the columns that are not known. */
+  leftOut?: HeadedCell[];
+  isCsv?: boolean;
+}
+
+export const plain = (heading: string): string => heading.toLowerCase().replace(/[^\p{L}\p{N}]/gu, '');
+
+export function defineColumns(
+  names: readonly string[],
+  required: readonly string[],
+  {
+    aliases = {},
+    isStatus = (): boolean => false,
+  }: { aliases?: Record<string, string>; isStatus?: Columns['isStatus'] } = {},
+): Columns {
+  const known = new Map([
+    ...names.map((name) => [plain(name), name] as const),
+    ...Object.entries(aliases).map(([alias, name]) => [plain(alias), name] as const),
+  ]);
+  return { names, required, isStatus, find: (heading) => known.get(heading) ?? known.get(plain(heading)) };
+}
+
+export const quoted = (heading: string): string => `"${heading.slice(0, 30)}"`;
+
+export function unknownColumn({ names }: Columns, kind: 'column' | 'key', heading: string): string {
+  return `The ${kind} ${quoted(heading)} is not known, and was left out.${suggest(heading, names)}`;
+}
+
+/** Adding an empty column comes last: if the values are under another heading, that would lose them all. */
+export function missingColumnFix(name: string, unknown: readonly string[]): string {
+  const candidates = unknown.length > 0 ? ` Not known: ${unknown.slice(0, 20).map(quoted).join(', ')}.` : '';
+  return `If its values are under another name, rename that to ${name}.${candidates} Only if there are no such values, add it empty.`;
+}

@@ -1,0 +1,128 @@
+import { finished } from 'node:stream/promises';
+import { type Options, parse } from 'csv-parse';
+import { parse as parseAll } from 'csv-parse/sync';
+import { errorCode } from '../../platform/settings/setup-error.js';
+import { type Columns, type HeadedCell, missingColumnFix, type Row, unknownColumn } from './columns.js';
+import { fromCell } from './formulas.js';
+import { type Report, Unreadable } from './report.js';
+import { LONGEST_LINE } from './text.js';
+
+const SEPARATORS = [',', ';', '\t', '|'];
+const OPTIONS: Options = { trim: true, relax_quotes: true, relax_column_count: true, record_delimiter: '\n' };
+
+interface Header {
+  line: number;
+  delimiter: string;
+  headings: string[];
+}
+
+/** Of the first lines, the one that names the most columns, with the separator that makes it so. */
+export function findHeader(lines: string[], columns: Columns): Header | undefined {
+  const declared = /^"?sep=(.)/i.exec(lines[0] ?? '')?.slice(1) ?? [];
+  let best: Header | undefined;
+  let most = Math.min(2, columns.names.length) - 1;
+  for (const [index, text] of lines.entries()) {
+    for (const delimiter of [...declared, ...SEPARATORS]) {
+      const headings = cellsOf(text, delimiter);
+      const count = new Set(headings.flatMap((heading) => columns.find(heading) ?? [])).size;
+      if (count > most) [best, most] = [{ line: index + 1, delimiter, headings }, count];
+    }
+  }
+  return best;
+}
+
+function cellsOf(line: string, delimiter: string): string[] {
+  try {
+    return parseAll(line, { ...OPTIONS, delimiter })[0] ?? [];
+  } catch {
+    return [];
+  }
+}
+
+/** `body` holds the lines below the header. */
+export async function* readCsv(
+  body: AsyncIterable<string[]>,
+  header: Header,
+  columns: Columns,
+  report: Report,
+): AsyncGenerator<Row[]> {
+  const toRow = rowReader(header, columns, report);
+  const rows: Row[] = [];
+  let line = header.line + 1;
+  const parser = parse({
+    ...OPTIONS,
+    delimiter: header.delimiter,
+    max_record_size: LONGEST_LINE,
+    // Taken here, because a stream that fails drops the records that it holds.
+    on_record(values, { lines }): null {
+      const row = toRow(line, values);
+      if (row) rows.push(row);
+      line = header.line + lines + 1;
+      return null;
+    },
+  });
+  const failure = finished(parser.resume()).catch((error: unknown) => error);
+  for await (const lines of body) {
+    if (lines.length > 0 && (await new Promise((done) => parser.write(`${lines.join('\n')}\n`, done)))) break;
+    yield rows.splice(0);
+  }
+  parser.end();
+  const error = await failure;
+  yield rows;
+  // The parser's own message quotes the file.
+  if (errorCode(error))
+    throw new Unreadable(line, 'A quote is not closed, or has text after it. Inside a value, write it twice.');
+  if (error) throw error;
+}
+
+function rowReader(
+  header: Header,
+  columns: Columns,
+  report: Report,
+): (line: number, values: string[]) => Row | undefined {
+  const { headings } = header;
+  const isStatus = headings.map(columns.isStatus);
+  const names = headings.map((heading, index) => (isStatus[index] ? undefined : columns.find(heading)));
+  const unknown = headings.filter((heading, index) => heading && !names[index] && !isStatus[index]);
+  for (const [index, name] of names.entries()) {
+    const earlier = names.indexOf(name);
+    if (name && earlier < index)
+      throw new Unreadable(
+        header.line,
+        `Columns ${earlier + 1} and ${index + 1} are both ${name}. Keep the one that has the values.`,
+      );
+  }
+  for (const heading of unknown) report.note(unknownColumn(columns, 'column', heading));
+  const missing = columns.required.find((name) => !names.includes(name));
+  if (missing)
+    throw new Unreadable(header.line, `The header has no column ${missing}. ${missingColumnFix(missing, unknown)}`);
+  // Some programs leave out empty cells at the end of a row.
+  const fewest = Math.max(...columns.required.map((name) => names.indexOf(name))) + 1;
+  const width = headings.findLastIndex(Boolean) + 1;
+  const unnamed = new Set<number>();
+
+  return (line, values) => {
+    if (values.every((value) => !value.trim()) || values.every((value, index) => value === headings[index])) return;
+    if (values.length < fewest)
+      return void report.problem(line, `The row has ${values.length} of ${width} values. Complete it, or remove it.`);
+    if (values.findLastIndex(Boolean) >= width) {
+      return void report.problem(
+        line,
+        `The row has more values than the header has columns. Put quotes around a value that holds "${header.delimiter}", as an argon2 hash or a list may.`,
+      );
+    }
+    const cells: Row['cells'] = {};
+    const statuses: HeadedCell[] = [];
+    const leftOut: HeadedCell[] = [];
+    for (const [index, heading] of headings.entries()) {
+      const [name, value] = [names[index], fromCell(values[index] ?? '')];
+      if (name) cells[name] = value;
+      else (isStatus[index] ? statuses : leftOut).push({ heading, value });
+      if (values[index] && !heading && !unnamed.has(index)) {
+        unnamed.add(index);
+        report.note(`Column ${index + 1} has no heading, and was left out.`);
+      }
+    }
+    return { line, cells, statuses, leftOut, isCsv: true };
+  };
+}

@@ -1,0 +1,91 @@
+// Users and clients as the files that an import reads. They are paged by key, so no statement is long.
+import { setImmediate as giveWay } from 'node:timers/promises';
+import type { Streams } from '../../core/operations/streams.js';
+import type { Queryable } from '../../platform/database/database.js';
+import { isoTime } from '../../platform/database/page.js';
+import { CLIENT_COLUMNS } from './client-rows.js';
+import { toCell } from './formulas.js';
+import { USER_COLUMNS } from './user-rows.js';
+
+const PAGE = 1000;
+
+export const FORMATS = ['csv', 'jsonl'] as const;
+
+interface Table {
+  names: readonly string[];
+  /** Gives `id` and `record` for the rows after the id in $1. */
+  sql: string;
+  /** Goes between the items of a list in CSV. */
+  between: string;
+}
+
+export const USERS: Table = {
+  names: USER_COLUMNS.names,
+  sql: `select id, jsonb_build_object(${USER_COLUMNS.names.map((name) => `'${name}', ${name}`)}) as record
+    from grantry.users where id > $1`,
+  between: ',',
+};
+
+export const CLIENTS: Table = {
+  names: CLIENT_COLUMNS.names,
+  sql: `select id, metadata || jsonb_build_object('client_id', id, 'secrets', (
+      select coalesce(jsonb_agg(jsonb_strip_nulls(jsonb_build_object('digest', digest, 'hash', hash,
+        'validUntil', ${isoTime('valid_until')})) order by valid_until, digest, hash), '[]')
+      from grantry.client_secrets where client_id = clients.id and (valid_until is null or valid_until > now()))) as record
+    from grantry.clients where source = 'operator' and id > $1`,
+  between: ' ',
+};
+
+type Entry = Record<string, unknown>;
+
+/** Returns how many rows it wrote. */
+export async function exportTable(
+  database: Queryable,
+  table: Table,
+  format: (typeof FORMATS)[number],
+  { write, progress }: Streams,
+): Promise<number> {
+  const toText = format === 'csv' ? await csvWriter(table) : jsonWriter(table);
+  let done = 0;
+  for (let after: string | undefined = ''; after !== undefined; ) {
+    const rows: { id: string; record: Entry }[] = await database.query(`${table.sql} order by id limit ${PAGE}`, [
+      after,
+    ]);
+    await write(
+      toText(
+        rows.map(({ record }) => record),
+        done === 0,
+      ),
+    );
+    done += rows.length;
+    after = rows[PAGE - 1]?.id;
+    progress({ step: 'writing', done });
+    // The embedded database answers without a turn of the event loop.
+    await giveWay();
+  }
+  return done;
+}
+
+type Writer = (records: Entry[], isFirst: boolean) => string;
+
+function jsonWriter({ names }: Table): Writer {
+  return (records) =>
+    records
+      .map((record) => `${JSON.stringify(Object.fromEntries(names.map((name) => [name, record[name]])))}\n`)
+      .join('');
+}
+
+async function csvWriter({ names, between }: Table): Promise<Writer> {
+  const { stringify } = await import('csv-stringify/sync');
+  const isWord = (item: unknown): boolean => typeof item === 'string' && /^\w[\w.:/?=&%-]*$/.test(item);
+  function spell(value: unknown): string {
+    if (Array.isArray(value) && value.length > 0 && value.every(isWord)) return value.join(between);
+    return typeof value === 'string' ? value : JSON.stringify(value);
+  }
+  const toRow = (record: Entry): unknown[] =>
+    names.map((name) => (record[name] === undefined || record[name] === null ? null : toCell(spell(record[name]))));
+  // Quotes keep the spaces around a value, and the mark tells a spreadsheet that this is UTF-8.
+  return (records, isFirst) =>
+    (isFirst ? `\ufeff${names.join(',')}\r\n` : '') +
+    stringify(records.map(toRow), { quoted_string: true, record_delimiter: 'windows' });
+}

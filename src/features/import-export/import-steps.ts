@@ -1,0 +1,94 @@
+// What the imports of users, of clients and of another server's tables share.
+
+import { z } from 'zod';
+import { insertClients } from '../../core/clients/editing.js';
+import { acceptClient, isUserId } from '../../core/clients/rules.js';
+import { type ClientMetadata, hasSecret } from '../../core/clients/settings.js';
+import type { CommitResult, OperationDeps } from '../../core/operations/operation.js';
+import { lockUsers } from '../../core/users/locks.js';
+import type { Database, Transaction } from '../../platform/database/database.js';
+import { conflict, Refusal } from '../../platform/http/refusal.js';
+import { flag } from '../../platform/settings/values.js';
+import type { ImportedClient } from './client-rows.js';
+import type { Report } from './report.js';
+
+export const dryRun = flag.default(false).describe('Check everything, and change nothing');
+
+export const counts = z.object({
+  imported: z.number(),
+  skipped: z.number().describe('Those that were there already, and stay as they are'),
+});
+
+export const notes = z.array(z.string()).describe('What was left out, or had to be decided');
+
+type AcceptedClient = ImportedClient & { metadata: ClientMetadata };
+
+/** The last step of an import. It takes its turn with other changes to users, however long that takes. */
+export function finalStep<Result>(
+  { database, commit }: { database: Database; commit: CommitResult<NoInfer<Result>> },
+  isDryRun: boolean,
+  work: (on: Transaction) => Promise<Result>,
+): Promise<Result> {
+  if (isDryRun) return database.transaction(work);
+  return commit(async (on) => {
+    await lockUsers({ query: on.slowQuery });
+    return work(on);
+  });
+}
+
+/** Those of the clients that are new. What is wrong with any is in the report. */
+export async function acceptClients(
+  deps: OperationDeps,
+  clients: ImportedClient[],
+  report: Report,
+): Promise<AcceptedClient[]> {
+  const lines = new Map<string, number>();
+  const accepted: AcceptedClient[] = [];
+  for (const client of clients) {
+    const { line, id } = client;
+    const earlier = lines.get(id);
+    if (!earlier) lines.set(id, line);
+    const known = await deps.clients.findEvenIfDisabled(id);
+    if (earlier) report.problem(line, `The client_id is also that of line ${earlier}. Keep one, or change it.`);
+    else if (known?.verified)
+      report.tally(line, 'A client with this id exists, and keeps its own settings and secrets.');
+    else if (known) report.problem(line, 'A client that registered itself has this id. Delete it first.');
+    else if (deps.clients.wasDeleted(id))
+      report.problem(line, 'A deleted client had this id, and its tokens are still in date. Try again later.');
+    else if (await isUserId(deps, id))
+      report.problem(
+        line,
+        "The client_id is a user's id, or was one, which an API could not tell apart. Change one of them.",
+      );
+    else accepted.push(...accept(deps, client, report));
+    if (report.isFull()) break;
+  }
+  return accepted;
+}
+
+function accept(deps: OperationDeps, client: ImportedClient, report: Report): AcceptedClient[] {
+  const { line, id, secrets } = client;
+  try {
+    const metadata = acceptClient(deps, id, client.metadata);
+    if (!hasSecret(metadata)) {
+      if (secrets?.length) report.problem(line, `secrets must be empty with ${metadata.token_endpoint_auth_method}.`);
+    } else if (!secrets) {
+      report.problem(line, 'secrets is missing. Give the hash of the secret, or [] to make one later.');
+    } else if (secrets.length === 0) {
+      report.note(`Line ${line}: ${id} has no secret yet. Make one with: grantry clients rotate-secret ${id}`);
+    }
+    if (metadata.admin) report.note(`Line ${line}: ${id} is an admin client, which can manage this server.`);
+    return [{ ...client, metadata }];
+  } catch (error) {
+    if (!(error instanceof Refusal)) throw error;
+    for (const { message } of error.options.problems ?? [error]) report.problem(line, message);
+    return [];
+  }
+}
+
+export async function storeClients(on: Transaction, clients: AcceptedClient[]): Promise<void> {
+  const taken = await insertClients(on, clients);
+  if (taken) throw conflict(`Nothing was imported: the client_id ${taken} was taken meanwhile. Try again.`);
+  // Each row has a deferred trigger, and the commit has a time limit.
+  await on.script('set constraints all immediate');
+}

@@ -1,0 +1,113 @@
+import { z } from 'zod';
+import { operation } from '../../core/operations/operation.js';
+import { requireStore } from '../../core/users/lookup.js';
+import { CLIENT_COLUMNS, type ImportedClient, toImportedClient } from './client-rows.js';
+import { CLIENTS, exportTable, FORMATS, USERS } from './export.js';
+import { acceptClients, counts, dryRun, finalStep, notes, storeClients } from './import-steps.js';
+import { createReport, requireNoProblems } from './report.js';
+import { readRows } from './rows.js';
+import { withStagedUsers } from './staged-users.js';
+import { encodingName } from './text.js';
+import { allowAdmins, toImportedUser, USER_COLUMNS } from './user-rows.js';
+
+const importing = {
+  access: 'write',
+  input: z.strictObject({ dryRun, encoding: encodingName }),
+  output: counts.extend({ dryRun: z.boolean(), notes }),
+  note: (input: object, result?: z.output<typeof counts>) => ({
+    details: { ...input, imported: result?.imported, skipped: result?.skipped },
+  }),
+} as const;
+
+const exporting = {
+  // The file holds hashes, which are not for everyone who may read.
+  access: 'write',
+  input: z.strictObject({ format: z.enum(FORMATS).default('csv') }),
+  output: z.object({ exported: z.number(), notes }),
+  note: (input: object, result?: { exported: number }) => ({ details: { ...input, exported: result?.exported } }),
+} as const;
+
+export const TRANSFER_OPERATIONS = {
+  'users import': operation({
+    ...importing,
+    summary: 'Import users with their password hashes from CSV, JSON lines or htpasswd, all or none',
+    route: 'POST /imports/users',
+    input: importing.input.extend({ allowAdmins }),
+    file: { reads: ['users'] },
+    run(deps, { dryRun, encoding, allowAdmins }, { read, progress, commit }) {
+      requireStore(deps);
+      const { database, settings } = deps;
+      const report = createReport();
+      return withStagedUsers(database, report, progress, async (staged) => {
+        for await (const rows of readRows(read('users'), USER_COLUMNS, report, encoding)) {
+          for (const row of rows) {
+            const user = toImportedUser(row, report, allowAdmins);
+            if (user) await staged.add(user);
+          }
+        }
+        await staged.finish();
+        return finalStep({ database, commit }, dryRun || report.problems().length > 0, async (on) => {
+          const found = await staged.check(
+            on,
+            settings.clients.map(({ client_id }) => client_id),
+          );
+          requireNoProblems(report);
+          if (!dryRun) await staged.store(on);
+          return { ...found, dryRun, notes: report.notes() };
+        });
+      });
+    },
+  }),
+
+  'users export': operation({
+    ...exporting,
+    summary: 'Export the users with their password hashes, as CSV or JSON lines',
+    route: 'GET /exports/users',
+    file: { writes: 'users' },
+    async run(deps, { format }, streams) {
+      requireStore(deps);
+      return { exported: await exportTable(deps.database, USERS, format, streams), notes: [] };
+    },
+  }),
+
+  'clients import': operation({
+    ...importing,
+    summary: 'Import clients with the hashes of their secrets from CSV or JSON lines, all or none',
+    route: 'POST /imports/clients',
+    file: { reads: ['clients'] },
+    async run(deps, { dryRun, encoding }, { read, commit }) {
+      const report = createReport();
+      const clients: ImportedClient[] = [];
+      for await (const rows of readRows(read('clients'), CLIENT_COLUMNS, report, encoding))
+        clients.push(...rows.flatMap((row) => toImportedClient(row, report) ?? []));
+      const accepted = await acceptClients(deps, clients, report);
+      requireNoProblems(report);
+      return finalStep({ database: deps.database, commit }, dryRun, async (on) => {
+        if (!dryRun) await storeClients(on, accepted);
+        return { imported: accepted.length, skipped: clients.length - accepted.length, dryRun, notes: report.notes() };
+      });
+    },
+  }),
+
+  'clients export': operation({
+    ...exporting,
+    summary: 'Export the clients that operators created, with the hashes of their secrets, as CSV or JSON lines',
+    route: 'GET /exports/clients',
+    file: { writes: 'clients' },
+    async run({ database, settings }, { format }, streams) {
+      const [others] = await database.query<{ count: number }>(
+        "select count(*)::int from grantry.clients where source <> 'operator'",
+      );
+      const leftOut = {
+        'are declared in the settings': settings.clients.length,
+        'described themselves': others?.count,
+      };
+      return {
+        exported: await exportTable(database, CLIENTS, format, streams),
+        notes: Object.entries(leftOut).flatMap(([kind, count]) =>
+          count ? `Clients that ${kind} were left out: ${count}.` : [],
+        ),
+      };
+    },
+  }),
+};

@@ -1,0 +1,69 @@
+// What an import has to say: problems, which stop it, and notes, which do not.
+import { SetupError } from '../../platform/settings/setup-error.js';
+
+export const MAX_PROBLEMS = 50;
+const MAX_KINDS = 40;
+
+/** About one file. No message may quote a cell that could hold a hash or a password. */
+export interface Report {
+  problem(line: number, message: string): void;
+  /** Reading on would add nothing that is shown. */
+  isFull(): boolean;
+  /** For what many rows may share: it is said once, with their number. */
+  tally(line: number, message: string): void;
+  note(message: string): void;
+  problems(): string[];
+  notes(): string[];
+}
+
+/** `file` names it, where an import has several. */
+export function createReport(file?: string): Report {
+  const problems: { line: number; message: string }[] = [];
+  const tallies = new Map<string, { first: number; count: number }>();
+  const notes: string[] = [];
+  const say = (message: string): string => printable(file ? `${file}: ${message}` : message);
+  return {
+    problem: (line, message) => void problems.push({ line, message }),
+    isFull: () => problems.length > MAX_PROBLEMS,
+    tally(line, message): void {
+      const known = tallies.get(message);
+      if (known) known.count++;
+      else if (tallies.size < MAX_KINDS) tallies.set(message, { first: line, count: 1 });
+    },
+    note: (message) => void notes.push(message),
+    problems: () =>
+      problems
+        .sort((a, b) => a.line - b.line)
+        .map(({ line, message }) => say(line ? `Line ${line}: ${message}` : message)),
+    notes: () =>
+      [
+        ...notes,
+        ...[...tallies].map(
+          ([message, { first, count }]) => `Line ${first}${count > 1 ? ` and ${count - 1} more` : ''}: ${message}`,
+        ),
+      ].map(say),
+  };
+}
+
+export function requireNoProblems(...reports: Report[]): void {
+  const problems = reports.flatMap((report) => report.problems());
+  if (problems.length === 0) return;
+  const more = problems.length > MAX_PROBLEMS ? ['There are more. Mend these first.'] : [];
+  const lines = [...problems.slice(0, MAX_PROBLEMS), ...more].map((problem) => `  - ${problem}`);
+  throw new SetupError(['Nothing was imported:', ...lines].join('\n'));
+}
+
+/** A fault after which the rest of the file cannot be read. Line 0 is the file as a whole. */
+export class Unreadable extends Error {
+  constructor(
+    readonly line: number,
+    message: string,
+  ) {
+    super(message);
+  }
+}
+
+/** A file's text must not steer the terminal. */
+function printable(text: string): string {
+  return text.replace(/[\p{Cc}\p{Cf}\p{Cs}\p{Zl}\p{Zp}]/gu, '\uFFFD');
+}

@@ -1,0 +1,195 @@
+import { buffer } from 'node:stream/consumers';
+import { asRefusal, type ConsoleContext } from '../../admin/console/context.js';
+import { type Field, readFields, type Values } from '../../admin/console/fields.js';
+import { formScreen } from '../../admin/console/form.js';
+import { sectionOf } from '../../admin/console/navigation.js';
+import type { Block, Link, PageModel } from '../../admin/console/page-model.js';
+import type { Download, Screen } from '../../admin/console/screen.js';
+import { invalid } from '../../core/operations/operation.js';
+import type { OperationName, ResultOf } from '../../core/operations/operations.js';
+import { NO_STREAMS, type Streams } from '../../core/operations/streams.js';
+import { HELD_MB } from '../../platform/http/file-transfer.js';
+import { parseJsonRecords } from '../../platform/http/json-records.js';
+import { Refusal } from '../../platform/http/refusal.js';
+import { SetupError } from '../../platform/settings/setup-error.js';
+import { decodeText } from '../../platform/settings/text-file.js';
+
+interface Outcome {
+  counts: Record<string, { imported: number; skipped: number }>;
+  notes?: string[];
+}
+
+interface Import<Name extends OperationName> {
+  title: string;
+  lead: string;
+  fields: Field[];
+  links?(visit: ConsoleContext): Link[];
+  /** For an operation that takes its file as part of the input. */
+  inputOf?(read: Streams['read']): Promise<Values>;
+  outcomeOf(result: ResultOf<Name>): Outcome;
+}
+
+const file = (name: string, label: string, hint?: string): Field => ({
+  name,
+  label,
+  hint,
+  type: 'file',
+  required: true,
+});
+
+const DRY_RUN: Field = {
+  name: 'dryRun',
+  label: 'Dry run',
+  type: 'checkbox',
+  hint: 'Check everything, and change nothing.',
+};
+
+const ENCODING: Field = {
+  name: 'encoding',
+  label: 'Encoding',
+  hint: 'Leave it empty for UTF-8 and UTF-16. Excel in Western Europe and the Americas saves plain CSV as windows-1252.',
+};
+
+const listOf = (column: string, lines: string[]): Block => ({
+  view: 'table',
+  rows: lines.map((line) => ({ [column]: line })),
+  empty: '',
+});
+
+function importScreen<Name extends OperationName>(operation: Name, spec: Import<Name>): Screen {
+  const { title, fields } = spec;
+  const lead = `${spec.lead} It is all or nothing, and what exists stays as it is. Over ${HELD_MB} MB, use the command line.`;
+  const formWith = async (visit: ConsoleContext, values: Values, above: Block[] = []): Promise<PageModel> => {
+    const form = {
+      title,
+      lead,
+      fields,
+      values,
+      above,
+      parent: sectionOf(visit, operation),
+      button: 'Import',
+      done: (): string => '',
+    };
+    return { ...(await formScreen(operation, () => form).show(visit)), links: spec.links?.(visit) };
+  };
+
+  return {
+    operation,
+    takesFiles: true,
+    show: (visit) => formWith(visit, { dryRun: true }),
+    async submit(visit, posted, read = NO_STREAMS.read): Promise<PageModel> {
+      const typed = fields.filter(({ type }) => type !== 'file');
+      const [values] = readFields(typed, Object.fromEntries(typed.map(({ name }) => [name, posted.get(name) ?? ''])));
+      const run = async (): Promise<ResultOf<Name>> =>
+        visit.perform(operation, (await spec.inputOf?.(read)) ?? values, { read });
+      const result = await run().catch((error) =>
+        asRefusal(error instanceof SetupError ? invalid(error.message) : error),
+      );
+      if (result instanceof Refusal) {
+        const [text = '', ...problems] = result.message.split('\n  - ');
+        const above: Block[] = [
+          { view: 'note', tone: 'alert', text },
+          ...(problems.length > 0 ? [listOf('Problem', problems)] : []),
+        ];
+        return { ...(await formWith(visit, values, above)), status: result.status };
+      }
+      const blocks = blocksOf(spec.outcomeOf(result), values.dryRun === true);
+      if (!values.dryRun) return { title: 'The import is done', parent: sectionOf(visit, operation), blocks };
+      const text = 'The dry run found no problem, and changed nothing. To import, send the form again.';
+      return formWith(visit, { ...values, dryRun: false }, [{ view: 'note', text }, ...blocks]);
+    },
+  };
+}
+
+function blocksOf({ counts, notes = [] }: Outcome, isDryRun: boolean): Block[] {
+  const rows = Object.entries(counts).map(([Kind, { imported, skipped }]) => ({
+    Kind,
+    [isDryRun ? 'Would be imported' : 'Imported']: imported.toLocaleString('en'),
+    'There already': skipped.toLocaleString('en'),
+  }));
+  return [{ view: 'table', rows, empty: '' }, ...(notes.length > 0 ? [listOf('Left out or decided', notes)] : [])];
+}
+
+/** A form and no link, so that no other site can start an export in an admin's name. */
+function exportScreen(name: 'users' | 'clients', lead: string): Screen {
+  const operation = `${name} export` as const;
+  const options: Field['options'] = [
+    ['CSV', 'csv'],
+    ['JSON lines', 'jsonl'],
+  ];
+  return {
+    ...formScreen(operation, (visit) => ({
+      title: `Export the ${name}`,
+      lead: `${lead} Keep it as safe as the database.`,
+      parent: sectionOf(visit, operation),
+      fields: [{ name: 'format', label: 'Format', type: 'select', options }],
+      button: 'Download',
+      done: () => '',
+    })),
+    async submit(visit, posted): Promise<Download> {
+      const format = posted.get('format') ?? undefined;
+      return { name, format, work: (write) => visit.perform(operation, { format }, { write }) };
+    },
+  };
+}
+
+export const TRANSFER_SCREENS: Screen[] = [
+  importScreen('users import', {
+    title: 'Import users',
+    lead: 'They keep their ids and passwords.',
+    fields: [
+      file(
+        'users',
+        'File',
+        'CSV or JSON lines with email or username, password_hash, and optionally id, name, roles and active. Or an htpasswd file.',
+      ),
+      ENCODING,
+      {
+        name: 'allowAdmins',
+        label: 'Allow admins',
+        type: 'checkbox',
+        hint: 'Users with the role admin can then manage this server.',
+      },
+      DRY_RUN,
+    ],
+    links: ({ link }) => [link('Import from mezzio', 'import mezzio')],
+    outcomeOf: ({ notes, ...Users }) => ({ counts: { Users }, notes }),
+  }),
+  importScreen('clients import', {
+    title: 'Import clients',
+    lead: 'They keep their secrets. Create the resources of their scopes first.',
+    fields: [file('clients', 'File', 'CSV or JSON lines, as an export has them.'), ENCODING, DRY_RUN],
+    outcomeOf: ({ notes, ...Clients }) => ({ counts: { Clients }, notes }),
+  }),
+  importScreen('import mezzio', {
+    title: 'Import from mezzio',
+    lead: 'Give the tables of mezzio-authentication-oauth2 as CSV, each with its header.',
+    fields: [
+      ...['oauth_users', 'oauth_clients', 'oauth_scopes'].map((table) => file(table, table)),
+      {
+        name: 'resource',
+        label: 'Resource',
+        hint: 'The ID of the API that gets the scopes. Leave it empty for the default.',
+      },
+      { name: 'implicit', label: 'Clients that keep the implicit grant', type: 'words', hint: 'With spaces between.' },
+      ENCODING,
+      DRY_RUN,
+    ],
+    outcomeOf: ({ users, clients, scopes, resource, notes }) => ({
+      counts: { Users: users, Clients: clients, [`Scopes of ${resource}`]: scopes },
+      notes,
+    }),
+  }),
+  importScreen('api-keys import', {
+    title: 'Import API keys',
+    lead: 'Take over keys that were stored elsewhere as bcrypt.',
+    fields: [file('keys', 'File', 'A JSON list or JSON lines, with user, identifier and hash.')],
+    async inputOf(read): Promise<Values> {
+      const bytes = await buffer(read('keys'));
+      return { keys: parseJsonRecords(decodeText(bytes, 'The file'), 'the file') };
+    },
+    outcomeOf: (counts) => ({ counts: { 'API keys': counts } }),
+  }),
+  exportScreen('users', 'The file holds their password hashes.'),
+  exportScreen('clients', 'The file has the clients that operators created, with the hashes of their secrets.'),
+];

@@ -1,0 +1,101 @@
+// The one place that decides which step of signing in comes next. No step sends the browser to another: each goes on
+// to where the person was heading, and is stopped here again if more is due.
+
+import type { Context, Middleware } from 'koa';
+import { epochSeconds } from '../../core/grants/time.js';
+import { hasSignIn } from '../../core/sessions/sign-ins.js';
+import { hasSecondFactor } from '../../core/users/assurance.js';
+import type { SignedInUser } from '../../core/users/user.js';
+import type { Services } from '../../modules/services.js';
+import { requireValidated } from '../../oauth/authorize/order.js';
+import type { AuthorizeMiddleware } from '../../oauth/authorize/request.js';
+import type { Transaction } from '../../platform/database/database.js';
+import { seeOther } from '../../platform/http/redirect.js';
+import { Refusal } from '../../platform/http/refusal.js';
+import { named } from '../../platform/http/routes.js';
+import { phrase } from '../../platform/i18n/phrase.js';
+import { redirectBack, returnToOf, returnToThisPage } from './return-to.js';
+import { type SignInState, signInStateOf } from './signed-in.js';
+
+// For how long a sign-in allows a sensitive change, and a first factor waits for the second.
+const FRESH_FOR = 15 * 60;
+
+/** By the name of its route. */
+type Step = 'sign-in.login' | 'factors.challenge' | 'factors.enrol';
+
+interface Demands {
+  anotherLogin?: boolean;
+  secondFactor?: boolean;
+}
+
+export const isFresh = ({ authTime = 0 }: Pick<SignedInUser, 'authTime'>): boolean =>
+  epochSeconds() - authTime < FRESH_FOR;
+
+function nextStep(state: SignInState | undefined, { anotherLogin, secondFactor }: Demands): Step | undefined {
+  if (!state || anotherLogin) return 'sign-in.login';
+  if (hasSecondFactor(state.user.amr) || (state.isComplete && !secondFactor)) return undefined;
+  // A provider's sign-in may be old or undated, and asking it again would not change that.
+  if (state.isEnrolled && isFresh({ authTime: state.recordedAt })) return 'factors.challenge';
+  // Whoever finds a browser that is signed in must not be able to set up a factor of their own.
+  if (!isFresh(state.user)) return 'sign-in.login';
+  return state.isEnrolled ? 'factors.challenge' : 'factors.enrol';
+}
+
+/** The chain's step: sets the user, or sends the browser to what is still due. */
+export function loginStep(services: Services): AuthorizeMiddleware {
+  return async function login(ctx, next): Promise<void> {
+    requireValidated(ctx, 'oauth.login()');
+    const request = ctx.state.authorizationRequest;
+    if (request.prompt.includes('create') && !request.stash.accountChosen)
+      return seeOther(ctx, services.url('mail.signUp', returnToOf(ctx)));
+    const state = await signInStateOf(services, ctx);
+    const user = state?.user;
+    const wantsAnother = request.prompt.includes('select_account') || (request.subjectHint ?? user?.id) !== user?.id;
+    const step = nextStep(state, {
+      anotherLogin: request.needsLogin(user?.authTime) || (wantsAnother && !request.stash.accountChosen),
+      secondFactor: user && request.needsSecondFactor(user),
+    });
+    if (step || !user) return seeOther(ctx, services.url(step ?? 'sign-in.login', returnToOf(ctx)));
+    request.setUser(user);
+    await next();
+  };
+}
+
+const states = new WeakMap<Context, SignInState>();
+
+/** For one of our own pages, after `session`. A sensitive one asks for a `fresh` sign-in. */
+export function requireSignIn(services: Services, { fresh = false } = {}): Middleware {
+  return named(fresh ? 'requireFreshSignIn' : 'requireSignIn', async (ctx, next) => {
+    const state = await signInStateOf(services, ctx);
+    const step = nextStep(state, { anotherLogin: fresh && state && !isFresh(state.user) });
+    if (step || !state) return seeOther(ctx, services.url(step ?? 'sign-in.login', returnToThisPage(services, ctx)));
+    states.set(ctx, state);
+    await next();
+  });
+}
+
+/** For the routes of a second step, after `signInStepChain`. Anyone for whom that step is not possible now goes on. */
+export function requireStep(services: Services, step: Exclude<Step, 'sign-in.login'>): Middleware {
+  return named('requireStep', async (ctx, next) => {
+    const state = await signInStateOf(services, ctx);
+    if (!state || nextStep(state, { secondFactor: true }) !== step) return redirectBack(services, ctx);
+    states.set(ctx, state);
+    await next();
+  });
+}
+
+/** What `requireSignIn` or `requireStep` has let through. */
+export function signInOf(ctx: Context): SignInState {
+  const state = states.get(ctx);
+  if (!state) throw new Error('This route needs requireSignIn() or requireStep() in its chain.');
+  return state;
+}
+
+/** For the transaction of a change. A request can be held open, so the session that sent it may have ended meanwhile. */
+export async function confirmSignIn(services: Services, ctx: Context, transaction: Transaction): Promise<void> {
+  if (await hasSignIn(transaction, signInOf(ctx).id)) return;
+  throw new Refusal(403, 'login_required', phrase('sign-in.ended.text'), {
+    title: phrase('sign-in.signedOut.title'),
+    wayBack: { href: services.url('sign-in.login'), label: phrase('sign-in.signedOut.again') },
+  });
+}

@@ -1,0 +1,105 @@
+// RP-initiated logout. It always asks first, so no other site can sign a user out. What ends with the session is decided
+// in tokens/end-sessions.ts.
+
+import type { Context } from 'koa';
+import { linkTo } from '../../core/clients/client.js';
+import { identityOf } from '../../core/users/user.js';
+import type { Services } from '../../modules/services.js';
+import type { LogoutRequest } from '../../oauth/engine/logout.js';
+import { isCrossOriginPost } from '../../platform/http/browser.js';
+import { csrfToken, hasValidCsrfToken, STALE_FORM } from '../../platform/http/csrf.js';
+import { logRefusal } from '../../platform/http/failures.js';
+import { readParams, refuseRepeats } from '../../platform/http/params.js';
+import { seeOther } from '../../platform/http/redirect.js';
+import type { Route } from '../../platform/http/routes.js';
+import { PATHS } from '../../platform/http/site.js';
+import type { Web } from '../../platform/http/web.js';
+import { noteUiLocales } from '../../platform/i18n/language.js';
+import { phrase, type Text } from '../../platform/i18n/phrase.js';
+import { logOut, signedInUser } from './signed-in.js';
+
+export function logoutRoutes(services: Services): Route[] {
+  const { web, session, validateLogout } = services;
+  const ownPage = (path: string): string | undefined => (services.hasLoginPage() ? web.site.url(path) : undefined);
+
+  async function ask(ctx: Context, request: LogoutRequest, error?: Text): Promise<void> {
+    const user = await signedInUser(services, ctx);
+    const fields = {
+      client_id: request.client?.id,
+      post_logout_redirect_uri: request.redirectUri,
+      state: request.state,
+      ui_locales: services.translator(ctx).locale,
+    };
+    const page = {
+      title: phrase('sign-in.logout.title'),
+      identity: user && identityOf(user),
+      client: request.client,
+      action: web.site.url(PATHS.confirmLogout),
+      fields: { ...fields, csrf: csrfToken(web, ctx) },
+      stayUrl: linkTo(request.client)?.href ?? ownPage(PATHS.account) ?? web.site.origin,
+      error,
+    };
+    web.pages.render(ctx, 'sign-in/logout', page, error ? 403 : 200);
+  }
+
+  async function start(ctx: Context): Promise<void> {
+    const params = refuseRepeats(await readParams(ctx, web.bodyParsers));
+    // A POST from another site carries no session cookie. A GET will.
+    if (isCrossOriginPost(web.site, ctx)) return seeOther(ctx, web.site.url(PATHS.logout, params));
+    const request = await validateLogout(params);
+    if (params.get('post_logout_redirect_uri') && !request.client) {
+      logRefusal(
+        web,
+        ctx,
+        'invalid_request',
+        'post_logout_redirect_uri is ignored, because the request names no client',
+        {
+          fix: 'Send id_token_hint or client_id with it.',
+        },
+      );
+    }
+    if (await services.isSignedInAnywhere(ctx, request.client?.id)) return ask(ctx, request);
+    // Nobody is sent unasked to an address that anyone could have registered.
+    leave(web, ctx, request.client?.verified ? request : { client: request.client }, ownPage(PATHS.login));
+  }
+
+  async function confirm(ctx: Context): Promise<void> {
+    const form = refuseRepeats(await readParams(ctx));
+    noteUiLocales(ctx, form);
+    const request = await validateLogout(form);
+    if (!hasValidCsrfToken(web, ctx, form)) {
+      logRefusal(web, ctx, 'invalid_request', 'the CSRF token or the Origin header is wrong');
+      return ask(ctx, request, STALE_FORM);
+    }
+    await logOut(services, ctx, request.client?.id);
+    leave(web, ctx, request, ownPage(PATHS.login));
+  }
+
+  return [
+    {
+      name: 'sign-in.logout',
+      methods: ['GET', 'POST'],
+      path: PATHS.logout,
+      audience: 'person',
+      chain: [session, start],
+    },
+    {
+      name: 'sign-in.confirmLogout',
+      methods: ['POST'],
+      path: PATHS.confirmLogout,
+      audience: 'person',
+      chain: [session, confirm],
+    },
+  ];
+}
+
+function leave(web: Web, ctx: Context, { client, redirectUri, state }: LogoutRequest, loginUrl?: string): void {
+  if (!redirectUri) {
+    const wayBack = linkTo(client) ?? (loginUrl && { href: loginUrl, label: phrase('sign-in.signedOut.again') });
+    web.pages.render(ctx, 'sign-in/signed-out', { title: phrase('sign-in.signedOut.title'), wayBack });
+    return;
+  }
+  const url = new URL(redirectUri);
+  if (state) url.searchParams.set('state', state);
+  seeOther(ctx, url.href);
+}

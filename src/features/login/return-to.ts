@@ -1,0 +1,46 @@
+// Where a person is going while they sign in: to a pending authorization, or to one of our pages. Every step carries
+// that along in its URL, and ends by going there. The dispatcher then decides whether another step is due.
+import type { Context, Middleware } from 'koa';
+import { authorizationRequestOf, resumeIfNamed, type Services } from '../../modules/services.js';
+import { seeOther } from '../../platform/http/redirect.js';
+import { PATHS } from '../../platform/http/site.js';
+
+/** Either `resume` with `client_id`, or `next`, or nothing. */
+export type ReturnTo = Record<string, string>;
+
+/** What every step's chain begins with. */
+export function signInStepChain(services: Services): Middleware[] {
+  return [services.session, resumeIfNamed(services)];
+}
+
+export function returnToOf(ctx: Context): ReturnTo {
+  const request = authorizationRequestOf(ctx);
+  if (request) return Object.fromEntries(new URL(request.resumeUrl).searchParams);
+  const { next } = ctx.query;
+  return typeof next === 'string' && isOwnPage(next) ? { next } : {};
+}
+
+/** `next` is a path below the issuer, with a query at most, so it cannot lead off the site. */
+function isOwnPage(next: string): boolean {
+  const [path = ''] = next.split('?');
+  return /^(\/[\w%~@.:-]+)+\/?(\?[!-~]*)?$/.test(next) && next.length < 2000 && !/\/(\.|%2e){1,2}(\/|$)/i.test(path);
+}
+
+/** The journey that leads back to this request's page. A form goes back to the page that it was on. */
+export function returnToThisPage({ web: { site }, settings }: Services, ctx: Context): ReturnTo {
+  const base = ctx.method === 'POST' ? site.path : (settings.mountPath?.replace(/\/$/, '') ?? site.path);
+  const page = ctx.method === 'POST' ? ctx.get('referer').replace(site.origin, '') : ctx.url;
+  const whole = page.startsWith(base) ? page.slice(base.length) : '';
+  // A query that is too long to carry along is left behind.
+  const next = [whole, whole.replace(/\?.*/s, '')].find(isOwnPage);
+  return next ? { next } : {};
+}
+
+export function destinationOf({ web: { site } }: Services, { resume, client_id = '', next }: ReturnTo): string {
+  return resume ? site.url(PATHS.authorize, { resume, client_id }) : site.url(next ?? PATHS.account);
+}
+
+/** How a step ends. */
+export function redirectBack(services: Services, ctx: Context): void {
+  seeOther(ctx, destinationOf(services, returnToOf(ctx)));
+}

@@ -1,0 +1,176 @@
+// Who has signed in through the built-in pages, and how far they have got.
+
+import type { Context } from 'koa';
+import { z } from 'zod';
+import type { AuditedTransaction } from '../../core/audit/transaction.js';
+import { moveGrants } from '../../core/grants/grants.js';
+import { epochSeconds } from '../../core/grants/time.js';
+import { endSessions } from '../../core/sessions/end-sessions.js';
+import { endSession, sessionOf } from '../../core/sessions/session.js';
+import type { NewSignIn } from '../../core/sessions/sign-ins.js';
+import { hasSignIn, insertSignIn } from '../../core/sessions/sign-ins.js';
+import type { FailedSignIn } from '../../core/users/account-rules.js';
+import { userWith } from '../../core/users/account-status.js';
+import { hasSecondFactor, mustGiveSecondFactor } from '../../core/users/assurance.js';
+import type { Credential } from '../../core/users/credential.js';
+import { ifActive } from '../../core/users/directory.js';
+import { lockUser } from '../../core/users/locks.js';
+import type { SignedInUser, User } from '../../core/users/user.js';
+import { authorizationRequestOf, type Services } from '../../modules/services.js';
+import { signInsInUse } from '../../oauth/authorize/transaction.js';
+import { addressOf } from '../../platform/http/address.js';
+import { callerOf } from '../../platform/http/binding.js';
+import { browserId, knownBrowserIds } from '../../platform/http/browser.js';
+import { logRefusal } from '../../platform/http/failures.js';
+import type { Web } from '../../platform/http/web.js';
+
+type InSession = Pick<SignedInUser, 'id' | 'authTime' | 'amr'> & {
+  signIn: string;
+  recordedAt?: number;
+  needsSecondFactor?: boolean;
+};
+
+export interface SignInState {
+  /** Of its row, as lists of sessions show it. */
+  id: string;
+  user: SignedInUser;
+  /** When it happened here. `user.authTime` is earlier, or unknown, if an upstream provider vouched for the user. */
+  recordedAt?: number;
+  /** The user has set up a second factor. */
+  isEnrolled: boolean;
+  /** False while the account's second factor is outstanding. Until then the user is nobody to any other page. */
+  isComplete: boolean;
+}
+
+// The session may be the app's, and shared with another server.
+const keyOf = ({ site }: Web): string => `grantry ${site.issuer}`;
+
+/** The user source is asked every time, so a user who is disabled or deleted is signed out at once. */
+export async function signInStateOf(
+  { settings, web, users, signIns }: Services,
+  ctx: Context,
+): Promise<SignInState | undefined> {
+  const record: InSession | undefined = sessionOf(ctx)[keyOf(web)];
+  const row = record && (await signIns.find(record.signIn, record.id));
+  const user = record && row && ifActive(await userWith(row, users, record.id));
+  if (!user) return undefined;
+  const { signIn: id, authTime, amr, recordedAt } = record;
+  const isComplete = hasSecondFactor(amr) || !(row.isEnrolled || mustGiveSecondFactor(settings, user));
+  // Only the second step finishes a sign-in that stopped there. It must not succeed, unlogged, once that step is lifted.
+  if (isComplete && record.needsSecondFactor) return undefined;
+  signInsInUse.set(ctx, id);
+  return { id, user: { ...user, authTime, amr }, recordedAt, isEnrolled: row.isEnrolled, isComplete };
+}
+
+export async function signedInUser(services: Services, ctx: Context): Promise<SignedInUser | undefined> {
+  const state = await signInStateOf(services, ctx);
+  return state?.isComplete ? state.user : undefined;
+}
+
+/** For a user who has just proved all that `amr` lists, a factor of an earlier step included. Applies the account rules. */
+export async function signInAs(
+  services: Services,
+  ctx: Context,
+  user: User,
+  amr: readonly string[],
+  { authTime, ...proof }: Pick<SignedInUser, 'authTime'> & Proof = { authTime: epochSeconds() },
+): Promise<FailedSignIn | undefined> {
+  const result = await services.accountRules(user, amr, addressOf(ctx));
+  if (!result.failure) return recordSignIn(services, ctx, { ...user, authTime, amr }, { ...result, ...proof });
+  logRefusal(services.web, ctx, result.failure, 'sign-in failed');
+  return result;
+}
+
+/** What a sign-in rests on. It fails if that has been taken away while the request was under way. */
+interface Proof extends Pick<InSession, 'needsSecondFactor'> {
+  credential?: Credential;
+  /** It adds to the browser's present sign-in. */
+  continues?: boolean;
+}
+
+const OVERTAKEN: FailedSignIn = {
+  failure: 'wrong_credentials',
+  message: 'The account has changed meanwhile. Sign in again.',
+};
+
+const signInIn = (web: Web, ctx: Context): InSession | undefined => ctx.session?.[keyOf(web)];
+
+/** For a user who has passed the account rules. */
+export async function recordSignIn(
+  services: Services,
+  ctx: Context,
+  user: SignedInUser,
+  proof: Proof,
+): Promise<FailedSignIn | undefined> {
+  const signIn = signInIn(services.web, ctx)
+    ? await services.atomically((transaction) => replaceSignIn(services, ctx, transaction, user.id, proof))
+    : await insertSignIn(services.database, newSignIn(services, ctx, user.id, proof));
+  if (!signIn) return OVERTAKEN;
+  await enterSession(services, ctx, user, { signIn, needsSecondFactor: proof.needsSecondFactor });
+  return undefined;
+}
+
+function newSignIn({ web, settings }: Services, ctx: Context, subject: string, { credential }: Proof): NewSignIn {
+  const browser = browserId(web.site, ctx);
+  return { subject, caller: callerOf(ctx), browser, ttl: settings.sessions.maxTtl, credential };
+}
+
+/** The same user's session goes on under a new sign-in. Another user's ends as if they had logged out. */
+export async function replaceSignIn(
+  services: Services,
+  ctx: Context,
+  transaction: AuditedTransaction,
+  subject: string,
+  proof: Proof = {},
+): Promise<string | undefined> {
+  const { web } = services;
+  const before = signInIn(web, ctx);
+  await lockUser(transaction, subject);
+  if (proof.continues && !(before && (await hasSignIn(transaction, before.signIn)))) return undefined;
+  const signIn = await insertSignIn(transaction, newSignIn(services, ctx, subject, proof));
+  if (!signIn || !before) return signIn;
+  if (before.id === subject) {
+    await transaction.query('delete from grantry.sign_ins where id = $1', [before.signIn]);
+    await moveGrants(transaction, subject, { from: before.signIn, to: signIn });
+  } else {
+    await endSessions(transaction, {
+      cause: 'logout',
+      signIn: before.signIn,
+      browsers: knownBrowserIds(web.site, ctx),
+    });
+  }
+  return signIn;
+}
+
+/** Points the browser's session at a sign-in that has been stored. */
+export async function enterSession(
+  services: Services,
+  ctx: Context,
+  { id, authTime, amr }: SignedInUser,
+  stored: Pick<InSession, 'signIn' | 'needsSecondFactor'>,
+): Promise<void> {
+  const session = sessionOf(ctx);
+  session[keyOf(services.web)] = { id, authTime, amr, recordedAt: epochSeconds(), ...stored } satisfies InSession;
+  // An id that someone knew or planted before the sign-in is worth nothing after it.
+  await session.regenerate();
+  for (const note of services.contributions.afterSignIn) await note(ctx, id);
+
+  const request = authorizationRequestOf(ctx);
+  if (request && (request.subjectHint || request.prompt.includes('select_account'))) request.stash.accountChosen = true;
+  if (request?.prompt.includes('create')) request.stash.accountChosen = true;
+}
+
+/** The sign-in goes too, so that a copy of the session, where that is a cookie, is signed out. */
+export async function logOut({ web, atomically }: Services, ctx: Context, clientId?: string): Promise<void> {
+  const ending = { signIn: signInIn(web, ctx)?.signIn, browsers: knownBrowserIds(web.site, ctx), clientId };
+  await atomically((transaction) => endSessions(transaction, { cause: 'logout', ...ending }));
+  endSession(ctx);
+}
+
+export async function endLapsedSession({ web, atomically }: Services, ctx: Context, data: unknown): Promise<void> {
+  const signIn = z.object({ [keyOf(web)]: z.object({ signIn: z.string() }) }).safeParse(data).data?.[
+    keyOf(web)
+  ]?.signIn;
+  const ending = { signIns: signIn ? [signIn] : [], browsers: knownBrowserIds(web.site, ctx) };
+  await atomically((transaction) => endSessions(transaction, { cause: 'lapsed', ...ending }));
+}

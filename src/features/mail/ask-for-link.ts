@@ -1,0 +1,82 @@
+// The two pages on which anyone can ask for a link: to reset a password, and to sign up. Whether an address has an
+// account changes only what the mail says, never the answer or the statements that run.
+import type { Context } from 'koa';
+import type { Settings } from '../../core/settings/schema.js';
+import { userFields } from '../../core/users/settings.js';
+import { identityKey } from '../../core/users/user.js';
+import { authorizationRequestOf, type Services } from '../../modules/services.js';
+import { hasValidCsrfToken, STALE_FORM } from '../../platform/http/csrf.js';
+import { readParams } from '../../platform/http/params.js';
+import type { Route } from '../../platform/http/routes.js';
+import { phrase, type Text } from '../../platform/i18n/phrase.js';
+import { returnToOf, signInStepChain } from '../login/return-to.js';
+import type { Link } from './links.js';
+import { sendLink, throttleMail } from './send-link.js';
+import { isPlainAddress } from './settings.js';
+
+type Purpose = 'reset' | 'signUp';
+
+const PATHS = { reset: '/oauth2/reset-password', signUp: '/oauth2/sign-up' };
+
+export function askForLinkRoute(services: Services, purpose: Purpose): Route {
+  const name = `mail.${purpose}`;
+
+  function show(ctx: Context, view: 'ask' | 'sent', data: object, status?: number): void {
+    const journey = returnToOf(ctx);
+    const page = {
+      title: phrase(view === 'ask' ? `${name}.title` : 'mail.sent.title'),
+      purpose,
+      client: authorizationRequestOf(ctx)?.client,
+      action: services.url(name, journey),
+      loginUrl: services.url('sign-in.login', journey),
+      csrf: services.csrfToken(ctx),
+    };
+    services.render(ctx, `mail/${view}`, { ...page, ...data }, status);
+  }
+
+  async function askForLink(ctx: Context): Promise<void> {
+    if (ctx.method !== 'POST') {
+      const hint = authorizationRequestOf(ctx)?.loginHint;
+      return show(ctx, 'ask', { email: hint?.includes('@') ? hint : undefined });
+    }
+    const form = await readParams(ctx);
+    const email = form.get('email')?.trim() ?? '';
+    if (!hasValidCsrfToken(services.web, ctx, form)) return show(ctx, 'ask', { email, alert: STALE_FORM }, 403);
+    const error = purpose === 'reset' ? resetFault(email) : signUpFault(services.settings, email);
+    if (error) return show(ctx, 'ask', { email, error }, 400);
+    const alert = await throttleMail(services, ctx, { purpose, to: email });
+    if (alert) return show(ctx, 'ask', { email, alert }, 429);
+
+    const { link, isWanted } = await linkFor(services, purpose, email);
+    await sendLink(services, ctx, { ...link, journey: returnToOf(ctx) }, !isWanted);
+    show(ctx, 'sent', { email });
+  }
+
+  const chain = [...signInStepChain(services), askForLink];
+  return { name, methods: ['GET', 'POST'], path: PATHS[purpose], audience: 'person', chain };
+}
+
+function resetFault(email: string): Text | undefined {
+  return userFields.email.safeParse(email).success ? undefined : phrase('mail.email.invalid');
+}
+
+export function signUpFault({ signUp: { domains } }: Settings, email: string): Text | undefined {
+  if (!isPlainAddress(email)) return phrase('mail.email.invalid');
+  const isAllowed = domains.length === 0 || domains.some((domain) => identityKey(email).endsWith(`@${domain}`));
+  return isAllowed ? undefined : phrase('mail.signUp.otherDomain');
+}
+
+async function linkFor(
+  { database }: Services,
+  purpose: Purpose,
+  typed: string,
+): Promise<{ link: Link; isWanted: boolean }> {
+  const [user] = await database.query<{ id: string; email: string; mayReset: boolean }>(
+    'select id, email, active and not is_email_in_doubt as "mayReset" from grantry.users where email_key = $1',
+    [identityKey(typed)],
+  );
+  if (!user) return { link: { kind: purpose, to: typed }, isWanted: purpose === 'signUp' };
+  // To the stored address: what was typed may only look like it.
+  const link: Link = { kind: purpose === 'reset' ? 'reset' : 'reminder', to: user.email, userId: user.id };
+  return { link, isWanted: user.mayReset };
+}

@@ -1,0 +1,57 @@
+import { randomUUID } from 'node:crypto';
+import { z } from 'zod';
+import { invalidField, operation } from '../../core/operations/operation.js';
+import { languageTag } from '../../core/settings/module-schema.js';
+import { findStoredUser, insertUser } from '../../core/users/editing.js';
+import { changeUser, requireStore, userView } from '../../core/users/lookup.js';
+import { userFields } from '../../core/users/settings.js';
+import { identityKey } from '../../core/users/user.js';
+import { conflict } from '../../platform/http/refusal.js';
+import { text } from '../../platform/settings/values.js';
+import { queueLink, voidLinks } from './links.js';
+import { hasMail, isPlainAddress, NO_MAIL } from './settings.js';
+
+export const inviteUser = operation({
+  summary: 'Create a user, and mail them a link to choose a password. Run it again to send a new link',
+  access: 'write',
+  route: 'POST /invitations',
+  input: z.strictObject({
+    email: text.trim().refine(isPlainAddress, 'must be an email address in ASCII, such as ada@example.com'),
+    name: userFields.name,
+    roles: userFields.roles.unwrap().optional(),
+    client_id: text.optional().describe('The client that the last page leads to'),
+    language: languageTag.optional().describe('The language of the mail, such as de'),
+  }),
+  output: userView,
+  async run(deps, { email, name, roles, client_id, language }, { commit }) {
+    const { settings, database, users, clients } = deps;
+    requireStore(deps);
+    if (!hasMail(settings)) throw conflict(`An invitation goes by mail, which is not set up. ${NO_MAIL}.`);
+    if (client_id && !(await clients.find(client_id))) throw invalidField('client_id', 'names no client');
+    const keyring = await deps.openKeyring();
+
+    const found = await users.findByIdentity(email);
+    const known = found && (await findStoredUser(database, found.id));
+    const isWaiting = known && !known.hasPassword && !known.emailVerified;
+    if (found && !(isWaiting && identityKey(known.email ?? '') === identityKey(email))) {
+      throw conflict(`${email} has an account already. They can reset its password on the login page.`);
+    }
+    if (known?.active === false) throw conflict(`${email} is switched off. Enable the user first.`);
+
+    const id = known?.id ?? randomUUID();
+    const journey = client_id ? { client_id } : undefined;
+    return commit(async (transaction) => {
+      if (!known) await insertUser(transaction, { id, email, name, roles });
+      const user = await changeUser(transaction, id, (old) => ({
+        ...old,
+        name: name ?? old.name,
+        roles: roles ?? old.roles,
+      }));
+      await voidLinks(transaction, id);
+      const link = { kind: 'invitation', to: user.email ?? email, userId: id, journey } as const;
+      await queueLink(transaction, keyring, link, { language });
+      return user;
+    });
+  },
+  note: ({ email, roles }, result) => ({ userId: result?.id, details: { email, roles } }),
+});

@@ -1,0 +1,79 @@
+// A link proves that someone reads a mailbox. A trigger voids a user's links when the password or the address changes.
+
+import type { AuditedTransaction } from '../../core/audit/transaction.js';
+import { lockUser } from '../../core/users/locks.js';
+import { digest } from '../../platform/crypto/digest.js';
+import type { Keyring } from '../../platform/crypto/keyring.js';
+import { randomToken } from '../../platform/crypto/random.js';
+import type { Queryable, Transaction } from '../../platform/database/database.js';
+import { LINKS, type LinkKind } from './message.js';
+import { queueMail } from './outbox.js';
+
+export interface Link {
+  kind: LinkKind;
+  /** The address that it goes to. */
+  to: string;
+  userId?: string;
+  /** Where the person was heading. */
+  journey?: Record<string, string>;
+}
+
+export interface FoundLink extends Link {
+  token: string;
+  isUsable: boolean;
+}
+
+const USABLE_UNTIL = 'now() + make_interval(secs => $2)';
+const KEPT_UNTIL = `${USABLE_UNTIL} + interval '7 days'`;
+
+/** With `pretend`, the link is void from the start: the same work, and no mail. So timing tells of no account. */
+export async function queueLink(
+  transaction: AuditedTransaction,
+  keyring: Keyring,
+  link: Link,
+  { language, pretend = false }: { language?: string; pretend?: boolean },
+): Promise<void> {
+  const token = randomToken();
+  await transaction.query(
+    `insert into grantry.mail_links (digest, usable_until, expires_at, subject, sealed_data)
+     values ($1, case when not $5 then ${USABLE_UNTIL} end, case when $5 then now() else ${KEPT_UNTIL} end, $3, $4)`,
+    [digest(token), LINKS[link.kind].ttl, link.userId, await keyring.seal('link', link), pretend],
+  );
+  // A letter whose link is void is never sent.
+  await queueMail(transaction, keyring, { to: link.to, language, link: link.kind, token });
+}
+
+/** Starts a link's time anew as its letter leaves, so that an outage does not use it up. False if it is void. */
+export async function renewLink(on: Queryable, kind: LinkKind, token: string): Promise<boolean> {
+  const rows = await on.query(
+    `update grantry.mail_links set usable_until = ${USABLE_UNTIL}, expires_at = ${KEPT_UNTIL}
+     where digest = $1 and usable_until is not null returning 1`,
+    [digest(token), LINKS[kind].ttl],
+  );
+  return rows.length > 0;
+}
+
+export async function findLink(on: Queryable, keyring: Keyring, token: string): Promise<FoundLink | undefined> {
+  const [row] = await on.query<{ sealed: string; isUsable: boolean }>(
+    `select sealed_data as sealed, (usable_until > now()) is true as "isUsable" from grantry.mail_links where digest = $1`,
+    [digest(token)],
+  );
+  const link = row && (await keyring.open<Link>('link', row.sealed));
+  return link && { ...link, token, isUsable: row.isUsable };
+}
+
+/** True for exactly one caller, which does the link's work in the same transaction. */
+export async function useLink(transaction: Transaction, link: FoundLink): Promise<boolean> {
+  // The user before the link, as in the trigger, or the two could deadlock.
+  if (link.userId) await lockUser(transaction, link.userId);
+  await transaction.query('select from grantry.users where id = $1 for update', [link.userId]);
+  const used = await transaction.query(
+    'update grantry.mail_links set usable_until = null where digest = $1 and usable_until > now() returning 1',
+    [digest(link.token)],
+  );
+  return used.length > 0;
+}
+
+export async function voidLinks(on: Queryable, userId: string): Promise<void> {
+  await on.query('update grantry.mail_links set usable_until = null where subject = $1', [userId]);
+}

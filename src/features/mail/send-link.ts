@@ -1,0 +1,46 @@
+import type { Context } from 'koa';
+import { identityKey } from '../../core/users/user.js';
+import type { Services } from '../../modules/services.js';
+import { addressOf, toNetwork } from '../../platform/http/address.js';
+import { logRefusal } from '../../platform/http/failures.js';
+import { tryAgainIn } from '../../platform/http/refusal.js';
+import { takeAttempt } from '../../platform/http/shared-throttle.js';
+import { phrase, type Text } from '../../platform/i18n/phrase.js';
+import { changeAccount } from '../account/change.js';
+import { type Link, queueLink } from './links.js';
+
+/** Each has its own count for a recipient, so that requests of one kind cannot keep someone from a reset. */
+type Purpose = 'reset' | 'signUp' | 'confirm';
+
+/** Counts a request for mail, whether or not any will go. Returns the complaint about one too many. */
+export async function throttleMail(
+  { database, settings: { throttle }, web }: Services,
+  ctx: Context,
+  { purpose, to, userId }: { purpose: Purpose; to: string; userId?: string },
+): Promise<Text | undefined> {
+  const keyOf = (...parts: string[]): string => web.keyring.sign('throttle', JSON.stringify(['mail', ...parts]));
+  // One mailbox has many spellings. A reset goes to only one of them, and the others must not use up its count.
+  const [, local = '', domain = ''] = /^(.*)@(.*)$/s.exec(identityKey(to)) ?? [];
+  const mailbox = purpose === 'reset' ? local : local.replace(/\+.*|\./gs, '');
+  const buckets = [
+    { key: keyOf('address', toNetwork(addressOf(ctx))), limit: throttle.mailsPerAddress },
+    { key: keyOf(purpose, mailbox, domain), limit: throttle.mailsPerRecipient },
+    ...(userId ? [{ key: keyOf('user', userId), limit: throttle.mailsPerAddress }] : []),
+  ];
+  const wait = await takeAttempt(database, buckets, throttle.window);
+  if (wait === 0) return undefined;
+  logRefusal(web, ctx, 'temporarily_unavailable', 'too many mails were asked for');
+  ctx.set('Retry-After', String(wait));
+  return tryAgainIn(phrase('mail.tooMany'), wait);
+}
+
+export async function sendLink(services: Services, ctx: Context, link: Link, pretend?: boolean): Promise<void> {
+  const language = services.translator(ctx).locale;
+  await services.atomically((transaction) => queueLink(transaction, services.web.keyring, link, { language, pretend }));
+}
+
+/** For a user who is signed in. */
+export async function sendOwnLink(services: Services, ctx: Context, link: Link): Promise<void> {
+  const language = services.translator(ctx).locale;
+  await changeAccount(services, ctx, (transaction) => queueLink(transaction, services.web.keyring, link, { language }));
+}

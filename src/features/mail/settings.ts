@@ -1,0 +1,77 @@
+import { z } from 'zod';
+import { ADMIN_ROLE } from '../../core/resources/admin-scopes.js';
+import { userFields } from '../../core/users/settings.js';
+import { flag, isLoopback, text } from '../../platform/settings/values.js';
+
+const DOMAIN = /^([a-z\d]([a-z\d-]*[a-z\d])?\.)*[a-z\d]([a-z\d-]*[a-z\d])?$/i;
+
+export interface SmtpServer {
+  host: string;
+  port: number;
+  tls: 'implicit' | 'starttls' | 'off';
+  auth?: { user: string; pass: string };
+}
+
+/** Undefined for anything more or less, such as a URL whose password has a stray "/" and so reads as a path. */
+export function parseSmtpUrl(value: string): SmtpServer | undefined {
+  const url = URL.parse(value);
+  if (!url?.hostname || !/^smtps?:$/.test(url.protocol) || url.pathname.length > 1 || url.hash) return undefined;
+  const isImplicit = url.protocol === 'smtps:';
+  if (!['', '?tls=required', ...(isImplicit ? [] : ['?tls=off'])].includes(url.search)) return undefined;
+  const isOff = url.search ? url.search === '?tls=off' : isLoopback(url);
+  try {
+    const [user, pass] = [decodeURIComponent(url.username), decodeURIComponent(url.password)];
+    return {
+      host: url.hostname.replace(/^\[|\]$/g, ''),
+      port: Number(url.port || (isImplicit ? 465 : 587)),
+      tls: isImplicit ? 'implicit' : isOff ? 'off' : 'starttls',
+      auth: user ? { user, pass } : undefined,
+    };
+  } catch {
+    return undefined;
+  }
+}
+
+/**
+ * For an address that someone brings. Narrower than RFC 5321: quotes, `%` and `!` can route mail to another domain
+ * than the one that shows, and outside ASCII two mailboxes can fold to the same name at sign-in.
+ */
+export function isPlainAddress(address: string): boolean {
+  const [, domain] = /^[\w+'=&-]+(?:\.[\w+'=&-]+)*@(.+)$/.exec(address.length > 254 ? '' : address) ?? [];
+  return domain !== undefined && DOMAIN.test(domain);
+}
+
+/** `auth@example.com` or `Example <auth@example.com>`. */
+export function parseSender(value: string): { name?: string; address: string } | undefined {
+  const [, name, address = value] = /^([^<>]*)<([^<>]+)>$/.exec(value) ?? [];
+  return isPlainAddress(address) ? { name: name?.trim().replace(/^"(.*)"$/, '$1') || undefined, address } : undefined;
+}
+
+export const mailSchema = z.strictObject({
+  url: text
+    .refine(
+      parseSmtpUrl,
+      'must be a URL such as smtp://user:password@host:587 or smtps://host, with at most ?tls=off or ?tls=required after it. Percent-encode characters such as # / ? % in the password',
+    )
+    .optional(),
+  from: text.refine(parseSender, 'must be such as auth@example.com or Example <auth@example.com>').optional(),
+});
+
+export const signUpRoles = userFields.roles.refine(
+  (roles) => !roles.includes(ADMIN_ROLE),
+  `would make an ${ADMIN_ROLE} of everyone who signs up. Remove that role`,
+);
+
+export const signUpSchema = z.strictObject({
+  enabled: flag.default(false),
+  roles: signUpRoles,
+  domains: z.array(text.toLowerCase().regex(DOMAIN, 'must be a domain such as example.com')).default([]),
+});
+
+/** In development mode, the terminal stands in for an SMTP server. */
+export function hasMail({ mail, development }: { mail: { url?: string }; development: boolean }): boolean {
+  return mail.url !== undefined || development;
+}
+
+export const NO_MAIL = 'Set SMTP_URL, or NODE_ENV=development to see mail in the terminal';
+export const SIGN_UP_AND_SOURCE = 'adds users to the built-in store, which userSource replaces. Keep one of the two';

@@ -1,0 +1,87 @@
+// Hands one message over: to the SMTP server, or in development mode to the terminal.
+import { isIP } from 'node:net';
+import { issuerOf, type Settings } from '../../core/settings/schema.js';
+import type { Message } from './compose.js';
+import { parseSender, parseSmtpUrl, type SmtpServer } from './settings.js';
+
+/** `id` stays the same through retries, so that a mailbox can drop a duplicate. */
+type Send = (id: string, message: Message, signal: AbortSignal) => Promise<void>;
+
+// The enhanced status codes (RFC 3463) that blame the recipient or the content for good: a bad, ambiguous or moved
+// address, a domain that takes no mail (RFC 7505), a disabled mailbox, a message that is too large, or its media.
+const UNDELIVERABLE = /^5\.(1\.([1-46]|10)|2\.[13]|3\.4|6\.\d+)$/;
+
+/**
+ * `rejected` is a 5xx for this message that does not say whom it blames. Relays answer so for a sender that they do
+ * not allow, at any stage, and the mail can wait until that is mended.
+ */
+type Failure = 'temporary' | 'rejected' | 'undeliverable';
+
+/** Its message is fit for the log. */
+export class NotSent extends Error {
+  constructor(
+    message: string,
+    readonly failure: Failure = 'temporary',
+  ) {
+    super(message);
+  }
+}
+
+export function createTransport(settings: Settings): Send {
+  const server = settings.mail.url && parseSmtpUrl(settings.mail.url);
+  return server ? overSmtp(server, senderOf(settings)) : toTerminal;
+}
+
+function senderOf(settings: Settings): { name: string; address: string } {
+  const { hostname } = new URL(issuerOf(settings));
+  const given = parseSender(settings.mail.from ?? '');
+  const domain = isIP(hostname) || hostname.startsWith('[') ? 'localhost' : hostname;
+  return { name: given?.name ?? settings.branding.name, address: given?.address ?? `no-reply@${domain}` };
+}
+
+function overSmtp({ tls, ...server }: SmtpServer, from: { name: string; address: string }): Send {
+  return async (id, { to, language, ...content }, signal) => {
+    // The store takes more than SMTP does, and a mail library would read these as a list or a comment.
+    if (/[\s\p{Cc}<>()[\],;:"\\]/u.test(to))
+      throw new NotSent('the address is not one that mail can go to', 'undeliverable');
+    const { createTransport } = await import('nodemailer');
+    const transport = createTransport({
+      ...server,
+      // nodemailer asks a name server before the hosts file, and that could lead mail in clear off this machine.
+      ...(tls === 'off' && server.host === 'localhost' && { host: '127.0.0.1' }),
+      secure: tls === 'implicit',
+      requireTLS: tls === 'starttls',
+      ignoreTLS: tls === 'off',
+      connectionTimeout: 15_000,
+      socketTimeout: 30_000,
+    });
+    const mail = {
+      ...{ ...content, from, signal },
+      to: { name: '', address: to },
+      messageId: `<${id}@${from.address.split('@')[1]}>`,
+      // RFC 3834: no out-of-office replies.
+      headers: { 'Auto-Submitted': 'auto-generated', 'Content-Language': language },
+    };
+    await transport.sendMail(mail).catch((error) => Promise.reject(toNotSent(error)));
+  };
+}
+
+/** Of a server's reply only the codes are kept: its words can quote the password, the address or a link. */
+function toNotSent(error: unknown): NotSent {
+  const { message, code, command, response, responseCode } = Object(error);
+  if (!response) return new NotSent(String(message));
+  const status = /^\d{3}[ -](\d\.\d{1,3}\.\d{1,3})\b/.exec(response)?.[1];
+  const reply = [responseCode, status].filter(Boolean).join(' ') || 'nonsense';
+  const isRejected = responseCode >= 500 && (command === 'RCPT TO' || command === 'DATA');
+  const rejection = UNDELIVERABLE.test(status ?? '') ? 'undeliverable' : 'rejected';
+  return new NotSent(
+    `the SMTP server answered ${command} with ${reply} (${code})`,
+    isRejected ? rejection : 'temporary',
+  );
+}
+
+async function toTerminal(_id: string, { to, subject, text }: Message): Promise<void> {
+  const lines = [`To: ${to}`, `Subject: ${subject}`, '', ...text.trimEnd().split('\n')];
+  const shown = lines.map((line) => `  ${line.replace(/\p{Cc}/gu, '\uFFFD')}`.trimEnd());
+  process.stdout.write(`\nThis mail is not sent, because SMTP_URL is not set:\n\n${shown.join('\n')}\n\n`);
+}

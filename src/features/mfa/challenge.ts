@@ -1,0 +1,116 @@
+// Asks a user who has set up a second factor for it.
+
+import type { Context } from 'koa';
+import type { Services } from '../../modules/services.js';
+import { addressOf } from '../../platform/http/address.js';
+import { hasValidCsrfToken, STALE_FORM } from '../../platform/http/csrf.js';
+import { logRefusal } from '../../platform/http/failures.js';
+import { readParams, refuseRepeats } from '../../platform/http/params.js';
+import { tryAgainIn } from '../../platform/http/refusal.js';
+import type { Route } from '../../platform/http/routes.js';
+import { phrase, type Text } from '../../platform/i18n/phrase.js';
+import { changeAccount } from '../account/change.js';
+import { signInOf } from '../login/dispatcher.js';
+import { redirectBack } from '../login/return-to.js';
+import { limitGuess } from './guesses.js';
+import { checkAssertion, requestOptions } from './passkey-assertion.js';
+import { passkeysOf } from './passkeys.js';
+import { spendRecoveryCode } from './recovery-codes.js';
+import { canHavePasskeys } from './relying-party.js';
+import { raiseSignIn, renderStep, stepRoute } from './step.js';
+import { listFactors } from './store.js';
+import { spendTotp } from './totp.js';
+
+/** Each is also the name of the field that it is posted in. */
+type Method = 'code' | 'credential' | 'recovery_code';
+
+interface Complaint {
+  status: number;
+  errors: { form?: Text; field?: Text };
+  typed?: string;
+}
+
+export function challengeRoutes(services: Services): Route[] {
+  const { web, database } = services;
+
+  async function askForFactor(ctx: Context): Promise<void> {
+    const complaint = ctx.method === 'POST' ? await answer(services, ctx, ['credential', 'code']) : { status: 200 };
+    if (!complaint) return;
+    const state = signInOf(ctx);
+    const passkeys = canHavePasskeys(web.site) ? await passkeysOf(database, state.user.id) : [];
+    const page = {
+      title: phrase('factors.challenge.title'),
+      hasTotp: (await listFactors(database, state.user.id)).some(({ kind }) => kind === 'totp'),
+      options: passkeys.length > 0 && requestOptions(services, ctx, state, passkeys),
+    };
+    await renderStep(services, ctx, 'factors/challenge', { errors: {}, ...page, ...complaint }, complaint.status);
+  }
+
+  async function askForRecoveryCode(ctx: Context): Promise<void> {
+    const complaint = ctx.method === 'POST' ? await answer(services, ctx, ['recovery_code']) : { status: 200 };
+    if (!complaint) return;
+    const page = { title: phrase('factors.recover.title'), errors: {}, ...complaint };
+    await renderStep(services, ctx, 'factors/recover', page, complaint.status);
+  }
+
+  return [
+    stepRoute(services, 'factors.challenge', { name: 'factors.challenge', path: '' }, askForFactor),
+    stepRoute(services, 'factors.challenge', { name: 'factors.recover', path: '/recovery' }, askForRecoveryCode),
+  ];
+}
+
+/** Undefined if the request has been answered. */
+async function answer(services: Services, ctx: Context, methods: Method[]): Promise<Complaint | undefined> {
+  const { web, database, settings } = services;
+  const form = refuseRepeats(await readParams(ctx));
+  if (!hasValidCsrfToken(web, ctx, form)) return { status: 403, errors: { form: STALE_FORM } };
+  const method = methods.find((each) => form.get(each)?.trim());
+  if (!method) return { status: 400, errors: { field: phrase('factors.code.missing') } };
+
+  const [userId, address] = [signInOf(ctx).user.id, addressOf(ctx)];
+  const { proof, retryAfter } = await limitGuess(database, settings.throttle, {
+    subject: userId,
+    isShort: method === 'code',
+    check: () => check(services, ctx, method, form),
+  });
+  if (proof) {
+    if (await raiseSignIn(services, ctx, proof)) redirectBack(services, ctx);
+    return undefined;
+  }
+  if (retryAfter) {
+    logRefusal(web, ctx, 'banned', 'sign-in failed');
+    web.events.emit('signIn.banned', { address, retryAfter });
+    ctx.set('Retry-After', String(retryAfter));
+    return { status: 429, errors: { form: describeWait(retryAfter) } };
+  }
+  web.events.emit('signIn.failed', { code: 'wrong_second_factor', userId, address });
+  if (method === 'credential') return { status: 400, errors: { form: phrase('factors.passkey.wrong') } };
+  logRefusal(web, ctx, 'wrong_second_factor', 'sign-in failed');
+  if (method === 'code') return { status: 400, errors: { field: phrase('factors.code.wrong') } };
+  // It is long, so a slip should not cost all the typing.
+  return { status: 400, errors: { field: phrase('factors.recover.wrong') }, typed: form.get(method) ?? '' };
+}
+
+/** What a right answer adds to `amr`. */
+async function check(
+  services: Services,
+  ctx: Context,
+  method: Method,
+  form: URLSearchParams,
+): Promise<string[] | undefined> {
+  const { database, web } = services;
+  const state = signInOf(ctx);
+  if (method === 'credential') return (await checkAssertion(services, ctx, form, state))?.amr;
+  const typed = form.get(method) ?? '';
+  if (method === 'code') return (await spendTotp(database, web.keyring, state.user.id, typed)) ? ['otp'] : undefined;
+  return changeAccount(services, ctx, async (transaction, announce) => {
+    if (!(await spendRecoveryCode(transaction, state.user.id, typed))) return undefined;
+    await announce('recovery_code_used');
+    return ['otp'];
+  });
+}
+
+function describeWait(seconds: number): Text {
+  if (seconds <= 3600) return tryAgainIn(phrase('sign-in.failure.banned'), seconds);
+  return phrase('factors.challenge.waitHours', { count: Math.ceil(seconds / 3600) });
+}

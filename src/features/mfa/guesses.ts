@@ -1,0 +1,71 @@
+// Wrong second factors are counted by user alone: only someone with the first factor gets to try. The counts are apart
+// from those of passwords, so neither a right password nor a new one clears them.
+import type { Settings } from '../../core/settings/schema.js';
+import { digest } from '../../platform/crypto/digest.js';
+import { DatabaseUnavailable, type Queryable } from '../../platform/database/database.js';
+import { type Bucket, returnAttempt, takeAttempt } from '../../platform/http/shared-throttle.js';
+
+const DAY = 86_400;
+
+const keysOf = (subject: string): [recent: string, daily: string] => [
+  `second-factor:${digest(subject)}`,
+  `totp:${digest(subject)}`,
+];
+
+function bucketsOf(throttle: Settings['throttle'], subject: string): [recent: Bucket, daily: Bucket] {
+  const [recent, daily] = keysOf(subject);
+  return [
+    { key: recent, limit: throttle.perAccountAndAddress },
+    { key: daily, limit: throttle.perAccount },
+  ];
+}
+
+interface Guess<Proof> {
+  subject: string;
+  /** Six digits would fall to a patient guesser who keeps to the window, so they also have a limit for each day. */
+  isShort: boolean;
+  /** Undefined for a wrong guess. */
+  check(): Promise<Proof | undefined>;
+}
+
+/** With `retryAfter`, in seconds, the guess was not looked at. */
+export async function limitGuess<Proof>(
+  on: Queryable,
+  throttle: Settings['throttle'],
+  { subject, isShort, check }: Guess<Proof>,
+): Promise<{ proof?: Proof; retryAfter?: number }> {
+  const [recent, daily] = bucketsOf(throttle, subject);
+  const wait = await takeAttempt(on, [recent], throttle.window);
+  if (wait > 0) return { retryAfter: wait };
+  /** An outage is not the user's failure. */
+  const giveBack =
+    (keys: string[]) =>
+    async (error: unknown): Promise<never> => {
+      if (error instanceof DatabaseUnavailable) await returnAttempt(on, keys);
+      throw error;
+    };
+  const longWait = isShort ? await takeAttempt(on, [daily], DAY).catch(giveBack([recent.key])) : 0;
+  if (longWait > 0) {
+    await returnAttempt(on, [recent.key]);
+    return { retryAfter: longWait };
+  }
+  const counted = isShort ? [recent.key, daily.key] : [recent.key];
+  const proof = await check().catch(giveBack(counted));
+  // The day's count stays, or each sign-in of the owner would give a guesser a new start.
+  if (proof) await returnAttempt(on, counted, recent.key);
+  return { proof };
+}
+
+export async function hasNoGuessLeft(on: Queryable, throttle: Settings['throttle'], subject: string): Promise<boolean> {
+  const buckets = bucketsOf(throttle, subject);
+  const spent = await on.query(
+    `select from grantry.throttles join unnest($1::text[], $2::int[]) as bucket (key, most) using (key)
+     where attempts >= most and expires_at > now()`,
+    [buckets.map(({ key }) => key), buckets.map(({ limit }) => limit)],
+  );
+  return spent.length > 0;
+}
+
+export async function forgetGuesses(on: Queryable, subject: string): Promise<void> {
+  for (const key of keysOf(subject)) await on.query('delete from grantry.throttles where key = $1', [key]);
+}

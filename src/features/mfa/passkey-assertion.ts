@@ -1,0 +1,92 @@
+// Using a passkey (WebAuthn §7.2).
+import type { PublicKeyCredentialRequestOptionsJSON } from '@simplewebauthn/server';
+import type { Context } from 'koa';
+import { z } from 'zod';
+import type { Services } from '../../modules/services.js';
+import { logRefusal } from '../../platform/http/failures.js';
+import type { SignInState } from '../login/signed-in.js';
+import { countUse, findPasskey, type Passkey } from './passkeys.js';
+import {
+  binary,
+  CHALLENGE_TTL,
+  causeOf,
+  credentialFields,
+  expectAnswer,
+  newChallenge,
+  type Purpose,
+  readCredential,
+  rpIdOf,
+} from './relying-party.js';
+
+const assertionSchema = z.object({
+  ...credentialFields,
+  response: z.object({
+    clientDataJSON: binary,
+    authenticatorData: binary,
+    signature: binary,
+    userHandle: binary.optional(),
+  }),
+});
+
+/** `after` is the sign-in whose second factor the passkey is. Without one it stands alone, and must verify its user. */
+const purposeOf = (after?: SignInState): Purpose => (after ? ['second factor', after.id] : ['sign in']);
+
+/** Not by the library, which every visit to the login page would then load. */
+export function requestOptions(
+  services: Services,
+  ctx: Context,
+  after?: SignInState,
+  passkeys: Passkey[] = [],
+): PublicKeyCredentialRequestOptionsJSON {
+  return {
+    rpId: rpIdOf(services.web.site),
+    challenge: Buffer.from(newChallenge(services, ctx, purposeOf(after))).toString('base64url'),
+    timeout: (CHALLENGE_TTL / 3) * 1000,
+    userVerification: after ? 'discouraged' : 'required',
+    allowCredentials: passkeys.map(({ credentialId: id, transports }) => ({ type: 'public-key', id, transports })),
+  };
+}
+
+/** Whose passkey has answered, and what that proves (RFC 8176). */
+export async function checkAssertion(
+  services: Services,
+  ctx: Context,
+  form: URLSearchParams,
+  after?: SignInState,
+): Promise<{ id: string; subject: string; amr: string[]; standsAlone: boolean } | undefined> {
+  const { database, web } = services;
+  const refuse = (cause: string): undefined =>
+    void logRefusal(web, ctx, after ? 'wrong_second_factor' : 'wrong_credentials', `passkey refused: ${cause}`);
+
+  const response = readCredential(assertionSchema, form);
+  if (!response) return refuse('the response is malformed');
+  const passkey = await findPasskey(database, response.id);
+  if (!passkey) return refuse('it is not registered');
+  if (after && passkey.subject !== after.user.id) return refuse("it is another user's");
+  // An authenticator may leave the handle out only where we named its credential.
+  const { userHandle } = response.response;
+  if (userHandle ? userHandle !== passkey.userHandle : !after) return refuse("the user handle is not its owner's");
+
+  const { verifyAuthenticationResponse } = await import('@simplewebauthn/server');
+  const { expected, spend } = expectAnswer(services, ctx, purposeOf(after));
+  const publicKey = new Uint8Array(Buffer.from(passkey.publicKey, 'base64url'));
+  const result = await verifyAuthenticationResponse({
+    ...expected,
+    response,
+    credential: { id: passkey.credentialId, publicKey, counter: passkey.signCount },
+    requireUserVerification: !after,
+  }).catch(causeOf);
+  if (typeof result === 'string') return refuse(result);
+  if (!result.verified) return refuse('the signature is wrong');
+
+  const { newCounter, credentialDeviceType } = result.authenticationInfo;
+  if (!(await spend())) return refuse('the challenge was used before');
+  if (!(await countUse(database, passkey.id, newCounter, after?.id))) return refuse('its counter has not risen');
+  const { id, subject, standsAlone } = passkey;
+  return { id, subject, standsAlone, amr: amrOfPasskey(credentialDeviceType) };
+}
+
+/** A key that can be synced is not held by hardware alone. */
+export function amrOfPasskey(deviceType: 'singleDevice' | 'multiDevice'): string[] {
+  return [deviceType === 'singleDevice' ? 'hwk' : 'swk', 'user'];
+}

@@ -1,0 +1,80 @@
+import type { Queryable } from '../../platform/database/database.js';
+import type { NewFactor } from './store.js';
+
+export const TRANSPORTS = ['ble', 'cable', 'hybrid', 'internal', 'nfc', 'smart-card', 'usb'] as const;
+
+/** Binary values are in base64url. */
+export interface Passkey {
+  credentialId: string;
+  publicKey: string;
+  userHandle: string;
+  signCount: number;
+  transports: (typeof TRANSPORTS)[number][];
+}
+
+interface StoredPasskey extends Passkey {
+  id: string;
+  subject: string;
+  /** False after a recovery, until it has been used after the new password. Whoever added it may not know that. */
+  standsAlone: boolean;
+}
+
+const SELECT = `select id, subject, credential_id as "credentialId", public_key as "publicKey", user_handle as "userHandle",
+  sign_count::float8 as "signCount", transports, stands_alone as "standsAlone" from grantry.factors join grantry.passkeys on factor_id = id`;
+
+export function passkeysOf(on: Queryable, subject: string): Promise<StoredPasskey[]> {
+  return on.query(`${SELECT} where subject = $1 order by created_at`, [subject]);
+}
+
+export async function findPasskey(on: Queryable, credentialId: string): Promise<StoredPasskey | undefined> {
+  return (await on.query<StoredPasskey>(`${SELECT} where credential_id = $1`, [credentialId]))[0];
+}
+
+export const LONGEST_NAME = 60;
+
+const tidy = (name: string): string => [...name.replace(/[\s\p{Cc}]+/gu, ' ').trim()].slice(0, LONGEST_NAME).join('');
+
+export function newPasskey(passkey: Passkey, name: string): NewFactor {
+  const { credentialId, publicKey, userHandle, signCount, transports } = passkey;
+  return {
+    kind: 'passkey',
+    async store(on, id): Promise<boolean> {
+      const added = await on.query(
+        'insert into grantry.passkeys values ($1, $2, $3, $4, $5, $6, $7) on conflict do nothing returning 1',
+        [id, tidy(name), credentialId, publicKey, userHandle, signCount, transports],
+      );
+      return added.length > 0;
+    },
+  };
+}
+
+export async function renamePasskey(on: Queryable, id: string, name: string): Promise<void> {
+  await on.query('update grantry.passkeys set name = $2 where factor_id = $1', [id, tidy(name)]);
+}
+
+/**
+ * False if the counter has not risen, which betrays a copy. A synced passkey has none, and always says 0.
+ * `asSecondFactorOf` is the sign-in that it completes, which no recovery can have preceded if it still exists.
+ */
+export async function countUse(
+  on: Queryable,
+  id: string,
+  signCount: number,
+  asSecondFactorOf?: string,
+): Promise<boolean> {
+  // The factor's row first, in the order in which a removal locks the two.
+  const counted = await on.query(
+    `with used as (update grantry.factors set last_used_at = now() where id = $1 returning id)
+     update grantry.passkeys set sign_count = $2, stands_alone = stands_alone or exists (select from grantry.sign_ins where id = $3)
+     where factor_id = (select id from used) and (sign_count < $2 or sign_count = 0) returning 1`,
+    [id, signCount, asSecondFactorOf],
+  );
+  return counted.length > 0;
+}
+
+/** Makes the user's passkeys second factors only, and returns how many there are. */
+export async function demotePasskeys(on: Queryable, subject: string): Promise<number> {
+  const sql = `update grantry.passkeys set stands_alone = false
+    where factor_id in (select id from grantry.factors where subject = $1) returning 1`;
+  return (await on.query(sql, [subject])).length;
+}

@@ -1,0 +1,83 @@
+// Who we are to a passkey, and the challenges that we give it. A challenge carries its own MAC, so giving one out
+// stores nothing. Only one that has been answered is written down, until it would have expired.
+import { isIP } from 'node:net';
+import type { Context } from 'koa';
+import { z } from 'zod';
+import { epochSeconds } from '../../core/grants/time.js';
+import { firstUseChecker } from '../../core/grants/used-proofs.js';
+import type { Services } from '../../modules/services.js';
+import { randomToken } from '../../platform/crypto/random.js';
+import { browserId, knownBrowserIds } from '../../platform/http/browser.js';
+import type { Site } from '../../platform/http/site.js';
+
+export const CHALLENGE_TTL = 15 * 60;
+
+export const rpIdOf = ({ origin }: Site): string => new URL(origin).hostname;
+
+/** Browsers have passkeys only for a domain name, in a secure context. */
+export function canHavePasskeys(site: Site): boolean {
+  const host = rpIdOf(site);
+  return site.secure ? !isIP(host.replace(/^\[|\]$/g, '')) : /(^|\.)localhost$/.test(host);
+}
+
+/** The ceremony, and whatever else a challenge is good for alone. */
+export type Purpose = ['sign in'] | ['second factor', signIn: string] | ['register', signIn: string, handle: string];
+
+export function newChallenge({ web }: Services, ctx: Context, purpose: Purpose): string {
+  const [until, nonce] = [String(epochSeconds() + CHALLENGE_TTL), randomToken()];
+  const mac = web.keyring.sign('passkey', JSON.stringify([purpose, browserId(web.site, ctx), until, nonce]));
+  return `${until}.${nonce}.${mac}`;
+}
+
+interface Expectation {
+  /** For the library's check of a response. */
+  expected: { expectedOrigin: string; expectedRPID: string; expectedChallenge(encoded: string): boolean };
+  /** After that check. True for exactly one answer to the challenge. */
+  spend(): Promise<boolean>;
+}
+
+export function expectAnswer(
+  { web: { site, keyring }, database }: Services,
+  ctx: Context,
+  purpose: Purpose,
+): Expectation {
+  let answered: { nonce: string; until: number } | undefined;
+  function expectedChallenge(encoded: string): boolean {
+    const [until = '', nonce = '', mac = ''] = Buffer.from(encoded, 'base64url').toString().split('.');
+    const isOurs = knownBrowserIds(site, ctx).some((browser) =>
+      keyring.verify('passkey', JSON.stringify([purpose, browser, until, nonce]), mac),
+    );
+    answered = isOurs && Number(until) > epochSeconds() ? { nonce, until: Number(until) } : undefined;
+    return answered !== undefined;
+  }
+  return {
+    expected: { expectedOrigin: site.origin, expectedRPID: rpIdOf(site), expectedChallenge },
+    // Under the empty id, which no client has.
+    spend: async () => answered !== undefined && firstUseChecker(database)('', answered.nonce, answered.until),
+  };
+}
+
+export const binary = z.base64url().max(16_384);
+
+/** What our script posts in the field `credential`, around a ceremony's own response. */
+export const credentialFields = {
+  // WebAuthn allows 1023 bytes.
+  id: z.base64url().min(1).max(1364),
+  rawId: binary,
+  type: z.literal('public-key'),
+  clientExtensionResults: z.object({}),
+};
+
+export function readCredential<Schema extends z.ZodType>(
+  schema: Schema,
+  form: URLSearchParams,
+): z.output<Schema> | undefined {
+  try {
+    return schema.parse(JSON.parse(form.get('credential') ?? ''));
+  } catch {
+    return undefined;
+  }
+}
+
+/** Why the library turned a response down, without the values that it quotes from it. */
+export const causeOf = (error: unknown): string => String(Object(error).message).replace(/ ?".*/s, '').slice(0, 200);

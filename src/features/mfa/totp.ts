@@ -1,0 +1,108 @@
+// RFC 6238 as every authenticator app has it: SHA-1, six digits, 30 seconds.
+import type { Keyring } from '../../platform/crypto/keyring.js';
+import type { Queryable } from '../../platform/database/database.js';
+import type { Logger } from '../../platform/log/logger.js';
+import type { NewFactor } from './store.js';
+
+const PURPOSE = 'totp seed';
+const BATCH = 500;
+
+/** With its owner, so that one row's seed is worthless in another. */
+interface Sealed {
+  subject: string;
+  seed: string;
+}
+
+const markOf = (keyring: Keyring): string => keyring.sign(PURPOSE, 'which secret');
+
+/** 160 bits in base 32. */
+export async function newSeed(): Promise<string> {
+  const { Secret } = await import('otpauth');
+  return new Secret({ size: 20 }).base32;
+}
+
+export async function otpauthUri(seed: string, issuer: string, account: string): Promise<string> {
+  const { TOTP } = await import('otpauth');
+  // Apps split the label at a colon, and a long one makes a QR code too dense to scan.
+  const part = (text: string): string => [...text.replaceAll(':', ' ')].slice(0, 64).join('');
+  return new TOTP({ secret: seed, issuer: part(issuer), label: part(account) }).toString();
+}
+
+/** The time step of a code, if it is the present one or its neighbour (§5.2). */
+async function stepOf(seed: string, typed: string): Promise<number | undefined> {
+  const token = typed.normalize('NFKC').replace(/[\s\p{Pd}\p{Cf}]/gu, '');
+  if (!/^\d{6}$/.test(token)) return undefined;
+  const { TOTP } = await import('otpauth');
+  const [totp, timestamp] = [new TOTP({ secret: seed }), Date.now()];
+  const delta = totp.validate({ token, timestamp, window: 1 });
+  return delta === null ? undefined : totp.counter({ timestamp }) + delta;
+}
+
+/** Undefined unless the code is the seed's. That code is then used up. */
+export async function confirmTotp(keyring: Keyring, sealed: Sealed, typed: string): Promise<NewFactor | undefined> {
+  const step = await stepOf(sealed.seed, typed);
+  if (step === undefined) return undefined;
+  const values = [await keyring.seal(PURPOSE, sealed), markOf(keyring), step];
+  return {
+    kind: 'totp',
+    async store(on, id): Promise<boolean> {
+      await on.query('insert into grantry.totp_seeds values ($1, $2, $3, $4)', [id, ...values]);
+      return true;
+    },
+  };
+}
+
+/** True for exactly one use of a code. */
+export async function spendTotp(on: Queryable, keyring: Keyring, subject: string, typed: string): Promise<boolean> {
+  const [row] = await on.query<{ id: string; sealed_seed: string }>(
+    'select id, sealed_seed from grantry.factors join grantry.totp_seeds on factor_id = id where subject = $1',
+    [subject],
+  );
+  const sealed = row && (await keyring.open<Sealed>(PURPOSE, row.sealed_seed));
+  const step = sealed?.subject === subject ? await stepOf(sealed.seed, typed) : undefined;
+  if (!row || step === undefined) return false;
+  // The factor's row first, in the order in which a removal locks the two.
+  const spent = await on.query(
+    `with used as (
+       update grantry.factors set last_used_at = now() from grantry.totp_seeds
+       where id = $1 and factor_id = id and last_step < $2 returning id)
+     update grantry.totp_seeds set last_step = $2 where factor_id = (select id from used) and last_step < $2 returning 1`,
+    [row.id, step],
+  );
+  return spent.length > 0;
+}
+
+/** For a server that starts: seals again what an older secret has sealed, so that it can be dropped. */
+export async function resealSeeds(on: Queryable, keyring: Keyring, log: Logger): Promise<void> {
+  const mark = markOf(keyring);
+  // As two ranges, because an index cannot answer <>.
+  const stale = await on.query<{ id: string }>(
+    'select factor_id as id from grantry.totp_seeds where sealed_with < $1 or sealed_with > $1',
+    [mark],
+  );
+  let lost = 0;
+  for (let start = 0; start < stale.length; start += BATCH) {
+    const rows = await on.query<{ id: string; sealed_seed: string }>(
+      'select factor_id as id, sealed_seed from grantry.totp_seeds where factor_id = any ($1)',
+      [stale.slice(start, start + BATCH).map(({ id }) => id)],
+    );
+    const renewed: Record<string, string> = {};
+    for (const { id, sealed_seed } of rows) {
+      const sealed = await keyring.open<Sealed>(PURPOSE, sealed_seed);
+      if (sealed) renewed[id] = await keyring.seal(PURPOSE, sealed);
+      else lost++;
+    }
+    // Instances that start together lock the rows in one order.
+    await on.query(
+      `update grantry.totp_seeds set sealed_seed = $1::jsonb ->> factor_id, sealed_with = $2
+       where factor_id in (select factor_id from grantry.totp_seeds where factor_id = any ($3) order by 1 for update)`,
+      [renewed, mark, Object.keys(renewed)],
+    );
+  }
+  if (lost > 0) {
+    log.warn(
+      { count: lost },
+      'no secret opens some TOTP seeds: start once with the old one too, as GRANTRY_SECRET=new,old',
+    );
+  }
+}

@@ -1,0 +1,66 @@
+// What a developer may say of their app. Nothing else of a client can be set from a form.
+
+import { clientName, redirectUris } from '../../core/clients/self-registered.js';
+import type { ClientMetadata } from '../../core/clients/settings.js';
+import { describeScope } from '../../core/resources/resources.js';
+import type { Services } from '../../modules/services.js';
+import { type Phrase, phrase, type Text } from '../../platform/i18n/phrase.js';
+import type { Reply } from '../account/form-page.js';
+
+const MAX_URIS = 20;
+const LONGEST_URI = 500;
+
+export type Description = Required<Pick<ClientMetadata, 'client_name' | 'redirect_uris' | 'grant_types' | 'scope'>>;
+
+interface Choice {
+  value: string;
+  label: Text;
+  code: string;
+}
+
+export function choicesFor({ settings: { portal }, resources }: Services): Record<'grantTypes' | 'scopes', Choice[]> {
+  return {
+    grantTypes: portal.grantTypes.map((value) => {
+      const code = value.replace(/.*:/, '');
+      return { value, code, label: phrase(`portal.grant.${code}`) };
+    }),
+    scopes: portal.scopes.map((value) => ({ value, code: value, label: describeScope(value, resources.all) })),
+  };
+}
+
+/** What the settings do not allow is left out, as it has no box on the page. */
+export function readDescription(
+  { settings: { portal } }: Services,
+  form: URLSearchParams,
+  isPublic: boolean,
+): { description: Description; errors: Reply['errors'] } {
+  const ticked = (name: string, allowed: string[]): string[] =>
+    allowed.filter((each) => form.getAll(name).includes(each));
+  const lines = (form.get('redirect_uris') ?? '').split('\n').map((line) => line.trim());
+  const description = {
+    client_name: form.get('client_name')?.trim() ?? '',
+    redirect_uris: [...new Set(lines.filter(Boolean))],
+    grant_types: ticked('grant_types', portal.grantTypes),
+    scope: ticked('scope', portal.scopes),
+  };
+  const errors = {
+    client_name: clientName.safeParse(description.client_name).success ? undefined : phrase('portal.nameInvalid'),
+    redirect_uris: faultOfUris(description),
+    grant_types: faultOfGrantTypes(description, isPublic),
+    scope: description.scope.length > 0 ? undefined : phrase('portal.scopesMissing'),
+  };
+  return { description, errors: Object.values(errors).some(Boolean) ? errors : undefined };
+}
+
+function faultOfUris({ redirect_uris: uris, grant_types }: Description): Phrase | undefined {
+  if (uris.length === 0 && grant_types.includes('authorization_code')) return phrase('portal.redirectUrisMissing');
+  if (uris.length > MAX_URIS || uris.some(({ length }) => length > LONGEST_URI))
+    return phrase('portal.redirectUrisTooMany', { most: MAX_URIS, longest: LONGEST_URI });
+  const uri = uris.find((each) => !redirectUris.safeParse([each]).success);
+  return uri ? phrase('portal.redirectUrisInvalid', { uri }) : undefined;
+}
+
+function faultOfGrantTypes({ grant_types }: Description, isPublic: boolean): Phrase | undefined {
+  if (grant_types.every((type) => type === 'refresh_token')) return phrase('portal.grantTypesMissing');
+  return isPublic && grant_types.includes('client_credentials') ? phrase('portal.grantTypesNeedSecret') : undefined;
+}

@@ -1,0 +1,46 @@
+import type { Middleware } from 'koa';
+import type { SignedInUser } from '../../core/users/user.js';
+
+/** An authorization request that has passed every protocol check, and waits for a user and a decision. */
+export interface AuthorizationRequest {
+  /** One that is not `verified` registered itself, and chose its own name. */
+  readonly client: Readonly<{ id: string; name: string; uri?: string; trusted: boolean; verified: boolean }>;
+  /** Where the browser goes next. A device has `userCode` instead, which it shows to its user. */
+  readonly redirectUri?: string;
+  readonly userCode?: string;
+  readonly scopes: readonly string[];
+  /** Those of the scopes that the user may leave out. */
+  readonly optionalScopes: readonly string[];
+  /** The ids of the resources that the tokens are for. */
+  readonly resources: readonly string[];
+  readonly prompt: readonly string[];
+  /** The request's `max_age`, in seconds. One of 0 shows as the prompt `login`. */
+  readonly maxAge?: number;
+  readonly loginHint?: string;
+  /** The subject of the request's `id_token_hint`. Any other user gets no code. */
+  readonly subjectHint?: string;
+  /** Sends the browser through the chain again with this request, until it is decided. It takes GET and POST. */
+  readonly resumeUrl: string;
+  /** JSON of your own that is kept with the request, and is there again when it resumes. */
+  readonly stash: Record<string, unknown>;
+  /** What `setUser` was given in this pass through the chain. */
+  readonly user?: SignedInUser;
+
+  /** What a scope allows, in plain words. */
+  describeScope(scope: string): string;
+  /** Whether `prompt=login` or `max_age` demand a newer sign-in than the one at this time. */
+  needsLogin(authTime: number | undefined): boolean;
+  /** Whether the request, its client or the user's role demands a second factor that the user's `amr` does not show. */
+  needsSecondFactor(user: SignedInUser): boolean;
+  /**
+   * Whether the user, who must be set, has yet to agree to this. It is always true for an untrusted public client
+   * whose redirect URI is not https. If it is false, the grant leaves out the optional scopes that the user declined.
+   */
+  needsConsent(): Promise<boolean>;
+  setUser(user: SignedInUser): void;
+  /** The decision. `scopes` grants fewer than were asked for, and none if a posted form gave `undefined` for it. */
+  setAuthorizationApproved(approved: boolean, scopes?: readonly string[]): void;
+}
+
+/** The app's step between `validateAuthorization()` and `authorizationHandler()`. */
+export type AuthorizeMiddleware = Middleware<{ authorizationRequest: AuthorizationRequest }>;

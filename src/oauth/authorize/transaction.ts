@@ -1,0 +1,145 @@
+import type { Context } from 'koa';
+import { epochSeconds } from '../../core/grants/time.js';
+import { canBeImpersonated, isOptional } from '../../core/resources/access.js';
+import { describeScope } from '../../core/resources/resources.js';
+import { hasSecondFactor, mustGiveSecondFactor } from '../../core/users/assurance.js';
+import type { SignedInUser } from '../../core/users/user.js';
+import { checkedAuthTime, toSignedInUser } from '../../core/users/user.js';
+import { randomToken } from '../../platform/crypto/random.js';
+import { browserId } from '../../platform/http/browser.js';
+import type { ValidAuthorization } from '../engine/valid-authorization.js';
+import type { ChainDeps } from './deps.js';
+import { RIGHT_ORDER } from './order.js';
+import type { PendingAuthorization } from './pending.js';
+import type { AuthorizationRequest } from './request.js';
+import { resumeUrlOf } from './resume.js';
+
+/** One pass of an authorization request through the chain. The app sees it as an `AuthorizationRequest`. */
+export interface AuthorizationTransaction {
+  valid: ValidAuthorization;
+  id: string;
+  /** The row that it resumes, if it does. */
+  resumed?: PendingAuthorization;
+  startedAt: number;
+  stash: Record<string, unknown>;
+  /** The browser that was handed the resume URL, if one was. */
+  browser?: string;
+  user?: SignedInUser;
+  /** The optional scopes that the user has declined before, where they are not asked again. */
+  declined?: readonly string[];
+  /** The scopes that were granted, or false. */
+  decision?: readonly string[] | false;
+  /** The user has pressed Deny on the consent page. The request then ends when it resumes, before the app's steps. */
+  isDenied?: boolean;
+  reachedHandler?: boolean;
+}
+
+const TIME_TO_CONSENT = 300;
+
+export const transactions = new WeakMap<Context, AuthorizationTransaction>();
+
+/** The id of the sign-in at the built-in pages that a request was found to have, for the grant that it may make. */
+export const signInsInUse = new WeakMap<Context, string>();
+
+export function startTransaction(valid: ValidAuthorization): AuthorizationTransaction {
+  return { valid, id: randomToken(), startedAt: epochSeconds(), stash: {} };
+}
+
+export function transactionOf(ctx: Context): AuthorizationTransaction {
+  const passage = transactions.get(ctx);
+  if (!passage) throw new Error(`This step ran before validateAuthorization(). ${RIGHT_ORDER}`);
+  return passage;
+}
+
+/** Whether earlier consent is not enough, so that the user has to agree to this very request. */
+export function needsFreshConsent({ client, params, prompt, redirectUri }: ValidAuthorization): boolean {
+  const isImplicit = params.get('response_type') === 'token';
+  return !client.trusted && (prompt.includes('consent') || canBeImpersonated(client, { redirectUri, isImplicit }));
+}
+
+export function needsLogin(
+  { valid, resumed, startedAt }: AuthorizationTransaction,
+  authTime: number | undefined,
+): boolean {
+  // A sign-in that was made for this request satisfies it for as long as it takes to read the consent page.
+  if (resumed && authTime !== undefined && authTime >= Math.max(startedAt, epochSeconds() - TIME_TO_CONSENT))
+    return false;
+  if (valid.prompt.includes('login')) return true;
+  return valid.maxAge !== undefined && (authTime === undefined || epochSeconds() - authTime > valid.maxAge);
+}
+
+export function toAuthorizationRequest(
+  { settings, web, tokens }: ChainDeps,
+  ctx: Context,
+  passage: AuthorizationTransaction,
+): AuthorizationRequest {
+  const { client, redirectUri, device, scopes, resources, prompt, loginHint, subjectHint } = passage.valid;
+  const optionalScopes = scopes.filter((scope) => isOptional(client, resources, scope));
+  return Object.freeze<AuthorizationRequest>({
+    client: Object.freeze({
+      id: client.id,
+      name: client.name,
+      uri: client.metadata.client_uri,
+      trusted: client.trusted,
+      verified: client.verified,
+    }),
+    redirectUri,
+    userCode: device?.userCode,
+    scopes: Object.freeze([...scopes]),
+    optionalScopes: Object.freeze(optionalScopes),
+    resources: Object.freeze(resources.map(({ id }) => id)),
+    prompt: Object.freeze([...prompt]),
+    maxAge: passage.valid.maxAge,
+    loginHint,
+    subjectHint,
+    stash: passage.stash,
+
+    // Reading this is what gets the request stored, so one that is decided at once writes no row.
+    get resumeUrl(): string {
+      passage.browser ??= browserId(web.site, ctx);
+      return resumeUrlOf(web.site, passage.id, client.id);
+    },
+    get user(): SignedInUser | undefined {
+      return passage.user;
+    },
+
+    describeScope: (scope) => web.pages.translator(ctx).say(describeScope(scope, resources)),
+    needsLogin: (authTime) => needsLogin(passage, checkedAuthTime(authTime)),
+
+    needsSecondFactor: (user) =>
+      !hasSecondFactor(user.amr) && (passage.valid.asksForSecondFactor || mustGiveSecondFactor(settings, user, client)),
+
+    async needsConsent(): Promise<boolean> {
+      if (!passage.user) throw new Error('Call setUser() before needsConsent().');
+      if (client.trusted) return false;
+      if (needsFreshConsent(passage.valid)) return true;
+      const question = { subject: passage.user.id, clientId: client.id, resources };
+      const declined = await tokens.consents.declined({ ...question, scopes: optionalScopes });
+      const rest = scopes.filter((scope) => !declined.includes(scope));
+      const isSettled = rest.length > 0 && (await tokens.consents.covers({ ...question, scopes: rest }));
+      passage.declined = isSettled ? declined : undefined;
+      return !isSettled;
+    },
+
+    setUser(given): void {
+      const user = toSignedInUser(given);
+      // One user's approval does not pass to another.
+      if (passage.user && passage.user.id !== user.id) {
+        passage.decision &&= undefined;
+        passage.declined = undefined;
+      }
+      passage.user = user;
+    },
+
+    setAuthorizationApproved(approved, ...given): void {
+      // A form's "false" or "deny" is truthy.
+      if (typeof approved !== 'boolean') throw new TypeError('setAuthorizationApproved() takes true or false.');
+      // The list may come straight from a form, so what was not asked for is ignored. A posted form in which no box
+      // was ticked has no such field at all.
+      const isFromForm = given.length > 0 && passage.resumed && ctx.method === 'POST';
+      const [granted = isFromForm ? [] : scopes] = given;
+      const chosen = new Set([granted].flat());
+      passage.decision = approved && scopes.filter((scope) => chosen.has(scope) && !passage.declined?.includes(scope));
+    },
+  });
+}

@@ -1,0 +1,110 @@
+// The second link of the chain. It lets only valid requests through, and stores one that the app answers by itself.
+
+import type { Context, Middleware } from 'koa';
+import { addressOf } from '../../platform/http/address.js';
+import { callerOf } from '../../platform/http/binding.js';
+import { isCrossOriginPost, knownBrowserIds } from '../../platform/http/browser.js';
+import { answerFailure } from '../../platform/http/failures.js';
+import { readParams } from '../../platform/http/params.js';
+import { seeOther } from '../../platform/http/redirect.js';
+import { Refusal, wrongMethod } from '../../platform/http/refusal.js';
+import { requestId } from '../../platform/http/request-log.js';
+import { PATHS, type Site } from '../../platform/http/site.js';
+import { noteUiLocales } from '../../platform/i18n/language.js';
+import { phrase } from '../../platform/i18n/phrase.js';
+import { isLoopback } from '../../platform/settings/values.js';
+import type { Validation } from '../engine/authorization.js';
+import { answerUnseen } from './answer.js';
+import type { ChainDeps } from './deps.js';
+import { validateDevice } from './device.js';
+import { answerDecision, refuseSilentRequest } from './handler.js';
+import { provideAuthorizationRequest } from './order.js';
+import { findPending, resumeIdOf } from './resume.js';
+import {
+  type AuthorizationTransaction,
+  startTransaction,
+  toAuthorizationRequest,
+  transactions,
+} from './transaction.js';
+
+// A posted request may be sent on as a URL, which must fit among the headers.
+const LARGEST_KB = 12;
+
+export function validateAuthorization(deps: ChainDeps): Middleware {
+  return async function validateAuthorization(ctx, next): Promise<void> {
+    requestId(ctx);
+    // Only our own failures get our error page. What the app's middleware throws goes to the app's error handler.
+    const showFailure = (error: unknown): undefined => void answerFailure(deps.web, ctx, 'person', error);
+
+    const passage = await open(deps, ctx).catch(showFailure);
+    if (!passage) return;
+    noteUiLocales(ctx, passage.valid.params);
+    // Before the app's steps, so that a denial needs no sign-in and none of them can overrule it.
+    if (passage.resumed?.isDenied) return answerDecision(deps, ctx, passage);
+    transactions.set(ctx, passage);
+    provideAuthorizationRequest(ctx, toAuthorizationRequest(deps, ctx, passage));
+    try {
+      await next();
+    } finally {
+      if (!passage.reachedHandler) await suspend(deps, ctx, passage).catch(showFailure);
+    }
+  };
+}
+
+/** Undefined if the request has been answered. */
+async function open(deps: ChainDeps, ctx: Context): Promise<AuthorizationTransaction | undefined> {
+  const { web, authorizer } = deps;
+  if (ctx.method !== 'GET' && ctx.method !== 'POST') throw wrongMethod(['GET', 'POST']);
+
+  const id = resumeIdOf(ctx);
+  if (id) return resume(deps, ctx, id);
+
+  const params = await readParams(ctx, web.bodyParsers);
+  noteUiLocales(ctx, params);
+  if (params.toString().length > LARGEST_KB * 1024)
+    throw new Refusal(400, 'invalid_request', phrase('core.requestTooLong', { most: LARGEST_KB }));
+  if (arrivesWithoutCookies(web.site, ctx)) return void seeOther(ctx, web.site.url(PATHS.authorize, params));
+  const result = await authorizer.validate(params, callerOf(ctx), ctx.res);
+  return result.valid ? startTransaction(result.valid) : void answerUnseen(deps, ctx, result.answer);
+}
+
+/** The body of a resumed POST is the app's own form, and is left unread. */
+async function resume(deps: ChainDeps, ctx: Context, id: string): Promise<AuthorizationTransaction | undefined> {
+  const resumed = await findPending(deps, ctx, id);
+  const { device, params, startedAt, stash } = resumed;
+  const result: Validation = device
+    ? { valid: await validateDevice(deps, device) }
+    : await deps.authorizer.validateAgain(new URLSearchParams(params));
+  if (!result.valid) return void answerUnseen(deps, ctx, result.answer);
+  return { valid: result.valid, id, resumed, startedAt, stash: structuredClone(stash) };
+}
+
+/** Whether `resume` would let this browser through. It answers nothing. */
+export async function canResume(deps: ChainDeps, ctx: Context, id: string): Promise<boolean> {
+  const found = await deps.pending.find(id, knownBrowserIds(deps.web.site, ctx));
+  if (!found) return false;
+  if (!found.device) return Boolean((await deps.authorizer.validateAgain(new URLSearchParams(found.params))).valid);
+  return validateDevice(deps, found.device).then(Boolean, (error) =>
+    error instanceof Refusal ? false : Promise.reject(error),
+  );
+}
+
+/** A POST from another site carries no SameSite=Lax cookie, and neither does 127.0.0.1 for localhost. A GET will. */
+function arrivesWithoutCookies(site: Site, ctx: Context): boolean {
+  if (isCrossOriginPost(site, ctx)) return true;
+  const [issuer, used] = [new URL(site.origin), URL.parse(`http://${ctx.get('host')}`)];
+  return !!used && isLoopback(issuer) && isLoopback(used) && used.port === issuer.port && used.host !== issuer.host;
+}
+
+async function suspend(deps: ChainDeps, ctx: Context, passage: AuthorizationTransaction): Promise<void> {
+  const { id, valid, browser, resumed, startedAt, stash, isDenied } = passage;
+  if (valid.prompt.includes('none')) return refuseSilentRequest(deps, ctx, passage);
+
+  const pending = { params: valid.params.toString(), device: valid.device, startedAt, stash, isDenied };
+  if (resumed) {
+    if (isDenied || JSON.stringify(stash) !== JSON.stringify(resumed.stash)) await deps.pending.update(id, pending);
+  } else if (browser) {
+    deps.limitAnonymousWrites(addressOf(ctx));
+    await deps.pending.create(id, browser, pending);
+  }
+}

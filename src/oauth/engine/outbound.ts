@@ -1,0 +1,49 @@
+// Every request that the provider makes: for a client's keys or metadata document, and to tell it of a logout.
+import { AsyncLocalStorage } from 'node:async_hooks';
+import Provider, { type Configuration } from 'oidc-provider';
+import type { Client } from '../../core/clients/client.js';
+import type { Settings } from '../../core/settings/schema.js';
+import { type Fetch, fetchTrustedUrl, guardedFetch } from '../../platform/http/outbound.js';
+import { ourClient } from './client-metadata.js';
+
+const PAUSE_MS = 5000;
+
+/** What the provider is doing for us outside a call. */
+interface OutboundContext {
+  client?: Client;
+  /** The metadata document that is being read, and what the provider gets to see of it. */
+  document?: { id: string; onFetch(): void; rewrite(response: Response): Promise<Response> };
+}
+
+export const outboundContexts = new AsyncLocalStorage<OutboundContext>();
+
+/** The provider's own guard has no allow-list, and fails open where it cannot be set up. */
+export function outboundFetch({ privateNetworks, registration }: Settings): Configuration['fetch'] {
+  const forApprovedApp = guardedFetch(privateNetworks, 'privateNetworks');
+  const forStranger = guardedFetch(registration.privateNetworks, 'registration.privateNetworks');
+  const recentKeys = new Map<string, Promise<Response>>();
+
+  /** The developer of a portal app controls its host's DNS, so an approval does not open the private network to it. */
+  function fetchFor(client?: Client): Fetch {
+    if (client?.source === 'settings' || client?.source === 'operator') return fetchTrustedUrl;
+    return client?.verified ? forApprovedApp : forStranger;
+  }
+
+  /** The provider keeps only good keys. While there are none, each forged assertion would cause a request. */
+  async function fetchKeys(client: Client, url: string, init?: RequestInit): Promise<Response> {
+    const key = `${client.source} ${client.verified} ${url}`;
+    let fetched = recentKeys.get(key);
+    if (!fetched) {
+      fetched = fetchFor(client)(url, init).finally(() => setTimeout(() => recentKeys.delete(key), PAUSE_MS).unref());
+      recentKeys.set(key, fetched);
+    }
+    return (await fetched).clone();
+  }
+
+  return async (url, init) => {
+    const errand = outboundContexts.getStore();
+    if (!errand) return fetchKeys(ourClient(Provider.ctx?.oidc.client), String(url), init);
+    const response = await fetchFor(errand.client)(String(url), init);
+    return errand.document ? errand.document.rewrite(response) : response;
+  };
+}

@@ -1,0 +1,121 @@
+// Ends a statement that nobody waits for any more. Closing its connection is not enough: PostgreSQL notices that only
+// when it has an answer to send, so a statement that waits for a lock would keep its backend and commit later.
+// `statement_timeout` is no help either: it is session state, and does not cover the wait for a synchronous standby.
+//
+// pg has no working call for a CancelRequest, so this is the one file that reaches into its connections.
+import { Socket } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
+import pg from 'pg';
+import type { Pool, PoolClient } from '../../core/settings/schema.js';
+
+/** For a cancelled statement to report its end. */
+const SETTLE_MS = 200;
+const REPEAT_MS = 1000;
+/** A host that takes no CancelRequest in this time is taken to be gone. */
+const SILENCE_MS = 5000;
+/** For a statement that outlasts every CancelRequest, as one does that waits for a disk. */
+const MAX_HOLD_MS = 30_000;
+
+interface Connection extends pg.Connection {
+  readonly stream: Socket;
+  connect(portOrPath: number | string, host?: string): void;
+  requestSsl(): void;
+  cancel(processID: number, secretKey: number): void;
+}
+
+/** What pg's JavaScript client has beyond its types. Its native client lacks `connection`. */
+interface DriverClient extends Omit<pg.Client, 'connection'> {
+  connection?: Connection;
+  processID: number;
+  secretKey: number;
+  sslNegotiation?: string;
+}
+
+export interface Ending {
+  /** The statement has ended, or has been taken out of a pooler's queue. */
+  stopped: Promise<void>;
+  /** The server has closed the connection, or has been given up on. Until then it counts towards the pool's size. */
+  closed: Promise<void>;
+}
+
+/** The connection must not be used again, since a CancelRequest that arrives late would hit its next statement. */
+export function endStatement(pool: Pool, poolClient: PoolClient, giveUp: AbortSignal): Ending {
+  const client = poolClient as unknown as DriverClient;
+  const socket = client.connection?.stream;
+  if (!socket) return { stopped: Promise.resolve(), closed: Promise.resolve() };
+
+  const address = socket.remoteAddress;
+  const deadline = performance.now() + MAX_HOLD_MS;
+  const disconnected = new Promise((resolve) => (socket.destroyed ? resolve(true) : socket.once('close', resolve)));
+  const drained = new Promise((resolve) => client.once('drain', () => resolve(true)));
+  let isHeard = true;
+
+  async function cancel(): Promise<void> {
+    isHeard = await sendCancelRequest(pool, client, address, giveUp).catch(() => false);
+  }
+
+  async function stop(): Promise<void> {
+    await cancel();
+    const hasEnded = await Promise.race([drained, disconnected.then(() => true), sleep(SETTLE_MS, false)]);
+    if (isHeard && !hasEnded) await cancel();
+    // PgBouncer ignores a CancelRequest for a statement in its queue, but drops the statement if its client has hung
+    // up. That comes last, because it also makes PgBouncer forget whose statement is running.
+    socket?.end();
+  }
+
+  async function waitForClose(): Promise<void> {
+    while (isHeard && performance.now() < deadline) {
+      await Promise.race([disconnected, sleep(REPEAT_MS, undefined, { ref: false })]);
+      if (socket?.destroyed) return;
+      await cancel();
+    }
+    socket?.destroy();
+  }
+
+  const stopped = stop();
+  return { stopped, closed: stopped.then(waitForClose) };
+}
+
+/** True once the server has taken the request, which it shows only by hanging up. */
+async function sendCancelRequest(
+  pool: Pool,
+  client: DriverClient,
+  address: string | undefined,
+  giveUp: AbortSignal,
+): Promise<boolean> {
+  if (giveUp.aborted) return false;
+  const { host, port, ssl, sslNegotiation, processID, secretKey } = client;
+  // An app's pool may make its own sockets, as cloud connectors do.
+  const stream = (pool as Partial<pg.Pool>).options?.stream ?? (address && socketTo(address));
+  const connection = new pg.Connection({ stream, ssl, sslNegotiation } as pg.ConnectionConfig) as Connection;
+
+  return new Promise((resolve) => {
+    let isSent = false;
+    function send(): void {
+      connection.cancel(processID, secretKey);
+      isSent = true;
+    }
+    function finish(isHeard: boolean): void {
+      clearTimeout(timer);
+      giveUp.removeEventListener('abort', fail);
+      connection.stream.destroy();
+      resolve(isHeard);
+    }
+    const fail = (): void => finish(false);
+    const timer = setTimeout(fail, SILENCE_MS);
+    giveUp.addEventListener('abort', fail);
+
+    connection.on('error', () => finish(isSent)).on('end', () => finish(isSent));
+    connection.on(ssl ? 'sslconnect' : 'connect', send);
+    if (ssl && sslNegotiation !== 'direct') connection.on('connect', () => connection.requestSsl());
+    if (host.startsWith('/')) connection.connect(`${host}/.s.PGSQL.${port}`);
+    else connection.connect(port, host);
+  });
+}
+
+/** A name can stand for several servers, and only the one at this address knows the statement. */
+function socketTo(address: string): Socket {
+  const socket = new Socket();
+  const connect = socket.connect.bind(socket);
+  return Object.assign(socket, { connect: (port: number) => connect(port, address) });
+}

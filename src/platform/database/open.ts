@@ -1,0 +1,34 @@
+import type { Socket } from 'node:net';
+import type { Settings } from '../../core/settings/schema.js';
+import type { Logger } from '../log/logger.js';
+import type { Database, Queryable } from './database.js';
+
+/** Loads only the driver that is used. */
+export async function openDatabase(
+  { database, dataDir, schema }: Settings,
+  log: Logger,
+  onCall?: (socket: Socket) => void,
+): Promise<Database> {
+  const opened = database
+    ? await (await import('./postgres.js')).openPostgres(database, log)
+    : await (await import('./embedded.js')).openEmbedded(dataDir, log, onCall);
+  return schema === 'grantry' ? opened : inSchema(opened, schema);
+}
+
+/** Every statement names the schema, because a search path is session state. Values are never part of the text. */
+function inSchema(database: Database, schema: string): Database {
+  const rename = (sql: string): string => sql.replace(/\bgrantry(?=\.)/g, `"${schema}"`);
+  const renaming = (on: Queryable): Queryable => ({ query: (sql, values) => on.query(rename(sql), values) });
+  return {
+    ...renaming(database),
+    transaction: (work) =>
+      database.transaction((inner) =>
+        work({
+          ...renaming(inner),
+          slowQuery: (sql, values) => inner.slowQuery(rename(sql), values),
+          script: (sql) => inner.script(rename(sql)),
+        }),
+      ),
+    close: database.close,
+  };
+}

@@ -1,0 +1,85 @@
+// Lists are paged by key, so the last page costs what the first does, and a new row shifts nothing.
+import { errorCode } from '../settings/setup-error.js';
+import type { Queryable } from './database.js';
+
+export interface Paging {
+  /** The `next` of the page before. */
+  after?: string;
+  limit: number;
+}
+
+export interface Page<Item> {
+  items: Item[];
+  next: string | null;
+}
+
+export class BadCursor extends Error {
+  override name = 'BadCursor';
+}
+
+interface Listing {
+  select: string;
+  from: string;
+  always?: string;
+  /** Conditions in which `$` stands for the value beside them. One whose value is undefined is left out. */
+  where: Record<string, unknown>;
+  /** Expressions that are unique together, with their types. */
+  key: Record<string, 'text' | 'timestamptz' | 'bigint'>;
+  newestFirst?: boolean;
+}
+
+// The class of SQLSTATE for a value that does not fit its type.
+const BAD_DATA = '22';
+
+export async function readPage<Item>(database: Queryable, listing: Listing, paging: Paging): Promise<Page<Item>> {
+  const { select, from, always = 'true', where, key, newestFirst } = listing;
+  const values: unknown[] = [];
+  const placeOf = (value: unknown): string => `$${values.push(value)}`;
+  const conditions = Object.entries(where).flatMap(([sql, value]) =>
+    value === undefined ? [] : `(${sql.split('$').join(placeOf(value))})`,
+  );
+  const parts = Object.keys(key);
+  const last = keyAfter(paging, parts.length);
+  if (last) {
+    const places = Object.values(key).map((type, index) => `${placeOf(last[index])}::text::${type}`);
+    conditions.push(`(${parts}) ${newestFirst ? '<' : '>'} (${places})`);
+  }
+  const rows = await database
+    .query<Item & { pageKey: string[] }>(
+      `select ${select}, array[${parts.map((part) => `to_jsonb(${part}) #>> '{}'`)}] as "pageKey" from ${from}
+       where ${[always, ...conditions].join(' and ')}
+       order by ${parts.map((part) => `${part} ${newestFirst ? 'desc' : 'asc'}`)} limit ${placeOf(paging.limit + 1)}`,
+      values,
+    )
+    .catch((error) => Promise.reject(last && errorCode(error)?.startsWith(BAD_DATA) ? new BadCursor() : error));
+  const { items, next } = toPage(rows, paging, ({ pageKey }) => pageKey);
+  return { items: items.map(({ pageKey: _, ...item }) => item as Item), next };
+}
+
+/** For sorted items that follow the cursor. */
+export function toPage<Item>(sorted: Item[], { limit }: Paging, keyOf: (item: Item) => string[]): Page<Item> {
+  const last = sorted.length > limit ? sorted[limit - 1] : undefined;
+  return {
+    items: sorted.slice(0, limit),
+    next: last === undefined ? null : Buffer.from(JSON.stringify(keyOf(last))).toString('base64url'),
+  };
+}
+
+export function keyAfter({ after }: Paging, length: number): string[] | undefined {
+  if (after === undefined) return undefined;
+  try {
+    const key: unknown = JSON.parse(Buffer.from(after, 'base64url').toString());
+    if (Array.isArray(key) && key.length === length && key.every((part) => typeof part === 'string')) return key;
+  } catch {}
+  throw new BadCursor();
+}
+
+/** A condition for `where`: one of the expressions holds the text, in any letter case. */
+export function contains(...expressions: string[]): string {
+  return `strpos(lower(concat_ws(chr(10), ${expressions})), lower($)) > 0`;
+}
+
+/** A time as ISO 8601, whatever the driver would make of it. */
+export function isoTime(expression: string): string {
+  return `to_char((${expression}) at time zone 'UTC', 'YYYY-MM-DD"T"HH24:MI:SS"Z"')`;
+}

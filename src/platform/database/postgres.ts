@@ -1,0 +1,192 @@
+import { type EventEmitter, setMaxListeners } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
+import pg from 'pg';
+import type { Pool, PoolClient } from '../../core/settings/schema.js';
+import type { Logger } from '../log/logger.js';
+import { errorCode } from '../settings/setup-error.js';
+import { type Breaker, createBreaker } from './breaker.js';
+import { endStatement } from './cancel.js';
+import { cannotConnect } from './cannot-connect.js';
+import { type Database, DatabaseUnavailable, type Transaction } from './database.js';
+
+/** For a statement, the wait for its connection included. */
+const TIMEOUT_MS = 4000;
+const SHORTEST_TIMEOUT_MS = 500;
+/** How much longer a request waits for the end of a statement that has timed out. */
+const CANCEL_WAIT_MS = 500;
+
+// By SQLSTATE, what says nothing about the request: connection exceptions, which are also PgBouncer's own errors;
+// insufficient resources; operator intervention; disk errors; a standby after a failover; a deadlock or a lock timeout.
+const OUTAGE = /^(08|53|57|58|25006|40001|40P01|55P03)/;
+
+interface Connections {
+  pool: Pool;
+  breaker: Breaker;
+  /** Ends the statement that may still run on a connection, and then drops it. Resolves once a retry is safe. */
+  abandon(client: PoolClient): Promise<void>;
+}
+
+/** A pool that the app gave stays the app's: it is neither configured nor closed here. */
+export async function openPostgres(target: string | Pool, log: Logger): Promise<Database> {
+  const { pool, end } =
+    typeof target === 'string' ? createPool(target, log) : { pool: target, end: async (): Promise<void> => {} };
+  const breaker: Breaker = createBreaker(() => withClient(connections, (client) => client.query('select 1')));
+  const giveUp = new AbortController();
+  setMaxListeners(0, giveUp.signal);
+  const connections: Connections = {
+    pool,
+    breaker,
+    abandon(client): Promise<void> {
+      const { stopped, closed } = endStatement(pool, client, giveUp.signal);
+      void closed.then(() => client.release(true));
+      return Promise.race([stopped, sleep(CANCEL_WAIT_MS, undefined, { ref: false })]);
+    },
+  };
+  function close(): Promise<void> {
+    breaker.stop();
+    setTimeout(() => giveUp.abort(), CANCEL_WAIT_MS).unref();
+    return end();
+  }
+  const database: Database = {
+    async query<Row>(sql: string, values?: unknown[]): Promise<Row[]> {
+      breaker.check();
+      return withClient(connections, (client) => client.query<Row>(sql, values));
+    },
+    async transaction<Result>(work: (transaction: Transaction) => Promise<Result>): Promise<Result> {
+      breaker.check();
+      async function commitOrThrow(client: Transaction): Promise<Result> {
+        // What is read after taking a lock must show its last holder's work, whatever the database's default is.
+        await client.query('begin isolation level read committed');
+        const result = await work(client);
+        await client.query('commit');
+        return result;
+      }
+      return withClient(connections, commitOrThrow, { isTransaction: true });
+    },
+    close,
+  };
+  try {
+    await database.query('select 1');
+  } catch (error) {
+    await close();
+    throw cannotConnect(target, error);
+  }
+  return database;
+}
+
+function createPool(connectionString: string, log: Logger): { pool: Pool; end(): Promise<void> } {
+  const pool = new pg.Pool({
+    connectionString,
+    connectionTimeoutMillis: TIMEOUT_MS,
+    application_name: 'grantry',
+    // A statement without a time limit would otherwise wait for good on a host that has vanished.
+    keepAlive: true,
+    keepAliveInitialDelayMillis: 10_000,
+    // Nor does a goodbye that is never answered keep the process alive.
+    allowExitOnIdle: true,
+  });
+  // Without a listener, an idle connection that breaks would end the process.
+  pool.on('error', (error) => log.warn({ cause: error.message }, 'lost an idle database connection'));
+  // So would one that breaks in the packet that opens it, after the pool has let go and before we have it.
+  pool.on('connect', (client) => client.on('error', () => {}));
+  return { pool, end: () => pool.end() };
+}
+
+/** An app's pool may have no time limit of its own. */
+function connect(pool: Pool): Promise<PoolClient> {
+  return new Promise((resolve, reject) => {
+    let isLate = false;
+    const timer = setTimeout(() => {
+      isLate = true;
+      reject(new DatabaseUnavailable(`no connection within ${TIMEOUT_MS / 1000} seconds`));
+    }, TIMEOUT_MS);
+    // It throws at once for a URL that it cannot read.
+    new Promise<PoolClient>((connected) => connected(pool.connect()))
+      .then(
+        (client) => (isLate ? client.release(false) : resolve(client)),
+        (error) => reject(unavailable(error)),
+      )
+      .finally(() => clearTimeout(timer));
+  });
+}
+
+async function withClient<Result>(
+  { pool, breaker, abandon }: Connections,
+  work: (client: Transaction) => Promise<Result>,
+  { isTransaction = false } = {},
+): Promise<Result> {
+  const askedAt = performance.now();
+  const client = await connect(pool).catch((error) => breaker.failed(error, askedAt));
+  let waitingSince: number | undefined = askedAt;
+  let isClosed = false;
+  let hadOutage = false;
+  let isUnreplicated = false;
+  let abandoned: { error: DatabaseUnavailable; stopped: Promise<void> } | undefined;
+
+  function failed(error: unknown, since: number): never {
+    const isAnswer = error instanceof Error && 'severity' in error;
+    // A fatal error is about the connection, as when PgBouncer passes on that its own login was refused.
+    if (isAnswer && error.severity !== 'FATAL' && !OUTAGE.test(errorCode(error) ?? '')) throw error;
+    const outage = unavailable(error);
+    hadOutage = true;
+    if (!isAnswer) abandoned ??= { error: outage, stopped: abandon(client) };
+    return breaker.failed(outage, since);
+  }
+
+  async function send<Row>(text: string, values: unknown[] | undefined, isLimited: boolean): Promise<Row[]> {
+    if (abandoned) throw abandoned.error;
+    const since = waitingSince ?? performance.now();
+    waitingSince = undefined;
+    const left = Math.max(SHORTEST_TIMEOUT_MS, Math.round(since + TIMEOUT_MS - performance.now()));
+    const query = { text, values, query_timeout: isLimited ? left : undefined };
+    const { rows, command } = await client.query(query).catch((error) => failed(error, since));
+    breaker.answered();
+    // PostgreSQL reports these two as successes.
+    if (isUnreplicated) throw new DatabaseUnavailable('the synchronous standby has not confirmed the commit');
+    if (text === 'commit' && command === 'ROLLBACK')
+      throw new Error('The transaction was rolled back, because a statement in it failed. Let that error through.');
+    return rows as Row[];
+  }
+
+  async function run<Row>(text: string, values: unknown[] | undefined, isLimited: boolean): Promise<Row[]> {
+    if (isClosed) throw new Error('The transaction is closed. Await each statement inside it.');
+    return send(text, values, isLimited);
+  }
+
+  // The warning that someone has cancelled the wait for a standby. Its text is translated, and it has no code of its own.
+  function onNotice({ routine }: { routine?: string }): void {
+    if (routine === 'SyncRepWaitForLSN') isUnreplicated = true;
+  }
+  // The pool listens only to idle connections. Here the failing statement reports the break.
+  const ignore = (): void => {};
+  const events = client as unknown as EventEmitter;
+  events.on('error', ignore).on('notice', onNotice);
+  let isReusable = false;
+  try {
+    const result = await work({
+      query: (text, values) => run(text, values, true),
+      slowQuery: (text, values) => run(text, values, false),
+      script: async (text) => void (await run(text, undefined, false)),
+    });
+    isReusable = true;
+    return result;
+  } catch (error) {
+    isClosed = true;
+    // After an outage the connection is dropped, which rolls back too: it may lead to what is now a standby.
+    if (isTransaction && !hadOutage) isReusable = await send('rollback', undefined, true).then(Boolean, () => false);
+    throw error;
+  } finally {
+    isClosed = true;
+    events.off('notice', onNotice);
+    if (abandoned) await abandoned.stopped;
+    else {
+      events.off('error', ignore);
+      client.release(!isReusable);
+    }
+  }
+}
+
+function unavailable(cause: unknown): DatabaseUnavailable {
+  const reason = (cause instanceof Error && cause.message) || errorCode(cause);
+  return new DatabaseUnavailable(reason ?? 'no answer', { cause });
+}

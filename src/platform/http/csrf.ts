@@ -1,0 +1,29 @@
+import type { Context } from 'koa';
+import { phrase } from '../i18n/phrase.js';
+import { browserId, isCrossOriginPost, knownBrowserIds } from './browser.js';
+import { readParams } from './params.js';
+import { Refusal, wrongMethod } from './refusal.js';
+import type { Web } from './web.js';
+
+/** The value of a form's hidden `csrf` field. */
+export function csrfToken({ site, keyring }: Web, ctx: Context): string {
+  return keyring.sign('csrf', browserId(site, ctx));
+}
+
+export function hasValidCsrfToken({ site, keyring }: Web, ctx: Context, form: URLSearchParams): boolean {
+  const token = form.get('csrf') ?? '';
+  return !isCrossOriginPost(site, ctx) && knownBrowserIds(site, ctx).some((id) => keyring.verify('csrf', id, token));
+}
+
+export const STALE_FORM = phrase('core.staleForm');
+
+/** For a page that has nothing to keep of a form that is not genuine. */
+export async function readCsrfCheckedForm(web: Web, ctx: Context): Promise<URLSearchParams> {
+  if (ctx.method !== 'POST') throw wrongMethod(['POST']);
+  return requireCsrfToken(web, ctx, await readParams(ctx));
+}
+
+export function requireCsrfToken(web: Web, ctx: Context, form: URLSearchParams): URLSearchParams {
+  if (hasValidCsrfToken(web, ctx, form)) return form;
+  throw new Refusal(403, 'invalid_request', STALE_FORM, { detail: 'the CSRF token or the Origin header is wrong' });
+}

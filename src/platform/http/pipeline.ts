@@ -1,0 +1,72 @@
+// Middleware that runs before the routes. Paths are matched as the guard matches them: every spelling counts, and a
+// path that readers could disagree on is below all of them.
+import type { Context, Middleware, Next } from 'koa';
+import { guardedPaths, rawPathOf } from '../../guard/paths.js';
+import { type AnyAudience, answerFailure } from './failures.js';
+import { PATHS } from './site.js';
+import type { Web } from './web.js';
+
+export interface PipelineMiddleware {
+  name: string;
+  /** The higher runs first, and equals run in the order of their modules. The default is 0. */
+  priority?: number;
+  /** Runs only for this path and all below it, relative to the issuer. */
+  path?: string;
+  handler: Middleware;
+}
+
+interface Pipeline {
+  /** The names of those that run for a path, in order. */
+  namesAt(path: string): string[];
+  /** Runs each at most once for a request. `path` stands in for the request's, where an app chose the address. */
+  run(ctx: Context, next: Next, target: { audience(): AnyAudience; path?: string }): Promise<void>;
+}
+
+export function createPipeline(web: Web, mountPath: string, middleware: PipelineMiddleware[]): Pipeline {
+  const steps = middleware
+    .toSorted((a, b) => (b.priority ?? 0) - (a.priority ?? 0))
+    .map(({ name, handler, path = '/' }) => ({
+      name,
+      handler,
+      // One form of discovery is served outside the issuer's path.
+      covers: guardedPaths({
+        path: [
+          `${mountPath}${path}`,
+          ...(guardedPaths({ path })(PATHS.oauthMetadata) ? [`${PATHS.oauthMetadata}${web.site.path}`] : []),
+        ],
+      }),
+      seen: new WeakSet<Context>(),
+    }));
+
+  return {
+    namesAt: (path) => steps.filter(({ covers }) => covers(path)).map(({ name }) => name),
+    async run(ctx, next, { audience, path }): Promise<void> {
+      let thrownLater: unknown;
+      async function from(index: number): Promise<void> {
+        const step = steps[index];
+        if (!step) {
+          return next().catch((error) => {
+            thrownLater = error;
+            throw error;
+          });
+        }
+        const applies = !step.seen.has(ctx) && (path ? step.covers(path) : step.covers(rawPathOf(ctx.url), ctx.path));
+        if (!applies) return from(index + 1);
+        step.seen.add(ctx);
+        let hasPassedOn = false;
+        await step.handler(ctx, async () => {
+          if (hasPassedOn) throw new Error(`The middleware ${step.name} called next() twice.`);
+          hasPassedOn = true;
+          await from(index + 1);
+        });
+      }
+      try {
+        await from(0);
+      } catch (error) {
+        // What the app's middleware throws belongs to the app's error handler.
+        if (error === thrownLater) throw error;
+        answerFailure(web, ctx, audience(), error);
+      }
+    },
+  };
+}

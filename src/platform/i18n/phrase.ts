@@ -1,0 +1,48 @@
+// Words for people, named where the reader's language is not known yet.
+import { readFileSync } from 'node:fs';
+import type { Catalogue, Message } from '../../core/settings/module-schema.js';
+import { VIEWS } from '../views/module-files.js';
+
+/** What stands for each `{name}` in a message. `count` also chooses among plural forms. */
+export type MessageParams = Record<string, unknown>;
+
+export class Phrase {
+  constructor(
+    readonly key: string,
+    readonly params: MessageParams = {},
+  ) {}
+}
+
+/** A string is shown as it is. */
+export type Text = string | Phrase;
+
+export const phrase = (key: string, params?: MessageParams): Phrase => new Phrase(key, params);
+
+export const PLACEHOLDER = /\{(\w+)\}/g;
+
+/** A message as its literal pieces and its params' values, in order. A value is never read as a message. */
+export function fillIn(message: Message, locale: string, params: MessageParams): unknown[] {
+  const form =
+    typeof message === 'string'
+      ? message
+      : (message[new Intl.PluralRules(locale).select(Number(params.count))] ?? message.other);
+  return form.split(PLACEHOLDER).map((piece, index) => {
+    if (index % 2 === 0) return piece;
+    const value = Object.hasOwn(params, piece) ? params[piece] : `{${piece}}`;
+    return piece === 'count' && typeof value === 'number' ? value.toLocaleString(locale) : (value ?? '');
+  });
+}
+
+const builtIn = new Map<string, Catalogue>();
+
+/** A built-in message in its own words, for the log and for programs. */
+export function inEnglish(text: unknown): string {
+  if (!(text instanceof Phrase)) return String(text);
+  const [module = '', ...rest] = text.key.split('.');
+  const catalogue: Catalogue =
+    builtIn.get(module) ?? JSON.parse(readFileSync(new URL(`${module}/messages/en.json`, VIEWS), 'utf8'));
+  builtIn.set(module, catalogue);
+  return fillIn(catalogue[rest.join('.')] ?? text.key, 'en', text.params)
+    .map(inEnglish)
+    .join('');
+}

@@ -1,0 +1,111 @@
+// Schemas of single values. Numbers and booleans may come as text, because the environment has nothing else.
+import { isIP } from 'node:net';
+import { z } from 'zod';
+
+const UNITS: Record<string, number> = { s: 1, m: 60, h: 3600, d: 86_400 };
+const TEN_YEARS = 3650 * 86_400;
+
+/** `90s`, `10m`, `12h`, `30d` or a number of seconds. Gives seconds. */
+export function duration(least = 1, most = TEN_YEARS): z.ZodType<number, string | number> {
+  const help = 'must be a duration such as 30s, 10m, 12h or 30d';
+  return z
+    .union([z.string(), z.number()], help)
+    .transform((value) => {
+      const [, amount, unit] = /^(\d+) ?([smhd]?)$/.exec(String(value).trim()) ?? [];
+      return Number(amount) * (UNITS[unit || 's'] ?? 1);
+    })
+    .pipe(
+      z
+        .number(help)
+        .min(least, `must be at least ${least}s`)
+        .max(most, `must be at most ${spell(most)}`),
+    );
+}
+
+export function spell(seconds: number): string {
+  const [unit, size] = Object.entries(UNITS).findLast(([, size]) => seconds % size === 0) ?? ['s', 1];
+  return `${seconds / size}${unit}`;
+}
+
+export function wholeNumber(least: number, most: number): z.ZodType<number, string | number> {
+  const help = `must be a whole number from ${least} to ${most}`;
+  return z
+    .union([z.string().trim().regex(/^\d+$/, help), z.number()], help)
+    .transform(Number)
+    .pipe(z.int(help).min(least, help).max(most, help));
+}
+
+export const TIME_HELP = 'must be a time with its zone, such as 2030-01-31T12:00:00Z';
+
+/** ISO 8601. Gives UTC, as PostgreSQL takes neither every offset nor every year. */
+export const instant = z.iso
+  .datetime({ offset: true, error: TIME_HELP })
+  .transform((value) => new Date(value).toISOString())
+  .refine((value) => /^(?!0000)\d{4}-/.test(value), 'must be in the years 1 to 9999');
+
+export const flag = z.union([z.boolean(), z.stringbool()], 'must be true or false');
+
+export const text = z
+  .string()
+  .min(1, 'must not be empty')
+  .regex(/^[^\p{Cc}\p{Cs}]*$/u, 'must not contain line breaks or other control characters');
+
+/** A name or a description that people read. */
+export const label = text.max(1000);
+
+export const MAX_SCOPES = 500;
+
+/** For any other list that a client or a resource has. */
+export const MAX_ITEMS = 250;
+
+export const LONGEST_URI = 2000;
+
+/** RFC 6749 §3.3 */
+export const scopeName = z
+  .string()
+  .max(255)
+  .regex(/^[\x21\x23-\x5B\x5D-\x7E]+$/, 'must be ASCII without spaces or quotes');
+
+export const webUrl = text
+  .max(LONGEST_URI)
+  .refine((value) => /^https?:\/\/[^\s\\]+$/.test(value) && URL.canParse(value), {
+    error: 'must be a URL that starts with https:// or http://',
+    abort: true,
+  });
+
+export function isLoopback(url: URL): boolean {
+  return ['localhost', '127.0.0.1', '[::1]'].includes(url.hostname);
+}
+
+/** For a host name or an address, with or without brackets. Wider than `isLoopback`, which redirect URIs go by. */
+export function isLoopbackHost(host: string): boolean {
+  return /^(localhost|127(\.\d{1,3}){3}|::1|\[::1\])$/i.test(host);
+}
+
+export function isInClear(uri: string): boolean {
+  const url = URL.parse(uri);
+  return url?.protocol === 'http:' && !isLoopback(url);
+}
+
+/** Scopes as one text with spaces between, or as a list. */
+export const scopeList = z
+  .union([z.string().transform((value) => value.split(/\s+/).filter(Boolean)), z.array(z.string())])
+  .pipe(z.array(scopeName).max(MAX_SCOPES));
+
+/** Scopes that a user may untick at consent. */
+export const optionalScopes = z
+  .array(scopeName.refine((scope) => scope !== 'openid', 'cannot be openid, without which nobody is signed in'))
+  .max(MAX_SCOPES)
+  .optional();
+
+export const bindTo = z.array(z.enum(['address', 'userAgent'])).max(MAX_ITEMS);
+
+function isNetwork(value: string): boolean {
+  const [, address = '', bits] = /^([^/]+)(?:\/(\d{1,3}))?$/.exec(value) ?? [];
+  if (isIP(address)) return Number(bits ?? 0) <= (isIP(address) === 4 ? 32 : 128);
+  return /^([\w-]+\.)*[a-z][\w-]*$/i.test(value);
+}
+
+export const networks = z
+  .array(z.string().refine(isNetwork, 'must be a host name, an address or a range such as 10.0.0.0/8'))
+  .default([]);

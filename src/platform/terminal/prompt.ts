@@ -1,0 +1,32 @@
+import { createInterface } from 'node:readline';
+import { Writable } from 'node:stream';
+import { SetupError } from '../settings/setup-error.js';
+import { printable } from './output.js';
+
+export const isTerminal = (): boolean => Boolean(process.stdin.isTTY);
+
+export function ask(question: string, { hidden = false } = {}): Promise<string> {
+  const output = hidden ? new Writable({ write: (_chunk, _encoding, done): void => done() }) : process.stderr;
+  // Before the question shows, so that the terminal no longer echoes by the time that someone types.
+  const reader = createInterface({ input: process.stdin, output, terminal: true, historySize: 0 });
+  if (hidden) process.stderr.write(printable(question));
+  return new Promise((resolve, reject) => {
+    const cancel = (): void => {
+      process.stderr.write('\n');
+      reject(new SetupError('Cancelled. Nothing was changed.'));
+    };
+    // Ctrl-C and Ctrl-D both close it.
+    reader.once('close', cancel).question(printable(question), (answer) => {
+      reader.off('close', cancel).close();
+      if (hidden) process.stderr.write('\n');
+      resolve(answer);
+    });
+  });
+}
+
+/** A script is not asked. */
+export async function confirm(question: string): Promise<void> {
+  if (isTerminal() && !/^y(es)?$/i.test((await ask(`${question} [y/N] `)).trim())) {
+    throw new SetupError('Nothing was changed.');
+  }
+}
