@@ -11,16 +11,23 @@ export interface PushedRequests {
 }
 
 export function createPushedRequests(database: Queryable, keyring: Keyring): PushedRequests {
-  async function whyNot(id: string, clientId: string): Promise<string> {
-    const [row] = await database.query<{ client_id: string; used_at: Date | null; expires_at: Date }>(
-      'select client_id, used_at, expires_at from grantry.pushed_requests where digest = $1',
+  /** Why the request cannot be opened. A use that ended in 503 does not count, so this may find no fault with a used one. */
+  async function findFault(id: string, clientId: string, use: Use): Promise<string | undefined> {
+    const [row] = await database.query<{
+      client_id: string;
+      used_at: Date | null;
+      expires_at: Date;
+      isExpired: boolean;
+    }>(
+      'select client_id, used_at, expires_at, expires_at <= now() as "isExpired" from grantry.pushed_requests where digest = $1',
       [digest(id)],
     );
     if (!row) return 'request_uri is unknown';
     if (row.client_id !== clientId)
       return `request_uri was pushed by ${row.client_id}, which is not the client_id beside it`;
-    if (row.used_at) return `request_uri was already used at ${row.used_at.toISOString()}`;
-    return `request_uri expired at ${row.expires_at.toISOString()}`;
+    if (row.used_at && (await use.earlierOutcome('pushed_requests', digest(id))) !== 'failed')
+      return `request_uri was already used at ${row.used_at.toISOString()}`;
+    return row.isExpired ? `request_uri expired at ${row.expires_at.toISOString()}` : undefined;
   }
 
   async function useUp(id: string, clientId: string, use: Use): Promise<string | undefined> {
@@ -43,11 +50,13 @@ export function createPushedRequests(database: Queryable, keyring: Keyring): Pus
     },
 
     async take(id, clientId, use): Promise<URLSearchParams | string> {
-      let sealed = await useUp(id, clientId, use);
-      if (!sealed && (await use.earlierOutcome('pushed_requests', digest(id))) === 'failed')
-        sealed = await useUp(id, clientId, use);
+      // Reading first keeps a made-up request_uri from taking a number that has to be reported.
+      const fault = await findFault(id, clientId, use);
+      if (fault) return fault;
+      const sealed = await useUp(id, clientId, use);
       const params = sealed && (await keyring.open<string>('pushed request', sealed));
-      return params ? new URLSearchParams(params) : whyNot(id, clientId);
+      if (params) return new URLSearchParams(params);
+      return (await findFault(id, clientId, use)) ?? 'request_uri was used by another request at the same time';
     },
   };
 }

@@ -6,6 +6,7 @@
 // background which of its requests have ended, and which of those failed. So a healthy request costs no further
 // statement, and an instance that meets a used credential can tell a retry from a replay, or knows that it cannot yet.
 import type { ServerResponse } from 'node:http';
+import type { Socket } from 'node:net';
 import { finished } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { randomId } from '../../platform/crypto/random.js';
@@ -144,7 +145,7 @@ export function trackUses(database: Database, keepSeconds: number, log: Logger):
   return {
     until(response): Use {
       const use = begin();
-      finished(response, () => use.end(response.statusCode === 503));
+      whenOver(response, () => use.end(response.statusCode === 503));
       return use;
     },
     async during<Result>(request: (use: Use) => Promise<Result>): Promise<Result> {
@@ -169,6 +170,26 @@ export function trackUses(database: Database, keepSeconds: number, log: Logger):
     },
     stop: reports.stop,
   };
+}
+
+const waitingOn = new WeakMap<Socket, Set<() => void>>();
+
+/** A response that is queued behind another on a pipelined connection emits no event when that connection closes. */
+function whenOver(response: ServerResponse, listener: () => void): void {
+  const { socket } = response.req;
+  const waiting = waitingOn.get(socket) ?? new Set();
+  if (!waitingOn.has(socket)) {
+    waitingOn.set(socket, waiting);
+    socket.once('close', () => {
+      for (const each of waiting) each();
+    });
+  }
+  function end(): void {
+    if (waiting.delete(end)) listener();
+  }
+  waiting.add(end);
+  if (socket.destroyed) end();
+  else finished(response, end);
 }
 
 /** Resolves once the database has committed a write to this row, and so is not stalled. */
