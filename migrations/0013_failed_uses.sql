@@ -1,4 +1,4 @@
--- A credential that a request used up can be used again if that request got 503. See src/tokens/uses.ts.
+-- A credential that a request used up can be used again if that request got 503. See src/core/grants/uses.ts.
 
 -- The request that used it, as "<instance>.<number>". Null in earlier rows, whose requests count as answered.
 alter table grantry.codes add used_by text;
@@ -18,12 +18,11 @@ create table grantry.use_reports (
 -- The requests that got 503.
 create table grantry.failed_uses (
   -- The value of used_by, or the digest of the refresh token that was presented.
-  key text not null,
+  key text primary key,
   asked_at timestamptz not null,
   failed_at timestamptz not null,
   expires_at timestamptz not null
 );
-create index on grantry.failed_uses (key);
 create index on grantry.failed_uses (expires_at);
 
 -- The latest attempts that were counted, so that one is given back only if it was counted, and only once.

@@ -3,7 +3,7 @@
 // for theft and revokes the grant (RFC 9700 §4.14.2).
 //
 // A client that got 503 is owed the successor however late it retries: if the failed request had used the token up, or
-// had come within the grace window. That holds until the successor is itself spent, and the retry opens a new window.
+// had met an outage within the grace window. That holds until the successor is itself spent, and the retry opens a new window.
 //
 // The successor is an HMAC of the used token and a random salt, so a retry can have it again though it is not stored.
 
@@ -30,8 +30,6 @@ export interface RefreshTokens {
   saveFor(code: { kind: CodeKind; value: string }, token: NewRefreshToken, use: Use): Promise<boolean>;
   /** `used` is also true within the grace window, where `spent` is not yet. */
   find(value: string): Promise<(StoredToken & { used: boolean }) | undefined>;
-  /** Call it before anything can fail, so that a 503 does not cost the client its grace window. */
-  notePresented(value: string, use: Use): void;
   /** For a token that is spent: whether this request is a retry all the same, and no replay. */
   mayRetry(value: string, use: Use): Promise<boolean>;
   /** The successor: a new one, with the proposed value as its salt, or an earlier request's. Undefined for a replay. */
@@ -139,7 +137,8 @@ export function createRefreshTokens(
     await database.query(
       `insert into grantry.failed_uses (key, asked_at, failed_at, expires_at)
        select digest, '-infinity', now(), expires_at from grantry.refresh_tokens
-       where digest = $1 and used_at < now() - make_interval(secs => $2)`,
+       where digest = $1 and used_at < now() - make_interval(secs => $2)
+       on conflict (key) do update set asked_at = excluded.asked_at, failed_at = excluded.failed_at`,
       [key, LOST_AFTER],
     );
   }
@@ -170,10 +169,6 @@ export function createRefreshTokens(
       const row = await rowOf(digest(value));
       const grant = await grants.ifAlive(row?.grant);
       return row && grant && { ...row, grant };
-    },
-
-    notePresented(value, use): void {
-      if (refreshGrace > 0) use.presents(digest(value));
     },
 
     mayRetry,

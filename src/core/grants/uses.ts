@@ -5,14 +5,17 @@
 // The statement that uses a credential up stores the request's id in `used_by`. Each instance then reports in the
 // background which of its requests have ended, and which of those failed. So a healthy request costs no further
 // statement, and an instance that meets a used credential can tell a retry from a replay, or knows that it cannot yet.
+import { hash } from 'node:crypto';
 import type { ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import { finished } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { digest } from '../../platform/crypto/digest.js';
 import { randomId } from '../../platform/crypto/random.js';
 import { batched } from '../../platform/database/batch.js';
 import { type Database, DatabaseUnavailable, type Queryable } from '../../platform/database/database.js';
 import type { Logger } from '../../platform/log/logger.js';
+import type { Settings } from '../settings/schema.js';
 
 const REPORT_MS = 250;
 const POLL_MS = 100;
@@ -22,7 +25,7 @@ export const CATCH_UP_MS = 1500;
 const MAX_WAIT_MS = 4000;
 /** After this many seconds without a report, a request is taken to have gone down with its instance. */
 export const LOST_AFTER = 10;
-/** Anyone can send requests during an outage. Beyond this many, a retry counts as a replay. */
+/** Anyone can send requests during an outage, so each list of unreported failures has this limit. */
 const MAX_UNREPORTED = 50_000;
 
 type UsedTable = 'codes' | 'device_codes' | 'pushed_requests' | 'used_proofs' | 'refresh_tokens';
@@ -32,15 +35,28 @@ type Outcome = 'answered' | 'failed' | 'lost';
 
 /** One request's use of single-use credentials. */
 export interface Use {
-  /** For `used_by`. Only a request that asks for it is reported. */
+  /** For `used_by`. Only a request that asks for it is reported. Throws `DatabaseUnavailable` if it could not be. */
   id(): string;
   /** The seconds since the request arrived. */
   age(): number;
-  /** Has a failure reported under this key too, whether or not the request gets to use anything up. */
-  presents(key: string): void;
+  /** Call it before anything can fail, so that an outage does not cost the token's own client its grace window. */
+  presents(refreshToken: string, clientId: string): void;
   /** Of the earlier request that used this row up. Throws `DatabaseUnavailable` while that may still be under way. */
-  earlierOutcome(table: UsedTable, digest: string): Promise<Outcome>;
-  end(hasFailed: boolean): void;
+  earlierOutcome(table: UsedTable, key: string): Promise<Outcome>;
+}
+
+/** The 503 of a request that waited in vain to hear of another. A caller can cause this at will, unlike an outage. */
+class OutcomeUnknown extends DatabaseUnavailable {}
+
+/** When a request arrived and when it got 503, by `performance.now()`. */
+interface Failure {
+  askedAt: number;
+  failedAt: number;
+}
+
+interface Presented {
+  token: string;
+  clientId: string;
 }
 
 export interface Uses {
@@ -60,66 +76,80 @@ const IS_REPORTED = `used_by is null or exists (
   select from grantry.use_reports, cast(split_part(used_by, '.', 2) as bigint) as number
   where instance = split_part(used_by, '.', 1) and number <= last_number and number <> all (open_numbers))`;
 
-// Times are sent as ages, so that only the database's clock counts.
+// Times are sent as ages, so that only the database's clock counts. A presented refresh token is stored only if it
+// exists, is that client's, and came within its grace window ($6). Of several such failures, only the last matters.
 const REPORT = `
-  with failed as (
-    insert into grantry.failed_uses (key, asked_at, failed_at, expires_at)
-    select key, now() - make_interval(secs => asked), now() - make_interval(secs => failed), now() + make_interval(secs => $4)
-    from unnest($5::text[], $6::float8[], $7::float8[]) as failure (key, asked, failed))
+  with reported as (
+    select key, client, now() - make_interval(secs => asked) as asked_at, now() - make_interval(secs => failed) as failed_at
+    from json_to_recordset($5::text::json) as (key text, client text, asked float8, failed float8)),
+  failed as (
+    insert into grantry.failed_uses as old (key, asked_at, failed_at, expires_at)
+    select key, asked_at, failed_at, now() + make_interval(secs => $4) from reported
+    where client is null or exists (
+      select from grantry.refresh_tokens join grantry.grants on id = grant_id
+      where digest = key and grantry.digest_of_id(client_id) = client
+        and (used_at is null or asked_at < used_at + make_interval(secs => $6)))
+    order by key
+    on conflict (key) do update set asked_at = excluded.asked_at, failed_at = excluded.failed_at, expires_at = excluded.expires_at
+      where old.failed_at < excluded.failed_at)
   insert into grantry.use_reports as old values ($1, $2, $3, now() + make_interval(secs => $4))
   on conflict (instance) do update
     set last_number = excluded.last_number, open_numbers = excluded.open_numbers, expires_at = excluded.expires_at`;
 
 const secondsSince = (time: number): number => (performance.now() - time) / 1000;
 
-/** Reports are kept for `keepSeconds`, which is as long as a used refresh token can be presented. */
-export function trackUses(database: Database, keepSeconds: number, log: Logger): Uses {
+export function trackUses(
+  database: Database,
+  // Reports are kept for as long as a used refresh token can be presented.
+  { refreshIdleTtl: keepSeconds, refreshGrace }: Pick<Settings['tokens'], 'refreshIdleTtl' | 'refreshGrace'>,
+  log: Logger,
+): Uses {
   const instance = randomId(8, 'hex');
   let lastNumber = 0;
   const open = new Set<number>();
-  const failures = new Map<string, { askedAt: number; failedAt: number }>();
+  /** By the request's id. */
+  const failedUses = new Map<string, Failure>();
+  /** By the digests of a refresh token and of the client's id, with a space between them. */
+  const failedRefreshes = new Map<string, Failure>();
 
-  async function report(on: Queryable): Promise<typeof failures> {
-    const sent = new Map(failures);
-    const times = [...sent.values()];
-    await on.query(REPORT, [
-      instance,
-      lastNumber,
-      [...open],
-      keepSeconds,
-      [...sent.keys()],
-      times.map(({ askedAt }) => secondsSince(askedAt)),
-      times.map(({ failedAt }) => secondsSince(failedAt)),
-    ]);
+  async function report(on: Queryable): Promise<[string, Failure][]> {
+    const sent = [...failedUses, ...failedRefreshes];
+    const rows = sent.map(([name, { askedAt, failedAt }]) => {
+      const [key, client] = name.split(' ');
+      return { key, client, asked: secondsSince(askedAt), failed: secondsSince(failedAt) };
+    });
+    await on.query(REPORT, [instance, lastNumber, [...open], keepSeconds, JSON.stringify(rows), refreshGrace]);
     return sent;
   }
 
-  const reports = batched(
-    'the outcomes of requests',
-    log,
-    async () => {
-      // In a transaction the ages are taken after the wait for a connection, which would otherwise falsify them.
-      const sent = await (failures.size > 0 ? database.transaction(report) : report(database));
-      for (const [key, failure] of sent) if (failures.get(key) === failure) failures.delete(key);
-    },
-    REPORT_MS,
-  );
+  async function sendReport(): Promise<void> {
+    // In a transaction the ages are taken after the wait for a connection, which would otherwise falsify them.
+    const sent = await (failedUses.size + failedRefreshes.size > 0 ? database.transaction(report) : report(database));
+    for (const [name, failure] of sent) {
+      failedUses.delete(name);
+      if (failedRefreshes.get(name) === failure) failedRefreshes.delete(name);
+    }
+  }
+  const reports = batched('the outcomes of requests', log, sendReport, REPORT_MS);
 
-  function noteFailure(key: string, askedAt: number): void {
-    const earlier = failures.get(key);
-    if (!earlier && failures.size >= MAX_UNREPORTED) return;
-    failures.set(key, { askedAt: Math.min(askedAt, earlier?.askedAt ?? askedAt), failedAt: performance.now() });
+  function noteFailedRefresh({ token, clientId }: Presented, askedAt: number): void {
+    const name = `${digest(token)} ${hash('sha256', clientId, 'base64')}`;
+    const earlier = failedRefreshes.get(name);
+    if (!earlier && failedRefreshes.size >= MAX_UNREPORTED) return;
+    failedRefreshes.set(name, { askedAt: Math.min(askedAt, earlier?.askedAt ?? askedAt), failedAt: performance.now() });
     reports.schedule();
   }
 
-  function begin(): Use {
+  function begin(): Use & { end(hasFailed: boolean, isOutage?: boolean): void } {
     const askedAt = performance.now();
     let number = 0;
-    let presented: string | undefined;
+    let presented: Presented | undefined;
     let hasEnded = false;
     return {
       id(): string {
         if (number === 0) {
+          // A failure that is dropped would count as answered, and its retry as theft. So the request stops here.
+          if (failedUses.size >= MAX_UNREPORTED) throw new DatabaseUnavailable('too many failures are not stored yet');
           number = ++lastNumber;
           // Its caller may have hung up already.
           if (hasEnded) reports.schedule();
@@ -128,15 +158,15 @@ export function trackUses(database: Database, keepSeconds: number, log: Logger):
         return `${instance}.${number}`;
       },
       age: () => secondsSince(askedAt),
-      presents(key): void {
-        presented = key;
+      presents(token, clientId): void {
+        if (refreshGrace > 0) presented = { token, clientId };
       },
-      earlierOutcome: (table, digest) => outcomeOf(database, table, digest, `${instance}.${number}`),
-      end(hasFailed): void {
+      earlierOutcome: (table, key) => outcomeOf(database, table, key, `${instance}.${number}`),
+      end(hasFailed, isOutage): void {
         hasEnded = true;
-        if (hasFailed && presented) noteFailure(presented, askedAt);
+        if (isOutage && presented) noteFailedRefresh(presented, askedAt);
         if (!open.delete(number)) return;
-        if (hasFailed) noteFailure(`${instance}.${number}`, askedAt);
+        if (hasFailed) failedUses.set(`${instance}.${number}`, { askedAt, failedAt: performance.now() });
         reports.schedule();
       },
     };
@@ -150,14 +180,15 @@ export function trackUses(database: Database, keepSeconds: number, log: Logger):
     },
     async during<Result>(request: (use: Use) => Promise<Result>): Promise<Result> {
       const use = begin();
-      let hasFailed = false;
       try {
-        return await request(use);
+        const result = await request(use);
+        use.end(false);
+        return result;
       } catch (error) {
-        hasFailed = error instanceof Error && 'status' in error && error.status === 503;
+        // A thief could fill the hash queue, or make two requests wait for each other, to have a later replay excused.
+        const isOutage = error instanceof DatabaseUnavailable && !(error instanceof OutcomeUnknown);
+        use.end(error instanceof Error && 'status' in error && error.status === 503, isOutage);
         throw error;
-      } finally {
-        use.end(hasFailed);
       }
     },
     async confirmDurable(): Promise<void> {
@@ -193,11 +224,11 @@ function whenOver(response: ServerResponse, listener: () => void): void {
 }
 
 /** Resolves once the database has committed a write to this row, and so is not stalled. */
-export async function touch(database: Queryable, table: UsedTable, digest: string): Promise<void> {
-  await database.query(`update grantry.${table} set used_by = used_by where digest = $1`, [digest]);
+export async function touch(database: Queryable, table: UsedTable, key: string): Promise<void> {
+  await database.query(`update grantry.${table} set used_by = used_by where digest = $1`, [key]);
 }
 
-async function outcomeOf(database: Queryable, table: UsedTable, digest: string, askerId: string): Promise<Outcome> {
+async function outcomeOf(database: Queryable, table: UsedTable, key: string, askerId: string): Promise<Outcome> {
   const deadline = performance.now() + MAX_WAIT_MS;
   let lostAt: number | undefined;
   for (;;) {
@@ -205,17 +236,17 @@ async function outcomeOf(database: Queryable, table: UsedTable, digest: string, 
       `select ${USE_FAILED} as "hasFailed", used_by = $3 or ${IS_REPORTED} as "isReported",
            used_at < now() - make_interval(secs => $2) as "isOverdue"
          from grantry.${table} where digest = $1`,
-      [digest, LOST_AFTER, askerId],
+      [key, LOST_AFTER, askerId],
     );
     if (row?.hasFailed) return 'failed';
     if (!row || row.isReported) return 'answered';
     if (row.isOverdue && lostAt === undefined) {
       // During a stall no instance can report, so the wait starts only when the stall is over.
-      await touch(database, table, digest);
+      await touch(database, table, key);
       lostAt = performance.now() + CATCH_UP_MS;
     } else if (performance.now() > (lostAt ?? deadline)) {
       if (row.isOverdue) return 'lost';
-      throw new DatabaseUnavailable('the outcome of an earlier request with this credential is not known yet');
+      throw new OutcomeUnknown('the outcome of an earlier request with this credential is not known yet');
     }
     await sleep(POLL_MS);
   }

@@ -3,6 +3,7 @@ import type { Context, Middleware } from 'koa';
 import { ownsOrigin } from '../../core/clients/client.js';
 import type { Use, Uses } from '../../core/grants/uses.js';
 import { hasValidChecksum } from '../../platform/crypto/checksum.js';
+import { isRandomToken } from '../../platform/crypto/random.js';
 import { callerOf } from '../../platform/http/binding.js';
 import { checkFormSize } from '../../platform/http/body.js';
 import { logRefusal } from '../../platform/http/failures.js';
@@ -16,7 +17,7 @@ import { whyInactive, whyNotRevoked } from './causes/token-status.js';
 import type { CheckSecret } from './client-authentication.js';
 import type { ReadClientDocument } from './client-documents.js';
 import { announceToken, commitTokens } from './commit.js';
-import { assertedClientId, basicForProvider, readCredentials } from './credentials.js';
+import { assertedClientId, basicForProvider, claimedClientId, readCredentials } from './credentials.js';
 import type { ProviderDeps } from './deps.js';
 import { tidyScopesAndResources } from './scopes.js';
 import { clientCredentialsShortcut } from './shortcuts/client-credentials.js';
@@ -55,8 +56,9 @@ export function createClientEndpoints(
     };
 
     async function serve(ctx: Context, params: URLSearchParams, use: Use): Promise<void> {
-      const refreshToken = path === PATHS.token && params.get('refresh_token');
-      if (refreshToken) tokens.refreshTokens.notePresented(refreshToken, use);
+      const refreshToken =
+        path === PATHS.token && params.get('grant_type') === 'refresh_token' && params.get('refresh_token');
+      if (isRandomToken(refreshToken)) use.presents(refreshToken, claimedClientId(ctx.get('authorization'), params));
       await checkRequest(deps, ctx, params);
       const basic = await readCredentials(deps, ctx.request.get('authorization'), params);
       const call: Call = { caller: callerOf(ctx), params, basic, use };

@@ -16,15 +16,9 @@ export async function readCredentials(
 ): Promise<Call['basic']> {
   // An HTTP client may add its old access token to every request.
   if (!/^basic\b/i.test(header) && (params.get('client_id') || params.get('client_assertion'))) return undefined;
-  const [, encoded] = /^basic +([\w+/-]+=*) *$/i.exec(header) ?? [];
-  // `echo id:secret | base64` ends it with a line break.
-  const pair = Buffer.from(encoded ?? '', 'base64')
-    .toString()
-    .replace(/\r?\n$/, '');
-  const [, rawId, rawSecret = ''] = /^([^:]+):(.*)$/s.exec(pair) ?? [];
+  const [rawId, rawSecret = ''] = splitBasic(header);
   // RFC 6749 §5.2 counts missing authentication as invalid_client.
   if (!rawId) throw unauthenticated(deps, 'Send the client id and secret as HTTP Basic, or client_id in the body.');
-  const decode = (text: string): string => (/[%+]/.test(text) ? decodePercent(text.replaceAll('+', ' ')) : text);
   const id = rawId === decode(rawId) || (await deps.clients.find(rawId)) ? rawId : decode(rawId);
 
   // Go's and Python's clients name a public client in this way.
@@ -61,4 +55,21 @@ export function unauthenticated({ web }: ProviderDeps, description: string): Ref
   return new Refusal(401, 'invalid_client', description, {
     headers: { 'WWW-Authenticate': `Basic realm="${web.site.issuer}"` },
   });
+}
+
+const decode = (text: string): string => (/[%+]/.test(text) ? decodePercent(text.replaceAll('+', ' ')) : text);
+
+function splitBasic(header: string): string[] {
+  const [, encoded = ''] = /^basic +([\w+/-]+=*) *$/i.exec(header) ?? [];
+  // `echo id:secret | base64` ends it with a line break.
+  const pair = Buffer.from(encoded, 'base64')
+    .toString()
+    .replace(/\r?\n$/, '');
+  return /^([^:]+):(.*)$/s.exec(pair)?.slice(1) ?? [];
+}
+
+/** Who the request says it is from. This needs no database. A request that names two clients is refused later. */
+export function claimedClientId(header: string, params: URLSearchParams): string {
+  const [basicId] = splitBasic(header);
+  return basicId ? decode(basicId) : (assertedClientId(params) ?? params.get('client_id') ?? '');
 }

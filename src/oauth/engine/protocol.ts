@@ -70,7 +70,7 @@ export function createProtocol(deps: ProviderDeps): Protocol {
     return callAsItIs(request, call);
   };
   const readDocument = clientDocumentReader(deps, provider);
-  const uses = trackUses(deps.database, deps.settings.tokens.refreshIdleTtl, deps.web.log);
+  const uses = trackUses(deps.database, deps.settings.tokens, deps.web.log);
   const clientEndpoints = createClientEndpoints(deps, callProvider, readDocument, checkSecret, uses);
   const routes = [
     ...protocolRoutes(deps, callProvider, clientEndpoints, uses),

@@ -1,11 +1,12 @@
 // A request that got 503 can be sent again, also if the database had committed its work. What succeeded cannot.
 import { decodeJwt } from 'jose';
 import { expect, test, vi } from 'vitest';
+import { digest } from '../../../src/platform/crypto/digest.js';
 import { startWire } from '../../faults/stack/wire.js';
 import { createAgent } from '../../support/agent.js';
 import { emptyDatabase, queryPostgres } from '../../support/database.js';
 import { afterPassword, enrolled, totpCode } from '../../support/factors.js';
-import { MEMBER, OWNER, SETTINGS, SHOP, TV, WORKER } from '../../support/fixtures.js';
+import { MEMBER, OWNER, SETTINGS, SHOP, SPA, TV, WORKER } from '../../support/fixtures.js';
 import { afterwards } from '../../support/lifetime.js';
 import { clientKey } from '../../support/proofs.js';
 import { protocolOf, times } from '../../support/protocol.js';
@@ -113,16 +114,28 @@ test('with a grace of 0s, a replay at another instance revokes at once', async (
   await expectReplayRevokes(strict, refresh_token, body.refresh_token);
 });
 
+/** Resolves once `flaky` has reported every request that has ended so far. */
+async function untilReported() {
+  const { refresh_token } = await newTokens();
+  const reported = `select from grantry.codes, grantry.use_reports, cast(split_part(used_by, '.', 2) as bigint) as number
+    where grant_id = (select grant_id from grantry.refresh_tokens where digest = $1)
+      and instance = split_part(used_by, '.', 1) and number <= last_number`;
+  await vi.waitUntil(async () => (await sql(reported, [digest(refresh_token)])).length > 0, 20_000);
+}
+
+async function duringOutage(send) {
+  usual.cutOff();
+  expect((await send()).status).toBe(503);
+  await usual.reconnect();
+  await untilReported();
+}
+
 /** A first answer that the client never got, and a retry that meets an outage. */
-async function failRetry({ after }) {
+async function failRetry({ after, retry = (token) => flaky.refresh(SHOP, token) }) {
   const { refresh_token } = await newTokens();
   const lost = (await steady.refresh(SHOP, refresh_token)).body;
   await passTime(after);
-  usual.cutOff();
-  expect((await flaky.refresh(SHOP, refresh_token)).status).toBe(503);
-  await usual.reconnect();
-  const reported = "select from grantry.failed_uses where failed_at > now() - interval '1 minute'";
-  await vi.waitUntil(async () => (await sql(reported)).length > 0, 20_000);
+  await duringOutage(() => retry(refresh_token));
   return [refresh_token, lost.refresh_token];
 }
 
@@ -141,7 +154,36 @@ test('a 503 after the grace excuses no replay', async () => {
   await expectReplayRevokes(usual, token, successor);
 });
 
-test('nor does one within it, once the successor is spent', async () => {
+test.each([
+  ['another client', (token) => flaky.refresh(SPA, token)],
+  ['another grant type', (refresh_token) => flaky.redeem(SHOP, 'x'.repeat(43), { refresh_token })],
+])('nor does the 503 of %s', async (_, retry) => {
+  const [token, successor] = await failRetry({ after: '1 second', retry });
+  await passTime();
+  await expectReplayRevokes(usual, token, successor);
+});
+
+test('nor does a 503 that the client brings about with a proof that is still in use', async () => {
+  const { refresh_token } = await newTokens();
+  const proof = await key.dpop(flaky.url('/oauth2/token'));
+  const send = () => flaky.post('/oauth2/token', SHOP, { grant_type: 'refresh_token', refresh_token }, proof);
+  const { body } = await send();
+  await sql("update grantry.used_proofs set used_by = 'unreported.1'");
+  expect((await send()).status).toBe(503);
+  await untilReported();
+  await passTime();
+  await expectReplayRevokes(usual, refresh_token, body.refresh_token);
+});
+
+test('a 503 leaves at most one row for a refresh token, and none for a made-up one', async () => {
+  const rowsOf = (token) => sql('select from grantry.failed_uses where key = $1', [digest(token)]);
+  const [{ refresh_token }, madeUp] = [await newTokens(), 'x'.repeat(43)];
+  for (const token of [refresh_token, refresh_token, madeUp]) await duringOutage(() => flaky.refresh(SHOP, token));
+  expect(await rowsOf(madeUp)).toHaveLength(0);
+  expect(await rowsOf(refresh_token)).toHaveLength(1);
+});
+
+test('a 503 within the grace excuses no replay once the successor is spent', async () => {
   await passTime();
   const [token, successor] = await failRetry({ after: '1 second' });
   const { body } = await steady.refresh(SHOP, successor);
