@@ -25,3 +25,6 @@ where id = subject;
 
 -- Whether the consent page said that the app stays connected.
 alter table grantry.consents add column is_lasting boolean not null default true;
+
+-- False if the user agreed to one visit only. Such a grant gives no refresh token.
+alter table grantry.grants add column is_lasting boolean not null default true;

@@ -103,7 +103,7 @@ export async function openStores(options: StoresOptions): Promise<Stores> {
       resources: await openResources(settings, database, changes),
       signIns: createSignIns(database, settings.sessions),
       apiKeys: createApiKeyStore(database, settings.apiKeys),
-      consents: createConsents(database, clients, recordStatement),
+      consents: createConsents(database, recordStatement),
       customGrantTypes: [],
     };
   } catch (error) {

@@ -28,7 +28,7 @@ export async function mintToken(
   if (!Number.isInteger(options.expiresIn ?? 0)) throw new TypeError('expiresIn is a whole number of seconds.');
 
   const grant = await tokens.grants.create(
-    { client, user, scopes: client.scopes, resources: [aud] },
+    { isLasting: false, client, user, scopes: client.scopes, resources: [aud] },
     { keepProfile: false },
   );
   if (!grant) throw new Error('A grant that names no sign-in was not stored.');

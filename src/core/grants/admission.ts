@@ -31,6 +31,8 @@ interface Admission {
   resources: readonly Resource[];
   asked: readonly string[];
   granted: readonly string[];
+  /** Whether the user was told that the app stays connected. */
+  isLasting: boolean;
   /** Whom the tokens are bound to, if the client's are. */
   caller: Caller;
 }
@@ -62,6 +64,7 @@ export function createAdmit({ settings, database, users, clients, consents, gran
     signIn,
     credential,
     browser,
+    isLasting,
   }) => {
     if (scopes.length === 0) return 'no scope was granted';
     if (asked.includes('openid') && !scopes.includes('openid')) return 'the scope openid was not granted';
@@ -83,10 +86,11 @@ export function createAdmit({ settings, database, users, clients, consents, gran
     if (hasSubjectCollision(settings, user.id, standing)) return "the user's id is also a client's id";
     if (client.isUnused && !(await clients.markUsed(client.id))) return "the client's registration has lapsed";
 
-    if (!client.trusted) await consents.record({ subject: user.id, client, resources, scopes: asked }, scopes);
+    if (!client.trusted)
+      await consents.record({ subject: user.id, client, resources, scopes: asked, isLasting }, scopes);
     const binding = bind(caller, client.bindTo);
     const grant = await grants.create(
-      { client, user, scopes, resources: resources.map(({ id }) => id), binding },
+      { client, user, scopes, resources: resources.map(({ id }) => id), binding, isLasting },
       { keepProfile: !known, signIn, credential, browser },
     );
     return grant ?? 'the user has been signed out';

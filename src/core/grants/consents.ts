@@ -2,7 +2,7 @@ import type { Queryable } from '../../platform/database/database.js';
 import { contains, isoTime, type Page, type Paging, readPage } from '../../platform/database/page.js';
 import type { AuditedTransaction, RecordStatement } from '../audit/transaction.js';
 import type { Client } from '../clients/client.js';
-import type { Clients } from '../clients/clients.js';
+
 import { OF_PRESENT_CLIENT } from '../clients/generations.js';
 import { isOperatorsClient } from '../resources/access.js';
 import { carries, type Resource } from '../resources/resources.js';
@@ -11,9 +11,11 @@ import { revokeGrants } from './revoke-grants.js';
 
 interface ConsentQuestion {
   subject: string;
-  clientId: string;
+  client: Client;
   resources: readonly Resource[];
   scopes: readonly string[];
+  /** Whether the app would stay connected, through refresh tokens. */
+  isLasting: boolean;
 }
 
 export interface Consent {
@@ -31,9 +33,9 @@ interface DatedConsent extends Consent {
 export interface Consents {
   covers(question: ConsentQuestion): Promise<boolean>;
   /** Those of the scopes that the user left out when they were last asked about them. */
-  declined(question: ConsentQuestion): Promise<string[]>;
+  declined(question: Omit<ConsentQuestion, 'isLasting'>): Promise<string[]>;
   /** Adds the granted scopes to earlier consent, and takes away those that were asked for and not granted. */
-  record(question: Omit<ConsentQuestion, 'clientId'> & { client: Client }, granted: readonly string[]): Promise<void>;
+  record(question: ConsentQuestion, granted: readonly string[]): Promise<void>;
   list(subject: string): Promise<Consent[]>;
   listAll(filter: Paging & { userId?: string; clientId?: string; search?: string }): Promise<Page<DatedConsent>>;
 }
@@ -55,27 +57,20 @@ export async function withdrawConsent(
   return { hadConsent: withdrawn.length > 0, hadTokens: revoked.length > 0 };
 }
 
-const isLasting = ({ grantTypes }: Client): boolean => grantTypes.includes('refresh_token');
+export const staysConnected = ({ grantTypes }: Client): boolean => grantTypes.includes('refresh_token');
 
-export function createConsents(database: Queryable, clients: Clients, recordStatement: RecordStatement): Consents {
+export function createConsents(database: Queryable, recordStatement: RecordStatement): Consents {
   const ASKED = 'subject = $1 and client_id = $2 and client_generation = $3';
-  const keyOf = async ({ subject, clientId }: ConsentQuestion): Promise<unknown[]> => [
-    subject,
-    clientId,
-    (await clients.findEvenIfDisabled(clientId))?.generation,
-  ];
   const at = (resource: Resource, scopes: readonly string[]): string[] =>
     scopes.filter((scope) => carries(resource, scope));
 
   return {
-    async covers(question): Promise<boolean> {
-      const { resources, scopes } = question;
-      const client = await clients.findEvenIfDisabled(question.clientId);
+    async covers({ subject, client, resources, scopes, isLasting }): Promise<boolean> {
       // An app that describes itself could otherwise be allowed one visit, and then help itself to refresh tokens.
-      const mustBeLasting = client !== undefined && !isOperatorsClient(client) && isLasting(client);
+      const mustBeLasting = isLasting && !isOperatorsClient(client);
       const rows = await database.query<Omit<Consent, 'clientId'>>(
         `select resource, scopes from grantry.consents where ${ASKED} and (is_lasting or not $4)`,
-        [...(await keyOf(question)), mustBeLasting],
+        [subject, client.id, client.generation, mustBeLasting],
       );
       return resources.every((resource) => {
         const given = rows.find((row) => row.resource === resource.id);
@@ -83,17 +78,16 @@ export function createConsents(database: Queryable, clients: Clients, recordStat
       });
     },
 
-    async declined(question): Promise<string[]> {
-      const { resources, scopes } = question;
+    async declined({ subject, client, resources, scopes }): Promise<string[]> {
       if (scopes.length === 0) return [];
       const rows = await database.query<{ declined: string[] }>(
         `select declined from grantry.consents where ${ASKED} and resource = any ($4)`,
-        [...(await keyOf(question)), resources.map(({ id }) => id)],
+        [subject, client.id, client.generation, resources.map(({ id }) => id)],
       );
       return scopes.filter((scope) => rows.some(({ declined }) => declined.includes(scope)));
     },
 
-    record({ subject, client, resources, scopes }, granted): Promise<void> {
+    record({ subject, client, resources, scopes, isLasting }, granted): Promise<void> {
       const answers = resources.map((resource) => ({
         resource: resource.id,
         scopes: at(resource, granted),
@@ -112,7 +106,7 @@ export function createConsents(database: Queryable, clients: Clients, recordStat
       const event = { userId: subject, clientId: client.id, scopes: granted, resources: resources.map(({ id }) => id) };
       return recordStatement('consent.given', event, {
         sql,
-        values: [subject, client.id, client.generation, JSON.stringify(answers), isLasting(client)],
+        values: [subject, client.id, client.generation, JSON.stringify(answers), isLasting],
       });
     },
 

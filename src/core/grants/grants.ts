@@ -28,6 +28,8 @@ export interface Grant {
   scopes: readonly string[];
   resources: readonly string[];
   binding?: Binding;
+  /** False if the user agreed to one visit only. Such a grant gives no refresh token. */
+  isLasting: boolean;
   createdAt: number;
 }
 
@@ -40,6 +42,7 @@ export interface GrantRow {
   resources: string[];
   created_at: number;
   binding: Binding | null;
+  is_lasting: boolean;
   profile: unknown;
   stored_user: unknown;
 }
@@ -48,7 +51,7 @@ export interface GrantRow {
 export function selectGrant(idExpression: string): string {
   return `(select jsonb_build_object('id', grants.id, 'subject', subject, 'client_id', client_id, 'scopes', scopes,
       'resources', resources, 'created_at', floor(extract(epoch from grants.created_at)), 'profile', profile,
-      'client_generation', client_generation, 'binding', binding,
+      'client_generation', client_generation, 'binding', binding, 'is_lasting', is_lasting,
       'stored_user', case when users.id is not null then ${STORED_USER} end)
     from grantry.grants left join grantry.users on users.id = subject
     where grants.id = ${idExpression} and revoked_at is null)`;
@@ -125,12 +128,12 @@ export function createGrants({ database, users, clients, settings, atomically }:
         Math.max(codeTtl, client.grantTypes.includes(DEVICE_CODE) ? deviceCodeTtl : 0),
       );
       const values: unknown[] = [id, user.id, client.id, scopes, resources, profile, binding, createdAt, until, signIn];
-      values.push(client.generation, browser && digest(browser), client.trusted);
+      values.push(client.generation, browser && digest(browser), client.trusted, grant.isLasting);
       // The row lock makes a sign-out either wait for this grant, and revoke it, or be seen here.
       const stored = await database.query(
         `insert into grantry.grants (id, subject, client_id, scopes, resources, profile, binding, created_at, tokens_until,
-           expires_at, sign_in, client_generation, browser_digest, ends_at_any_logout)
-         select $1, $2, $3, $4, $5, $6::text::jsonb, $7, to_timestamp($8), to_timestamp($9), to_timestamp($9), $10, $11, $12, $13
+           expires_at, sign_in, client_generation, browser_digest, ends_at_any_logout, is_lasting)
+         select $1, $2, $3, $4, $5, $6::text::jsonb, $7, to_timestamp($8), to_timestamp($9), to_timestamp($9), $10, $11, $12, $13, $14
          where ($10::text is null or exists (select from grantry.sign_ins where id = $10 for key share))
            and ${stillHolds(credential, values)} returning 1`,
         values,
@@ -153,6 +156,7 @@ export function createGrants({ database, users, clients, settings, atomically }:
         scopes,
         resources: row.resources,
         binding: row.binding ?? undefined,
+        isLasting: row.is_lasting,
         createdAt: row.created_at,
       };
     },

@@ -62,7 +62,7 @@ export function consentStep({ web }: Services): AuthorizeMiddleware {
 export const consentModule = builtInModule({ name: 'consent', routes: consentRoutes });
 
 function consentRoutes(services: Services): Route[] {
-  const { web, clients, resources, consents, hasLoginPage } = services;
+  const { web, consents, hasLoginPage } = services;
 
   async function ask(
     ctx: Context,
@@ -70,17 +70,12 @@ function consentRoutes(services: Services): Route[] {
     question: Question,
     complaint?: Complaint,
   ): Promise<void> {
-    const apis = request.resources.flatMap((id) => resources.find(id) ?? []);
-    const { client, scopes, optionalScopes } = request;
+    const { valid, isLasting } = transactionOf(ctx);
+    const { scopes, optionalScopes } = request;
+    const { client, resources } = valid;
     const declined =
       complaint?.declined ??
-      (await consents.declined({
-        subject: question.subject,
-        clientId: client.id,
-        resources: apis,
-        scopes: optionalScopes,
-      }));
-    const registered = await clients.find(client.id);
+      (await consents.declined({ subject: question.subject, client, resources, scopes: optionalScopes }));
     const page = {
       title: phrase('consent.title', { client: request.client.name }),
       client: request.client,
@@ -91,10 +86,8 @@ function consentRoutes(services: Services): Route[] {
         label: request.describeScope(scope),
         isTicked: !declined.includes(scope),
       })),
-      apis: apis
-        .filter((api) => registered && opensResource(registered, api, scopes))
-        .flatMap(({ name }) => name ?? []),
-      staysConnected: registered?.grantTypes.includes('refresh_token'),
+      apis: resources.filter((api) => opensResource(client, api, scopes)).flatMap(({ name }) => name ?? []),
+      staysConnected: isLasting,
       destination: request.redirectUri && describeDestination(request.redirectUri),
       userCode: request.userCode,
       switchUrl: hasLoginPage() && pageUrl(web, PATHS.login, request),

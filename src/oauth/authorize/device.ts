@@ -3,6 +3,7 @@
 
 import type { Context } from 'koa';
 import { SECOND_FACTOR_MISSING } from '../../core/grants/admission.js';
+import { staysConnected } from '../../core/grants/consents.js';
 import type { DeviceDecision, WaitingDevice } from '../../core/grants/device-codes.js';
 import { epochSeconds } from '../../core/grants/time.js';
 import { randomToken } from '../../platform/crypto/random.js';
@@ -35,7 +36,9 @@ export async function startDeviceApproval(
   const { site } = deps.web;
   deps.limitAnonymousWrites(addressOf(ctx));
   const id = randomToken();
-  const pending = { params: '', device: { id: waiting.id, userCode }, startedAt: epochSeconds(), stash: {} };
+  const client = await deps.clients.find(waiting.clientId);
+  const isLasting = client !== undefined && staysConnected(client);
+  const pending = { params: '', device: { id: waiting.id, userCode }, startedAt: epochSeconds(), isLasting, stash: {} };
   await deps.pending.create(id, browserId(site, ctx), pending);
   return resumeUrlOf(site, id, waiting.clientId);
 }

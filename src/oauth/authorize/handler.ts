@@ -86,6 +86,7 @@ async function outcomeOf(
     resources,
     asked,
     granted: passage.decision,
+    isLasting: passage.isLasting,
     caller: passage.valid.caller ?? callerOf(ctx),
   });
   // RFC 9470 §5

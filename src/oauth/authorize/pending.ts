@@ -12,6 +12,8 @@ export interface PendingAuthorization {
   /** In place of the parameters, for a device's request. */
   device?: { id: string; userCode: string };
   startedAt: number;
+  /** Absent from a request that an earlier release stored. */
+  isLasting?: boolean;
   stash: Record<string, unknown>;
   /** The user has pressed Deny, and the client has yet to be told. */
   isDenied?: boolean;

@@ -1,4 +1,5 @@
 import type { Context } from 'koa';
+import { staysConnected } from '../../core/grants/consents.js';
 import { epochSeconds } from '../../core/grants/time.js';
 import { canBeImpersonated, isOptional } from '../../core/resources/access.js';
 import { describeScope } from '../../core/resources/resources.js';
@@ -21,6 +22,8 @@ export interface AuthorizationTransaction {
   /** The row that it resumes, if it does. */
   resumed?: PendingAuthorization;
   startedAt: number;
+  /** Whether the app stays connected. It is fixed at the start, so that the grant is what the consent page showed. */
+  isLasting: boolean;
   stash: Record<string, unknown>;
   /** The browser that was handed the resume URL, if one was. */
   browser?: string;
@@ -42,7 +45,7 @@ export const transactions = new WeakMap<Context, AuthorizationTransaction>();
 export const signInsInUse = new WeakMap<Context, string>();
 
 export function startTransaction(valid: ValidAuthorization): AuthorizationTransaction {
-  return { valid, id: randomToken(), startedAt: epochSeconds(), stash: {} };
+  return { valid, id: randomToken(), startedAt: epochSeconds(), isLasting: staysConnected(valid.client), stash: {} };
 }
 
 export function transactionOf(ctx: Context): AuthorizationTransaction {
@@ -113,7 +116,7 @@ export function toAuthorizationRequest(
       if (!passage.user) throw new Error('Call setUser() before needsConsent().');
       if (client.trusted) return false;
       if (needsFreshConsent(passage.valid)) return true;
-      const question = { subject: passage.user.id, clientId: client.id, resources };
+      const question = { subject: passage.user.id, client, resources, isLasting: passage.isLasting };
       const declined = await tokens.consents.declined({ ...question, scopes: optionalScopes });
       const rest = scopes.filter((scope) => !declined.includes(scope));
       const isSettled = rest.length > 0 && (await tokens.consents.covers({ ...question, scopes: rest }));

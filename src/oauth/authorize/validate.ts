@@ -1,6 +1,7 @@
 // The second link of the chain. It lets only valid requests through, and stores one that the app answers by itself.
 
 import type { Context, Middleware } from 'koa';
+import { staysConnected } from '../../core/grants/consents.js';
 import { addressOf } from '../../platform/http/address.js';
 import { callerOf } from '../../platform/http/binding.js';
 import { isCrossOriginPost, knownBrowserIds } from '../../platform/http/browser.js';
@@ -76,7 +77,8 @@ async function resume(deps: ChainDeps, ctx: Context, id: string): Promise<Author
     ? { valid: await validateDevice(deps, device) }
     : await deps.authorizer.validateAgain(new URLSearchParams(params));
   if (!result.valid) return void answerUnseen(deps, ctx, result.answer);
-  return { valid: result.valid, id, resumed, startedAt, stash: structuredClone(stash) };
+  const { isLasting = staysConnected(result.valid.client) } = resumed;
+  return { valid: result.valid, id, resumed, startedAt, isLasting, stash: structuredClone(stash) };
 }
 
 /** Whether `resume` would let this browser through. It answers nothing. */
@@ -97,10 +99,10 @@ function arrivesWithoutCookies(site: Site, ctx: Context): boolean {
 }
 
 async function suspend(deps: ChainDeps, ctx: Context, passage: AuthorizationTransaction): Promise<void> {
-  const { id, valid, browser, resumed, startedAt, stash, isDenied } = passage;
+  const { id, valid, browser, resumed, startedAt, isLasting, stash, isDenied } = passage;
   if (valid.prompt.includes('none')) return refuseSilentRequest(deps, ctx, passage);
 
-  const pending = { params: valid.params.toString(), device: valid.device, startedAt, stash, isDenied };
+  const pending = { params: valid.params.toString(), device: valid.device, startedAt, isLasting, stash, isDenied };
   if (resumed) {
     if (isDenied || JSON.stringify(stash) !== JSON.stringify(resumed.stash)) await deps.pending.update(id, pending);
   } else if (browser) {

@@ -151,7 +151,8 @@ function configuration(deps: ProviderDeps): Configuration {
     ttl: lifetimes(deps),
     extraTokenClaims: extraTokenClaims(deps),
     formats: tokenFormats,
-    issueRefreshToken: (_ctx, client) => ourClient(client).grantTypes.includes('refresh_token'),
+    issueRefreshToken: (_ctx, client) =>
+      currentCall().grant?.isLasting === true && ourClient(client).grantTypes.includes('refresh_token'),
     rotateRefreshToken: true,
     expiresWithSession: () => false,
   };

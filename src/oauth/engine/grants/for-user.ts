@@ -65,6 +65,7 @@ export function grantForUser(deps: ProviderDeps, identify: Identify): TokenStep 
       granted,
       caller,
       credential: result.credential,
+      isLasting: client.grantTypes.includes('refresh_token'),
     });
     if (typeof grant === 'string') throw new errors.CustomOIDCProviderError('invalid_grant', grant);
     Object.assign(call, { grant, signedIn: { authTime, amr } });

@@ -113,7 +113,15 @@ async function checkMove(
 ): Promise<void> {
   if (!subject.grant_id) throw new errors.InvalidTarget('a token without a user stays with its resource');
   if (client.trusted || resources.find(subject.aud)?.introspectors.includes(client.id)) return;
-  if (await tokens.consents.covers({ subject: subject.sub, clientId: client.id, resources: [resource], scopes }))
+  if (
+    await tokens.consents.covers({
+      subject: subject.sub,
+      client,
+      resources: [resource],
+      scopes,
+      isLasting: client.grantTypes.includes('refresh_token'),
+    })
+  )
     return;
   throw new errors.InvalidTarget('the user has not given this client these scopes at that resource');
 }
