@@ -23,8 +23,8 @@ update grantry.users set email_changed_at = at from (
   select subject, max(at) as at from grantry.audit_log where details ->> 'change' = 'email_changed' group by subject) as changed
 where id = subject;
 
--- Whether the consent page said that the app stays connected.
-alter table grantry.consents add column is_lasting boolean not null default true;
+-- Those of the scopes that were given on a page which did not say that the app stays connected.
+alter table grantry.consents add column one_visit_scopes text[] not null default '{}';
 
 -- False if the user agreed to one visit only. Such a grant gives no refresh token.
 alter table grantry.grants add column is_lasting boolean not null default true;

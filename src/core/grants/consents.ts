@@ -59,6 +59,10 @@ export async function withdrawConsent(
 
 export const staysConnected = ({ grantTypes }: Client): boolean => grantTypes.includes('refresh_token');
 
+/** SQL for the difference of two arrays of scopes. */
+const without = (scopes: string, others: string): string =>
+  `array(select scope from unnest(${scopes}) as scope where scope <> all (${others}))`;
+
 export function createConsents(database: Queryable, recordStatement: RecordStatement): Consents {
   const ASKED = 'subject = $1 and client_id = $2 and client_generation = $3';
   const at = (resource: Resource, scopes: readonly string[]): string[] =>
@@ -68,8 +72,9 @@ export function createConsents(database: Queryable, recordStatement: RecordState
     async covers({ subject, client, resources, scopes, isLasting }): Promise<boolean> {
       // An app that describes itself could otherwise be allowed one visit, and then help itself to refresh tokens.
       const mustBeLasting = isLasting && !isOperatorsClient(client);
-      const rows = await database.query<Omit<Consent, 'clientId'>>(
-        `select resource, scopes from grantry.consents where ${ASKED} and (is_lasting or not $4)`,
+      const rows = await database.query<{ resource: string; scopes: string[] }>(
+        `select resource, case when $4 then ${without('scopes', 'one_visit_scopes')} else scopes end as scopes
+         from grantry.consents where ${ASKED}`,
         [subject, client.id, client.generation, mustBeLasting],
       );
       return resources.every((resource) => {
@@ -94,14 +99,17 @@ export function createConsents(database: Queryable, recordStatement: RecordState
         declined: at(resource, scopes).filter((scope) => !granted.includes(scope)),
       }));
       const merged = (column: string): string =>
-        `array(select scope from unnest(old.${column}) as scope where scope <> all (excluded.scopes || excluded.declined))
-           || excluded.${column}`;
-      const sql = `insert into grantry.consents as old (subject, client_id, client_generation, is_lasting, resource, scopes, declined)
-        select $1, $2, $3, $5, * from jsonb_to_recordset($4::text::jsonb) as (resource text, scopes text[], declined text[])
-        order by resource
+        `${without(`old.${column}`, 'excluded.scopes || excluded.declined')} || excluded.${column}`;
+      // A scope that was given for good stays so. Only a lasting consent to that very scope makes another one lasting.
+      const oneVisit = `case when $5 then ${without('old.one_visit_scopes', 'excluded.scopes || excluded.declined')}
+        else ${without('old.one_visit_scopes', 'excluded.declined')} || ${without('excluded.scopes', 'old.scopes')} end`;
+      const sql = `insert into grantry.consents as old (subject, client_id, client_generation, resource, scopes, declined, one_visit_scopes)
+        select $1, $2, $3, *, case when $5 then '{}' else scopes end
+        from jsonb_to_recordset($4::text::jsonb) as (resource text, scopes text[], declined text[]) order by resource
         on conflict (subject, client_id, resource, client_generation) do update
-        set scopes = ${merged('scopes')}, declined = ${merged('declined')}, is_lasting = old.is_lasting or $5
-        where not (old.scopes @> excluded.scopes and old.declined @> excluded.declined and old.is_lasting >= $5)
+        set scopes = ${merged('scopes')}, declined = ${merged('declined')}, one_visit_scopes = ${oneVisit}
+        where not (old.scopes @> excluded.scopes and old.declined @> excluded.declined)
+          or $5 and old.one_visit_scopes && excluded.scopes
         returning 1`;
       const event = { userId: subject, clientId: client.id, scopes: granted, resources: resources.map(({ id }) => id) };
       return recordStatement('consent.given', event, {

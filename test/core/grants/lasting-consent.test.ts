@@ -49,3 +49,12 @@ test('a page that offered one visit gives one visit, whatever the app has become
   expect(body).toHaveProperty('access_token');
   expect(body).not.toHaveProperty('refresh_token');
 });
+
+test('a lasting consent to one scope does not make earlier scopes lasting', async () => {
+  const { client, agent, addRefreshTokens, silently } = await oneVisitApp();
+  await server.tokens(client, { scope: 'openid invoices:read' }, { agent });
+  await addRefreshTokens();
+  await server.tokens(client, { scope: 'openid' }, { agent });
+  expect(await silently({ scope: 'openid' })).toBeUndefined();
+  expect(await silently({ scope: 'openid invoices:read' })).toBe('consent_required');
+});
