@@ -46,7 +46,7 @@ export function bearer(options: BearerOptions): Adapter {
   const check = options.introspect ? byIntrospection(options) : locally(options, fixed);
   const dpop = prepareDpop(audience, options.dpop);
   // The issuer is also the audience of the tokens that are for no API.
-  const sharesAudience = !fixed && isSameIssuer(audience, issuer);
+  const sharesAudience = !('secret' in options) && isSameIssuer(audience, issuer);
   return {
     challenge: dpop.challenges,
     resource: fixed ? undefined : { issuer, audience, metadata: dpop.metadata },
@@ -56,7 +56,8 @@ export function bearer(options: BearerOptions): Adapter {
       // An apiKey() adapter may be reading the same header.
       if (hasValidChecksum(token)) throw new GuardError(401, TOKEN_FOREIGN, 'This is an API key, not an access token.');
       const claims = await check(token);
-      if (sharesAudience && isSignInOnly(claims)) {
+      // A fixed key may be another server's, whose tokens need no roles. Grantry's tokens for a user have a grant_id.
+      if (sharesAudience && (!fixed || claims.grant_id) && isSignInOnly(claims)) {
         throw new GuardError(
           401,
           WRONG_AUDIENCE,

@@ -3,6 +3,8 @@ import { SignJWT } from 'jose';
 import { expect, test } from 'vitest';
 import { bearer } from '../../src/guard/index.js';
 import { guardedBy } from '../support/api.js';
+import { SHOP } from '../support/fixtures.js';
+import { serve } from '../support/server.js';
 
 const elsewhere = { issuer: 'legacy', audience: 'billing' };
 const secret = randomBytes(16).toString('hex');
@@ -77,4 +79,18 @@ test('a weak, missing or misplaced key is refused at the start', () => {
   ]) {
     expect(() => bearer({ ...elsewhere, ...options })).toThrow(message);
   }
+});
+
+test("with the issuer as audience, a public key refuses Grantry's sign-in-only token and takes a foreign one", async () => {
+  const server = await serve({ resources: [] });
+  const { access_token } = await server.tokens(SHOP, { scope: 'openid' });
+  const { keys } = (await server.request('/oauth2/jwks')).body;
+  const own = { issuer: server.issuer, audience: server.issuer };
+  const forGrantry = await guardedBy(bearer({ ...own, publicKey: keys.find(({ alg }) => alg === 'EdDSA') }));
+  expect(await forGrantry.outcome(access_token)).toBe('401 wrong_audience');
+  expect(await forGrantry.outcome((await server.tokens(SHOP)).access_token)).toBe('ok');
+
+  const { publicKey, privateKey } = generateKeyPairSync('ed25519');
+  const forAnother = await guardedBy(bearer({ issuer: 'legacy', audience: 'legacy', publicKey }));
+  expect(await forAnother.outcome(await sign('EdDSA', privateKey, { aud: 'legacy', client_id: 'app' }))).toBe('ok');
 });
