@@ -99,7 +99,10 @@ test.each([
     /no client has that client_id/,
     () => server.clientCredentials({ client_id: SHOP.client_secret, client_secret: 'shop' }),
   ],
-  [/aud.*for the audience/, async () => server.clientCredentials(BANK, await key.assertion('bank', API))],
+  [
+    /aud of client_assertion must be the issuer .*for the audience http/,
+    async () => server.clientCredentials(BANK, await key.assertion('bank', API)),
+  ],
 ])('a failed client authentication is logged as %s', async (cause, act) => {
   expect(await logged(await act())).toMatch(cause);
 });

@@ -23,7 +23,10 @@ export const explainClient: Explainer = async (failure, deps) => {
     };
   }
   // The provider's words would recommend the endpoints.
-  if (error.error_detail?.includes('audience (aud) must')) return { description: wrongAudience(deps.web.site.issuer) };
+  if (error.error_detail?.includes('audience (aud) must')) {
+    const { issuer } = deps.web.site;
+    return { description: wrongAudience(issuer), fix: `Sign the assertion for the audience ${issuer}.` };
+  }
   return {
     // Why its keys could not be fetched would tell a stranger about the network.
     description: error.cause
