@@ -1,4 +1,5 @@
-# The demo on PostgreSQL, reachable from this machine alone. docs/running.md says what to change for production.
+# The demo on PostgreSQL, reachable from this machine alone.
+# docs/reference/running.md says what to change for production.
 services:
   grantry:
     build: .

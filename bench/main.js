@@ -1,4 +1,4 @@
-// Usage: TEST_DATABASE_URL=postgres://... npm run bench [-- PART...]. docs/performance.md has the method.
+// Usage: TEST_DATABASE_URL=postgres://... npm run bench [-- PART...]. docs/internals/performance.md has the method.
 import { availableParallelism, cpus } from 'node:os';
 import { endpoints } from './endpoints.js';
 import { growth } from './growth.js';

@@ -1,4 +1,4 @@
-# Settings for every environment. docs/settings.md lists them all, with their defaults.
+# Settings for every environment. docs/reference/settings.md lists them all, with their defaults.
 # Keep what is yours alone in config/local.yaml, which git ignores, and secrets in the environment.
 
 # issuer: https://auth.example.com

@@ -96,7 +96,9 @@ test.each(NAMES)('%s explains each argument and flag, takes no secret as one, an
   const withValues = [...options.filter(({ required }) => required), ...registeredArguments];
   expect(withValues.map((each) => each.name()).filter((word) => /(secret|password|token)$/.test(word))).toEqual([]);
   const [noun, verb] = name.split(' ');
-  expect(readFileSync(`${ROOT}docs/cli.md`, 'utf8')).toMatch(new RegExp(`^\\| \`${noun}\` \\|.*\`${verb}[ \`]`, 'm'));
+  expect(readFileSync(`${ROOT}docs/reference/cli.md`, 'utf8')).toMatch(
+    new RegExp(`^\\| \`${noun}\` \\|.*\`${verb}[ \`]`, 'm'),
+  );
 });
 
 test('the help names every noun', async () => {

@@ -100,7 +100,7 @@ export const FAULTS = {
     app.client_secret = (await operate(scene, 'rotate secret', `POST /clients/${app.client_id}/secrets`)).client_secret;
   },
 
-  /** The three steps of docs/running.md. */
+  /** The three steps of docs/reference/running.md. */
   async 'rotate the server secret'(scene) {
     const { secrets, waitUntil } = scene;
     secrets.push(randomBytes(32).toString('base64url'));

@@ -120,7 +120,7 @@ test.each(['/auth', '/shelf'])('under %s, a route is found whether or not a prox
 });
 
 test("the manual's module runs with the manual's settings", async () => {
-  const manual = readFileSync(`${ROOT}docs/extending.md`, 'utf8');
+  const manual = readFileSync(`${ROOT}docs/reference/extending.md`, 'utf8');
   const [entry] = parse(/```yaml\n(.*?)```/s.exec(manual)[1]).modules;
   const hello = await serve({ modules: [{ ...entry, module: file(/```js\n(.*?)```/s.exec(manual)[1]) }] });
   expect(await (await fetch(hello.url('/hello/Ada'))).json()).toEqual({ text: 'Welcome, Ada' });

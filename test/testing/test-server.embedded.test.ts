@@ -78,7 +78,7 @@ test('it does not start with bad options, or in production', async () => {
 });
 
 test('the sample in the docs passes, ends by itself and leaves no files', async () => {
-  const [, sample] = /```js\n(.*?)```/s.exec(readFileSync(`${ROOT}docs/testing.md`, 'utf8'));
+  const [, sample] = /```js\n(.*?)```/s.exec(readFileSync(`${ROOT}docs/reference/testing.md`, 'utf8'));
   const [cwd, temporary] = [scratchFolder({ 'api.test.mjs': sample }), scratchFolder()];
   mkdirSync(join(cwd, 'node_modules'));
   symlinkSync(ROOT, join(cwd, 'node_modules/grantry'));
