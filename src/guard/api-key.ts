@@ -1,5 +1,5 @@
-import { hasValidChecksum } from '../platform/crypto/checksum.js';
 import { type Adapter, credentialsOf, type Identified } from './adapter.js';
+import { hasValidChecksum } from './api-key-checksum.js';
 import { identifyBy } from './claims.js';
 import { banned, GuardError } from './guard-error.js';
 import { introspector } from './introspection.js';

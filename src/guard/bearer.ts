@@ -1,8 +1,7 @@
 import type { KeyObject } from 'node:crypto';
 import type { JWK } from 'jose';
-import { hasValidChecksum } from '../platform/crypto/checksum.js';
-import { decryptToken, isEncrypted, toEncryptionKey } from '../platform/crypto/token-encryption.js';
 import { type Adapter, credentialsOf, type Identified } from './adapter.js';
+import { hasValidChecksum } from './api-key-checksum.js';
 import { type Claims, identifyBy, isSignInOnly, spellingsOf } from './claims.js';
 import { type DpopOptions, prepareDpop } from './dpop.js';
 import { type FixedKey, fromPublicKey, fromSecret } from './fixed-key.js';
@@ -11,6 +10,7 @@ import { introspector } from './introspection.js';
 import { type ApiOptions, checkApiOptions, connectToIssuer, isSameIssuer } from './issuer.js';
 import { issuerKeys, type Keys } from './issuer-keys.js';
 import { followRevocations } from './revocations.js';
+import { decryptToken, isEncrypted, toEncryptionKey } from './token-encryption.js';
 import { checkIssuer, peek, verifyJwt } from './verification.js';
 import { rememberVerifiedTokens, type Verified } from './verified-tokens.js';
 

@@ -1,7 +1,7 @@
-import { IDENTITY_SCOPES } from '../core/resources/identity-scopes.js';
-import { type Binding, bindingFault } from '../platform/http/binding.js';
 import { type GuardRequest, type GuardUser, toFrozenUser } from './adapter.js';
+import { type Binding, bindingFault } from './binding.js';
 import { GuardError } from './guard-error.js';
+import { IDENTITY_SCOPES } from './identity-scopes.js';
 
 export type Claims = Record<string, unknown>;
 

@@ -1,9 +1,10 @@
 // The guard as a plain function, for any framework. The Koa middleware is made of the same steps.
+
+import { guardedPaths, type PathOptions, rawPathOf } from '../platform/http/path-matcher.js';
 import { type Adapter, type GuardRequest, type GuardUser, toFrozenUser } from './adapter.js';
 import { credentialsMissing, GuardError, TOKEN_FOREIGN, WRONG_AUDIENCE } from './guard-error.js';
 import { describeResource } from './metadata.js';
 import { checkFlag, checkOptionNames } from './options.js';
-import { guardedPaths, type PathOptions, rawPathOf } from './paths.js';
 import { type PlainRequest, toGuardRequest } from './request.js';
 import { checkRequirements, type Requirements, unmetRequirement } from './requirements.js';
 import { type Challenges, type GuardResponse, metadataResponse, refusalOf } from './responses.js';

@@ -1,7 +1,8 @@
 // Whether a proof's `htu` is this request's URL. The caller writes the Host header, so it does not say which API this is.
+
+import { rawPathOf } from '../platform/http/path-matcher.js';
 import type { GuardRequest } from './adapter.js';
 import { isLoopbackHost } from './loopback.js';
-import { rawPathOf } from './paths.js';
 
 const isWeb = (url: URL | null): url is URL => url?.protocol === 'https:' || url?.protocol === 'http:';
 

@@ -1,7 +1,7 @@
 // A module is often plain JavaScript, and a misspelled key in it would guard or serve nothing without a word.
 import type { Middleware } from 'koa';
 import { z } from 'zod';
-import { guardedPaths } from '../guard/paths.js';
+import { guardedPaths } from '../platform/http/path-matcher.js';
 import { METHODS } from '../platform/http/routes.js';
 import { parseOptions } from '../platform/settings/parse.js';
 import type { Module } from './module.js';

@@ -1,6 +1,6 @@
 import type { Context } from 'koa';
+import { PATHS } from '../core/paths.js';
 import type { Route } from '../platform/http/routes.js';
-import { PATHS } from '../platform/http/site.js';
 import { builtInModule } from './built-in.js';
 
 /** What all pages share: the layout, the partials, the error page, and the route of every module's assets. */

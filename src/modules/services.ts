@@ -1,5 +1,6 @@
 import type { Context, Middleware } from 'koa';
 import type { Audit } from '../core/audit/audit.js';
+import type { EventBus } from '../core/audit/events.js';
 import type { Atomically } from '../core/audit/transaction.js';
 import type { Clients } from '../core/clients/clients.js';
 import type { AccessTokens } from '../core/grants/access-tokens.js';
@@ -33,6 +34,7 @@ import type { ModuleContext } from './module.js';
 export interface Services extends ModuleContext<Settings> {
   settings: Settings;
   web: Web;
+  events: EventBus;
   database: Database;
   changes: Changes;
   clients: Clients;

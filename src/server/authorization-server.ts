@@ -1,6 +1,7 @@
 // The server as an app sees it: middleware, wired in request order.
 
 import type { Context, Middleware } from 'koa';
+import { PATHS } from '../core/paths.js';
 import { hasLoopbackIssuer } from '../core/settings/production.js';
 import { consentStep } from '../features/consent/consent.js';
 import { loginStep } from '../features/login/dispatcher.js';
@@ -11,7 +12,6 @@ import { asFirstLink } from '../oauth/authorize/order.js';
 import { answerFailures } from '../platform/http/failures.js';
 import { callerResolver } from '../platform/http/proxies.js';
 import { named, type Route } from '../platform/http/routes.js';
-import { PATHS } from '../platform/http/site.js';
 import type { Core } from './core.js';
 import type { AuthorizationServer } from './interface.js';
 import { toManagement } from './management.js';

@@ -3,6 +3,7 @@
 import { openTokens } from '../core/grants/tokens.js';
 import { startKeySchedule } from '../core/keys/rotation.js';
 import { type Perform, performer } from '../core/operations/perform.js';
+import { PATHS } from '../core/paths.js';
 import { issuerOf } from '../core/settings/schema.js';
 import { type AccountRules, createAccountRules } from '../core/users/account-rules.js';
 import type { Hooks } from '../core/users/hooks.js';
@@ -48,7 +49,7 @@ export async function openCore({ extensions = {}, moreModules, ...options }: Cor
   const { settings, log } = options;
   const site = createSite(issuerOf(settings));
   const modules = await gatherModules(settings, moreModules);
-  const pages = createPages(site, settings, modules.all);
+  const pages = createPages(`${site.path}${PATHS.assets}`, settings, modules.all);
   let open: Stores | undefined;
   const records = await openStores({
     appliesSettings: true,

@@ -1,5 +1,7 @@
 // The way of a request through the server: the pipeline, then a route.
+
 import type { Middleware } from 'koa';
+import { PATHS } from '../core/paths.js';
 import type { Metrics } from '../features/monitoring/metrics.js';
 import type { Audience } from '../platform/http/failures.js';
 import { createPipeline, type PipelineMiddleware } from '../platform/http/pipeline.js';
@@ -29,7 +31,9 @@ export function createRouting(
   { routes, middleware }: { routes: Route[]; middleware: PipelineMiddleware[] },
   metrics?: Metrics,
 ): Routing {
-  const pipeline = createPipeline(web, mountPath, middleware);
+  // RFC 8414 §3.1 puts the metadata outside the issuer's path.
+  const rootAliases = { [PATHS.oauthMetadata]: `${PATHS.oauthMetadata}${web.site.path}` };
+  const pipeline = createPipeline(web, mountPath, middleware, rootAliases);
   const served = (): Route[] => routes.filter(({ onlyIf }) => onlyIf?.() ?? true);
   let made: RouteTable | undefined;
   // At the first request, when the app has taken all that it will.

@@ -16,6 +16,7 @@ export function createServices(core: Core, served: Pick<Services, 'hasLoginPage'
     ...served,
     issuer: web.site.issuer,
     log: web.log,
+    events: core.events,
     url: web.pages.url,
     render: web.pages.render,
     translator: (reader) => web.pages.translator(reader).t,

@@ -1,5 +1,7 @@
 // The server on its own: a Koa app that mounts nothing but what any app can.
+
 import Koa, { type Middleware } from 'koa';
+import { PATHS } from '../core/paths.js';
 import { issuerOf, type Settings } from '../core/settings/schema.js';
 import { createDemo, type Demo, withDemoAccount, withDemoClients } from '../features/demo/fixtures.js';
 import { demoModule } from '../features/demo/routes.js';
@@ -8,7 +10,7 @@ import { listen } from '../platform/http/listen.js';
 import { seeOther } from '../platform/http/redirect.js';
 import { Refusal } from '../platform/http/refusal.js';
 import { logRequests } from '../platform/http/request-log.js';
-import { PATHS, type Site } from '../platform/http/site.js';
+import type { Site } from '../platform/http/site.js';
 import { phrase } from '../platform/i18n/phrase.js';
 import { createLogger } from '../platform/log/logger.js';
 import { assemble } from './authorization-server.js';

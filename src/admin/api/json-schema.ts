@@ -1,7 +1,9 @@
 // Zod's JSON Schema, made to read well. Our schemas take text in the place of numbers and booleans, for the sake of
 // queries and command lines, and would each come out as "a string or something else".
+
 import { z } from 'zod';
-import { flag, scopeList } from '../../platform/settings/values.js';
+import { scopeList } from '../../core/resources/scope-schemas.js';
+import { flag } from '../../platform/settings/values.js';
 
 export type JsonSchema = z.core.JSONSchema.BaseSchema;
 

@@ -1,9 +1,10 @@
 // The OpenAPI 3.1 document. It is public, so it holds nothing of a server but its name and addresses.
 
+import { PATHS } from '../../core/paths.js';
 import { ADMIN_WRITE } from '../../core/resources/admin-scopes.js';
 import type { Resource } from '../../core/resources/resources.js';
 import { PROBLEM_TYPE, problemSchema } from '../../platform/http/problem.js';
-import { PATHS, type Site } from '../../platform/http/site.js';
+import type { Site } from '../../platform/http/site.js';
 import { ENDPOINTS, type Endpoint } from './endpoints.js';
 import { describeDownload, describeUpload } from './files.js';
 import { type JsonSchema, toJsonSchema } from './json-schema.js';

@@ -1,9 +1,10 @@
 // Asks the issuer's address what a client would, through whatever proxy stands there.
 
 import type { StoredKey } from '../../core/keys/store.js';
+import { PATHS } from '../../core/paths.js';
 import { hasLoopbackIssuer } from '../../core/settings/production.js';
 import { issuerOf, type Settings } from '../../core/settings/schema.js';
-import { createSite, PATHS } from '../../platform/http/site.js';
+import { createSite } from '../../platform/http/site.js';
 import { errorCode } from '../../platform/settings/setup-error.js';
 import { error, type Finding, ok, warning } from './finding.js';
 

@@ -1,3 +1,4 @@
+import type { RefusedRequest } from '../../platform/http/web.js';
 import { describeError, type Logger } from '../../platform/log/logger.js';
 
 export type SignInFailure =
@@ -57,16 +58,7 @@ export interface Events {
   /** Once for a grant with all of its tokens, or for one token that a client got for itself. */
   'token.revoked': { reason: RevocationReason; clientId: string; userId?: string; grantId?: string };
   'token.reused': { kind: 'code' | 'refresh_token' | 'device_code'; clientId: string; userId: string; grantId: string };
-  /** `cause` and `fix` are what the log says, which can be more than the `description` that the caller got. */
-  'request.refused': {
-    requestId: string;
-    path: string;
-    error: string;
-    description?: string;
-    cause: string;
-    fix?: string;
-    clientId?: string;
-  };
+  'request.refused': RefusedRequest;
 }
 
 export interface EventBus {

@@ -1,5 +1,6 @@
 import { z } from 'zod';
-import { duration, flag, networks, scopeList, text } from '../../platform/settings/values.js';
+import { duration, flag, networks, text } from '../../platform/settings/values.js';
+import { scopeList } from '../resources/scope-schemas.js';
 
 export const registrationSchema = z.strictObject({
   enabled: flag.default(false),

@@ -1,12 +1,12 @@
 // What a stored client must be, and how it is shown.
 import { z } from 'zod';
+import { IDENTITY_SCOPES, isBuiltInScope } from '../../guard/identity-scopes.js';
 import { digest } from '../../platform/crypto/digest.js';
 import { conflict } from '../../platform/http/refusal.js';
 import { suggest } from '../../platform/settings/suggest.js';
 import { isInClear } from '../../platform/settings/values.js';
 import { invalidField, notFound, type OperationDeps, parseInput } from '../operations/operation.js';
 import { isReservedScope } from '../resources/admin-scopes.js';
-import { IDENTITY_SCOPES, isBuiltInScope } from '../resources/identity-scopes.js';
 import { issuerOf } from '../settings/schema.js';
 import type { Client, ClientRecord } from './client.js';
 import { GRANT_TYPES } from './grant-types.js';

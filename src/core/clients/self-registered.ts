@@ -1,10 +1,12 @@
 // What a client may say of itself, when it registers or in its metadata document. Grants and scopes that it cannot have
 // are left out of what is stored and answered, as RFC 7591 §3.2.1 allows: agents ask every server for the same list.
+
 import { z } from 'zod';
 import { Refusal } from '../../platform/http/refusal.js';
 import { parseOptions } from '../../platform/settings/parse.js';
 import { SetupError } from '../../platform/settings/setup-error.js';
-import { isInClear, scopeList, text, webUrl } from '../../platform/settings/values.js';
+import { isInClear, text, webUrl } from '../../platform/settings/values.js';
+import { scopeList } from '../resources/scope-schemas.js';
 import type { Settings } from '../settings/schema.js';
 import { SELF_SERVICE_GRANT_TYPES } from './grant-types.js';
 import { type ClientMetadata, checkClient, clientMetadata, redirectUri } from './settings.js';

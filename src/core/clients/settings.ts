@@ -1,17 +1,8 @@
 import { createPublicKey } from 'node:crypto';
 import { z } from 'zod';
-import {
-  bindTo,
-  flag,
-  LONGEST_URI,
-  label,
-  MAX_ITEMS,
-  optionalScopes,
-  scopeList,
-  text,
-  webUrl,
-} from '../../platform/settings/values.js';
+import { bindTo, flag, LONGEST_URI, label, MAX_ITEMS, text, webUrl } from '../../platform/settings/values.js';
 import { ADMIN_SCOPES, isReservedScope } from '../resources/admin-scopes.js';
+import { optionalScopes, scopeList } from '../resources/scope-schemas.js';
 import { STANDING_GRANT_TYPES, TOKEN_EXCHANGE } from './grant-types.js';
 
 // A browser runs or reads these itself, instead of handing them to an app.

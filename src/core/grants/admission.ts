@@ -1,7 +1,7 @@
 // The account rules between a user's yes and a grant. Every way to a user's tokens passes through here.
 
+import { bind, type Caller } from '../../guard/binding.js';
 import type { Queryable } from '../../platform/database/database.js';
-import { bind, type Caller } from '../../platform/http/binding.js';
 import type { Client } from '../clients/client.js';
 import type { Clients } from '../clients/clients.js';
 import { hasSubjectCollision, type SubjectCollision, selectSubjectCollision } from '../clients/subject-collision.js';

@@ -1,6 +1,6 @@
-import type { Binding } from '../../platform/http/binding.js';
+import type { Binding } from '../../guard/binding.js';
+import { IDENTITY_SCOPES } from '../../guard/identity-scopes.js';
 import type { TokenAccess } from '../resources/access.js';
-import { IDENTITY_SCOPES } from '../resources/identity-scopes.js';
 import { acrOf } from '../users/assurance.js';
 import type { User } from '../users/user.js';
 

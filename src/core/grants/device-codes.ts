@@ -1,9 +1,9 @@
 // The device flow's state (RFC 8628). A row waits for its user's decision, and is then redeemed once like a code.
 
+import type { Caller } from '../../guard/binding.js';
 import { digest } from '../../platform/crypto/digest.js';
 import type { Keyring } from '../../platform/crypto/keyring.js';
 import type { Queryable } from '../../platform/database/database.js';
-import type { Caller } from '../../platform/http/binding.js';
 import type { Settings } from '../settings/schema.js';
 import { isSpent } from './codes.js';
 import { type Grant, type GrantRow, type Grants, selectGrant } from './grants.js';

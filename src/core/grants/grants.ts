@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
+import type { Binding } from '../../guard/binding.js';
 import { digest } from '../../platform/crypto/digest.js';
 import { storableJson } from '../../platform/database/batch.js';
 import type { Queryable } from '../../platform/database/database.js';
-import type { Binding } from '../../platform/http/binding.js';
 import type { Events } from '../audit/events.js';
 import type { Atomically } from '../audit/transaction.js';
 import type { Client } from '../clients/client.js';

@@ -1,8 +1,8 @@
 // What a client may ask for, and what its token then opens. A scope that it cannot have is refused, never dropped.
 
+import { IDENTITY_SCOPES } from '../../guard/identity-scopes.js';
 import { isLoopback } from '../../platform/settings/values.js';
 import type { Client } from '../clients/client.js';
-import { IDENTITY_SCOPES } from './identity-scopes.js';
 import { carries, type Resource, type Resources } from './resources.js';
 
 export interface AccessRequest {

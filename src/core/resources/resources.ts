@@ -1,11 +1,11 @@
-import { toEncryptionKey } from '../../platform/crypto/token-encryption.js';
+import { IDENTITY_SCOPES, isBuiltInScope } from '../../guard/identity-scopes.js';
+import { toEncryptionKey } from '../../guard/token-encryption.js';
 import type { Changes } from '../../platform/database/changes.js';
 import type { Database } from '../../platform/database/database.js';
 import { createSite } from '../../platform/http/site.js';
 import { inEnglish, phrase, type Text } from '../../platform/i18n/phrase.js';
 import { issuerOf, type Settings } from '../settings/schema.js';
 import { ADMIN_API_PATH, ADMIN_SCOPES, isReservedScope } from './admin-scopes.js';
-import { IDENTITY_SCOPES, isBuiltInScope } from './identity-scopes.js';
 import type { ResourceDefinition } from './settings.js';
 import { createResourceStore, type ResourceStore } from './store.js';
 

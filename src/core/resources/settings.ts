@@ -1,16 +1,8 @@
 import { z } from 'zod';
-import {
-  flag,
-  LONGEST_URI,
-  label,
-  MAX_ITEMS,
-  MAX_SCOPES,
-  optionalScopes,
-  scopeName,
-  text,
-} from '../../platform/settings/values.js';
+import { IDENTITY_SCOPES, isBuiltInScope } from '../../guard/identity-scopes.js';
+import { flag, LONGEST_URI, label, MAX_ITEMS, text } from '../../platform/settings/values.js';
 import { isReservedScope } from './admin-scopes.js';
-import { IDENTITY_SCOPES, isBuiltInScope } from './identity-scopes.js';
+import { MAX_SCOPES, optionalScopes, scopeName } from './scope-schemas.js';
 
 const encryptionKeys = z
   .union([z.string().transform((key) => [key]), z.array(z.string())])

@@ -1,9 +1,9 @@
 import type { Context } from 'koa';
+import { type Binding, bind, bindingFault, callerOf } from '../../guard/binding.js';
 import { digest } from '../../platform/crypto/digest.js';
 import { isRandomToken } from '../../platform/crypto/random.js';
 import type { Database } from '../../platform/database/database.js';
 import { addressOf } from '../../platform/http/address.js';
-import { type Binding, bind, bindingFault, callerOf } from '../../platform/http/binding.js';
 import { logRefusal } from '../../platform/http/failures.js';
 import type { Web } from '../../platform/http/web.js';
 import type { EventBus, SessionFault } from '../audit/events.js';

@@ -3,10 +3,10 @@
 
 import { randomUUID } from 'node:crypto';
 import { z } from 'zod';
+import type { Caller } from '../../guard/binding.js';
 import { digest } from '../../platform/crypto/digest.js';
 import type { Queryable, Transaction } from '../../platform/database/database.js';
 import { contains, isoTime, type Page, type Paging, readPage } from '../../platform/database/page.js';
-import type { Caller } from '../../platform/http/binding.js';
 import type { Settings } from '../settings/schema.js';
 import { type AccountStatus, selectAccountStatus } from '../users/account-status.js';
 import type { Credential } from '../users/credential.js';

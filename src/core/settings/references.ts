@@ -1,10 +1,10 @@
 // The checks that span several settings: duplicates, and names that point at nothing.
 
 import { hasMail, NO_MAIL, SIGN_UP_AND_SOURCE } from '../../features/mail/settings.js';
+import { IDENTITY_SCOPES, isBuiltInScope } from '../../guard/identity-scopes.js';
 import { suggest } from '../../platform/settings/suggest.js';
 import { GRANT_TYPES } from '../clients/grant-types.js';
 import { isReservedScope } from '../resources/admin-scopes.js';
-import { IDENTITY_SCOPES, isBuiltInScope } from '../resources/identity-scopes.js';
 import type { Settings } from './schema.js';
 
 export interface Problem {

@@ -4,25 +4,15 @@ import { apiKeysSchema, lifetime } from '../../features/api-keys/settings.js';
 import { providersSchema } from '../../features/federation/settings.js';
 import { mailSchema, signUpSchema } from '../../features/mail/settings.js';
 import { portalSchema } from '../../features/portal/settings.js';
+import type { Pool } from '../../platform/database/database.js';
+import { messagesSchema } from '../../platform/i18n/phrase.js';
 import { bindTo, duration, flag, networks, text, webUrl, wholeNumber } from '../../platform/settings/values.js';
 import { registrationSchema } from '../clients/registration-settings.js';
 import { clientSchema } from '../clients/settings.js';
 import { resourceSchema } from '../resources/settings.js';
 import { userSchema } from '../users/settings.js';
 import { userSourceSchema } from '../users/sources/settings.js';
-import { messagesSchema, modulesSchema } from './module-schema.js';
-
-/** The part of a `pg.Pool` that Grantry uses. */
-export interface Pool {
-  connect(): Promise<PoolClient>;
-}
-
-export interface PoolClient {
-  query(query: { text: string; values?: unknown[] }): Promise<{ rows: unknown[]; command?: string }>;
-  release(destroy?: boolean): void;
-  on(event: 'error', listener: (error: Error) => void): unknown;
-  off(event: 'error', listener: (error: Error) => void): unknown;
-}
+import { modulesSchema } from './module-schema.js';
 
 const issuer = webUrl.refine(
   (value) => /^https?:\/\/[^/?#@]+(\/[\w.~-]+)*\/?$/.test(value) && !/\/\.\.?(\/|$)/.test(value),

@@ -1,13 +1,13 @@
 // What the pages of /account share, whichever module they come from.
 
 import type { Context, Middleware } from 'koa';
+import { PATHS } from '../../core/paths.js';
 import { sessionOf } from '../../core/sessions/session.js';
 import { findStoredUser } from '../../core/users/editing.js';
 import { identityOf } from '../../core/users/user.js';
 import type { Services } from '../../modules/services.js';
 import { seeOther } from '../../platform/http/redirect.js';
 import type { Route } from '../../platform/http/routes.js';
-import { PATHS } from '../../platform/http/site.js';
 import { phrase } from '../../platform/i18n/phrase.js';
 import { requireSignIn, signInOf } from '../login/dispatcher.js';
 import { datesIn } from './dates.js';

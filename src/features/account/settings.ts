@@ -1,5 +1,6 @@
 import { z } from 'zod';
-import { flag, scopeList, wholeNumber } from '../../platform/settings/values.js';
+import { scopeList } from '../../core/resources/scope-schemas.js';
+import { flag, wholeNumber } from '../../platform/settings/values.js';
 
 export const accountSchema = z.strictObject({
   allowDeletion: flag.default(true),

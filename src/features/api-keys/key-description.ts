@@ -7,10 +7,11 @@ import {
 } from '../../core/clients/subject-collision.js';
 import { invalid, type OperationDeps } from '../../core/operations/operation.js';
 import type { Resources } from '../../core/resources/resources.js';
+import { scopeList } from '../../core/resources/scope-schemas.js';
 import { lookUpUser, noSuchUser, userName } from '../../core/users/lookup.js';
 import type { User } from '../../core/users/user.js';
 import { suggest } from '../../platform/settings/suggest.js';
-import { scopeList, text } from '../../platform/settings/values.js';
+import { text } from '../../platform/settings/values.js';
 import type { ApiKey } from './api-key.js';
 
 /** An app names a user by `userId`. People type `user`, which may also be an email or a username. */

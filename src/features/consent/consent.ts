@@ -3,6 +3,7 @@
 
 import type { Context } from 'koa';
 import { z } from 'zod';
+import { PATHS } from '../../core/paths.js';
 import { opensResource } from '../../core/resources/access.js';
 import { identityOf } from '../../core/users/user.js';
 import { builtInModule } from '../../modules/built-in.js';
@@ -15,7 +16,6 @@ import { readParams } from '../../platform/http/params.js';
 import { seeOther } from '../../platform/http/redirect.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import type { Route } from '../../platform/http/routes.js';
-import { PATHS } from '../../platform/http/site.js';
 import { phrase, type Text } from '../../platform/i18n/phrase.js';
 import { isLoopback } from '../../platform/settings/values.js';
 

@@ -1,8 +1,10 @@
 // The demo's client. It speaks to the server over HTTP like any other, and keeps each exchange for the page to show.
+
 import { createRemoteJWKSet, decodeJwt, decodeProtectedHeader, jwtVerify } from 'jose';
+import { PATHS } from '../../core/paths.js';
 import { digest } from '../../platform/crypto/digest.js';
 import { randomToken } from '../../platform/crypto/random.js';
-import { PATHS, type Site } from '../../platform/http/site.js';
+import type { Site } from '../../platform/http/site.js';
 import { asService, type Exchange, send, toCurl } from './exchange.js';
 import { DEMO_APP, DEMO_SCOPE, DEMO_USER, type Demo } from './fixtures.js';
 

@@ -1,5 +1,6 @@
 // A request of the demo's client is described once. The same description is sent and is shown as a curl line.
-import { PATHS, type Site } from '../../platform/http/site.js';
+import { PATHS } from '../../core/paths.js';
+import type { Site } from '../../platform/http/site.js';
 import { DEMO_SERVICE, type Demo } from './fixtures.js';
 
 interface DemoRequest {

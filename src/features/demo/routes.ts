@@ -1,4 +1,5 @@
 import type { Context } from 'koa';
+import { PATHS } from '../../core/paths.js';
 import { apiKey, authenticate, bearer, requireScope } from '../../guard/index.js';
 import { type BuiltInModule, builtInModule } from '../../modules/built-in.js';
 import { browserId } from '../../platform/http/browser.js';
@@ -7,7 +8,6 @@ import { readParams } from '../../platform/http/params.js';
 import { seeOther } from '../../platform/http/redirect.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { named, type Route } from '../../platform/http/routes.js';
-import { PATHS } from '../../platform/http/site.js';
 import type { Web } from '../../platform/http/web.js';
 import { createDemoClient, type Tour } from './client.js';
 import { DEMO_APP, DEMO_SCOPE, DEMO_SERVICE, DEMO_USER, type Demo } from './fixtures.js';

@@ -1,8 +1,10 @@
 // Where a user enters the code that a device shows. The page names the client and asks, whatever the chain does after
 // it: a link with a stranger's code in it must never connect their device by itself (RFC 8628 §5.4).
+
 import type { Context } from 'koa';
 import type { WaitingDevice } from '../../core/grants/device-codes.js';
 import { readUserCode, showUserCode } from '../../core/grants/user-code.js';
+import { PATHS } from '../../core/paths.js';
 import { builtInModule } from '../../modules/built-in.js';
 import type { Services } from '../../modules/services.js';
 import { networkOf } from '../../platform/http/address.js';
@@ -13,7 +15,6 @@ import { seeOther } from '../../platform/http/redirect.js';
 import { tooManyRequests } from '../../platform/http/refusal.js';
 import type { Route } from '../../platform/http/routes.js';
 import { returnAttempt, takeAttempt } from '../../platform/http/shared-throttle.js';
-import { PATHS } from '../../platform/http/site.js';
 import { phrase, type Text } from '../../platform/i18n/phrase.js';
 
 export const deviceModule = builtInModule({ name: 'device', routes: deviceRoutes });

@@ -1,5 +1,6 @@
 import { z } from 'zod';
-import { flag, isInClear, scopeList, text, webUrl } from '../../platform/settings/values.js';
+import { scopeList } from '../../core/resources/scope-schemas.js';
+import { flag, isInClear, text, webUrl } from '../../platform/settings/values.js';
 import { signUpRoles } from '../mail/settings.js';
 
 const issuer = webUrl

@@ -4,8 +4,8 @@ import { rethrowAsTyped } from '../../cli/field-errors.js';
 import type { OperationName, ResultOf } from '../../core/operations/operations.js';
 import type { Streams } from '../../core/operations/streams.js';
 import { print, remark, toJson } from '../../platform/terminal/output.js';
-import { progressBar } from '../../platform/terminal/progress.js';
 import { findTable, readFile, writeFile } from './command-files.js';
+import { progressBar } from './progress-bar.js';
 
 interface Common extends CommonOptions {
   as?: string;

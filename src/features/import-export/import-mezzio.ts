@@ -1,11 +1,11 @@
 import { z } from 'zod';
 import { clientId } from '../../core/clients/settings.js';
 import { invalidField, type OperationDeps, operation } from '../../core/operations/operation.js';
-import { isBuiltInScope } from '../../core/resources/identity-scopes.js';
 import type { Resource } from '../../core/resources/resources.js';
 import { resourceFields } from '../../core/resources/settings.js';
 import { issuerOf } from '../../core/settings/schema.js';
 import { requireStore } from '../../core/users/lookup.js';
+import { isBuiltInScope } from '../../guard/identity-scopes.js';
 import type { Transaction } from '../../platform/database/database.js';
 import { createSite } from '../../platform/http/site.js';
 import type { Row } from './columns.js';

@@ -1,8 +1,8 @@
 // The tables of mezzio-authentication-oauth2, and what becomes of their rows.
 import { z } from 'zod';
 import { clientId, redirectUri } from '../../core/clients/settings.js';
-import { isBuiltInScope } from '../../core/resources/identity-scopes.js';
 import { apiScope } from '../../core/resources/settings.js';
+import { isBuiltInScope } from '../../guard/identity-scopes.js';
 import { isInClear } from '../../platform/settings/values.js';
 import { importedHash, parseRow, yesOrNo } from './cells.js';
 import type { ImportedClient } from './client-rows.js';

@@ -9,10 +9,10 @@ import { invalid } from '../../core/operations/operation.js';
 import type { OperationName, ResultOf } from '../../core/operations/operations.js';
 import { NO_STREAMS, type Streams } from '../../core/operations/streams.js';
 import { HELD_MB } from '../../platform/http/file-transfer.js';
-import { parseJsonRecords } from '../../platform/http/json-records.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { SetupError } from '../../platform/settings/setup-error.js';
 import { decodeText } from '../../platform/settings/text-file.js';
+import { parseJsonRecords } from './json-records.js';
 
 interface Outcome {
   counts: Record<string, { imported: number; skipped: number }>;

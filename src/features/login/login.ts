@@ -1,4 +1,5 @@
 import type { Context } from 'koa';
+import { PATHS } from '../../core/paths.js';
 import type { FailedSignIn } from '../../core/users/account-rules.js';
 import { fillPanels } from '../../modules/contributions.js';
 import { authorizationRequestOf, type Services } from '../../modules/services.js';
@@ -6,7 +7,6 @@ import { hasValidCsrfToken, STALE_FORM } from '../../platform/http/csrf.js';
 import { logRefusal } from '../../platform/http/failures.js';
 import { readParams, refuseRepeats } from '../../platform/http/params.js';
 import type { Route } from '../../platform/http/routes.js';
-import { PATHS } from '../../platform/http/site.js';
 import { phrase, type Text } from '../../platform/i18n/phrase.js';
 import { describeFailure } from './failure.js';
 import { checkLoginForm } from './password.js';

@@ -3,6 +3,7 @@
 
 import type { Context } from 'koa';
 import { linkTo } from '../../core/clients/client.js';
+import { PATHS } from '../../core/paths.js';
 import { identityOf } from '../../core/users/user.js';
 import type { Services } from '../../modules/services.js';
 import type { LogoutRequest } from '../../oauth/engine/logout.js';
@@ -12,7 +13,6 @@ import { logRefusal } from '../../platform/http/failures.js';
 import { readParams, refuseRepeats } from '../../platform/http/params.js';
 import { seeOther } from '../../platform/http/redirect.js';
 import type { Route } from '../../platform/http/routes.js';
-import { PATHS } from '../../platform/http/site.js';
 import type { Web } from '../../platform/http/web.js';
 import { noteUiLocales } from '../../platform/i18n/language.js';
 import { phrase, type Text } from '../../platform/i18n/phrase.js';

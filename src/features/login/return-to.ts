@@ -1,9 +1,10 @@
 // Where a person is going while they sign in: to a pending authorization, or to one of our pages. Every step carries
 // that along in its URL, and ends by going there. The dispatcher then decides whether another step is due.
+
 import type { Context, Middleware } from 'koa';
+import { PATHS } from '../../core/paths.js';
 import { authorizationRequestOf, resumeIfNamed, type Services } from '../../modules/services.js';
 import { seeOther } from '../../platform/http/redirect.js';
-import { PATHS } from '../../platform/http/site.js';
 
 /** Either `resume` with `client_id`, or `next`, or nothing. */
 export type ReturnTo = Record<string, string>;

@@ -1,12 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import { z } from 'zod';
 import { invalidField, operation } from '../../core/operations/operation.js';
-import { languageTag } from '../../core/settings/module-schema.js';
 import { findStoredUser, insertUser } from '../../core/users/editing.js';
 import { changeUser, requireStore, userView } from '../../core/users/lookup.js';
 import { userFields } from '../../core/users/settings.js';
 import { identityKey } from '../../core/users/user.js';
 import { conflict } from '../../platform/http/refusal.js';
+import { languageTag } from '../../platform/i18n/phrase.js';
 import { text } from '../../platform/settings/values.js';
 import { queueLink, voidLinks } from './links.js';
 import { hasMail, isPlainAddress, NO_MAIL } from './settings.js';

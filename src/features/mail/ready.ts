@@ -1,10 +1,11 @@
 // The last page where no authorization can resume: the link was opened in another browser, or too late.
+
 import type { Context } from 'koa';
 import { linkTo } from '../../core/clients/client.js';
+import { PATHS } from '../../core/paths.js';
 import { identityOf } from '../../core/users/user.js';
 import type { Services } from '../../modules/services.js';
 import type { Route } from '../../platform/http/routes.js';
-import { PATHS } from '../../platform/http/site.js';
 import { phrase } from '../../platform/i18n/phrase.js';
 import { accountRoute } from '../account/page.js';
 import { signInOf } from '../login/dispatcher.js';

@@ -79,11 +79,11 @@ async function answer(services: Services, ctx: Context, methods: Method[]): Prom
   }
   if (retryAfter) {
     logRefusal(web, ctx, 'banned', 'sign-in failed');
-    web.events.emit('signIn.banned', { address, retryAfter });
+    services.events.emit('signIn.banned', { address, retryAfter });
     ctx.set('Retry-After', String(retryAfter));
     return { status: 429, errors: { form: describeWait(retryAfter) } };
   }
-  web.events.emit('signIn.failed', { code: 'wrong_second_factor', userId, address });
+  services.events.emit('signIn.failed', { code: 'wrong_second_factor', userId, address });
   if (method === 'credential') return { status: 400, errors: { form: phrase('factors.passkey.wrong') } };
   logRefusal(web, ctx, 'wrong_second_factor', 'sign-in failed');
   if (method === 'code') return { status: 400, errors: { field: phrase('factors.code.wrong') } };

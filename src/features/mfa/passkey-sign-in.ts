@@ -2,13 +2,13 @@
 
 import type { Context } from 'koa';
 import { epochSeconds } from '../../core/grants/time.js';
+import { PATHS } from '../../core/paths.js';
 import type { Panel } from '../../modules/contributions.js';
 import type { Services } from '../../modules/services.js';
 import { addressOf } from '../../platform/http/address.js';
 import { hasValidCsrfToken, STALE_FORM } from '../../platform/http/csrf.js';
 import { readParams } from '../../platform/http/params.js';
 import type { Route } from '../../platform/http/routes.js';
-import { PATHS } from '../../platform/http/site.js';
 import { phrase } from '../../platform/i18n/phrase.js';
 import { describeFailure } from '../login/failure.js';
 import { showLoginForm } from '../login/login.js';
@@ -40,7 +40,7 @@ export function passkeyLoginRoutes(services: Services): Route[] {
     const proof = await checkAssertion(services, ctx, form);
     const user = proof && (await users.find(proof.subject));
     if (!user) {
-      web.events.emit('signIn.failed', { code: 'wrong_credentials', address: addressOf(ctx) });
+      services.events.emit('signIn.failed', { code: 'wrong_credentials', address: addressOf(ctx) });
       return showLoginForm(services, ctx, { status: 400, errors: { form: phrase('factors.passkey.notKnown') } });
     }
     if (!proof.standsAlone)

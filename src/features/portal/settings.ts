@@ -1,7 +1,8 @@
 import { z } from 'zod';
 import { STANDING_GRANT_TYPES } from '../../core/clients/grant-types.js';
 import { isReservedScope } from '../../core/resources/admin-scopes.js';
-import { flag, scopeList, text, wholeNumber } from '../../platform/settings/values.js';
+import { scopeList } from '../../core/resources/scope-schemas.js';
+import { flag, text, wholeNumber } from '../../platform/settings/values.js';
 
 const grantType = text.refine(
   (type) => STANDING_GRANT_TYPES.includes(type),

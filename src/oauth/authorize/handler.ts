@@ -2,8 +2,8 @@
 
 import type { Context, Middleware } from 'koa';
 import { SECOND_FACTOR_MISSING } from '../../core/grants/admission.js';
-import { OFFLINE_ACCESS } from '../../core/resources/identity-scopes.js';
-import { callerOf } from '../../platform/http/binding.js';
+import { callerOf } from '../../guard/binding.js';
+import { OFFLINE_ACCESS } from '../../guard/identity-scopes.js';
 import { browserId } from '../../platform/http/browser.js';
 import { answerFailure } from '../../platform/http/failures.js';
 import { answer, answerUnseen, type Outcome } from './answer.js';

@@ -1,8 +1,9 @@
 import type { Context } from 'koa';
 import { linkTo } from '../../core/clients/client.js';
+import { PATHS } from '../../core/paths.js';
 import { knownBrowserIds } from '../../platform/http/browser.js';
 import { Refusal } from '../../platform/http/refusal.js';
-import { PATHS, type Site } from '../../platform/http/site.js';
+import type { Site } from '../../platform/http/site.js';
 import { phrase } from '../../platform/i18n/phrase.js';
 import type { ChainDeps } from './deps.js';
 import type { PendingAuthorization } from './pending.js';

@@ -2,15 +2,16 @@
 
 import type { Context, Middleware } from 'koa';
 import { staysConnected } from '../../core/grants/consents.js';
+import { PATHS } from '../../core/paths.js';
+import { callerOf } from '../../guard/binding.js';
 import { addressOf } from '../../platform/http/address.js';
-import { callerOf } from '../../platform/http/binding.js';
 import { isCrossOriginPost, knownBrowserIds } from '../../platform/http/browser.js';
 import { answerFailure } from '../../platform/http/failures.js';
 import { readParams } from '../../platform/http/params.js';
 import { seeOther } from '../../platform/http/redirect.js';
 import { Refusal, wrongMethod } from '../../platform/http/refusal.js';
 import { requestId } from '../../platform/http/request-log.js';
-import { PATHS, type Site } from '../../platform/http/site.js';
+import type { Site } from '../../platform/http/site.js';
 import { noteUiLocales } from '../../platform/i18n/language.js';
 import { phrase } from '../../platform/i18n/phrase.js';
 import { isLoopback } from '../../platform/settings/values.js';

@@ -1,7 +1,7 @@
 // An authorization request, from what the client sent to what the provider can take.
 
 import { defaultScopes } from '../../core/resources/access.js';
-import { OFFLINE_ACCESS } from '../../core/resources/identity-scopes.js';
+import { OFFLINE_ACCESS } from '../../guard/identity-scopes.js';
 import type { ProviderDeps } from './deps.js';
 import { splitScopes, tidyScopesAndResources } from './scopes.js';
 

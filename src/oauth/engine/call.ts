@@ -10,7 +10,7 @@ import type { Grant } from '../../core/grants/grants.js';
 import type { NewRefreshToken } from '../../core/grants/refresh-tokens.js';
 import type { Use } from '../../core/grants/uses.js';
 import type { TokenContext } from '../../core/users/hooks.js';
-import type { Caller } from '../../platform/http/binding.js';
+import type { Caller } from '../../guard/binding.js';
 import type { Refusal } from '../../platform/http/refusal.js';
 import type { Site } from '../../platform/http/site.js';
 import { ourClient } from './client-metadata.js';

@@ -5,7 +5,7 @@ import type Provider from 'oidc-provider';
 import { type Configuration, errors } from 'oidc-provider';
 import { acceptSelfDescription, withoutBlanks } from '../../core/clients/self-registered.js';
 import { clientId } from '../../core/clients/settings.js';
-import type { Caller } from '../../platform/http/binding.js';
+import type { Caller } from '../../guard/binding.js';
 import { parseJson } from '../../platform/http/json.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { causeOf } from './causes/explanation.js';

@@ -1,15 +1,16 @@
 // The endpoints at which a client authenticates.
+
 import type { Context, Middleware } from 'koa';
 import { ownsOrigin } from '../../core/clients/client.js';
 import type { Use, Uses } from '../../core/grants/uses.js';
-import { hasValidChecksum } from '../../platform/crypto/checksum.js';
+import { PATHS } from '../../core/paths.js';
+import { hasValidChecksum } from '../../guard/api-key-checksum.js';
+import { callerOf } from '../../guard/binding.js';
 import { isRandomToken } from '../../platform/crypto/random.js';
-import { callerOf } from '../../platform/http/binding.js';
 import { checkFormSize } from '../../platform/http/body.js';
 import { logRefusal } from '../../platform/http/failures.js';
 import { readParams, refuseRepeats } from '../../platform/http/params.js';
 import { Refusal, wrongMethod } from '../../platform/http/refusal.js';
-import { PATHS } from '../../platform/http/site.js';
 import { type Answer, EXPOSED_HEADERS, headersOf, plainAnswer, sendAnswer } from './answers.js';
 import { toProviderParams, withDefaults } from './authorization-params.js';
 import type { Call, CallProvider, ProviderAnswer } from './call.js';

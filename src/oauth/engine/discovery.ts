@@ -1,5 +1,5 @@
 // The provider lists all that it was configured to do. This narrows it to what some client can use, and adds ours.
-import { PATHS } from '../../platform/http/site.js';
+import { PATHS } from '../../core/paths.js';
 import { promptsOf } from './authorization.js';
 import { CLIENT_AUTH_METHODS, PROOF_ALGS } from './client-authentication.js';
 import type { ProviderDeps } from './deps.js';

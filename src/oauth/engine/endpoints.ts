@@ -1,10 +1,11 @@
 // The endpoints that programs call.
+
 import type { Middleware } from 'koa';
 import type { Uses } from '../../core/grants/uses.js';
-import { callerOf } from '../../platform/http/binding.js';
+import { PATHS } from '../../core/paths.js';
+import { callerOf } from '../../guard/binding.js';
 import { readParams, refuseRepeats } from '../../platform/http/params.js';
 import { named, type Route } from '../../platform/http/routes.js';
-import { PATHS } from '../../platform/http/site.js';
 import { headersOf, sendAnswer } from './answers.js';
 import type { CallProvider } from './call.js';
 import type { ClientEndpoints } from './client-endpoints.js';

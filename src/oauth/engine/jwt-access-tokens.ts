@@ -2,7 +2,7 @@
 // with no row per token.
 import Provider, { type Adapter, type AdapterPayload, errors } from 'oidc-provider';
 import type { LiveAccessToken } from '../../core/grants/access-tokens.js';
-import { bindingFault } from '../../platform/http/binding.js';
+import { bindingFault } from '../../guard/binding.js';
 import { currentCall } from './call.js';
 import type { ProviderDeps } from './deps.js';
 

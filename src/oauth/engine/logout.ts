@@ -1,5 +1,5 @@
 import { type Client, linkTo } from '../../core/clients/client.js';
-import { PATHS } from '../../platform/http/site.js';
+import { PATHS } from '../../core/paths.js';
 import { toErrorPage } from './answers.js';
 import type { CallProvider } from './call.js';
 

@@ -1,14 +1,15 @@
 // The only folder that imports oidc-provider. This file lists every decision that is handed to it.
+
 import type { Middleware } from 'koa';
 import Provider, { type Account, type Configuration } from 'oidc-provider';
 import { ownsOrigin } from '../../core/clients/client.js';
 import { identityClaims } from '../../core/grants/claims.js';
 import { trackUses, type Uses } from '../../core/grants/uses.js';
 import { SIGNING_ALGS } from '../../core/keys/store.js';
-import { IDENTITY_SCOPES, OFFLINE_ACCESS } from '../../core/resources/identity-scopes.js';
+import { PATHS } from '../../core/paths.js';
 import { ACR_VALUES } from '../../core/users/assurance.js';
+import { IDENTITY_SCOPES, OFFLINE_ACCESS } from '../../guard/identity-scopes.js';
 import type { Route } from '../../platform/http/routes.js';
-import { PATHS } from '../../platform/http/site.js';
 import { assertionAudienceCheck } from './assertion-audience.js';
 import { type Authorizer, createAuthorizer, interactionPolicyForChain } from './authorization.js';
 import { IMPLICIT_STAND_IN } from './authorization-params.js';

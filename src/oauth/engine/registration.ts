@@ -1,16 +1,17 @@
 // Dynamic registration (RFC 7591) and its management (RFC 7592). The provider checks the tokens and makes the
 // credentials. What a client may say of itself, and what is stored, is ours to decide.
+
 import type { Context } from 'koa';
 import type { Adapter, AdapterPayload, Configuration } from 'oidc-provider';
 import { acceptSelfDescription, SELF_CHOSEN, withoutBlanks } from '../../core/clients/self-registered.js';
 import { type ClientMetadata, hasSecret } from '../../core/clients/settings.js';
+import { PATHS } from '../../core/paths.js';
 import { equalInConstantTime } from '../../platform/crypto/digest.js';
 import { isRandomToken, randomToken } from '../../platform/crypto/random.js';
 import { addressOf } from '../../platform/http/address.js';
 import { readJson } from '../../platform/http/json.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import type { Route } from '../../platform/http/routes.js';
-import { PATHS } from '../../platform/http/site.js';
 import { EXPOSED_HEADERS, sendAnswer } from './answers.js';
 import type { CallProvider, ProviderAnswer } from './call.js';
 import { forProvider, NO_SECRET } from './client-metadata.js';

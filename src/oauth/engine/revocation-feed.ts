@@ -1,11 +1,12 @@
 // `/oauth2/revocations`, which a resource's introspectors poll. It is ours, not the provider's, but shares its clients.
+
 import type { Context } from 'koa';
+import { PATHS } from '../../core/paths.js';
 import type { RevocationFeed } from '../../guard/revocations.js';
 import { networkOf } from '../../platform/http/address.js';
 import { readParams } from '../../platform/http/params.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import type { Route } from '../../platform/http/routes.js';
-import { PATHS } from '../../platform/http/site.js';
 import type { CheckSecret } from './client-authentication.js';
 import { readCredentials, unauthenticated } from './credentials.js';
 import type { ProviderDeps } from './deps.js';

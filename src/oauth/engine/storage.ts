@@ -4,8 +4,8 @@
 import Provider, { type Adapter, type AdapterFactory, type AdapterPayload } from 'oidc-provider';
 import type { Grant } from '../../core/grants/grants.js';
 import { presentedKind } from '../../core/grants/history.js';
-import { IDENTITY_SCOPES } from '../../core/resources/identity-scopes.js';
 import { carries } from '../../core/resources/resources.js';
+import { IDENTITY_SCOPES } from '../../guard/identity-scopes.js';
 import { isRandomToken } from '../../platform/crypto/random.js';
 import { currentCall, currentUse } from './call.js';
 import { isReadingDocument } from './client-documents.js';

@@ -4,7 +4,7 @@ import { errors, type KoaContextWithOIDC } from 'oidc-provider';
 import type { Client } from '../../core/clients/client.js';
 import type { Resource, Resources } from '../../core/resources/resources.js';
 import { asksForSecondFactor } from '../../core/users/assurance.js';
-import type { Caller } from '../../platform/http/binding.js';
+import type { Caller } from '../../guard/binding.js';
 import { repeated } from '../../platform/http/json.js';
 import { repeatedParameter } from '../../platform/http/params.js';
 import { ourClient } from './client-metadata.js';

@@ -6,7 +6,7 @@
 import { Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import pg from 'pg';
-import type { Pool, PoolClient } from '../../core/settings/schema.js';
+import type { Pool, PoolClient } from './database.js';
 
 /** For a cancelled statement to report its end. */
 const SETTLE_MS = 200;

@@ -1,6 +1,7 @@
 // What to tell an operator whose first connection to PostgreSQL has failed.
-import type { Pool } from '../../core/settings/schema.js';
+
 import { errorCode, SetupError } from '../settings/setup-error.js';
+import type { Pool } from './database.js';
 
 const UNTRUSTED = "Its certificate is not trusted. Add sslrootcert=<the file of its CA's certificate> to DATABASE_URL.";
 

@@ -15,6 +15,18 @@ export interface Database extends Queryable {
   close(): Promise<void>;
 }
 
+/** The part of a `pg.Pool` that Grantry uses. */
+export interface Pool {
+  connect(): Promise<PoolClient>;
+}
+
+export interface PoolClient {
+  query(query: { text: string; values?: unknown[] }): Promise<{ rows: unknown[]; command?: string }>;
+  release(destroy?: boolean): void;
+  on(event: 'error', listener: (error: Error) => void): unknown;
+  off(event: 'error', listener: (error: Error) => void): unknown;
+}
+
 /** The database did not answer, so nothing is known: the request gets 503, never a refusal. */
 export class DatabaseUnavailable extends Error {
   override name = 'DatabaseUnavailable';

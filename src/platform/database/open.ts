@@ -1,11 +1,17 @@
 import type { Socket } from 'node:net';
-import type { Settings } from '../../core/settings/schema.js';
 import type { Logger } from '../log/logger.js';
-import type { Database, Queryable } from './database.js';
+import type { Database, Pool, Queryable } from './database.js';
+
+interface DatabaseSettings {
+  /** A URL or an app's pool. Without one, the embedded database in `dataDir` is used. */
+  database?: string | Pool;
+  dataDir: string;
+  schema: string;
+}
 
 /** Loads only the driver that is used. */
 export async function openDatabase(
-  { database, dataDir, schema }: Settings,
+  { database, dataDir, schema }: DatabaseSettings,
   log: Logger,
   onCall?: (socket: Socket) => void,
 ): Promise<Database> {

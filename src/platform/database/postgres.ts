@@ -1,12 +1,12 @@
 import { type EventEmitter, setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import pg from 'pg';
-import type { Pool, PoolClient } from '../../core/settings/schema.js';
 import type { Logger } from '../log/logger.js';
 import { errorCode } from '../settings/setup-error.js';
 import { type Breaker, createBreaker } from './breaker.js';
 import { endStatement } from './cancel.js';
 import { cannotConnect } from './cannot-connect.js';
+import type { Pool, PoolClient } from './database.js';
 import { type Database, DatabaseUnavailable, type Transaction } from './database.js';
 
 /** For a statement, the wait for its connection included. */

@@ -1,8 +1,8 @@
 // Whether pg would cross a network in clear only because nobody chose otherwise. It follows pg's own order: the URL,
 // then a pool's options, then the process's PGHOST and PGSSLMODE. pg never sees `.env`.
 import { parse } from 'pg-connection-string';
-import type { Pool } from '../../core/settings/schema.js';
 import { isLoopbackHost } from '../settings/values.js';
+import type { Pool } from './database.js';
 
 // pg takes any other value of PGSSLMODE, such as a typo, as no TLS.
 const SSL_MODES = ['disable', 'prefer', 'require', 'verify-ca', 'verify-full', 'no-verify'];

@@ -1,9 +1,8 @@
 // Middleware that runs before the routes. Paths are matched as the guard matches them: every spelling counts, and a
 // path that readers could disagree on is below all of them.
 import type { Context, Middleware, Next } from 'koa';
-import { guardedPaths, rawPathOf } from '../../guard/paths.js';
 import { type AnyAudience, answerFailure } from './failures.js';
-import { PATHS } from './site.js';
+import { guardedPaths, rawPathOf } from './path-matcher.js';
 import type { Web } from './web.js';
 
 export interface PipelineMiddleware {
@@ -22,17 +21,22 @@ interface Pipeline {
   run(ctx: Context, next: Next, target: { audience(): AnyAudience; path?: string }): Promise<void>;
 }
 
-export function createPipeline(web: Web, mountPath: string, middleware: PipelineMiddleware[]): Pipeline {
+/** `rootAliases` maps a path of the site to a second address, relative to the origin, at which it is also served. */
+export function createPipeline(
+  web: Web,
+  mountPath: string,
+  middleware: PipelineMiddleware[],
+  rootAliases: Record<string, string>,
+): Pipeline {
   const steps = middleware
     .toSorted((a, b) => (b.priority ?? 0) - (a.priority ?? 0))
     .map(({ name, handler, path = '/' }) => ({
       name,
       handler,
-      // One form of discovery is served outside the issuer's path.
       covers: guardedPaths({
         path: [
           `${mountPath}${path}`,
-          ...(guardedPaths({ path })(PATHS.oauthMetadata) ? [`${PATHS.oauthMetadata}${web.site.path}`] : []),
+          ...Object.entries(rootAliases).flatMap(([own, alias]) => (guardedPaths({ path })(own) ? [alias] : [])),
         ],
       }),
       seen: new WeakSet<Context>(),

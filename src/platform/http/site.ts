@@ -11,28 +11,6 @@ export interface Site {
   cookieName(name: string): string;
 }
 
-export const PATHS = {
-  authorize: '/oauth2/authorize',
-  token: '/oauth2/token',
-  introspect: '/oauth2/introspect',
-  revoke: '/oauth2/revoke',
-  revocations: '/oauth2/revocations',
-  par: '/oauth2/par',
-  register: '/oauth2/register',
-  deviceAuthorization: '/oauth2/device/authorize',
-  device: '/oauth2/device',
-  userinfo: '/oauth2/userinfo',
-  jwks: '/oauth2/jwks',
-  logout: '/oauth2/logout',
-  confirmLogout: '/oauth2/logout/confirm',
-  login: '/oauth2/login',
-  consent: '/oauth2/consent',
-  assets: '/oauth2/assets',
-  openidConfiguration: '/.well-known/openid-configuration',
-  oauthMetadata: '/.well-known/oauth-authorization-server',
-  account: '/account',
-} as const;
-
 export function createSite(issuer: string): Site {
   const { origin, pathname, protocol } = new URL(issuer);
   const base = pathname.replace(/\/$/, '');

@@ -1,11 +1,12 @@
 // Reads the modules' messages and the settings' changes to them. English is the measure of every other language.
-import { type Catalogue, catalogueSchema, languageTag, type Message } from '../../core/settings/module-schema.js';
+
 import { parseOptions } from '../settings/parse.js';
 import { listProblems, SetupError } from '../settings/setup-error.js';
 import { suggest } from '../settings/suggest.js';
 import { readTextFile } from '../settings/text-file.js';
 import { filesIn, type ModuleFiles } from '../views/module-files.js';
-import { PLACEHOLDER } from './phrase.js';
+import type { Catalogue, Message } from './phrase.js';
+import { catalogueSchema, languageTag, PLACEHOLDER } from './phrase.js';
 
 /** By language tag, then by full key. */
 export type Catalogues = ReadonlyMap<string, ReadonlyMap<string, Message>>;

@@ -1,7 +1,28 @@
 // Words for people, named where the reader's language is not known yet.
 import { readFileSync } from 'node:fs';
-import type { Catalogue, Message } from '../../core/settings/module-schema.js';
+import { z } from 'zod';
+import { text } from '../settings/values.js';
 import { VIEWS } from '../views/module-files.js';
+
+export const languageTag = z
+  .string()
+  .refine(
+    (tag) => /^[a-z]{2,3}(-[A-Z][a-z]{3})?(-([A-Z]{2}|\d{3}))?$/.test(tag),
+    'must be a language tag such as de or pt-BR',
+  );
+
+const form = z.string().optional();
+const pluralForms = z.strictObject({ zero: form, one: form, two: form, few: form, many: form, other: text });
+
+export const catalogueSchema = z.record(
+  z.string(),
+  z.union([z.string(), pluralForms], 'must be text, or plural forms such as { one: "…", other: "…" }'),
+);
+
+export const messagesSchema = z.record(languageTag, catalogueSchema);
+
+export type Catalogue = z.output<typeof catalogueSchema>;
+export type Message = Catalogue[string];
 
 /** What stands for each `{name}` in a message. `count` also chooses among plural forms. */
 export type MessageParams = Record<string, unknown>;

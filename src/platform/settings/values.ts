@@ -53,18 +53,10 @@ export const text = z
 /** A name or a description that people read. */
 export const label = text.max(1000);
 
-export const MAX_SCOPES = 500;
-
-/** For any other list that a client or a resource has. */
+/** The longest list that a setting may hold, unless it has a limit of its own. */
 export const MAX_ITEMS = 250;
 
 export const LONGEST_URI = 2000;
-
-/** RFC 6749 §3.3 */
-export const scopeName = z
-  .string()
-  .max(255)
-  .regex(/^[\x21\x23-\x5B\x5D-\x7E]+$/, 'must be ASCII without spaces or quotes');
 
 export const webUrl = text
   .max(LONGEST_URI)
@@ -86,17 +78,6 @@ export function isInClear(uri: string): boolean {
   const url = URL.parse(uri);
   return url?.protocol === 'http:' && !isLoopback(url);
 }
-
-/** Scopes as one text with spaces between, or as a list. */
-export const scopeList = z
-  .union([z.string().transform((value) => value.split(/\s+/).filter(Boolean)), z.array(z.string())])
-  .pipe(z.array(scopeName).max(MAX_SCOPES));
-
-/** Scopes that a user may untick at consent. */
-export const optionalScopes = z
-  .array(scopeName.refine((scope) => scope !== 'openid', 'cannot be openid, without which nobody is signed in'))
-  .max(MAX_SCOPES)
-  .optional();
 
 export const bindTo = z.array(z.enum(['address', 'userAgent'])).max(MAX_ITEMS);
 

@@ -2,14 +2,21 @@
 import { readFileSync } from 'node:fs';
 import { extname } from 'node:path';
 import type { Context } from 'koa';
-import type { Settings } from '../../core/settings/schema.js';
 import { digest } from '../crypto/digest.js';
 import { Refusal } from '../http/refusal.js';
 import { sendFile } from '../http/send-file.js';
-import { PATHS, type Site } from '../http/site.js';
 import { SetupError } from '../settings/setup-error.js';
 import { suggest } from '../settings/suggest.js';
 import { filesIn, type ModuleFiles, VIEWS } from './module-files.js';
+
+export interface Branding {
+  name: string;
+  accent: string;
+  /** The path of an image file. */
+  logo?: string;
+  /** A folder of templates that replace the modules' own. */
+  views?: string;
+}
 
 export interface Assets {
   /** The address of `MODULE/FILE`, which changes with the file's content. */
@@ -27,11 +34,7 @@ const versionOf = (content: string): string => digest(content).slice(0, 12);
 const fromFile = (path: string): Asset => ({ path, version: versionOf(readFileSync(path, 'base64')) });
 const fromText = (text: string): Asset => ({ text, version: versionOf(text) });
 
-export function loadAssets(
-  site: Site,
-  { accent, logo }: Settings['branding'],
-  modules: readonly ModuleFiles[],
-): Assets {
+export function loadAssets(basePath: string, { accent, logo }: Branding, modules: readonly ModuleFiles[]): Assets {
   const assets = new Map<string, Asset>();
   for (const { name, assets: folder } of modules) {
     for (const [file, path] of filesIn(folder, `the assets of the module ${name}`))
@@ -48,7 +51,7 @@ export function loadAssets(
     const asset = assets.get(name);
     if (!asset) throw new TypeError(`There is no asset ${name}.${suggest(name, assets.keys())}`);
     // Without the origin, so that a page still has its style where it was reached by another host name.
-    return `${site.path}${PATHS.assets}/${name.split('/').map(encodeURIComponent).join('/')}?v=${asset.version}`;
+    return `${basePath}/${name.split('/').map(encodeURIComponent).join('/')}?v=${asset.version}`;
   }
 
   async function serve(ctx: Context, name: string): Promise<void> {

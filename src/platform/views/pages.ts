@@ -1,10 +1,10 @@
 import type { Context } from 'koa';
-import type { Settings } from '../../core/settings/schema.js';
 import type { UrlOf } from '../http/route-urls.js';
-import type { Site } from '../http/site.js';
 import { loadCatalogues } from '../i18n/catalogues.js';
 import { createTranslator, type Translator } from '../i18n/messages.js';
+import type { Catalogue } from '../i18n/phrase.js';
 import { SetupError } from '../settings/setup-error.js';
+import type { Branding } from './assets.js';
 import { type Assets, loadAssets } from './assets.js';
 import { MARKUP_HELPERS } from './markup.js';
 import type { ModuleFiles } from './module-files.js';
@@ -27,6 +27,11 @@ export interface Pages {
   complete(url: UrlOf, helpers: [module: string, helpers: Helpers][]): void;
 }
 
+interface PageSettings {
+  branding: Branding;
+  messages: Record<string, Catalogue>;
+}
+
 // No form-action: Chrome applies it to every redirect after a form, and ours end at a client's callback, which may
 // redirect anywhere in its turn.
 const POLICY = "default-src 'none'; style-src 'self'; img-src 'self'; base-uri 'none'; frame-ancestors 'none'";
@@ -45,8 +50,12 @@ const OWN_NAMES = [
   ...['script', 'scripts', 'stylesheet', 'stylesheets', ...Object.keys(MARKUP_HELPERS)],
 ];
 
-export function createPages(site: Site, { branding, messages }: Settings, modules: readonly ModuleFiles[]): Pages {
-  const assets = loadAssets(site, branding, modules);
+export function createPages(
+  assetsPath: string,
+  { branding, messages }: PageSettings,
+  modules: readonly ModuleFiles[],
+): Pages {
+  const assets = loadAssets(assetsPath, branding, modules);
   const fill = loadTemplates(modules, branding.views);
   const catalogues = loadCatalogues(modules, messages);
   const brand = { name: branding.name, logoUrl: assets.logoUrl };

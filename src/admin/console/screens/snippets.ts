@@ -1,6 +1,7 @@
 // Settings and code to paste. A client can have chosen its own text, so every value is quoted for its language.
+
 import { DEVICE_CODE } from '../../../core/clients/grant-types.js';
-import { PATHS } from '../../../platform/http/site.js';
+import { PATHS } from '../../../core/paths.js';
 import type { Block, Sample } from '../page-model.js';
 import { type Client, usesSecret } from './client-kinds.js';
 import { guardCode, openidClientCode } from './snippet-code.js';

@@ -1,4 +1,4 @@
-import { PATHS } from '../../../platform/http/site.js';
+import { PATHS } from '../../../core/paths.js';
 import type { Explainer } from './explanation.js';
 
 export const explainUserinfo: Explainer = async ({ error, request, call }) => {

@@ -1,5 +1,5 @@
 // Refusals whose words name no cause, or no way out.
-import { PATHS } from '../../../platform/http/site.js';
+import { PATHS } from '../../../core/paths.js';
 import type { Explainer } from './explanation.js';
 
 const NO_REQUEST_OBJECTS = `request objects are not supported: send plain parameters, or push them to ${PATHS.par}`;

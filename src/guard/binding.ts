@@ -2,7 +2,7 @@
 // hurdle and not a proof.
 import { createHash, randomBytes } from 'node:crypto';
 import type { Context } from 'koa';
-import { addressOf, toNetwork } from './address.js';
+import { addressOf, toNetwork } from '../platform/http/address.js';
 
 export interface Caller {
   address?: string;

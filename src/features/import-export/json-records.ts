@@ -1,5 +1,5 @@
-import { parseJson } from '../../features/import-export/rows.js';
-import { SetupError } from '../settings/setup-error.js';
+import { SetupError } from '../../platform/settings/setup-error.js';
+import { parseJson } from './rows.js';
 
 /** The objects of a text that holds a JSON list of them, or one on each line. `name` is the file's, for errors. */
 export function parseJsonRecords(text: string, name: string): unknown[] {
