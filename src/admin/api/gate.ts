@@ -42,8 +42,8 @@ export function createGate(services: Services): Gate {
       throw response ? toRefusal(response, error?.cause) : new Error('The guard gave no verdict.');
     },
     insufficient(ctx, scope): Refusal {
-      const deps = `This needs the scope ${scope}, in the token and in its client's list. A user also needs the role ${ADMIN_ROLE}.`;
-      const error = new GuardError(403, 'scope_missing', deps);
+      const message = `This needs the scope ${scope}, in the token and in its client's list. A user also needs the role ${ADMIN_ROLE}.`;
+      const error = new GuardError(403, 'scope_missing', message);
       return toRefusal(refusalOf(error, toGuardRequest(requestOf(ctx)), { adapters }, { scopes: [scope] }));
     },
   };

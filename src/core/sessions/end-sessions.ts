@@ -80,6 +80,9 @@ export async function endSessions(transaction: AuditedTransaction, ending: Sessi
   const { cause, except } = ending;
   const subjects = [ending.subject].flat();
   await lockUser(transaction, ...subjects);
+  // A sign-in that is being stored either commits first and is ended here, or waits and finds the user disabled.
+  if (cause === 'user_inactive')
+    await transaction.query('select from grantry.users where id = any ($1) order by id for no key update', [subjects]);
   const only = ending.cause === 'session_ended' ? ending.only : undefined;
   const ended = await remove('subject = any ($1) and id = coalesce($2, id) and id is distinct from $3', [
     subjects,

@@ -35,11 +35,13 @@ export interface NewSignIn {
   browser: string;
   ttl: number;
   credential?: Credential;
+  /** The built-in store is the user source, so a user who is disabled there gets no sign-in. */
+  usesStore: boolean;
 }
 
 /** Returns its id, which opens nothing without the session. Undefined if its credential no longer holds. */
 export async function insertSignIn(on: Queryable, signIn: NewSignIn): Promise<string | undefined> {
-  const { subject, caller, browser, ttl, credential } = signIn;
+  const { subject, caller, browser, ttl, credential, usesStore } = signIn;
   const values = [
     randomUUID(),
     subject,
@@ -48,9 +50,11 @@ export async function insertSignIn(on: Queryable, signIn: NewSignIn): Promise<st
     ttl,
     digest(browser),
   ];
+  const isActive = usesStore ? '(select active from grantry.users where id = $2 for share) is not false' : 'true';
   const [row] = await on.query<{ id: string }>(
     `insert into grantry.sign_ins (id, subject, address, user_agent, expires_at, browser_digest)
-     select $1, $2, $3, $4, now() + make_interval(secs => $5), $6 where ${stillHolds(credential, values)} returning id`,
+     select $1, $2, $3, $4, now() + make_interval(secs => $5), $6
+     where ${isActive} and ${stillHolds(credential, values)} returning id`,
     values,
   );
   return row?.id;

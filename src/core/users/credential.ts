@@ -14,7 +14,7 @@ export function stillHolds(credential: Credential | undefined, values: unknown[]
   switch (credential?.kind) {
     case 'password':
       return locked(
-        `users where id = ${place(credential.subject)} and password_version = ${place(credential.version)}`,
+        `users where id = ${place(credential.subject)} and active and password_version = ${place(credential.version)}`,
       );
     case 'passkey':
       return locked(`passkeys where factor_id = ${place(credential.id)} and stands_alone`);

@@ -110,9 +110,21 @@ export async function recordSignIn(
   return undefined;
 }
 
-function newSignIn({ web, settings }: Services, ctx: Context, subject: string, { credential }: Proof): NewSignIn {
+function newSignIn(
+  { web, settings, users }: Services,
+  ctx: Context,
+  subject: string,
+  { credential }: Proof,
+): NewSignIn {
   const browser = browserId(web.site, ctx);
-  return { subject, caller: callerOf(ctx), browser, ttl: settings.sessions.maxTtl, credential };
+  return {
+    subject,
+    caller: callerOf(ctx),
+    browser,
+    ttl: settings.sessions.maxTtl,
+    credential,
+    usesStore: users.usesStore,
+  };
 }
 
 /** The same user's session goes on under a new sign-in. Another user's ends as if they had logged out. */

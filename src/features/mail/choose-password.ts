@@ -2,12 +2,15 @@
 
 import { randomUUID } from 'node:crypto';
 import type { Context, Middleware } from 'koa';
+import { epochSeconds } from '../../core/grants/time.js';
+import type { Credential } from '../../core/users/credential.js';
 import { findStoredUser, insertUser } from '../../core/users/editing.js';
 import { recoverAccount } from '../../core/users/recover-account.js';
 import { userFields } from '../../core/users/settings.js';
 import { identityKey, type User } from '../../core/users/user.js';
 import type { Services } from '../../modules/services.js';
 import { hashPassword } from '../../platform/crypto/password.js';
+import type { Queryable } from '../../platform/database/database.js';
 import { hasValidCsrfToken, STALE_FORM } from '../../platform/http/csrf.js';
 import { readParams } from '../../platform/http/params.js';
 import { Refusal } from '../../platform/http/refusal.js';
@@ -59,13 +62,21 @@ export function choosePasswordRoute(services: Services): Route {
 }
 
 /** Whose password it will be. Undefined if the account or the settings no longer fit the link. */
-async function userOf({ database, settings, users }: Services, { to, userId }: FoundLink): Promise<User | undefined> {
+async function userOf({ database, settings, users }: Services, link: FoundLink): Promise<User | undefined> {
+  const { to, userId } = link;
   if (userId) {
     const user = await findStoredUser(database, userId);
-    return user?.active && identityKey(user.email ?? '') === identityKey(to) ? user : undefined;
+    const isTheirs = user?.active && identityKey(user.email ?? '') === identityKey(to);
+    return isTheirs && !(await goesToDoubtedAddress(database, link)) ? user : undefined;
   }
   if (!settings.signUp.enabled || signUpFault(settings, to) || (await users.findByIdentity(to))) return undefined;
   return { id: randomUUID(), email: to, roles: settings.signUp.roles };
+}
+
+/** A reset can be asked for while a recovery is under way, and so be stored after that has voided the links. */
+async function goesToDoubtedAddress(on: Queryable, link: FoundLink): Promise<boolean> {
+  const sql = 'select from grantry.users where id = $1 and is_email_in_doubt';
+  return !isFirstPassword(link) && (await on.query(sql, [link.userId])).length > 0;
 }
 
 const isFirstPassword = ({ kind }: FoundLink): boolean => kind === 'signUp' || kind === 'invitation';
@@ -105,8 +116,9 @@ async function submit(services: Services, ctx: Context, link: FoundLink, found: 
   };
   if (errors.name || errors.password) return showForm(services, ctx, link, { name, errors }, 400);
 
-  if (!(await store(services, ctx, link, user, password))) return showExpired(services, ctx, link);
-  const failed = await signInAs(services, ctx, user, ['pwd']);
+  const credential = await store(services, ctx, link, user, password);
+  if (!credential) return showExpired(services, ctx, link);
+  const failed = await signInAs(services, ctx, user, ['pwd'], { authTime: epochSeconds(), credential });
   if (failed) {
     const complaint = phrase('mail.choose.savedBut', { reason: describeFailure(failed) });
     return showLoginForm(services, ctx, { username: link.to, status: 403, errors: { form: complaint } });
@@ -115,24 +127,28 @@ async function submit(services: Services, ctx: Context, link: FoundLink, found: 
   redirectBack(services, ctx);
 }
 
-/** False if another request was first, with this link or with this address. */
+/** Returns the new password as a credential, or undefined if another request was first, with this link or with this address. */
 async function store(
   services: Services,
   ctx: Context,
   link: FoundLink,
   user: User,
   password: string,
-): Promise<boolean> {
+): Promise<Credential | undefined> {
   const hash = await hashPassword(password);
   return services
     .atomically(async (transaction) => {
-      if (!(await useLink(transaction, link))) return false;
+      if (!(await useLink(transaction, link)) || (await goesToDoubtedAddress(transaction, link))) return undefined;
       if (!link.userId) await insertUser(transaction, user);
       await recoverAccount(transaction, user, { by: 'mailbox', password: { hash, keyring: services.web.keyring } });
-      await transaction.query('update grantry.users set email_verified = true where id = $1', [user.id]);
+      const [credential] = await transaction.query<Credential>(
+        `update grantry.users set email_verified = true where id = $1
+         returning 'password' as kind, id as subject, password_version as version`,
+        [user.id],
+      );
       await rememberLanguage(transaction, user.id, services.translator(ctx).locale);
       await announceChange(services, ctx, transaction, user, isFirstPassword(link) ? 'signed_up' : 'password_reset');
-      return true;
+      return credential;
     })
-    .catch((error) => (error instanceof Refusal && error.code === 'conflict' ? false : Promise.reject(error)));
+    .catch((error) => (error instanceof Refusal && error.code === 'conflict' ? undefined : Promise.reject(error)));
 }

@@ -1,11 +1,12 @@
 // Using a passkey (WebAuthn §7.2).
+
 import type { PublicKeyCredentialRequestOptionsJSON } from '@simplewebauthn/server';
 import type { Context } from 'koa';
 import { z } from 'zod';
 import type { Services } from '../../modules/services.js';
 import { logRefusal } from '../../platform/http/failures.js';
 import type { SignInState } from '../login/signed-in.js';
-import { countUse, findPasskey, type Passkey } from './passkeys.js';
+import { countUse, findPasskey, type Passkey, promotePasskey } from './passkeys.js';
 import {
   binary,
   CHALLENGE_TTL,
@@ -81,7 +82,8 @@ export async function checkAssertion(
 
   const { newCounter, credentialDeviceType } = result.authenticationInfo;
   if (!(await spend())) return refuse('the challenge was used before');
-  if (!(await countUse(database, passkey.id, newCounter, after?.id))) return refuse('its counter has not risen');
+  if (!(await countUse(database, passkey.id, newCounter))) return refuse('its counter has not risen');
+  if (after && !passkey.standsAlone) await database.transaction((on) => promotePasskey(on, passkey, after.id));
   const { id, subject, standsAlone } = passkey;
   return { id, subject, standsAlone, amr: amrOfPasskey(credentialDeviceType) };
 }

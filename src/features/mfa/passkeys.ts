@@ -1,4 +1,6 @@
-import type { Queryable } from '../../platform/database/database.js';
+import { hasSignIn } from '../../core/sessions/sign-ins.js';
+import { lockUser } from '../../core/users/locks.js';
+import type { Queryable, Transaction } from '../../platform/database/database.js';
 import type { NewFactor } from './store.js';
 
 export const TRANSPORTS = ['ble', 'cable', 'hybrid', 'internal', 'nfc', 'smart-card', 'usb'] as const;
@@ -52,24 +54,23 @@ export async function renamePasskey(on: Queryable, id: string, name: string): Pr
   await on.query('update grantry.passkeys set name = $2 where factor_id = $1', [id, tidy(name)]);
 }
 
-/**
- * False if the counter has not risen, which betrays a copy. A synced passkey has none, and always says 0.
- * `asSecondFactorOf` is the sign-in that it completes, which no recovery can have preceded if it still exists.
- */
-export async function countUse(
-  on: Queryable,
-  id: string,
-  signCount: number,
-  asSecondFactorOf?: string,
-): Promise<boolean> {
+/** False if the counter has not risen, which betrays a copy. A synced passkey has none, and always says 0. */
+export async function countUse(on: Queryable, id: string, signCount: number): Promise<boolean> {
   // The factor's row first, in the order in which a removal locks the two.
   const counted = await on.query(
     `with used as (update grantry.factors set last_used_at = now() where id = $1 returning id)
-     update grantry.passkeys set sign_count = $2, stands_alone = stands_alone or exists (select from grantry.sign_ins where id = $3)
+     update grantry.passkeys set sign_count = $2
      where factor_id = (select id from used) and (sign_count < $2 or sign_count = 0) returning 1`,
-    [id, signCount, asSecondFactorOf],
+    [id, signCount],
   );
   return counted.length > 0;
+}
+
+/** Lets a passkey sign in alone again after it has completed `signIn`, unless a recovery has ended that sign-in. */
+export async function promotePasskey(on: Transaction, { id, subject }: StoredPasskey, signIn: string): Promise<void> {
+  await lockUser(on, subject);
+  if (await hasSignIn(on, signIn))
+    await on.query('update grantry.passkeys set stands_alone = true where factor_id = $1', [id]);
 }
 
 /** Makes the user's passkeys second factors only, and returns how many there are. */
