@@ -9,6 +9,7 @@ import { grantry, issuerOf, ROOT, run, variablesOf } from '../support/command.js
 import { emptyDatabase } from '../support/database.js';
 import { documentSite } from '../support/documents.js';
 import { afterwards, scratchFolder } from '../support/lifetime.js';
+import { providerOf } from '../support/mcp.js';
 import { protocolOf } from '../support/protocol.js';
 import { freePort } from '../support/server.js';
 
@@ -31,21 +32,6 @@ const ISSUER = await issuerOf(
 );
 const mcp = run(process.execPath, [`${EXAMPLE}/server.js`], { env: { ...secrets, ISSUER, PORT: port } });
 const [, address] = await mcp.waitFor(/Listening on (\S+)\n/);
-
-/** What an app gives the SDK: storage, and a way to open a browser. */
-function providerOf(clientMetadata, clientMetadataUrl) {
-  const saved = {};
-  const keep = (name) => (value) => {
-    saved[name] = value;
-  };
-  return {
-    ...{ saved, clientMetadata, clientMetadataUrl, redirectUrl: METADATA.redirect_uris[0] },
-    ...{ clientInformation: () => saved.client, saveClientInformation: keep('client') },
-    ...{ tokens: () => saved.tokens, saveTokens: keep('tokens') },
-    ...{ codeVerifier: () => saved.verifier, saveCodeVerifier: keep('verifier') },
-    redirectToAuthorization: keep('url'),
-  };
-}
 
 const PUBLIC = { ...METADATA, token_endpoint_auth_method: 'none' };
 

@@ -1,9 +1,11 @@
 import { expect, test } from 'vitest';
+import { samplesOf } from '../docs/guide.js';
 import { launchBrowser, signIn } from '../support/browser.js';
 import { echoingApp } from '../support/daemon.js';
 import { OWNER, SHOP } from '../support/fixtures.js';
-import { serveBehindNginx } from '../support/nginx.js';
+import { localhostCertificate, serveBehindNginx, startNginx } from '../support/nginx.js';
 import { basic, VERIFIER } from '../support/protocol.js';
+import { freePort, serve } from '../support/server.js';
 
 const app = await echoingApp();
 const client = { ...SHOP, redirect_uris: [`${app.origin}/cb`], scope: 'openid email' };
@@ -39,4 +41,23 @@ test('a browser signs in on whole pages with secure cookies, and its code is red
     },
   });
   expect(await answer.json()).toMatchObject({ token_type: 'Bearer', scope: client.scope });
+});
+
+test("the production guide's configuration serves the issuer, with nginx's request id", async () => {
+  const port = await freePort();
+  const behind = await serve({ issuer: `https://localhost:${port}`, trustedProxies: 1 });
+  const samples = samplesOf('go-to-production', {
+    ':7070': `:${behind.port}`,
+    'listen 443': `listen 127.0.0.1:${port}`,
+    '/etc/ssl/auth.example.com.crt': 'cert.pem',
+    '/etc/ssl/private/auth.example.com.key': 'key.pem',
+  });
+  const { cert, private: key } = await localhostCertificate();
+  const site = samples.find(({ language }) => language === 'nginx').text;
+  await startNginx(port, site, { files: { 'cert.pem': cert, 'key.pem': key } });
+
+  const { request } = await newPage({ ignoreHTTPSErrors: true });
+  const answer = await request.get(behind.url('/.well-known/openid-configuration'));
+  expect(await answer.json()).toMatchObject({ issuer: behind.issuer });
+  expect(answer.headers()['x-request-id']).toMatch(/^[\da-f]{32}$/);
 });

@@ -25,16 +25,19 @@ export function startNginx(port, site, { files, ...options } = {}) {
   return startDaemon(inject('nginx'), ['-p', folder, '-c', join(folder, 'nginx.conf')], port, options);
 }
 
+export const localhostCertificate = () =>
+  generate([{ name: 'commonName', value: 'localhost' }], {
+    keyType: 'ec',
+    algorithm: 'sha256',
+    extensions: [{ name: 'subjectAltName', altNames: [{ type: 2, value: 'localhost' }] }],
+  });
+
 /** The server behind an nginx that ends TLS and strips `/auth`. `direct` makes requests that go round nginx. */
 export async function serveBehindNginx(overrides) {
   const port = await freePort();
   const server = await serve({ issuer: `https://localhost:${port}/auth`, trustedProxies: 1, ...overrides });
   const backend = `http://127.0.0.1:${server.port}`;
-  const { cert, private: key } = await generate([{ name: 'commonName', value: 'localhost' }], {
-    keyType: 'ec',
-    algorithm: 'sha256',
-    extensions: [{ name: 'subjectAltName', altNames: [{ type: 2, value: 'localhost' }] }],
-  });
+  const { cert, private: key } = await localhostCertificate();
   const site = `
     server {
       listen 127.0.0.1:${port} ssl;
