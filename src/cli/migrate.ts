@@ -1,19 +1,18 @@
 import { databaseTlsProblem } from '../core/settings/production.js';
 import type { Settings } from '../core/settings/schema.js';
-import { migrate } from '../platform/database/migrate.js';
-import { type MigrationStatus, migrationStatus } from '../platform/database/migration-status.js';
-import { type ModuleMigrations, migrateModules } from '../platform/database/module-migrations.js';
+import type { MigratingModule, MigrationStatus } from '../platform/database/migrate.js';
+import { migrate, migrationStatus } from '../platform/database/migrate.js';
 import { traceSettings } from '../platform/settings/load.js';
 import { SetupError } from '../platform/settings/setup-error.js';
 import { show } from '../platform/terminal/output.js';
 import { formatItems } from '../platform/terminal/table.js';
-import { gatherModules, migrationsOf } from '../server/modules.js';
+import { gatherModules } from '../server/modules.js';
 import { readState } from '../server/questions.js';
 import type { CommonOptions } from './commands.js';
 import { askServerOr, here, lookAtDatabase, silent, withDatabase } from './installation.js';
 
-export const modulesOf = async (settings: Settings): Promise<ModuleMigrations[]> =>
-  migrationsOf(await gatherModules(settings));
+export const modulesOf = async (settings: Settings): Promise<readonly MigratingModule[]> =>
+  (await gatherModules(settings)).all;
 
 export const namesIn = (status: MigrationStatus[], wanted: MigrationStatus['state']): string[] =>
   status.filter(({ state }) => state === wanted).map(({ name }) => name);
@@ -31,7 +30,7 @@ export async function migrateCommand(options: CommonOptions & { dryRun?: boolean
     const lines = [...applied.map((name) => `Applied ${name}`), 'The database is up to date.'];
     return show(options, { applied }, () => lines.join('\n'));
   }
-  const status = await migrationStatus((await lookAtDatabase(settings)).applied, await modulesOf(settings));
+  const status = migrationStatus((await lookAtDatabase(settings)).applied, await modulesOf(settings));
   await show(options, status, () => formatItems(status, { MIGRATION: 'name', STATE: 'state' }));
   refuseUnknown(status);
 }
@@ -43,13 +42,12 @@ export async function applyMigrations(settings: Settings): Promise<string[]> {
   const before = await askServerOr(settings, 'state', () =>
     withDatabase(settings, async (database) => {
       const state = await readState({ database, settings });
-      await migrate(database, settings.schema, silent);
-      await migrateModules(database, modules, silent);
+      await migrate(database, settings.schema, silent, modules);
       isDone = true;
       return state;
     }),
   );
-  const status = await migrationStatus(before.applied, modules);
+  const status = migrationStatus(before.applied, modules);
   refuseUnknown(status);
   const missing = namesIn(status, 'pending');
   if (missing.length === 0 || isDone) return missing;

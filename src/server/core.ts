@@ -16,7 +16,6 @@ import type { BuiltInModule } from '../modules/built-in.js';
 import type { ChainDeps } from '../oauth/authorize/deps.js';
 import { createPendingAuthorizations } from '../oauth/authorize/pending.js';
 import type { Protocol } from '../oauth/engine/protocol.js';
-import { migrateModules } from '../platform/database/module-migrations.js';
 import { startPruning } from '../platform/database/prune.js';
 import { limitByAddress } from '../platform/http/address-limit.js';
 import { createSite } from '../platform/http/site.js';
@@ -25,7 +24,7 @@ import { createPages } from '../platform/views/pages.js';
 import { startCleanup } from './cleanup.js';
 import { answerCall } from './control.js';
 import type { Extensions } from './extensions.js';
-import { gatherModules, type Modules, migrationsOf } from './modules.js';
+import { gatherModules, type Modules } from './modules.js';
 import { keyringOf, openStores, type Stores, type StoresOptions } from './stores.js';
 
 export interface Core extends Stores, ChainDeps, Protocol {
@@ -54,6 +53,7 @@ export async function openCore({ extensions = {}, moreModules, ...options }: Cor
   const records = await openStores({
     appliesSettings: true,
     ...options,
+    modules: modules.all,
     onCall: (socket) => answerCall(socket, open, log),
   });
   const { database, events } = records;
@@ -62,7 +62,6 @@ export async function openCore({ extensions = {}, moreModules, ...options }: Cor
     if (settings.database && !settings.secret) {
       log.warn({ dataDir: settings.dataDir }, 'the secret is in the data directory: set GRANTRY_SECRET to share it');
     }
-    await migrateModules(database, migrationsOf(modules), log);
     const web = { site, log, events, keyring, pages, bodyParsers, development: settings.development };
     const tokens = await openTokens({ ...records, keyring, log });
     await resealSeeds(database, keyring, log);

@@ -8,13 +8,11 @@ import { checkMade } from '../modules/checks.js';
 import { type LoadedModule, loadModules } from '../modules/load.js';
 import type { Listeners, ModuleContext, ModuleParts } from '../modules/module.js';
 import type { Services } from '../modules/services.js';
-import type { ModuleMigrations } from '../platform/database/module-migrations.js';
 import type { PipelineMiddleware } from '../platform/http/pipeline.js';
 import { Refusal } from '../platform/http/refusal.js';
 import { urlsOf } from '../platform/http/route-urls.js';
 import { named, type Route } from '../platform/http/routes.js';
 import { SetupError } from '../platform/settings/setup-error.js';
-import { filesIn } from '../platform/views/module-files.js';
 import type { Helpers } from '../platform/views/pages.js';
 import { BUILT_IN_MODULES, RESERVED_NAMES } from './built-in-modules.js';
 
@@ -37,13 +35,6 @@ export async function gatherModules(settings: Settings, more: BuiltInModule[] = 
   const builtIn = [...BUILT_IN_MODULES, ...more];
   const own = await loadModules(settings.modules, RESERVED_NAMES);
   return { builtIn, own, all: [...builtIn, ...own.map(({ module }) => module)] };
-}
-
-export function migrationsOf({ all }: Modules): ModuleMigrations[] {
-  return all.flatMap(({ name, migrations }) => {
-    const files = [...filesIn(migrations, `the migrations of the module ${name}`)];
-    return migrations ? [{ module: name, files: new Map(files.filter(([file]) => file.endsWith('.sql'))) }] : [];
-  });
 }
 
 /** Runs the modules' code. Returns every route, after the protocol's, and all pipeline middleware. */

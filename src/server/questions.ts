@@ -1,11 +1,11 @@
 // What a command asks about an installation, of its own process or of a running server. No answer changes anything.
+
 import type { ClientRecord } from '../core/clients/client.js';
 import { createKeyStore, type StoredKey } from '../core/keys/store.js';
 import { ADMIN_ROLE } from '../core/resources/admin-scopes.js';
 import type { Settings } from '../core/settings/schema.js';
 import type { Database } from '../platform/database/database.js';
-import { knownMigrations } from '../platform/database/migrate.js';
-import { appliedMigrations } from '../platform/database/migration-status.js';
+import { appliedMigrations, migrationStatus } from '../platform/database/migrate.js';
 import type { Routing } from './routing.js';
 
 export interface Question {
@@ -46,8 +46,7 @@ export async function readState({ database, settings }: Asked): Promise<Database
   const now = Number(time?.now);
   const clockAhead = now - Math.min(Math.max(now, before), Date.now());
 
-  const [known, ours] = [await knownMigrations(), applied.filter((name) => !name.includes('/'))];
-  if (known.join() !== ours.sort().join()) return { applied, clockAhead };
+  if (migrationStatus(applied, []).some(({ state }) => state !== 'applied')) return { applied, clockAhead };
   const admins = await database.query('select from grantry.users where active and $1 = any (roles) limit 1', [
     ADMIN_ROLE,
   ]);

@@ -25,6 +25,7 @@ import { createKeyring, type Keyring } from '../platform/crypto/keyring.js';
 import { watchChanges } from '../platform/database/changes.js';
 import type { Database } from '../platform/database/database.js';
 import { lockForSetup } from '../platform/database/database.js';
+import type { MigratingModule } from '../platform/database/migrate.js';
 import { migrate } from '../platform/database/migrate.js';
 import { openDatabase } from '../platform/database/open.js';
 import type { Logger } from '../platform/log/logger.js';
@@ -41,6 +42,8 @@ export interface StoresOptions {
   log: Logger;
   /** A server applies the declared users and clients. A command's settings may not be the server's, so it does not. */
   appliesSettings?: boolean;
+  /** Their migrations are applied with the server's. */
+  modules?: readonly MigratingModule[];
   /** The app's own, in place of that of the settings. */
   userSource?: UserSource;
   /** Adds users that are stored nowhere, such as the demo's. */
@@ -57,7 +60,7 @@ export async function openStores(options: StoresOptions): Promise<Stores> {
   const { settings, log, onCall } = options;
   const database = await openDatabase(settings, log, onCall);
   try {
-    await migrate(database, settings.schema, log);
+    await migrate(database, settings.schema, log, options.modules);
   } catch (error) {
     await database.close();
     throw error;

@@ -1,6 +1,6 @@
 import type { StoredKey } from '../../core/keys/store.js';
 import type { Settings } from '../../core/settings/schema.js';
-import type { MigrationStatus } from '../../platform/database/migration-status.js';
+import type { MigrationStatus } from '../../platform/database/migrate.js';
 import { existingSecrets, opensKeys } from '../installation.js';
 import { FROM_A_NEWER, namesIn } from '../migrate.js';
 import { error, type Finding, ok, warning } from './finding.js';

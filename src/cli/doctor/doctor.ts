@@ -2,7 +2,7 @@
 
 import { checkProduction, databaseTlsProblem } from '../../core/settings/production.js';
 import { DatabaseUnavailable } from '../../platform/database/database.js';
-import { migrationStatus } from '../../platform/database/migration-status.js';
+import { migrationStatus } from '../../platform/database/migrate.js';
 import { type TracedSettings, traceSettings } from '../../platform/settings/load.js';
 import { SetupError } from '../../platform/settings/setup-error.js';
 import { show } from '../../platform/terminal/output.js';
@@ -56,7 +56,8 @@ async function examine(config: string | undefined): Promise<Finding[]> {
   const mayConnect = !traced.isProduction || !databaseTlsProblem(settings, process.env);
   const state = mayConnect ? await attempt('database', () => lookAtDatabase(settings)) : undefined;
   if (state) {
-    findings.push(checkDatabase(settings), checkMigrations(await migrationStatus(state.applied, modules ?? [])));
+    findings.push(checkDatabase(settings));
+    await attempt('migrations', () => findings.push(checkMigrations(migrationStatus(state.applied, modules ?? []))));
     if (settings.database) findings.push(checkClock(state.clockAhead));
   }
   const contents = state?.contents;
