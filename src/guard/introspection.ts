@@ -1,10 +1,11 @@
+import { LRUCache } from 'lru-cache';
 import { digest } from '../platform/crypto/digest.js';
 import { type Claims, spellingsOf } from './claims.js';
 import { issuerUnavailable } from './guard-error.js';
 import { type ApiOptions, connectToIssuer } from './issuer.js';
 
 // Counted from when the question was sent, so a revocation takes effect within a second.
-const REMEMBER_MS = 800;
+const CACHE_MS = 800;
 const MAX_ANSWERS = 10_000;
 
 /** The claims of a credential that is active and for this API; undefined for any other. */
@@ -14,7 +15,12 @@ export function introspector(taker: string, api: ApiOptions): Introspect {
   if (!api.client) throw new TypeError(`${taker}() needs client: { id, secret }, one of the resource's introspectors.`);
   const callIssuer = connectToIssuer(api);
   const audiences: unknown[] = spellingsOf(api.audience);
-  const answers = new Map<string, { askedAt: number; claims: Promise<Claims | undefined> }>();
+  // With any other resolution the cache reads a stored time, which is out of date while the event loop is blocked.
+  const answers = new LRUCache<string, Promise<Claims | undefined>>({
+    max: MAX_ANSWERS,
+    ttl: CACHE_MS,
+    ttlResolution: 0,
+  });
 
   async function ask(token: string): Promise<Claims | undefined> {
     const claims = await callIssuer('introspection_endpoint', { token }).catch((cause) => {
@@ -25,14 +31,11 @@ export function introspector(taker: string, api: ApiOptions): Introspect {
   }
 
   return (credential) => {
-    const now = performance.now();
-    for (const [oldest, { askedAt }] of answers) {
-      if (now - askedAt < REMEMBER_MS && answers.size < MAX_ANSWERS) break;
-      answers.delete(oldest);
-    }
     const key = digest(credential);
-    const answer = answers.get(key) ?? { askedAt: now, claims: ask(credential) };
+    const cached = answers.get(key);
+    if (cached) return cached;
+    const answer = ask(credential);
     answers.set(key, answer);
-    return answer.claims;
+    return answer;
   };
 }

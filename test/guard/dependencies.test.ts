@@ -20,7 +20,7 @@ async function packagesLoadedBy(name) {
   return new Set([...program.stdout.matchAll(/.*node_modules\/((?:@[^/]+\/)?[^/]+)/g)].map(([, found]) => found));
 }
 
-test('grantry/guard loads jose alone: not pg, PGlite, oidc-provider or Koa', async () => {
-  expect([...(await packagesLoadedBy('grantry/guard'))]).toEqual(['jose']);
+test('grantry/guard loads three small packages: not pg, PGlite, oidc-provider or Koa', async () => {
+  expect(await packagesLoadedBy('grantry/guard')).toEqual(new Set(['jose', 'lru-cache', 'fastest-levenshtein']));
   expect(await packagesLoadedBy('grantry')).toContain('zod');
 });

@@ -1,6 +1,7 @@
 // Declared clients live in memory alone, so they follow the settings and their secrets never reach the database.
 // Any other is a row, which an instance remembers until it hears of a change.
 
+import { LRUCache } from 'lru-cache';
 import { digest } from '../../platform/crypto/digest.js';
 import type { Changes } from '../../platform/database/changes.js';
 import type { Queryable } from '../../platform/database/database.js';
@@ -60,7 +61,7 @@ export async function openClients(
   );
   const listed = settings.clients.flatMap(({ disabled, grant_types }) => (disabled ? [] : grant_types));
 
-  const remembered = new Map<string, { readAt: number; lasts: boolean; entry: Found }>();
+  const remembered = new LRUCache<string, { readAt: number; lasts: boolean; entry: Found }>({ max: MAX_REMEMBERED });
   const store = createClientStore(database, settings, (id) => remembered.delete(id));
   const matchSecret = secretMatcher(database);
   let offered: string[] = [];
@@ -88,7 +89,6 @@ export async function openClients(
     if (known && ((known.lasts && changes.isCurrent('clients')) || now - known.readAt < BRIEFLY_MS)) return known.entry;
     if (declared.has(id) || !clientId.safeParse(id).success) return declared.get(id);
 
-    if (remembered.size >= MAX_REMEMBERED) remembered.clear();
     const fresh = { readAt: now, lasts: false, entry: read(id) };
     // A copy, because a piece of a string keeps the whole request that it was cut from alive.
     remembered.set(structuredClone(id), fresh);

@@ -2,6 +2,7 @@
 // hash, which is checked once and then remembered as a keyed digest.
 
 import { createHmac, randomBytes } from 'node:crypto';
+import { LRUCache } from 'lru-cache';
 import { digest, equalDigests } from '../../platform/crypto/digest.js';
 import { checkedBytes, verifyForeignHash } from '../../platform/crypto/foreign-hash.js';
 import type { Queryable } from '../../platform/database/database.js';
@@ -27,14 +28,9 @@ type MatchSecret = (secrets: readonly StoredSecret[], given: string) => Promise<
 
 export function secretMatcher(database: Queryable): MatchSecret {
   const key = randomBytes(32);
-  const verified = new Map<string, string>();
+  const verified = new LRUCache<string, string>({ max: MAX_REMEMBERED });
   const checking = new Map<string, Promise<boolean>>();
-  const notedAt = new Map<string, number>();
-
-  function remember<Value>(map: Map<string, Value>, name: string, value: Value): void {
-    if (map.size >= MAX_REMEMBERED) map.clear();
-    map.set(name, value);
-  }
+  const notedAt = new LRUCache<string, number>({ max: MAX_REMEMBERED });
 
   async function matchesHash(hash: string, given: string): Promise<boolean> {
     const mac = createHmac('sha256', key).update(checkedBytes(hash, given)).digest('base64url');
@@ -45,13 +41,13 @@ export function secretMatcher(database: Queryable): MatchSecret {
     const check = checking.get(name) ?? verifyForeignHash(hash, given).finally(() => checking.delete(name));
     checking.set(name, check);
     const matches = await check;
-    if (matches) remember(verified, hash, mac);
+    if (matches) verified.set(hash, mac);
     return matches;
   }
 
   function noteUse(id: string): void {
     if (Date.now() - (notedAt.get(id) ?? 0) < NOTE_USE_EVERY_MS) return;
-    remember(notedAt, id, Date.now());
+    notedAt.set(id, Date.now());
     database
       .query('update grantry.client_secrets set last_used_at = now() where id = $1', [id])
       .catch(() => notedAt.delete(id));

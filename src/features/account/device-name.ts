@@ -1,28 +1,22 @@
-// A user agent in words. It is the browser's own claim, so only names from these lists are shown.
+// Describes a user agent in words. Anyone can write that header, so only names from bowser's own lists are shown.
+import Bowser from 'bowser';
 import { phrase, type Text } from '../../platform/i18n/phrase.js';
 
-// The first that matches counts, since most browsers also name those that they descend from.
-const BROWSERS = Object.entries({
-  Edge: /\bEdg(e|A|iOS)?\//,
-  Opera: /\b(OPR|OPT|Opera)\//,
-  'Samsung Internet': /\bSamsungBrowser\//,
-  Firefox: /\b(Firefox|FxiOS)\//,
-  Chrome: /(Chrome|Chromium|CriOS)\//,
-  Safari: /\bSafari\//,
-});
+const KNOWN_NAMES = new Set([...Object.values(Bowser.BROWSER_MAP), ...Object.values(Bowser.OS_MAP), 'iPhone', 'iPad']);
 
-const SYSTEMS = Object.entries({
-  iPhone: /\biPhone\b/,
-  iPad: /\biPad\b/,
-  Android: /\bAndroid\b/,
-  ChromeOS: /\bCrOS\b/,
-  Windows: /\bWindows\b/,
-  macOS: /\bMacintosh\b/,
-  Linux: /\bLinux\b/,
-});
+const SHORT_NAMES: Record<string, string> = {
+  'Microsoft Edge': 'Edge',
+  'Samsung Internet for Android': 'Samsung Internet',
+  'Chrome OS': 'ChromeOS',
+};
 
 export function describeDevice(userAgent: string): Text {
-  const [browser, system] = [BROWSERS, SYSTEMS].map((list) => list.find(([, mark]) => mark.test(userAgent))?.[0]);
+  if (!userAgent) return phrase('account.device.unknown');
+  const parsed = Bowser.parse(userAgent);
+  const [browser, system] = [
+    parsed.browser.name,
+    parsed.os.name === 'iOS' ? parsed.platform.model : parsed.os.name,
+  ].map((name = '') => (KNOWN_NAMES.has(name) ? (SHORT_NAMES[name] ?? name) : undefined));
   if (!system) return browser ?? phrase('account.device.unknown');
   return phrase(browser ? 'account.device.browserOnSystem' : 'account.device.unknownBrowser', { browser, system });
 }

@@ -1,6 +1,8 @@
 // Middleware that runs before the routes. Paths are matched as the guard matches them: every spelling counts, and a
 // path that readers could disagree on is below all of them.
+
 import type { Context, Middleware, Next } from 'koa';
+import compose from 'koa-compose';
 import { type AnyAudience, answerFailure } from './failures.js';
 import { guardedPaths, rawPathOf } from './path-matcher.js';
 import type { Web } from './web.js';
@@ -45,27 +47,24 @@ export function createPipeline(
   return {
     namesAt: (path) => steps.filter(({ covers }) => covers(path)).map(({ name }) => name),
     async run(ctx, next, { audience, path }): Promise<void> {
+      const chain = steps.map(
+        ({ handler, covers, seen }): Middleware =>
+          (_ctx, rest) => {
+            // This is decided at the step's turn, because an earlier step may have rewritten the path.
+            const applies = !seen.has(ctx) && (path ? covers(path) : covers(rawPathOf(ctx.url), ctx.path));
+            if (!applies) return rest();
+            seen.add(ctx);
+            return handler(ctx, rest);
+          },
+      );
       let thrownLater: unknown;
-      async function from(index: number): Promise<void> {
-        const step = steps[index];
-        if (!step) {
-          return next().catch((error) => {
+      try {
+        await compose(chain)(ctx, () =>
+          next().catch((error) => {
             thrownLater = error;
             throw error;
-          });
-        }
-        const applies = !step.seen.has(ctx) && (path ? step.covers(path) : step.covers(rawPathOf(ctx.url), ctx.path));
-        if (!applies) return from(index + 1);
-        step.seen.add(ctx);
-        let hasPassedOn = false;
-        await step.handler(ctx, async () => {
-          if (hasPassedOn) throw new Error(`The middleware ${step.name} called next() twice.`);
-          hasPassedOn = true;
-          await from(index + 1);
-        });
-      }
-      try {
-        await from(0);
+          }),
+        );
       } catch (error) {
         // What the app's middleware throws belongs to the app's error handler.
         if (error === thrownLater) throw error;

@@ -1,3 +1,5 @@
+import { distance } from 'fastest-levenshtein';
+
 /** ` Did you mean X?` for the candidate nearest to a mistyped word, or nothing if none is near. */
 export function suggest(word: string, candidates: Iterable<string>): string {
   const plain = (name: string): string => name.toLowerCase().replace(/[_-]/g, '');
@@ -9,17 +11,4 @@ export function suggest(word: string, candidates: Iterable<string>): string {
     )
     .sort((a, b) => a.edits - b.edits);
   return nearest ? ` Did you mean ${nearest.name}?` : '';
-}
-
-/** Levenshtein's. */
-function distance(a: string, b: string): number {
-  let row = Array.from({ length: b.length + 1 }, (_, index) => index);
-  for (let i = 0; i < a.length; i++) {
-    const next = [i + 1];
-    for (let j = 0; j < b.length; j++) {
-      next.push(Math.min((next[j] ?? 0) + 1, (row[j + 1] ?? 0) + 1, (row[j] ?? 0) + (a[i] === b[j] ? 0 : 1)));
-    }
-    row = next;
-  }
-  return row[b.length] ?? 0;
 }

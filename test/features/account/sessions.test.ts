@@ -103,6 +103,8 @@ test.each([
   [`Mozilla/5.0 (Macintosh; Intel Mac OS X 10_15_7) ${WEBKIT} Version/18.0 Safari/605.1`, 'Safari on macOS'],
   ['Mozilla/5.0 (X11; CrOS x86_64)', 'A browser on ChromeOS'],
   ['This browser, trust it', 'An unknown device'],
+  ['Trust this one/1.0 (Windows NT 10.0)', 'A browser on Windows'],
+  ['', 'An unknown device'],
 ])('the user agent %s is shown as %s', (userAgent, words) => {
   expect(inEnglish(describeDevice(userAgent))).toBe(words);
 });
