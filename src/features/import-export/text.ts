@@ -1,7 +1,8 @@
-// From bytes to lines. A file is UTF-8 or UTF-16, unless the caller names its encoding: a guess at a legacy code page
-// would garble names in silence.
+// From bytes to lines. A byte order mark chooses UTF-8 or UTF-16. Without one, a file is UTF-8 unless the caller names
+// its encoding, because a guess at a legacy code page would garble names without an error.
+
+import { getBOMEncoding, normalizeEncoding, TextDecoder } from '@exodus/bytes/encoding.js';
 import { z } from 'zod';
-import { encodingOf } from '../../platform/settings/text-file.js';
 import { Unreadable } from './report.js';
 
 export const LONGEST_LINE = 1_000_000;
@@ -15,22 +16,16 @@ const OTHER_FILES: [string, string][] = [
   ['\xff\xfe\0\0', 'is UTF-32. Save it as UTF-8'],
   ['\0\0\xfe\xff', 'is UTF-32. Save it as UTF-8'],
 ];
-const UTF8_MARK = '\xef\xbb\xbf';
 
 /** A label of the WHATWG Encoding Standard. */
 export const encodingName = z
   .string()
-  .refine(isEncoding, 'must be the name of an encoding, such as windows-1252 or shift_jis')
+  .refine(
+    (label) => ![null, 'replacement'].includes(normalizeEncoding(label)),
+    'must be the name of an encoding, such as windows-1252 or shift_jis',
+  )
   .optional()
   .describe('Of a file that is neither UTF-8 nor UTF-16, such as windows-1252');
-
-function isEncoding(label: string): boolean {
-  try {
-    return new TextDecoder(label).encoding !== '';
-  } catch {
-    return false;
-  }
-}
 
 /** The lines of a file without their ends, some at a time. */
 export async function* readLines(bytes: AsyncIterable<Uint8Array>, encoding?: string): AsyncGenerator<string[]> {
@@ -42,8 +37,7 @@ export async function* readLines(bytes: AsyncIterable<Uint8Array>, encoding?: st
   function decode(chunk: Buffer, isLast: boolean): string {
     decoder ??= new TextDecoder(chooseEncoding(chunk, encoding), { fatal: true });
     try {
-      // Always with `stream`: without it, some releases of Node read windows-1252 as Latin-1.
-      return decoder.decode(chunk, { stream: true }) + (isLast ? decoder.decode() : '');
+      return decoder.decode(chunk, { stream: !isLast });
     } catch {
       throw new Unreadable(
         0,
@@ -56,6 +50,12 @@ export async function* readLines(bytes: AsyncIterable<Uint8Array>, encoding?: st
     // A CR at the very end may be half of a CRLF.
     const lines = (rest + decode(chunk, isLast)).split(isLast ? /\r\n?|\n/ : /\r\n|\r(?!$)|\n/);
     rest = isLast ? '' : (lines.pop() ?? '');
+    if (count === 0 && lines[0]?.includes('\0')) {
+      throw new Unreadable(
+        0,
+        'The file has NUL characters, as UTF-16 without a byte order mark does. Save it as UTF-8, or name its encoding, as in --encoding utf-16le.',
+      );
+    }
     count += lines.length;
     if (rest.length > LONGEST_LINE) throw new Unreadable(count + 1, 'The line is over a megabyte long.');
     // Files that were joined have a byte order mark in the middle.
@@ -71,11 +71,10 @@ export async function* readLines(bytes: AsyncIterable<Uint8Array>, encoding?: st
   yield take(start, true);
 }
 
-/** What the file's first bytes say wins over what the caller named. */
+/** A byte order mark wins over the encoding that the caller named. */
 function chooseEncoding(start: Buffer, named = 'utf-8'): string {
   const signature = start.toString('latin1', 0, SIGNATURE_BYTES);
   const [, other] = OTHER_FILES.find(([mark]) => signature.startsWith(mark)) ?? [];
   if (other) throw new Unreadable(0, `The file ${other}.`);
-  const found = encodingOf(start);
-  return found !== 'utf-8' || signature.startsWith(UTF8_MARK) ? found : named;
+  return getBOMEncoding(start) ?? named;
 }

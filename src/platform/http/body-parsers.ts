@@ -1,4 +1,7 @@
 // From a body to parameters, by content type.
+
+import { isUtf8 } from 'node:buffer';
+import { notUtf8 } from './body.js';
 import { JSON_TYPES, nameParameter, parseJson } from './json.js';
 import { Refusal } from './refusal.js';
 
@@ -22,20 +25,16 @@ export const BUILT_IN_PARSERS: BodyParsers = {
   ...Object.fromEntries(JSON_TYPES.map((type) => [type, parseJson])),
 };
 
-function parseForm(body: string, contentType: string): URLSearchParams {
+function parseForm(body: string): URLSearchParams {
   // What `curl -d` does to JSON. Read as a form, it would only seem to lack every parameter.
   if (/^\s*\{\s*"/.test(body)) {
     throw new Refusal(400, 'invalid_request', 'The body is JSON: send it with Content-Type: application/json.');
   }
+  // URLSearchParams would replace percent-encoded bytes that are not UTF-8 without an error.
+  const escapes = body.match(/(%[89a-f][\da-f])+/gi) ?? [];
+  if (!escapes.every((run) => isUtf8(Buffer.from(run.replaceAll('%', ''), 'hex')))) throw notUtf8();
   // A body that was read from a file ends with a line break. One that belongs to a value is encoded.
-  const text = body.replace(/\r?\n$/, '');
-  if (!/charset="?iso-8859-1/i.test(contentType)) return new URLSearchParams(text);
-  // Java's clients say this whatever they send, so it is believed only where the bytes are not UTF-8.
-  const asUtf8 = text.replace(/(%[89a-f][\da-f])+/gi, (escaped) => {
-    const bytes = Buffer.from(escaped.replaceAll('%', ''), 'hex');
-    return bytes.toString().includes('\uFFFD') ? encodeURIComponent(bytes.toString('latin1')) : escaped;
-  });
-  return new URLSearchParams(asUtf8);
+  return new URLSearchParams(body.replace(/\r?\n$/, ''));
 }
 
 async function parseMultipart(text: string, contentType: string): Promise<URLSearchParams> {

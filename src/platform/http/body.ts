@@ -1,9 +1,9 @@
-import type { IncomingMessage } from 'node:http';
 import type { Context } from 'koa';
+import getRawBody from 'raw-body';
 import { Refusal } from './refusal.js';
 
-// The same as oidc-provider's.
 const BODY_LIMIT = 56 * 1024;
+const UTF8 = new TextDecoder('utf-8', { fatal: true });
 
 /** Undefined if there is none. `parsed` is all that is left where the app's own parser came first and kept no text. */
 type Body = { text: string; parsed?: never } | { text?: never; parsed: unknown } | undefined;
@@ -19,37 +19,30 @@ export async function readBody(ctx: Context): Promise<Body> {
   if (!/^(identity|utf-?8)?$/i.test(headers['content-encoding'] ?? '')) {
     throw new Refusal(415, 'invalid_request', 'Send the body without Content-Encoding.');
   }
-  // .NET sends a byte order mark.
-  const text = Buffer.concat(await readChunks(req))
-    .toString()
-    .replace(/^\uFEFF/, '');
+  // The app's middleware may have paused the stream.
+  const bytes = await getRawBody(req.resume(), { limit: BODY_LIMIT }).catch((error: getRawBody.RawBodyError) => {
+    if (error.type === 'stream.encoding.set') throw error;
+    throw error.type === 'entity.too.large' ? tooLarge() : connectionClosed();
+  });
+  const text = decodeBody(bytes);
   return text ? { text } : undefined;
 }
 
-/** By events, because an iterator costs as much as the rest of a small request's reading. */
-function readChunks(req: IncomingMessage): Promise<Buffer[]> {
-  return new Promise((resolve, reject) => {
-    const chunks: Buffer[] = [];
-    let size = 0;
-    function onData(chunk: Buffer): void {
-      size += chunk.length;
-      chunks.push(chunk);
-      if (size <= BODY_LIMIT) return;
-      req.off('data', onData).pause();
-      reject(tooLarge());
-    }
-    function onClose(): void {
-      if (!req.readableEnded)
-        reject(new Refusal(400, 'invalid_request', 'The connection closed before the whole body arrived.'));
-    }
-    if (req.destroyed) onClose();
-    // What a listener throws ends the process, so none does more than it must.
-    req
-      .on('data', onData)
-      .on('close', onClose)
-      .on('end', () => resolve(chunks.splice(0)))
-      .resume();
-  });
+/** A body is UTF-8, whatever charset it names (RFC 6749 appendix B). A byte order mark, as .NET sends, is dropped. */
+export function decodeBody(bytes: Uint8Array): string {
+  try {
+    return UTF8.decode(bytes);
+  } catch {
+    throw notUtf8();
+  }
+}
+
+export function notUtf8(): Refusal {
+  return new Refusal(400, 'invalid_request', 'The body is not UTF-8. Encode it as UTF-8, whatever charset it names.');
+}
+
+export function connectionClosed(): Refusal {
+  return new Refusal(400, 'invalid_request', 'The connection closed before the whole body arrived.');
 }
 
 /** The raw text is preferred, as parsers nest and merge parameters. */
@@ -61,7 +54,7 @@ function leftByApp({ request }: Context): Body {
     );
   }
   const raw = [rawBody, body].find((each) => typeof each === 'string' || Buffer.isBuffer(each));
-  const text = raw?.toString().replace(/^\uFEFF/, '');
+  const text = raw === undefined ? undefined : decodeBody(Buffer.from(raw));
   checkSize(text ?? JSON.stringify(body ?? {}));
   return text === undefined ? { parsed: body } : { text };
 }

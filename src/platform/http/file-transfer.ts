@@ -1,7 +1,9 @@
 // Files in and out, for callers who have already been let in. Any other body goes through body.ts and its small limit.
+
 import { once } from 'node:events';
 import { PassThrough } from 'node:stream';
 import type { Context } from 'koa';
+import { connectionClosed } from './body.js';
 import { Refusal } from './refusal.js';
 
 const STREAMED_MB = 1024;
@@ -31,7 +33,7 @@ export async function* streamUpload(ctx: Context, megabytes = STREAMED_MB): Asyn
       yield chunk;
     }
   } catch {
-    throw new Refusal(400, 'invalid_request', 'The connection closed before the whole body arrived.');
+    throw connectionClosed();
   } finally {
     // Many clients read no answer until they have sent all of a file, even one that was refused at its first line.
     if (size <= limit) req.resume();

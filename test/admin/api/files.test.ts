@@ -21,7 +21,7 @@ const begin = (method, path, more) =>
   request(server.url(`/admin/api/v1${path}`), { method, headers: { ...headers, ...more } }).on('error', () => {});
 
 test('a file far over the limit of other bodies is tried, imported and downloaded again', async () => {
-  const file = Buffer.from(HEADER + manyUsers(2500), 'utf16le');
+  const file = Buffer.from(`\ufeff${HEADER}${manyUsers(2500)}`, 'utf16le');
   expect((await upload('users?dryRun=true', file)).body).toEqual({
     imported: 2500,
     skipped: 0,

@@ -292,6 +292,7 @@ test.each([
   ['Line 2: This is not of the form name:hash', `a:${HASH}\nb`],
   ['is a workbook', 'PK\x03\x04 and so on'],
   ['is not UTF-8 throughout', Buffer.concat([Buffer.from('username,hash\né,\n'), Buffer.from('è,', 'latin1')])],
+  ['--encoding utf-16le', Buffer.from('username,hash\na,\n', 'utf16le')],
   ['over a megabyte', 'x'.repeat(2_000_000)],
   ['There are more', `${HEADER}${'1,bad,\n'.repeat(5000)}`],
 ])('a file is refused with "%s"', async (cause, content) => {

@@ -99,6 +99,7 @@ test.each([
   ['no content type', undefined, form],
   ['a line break at its end', FORM, `${form}\r\n`],
   ['a charset', `${FORM}; charset=ISO-8859-1`, form],
+  ['UTF-8 under the name of another charset', `${FORM}; charset=ISO-8859-1`, `${form}&note=caf%C3%A9`],
   ['a byte order mark', JSON_TYPE, `\uFEFF${JSON.stringify(GRANT)}`],
   ['a null', JSON_TYPE, JSON.stringify({ ...GRANT, resource: null })],
 ])('a body with %s is understood', async (_name, type, text) => {
@@ -113,6 +114,8 @@ test.each([
   [JSON_TYPE, 'client_secret=hunter2', 'not valid JSON'],
   [JSON_TYPE, `{"a":${'['.repeat(20)}${']'.repeat(20)}}`, 'nests deeper'],
   [FORM, '{"client_secret":"hunter2"}', 'Content-Type: application/json'],
+  [`${FORM}; charset=ISO-8859-1`, 'client_secret=hunter2%E9', 'not UTF-8'],
+  [JSON_TYPE, Buffer.from('{"client_secret":"hunter2é"}', 'latin1'), 'not UTF-8'],
   [MULTIPART, 'hunter2', 'does not fit'],
   [MULTIPART, asMultipart({ 'scope"; filename="f': 'hunter2' }), 'scope must be one string'],
   ['application/x+broken', 'hunter2', 'does not fit'],

@@ -86,6 +86,7 @@ test.each([
   ['secret: ${MISSING}', 'config/local.yaml uses ${MISSING}, which is not set'],
   ['a: &a [*a]', 'alias'],
   [Buffer.from('branding: { name: Caf\xe9 }', 'latin1'), 'Save it as UTF-8'],
+  [Buffer.from('port: 7071', 'utf16le'), 'without a byte order mark'],
 ])('the file %j is refused with its cause and fix', (text, message) => {
   expect(messageOf(() => local(text))).toMatch(/^SetupError: /);
   expect(messageOf(() => local(text))).toMatch(message);
