@@ -22,7 +22,7 @@ export function rememberVerifiedTokens<Known extends Claims = Claims>(clockToler
   const cache = new LRUCache<string, Verified<Known> & { keys: unknown }>({
     max: MAX_TOKENS,
     maxSize: MAX_CHARACTERS,
-    sizeCalculation: (_entry, token) => token.length,
+    sizeCalculation: (_entry, token): number => token.length,
   });
   return {
     find(token, keys): Verified<Known> | undefined {

@@ -47,16 +47,13 @@ export function createPipeline(
   return {
     namesAt: (path) => steps.filter(({ covers }) => covers(path)).map(({ name }) => name),
     async run(ctx, next, { audience, path }): Promise<void> {
-      const chain = steps.map(
-        ({ handler, covers, seen }): Middleware =>
-          (_ctx, rest) => {
-            // This is decided at the step's turn, because an earlier step may have rewritten the path.
-            const applies = !seen.has(ctx) && (path ? covers(path) : covers(rawPathOf(ctx.url), ctx.path));
-            if (!applies) return rest();
-            seen.add(ctx);
-            return handler(ctx, rest);
-          },
-      );
+      const chain = steps.map(({ handler, covers, seen }) => (_ctx: Context, rest: Next): unknown => {
+        // This is decided at the step's turn, because an earlier step may have rewritten the path.
+        const applies = !seen.has(ctx) && (path ? covers(path) : covers(rawPathOf(ctx.url), ctx.path));
+        if (!applies) return rest();
+        seen.add(ctx);
+        return handler(ctx, rest);
+      });
       let thrownLater: unknown;
       try {
         await compose(chain)(ctx, () =>
