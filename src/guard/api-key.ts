@@ -1,5 +1,5 @@
+import { crc32 } from 'node:zlib';
 import { type Adapter, credentialsOf, type Identified } from './adapter.js';
-import { hasValidChecksum } from './api-key-checksum.js';
 import { identifyBy } from './claims.js';
 import { banned, GuardError } from './guard-error.js';
 import { introspector } from './introspection.js';
@@ -40,4 +40,13 @@ export function apiKey(options: ApiKeyOptions): Adapter {
       throw new GuardError(401, 'api_key_inactive', 'The API key is unknown, expired, revoked or for another API.');
     },
   };
+}
+
+/** Ends an API key: `_` and the CRC-32 of all before it. It catches typing errors, and proves nothing. */
+export function withChecksum(text: string): string {
+  return `${text}_${crc32(`${text}_`).toString(16).padStart(8, '0')}`;
+}
+
+export function hasValidChecksum(key: string): boolean {
+  return key.length > 9 && key.length <= 512 && key.at(-9) === '_' && withChecksum(key.slice(0, -9)) === key;
 }

@@ -1,18 +1,16 @@
 import type { KeyObject } from 'node:crypto';
 import type { JWK } from 'jose';
 import { type Adapter, credentialsOf, type Identified } from './adapter.js';
-import { hasValidChecksum } from './api-key-checksum.js';
+import { hasValidChecksum } from './api-key.js';
 import { type Claims, identifyBy, isSignInOnly, spellingsOf } from './claims.js';
 import { type DpopOptions, prepareDpop } from './dpop.js';
-import { type FixedKey, fromPublicKey, fromSecret } from './fixed-key.js';
 import { GuardError, TOKEN_FOREIGN, tokenExpired, WRONG_AUDIENCE } from './guard-error.js';
 import { introspector } from './introspection.js';
 import { type ApiOptions, checkApiOptions, connectToIssuer, isSameIssuer } from './issuer.js';
-import { issuerKeys, type Keys } from './issuer-keys.js';
+import { type FixedKey, fromPublicKey, fromSecret, issuerKeys, type Keys } from './keys.js';
 import { followRevocations } from './revocations.js';
 import { decryptToken, isEncrypted, toEncryptionKey } from './token-encryption.js';
-import { checkIssuer, peek, verifyJwt } from './verification.js';
-import { rememberVerifiedTokens, type Verified } from './verified-tokens.js';
+import { checkIssuer, peek, rememberVerifiedTokens, type Verified, verifyJwt } from './verification.js';
 
 export interface BearerOptions extends ApiOptions {
   /** Asks the issuer about each token, instead of verifying it here. Needs `client`. */

@@ -1,13 +1,15 @@
 // Proof that the caller holds the key that its token is bound to (RFC 9449 §7).
+
 import { createHash } from 'node:crypto';
 import { calculateJwkThumbprint, EmbeddedJWK, type JWTPayload, jwtVerify } from 'jose';
-import { type GuardRequest, schemeOf } from './adapter.js';
+import { isLoopbackHost } from '../platform/http/address.js';
+import { rawPathOf } from '../platform/http/path-matcher.js';
+import type { GuardRequest } from './adapter.js';
+import { schemeOf } from './adapter.js';
 import type { Claims } from './claims.js';
 import { GuardError, PROOF_INVALID, PROOF_REPLAYED, unavailable } from './guard-error.js';
 import { checkFlag, checkOptionNames } from './options.js';
-import { publicOrigins, targetFault } from './proof-target.js';
 import { sourceOf } from './request.js';
-import { type IsFirstUse, rememberProofs } from './used-proofs.js';
 
 export interface DpopOptions {
   /** Refuses tokens that are not bound to a key. */
@@ -113,4 +115,73 @@ async function useOnce(request: GuardRequest, store: IsFirstUse, id: string, exp
   if (typeof isFirst !== 'boolean') throw new TypeError('dpop.isFirstUse must return true or false.');
   if (!isFirst) throw new GuardError(401, PROOF_REPLAYED, 'The proof has been used. Make one for each request.');
   recorded.set(sourceOf(request), [...earlier, { id, store }]);
+}
+
+// Whether a proof's `htu` is this request's URL. The caller writes the Host header, so it does not say which API this is.
+
+const isWeb = (url: URL | null): url is URL => url?.protocol === 'https:' || url?.protocol === 'http:';
+
+/** What comes before the request's path in the URLs that callers use. */
+export function publicOrigins(audience: string, others: readonly string[] = []): string[] {
+  const own = URL.parse(audience);
+  const named = [others].flat().map((entry) => {
+    const url = URL.parse(entry);
+    if (isWeb(url) && url.href === url.origin + url.pathname && !url.href.includes('*'))
+      return url.href.replace(/\/$/, '');
+    throw new TypeError('bearer() needs dpop.origins to list addresses such as "https://api.example.com".');
+  });
+  return isWeb(own) ? [own.origin, ...named] : named;
+}
+
+/** Why the proof is not for this URL; undefined if it is. Query and fragment do not count (RFC 9449 §4.3). */
+export function targetFault(htu: unknown, request: GuardRequest, origins: readonly string[]): string | undefined {
+  const url = typeof htu === 'string' ? URL.parse(htu) : null;
+  if (!isWeb(url)) return "The proof's htu is not a URL.";
+  const claimed = normalized(url.origin + url.pathname);
+  const bases = isLocalDevelopment(url, request) ? [...origins, url.origin] : origins;
+  const path = rawPathOf(request.url);
+  if (path.startsWith('/') && bases.some((base) => normalized(base + path) === claimed)) return undefined;
+  return bases.some((base) => new URL(base).origin === url.origin)
+    ? "The proof's htu has another path than the request. If a proxy removes a prefix, add it in dpop.origins."
+    : "The proof's htu is not at this API's origin. If the API is served there, add that origin to dpop.origins.";
+}
+
+function isLocalDevelopment(htu: URL, request: GuardRequest): boolean {
+  return (
+    process.env.NODE_ENV === 'development' &&
+    isLoopbackHost(request.address) &&
+    isLoopbackHost(htu.hostname) &&
+    request.header('host')?.toLowerCase() === htu.host
+  );
+}
+
+/** RFC 3986 §6.2.2, but a request's dot segments stay: a router may not resolve them. */
+function normalized(url: string): string {
+  return url.replace(/%([\da-f]{2})/gi, (encoded, hex) => {
+    const character = String.fromCharCode(Number.parseInt(hex, 16));
+    return /[\w.~-]/.test(character) ? character : encoded.toUpperCase();
+  });
+}
+
+/** Stores an id until a time, in seconds since 1970. True only the first time, also among parallel calls. */
+export type IsFirstUse = (id: string, expiresAt: number) => Promise<boolean> | boolean;
+
+const SLOT_SECONDS = 10;
+
+/** When it is full it throws, because to forget a proof early would let it be replayed. */
+export function rememberProofs(most: number): IsFirstUse {
+  // By when they end, so that a whole slot is forgotten at once.
+  const slots = new Map<number, Set<string>>();
+  return (id, expiresAt) => {
+    let size = 0;
+    for (const [endsAt, ids] of slots) {
+      if (endsAt < Date.now() / 1000) slots.delete(endsAt);
+      else if (ids.has(id)) return false;
+      else size += ids.size;
+    }
+    if (size >= most) throw new Error(`This process holds ${most} DPoP proofs. Give bearer() a dpop.isFirstUse.`);
+    const endsAt = Math.ceil(expiresAt / SLOT_SECONDS) * SLOT_SECONDS;
+    slots.set(endsAt, (slots.get(endsAt) ?? new Set<string>()).add(id));
+    return true;
+  };
 }

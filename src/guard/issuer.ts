@@ -1,4 +1,4 @@
-import { isLoopbackHost } from './loopback.js';
+import { isLoopbackHost } from '../platform/http/address.js';
 import { checkFlag, checkOptionNames } from './options.js';
 
 const TIMEOUT_MS = 4000;

@@ -2,7 +2,7 @@
 import { GRANT_TYPES } from '../core/clients/grant-types.js';
 import type { CustomGrants } from '../core/grants/custom-grants.js';
 import type { Hooks } from '../core/users/hooks.js';
-import type { BodyParsers } from '../platform/http/body-parsers.js';
+import type { BodyParsers } from '../platform/http/params.js';
 import { SetupError } from '../platform/settings/setup-error.js';
 
 export interface Extensions {

@@ -10,8 +10,7 @@ import type { Listeners, ModuleContext, ModuleParts } from '../modules/module.js
 import type { Services } from '../modules/services.js';
 import type { PipelineMiddleware } from '../platform/http/pipeline.js';
 import { Refusal } from '../platform/http/refusal.js';
-import { urlsOf } from '../platform/http/route-urls.js';
-import { named, type Route } from '../platform/http/routes.js';
+import { named, type Route, urlsOf } from '../platform/http/routes.js';
 import { SetupError } from '../platform/settings/setup-error.js';
 import type { Helpers } from '../platform/views/pages.js';
 import { BUILT_IN_MODULES, RESERVED_NAMES } from './built-in-modules.js';

@@ -4,7 +4,7 @@ import { exportJWK, generateKeyPair, SignJWT, UnsecuredJWT } from 'jose';
 import Koa from 'koa';
 import { describe, expect, test, vi } from 'vitest';
 import { authenticate, bearer, requireScope } from '../../src/guard/index.js';
-import { rememberVerifiedTokens } from '../../src/guard/verified-tokens.js';
+import { rememberVerifiedTokens } from '../../src/guard/verification.js';
 import { API, OWNER, REPORTS, SHOP, WORKER } from '../support/fixtures.js';
 import { toAnswer } from '../support/protocol.js';
 import { listen, serve } from '../support/server.js';

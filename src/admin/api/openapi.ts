@@ -3,7 +3,7 @@
 import { PATHS } from '../../core/paths.js';
 import { ADMIN_WRITE } from '../../core/resources/admin-scopes.js';
 import type { Resource } from '../../core/resources/resources.js';
-import { PROBLEM_TYPE, problemSchema } from '../../platform/http/problem.js';
+import { PROBLEM_TYPE, problemSchema } from '../../platform/http/failures.js';
 import type { Site } from '../../platform/http/site.js';
 import { ENDPOINTS, type Endpoint } from './endpoints.js';
 import { describeDownload, describeUpload } from './files.js';

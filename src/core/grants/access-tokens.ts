@@ -4,10 +4,10 @@ import { decodeProtectedHeader, errors, type JWTPayload, type JWTVerifyGetKey, j
 import { frozenCopy } from '../../guard/adapter.js';
 import type { Binding } from '../../guard/binding.js';
 import { decryptToken, isEncrypted } from '../../guard/token-encryption.js';
-import { rememberVerifiedTokens } from '../../guard/verified-tokens.js';
+import { rememberVerifiedTokens } from '../../guard/verification.js';
+import { gathered } from '../../platform/database/batch.js';
 import type { Changes } from '../../platform/database/changes.js';
 import type { Queryable } from '../../platform/database/database.js';
-import { gathered } from '../../platform/database/gather.js';
 import type { RecordStatement } from '../audit/transaction.js';
 import type { Clients } from '../clients/clients.js';
 import type { SigningKeys } from '../keys/signing-keys.js';

@@ -10,8 +10,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { digest } from '../../platform/crypto/digest.js';
 import type { Keyring } from '../../platform/crypto/keyring.js';
+import { gathered } from '../../platform/database/batch.js';
 import type { Queryable } from '../../platform/database/database.js';
-import { gathered } from '../../platform/database/gather.js';
 import type { Settings } from '../settings/schema.js';
 import { type CodeKind, type StoredToken, useCode } from './codes.js';
 import { type GrantRow, type Grants, selectGrant, tokensUntil } from './grants.js';

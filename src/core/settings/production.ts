@@ -1,9 +1,11 @@
 // Decides whether a server is in production, and refuses there what is only fit for development.
+
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { isTlsUnstated } from '../../platform/database/tls.js';
+import { isLoopbackHost } from '../../platform/http/address.js';
 import { listProblems } from '../../platform/settings/setup-error.js';
-import { isInClear, isLoopbackHost } from '../../platform/settings/values.js';
+import { isInClear } from '../../platform/settings/values.js';
 import { passwordFault } from '../users/password-rules.js';
 import { issuerOf, type Settings } from './schema.js';
 

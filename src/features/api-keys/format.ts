@@ -1,7 +1,7 @@
 // `<prefix>_<identifier><secret>_<checksum>`, the layout of kynx/api-key-generator. Its version 1 has one more
 // underscore, before the secret. Underscores occur in every part, so a key is read by lengths and never split.
 import { randomInt } from 'node:crypto';
-import { hasValidChecksum, withChecksum } from '../../guard/api-key-checksum.js';
+import { hasValidChecksum, withChecksum } from '../../guard/api-key.js';
 import type { KeyFormat } from './settings.js';
 
 export interface KeyParts {

@@ -14,7 +14,7 @@ import { readParams, refuseRepeats } from '../../platform/http/params.js';
 import { seeOther } from '../../platform/http/redirect.js';
 import type { Route } from '../../platform/http/routes.js';
 import type { Web } from '../../platform/http/web.js';
-import { noteUiLocales } from '../../platform/i18n/language.js';
+import { noteUiLocales } from '../../platform/i18n/messages.js';
 import { phrase, type Text } from '../../platform/i18n/phrase.js';
 import { logOut, signedInUser } from './signed-in.js';
 

@@ -12,7 +12,7 @@ import { seeOther } from '../../platform/http/redirect.js';
 import { Refusal, wrongMethod } from '../../platform/http/refusal.js';
 import { requestId } from '../../platform/http/request-log.js';
 import type { Site } from '../../platform/http/site.js';
-import { noteUiLocales } from '../../platform/i18n/language.js';
+import { noteUiLocales } from '../../platform/i18n/messages.js';
 import { phrase } from '../../platform/i18n/phrase.js';
 import { isLoopback } from '../../platform/settings/values.js';
 import type { Validation } from '../engine/authorization.js';

@@ -4,7 +4,7 @@ import type { Context, Middleware } from 'koa';
 import { ownsOrigin } from '../../core/clients/client.js';
 import type { Use, Uses } from '../../core/grants/uses.js';
 import { PATHS } from '../../core/paths.js';
-import { hasValidChecksum } from '../../guard/api-key-checksum.js';
+import { hasValidChecksum } from '../../guard/api-key.js';
 import { callerOf } from '../../guard/binding.js';
 import { isRandomToken } from '../../platform/crypto/random.js';
 import { checkFormSize } from '../../platform/http/body.js';

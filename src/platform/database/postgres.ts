@@ -2,10 +2,9 @@ import { type EventEmitter, setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import pg from 'pg';
 import type { Logger } from '../log/logger.js';
-import { errorCode } from '../settings/setup-error.js';
+import { errorCode, SetupError } from '../settings/setup-error.js';
 import { type Breaker, createBreaker } from './breaker.js';
 import { endStatement } from './cancel.js';
-import { cannotConnect } from './cannot-connect.js';
 import type { Pool, PoolClient } from './database.js';
 import { type Database, DatabaseUnavailable, type Transaction } from './database.js';
 
@@ -189,4 +188,30 @@ async function withClient<Result>(
 function unavailable(cause: unknown): DatabaseUnavailable {
   const reason = (cause instanceof Error && cause.message) || errorCode(cause);
   return new DatabaseUnavailable(reason ?? 'no answer', { cause });
+}
+
+// What to tell an operator whose first connection to PostgreSQL has failed.
+
+const UNTRUSTED = "Its certificate is not trusted. Add sslrootcert=<the file of its CA's certificate> to DATABASE_URL.";
+
+const CONNECTION_FIXES: Record<string, string> = {
+  DEPTH_ZERO_SELF_SIGNED_CERT: UNTRUSTED,
+  SELF_SIGNED_CERT_IN_CHAIN: UNTRUSTED,
+  UNABLE_TO_GET_ISSUER_CERT_LOCALLY: UNTRUSTED,
+  UNABLE_TO_VERIFY_LEAF_SIGNATURE: UNTRUSTED,
+  ECONNREFUSED: 'Nothing listens there. Start PostgreSQL, or correct the host and port in DATABASE_URL.',
+  ENOTFOUND: 'The host name is unknown. Correct it in DATABASE_URL.',
+  ERR_INVALID_URL: 'DATABASE_URL is not a valid URL. Percent-encode characters such as # / ? in its password.',
+  '28P01': 'It refused the user name or password. Correct them in DATABASE_URL.',
+  '3D000': 'That database does not exist. Create it, or correct its name in DATABASE_URL.',
+};
+
+export function cannotConnect(target: string | Pool, error: unknown): SetupError {
+  const url = typeof target === 'string' ? URL.parse(target) : null;
+  // With a stray "/", "?" or "#" in the password, part of it would be taken for the host or the path.
+  const place = url && !`${url.pathname}${url.search}${url.hash}`.includes('@') ? ` at ${url.host}${url.pathname}` : '';
+  const { cause, message } = error instanceof Error ? error : new Error(String(error));
+  const fix =
+    CONNECTION_FIXES[errorCode(cause) ?? ''] ?? `${message}. Check DATABASE_URL, and that PostgreSQL is running.`;
+  return new SetupError(`Cannot connect to the PostgreSQL database${place}. ${fix}`);
 }

@@ -1,7 +1,8 @@
 // Whether pg would cross a network in clear only because nobody chose otherwise. It follows pg's own order: the URL,
 // then a pool's options, then the process's PGHOST and PGSSLMODE. pg never sees `.env`.
+
 import { parse } from 'pg-connection-string';
-import { isLoopbackHost } from '../settings/values.js';
+import { isLoopbackHost } from '../http/address.js';
 import type { Pool } from './database.js';
 
 // pg takes any other value of PGSSLMODE, such as a typo, as no TLS.

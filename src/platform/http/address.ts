@@ -1,5 +1,7 @@
 import { isIPv6 } from 'node:net';
 import type { Context } from 'koa';
+import type { Logger } from '../log/logger.js';
+import { SetupError } from '../settings/setup-error.js';
 
 const TRUSTED_PROXIES = Symbol('trusted proxies');
 
@@ -41,9 +43,40 @@ export function toNetwork(given: string): string {
   return `${prefix.join(':')}::/64`;
 }
 
+/** Takes a host name or an address, with or without brackets. */
+export function isLoopbackHost(host: string | undefined): boolean {
+  return /^(localhost|(::ffff:)?127(\.\d{1,3}){3}|::1|\[::1\])$/i.test(host ?? '');
+}
+
 /** Some proxies add the port, and a dual-stack socket wraps IPv4. */
 function bare(address: string): string {
   if (!/[:[\]]/.test(address)) return address.slice(0, 64);
   const [, ipv4, ipv6] = /^(?:\[?(?:::ffff:)?([\d.]+)\]?(?::\d+)?$|\[([\da-f:.]+)\])/i.exec(address) ?? [];
   return (ipv4 ?? ipv6 ?? address).slice(0, 64);
+}
+
+// Tells the server how many proxies stand in front of it. A guess is unsafe either way: with too few, one stranger's
+// failed sign-ins lock everyone out, and with too many, callers can forge their address.
+
+const REFUSAL =
+  'This request came through a proxy, so all callers would share its address and one throttle. Give createAuthorizationServer trustedProxies: the number of proxies that add to X-Forwarded-For.';
+
+/**
+ * Makes `addressOf(ctx)` follow `trustedProxies`, or else Koa's `app.proxy`. In production, it throws for a request
+ * that came through a proxy which neither states, unless `isOurs` says that the request is for the app itself.
+ */
+type ResolveCaller = (ctx: Context, isOurs?: (ctx: Context) => boolean) => void;
+
+export function callerResolver(trustedProxies: number | undefined, isProduction: boolean, log: Logger): ResolveCaller {
+  let hasWarned = false;
+  return (ctx, isOurs) => {
+    if (trustedProxies !== undefined) return trustProxies(ctx, trustedProxies);
+    if (ctx.app.proxy) return;
+    const isForwarded = ctx.get('x-forwarded-for') !== '';
+    // In production the issuer is https, so a plain connection means that a proxy has ended TLS.
+    if (isProduction && (isForwarded || !ctx.secure) && (isOurs?.(ctx) ?? true)) throw new SetupError(REFUSAL);
+    if (!isForwarded || hasWarned) return;
+    hasWarned = true;
+    log.warn({}, 'ignoring X-Forwarded-For, so all callers share one throttle: set trustedProxies');
+  };
 }

@@ -1,9 +1,10 @@
+import { STATUS_CODES } from 'node:http';
 import type { Context, Middleware } from 'koa';
+import { z } from 'zod';
 import { Overloaded } from '../crypto/hash-queue.js';
 import { DatabaseUnavailable } from '../database/database.js';
 import { phrase } from '../i18n/phrase.js';
 import { describeError } from '../log/logger.js';
-import { sendProblem } from './problem.js';
 import { Refusal, toErrorDescription } from './refusal.js';
 import { loggedPath, requestId } from './request-log.js';
 import type { Web } from './web.js';
@@ -78,4 +79,35 @@ function toRefusal(error: unknown): Refusal {
   return new Refusal(500, 'server_error', phrase('core.failed.text'), {
     title: phrase('core.failed.title'),
   });
+}
+
+// RFC 9457
+
+export const PROBLEM_TYPE = 'application/problem+json';
+
+export const problemSchema = z.object({
+  type: z.string(),
+  title: z.string(),
+  status: z.int().min(400).max(599),
+  detail: z.string().describe('The cause and the fix, for a person'),
+  code: z.string().describe('For a program, such as invalid_request, not_found or conflict'),
+  errors: z
+    .array(z.object({ field: z.string(), message: z.string() }))
+    .optional()
+    .describe('Where single fields are at fault'),
+  requestId: z.string().describe("Finds the request in the server's log"),
+});
+
+export function sendProblem(ctx: Context, { status, code, message, options }: Refusal): void {
+  ctx.status = status;
+  ctx.body = {
+    type: 'about:blank',
+    title: STATUS_CODES[status] ?? 'Error',
+    status,
+    detail: message,
+    code,
+    errors: options.problems,
+    requestId: requestId(ctx),
+  } satisfies z.output<typeof problemSchema>;
+  ctx.type = PROBLEM_TYPE;
 }

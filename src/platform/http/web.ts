@@ -1,7 +1,7 @@
 import type { Keyring } from '../crypto/keyring.js';
 import type { Logger } from '../log/logger.js';
 import type { Pages } from '../views/pages.js';
-import type { BodyParsers } from './body-parsers.js';
+import type { BodyParsers } from './params.js';
 import type { Site } from './site.js';
 
 /** `cause` and `fix` are what the log says, which can be more than the `description` that the caller got. */

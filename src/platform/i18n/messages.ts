@@ -1,8 +1,7 @@
 import type { Context } from 'koa';
 import { suggest } from '../settings/suggest.js';
-import { toHtml } from '../views/markup.js';
+import { toHtml } from '../views/templates.js';
 import type { Catalogues } from './catalogues.js';
-import { fallbacksFor, wishedLanguages } from './language.js';
 import { fillIn, type MessageParams, Phrase } from './phrase.js';
 
 /** Gives a message as plain text. */
@@ -47,4 +46,35 @@ export function createTranslator(catalogues: Catalogues, reader: Context | strin
     say: (text) => (text instanceof Phrase ? t(text.key, text.params) : text),
     languageOf: (module) => locales.find((locale) => locale === 'en' || speaks(locale, module)) ?? 'en',
   };
+}
+
+const MAX_WISHES = 20;
+
+const asked = new WeakMap<Context, string>();
+
+/** Notes an authorization request's `ui_locales`, for whatever page this request ends in. */
+export function noteUiLocales(ctx: Context, params: URLSearchParams | undefined): void {
+  const tags = params?.get('ui_locales');
+  if (tags) asked.set(ctx, tags);
+}
+
+/** The languages that a request asks for, best first. */
+export function wishedLanguages(ctx: Context): string[] {
+  if (!ctx.headerSent) ctx.vary('Accept-Language');
+  const tags = asked.get(ctx) ?? [ctx.query.ui_locales].flat()[0] ?? '';
+  return [...tags.split(' ', MAX_WISHES), ...ctx.acceptsLanguages().slice(0, MAX_WISHES)];
+}
+
+/** Where to look for a message, in order: the first wish that can be met, its wider forms, then English. */
+export function fallbacksFor(wishes: readonly string[], available: readonly string[]): string[] {
+  for (const wish of wishes) {
+    const tag = wish.toLowerCase().replaceAll('_', '-');
+    const wider = available
+      .filter((locale) => `${tag}-`.startsWith(`${locale.toLowerCase()}-`))
+      .sort((a, b) => b.length - a.length);
+    // Another region's Portuguese serves better than none.
+    const sibling = available.find((locale) => locale.split('-')[0] === tag.split('-')[0]);
+    if (sibling) return [...(wider.length > 0 ? wider : [sibling]), 'en'];
+  }
+  return ['en'];
 }

@@ -69,11 +69,6 @@ export function isLoopback(url: URL): boolean {
   return ['localhost', '127.0.0.1', '[::1]'].includes(url.hostname);
 }
 
-/** For a host name or an address, with or without brackets. Wider than `isLoopback`, which redirect URIs go by. */
-export function isLoopbackHost(host: string): boolean {
-  return /^(localhost|127(\.\d{1,3}){3}|::1|\[::1\])$/i.test(host);
-}
-
 export function isInClear(uri: string): boolean {
   const url = URL.parse(uri);
   return url?.protocol === 'http:' && !isLoopback(url);

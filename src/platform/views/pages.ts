@@ -1,14 +1,13 @@
 import type { Context } from 'koa';
-import type { UrlOf } from '../http/route-urls.js';
+import type { UrlOf } from '../http/routes.js';
 import { loadCatalogues } from '../i18n/catalogues.js';
 import { createTranslator, type Translator } from '../i18n/messages.js';
 import type { Catalogue } from '../i18n/phrase.js';
 import { SetupError } from '../settings/setup-error.js';
 import type { Branding } from './assets.js';
 import { type Assets, loadAssets } from './assets.js';
-import { MARKUP_HELPERS } from './markup.js';
 import type { ModuleFiles } from './module-files.js';
-import { type FillTemplate, loadTemplates } from './templates.js';
+import { type FillTemplate, loadTemplates, MARKUP_HELPERS } from './templates.js';
 
 /** Answers with a view inside its layout. Both see the data as `page`, and `title` goes into the document's head. */
 export type Render = (ctx: Context, view: string, data?: Record<string, unknown>, status?: number) => void;

@@ -1,0 +1,103 @@
+// jose's remote key set drops its keys when they are old, even if the issuer is down. This one keeps them.
+
+import { createPublicKey, KeyObject } from 'node:crypto';
+import type { JWK } from 'jose';
+import { createLocalJWKSet, errors, type JWTVerifyGetKey } from 'jose';
+import { issuerUnavailable } from './guard-error.js';
+import type { CallIssuer } from './issuer.js';
+
+const REFRESH_AFTER_MS = 5 * 60_000;
+// Tokens with made-up key ids must not become a flood of requests to the issuer.
+const PAUSE_MS = 1000;
+
+export interface Keys {
+  select: JWTVerifyGetKey;
+  /** Differs once the keys do. */
+  version(): unknown;
+}
+
+export function issuerKeys(callIssuer: CallIssuer): Keys {
+  let keys: { select: JWTVerifyGetKey; json: string; fetchedAt: number } | undefined;
+  let failure: unknown;
+  let fetching: Promise<void> | undefined;
+  let pausedUntil = 0;
+
+  async function load(): Promise<void> {
+    try {
+      const set = await callIssuer('jwks_uri');
+      const json = JSON.stringify(set);
+      const select = keys?.json === json ? keys.select : createLocalJWKSet(Object(set));
+      keys = { select, json, fetchedAt: performance.now() };
+      failure = undefined;
+    } catch (error) {
+      failure = error;
+    }
+    pausedUntil = performance.now() + PAUSE_MS;
+    fetching = undefined;
+  }
+
+  async function refresh(): Promise<void> {
+    if (performance.now() >= pausedUntil) fetching ??= load();
+    await fetching;
+  }
+
+  function version(): unknown {
+    if (keys && performance.now() - keys.fetchedAt > REFRESH_AFTER_MS) void refresh();
+    return keys?.select;
+  }
+
+  const select: JWTVerifyGetKey = async (header, token) => {
+    if (keys) {
+      try {
+        return await keys.select(header, token);
+      } catch (error) {
+        if (!(error instanceof errors.JWKSNoMatchingKey)) throw error;
+      }
+    }
+    await refresh();
+    if (failure || !keys) throw issuerUnavailable(failure);
+    return keys.select(header, token);
+  };
+  return { select, version };
+}
+
+// For tokens from an issuer without discovery. The key decides the algorithms, so a token cannot pick its own.
+
+export interface FixedKey {
+  key: KeyObject | Uint8Array;
+  algorithms: string[];
+}
+
+const CURVES: Record<string, string> = { prime256v1: 'ES256', secp384r1: 'ES384', secp521r1: 'ES512' };
+
+/** RFC 7518 §3.2: a secret is at least as long as the hash. */
+export function fromSecret(secret: string | Uint8Array | undefined): FixedKey {
+  const key = Buffer.from(secret ?? '');
+  if (key.includes('-----BEGIN'))
+    throw new TypeError('bearer() was given a PEM key as its secret. Pass it as publicKey.');
+  if (key.length < 32)
+    throw new TypeError('bearer() needs a secret of at least 32 bytes: a shorter one can be guessed from a token.');
+  return { key, algorithms: [256, 384, 512].filter((bits) => key.length * 8 >= bits).map((bits) => `HS${bits}`) };
+}
+
+export function fromPublicKey(given: string | JWK | KeyObject | undefined): FixedKey {
+  const key = toKeyObject(given);
+  const { modulusLength = 0, namedCurve = '' } = key.asymmetricKeyDetails ?? {};
+  const curveAlgorithm = CURVES[namedCurve];
+  if (curveAlgorithm) return { key, algorithms: [curveAlgorithm] };
+  if (key.asymmetricKeyType === 'ed25519') return { key, algorithms: ['EdDSA', 'Ed25519'] };
+  if (key.asymmetricKeyType === 'rsa' && modulusLength >= 2048) {
+    return { key, algorithms: ['RS256', 'RS384', 'RS512', 'PS256', 'PS384', 'PS512'] };
+  }
+  throw new TypeError('bearer() needs a publicKey that is Ed25519, P-256, P-384, P-521, or RSA of at least 2048 bits.');
+}
+
+function toKeyObject(given: string | JWK | KeyObject | undefined): KeyObject {
+  if (given instanceof KeyObject && given.type === 'public') return given;
+  try {
+    const isJwk = typeof given === 'object' && 'kty' in given;
+    return createPublicKey(isJwk ? { key: { ...given }, format: 'jwk' } : (given as string | KeyObject));
+  } catch {
+    throw new TypeError('bearer() cannot read publicKey. Give it as PEM text, a JWK or a KeyObject.');
+  }
+}
