@@ -37,11 +37,11 @@ export interface Adapter {
 const frozenUsers = new WeakSet<Identified>();
 const isFrozenUser = (user: Identified): user is GuardUser => frozenUsers.has(user);
 
-/** A frozen copy, since an adapter may hand out the same object again. */
+/** Returns a frozen copy, because an adapter may hand out the same object again. */
 export function toFrozenUser(given: Identified): GuardUser {
   if (isFrozenUser(given)) return given;
   const { id, identity = id, roles = [], scopes = [], details = {}, clientId } = given;
-  // A string has includes() too, and "administrator" would pass for "admin".
+  // A string has includes() too, so the role "administrator" as a string would match "admin".
   if (typeof id !== 'string' || !id || !Array.isArray(roles) || !Array.isArray(scopes)) {
     throw new TypeError('An adapter must return a string id, and lists for roles and scopes.');
   }

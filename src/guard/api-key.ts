@@ -1,9 +1,9 @@
 import { crc32 } from 'node:zlib';
 import { type Adapter, credentialsOf, type Identified } from './adapter.js';
-import { identifyBy } from './claims.js';
+import { userFromClaims } from './claims.js';
 import { banned, GuardError } from './guard-error.js';
 import { introspector } from './introspection.js';
-import { type ApiOptions, checkApiOptions, IssuerThrottles } from './issuer.js';
+import { type ApiOptions, checkApiOptions, IssuerRateLimited } from './issuer.js';
 
 export interface ApiKeyOptions extends ApiOptions {
   /** Default `X-API-Key`. With `Authorization`, the key follows `Bearer`. */
@@ -18,10 +18,10 @@ export function apiKey(options: ApiKeyOptions): Adapter {
   const introspect = introspector('apiKey', options);
   const isBearer = header.toLowerCase() === 'authorization';
 
-  /** The issuer throttles guesses at one imported key, and also an API whose own secret is wrong. */
+  /** The issuer answers 429 both to guesses at an imported key and to an API whose own secret is wrong. */
   async function explain(error: GuardError): Promise<never> {
-    if (!(error.cause instanceof IssuerThrottles)) throw error;
-    // If another question is answered, the key is the reason.
+    if (!(error.cause instanceof IssuerRateLimited)) throw error;
+    // If the issuer answers for another token, it is the key that is throttled, and not this API.
     await introspect('none');
     throw banned('Too many wrong secrets were tried for this key.', error.cause.retryAfter);
   }
@@ -30,19 +30,19 @@ export function apiKey(options: ApiKeyOptions): Adapter {
     challenge: isBearer ? 'Bearer' : `ApiKey header="${header}"`,
     async authenticate(request): Promise<Identified | undefined> {
       const key = isBearer ? credentialsOf(request, 'bearer') : request.header(header);
-      // No key has a dot, and every JWT has.
+      // An API key never has a dot, and a JWT always has.
       if (key === undefined || (isBearer && key.includes('.'))) return undefined;
       if (!/^[!-~]+$/.test(key) || !hasValidChecksum(key)) {
         throw new GuardError(401, 'api_key_malformed', 'The API key is mistyped or incomplete. Copy it again.');
       }
       const claims = await introspect(key).catch(explain);
-      if (claims?.token_type === 'api_key') return identifyBy(claims, request);
+      if (claims?.token_type === 'api_key') return userFromClaims(claims, request);
       throw new GuardError(401, 'api_key_inactive', 'The API key is unknown, expired, revoked or for another API.');
     },
   };
 }
 
-/** Ends an API key: `_` and the CRC-32 of all before it. It catches typing errors, and proves nothing. */
+/** Appends `_` and a CRC-32 to an API key. The checksum catches typing errors, and proves nothing. */
 export function withChecksum(text: string): string {
   return `${text}_${crc32(`${text}_`).toString(16).padStart(8, '0')}`;
 }

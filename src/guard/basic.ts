@@ -7,7 +7,7 @@ import { checkOptionNames } from './options.js';
 
 const WINDOW = 15 * 60;
 
-/** The part of a `UserSource` that this needs. */
+/** The part of a `UserSource` that `basic` needs. */
 interface PasswordSource {
   checkPassword(identity: string, password: string): Promise<SourceUser | null | undefined>;
   /** Why the right password is not enough for this user, such as a second factor. */
@@ -34,7 +34,7 @@ export function basic(source: PasswordSource, options: BasicOptions = {}): Adapt
   if (typeof source?.checkPassword !== 'function') throw new TypeError('basic() needs a user source.');
   if (!/^[ !#-[\]-~]+$/.test(realm)) throw new TypeError('basic() needs a realm in ASCII, without quotes.');
   const [byAccount, byAddress] = [createLocalThrottle(10, WINDOW), createLocalThrottle(50, WINDOW)];
-  // A script's parallel requests are one attempt, and cost one hash.
+  // Parallel requests with the same credentials count as one attempt, and cost one hash.
   const inFlight = new Map<string, Promise<Identified>>();
 
   async function attempt(address: string, identity: string, password: string): Promise<Identified> {
@@ -43,7 +43,7 @@ export function basic(source: PasswordSource, options: BasicOptions = {}): Adapt
     const wait = Math.max(byAccount.wait(account), byAddress.wait(network));
     if (wait > 0) throw banned('Too many failed attempts.', wait);
 
-    // Counted first, so that parallel guesses cannot slip past. Callers whose address is unknown are not one caller.
+    // The attempt is counted first, so that parallel guesses cannot slip past. Unknown addresses share no count.
     const undos = [byAccount.count(account), ...(network ? [byAddress.count(network)] : [])];
     let wasWrong = false;
     try {
@@ -57,7 +57,7 @@ export function basic(source: PasswordSource, options: BasicOptions = {}): Adapt
       const id = Number.isInteger(user.id) ? String(user.id) : user.id;
       return { id, identity, roles: user.roles ?? [], scopes, details: user.details ?? {} };
     } catch (error) {
-      if (error instanceof GuardError || Object(error).status !== 503) throw error;
+      if (error instanceof GuardError || (error as { status?: unknown } | undefined)?.status !== 503) throw error;
       throw unavailable('user_source_unavailable', 'The API cannot check passwords just now.', error);
     } finally {
       if (!wasWrong) for (const undo of undos) undo();

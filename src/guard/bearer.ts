@@ -2,7 +2,7 @@ import type { KeyObject } from 'node:crypto';
 import type { JWK } from 'jose';
 import { type Adapter, credentialsOf, type Identified } from './adapter.js';
 import { hasValidChecksum } from './api-key.js';
-import { type Claims, identifyBy, isSignInOnly, spellingsOf } from './claims.js';
+import { audienceSpellings, type Claims, isSignInOnly, userFromClaims } from './claims.js';
 import { type DpopOptions, prepareDpop } from './dpop.js';
 import { GuardError, TOKEN_FOREIGN, tokenExpired, WRONG_AUDIENCE } from './guard-error.js';
 import { introspector } from './introspection.js';
@@ -10,7 +10,7 @@ import { type ApiOptions, checkApiOptions, connectToIssuer, isSameIssuer } from 
 import { type FixedKey, fromPublicKey, fromSecret, issuerKeys, type Keys } from './keys.js';
 import { followRevocations } from './revocations.js';
 import { decryptToken, isEncrypted, toEncryptionKey } from './token-encryption.js';
-import { checkIssuer, peek, rememberVerifiedTokens, type Verified, verifyJwt } from './verification.js';
+import { checkIssuer, createVerifiedTokenCache, unverifiedClaims, type Verified, verifyJwt } from './verification.js';
 
 export interface BearerOptions extends ApiOptions {
   /** Asks the issuer about each token, instead of verifying it here. Needs `client`. */
@@ -41,7 +41,7 @@ export function bearer(options: BearerOptions): Adapter {
   checkOptions(options);
   const { issuer, audience } = options;
   const fixed = fixedKeyOf(options);
-  const check = options.introspect ? byIntrospection(options) : locally(options, fixed);
+  const check = options.introspect ? introspectionCheck(options) : localCheck(options, fixed);
   const dpop = prepareDpop(audience, options.dpop);
   // The issuer is also the audience of the tokens that are for no API.
   const sharesAudience = !('secret' in options) && isSameIssuer(audience, issuer);
@@ -63,12 +63,12 @@ export function bearer(options: BearerOptions): Adapter {
         );
       }
       await dpop.check(request, token, claims);
-      return identifyBy(claims, request);
+      return userFromClaims(claims, request);
     },
   };
 }
 
-/** A value from an environment variable is text, and may be empty. */
+/** Catches values that come from environment variables, which are text and may be empty. */
 function checkOptions({ clockTolerance = 0, maxStaleness = 1, typ, introspect = false }: BearerOptions): void {
   // The issuer keeps a revocation for five minutes after its token has expired.
   if (!(typeof clockTolerance === 'number' && clockTolerance >= 0 && clockTolerance <= 300)) {
@@ -83,14 +83,14 @@ function checkOptions({ clockTolerance = 0, maxStaleness = 1, typ, introspect = 
   if (typeof introspect !== 'boolean') throw new TypeError('bearer() needs introspect to be true or false.');
 }
 
-/** Takes the signed token out of an encrypted one; undefined if no key opens it. */
-function opener({ encryptionKey = [] }: BearerOptions): (token: string) => Promise<string | undefined> {
+/** The returned function unwraps an encrypted token. It gives undefined if no key decrypts it. */
+function decrypter({ encryptionKey = [] }: BearerOptions): (token: string) => Promise<string | undefined> {
   const keys = [encryptionKey].flat().map(toEncryptionKey);
   return async (token) => (isEncrypted(token) ? decryptToken(token, keys) : token);
 }
 
 function fixedKeyOf(options: BearerOptions): FixedKey | undefined {
-  // By presence, so that a key from an unset variable is an error and not a switch to discovery.
+  // An option counts even if it is undefined, so that an unset variable is an error and not a switch to discovery.
   const given = ['publicKey', 'secret'].filter((name) => name in options);
   if (given.length === 0) return undefined;
   if (given.length > 1 || options.client || options.introspect) {
@@ -99,21 +99,21 @@ function fixedKeyOf(options: BearerOptions): FixedKey | undefined {
   return 'secret' in options ? fromSecret(options.secret) : fromPublicKey(options.publicKey);
 }
 
-function locally(options: BearerOptions, fixed: FixedKey | undefined): Check {
+function localCheck(options: BearerOptions, fixed: FixedKey | undefined): Check {
   const { issuer, audience, client, clockTolerance = 5, maxStaleness = 30, typ = 'at+jwt' } = options;
-  const open = opener(options);
+  const open = decrypter(options);
   const keys: Keys = fixed ? { select: () => fixed.key, version: () => fixed } : issuerKeys(connectToIssuer(options));
   const isRevoked = client && followRevocations(connectToIssuer(options), { audience, clockTolerance, maxStaleness });
   const algorithms = fixed?.algorithms ?? PUBLISHED_KEY_ALGORITHMS;
   const checks = {
-    audience: spellingsOf(audience),
+    audience: audienceSpellings(audience),
     typ: typ === false ? undefined : typ,
     algorithms,
     clockTolerance,
     requiredClaims: ['exp'],
   };
 
-  const verified = rememberVerifiedTokens(clockTolerance);
+  const verified = createVerifiedTokenCache(clockTolerance);
 
   async function verify(given: string, version: unknown): Promise<Verified> {
     const token = await open(given);
@@ -134,17 +134,17 @@ function locally(options: BearerOptions, fixed: FixedKey | undefined): Check {
   };
 }
 
-function byIntrospection(options: BearerOptions): Check {
+function introspectionCheck(options: BearerOptions): Check {
   const introspect = introspector('bearer', options);
-  const open = opener(options);
+  const open = decrypter(options);
   return async (token) => {
     const readable = (await open(token)) ?? token;
     checkIssuer(readable, options.issuer);
-    // Anything else the issuer would refuse as a bad request, which is not an outage.
+    // A malformed token is not sent, because the issuer's 400 would be taken for an outage.
     const claims = /^[\w.~+/-]{1,16384}=*$/.test(token) ? await introspect(token) : undefined;
     const type = String(claims?.token_type ?? 'bearer').toLowerCase();
     if (claims && (type === 'bearer' || (type === 'dpop' && claims.cnf))) return claims;
-    if (Number(peek(readable)?.exp) <= Date.now() / 1000) throw tokenExpired();
+    if (Number(unverifiedClaims(readable)?.exp) <= Date.now() / 1000) throw tokenExpired();
     throw new GuardError(401, 'token_inactive', 'The token is not active for this API.');
   };
 }

@@ -1,7 +1,9 @@
-// Ties a token or a session to where it began. A thief can copy a user agent and may share an address, so this is a
-// hurdle and not a proof.
-import { createHash, randomBytes } from 'node:crypto';
+// Binds a token or a session to the address or user agent that first got it. This is a hurdle and not a proof: a thief
+// can copy a user agent and may share an address.
+
+import { randomBytes } from 'node:crypto';
 import type { Context } from 'koa';
+import { digest } from '../platform/crypto/digest.js';
 import { addressOf, toNetwork } from '../platform/http/address.js';
 
 export interface Caller {
@@ -9,7 +11,7 @@ export interface Caller {
   userAgent?: string;
 }
 
-/** The claim `binding`: salted hashes, so that a token does not spell out where its user is. */
+/** The claim `binding`. It holds salted hashes, so that a token does not reveal where its user is. */
 export interface Binding {
   salt: string;
   address?: string;
@@ -23,7 +25,7 @@ export function callerOf(ctx: Context): Caller {
 }
 
 function hashesOf({ address = '', userAgent = '' }: Caller, salt: string): Required<Binding> {
-  const hash = (value: string): string => createHash('sha256').update(`${salt} ${value}`).digest('base64url');
+  const hash = (value: string): string => digest(`${salt} ${value}`);
   return { salt, address: hash(toNetwork(address)), user_agent: hash(userAgent) };
 }
 

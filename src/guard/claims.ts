@@ -6,12 +6,12 @@ import { IDENTITY_SCOPES } from './identity-scopes.js';
 export type Claims = Record<string, unknown>;
 
 /** `https://api.example` and `https://api.example/` are one resource. */
-export function spellingsOf(audience: string): string[] {
+export function audienceSpellings(audience: string): string[] {
   const url = URL.parse(audience);
   return url && url.href === `${url.origin}/` ? [audience, url.origin, url.href] : [audience];
 }
 
-/** A user's token with no scope of an API. It lacks the claim `roles`, which a token for an API has even when empty. */
+/** Whether this is a user's token with no API scope. A token for an API always has the claim `roles`, even if empty. */
 export function isSignInOnly({ sub, client_id, roles, scope }: Claims): boolean {
   const scopes = String(scope ?? '').split(' ');
   return sub !== client_id && roles === undefined && scopes.every((name) => !name || IDENTITY_SCOPES.has(name));
@@ -19,10 +19,10 @@ export function isSignInOnly({ sub, client_id, roles, scope }: Claims): boolean 
 
 const callers = new WeakMap<Claims, GuardUser>();
 
-/** The caller that verified claims describe, if this request may use them. */
-export function identifyBy(claims: Claims, request: GuardRequest): GuardUser {
+/** Returns the caller that verified claims describe. Throws if the token is bound to another address or user agent. */
+export function userFromClaims(claims: Claims, request: GuardRequest): GuardUser {
   if (claims.binding) checkBinding(claims.binding as Binding, request);
-  const caller = callers.get(claims) ?? callerIn(claims);
+  const caller = callers.get(claims) ?? toGuardUser(claims);
   callers.set(claims, caller);
   return caller;
 }
@@ -38,7 +38,7 @@ function checkBinding(binding: Binding, request: GuardRequest): void {
   }
 }
 
-function callerIn(claims: Claims): GuardUser {
+function toGuardUser(claims: Claims): GuardUser {
   const text = (value: unknown): string | undefined => (typeof value === 'string' && value ? value : undefined);
   const texts = (values: unknown): string[] => (Array.isArray(values) ? values.filter(text) : []);
   const id = text(claims.sub);

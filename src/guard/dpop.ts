@@ -1,7 +1,7 @@
 // Proof that the caller holds the key that its token is bound to (RFC 9449 §7).
 
-import { createHash } from 'node:crypto';
 import { calculateJwkThumbprint, EmbeddedJWK, type JWTPayload, jwtVerify } from 'jose';
+import { digest } from '../platform/crypto/digest.js';
 import { isLoopbackHost } from '../platform/http/address.js';
 import { rawPathOf } from '../platform/http/path-matcher.js';
 import type { GuardRequest } from './adapter.js';
@@ -30,19 +30,18 @@ interface Dpop {
 
 const ALGORITHMS = ['ES256', 'ES384', 'ES512', 'EdDSA', 'Ed25519', 'PS256', 'RS256', 'RS384', 'RS512'];
 const WINDOW_SECONDS = 60;
-// For a slow store, and for instances whose clocks differ.
+// A proof is remembered this much longer, to allow for a slow store and for instances whose clocks differ.
 const MARGIN_SECONDS = 10;
 
-const inThisProcess = rememberProofs(500_000);
-const recorded = new WeakMap<object, { id: string; store: IsFirstUse }[]>();
+const processProofStore = createProofStore(500_000);
+const proofUsesByRequest = new WeakMap<object, { id: string; store: IsFirstUse }[]>();
 
-const sha256 = (text: string): string => createHash('sha256').update(text).digest('base64url');
 const invalid = (description: string): GuardError => new GuardError(401, PROOF_INVALID, description);
 
 export function prepareDpop(audience: string, options: DpopOptions = {}): Dpop {
   checkOptionNames('dpop', options, ['required', 'origins', 'isFirstUse']);
   checkFlag('dpop.required', options.required);
-  const { required, isFirstUse = inThisProcess } = options;
+  const { required, isFirstUse = processProofStore } = options;
   if (typeof isFirstUse !== 'function') throw new TypeError('bearer() needs dpop.isFirstUse to be a function.');
   const origins = publicOrigins(audience, options.origins);
   const isOffered = origins.length > 0;
@@ -61,7 +60,7 @@ export function prepareDpop(audience: string, options: DpopOptions = {}): Dpop {
         throw new GuardError(401, 'proof_missing', 'The token is bound to a key. Send it as DPoP, with a proof.');
       }
       if (!isDpop && !required) return;
-      const { jkt } = Object(cnf);
+      const jkt = (cnf as { jkt?: unknown } | undefined)?.jkt;
       if (!jkt) {
         const fix = required ? 'Send a DPoP proof with the token request.' : 'Send it as Bearer.';
         throw new GuardError(401, 'token_unbound', `The token is not bound to a DPoP key. ${fix}`);
@@ -72,7 +71,7 @@ export function prepareDpop(audience: string, options: DpopOptions = {}): Dpop {
       if (fault) throw invalid(fault);
       if (thumbprint !== jkt) throw new GuardError(401, 'key_mismatch', 'The token is bound to another key.');
       const expiresAt = Math.ceil(Number(payload.iat)) + WINDOW_SECONDS + MARGIN_SECONDS;
-      await useOnce(request, isFirstUse, sha256(`${jkt} ${payload.jti}`), expiresAt);
+      await useOnce(request, isFirstUse, digest(`${jkt} ${payload.jti}`), expiresAt);
     },
   };
 }
@@ -87,7 +86,7 @@ async function verifyProof(proof: string | undefined): Promise<{ payload: JWTPay
     });
     return { payload, thumbprint: await calculateJwkThumbprint(protectedHeader.jwk ?? {}) };
   } catch {
-    // The key is the caller's too, so whatever fails here is the caller's fault.
+    // The caller also supplies the key, so any failure here is the caller's fault.
     throw invalid('The proof must be one JWT of typ dpop+jwt, signed with a listed algorithm by its public jwk.');
   }
 }
@@ -99,12 +98,12 @@ function proofFault({ jti, htm, iat, ath }: JWTPayload, request: GuardRequest, t
   if (!(Math.abs(Date.now() / 1000 - Number(iat)) <= WINDOW_SECONDS)) {
     return `The proof's iat is not within ${WINDOW_SECONDS} seconds of now. Make a new proof, and check the clock.`;
   }
-  return ath === sha256(token) ? undefined : "The proof's ath is not the hash of this token.";
+  return ath === digest(token) ? undefined : "The proof's ath is not the hash of this token.";
 }
 
-/** §11.1. A request that passes two guards is no replay. */
+/** Refuses a replayed proof (§11.1). One request that passes through two guards is not a replay. */
 async function useOnce(request: GuardRequest, store: IsFirstUse, id: string, expiresAt: number): Promise<void> {
-  const earlier = recorded.get(sourceOf(request)) ?? [];
+  const earlier = proofUsesByRequest.get(sourceOf(request)) ?? [];
   if (earlier.some((use) => use.id === id && use.store === store)) return;
   let isFirst: unknown;
   try {
@@ -114,29 +113,29 @@ async function useOnce(request: GuardRequest, store: IsFirstUse, id: string, exp
   }
   if (typeof isFirst !== 'boolean') throw new TypeError('dpop.isFirstUse must return true or false.');
   if (!isFirst) throw new GuardError(401, PROOF_REPLAYED, 'The proof has been used. Make one for each request.');
-  recorded.set(sourceOf(request), [...earlier, { id, store }]);
+  proofUsesByRequest.set(sourceOf(request), [...earlier, { id, store }]);
 }
 
-// Whether a proof's `htu` is this request's URL. The caller writes the Host header, so it does not say which API this is.
+// A proof's `htu` is compared with the configured origins, and never with the Host header, which the caller writes.
 
-const isWeb = (url: URL | null): url is URL => url?.protocol === 'https:' || url?.protocol === 'http:';
+const isWebUrl = (url: URL | null): url is URL => url?.protocol === 'https:' || url?.protocol === 'http:';
 
-/** What comes before the request's path in the URLs that callers use. */
-export function publicOrigins(audience: string, others: readonly string[] = []): string[] {
+/** Returns the base URLs under which callers reach this API. */
+function publicOrigins(audience: string, others: readonly string[] = []): string[] {
   const own = URL.parse(audience);
   const named = [others].flat().map((entry) => {
     const url = URL.parse(entry);
-    if (isWeb(url) && url.href === url.origin + url.pathname && !url.href.includes('*'))
+    if (isWebUrl(url) && url.href === url.origin + url.pathname && !url.href.includes('*'))
       return url.href.replace(/\/$/, '');
     throw new TypeError('bearer() needs dpop.origins to list addresses such as "https://api.example.com".');
   });
-  return isWeb(own) ? [own.origin, ...named] : named;
+  return isWebUrl(own) ? [own.origin, ...named] : named;
 }
 
-/** Why the proof is not for this URL; undefined if it is. Query and fragment do not count (RFC 9449 §4.3). */
-export function targetFault(htu: unknown, request: GuardRequest, origins: readonly string[]): string | undefined {
+/** Says why the proof is not for this URL, if it is not. Query and fragment are ignored (RFC 9449 §4.3). */
+function targetFault(htu: unknown, request: GuardRequest, origins: readonly string[]): string | undefined {
   const url = typeof htu === 'string' ? URL.parse(htu) : null;
-  if (!isWeb(url)) return "The proof's htu is not a URL.";
+  if (!isWebUrl(url)) return "The proof's htu is not a URL.";
   const claimed = normalized(url.origin + url.pathname);
   const bases = isLocalDevelopment(url, request) ? [...origins, url.origin] : origins;
   const path = rawPathOf(request.url);
@@ -155,7 +154,7 @@ function isLocalDevelopment(htu: URL, request: GuardRequest): boolean {
   );
 }
 
-/** RFC 3986 §6.2.2, but a request's dot segments stay: a router may not resolve them. */
+/** Normalizes as in RFC 3986 §6.2.2, but keeps dot segments, because a router might not resolve them. */
 function normalized(url: string): string {
   return url.replace(/%([\da-f]{2})/gi, (encoded, hex) => {
     const character = String.fromCharCode(Number.parseInt(hex, 16));
@@ -163,14 +162,14 @@ function normalized(url: string): string {
   });
 }
 
-/** Stores an id until a time, in seconds since 1970. True only the first time, also among parallel calls. */
-export type IsFirstUse = (id: string, expiresAt: number) => Promise<boolean> | boolean;
+/** Stores an id until `expiresAt`, in seconds since 1970. True only for the first call, also among parallel calls. */
+type IsFirstUse = (id: string, expiresAt: number) => Promise<boolean> | boolean;
 
 const SLOT_SECONDS = 10;
 
-/** When it is full it throws, because to forget a proof early would let it be replayed. */
-export function rememberProofs(most: number): IsFirstUse {
-  // By when they end, so that a whole slot is forgotten at once.
+/** Keeps proof ids in memory. When it is full it throws, because forgetting a proof early would allow a replay. */
+export function createProofStore(capacity: number): IsFirstUse {
+  // Ids are grouped by their expiry, so that a whole slot can be dropped at once.
   const slots = new Map<number, Set<string>>();
   return (id, expiresAt) => {
     let size = 0;
@@ -179,7 +178,8 @@ export function rememberProofs(most: number): IsFirstUse {
       else if (ids.has(id)) return false;
       else size += ids.size;
     }
-    if (size >= most) throw new Error(`This process holds ${most} DPoP proofs. Give bearer() a dpop.isFirstUse.`);
+    if (size >= capacity)
+      throw new Error(`This process holds ${capacity} DPoP proofs. Give bearer() a dpop.isFirstUse.`);
     const endsAt = Math.ceil(expiresAt / SLOT_SECONDS) * SLOT_SECONDS;
     slots.set(endsAt, (slots.get(endsAt) ?? new Set<string>()).add(id));
     return true;

@@ -29,7 +29,7 @@ export function tokenExpired(): GuardError {
   return new GuardError(401, 'token_expired', 'The token has expired.', { headers: { 'Token-Expired': '1' } });
 }
 
-/** Not 401: the credential may well be good, and a client that is told otherwise throws it away. */
+/** This is not a 401, because the credential may be valid, and a client discards one that gets 401. */
 export function unavailable(code: string, problem: string, cause: unknown): GuardError {
   return new GuardError(503, code, `${problem} Try again shortly.`, { headers: { 'Retry-After': '5' }, cause });
 }

@@ -1,4 +1,4 @@
-// The guard as a plain function, for any framework. The Koa middleware is made of the same steps.
+// The guard as a plain function, for any framework. The Koa middleware in koa.ts runs the same steps.
 
 import { guardedPaths, type PathOptions, rawPathOf } from '../platform/http/path-matcher.js';
 import { type Adapter, type GuardRequest, type GuardUser, toFrozenUser } from './adapter.js';
@@ -8,8 +8,6 @@ import { checkFlag, checkOptionNames } from './options.js';
 import { type PlainRequest, toGuardRequest } from './request.js';
 import { checkRequirements, type Requirements, unmetRequirement } from './requirements.js';
 import { type Challenges, type GuardResponse, metadataResponse, refusalOf } from './responses.js';
-
-export type { GuardResponse, PlainRequest };
 
 export const GUARD_OPTIONS = ['path', 'passthrough', 'optional', 'user', 'metadata'];
 

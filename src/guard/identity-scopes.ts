@@ -1,21 +1,16 @@
-/** The scopes of OpenID Connect Core §5.4, with the claims that each releases. Its words are the message `core.scope.NAME`. */
+const NAME_CLAIMS = ['name', 'given_name', 'middle_name', 'family_name', 'nickname', 'preferred_username'];
+const PROFILE_CLAIMS = ['profile', 'picture', 'website', 'gender', 'birthdate', 'zoneinfo', 'locale', 'updated_at'];
+
+/** The scopes of OpenID Connect Core §5.4 and their claims. The message `core.scope.NAME` describes each to users. */
 export const IDENTITY_SCOPES: ReadonlyMap<string, { claims: string[] }> = new Map([
   ['openid', { claims: ['sub', 'auth_time', 'amr', 'acr'] }],
-  [
-    'profile',
-    {
-      claims: [
-        ...['name', 'given_name', 'middle_name', 'family_name', 'nickname', 'preferred_username', 'profile'],
-        ...['picture', 'website', 'gender', 'birthdate', 'zoneinfo', 'locale', 'updated_at'],
-      ],
-    },
-  ],
+  ['profile', { claims: [...NAME_CLAIMS, ...PROFILE_CLAIMS] }],
   ['email', { claims: ['email', 'email_verified'] }],
   ['address', { claims: ['address'] }],
   ['phone', { claims: ['phone_number', 'phone_number_verified'] }],
 ]);
 
-/** Always tolerated and without effect: a client's `grant_types` decide whether it gets a refresh token. */
+/** Any client may ask for this scope. A client's `grant_types` decide whether it gets a refresh token. */
 export const OFFLINE_ACCESS = 'offline_access';
 
 export function isBuiltInScope(scope: string): boolean {

@@ -3,7 +3,7 @@ export type { Adapter, GuardRequest, GuardUser } from './adapter.js';
 export { type ApiKeyOptions, apiKey } from './api-key.js';
 export { type BasicOptions, basic } from './basic.js';
 export { type BearerOptions, bearer } from './bearer.js';
-export { createGuard, type Guard, type GuardOptions, type GuardResponse, type PlainRequest } from './guard.js';
+export { createGuard, type Guard, type GuardOptions } from './guard.js';
 export { GuardError } from './guard-error.js';
 export {
   type AuthenticateOptions,
@@ -13,4 +13,6 @@ export {
   requireStepUp,
   resourceMetadata,
 } from './koa.js';
+export type { PlainRequest } from './request.js';
 export type { Requirements } from './requirements.js';
+export type { GuardResponse } from './responses.js';

@@ -1,20 +1,21 @@
 import { LRUCache } from 'lru-cache';
 import { digest } from '../platform/crypto/digest.js';
-import { type Claims, spellingsOf } from './claims.js';
+import { audienceSpellings, type Claims } from './claims.js';
 import { issuerUnavailable } from './guard-error.js';
 import { type ApiOptions, connectToIssuer } from './issuer.js';
 
-// Counted from when the question was sent, so a revocation takes effect within a second.
+// This counts from when the request was sent, so a revocation takes effect within a second.
 const CACHE_MS = 800;
 const MAX_ANSWERS = 10_000;
 
-/** The claims of a credential that is active and for this API; undefined for any other. */
+/** Returns the claims of a credential that is active and for this API, and undefined for any other. */
 type Introspect = (credential: string) => Promise<Claims | undefined>;
 
-export function introspector(taker: string, api: ApiOptions): Introspect {
-  if (!api.client) throw new TypeError(`${taker}() needs client: { id, secret }, one of the resource's introspectors.`);
+export function introspector(functionName: string, api: ApiOptions): Introspect {
+  if (!api.client)
+    throw new TypeError(`${functionName}() needs client: { id, secret }, one of the resource's introspectors.`);
   const callIssuer = connectToIssuer(api);
-  const audiences: unknown[] = spellingsOf(api.audience);
+  const audiences: unknown[] = audienceSpellings(api.audience);
   // With any other resolution the cache reads a stored time, which is out of date while the event loop is blocked.
   const answers = new LRUCache<string, Promise<Claims | undefined>>({
     max: MAX_ANSWERS,

@@ -3,11 +3,9 @@ import { checkFlag, checkOptionNames } from './options.js';
 
 const TIMEOUT_MS = 4000;
 
-// Those of bearer() and of apiKey(), so that one object serves both.
-const API_OPTIONS = [
-  ...['issuer', 'audience', 'client', 'allowHttp', 'header', 'introspect', 'maxStaleness', 'clockTolerance'],
-  ...['encryptionKey', 'publicKey', 'secret', 'typ', 'dpop'],
-];
+// bearer() and apiKey() accept each other's options, so that an app can pass one object to both.
+const TOKEN_OPTIONS = ['introspect', 'maxStaleness', 'clockTolerance', 'encryptionKey', 'publicKey', 'secret', 'typ'];
+const API_OPTIONS = ['issuer', 'audience', 'client', 'allowHttp', 'header', ...TOKEN_OPTIONS, 'dpop'];
 
 export interface ApiOptions {
   issuer: string;
@@ -20,7 +18,7 @@ export interface ApiOptions {
 }
 
 /** The issuer answered 429. */
-export class IssuerThrottles extends Error {
+export class IssuerRateLimited extends Error {
   constructor(
     message: string,
     readonly retryAfter: number,
@@ -32,15 +30,17 @@ export class IssuerThrottles extends Error {
 /** Calls an endpoint that the issuer's discovery document names. With a form, it posts as the API's client. */
 export type CallIssuer = (endpoint: string, form?: Record<string, string>) => Promise<Record<string, unknown>>;
 
-/** jose skips the check of an option that is undefined, as one from an unset variable would be. */
-export function checkApiOptions(taker: string, options: ApiOptions): void {
-  checkOptionNames(`${taker}()`, options ?? {}, API_OPTIONS);
+/** jose skips a check whose option is undefined, so an unset environment variable must be refused here. */
+export function checkApiOptions(functionName: string, options: ApiOptions): void {
+  checkOptionNames(`${functionName}()`, options ?? {}, API_OPTIONS);
   checkFlag('allowHttp', options?.allowHttp);
   const isText = (value: unknown): boolean => typeof value === 'string' && value !== '';
-  if (!isText(options?.issuer)) throw new TypeError(`${taker}() needs issuer: the URL of the authorization server.`);
-  if (!isText(options.audience)) throw new TypeError(`${taker}() needs audience: the id of this API's resource.`);
+  if (!isText(options?.issuer))
+    throw new TypeError(`${functionName}() needs issuer: the URL of the authorization server.`);
+  if (!isText(options.audience))
+    throw new TypeError(`${functionName}() needs audience: the id of this API's resource.`);
   if (options.client && !(isText(options.client.id) && isText(options.client.secret))) {
-    throw new TypeError(`${taker}() was given a client without an id or a secret.`);
+    throw new TypeError(`${functionName}() was given a client without an id or a secret.`);
   }
 }
 
@@ -78,7 +78,7 @@ export function connectToIssuer({ issuer, client, allowHttp }: ApiOptions): Call
       return await fetchJson(url, form && { method: 'POST', headers, body: new URLSearchParams(form) });
     } catch (error) {
       // The endpoint may have moved.
-      if (!(error instanceof IssuerThrottles)) metadata = undefined;
+      if (!(error instanceof IssuerRateLimited)) metadata = undefined;
       throw error;
     }
   };
@@ -90,9 +90,10 @@ async function fetchJson(url: string, init?: RequestInit): Promise<Record<string
       throw new Error(`Cannot reach ${url}.`, { cause });
     },
   );
-  const body: unknown = await response.json().catch(() => undefined);
-  if (response.ok && typeof body === 'object' && body !== null) return { ...body };
-  const message = `${url} answered ${response.status}: ${Object(body).error_description ?? 'not the JSON that was expected'}`;
+  const json: unknown = await response.json().catch(() => undefined);
+  const body: Record<string, unknown> | undefined = typeof json === 'object' && json ? { ...json } : undefined;
+  if (response.ok && body) return body;
+  const message = `${url} answered ${response.status}: ${body?.error_description ?? 'not the JSON that was expected'}`;
   if (response.status !== 429) throw new Error(message);
-  throw new IssuerThrottles(message, Number(/^\d+$/.exec(response.headers.get('retry-after') ?? '')?.[0] ?? 60));
+  throw new IssuerRateLimited(message, Number(/^\d+$/.exec(response.headers.get('retry-after') ?? '')?.[0] ?? 60));
 }

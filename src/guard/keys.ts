@@ -1,8 +1,9 @@
-// jose's remote key set drops its keys when they are old, even if the issuer is down. This one keeps them.
+// The keys that verify tokens: those that the issuer publishes, or a fixed one. jose's remote key set is not used,
+// because it drops old keys even while the issuer is down.
 
 import { createPublicKey, KeyObject } from 'node:crypto';
 import type { JWK } from 'jose';
-import { createLocalJWKSet, errors, type JWTVerifyGetKey } from 'jose';
+import { createLocalJWKSet, errors, type JSONWebKeySet, type JWTVerifyGetKey } from 'jose';
 import { issuerUnavailable } from './guard-error.js';
 import type { CallIssuer } from './issuer.js';
 
@@ -12,7 +13,7 @@ const PAUSE_MS = 1000;
 
 export interface Keys {
   select: JWTVerifyGetKey;
-  /** Differs once the keys do. */
+  /** Returns a value that changes whenever the keys do. */
   version(): unknown;
 }
 
@@ -26,7 +27,7 @@ export function issuerKeys(callIssuer: CallIssuer): Keys {
     try {
       const set = await callIssuer('jwks_uri');
       const json = JSON.stringify(set);
-      const select = keys?.json === json ? keys.select : createLocalJWKSet(Object(set));
+      const select = keys?.json === json ? keys.select : createLocalJWKSet(set as unknown as JSONWebKeySet);
       keys = { select, json, fetchedAt: performance.now() };
       failure = undefined;
     } catch (error) {
@@ -61,7 +62,7 @@ export function issuerKeys(callIssuer: CallIssuer): Keys {
   return { select, version };
 }
 
-// For tokens from an issuer without discovery. The key decides the algorithms, so a token cannot pick its own.
+// A fixed key is for an issuer without discovery. The key decides the algorithms, so a token cannot pick its own.
 
 export interface FixedKey {
   key: KeyObject | Uint8Array;

@@ -32,7 +32,7 @@ export function authenticate<User = GuardUser>(
   const { challenges, check } = prepareGuard(adapters, options);
   return async function authenticate(ctx, next): Promise<void> {
     const { caller, user, response, error } = await check(requestOf(ctx), {});
-    // A guard that leaves this path alone does not undo the work of one before it.
+    // A guard that skips this path must not erase the result of an earlier guard.
     if (caller || response || !outcomes.has(ctx)) outcomes.set(ctx, { challenges, caller, onError: options.onError });
     if (response) return send(ctx, response, error);
     if (user) ctx.state.user = user;
@@ -51,12 +51,12 @@ export function requireRole(...roles: string[]): Middleware {
 }
 
 /** Lets through a caller whose user signed in strongly or recently enough, and tells any other how to (RFC 9470). */
-export function requireStepUp(demands: Pick<Requirements, 'acr' | 'maxAge'>): Middleware {
-  checkOptionNames('requireStepUp()', demands, ['acr', 'maxAge']);
-  if (Object.keys(demands).length === 0)
+export function requireStepUp(requirements: Pick<Requirements, 'acr' | 'maxAge'>): Middleware {
+  checkOptionNames('requireStepUp()', requirements, ['acr', 'maxAge']);
+  if (Object.keys(requirements).length === 0)
     throw new TypeError("requireStepUp() needs acr, maxAge or both, as in { acr: ['mfa'] }.");
-  checkRequirements(demands);
-  return requiring(demands);
+  checkRequirements(requirements);
+  return requiring(requirements);
 }
 
 /** Serves the RFC 9728 metadata, where `authenticate` is on single routes and so never sees the request for it. */
@@ -72,9 +72,9 @@ export function resourceMetadata(
   };
 }
 
-function names(taker: string, given: string[]): string[] {
+function names(functionName: string, given: string[]): string[] {
   if (given.length > 0 && given.every((name) => typeof name === 'string' && name.trim())) return given;
-  throw new TypeError(`${taker}() takes one or more names, each as an argument of its own.`);
+  throw new TypeError(`${functionName}() takes one or more names, each as an argument of its own.`);
 }
 
 function requiring(requirements: Requirements): Middleware {
@@ -97,7 +97,7 @@ async function send(ctx: Context, { status, headers, body }: GuardResponse, erro
   ctx.set(headers);
   ctx.body = body;
   if (!error) return;
-  // The caller cannot mend an outage, so the app hears of it.
+  // Only the app's operator can fix an outage, so it is reported as an error of the app.
   if (status >= 500) ctx.app.emit('error', error.cause instanceof Error ? error.cause : error, ctx);
   await outcomes.get(ctx)?.onError?.(error, ctx);
 }

@@ -7,7 +7,7 @@ export interface ResourceMetadata {
   document: Record<string, unknown>;
 }
 
-/** Undefined unless an adapter names an audience that is a web address. */
+/** Returns undefined unless an adapter's audience is an http or https URL. */
 export function describeResource(
   resources: Adapter['resource'][],
   more: Record<string, unknown> = {},
@@ -21,7 +21,7 @@ export function describeResource(
   const path = `/.well-known/oauth-protected-resource${pathname === '/' ? '' : pathname}`;
   const own = resources.flatMap((each) => (each?.audience === resource ? [each] : []));
   const issuers = new Set(own.map(({ issuer }) => issuer));
-  // Only what holds for the tokens of every issuer.
+  // A field is published only if it holds for every issuer.
   const shared = Object.entries(own[0]?.metadata ?? {}).filter(([name]) => own.every((each) => each.metadata?.[name]));
   return {
     url: `${origin}${path}`,

@@ -32,7 +32,7 @@ export function toGuardRequest(given: PlainRequest): GuardRequest {
   return request;
 }
 
-/** The same object each time that one HTTP request passes a guard, as on the app and again on its route. */
+/** Returns an object that identifies the HTTP request, even if it passes a guard on the app and one on its route. */
 export function sourceOf(request: GuardRequest): object {
   return Reflect.get(request, SOURCE) ?? request;
 }

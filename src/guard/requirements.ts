@@ -21,7 +21,7 @@ export function unmetRequirement(
   const role = roles.find((each) => !user.roles.includes(each));
   if (role !== undefined) return new GuardError(403, 'role_missing', `This needs the role ${role}.`);
 
-  // Last, because signing in again would not help with the above. A claim that is missing meets nothing.
+  // Step-up is checked last, because signing in again would not add a scope or role. A missing claim fails the check.
   const { acr: given, auth_time: authTime } = user.details;
   if (acr && !acr.some((each) => each === given))
     return new GuardError(401, STEP_UP_NEEDED, 'This needs a stronger sign-in.');
@@ -29,7 +29,7 @@ export function unmetRequirement(
   return isRecent ? undefined : new GuardError(401, STEP_UP_NEEDED, 'This needs a more recent sign-in.');
 }
 
-/** A misspelled key would require nothing. */
+/** Refuses a misspelled key, which would otherwise require nothing. */
 export function checkRequirements(requirements: Requirements): void {
   for (const [key, value] of Object.entries(requirements)) {
     if (['scopes', 'roles'].includes(key) && Array.isArray(value)) continue;

@@ -57,7 +57,7 @@ export function refusalOf(
 }
 
 function errorNameOf({ status, code }: GuardError): string | undefined {
-  // A caller who has not tried yet is told of no error.
+  // A request without credentials gets no error code (RFC 6750 §3.1).
   if (code === CREDENTIALS_MISSING) return undefined;
   if (code === STEP_UP_NEEDED) return 'insufficient_user_authentication';
   return code === PROOF_INVALID || code === PROOF_REPLAYED ? 'invalid_dpop_proof' : ERRORS[status];

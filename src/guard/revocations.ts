@@ -11,20 +11,20 @@ const FRESH_MS = 950;
 const WAIT_MS = 2000;
 // An API without traffic stops asking, and catches up at its next request.
 const IDLE_MS = 5 * 60_000;
-const TIDY_MS = 60_000;
+const PRUNE_MS = 60_000;
 
-/** An answer of `/oauth2/revocations`. */
+/** The response of `/oauth2/revocations`. */
 export interface RevocationFeed {
   cursor: string;
   /** What was revoked since the cursor that was sent. `exp` is when the last token that it affects expires. */
   revoked: { type: 'token' | 'grant' | 'key'; id: string; exp: number }[];
-  /** Always the whole list, since a client can be switched on again. */
+  /** This is always the whole list, because a client can be enabled again. */
   disabled_clients: string[];
-  /** Likewise, for each client id that has passed to another app: tokens from before this time are the earlier app's. */
+  /** For each client id that has passed to another app, the time of the change. Older tokens are the earlier app's. */
   replaced_clients?: Record<string, number>;
 }
 
-interface Following {
+interface FeedOptions {
   audience: string;
   clockTolerance: number;
   maxStaleness: number;
@@ -32,7 +32,7 @@ interface Following {
 
 export function followRevocations(
   callIssuer: CallIssuer,
-  options: Following,
+  options: FeedOptions,
 ): (claims: Claims, kid?: string) => Promise<boolean> {
   const revoked = new Map<string, number>();
   let disabledClients = new Set<unknown>();
@@ -41,10 +41,10 @@ export function followRevocations(
   let failure: unknown;
   let polling: Promise<void> | undefined;
   let timer: NodeJS.Timeout | undefined;
-  // By the wall clock too, because the monotonic one stands still while a machine is suspended.
+  // The age is also measured by the wall clock, because the monotonic one stops while a machine is suspended.
   let currentAsOf = { monotonic: -Infinity, wall: -Infinity };
   let usedAt = 0;
-  let tidiedAt = 0;
+  let prunedAt = 0;
 
   const age = (): number => Math.max(performance.now() - currentAsOf.monotonic, Date.now() - currentAsOf.wall);
 
@@ -61,8 +61,8 @@ export function followRevocations(
     currentAsOf = askedAt;
     failure = undefined;
 
-    if (askedAt.monotonic - tidiedAt < TIDY_MS) return;
-    tidiedAt = askedAt.monotonic;
+    if (askedAt.monotonic - prunedAt < PRUNE_MS) return;
+    prunedAt = askedAt.monotonic;
     for (const [key, exp] of revoked) if (exp + options.clockTolerance < Date.now() / 1000) revoked.delete(key);
   }
 
@@ -80,7 +80,7 @@ export function followRevocations(
     return polling;
   }
 
-  /** A poll that was already under way may have been asked too long ago. */
+  /** Polls a second time if the poll that was already running started too long ago. */
   async function catchUp(): Promise<void> {
     const neededAsOf = performance.now() - FRESH_MS;
     await poll();
@@ -97,12 +97,12 @@ export function followRevocations(
       await (isTrusted() ? Promise.race([catchUp(), sleep(WAIT_MS, undefined, { ref: false })]) : catchUp());
     }
     if (!isTrusted()) throw issuerUnavailable(failure ?? new Error('The revocation feed answers too slowly.'));
-    // An exchanged token dies with those that it came from.
-    const lineage = [claims, ...(Array.isArray(claims.exchanged_from) ? claims.exchanged_from : [])];
+    // An exchanged token is revoked with any token that it came from.
+    const exchangeChain = [claims, ...(Array.isArray(claims.exchanged_from) ? claims.exchanged_from : [])];
     return (
       revoked.has(`key ${kid}`) ||
       revoked.has(`grant ${claims.grant_id}`) ||
-      lineage.some(
+      exchangeChain.some(
         ({ jti, client_id }) =>
           revoked.has(`token ${jti}`) ||
           disabledClients.has(client_id) ||

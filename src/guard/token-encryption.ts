@@ -2,7 +2,7 @@ import { compactDecrypt, errors } from 'jose';
 
 export const TOKEN_ENCRYPTION = { alg: 'dir', enc: 'A256GCM' } as const;
 
-/** 32 bytes, written in hex or base64. */
+/** Reads a key of 32 bytes, written in hex or base64. */
 export function toEncryptionKey(given: string): Uint8Array {
   // A key that was read from a file ends in a line break.
   const text = String(given).trim();
@@ -15,7 +15,7 @@ export function isEncrypted(token: string): boolean {
   return token.split('.').length === 5;
 }
 
-/** The signed token inside; undefined if none of the keys opens it. */
+/** Returns the signed token inside, or undefined if none of the keys decrypts it. */
 export async function decryptToken(token: string, keys: readonly Uint8Array[]): Promise<string | undefined> {
   const only = { keyManagementAlgorithms: [TOKEN_ENCRYPTION.alg], contentEncryptionAlgorithms: [TOKEN_ENCRYPTION.enc] };
   for (const key of keys) {

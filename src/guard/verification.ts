@@ -4,8 +4,8 @@ import type { Claims } from './claims.js';
 import { GuardError, TOKEN_FOREIGN, tokenExpired, WRONG_AUDIENCE } from './guard-error.js';
 import { isSameIssuer } from './issuer.js';
 
-/** The claims as the token states them, unverified; undefined if it is no signed JWT. */
-export function peek(token: string): JWTPayload | undefined {
+/** Returns the claims without checking the signature, or undefined if the token is not a signed JWT. */
+export function unverifiedClaims(token: string): JWTPayload | undefined {
   const parts = token.split('.');
   try {
     // jose's decodeJwt takes several times as long, and this is done for every new token.
@@ -16,9 +16,9 @@ export function peek(token: string): JWTPayload | undefined {
   }
 }
 
-/** Before any key is fetched, so that another issuer's token can go on to another adapter. */
+/** This runs before any key is fetched, so that another issuer's token can go on to the next adapter. */
 export function checkIssuer(token: string, issuer: string): void {
-  const claims = peek(token);
+  const claims = unverifiedClaims(token);
   if (claims && !isSameIssuer(claims.iss, issuer))
     throw new GuardError(401, TOKEN_FOREIGN, 'The token is from another issuer.');
 }
@@ -39,11 +39,11 @@ export async function verifyJwt(token: string, keys: JWTVerifyGetKey, checks: JW
   }
 }
 
-// A caller sends one token many times, and its signature is nearly all that a check costs. Only the signature and
-// what cannot change are remembered: expiry, the issuer's keys and revocation are looked at on each request.
+// A caller sends one token many times, and verifying its signature is nearly the whole cost of a check. So verified
+// tokens are cached. Expiry, the issuer's keys and revocation are still checked on each request.
 
 const MAX_TOKENS = 10_000;
-// Spaces in a signature are overlooked, so one token can be sent in endless spellings, each as long as a request.
+// jose ignores spaces in a signature, so a caller can pad one token in endless ways. This bounds the memory for that.
 const MAX_CHARACTERS = 16_000_000;
 
 export interface Verified<Known = Claims> {
@@ -51,13 +51,15 @@ export interface Verified<Known = Claims> {
   kid?: string;
 }
 
-interface VerifiedTokens<Known> {
-  /** `keys` stands for the issuer's keys as they are now. A token that others verified is not known. */
+interface VerifiedTokenCache<Known> {
+  /** `keys` identifies the issuer's current keys. A token that was verified with other keys is not found. */
   find(token: string, keys: unknown): Verified<Known> | undefined;
   add(token: string, keys: unknown, verified: Verified<Known>): void;
 }
 
-export function rememberVerifiedTokens<Known extends Claims = Claims>(clockTolerance: number): VerifiedTokens<Known> {
+export function createVerifiedTokenCache<Known extends Claims = Claims>(
+  clockTolerance: number,
+): VerifiedTokenCache<Known> {
   const cache = new LRUCache<string, Verified<Known> & { keys: unknown }>({
     max: MAX_TOKENS,
     maxSize: MAX_CHARACTERS,

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { inTurn } from '../../src/platform/crypto/hash-queue.js';
+import { queueHash } from '../../src/platform/crypto/hash-queue.js';
 import { createAgent } from '../support/agent.js';
 import { EVERYTHING } from '../support/everything.js';
 import { MEMBER, SHOP, SPA, TV, WORKER } from '../support/fixtures.js';
@@ -15,7 +15,7 @@ function occupyHashing() {
   const held = new Promise((resolve) => {
     release = resolve;
   });
-  const done = times(2, () => inTurn(() => held));
+  const done = times(2, () => queueHash(() => held));
   return () => release() ?? done;
 }
 

@@ -4,7 +4,7 @@ import { exportJWK, generateKeyPair, SignJWT, UnsecuredJWT } from 'jose';
 import Koa from 'koa';
 import { describe, expect, test, vi } from 'vitest';
 import { authenticate, bearer, requireScope } from '../../src/guard/index.js';
-import { rememberVerifiedTokens } from '../../src/guard/verification.js';
+import { createVerifiedTokenCache } from '../../src/guard/verification.js';
 import { API, OWNER, REPORTS, SHOP, WORKER } from '../support/fixtures.js';
 import { toAnswer } from '../support/protocol.js';
 import { listen, serve } from '../support/server.js';
@@ -236,7 +236,7 @@ describe('a token that has been verified before', () => {
   });
 
   test('makes room for others, unless it is in use', () => {
-    const verified = rememberVerifiedTokens(0);
+    const verified = createVerifiedTokenCache(0);
     const add = (token) => verified.add(token, 'keys', { claims: { exp: now() + 600 } });
     add('busy');
     const others = Array.from({ length: 30_000 }, (_, index) => `token ${index}`);

@@ -2,7 +2,7 @@ import { request } from 'node:http';
 import Koa from 'koa';
 import * as oidc from 'openid-client';
 import { afterEach, expect, test, vi } from 'vitest';
-import { rememberProofs } from '../../src/guard/dpop.js';
+import { createProofStore } from '../../src/guard/dpop.js';
 import { authenticate, bearer, createGuard, requireScope } from '../../src/guard/index.js';
 import { apiBehind, apiOf, guardedBy, outcomeOf, serviceToken } from '../support/api.js';
 import { API, OWNER, SPA, WORKER } from '../support/fixtures.js';
@@ -114,7 +114,7 @@ test('instances can share a store, and refuse while it fails', async () => {
 
 test('the memory of proofs is bounded, and forgets none before its time', () => {
   vi.useFakeTimers({ toFake: ['Date'] });
-  const isFirstUse = rememberProofs(2);
+  const isFirstUse = createProofStore(2);
   expect([isFirstUse('a', now() + 20), isFirstUse('b', now() + 70)]).toEqual([true, true]);
   expect(() => isFirstUse('c', now() + 70)).toThrow('isFirstUse');
   vi.advanceTimersByTime(60_000);

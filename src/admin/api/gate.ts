@@ -1,13 +1,15 @@
 // Who is calling the admin API. It is the guard of any other API, with an adapter that asks the database directly.
+
 import type { Context } from 'koa';
 import { firstUseChecker } from '../../core/grants/used-proofs.js';
 import { type Actor, tokenActor } from '../../core/operations/actor.js';
 import { ADMIN_READ, ADMIN_ROLE, ADMIN_WRITE } from '../../core/resources/admin-scopes.js';
 import { type Adapter, credentialsOf, type Identified } from '../../guard/adapter.js';
-import { identifyBy } from '../../guard/claims.js';
+import { userFromClaims } from '../../guard/claims.js';
 import { prepareDpop } from '../../guard/dpop.js';
-import { createGuard, type PlainRequest } from '../../guard/guard.js';
+import { createGuard } from '../../guard/guard.js';
 import { GuardError, WRONG_AUDIENCE } from '../../guard/guard-error.js';
+import type { PlainRequest } from '../../guard/request.js';
 import { toGuardRequest } from '../../guard/request.js';
 import { type GuardResponse, refusalOf } from '../../guard/responses.js';
 import type { Services } from '../../modules/services.js';
@@ -72,7 +74,7 @@ function ownTokens({ accessTokens, clients, resources, database }: Services): Ad
         );
       }
       await dpop.check(request, token, claims);
-      const { id, scopes: issued = [] } = identifyBy(claims, request);
+      const { id, scopes: issued = [] } = userFromClaims(claims, request);
       const client = await clients.find(claims.client_id);
       const scopes = issued.filter((scope) => client?.scopes.includes(scope));
       const actor = tokenActor({ clientId: claims.client_id, scopes, user: grant?.user }, request.address);

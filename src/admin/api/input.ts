@@ -4,7 +4,7 @@
 import type { Context } from 'koa';
 import { invalid, invalidField } from '../../core/operations/operation.js';
 import { decodeBody } from '../../platform/http/body.js';
-import { holdUpload } from '../../platform/http/file-transfer.js';
+import { bufferUpload } from '../../platform/http/file-transfer.js';
 import { JSON_TYPES, parseJson, readJson, repeated } from '../../platform/http/json.js';
 import type { Endpoint } from './endpoints.js';
 
@@ -23,7 +23,7 @@ export async function readInput(ctx: Context, endpoint: Endpoint): Promise<Field
 async function readFields(ctx: Context, { name, operation }: Endpoint): Promise<Fields> {
   if (operation.file && 'reads' in operation.file) return {};
   const isLarge = name === 'api-keys import' && ctx.is(JSON_TYPES) && !ctx.req.readableEnded;
-  return isLarge ? parseJson(decodeBody(await holdUpload(ctx))) : readJson(ctx);
+  return isLarge ? parseJson(decodeBody(await bufferUpload(ctx))) : readJson(ctx);
 }
 
 function readQuery(ctx: Context): Fields {

@@ -1,6 +1,6 @@
 import { createPublicKey } from 'node:crypto';
 import { z } from 'zod';
-import { bindTo, flag, LONGEST_URI, label, MAX_ITEMS, text, webUrl } from '../../platform/settings/values.js';
+import { bindTo, flag, label, MAX_ITEMS, MAX_URI_LENGTH, text, webUrl } from '../../platform/settings/values.js';
 import { ADMIN_SCOPES, isReservedScope } from '../resources/admin-scopes.js';
 import { optionalScopes, scopeList } from '../resources/scope-schemas.js';
 import { STANDING_GRANT_TYPES, TOKEN_EXCHANGE } from './grant-types.js';
@@ -18,7 +18,7 @@ function redirectUriFault(value: string): string | undefined {
   return undefined;
 }
 
-export const redirectUri = text.max(LONGEST_URI).superRefine((value, ctx) => {
+export const redirectUri = text.max(MAX_URI_LENGTH).superRefine((value, ctx) => {
   const message = redirectUriFault(value);
   if (message) ctx.addIssue({ code: 'custom', message });
 });

@@ -4,7 +4,7 @@ import { decodeProtectedHeader, errors, type JWTPayload, type JWTVerifyGetKey, j
 import { frozenCopy } from '../../guard/adapter.js';
 import type { Binding } from '../../guard/binding.js';
 import { decryptToken, isEncrypted } from '../../guard/token-encryption.js';
-import { rememberVerifiedTokens } from '../../guard/verification.js';
+import { createVerifiedTokenCache } from '../../guard/verification.js';
 import { gathered } from '../../platform/database/batch.js';
 import type { Changes } from '../../platform/database/changes.js';
 import type { Queryable } from '../../platform/database/database.js';
@@ -84,7 +84,7 @@ export function createAccessTokens({
     return keys().verificationKey(header, token);
   };
 
-  const verified = rememberVerifiedTokens<AccessTokenClaims>(0);
+  const verified = createVerifiedTokenCache<AccessTokenClaims>(0);
 
   async function verify(given: string): Promise<AccessTokenClaims | string> {
     const keySet = keys();

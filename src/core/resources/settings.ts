@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { IDENTITY_SCOPES, isBuiltInScope } from '../../guard/identity-scopes.js';
-import { flag, LONGEST_URI, label, MAX_ITEMS, text } from '../../platform/settings/values.js';
+import { flag, label, MAX_ITEMS, MAX_URI_LENGTH, text } from '../../platform/settings/values.js';
 import { isReservedScope } from './admin-scopes.js';
 import { MAX_SCOPES, optionalScopes, scopeName } from './scope-schemas.js';
 
@@ -26,8 +26,8 @@ export const resourceFields = z.strictObject({
     )
     // That form is the key of an index, whose entries PostgreSQL limits.
     .refine(
-      (value) => (URL.parse(value)?.href.length ?? 0) <= LONGEST_URI,
-      `must have at most ${LONGEST_URI} characters once it is percent-encoded`,
+      (value) => (URL.parse(value)?.href.length ?? 0) <= MAX_URI_LENGTH,
+      `must have at most ${MAX_URI_LENGTH} characters once it is percent-encoded`,
     ),
   name: label.optional(),
   default: flag.optional(),

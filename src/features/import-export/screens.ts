@@ -8,7 +8,7 @@ import type { Download, Screen } from '../../admin/console/screen.js';
 import { invalid } from '../../core/operations/operation.js';
 import type { OperationName, ResultOf } from '../../core/operations/operations.js';
 import { NO_STREAMS, type Streams } from '../../core/operations/streams.js';
-import { HELD_MB } from '../../platform/http/file-transfer.js';
+import { MAX_BUFFERED_MB } from '../../platform/http/file-transfer.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { SetupError } from '../../platform/settings/setup-error.js';
 import { decodeText } from '../../platform/settings/text-file.js';
@@ -58,7 +58,7 @@ const listOf = (column: string, lines: string[]): Block => ({
 
 function importScreen<Name extends OperationName>(operation: Name, spec: Import<Name>): Screen {
   const { title, fields } = spec;
-  const lead = `${spec.lead} It is all or nothing, and what exists stays as it is. Over ${HELD_MB} MB, use the command line.`;
+  const lead = `${spec.lead} It is all or nothing, and what exists stays as it is. Over ${MAX_BUFFERED_MB} MB, use the command line.`;
   const formWith = async (visit: ConsoleContext, values: Values, above: Block[] = []): Promise<PageModel> => {
     const form = {
       title,

@@ -8,7 +8,7 @@ import { type Phrase, phrase, type Text } from '../../platform/i18n/phrase.js';
 import type { Reply } from '../account/form-page.js';
 
 const MAX_URIS = 20;
-const LONGEST_URI = 500;
+const MAX_URI_LENGTH = 500;
 
 export type Description = Required<Pick<ClientMetadata, 'client_name' | 'redirect_uris' | 'grant_types' | 'scope'>>;
 
@@ -54,8 +54,8 @@ export function readDescription(
 
 function faultOfUris({ redirect_uris: uris, grant_types }: Description): Phrase | undefined {
   if (uris.length === 0 && grant_types.includes('authorization_code')) return phrase('portal.redirectUrisMissing');
-  if (uris.length > MAX_URIS || uris.some(({ length }) => length > LONGEST_URI))
-    return phrase('portal.redirectUrisTooMany', { most: MAX_URIS, longest: LONGEST_URI });
+  if (uris.length > MAX_URIS || uris.some(({ length }) => length > MAX_URI_LENGTH))
+    return phrase('portal.redirectUrisTooMany', { most: MAX_URIS, longest: MAX_URI_LENGTH });
   const uri = uris.find((each) => !redirectUris.safeParse([each]).success);
   return uri ? phrase('portal.redirectUrisInvalid', { uri }) : undefined;
 }

@@ -1,6 +1,6 @@
 import { hash, timingSafeEqual } from 'node:crypto';
 
-/** How a random value is stored. Not for anything that a person chose: that can be guessed from a fast hash. */
+/** SHA-256, for storing a random value. Never use it for one that a person chose, which could be guessed from it. */
 export function digest(value: string): string {
   return hash('sha256', value, 'base64url');
 }
@@ -9,7 +9,7 @@ export function equalInConstantTime(a: string, b: string): boolean {
   return equalDigests(digest(a), digest(b));
 }
 
-/** For values whose length is no secret. */
+/** Compares in constant time, but reveals whether the lengths differ. */
 export function equalDigests(a: string, b: string): boolean {
   const [first, second] = [Buffer.from(a), Buffer.from(b)];
   return first.length === second.length && timingSafeEqual(first, second);

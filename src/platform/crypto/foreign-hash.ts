@@ -1,12 +1,13 @@
-// Hashes that other software made. It did not normalize Unicode, so the password is tried as typed first.
+// Verifies password hashes from other software. That did not normalize Unicode, so the password is first tried as
+// typed.
 
 import { createHash } from 'node:crypto';
 import argon2 from 'argon2';
 import { equalInConstantTime } from './digest.js';
-import { inTurn } from './hash-queue.js';
+import { queueHash } from './hash-queue.js';
 
 // Some of these run on the main thread, and take longer for a longer password.
-const LONGEST_PASSWORD = 1024;
+const MAX_PASSWORD_LENGTH = 1024;
 const BCRYPT_BYTES = 72;
 
 type Verify = (hash: string, password: string) => Promise<boolean>;
@@ -28,7 +29,7 @@ const SCHEMES: [RegExp, Verify][] = [
   ],
 ];
 
-/** Why a hash cannot be checked, in words that do not quote it; undefined if it can. */
+/** Says why a hash cannot be checked, without quoting it. Returns undefined for a supported hash. */
 export function hashFault(hash: string): string | undefined {
   if (SCHEMES.some(([form]) => form.test(hash))) return undefined;
   const [prefix] = /^(\$[\da-zP-]{1,14}\$|\{[A-Z\d-]{1,12}\}|pbkdf2_sha\d+|scrypt)/.exec(hash) ?? [];
@@ -36,12 +37,12 @@ export function hashFault(hash: string): string | undefined {
   return `${found}. Supported: bcrypt, argon2i, argon2id, $apr1$ and {SHA}`;
 }
 
-/** False for a hash that is not supported. */
+/** Returns false for a hash that is not supported. */
 export async function verifyForeignHash(hash: string, password: string): Promise<boolean> {
   const [, verify] = SCHEMES.find(([form]) => form.test(hash)) ?? [];
-  if (!verify || password.length > LONGEST_PASSWORD) return false;
+  if (!verify || password.length > MAX_PASSWORD_LENGTH) return false;
   for (const spelling of spellingsOf(password)) {
-    if (await inTurn(() => verify(hash, spelling))) return true;
+    if (await queueHash(() => verify(hash, spelling))) return true;
   }
   return false;
 }
@@ -51,13 +52,13 @@ export function checkedBytes(hash: string, password: string): Buffer {
   return Buffer.from(password).subarray(0, hash.startsWith('$2') ? BCRYPT_BYTES : undefined);
 }
 
-/** Whether a match proves the whole password. bcrypt also takes "a", NUL, "a" for "a". */
+/** Whether a match proves the whole password. bcrypt cuts it at 72 bytes, and also accepts "a\0a" for "a". */
 export function checksWhole(hash: string, password: string): boolean {
   const isWhole = (spelling: string): boolean => Buffer.byteLength(spelling) < BCRYPT_BYTES && !spelling.includes('\0');
   return !hash.startsWith('$2') || spellingsOf(password).every(isWhole);
 }
 
-/** NFKC is for a hash of our own, which an export has brought here. */
+/** NFKC is tried for Grantry's own hashes, which can arrive through an export and an import. */
 function spellingsOf(password: string): string[] {
   return [...new Set([password, password.normalize('NFC'), password.normalize('NFKC')])];
 }

@@ -1,5 +1,5 @@
-// Slow hashes run in Node's pool of four threads, which also signs tokens and resolves names. So few run at once, and
-// few may wait. The queue is the process's, as the pool is.
+// Password hashes run in Node's pool of four threads, which signing and DNS lookups also need. So only a few may run at
+// once, and only so many may wait. Like the pool, the queue is shared by the whole process.
 const MAX_RUNNING = 2;
 const MAX_WAITING = 100;
 
@@ -12,7 +12,7 @@ export class Overloaded extends Error {
 let running = 0;
 const waiting: (() => void)[] = [];
 
-export async function inTurn<Result>(hash: () => Promise<Result>): Promise<Result> {
+export async function queueHash<Result>(hash: () => Promise<Result>): Promise<Result> {
   if (waiting.length >= MAX_WAITING) throw new Overloaded('too many passwords are waiting to be checked');
   if (running < MAX_RUNNING) running++;
   else await new Promise<void>((resolve) => waiting.push(resolve));

@@ -8,10 +8,10 @@ import { equalInConstantTime } from './digest.js';
  */
 export interface Keyring {
   seal(purpose: string, value: unknown): Promise<string>;
-  /** Undefined if none of the secrets sealed it. */
+  /** Returns undefined if none of the secrets sealed it. */
   open<Value>(purpose: string, sealed: string): Promise<Value | undefined>;
   sign(purpose: string, text: string): string;
-  /** What each of the secrets would sign. */
+  /** Returns one signature for each of the secrets. */
   signatures(purpose: string, text: string): string[];
   verify(purpose: string, text: string, signature: string): boolean;
 }
@@ -26,7 +26,7 @@ export function createKeyring(secrets: readonly [string, ...string[]]): Keyring 
     return keys;
   }
 
-  // jose would import the bytes anew for each value.
+  // Imported keys are cached, because jose would import the bytes again for each value.
   const imported = new WeakMap<Uint8Array, Promise<CryptoKey>>();
   function aesKey(key: Uint8Array): Promise<CryptoKey> {
     const known = imported.get(key) ?? subtle.importKey('raw', key, 'AES-GCM', false, ['encrypt', 'decrypt']);

@@ -9,7 +9,7 @@ const POOL_BYTES = 4096;
 let pool = Buffer.alloc(0);
 let taken = 0;
 
-/** For an id that is no secret. Asking for the bytes costs more than they do, so many are drawn at once. */
+/** Makes an id that is not a secret. Bytes are drawn in bulk, because each call of randomBytes is slow. */
 export function randomId(bytes: number, encoding: 'hex' | 'base64url'): string {
   if (taken + bytes > pool.length) [pool, taken] = [randomBytes(POOL_BYTES), 0];
   taken += bytes;

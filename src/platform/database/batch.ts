@@ -3,14 +3,14 @@ import { describeError, type Logger } from '../log/logger.js';
 const DELAY_MS = 1000;
 
 interface Batch {
-  /** Has `write` run within the delay, which is a second by default. */
+  /** Makes `write` run within the delay, which is one second by default. */
   schedule(): void;
   /** Runs it now. A failure is logged. */
   flush(): Promise<void>;
   stop(): Promise<void>;
 }
 
-/** For what is gathered in memory, so that no request waits for its write. After a failure it is tried again. */
+/** Writes in the background what the caller collects in memory, so that no request waits. A failed write is retried. */
 export function batched(what: string, log: Logger, write: () => Promise<void>, delayMs = DELAY_MS): Batch {
   let timer: NodeJS.Timeout | undefined;
   let running = Promise.resolve();
@@ -51,18 +51,18 @@ export function batched(what: string, log: Logger, write: () => Promise<void>, d
   };
 }
 
-/** JSON that PostgreSQL takes whatever its texts hold: jsonb has no NUL, and no half of a surrogate pair. */
+/** Returns JSON that jsonb accepts, by replacing NUL characters and unpaired surrogates. */
 export function storableJson(value: unknown): string {
   return JSON.stringify(value, (_key, inner) =>
     typeof inner === 'string' ? inner.replace(/[\0\p{Cs}]/gu, '\uFFFD') : inner,
   );
 }
 
-// A statement costs this process far more than one more row in it does. So look-ups that arrive in one turn of the
-// event loop share one. It is sent after all of them were asked, so none reads an older state than it would alone.
+// A statement costs far more than an extra row does, so lookups from one turn of the event loop share a statement. It
+// is sent after the last of them, so none reads older data than it would alone.
 const MAX_KEYS = 200;
 
-/** `readAll` gives one result for each key, in their order. No key may be able to make it fail. */
+/** `readAll` must return one result for each key, in order. It must not fail because of any one key. */
 export function gathered<Key, Result>(
   readAll: (keys: Key[]) => Promise<Result[]>,
 ): (key: Key) => Promise<Result | undefined> {

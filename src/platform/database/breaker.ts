@@ -1,5 +1,5 @@
-// A database that hangs would hold each request for a time limit, and for another at each further statement. Once it
-// has been silent for a whole one, statements fail at once, until it answers again.
+// A circuit breaker. A database that hangs would hold each request for the full time limit of every statement. So once
+// it has been silent for a few seconds, statements fail at once until a probe gets an answer.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { DatabaseUnavailable } from './database.js';
 
@@ -10,7 +10,7 @@ export interface Breaker {
   /** Throws while the database is taken to hang. */
   check(): void;
   answered(): void;
-  /** Takes note, and throws the error on. `askedAt` is when the wait began. */
+  /** Records the failure and rethrows it. `askedAt` is when the wait began. */
   failed(error: unknown, askedAt: number): never;
   stop(): void;
 }
@@ -36,7 +36,8 @@ export function createBreaker(probe: () => Promise<unknown>): Breaker {
       isHanging = false;
     },
     failed(error, askedAt): never {
-      // One slow statement among others that are answered is no outage, and the poll for changes is always among them.
+      // One slow statement is not an outage while others are answered. The poll for changes ensures that there are
+      // others.
       if (error instanceof DatabaseUnavailable && performance.now() - Math.max(askedAt, answeredAt) > SILENCE_MS) {
         isHanging = true;
         if (!isProbing) void probeUntilAnswered();

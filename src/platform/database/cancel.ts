@@ -8,12 +8,12 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import pg from 'pg';
 import type { Pool, PoolClient } from './database.js';
 
-/** For a cancelled statement to report its end. */
+/** How long a cancelled statement gets to report its end. */
 const SETTLE_MS = 200;
 const REPEAT_MS = 1000;
 /** A host that takes no CancelRequest in this time is taken to be gone. */
 const SILENCE_MS = 5000;
-/** For a statement that outlasts every CancelRequest, as one does that waits for a disk. */
+/** How long a connection is kept for a statement that survives every CancelRequest, as when it waits for a disk. */
 const MAX_HOLD_MS = 30_000;
 
 interface Connection extends pg.Connection {
@@ -31,7 +31,7 @@ interface DriverClient extends Omit<pg.Client, 'connection'> {
   sslNegotiation?: string;
 }
 
-export interface Ending {
+interface Cancellation {
   /** The statement has ended, or has been taken out of a pooler's queue. */
   stopped: Promise<void>;
   /** The server has closed the connection, or has been given up on. Until then it counts towards the pool's size. */
@@ -39,7 +39,7 @@ export interface Ending {
 }
 
 /** The connection must not be used again, since a CancelRequest that arrives late would hit its next statement. */
-export function endStatement(pool: Pool, poolClient: PoolClient, giveUp: AbortSignal): Ending {
+export function cancelStatement(pool: Pool, poolClient: PoolClient, giveUp: AbortSignal): Cancellation {
   const client = poolClient as unknown as DriverClient;
   const socket = client.connection?.stream;
   if (!socket) return { stopped: Promise.resolve(), closed: Promise.resolve() };
@@ -48,23 +48,23 @@ export function endStatement(pool: Pool, poolClient: PoolClient, giveUp: AbortSi
   const deadline = performance.now() + MAX_HOLD_MS;
   const disconnected = new Promise((resolve) => (socket.destroyed ? resolve(true) : socket.once('close', resolve)));
   const drained = new Promise((resolve) => client.once('drain', () => resolve(true)));
-  let isHeard = true;
+  let isAcknowledged = true;
 
   async function cancel(): Promise<void> {
-    isHeard = await sendCancelRequest(pool, client, address, giveUp).catch(() => false);
+    isAcknowledged = await sendCancelRequest(pool, client, address, giveUp).catch(() => false);
   }
 
   async function stop(): Promise<void> {
     await cancel();
     const hasEnded = await Promise.race([drained, disconnected.then(() => true), sleep(SETTLE_MS, false)]);
-    if (isHeard && !hasEnded) await cancel();
+    if (isAcknowledged && !hasEnded) await cancel();
     // PgBouncer ignores a CancelRequest for a statement in its queue, but drops the statement if its client has hung
     // up. That comes last, because it also makes PgBouncer forget whose statement is running.
     socket?.end();
   }
 
   async function waitForClose(): Promise<void> {
-    while (isHeard && performance.now() < deadline) {
+    while (isAcknowledged && performance.now() < deadline) {
       await Promise.race([disconnected, sleep(REPEAT_MS, undefined, { ref: false })]);
       if (socket?.destroyed) return;
       await cancel();
@@ -76,7 +76,7 @@ export function endStatement(pool: Pool, poolClient: PoolClient, giveUp: AbortSi
   return { stopped, closed: stopped.then(waitForClose) };
 }
 
-/** True once the server has taken the request, which it shows only by hanging up. */
+/** Resolves to true once the server has received the request, which it signals only by closing the connection. */
 async function sendCancelRequest(
   pool: Pool,
   client: DriverClient,
@@ -95,11 +95,11 @@ async function sendCancelRequest(
       connection.cancel(processID, secretKey);
       isSent = true;
     }
-    function finish(isHeard: boolean): void {
+    function finish(isAcknowledged: boolean): void {
       clearTimeout(timer);
       giveUp.removeEventListener('abort', fail);
       connection.stream.destroy();
-      resolve(isHeard);
+      resolve(isAcknowledged);
     }
     const fail = (): void => finish(false);
     const timer = setTimeout(fail, SILENCE_MS);
@@ -113,7 +113,7 @@ async function sendCancelRequest(
   });
 }
 
-/** A name can stand for several servers, and only the one at this address knows the statement. */
+/** Connects by address, because a host name can stand for several servers and only this one runs the statement. */
 function socketTo(address: string): Socket {
   const socket = new Socket();
   const connect = socket.connect.bind(socket);

@@ -1,5 +1,5 @@
-// How a change reaches every instance. Triggers count the changes in one row, and each instance polls it. Unlike
-// LISTEN, that works through PgBouncer, and cannot miss one.
+// Tells every instance about changes. Triggers count the changes in one row, and each instance polls that row. Unlike
+// LISTEN, this works through PgBouncer and cannot miss a change.
 import { describeError, type Logger } from '../log/logger.js';
 import { DatabaseUnavailable, type Queryable } from './database.js';
 
@@ -15,7 +15,7 @@ export interface Changes {
   isCurrent(topic: Topic): boolean;
   /** Loads all that has been committed so far. A failure is logged, and the next poll tries again. */
   catchUp(): Promise<void>;
-  /** The same before a refusal that a change could overturn, so it throws where that cannot be known. */
+  /** Like `catchUp`, but throws if it fails. Call it before a refusal that a recent change could overturn. */
   confirm(topic: Topic): Promise<void>;
   stop(): Promise<void>;
 }
@@ -58,7 +58,7 @@ export function watchChanges(database: Queryable, log: Logger): Changes {
     }
   }
 
-  /** A poll that is under way may have read too early, so callers share the one after it. */
+  /** A running poll may have read too early, so callers share the next one. */
   function catchUp(): Promise<void> {
     next ??= last.then(poll);
     last = next;

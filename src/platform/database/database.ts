@@ -27,7 +27,7 @@ export interface PoolClient {
   off(event: 'error', listener: (error: Error) => void): unknown;
 }
 
-/** The database did not answer, so nothing is known: the request gets 503, never a refusal. */
+/** The database did not answer, so the outcome is unknown. The request gets 503, and never a refusal. */
 export class DatabaseUnavailable extends Error {
   override name = 'DatabaseUnavailable';
   readonly status = 503;

@@ -13,19 +13,22 @@ import { unwritable } from '../settings/data-dir.js';
 import { errorCode, SetupError } from '../settings/setup-error.js';
 
 type Release = () => Promise<void>;
-type OnCall = (socket: Socket) => void;
+type OnConnection = (socket: Socket) => void;
 
 export class DirectoryInUse extends SetupError {}
 
 const ATTEMPTS = 5;
 // A socket's whole path may have about 100 bytes.
-const LONGEST_FOLDER = 80;
+const MAX_FOLDER_BYTES = 80;
 
-/** `onCall` gets each connection that is made to the lock's socket. */
-export async function lockDirectory(dataDir: string, onCall: OnCall = (socket) => socket.destroy()): Promise<Release> {
+/** `onConnection` gets each connection that is made to the lock's socket. */
+export async function lockDirectory(
+  dataDir: string,
+  onConnection: OnConnection = (socket) => socket.destroy(),
+): Promise<Release> {
   // Two processes that start together can both step back, so each tries again after a random pause.
   for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
-    const release = await (process.platform === 'win32' ? tryPipe : trySocket)(dataDir, onCall).catch((error) => {
+    const release = await (process.platform === 'win32' ? tryPipe : trySocket)(dataDir, onConnection).catch((error) => {
       throw unwritable(dataDir, error);
     });
     if (release) return release;
@@ -49,14 +52,15 @@ export async function connectToHolder(dataDir: string): Promise<Socket | undefin
   return undefined;
 }
 
-async function trySocket(dataDir: string, onCall: OnCall): Promise<Release | undefined> {
+async function trySocket(dataDir: string, onConnection: OnConnection): Promise<Release | undefined> {
   const folder = join(await realpath(dataDir), 'lock');
   await mkdir(folder, { recursive: true, mode: 0o700 });
-  // Whoever reaches the socket may run any command, and a restore or a volume's mount can have opened the folder.
+  // Whoever reaches the socket can run any command, and a restore or a volume mount may have loosened the folder's
+  // mode.
   await chmod(folder, 0o700);
   const own = randomBytes(6).toString('hex');
   return withShortPath(folder, async (short) => {
-    const server = await listen(join(short, own), onCall);
+    const server = await listen(join(short, own), onConnection);
     const release = async (): Promise<void> => {
       await rm(join(folder, own), { force: true });
       server.close();
@@ -70,9 +74,9 @@ async function trySocket(dataDir: string, onCall: OnCall): Promise<Release | und
 }
 
 /** Windows has no socket files, but refuses a second pipe of the same name. */
-async function tryPipe(dataDir: string, onCall: OnCall): Promise<Release | undefined> {
+async function tryPipe(dataDir: string, onConnection: OnConnection): Promise<Release | undefined> {
   try {
-    const server = await listen(pipeOf(await realpath(dataDir)), onCall);
+    const server = await listen(pipeOf(await realpath(dataDir)), onConnection);
     return async () => void server.close();
   } catch (error) {
     if (errorCode(error) === 'EADDRINUSE') return undefined;
@@ -85,7 +89,7 @@ function pipeOf(realDataDir: string): string {
 }
 
 async function withShortPath<Result>(folder: string, work: (path: string) => Promise<Result>): Promise<Result> {
-  if (Buffer.byteLength(folder) <= LONGEST_FOLDER) return work(folder);
+  if (Buffer.byteLength(folder) <= MAX_FOLDER_BYTES) return work(folder);
   const scratch = await mkdtemp(join(tmpdir(), 'grantry-'));
   try {
     await symlink(folder, join(scratch, 'l'));
@@ -95,8 +99,8 @@ async function withShortPath<Result>(folder: string, work: (path: string) => Pro
   }
 }
 
-async function listen(path: string, onCall: OnCall): Promise<Server> {
-  const server = createServer((socket) => onCall(socket.on('error', () => socket.destroy()).unref()));
+async function listen(path: string, onConnection: OnConnection): Promise<Server> {
+  const server = createServer((socket) => onConnection(socket.on('error', () => socket.destroy()).unref()));
   await once(server.listen(path).unref(), 'listening');
   return server;
 }

@@ -16,9 +16,13 @@ const EMPTY_CLUSTER = new URL('../../../prepared/empty-cluster.tar.gz', import.m
 const START_PARAMS = [...PGlite.defaultStartParams, '-c', 'shared_buffers=16MB'];
 
 /** PGlite, for development and evaluation: it never calls fsync, so a power cut can lose data. */
-export async function openEmbedded(dataDir: string, log: Logger, onCall?: (socket: Socket) => void): Promise<Database> {
+export async function openEmbedded(
+  dataDir: string,
+  log: Logger,
+  onConnection?: (socket: Socket) => void,
+): Promise<Database> {
   prepareDataDir(dataDir);
-  const unlock = await lockDirectory(dataDir, onCall);
+  const unlock = await lockDirectory(dataDir, onConnection);
   const pglite = await start(resolve(dataDir), log).catch(async (error) => {
     await unlock();
     throw new SetupError(
@@ -44,7 +48,7 @@ export async function openEmbedded(dataDir: string, log: Logger, onCall?: (socke
 
 async function start(dataDir: string, log: Logger): Promise<PGlite> {
   const folder = join(dataDir, 'database');
-  // Present only during a first start, so one that was interrupted begins again instead of opening half a database.
+  // This marker exists only during a first start. If that is interrupted, the next start discards the partial database.
   const unfinished = join(dataDir, 'database.unfinished');
   let loadDataDir: Blob | undefined;
   if (!existsSync(folder) || existsSync(unfinished)) {
@@ -68,27 +72,27 @@ function queryable(source: Pick<PGlite, 'query'>): Queryable {
   return { query: async <Row>(sql: string, values?: unknown[]) => (await source.query<Row>(sql, values)).rows };
 }
 
-// PostgreSQL ends its process when it cannot go on, as when the write-ahead log cannot be written, and recovers at the
-// next start. PGlite swallows that end and runs further statements on what is left, where they loop for ever and block
-// the event loop. So the end is noticed here, and nothing enters that PostgreSQL again.
+// PostgreSQL exits when it cannot go on, as when it cannot write its write-ahead log, and recovers at the next start.
+// PGlite ignores that exit and runs further statements, which loop forever and block the event loop. So the code below
+// detects the exit and sends nothing more.
 
-const LAST_WORDS = /^\S+ \S+ \S+ \[\d+\] (?:PANIC|FATAL): +(.*)/;
-// By SQLSTATE: insufficient resources, such as a full disk, and I/O errors.
+const FATAL_LOG_LINE = /^\S+ \S+ \S+ \[\d+\] (?:PANIC|FATAL): +(.*)/;
+// The SQLSTATEs for insufficient resources, such as a full disk, and for I/O errors.
 const OUTAGE = /^(53|58)/;
 // PostgreSQL's storage manager. Its errors, such as "File too large", can have the catch-all SQLSTATE.
 const STORAGE_MANAGER = 'md.c';
 
 type Protocol = PGlite['execProtocolStream'];
 
-/** After a crash, which `onCrash` hears of once, every statement throws `DatabaseUnavailable`. */
-export async function startPglite(options: PGliteOptions, onCrash: (cause: string) => void): Promise<PGlite> {
-  let lastWords: string | undefined;
+/** After a crash, `onCrash` is called once and every statement throws `DatabaseUnavailable`. */
+async function startPglite(options: PGliteOptions, onCrash: (cause: string) => void): Promise<PGlite> {
+  let fatalMessage: string | undefined;
   let crash: string | undefined;
   let isStarted = false;
 
   function noteCrash(): void {
     if (crash) return;
-    crash = lastWords ?? 'PostgreSQL aborted';
+    crash = fatalMessage ?? 'PostgreSQL aborted';
     if (isStarted) onCrash(crash);
   }
 
@@ -127,12 +131,12 @@ export async function startPglite(options: PGliteOptions, onCrash: (cause: strin
     ...options,
     extensions: { watchAborts },
     onStderr(line: string): boolean {
-      lastWords = LAST_WORDS.exec(line)?.[1] ?? lastWords;
+      fatalMessage = FATAL_LOG_LINE.exec(line)?.[1] ?? fatalMessage;
       return true;
     },
   });
   await pglite.waitReady.catch((error) => {
-    throw lastWords ? new Error(lastWords, { cause: error }) : error;
+    throw fatalMessage ? new Error(fatalMessage, { cause: error }) : error;
   });
   isStarted = true;
   return pglite;

@@ -13,15 +13,15 @@ interface DatabaseSettings {
 export async function openDatabase(
   { database, dataDir, schema }: DatabaseSettings,
   log: Logger,
-  onCall?: (socket: Socket) => void,
+  onConnection?: (socket: Socket) => void,
 ): Promise<Database> {
   const opened = database
     ? await (await import('./postgres.js')).openPostgres(database, log)
-    : await (await import('./embedded.js')).openEmbedded(dataDir, log, onCall);
+    : await (await import('./embedded.js')).openEmbedded(dataDir, log, onConnection);
   return schema === 'grantry' ? opened : inSchema(opened, schema);
 }
 
-/** Every statement names the schema, because a search path is session state. Values are never part of the text. */
+/** Rewrites the schema in each statement, because a search path is session state. The text never holds values. */
 function inSchema(database: Database, schema: string): Database {
   const rename = (sql: string): string => sql.replace(/\bgrantry(?=\.)/g, `"${schema}"`);
   const renaming = (on: Queryable): Queryable => ({ query: (sql, values) => on.query(rename(sql), values) });

@@ -1,4 +1,4 @@
-// Lists are paged by key, so the last page costs what the first does, and a new row shifts nothing.
+// Keyset pagination: the last page costs the same as the first, and a new row does not shift the pages.
 import { errorCode } from '../settings/setup-error.js';
 import type { Queryable } from './database.js';
 
@@ -56,7 +56,7 @@ export async function readPage<Item>(database: Queryable, listing: Listing, pagi
   return { items: items.map(({ pageKey: _, ...item }) => item as Item), next };
 }
 
-/** For sorted items that follow the cursor. */
+/** Makes a page from items that are sorted and start after the cursor. */
 export function toPage<Item>(sorted: Item[], { limit }: Paging, keyOf: (item: Item) => string[]): Page<Item> {
   const last = sorted.length > limit ? sorted[limit - 1] : undefined;
   return {
@@ -79,7 +79,7 @@ export function contains(...expressions: string[]): string {
   return `strpos(lower(concat_ws(chr(10), ${expressions})), lower($)) > 0`;
 }
 
-/** A time as ISO 8601, whatever the driver would make of it. */
+/** SQL that formats a time as ISO 8601, so that the result does not depend on the driver. */
 export function isoTime(expression: string): string {
   return `to_char((${expression}) at time zone 'UTC', 'YYYY-MM-DD"T"HH24:MI:SS"Z"')`;
 }

@@ -4,18 +4,18 @@ import pg from 'pg';
 import type { Logger } from '../log/logger.js';
 import { errorCode, SetupError } from '../settings/setup-error.js';
 import { type Breaker, createBreaker } from './breaker.js';
-import { endStatement } from './cancel.js';
+import { cancelStatement } from './cancel.js';
 import type { Pool, PoolClient } from './database.js';
 import { type Database, DatabaseUnavailable, type Transaction } from './database.js';
 
-/** For a statement, the wait for its connection included. */
+/** The time limit of a statement, including the wait for its connection. */
 const TIMEOUT_MS = 4000;
-const SHORTEST_TIMEOUT_MS = 500;
+const MIN_TIMEOUT_MS = 500;
 /** How much longer a request waits for the end of a statement that has timed out. */
 const CANCEL_WAIT_MS = 500;
 
-// By SQLSTATE, what says nothing about the request: connection exceptions, which are also PgBouncer's own errors;
-// insufficient resources; operator intervention; disk errors; a standby after a failover; a deadlock or a lock timeout.
+// The SQLSTATEs that mean an outage: connection exceptions, which include PgBouncer's own errors; insufficient
+// resources; operator intervention; disk errors; a standby after a failover; a deadlock or a lock timeout.
 const OUTAGE = /^(08|53|57|58|25006|40001|40P01|55P03)/;
 
 interface Connections {
@@ -25,7 +25,7 @@ interface Connections {
   abandon(client: PoolClient): Promise<void>;
 }
 
-/** A pool that the app gave stays the app's: it is neither configured nor closed here. */
+/** If the app passes its own pool, that pool is neither configured nor closed here. */
 export async function openPostgres(target: string | Pool, log: Logger): Promise<Database> {
   const { pool, end } =
     typeof target === 'string' ? createPool(target, log) : { pool: target, end: async (): Promise<void> => {} };
@@ -36,7 +36,7 @@ export async function openPostgres(target: string | Pool, log: Logger): Promise<
     pool,
     breaker,
     abandon(client): Promise<void> {
-      const { stopped, closed } = endStatement(pool, client, giveUp.signal);
+      const { stopped, closed } = cancelStatement(pool, client, giveUp.signal);
       void closed.then(() => client.release(true));
       return Promise.race([stopped, sleep(CANCEL_WAIT_MS, undefined, { ref: false })]);
     },
@@ -78,20 +78,20 @@ function createPool(connectionString: string, log: Logger): { pool: Pool; end():
     connectionString,
     connectionTimeoutMillis: TIMEOUT_MS,
     application_name: 'grantry',
-    // A statement without a time limit would otherwise wait for good on a host that has vanished.
+    // A statement without a time limit would otherwise wait forever on a host that has vanished.
     keepAlive: true,
     keepAliveInitialDelayMillis: 10_000,
-    // Nor does a goodbye that is never answered keep the process alive.
+    // A connection whose close the server never confirms must not keep the process alive.
     allowExitOnIdle: true,
   });
   // Without a listener, an idle connection that breaks would end the process.
   pool.on('error', (error) => log.warn({ cause: error.message }, 'lost an idle database connection'));
-  // So would one that breaks in the packet that opens it, after the pool has let go and before we have it.
+  // The same holds for a connection that breaks between leaving the pool and reaching our own listener.
   pool.on('connect', (client) => client.on('error', () => {}));
   return { pool, end: () => pool.end() };
 }
 
-/** An app's pool may have no time limit of its own. */
+/** Takes a connection within the time limit, because an app's pool may have none of its own. */
 function connect(pool: Pool): Promise<PoolClient> {
   return new Promise((resolve, reject) => {
     let isLate = false;
@@ -99,7 +99,7 @@ function connect(pool: Pool): Promise<PoolClient> {
       isLate = true;
       reject(new DatabaseUnavailable(`no connection within ${TIMEOUT_MS / 1000} seconds`));
     }, TIMEOUT_MS);
-    // It throws at once for a URL that it cannot read.
+    // pool.connect() throws synchronously for a URL that it cannot read.
     new Promise<PoolClient>((connected) => connected(pool.connect()))
       .then(
         (client) => (isLate ? client.release(false) : resolve(client)),
@@ -136,11 +136,11 @@ async function withClient<Result>(
     if (abandoned) throw abandoned.error;
     const since = waitingSince ?? performance.now();
     waitingSince = undefined;
-    const left = Math.max(SHORTEST_TIMEOUT_MS, Math.round(since + TIMEOUT_MS - performance.now()));
+    const left = Math.max(MIN_TIMEOUT_MS, Math.round(since + TIMEOUT_MS - performance.now()));
     const query = { text, values, query_timeout: isLimited ? left : undefined };
     const { rows, command } = await client.query(query).catch((error) => failed(error, since));
     breaker.answered();
-    // PostgreSQL reports these two as successes.
+    // PostgreSQL reports the following two failures as successes.
     if (isUnreplicated) throw new DatabaseUnavailable('the synchronous standby has not confirmed the commit');
     if (text === 'commit' && command === 'ROLLBACK')
       throw new Error('The transaction was rolled back, because a statement in it failed. Let that error through.');
@@ -152,11 +152,11 @@ async function withClient<Result>(
     return send(text, values, isLimited);
   }
 
-  // The warning that someone has cancelled the wait for a standby. Its text is translated, and it has no code of its own.
+  // PostgreSQL warns when the wait for a standby is cancelled. The warning is translated and has no code of its own.
   function onNotice({ routine }: { routine?: string }): void {
     if (routine === 'SyncRepWaitForLSN') isUnreplicated = true;
   }
-  // The pool listens only to idle connections. Here the failing statement reports the break.
+  // The pool listens for errors only on idle connections. On this one, the failing statement reports the error.
   const ignore = (): void => {};
   const events = client as unknown as EventEmitter;
   events.on('error', ignore).on('notice', onNotice);
@@ -190,8 +190,6 @@ function unavailable(cause: unknown): DatabaseUnavailable {
   return new DatabaseUnavailable(reason ?? 'no answer', { cause });
 }
 
-// What to tell an operator whose first connection to PostgreSQL has failed.
-
 const UNTRUSTED = "Its certificate is not trusted. Add sslrootcert=<the file of its CA's certificate> to DATABASE_URL.";
 
 const CONNECTION_FIXES: Record<string, string> = {
@@ -206,7 +204,7 @@ const CONNECTION_FIXES: Record<string, string> = {
   '3D000': 'That database does not exist. Create it, or correct its name in DATABASE_URL.',
 };
 
-export function cannotConnect(target: string | Pool, error: unknown): SetupError {
+function cannotConnect(target: string | Pool, error: unknown): SetupError {
   const url = typeof target === 'string' ? URL.parse(target) : null;
   // With a stray "/", "?" or "#" in the password, part of it would be taken for the host or the path.
   const place = url && !`${url.pathname}${url.search}${url.hash}`.includes('@') ? ` at ${url.host}${url.pathname}` : '';

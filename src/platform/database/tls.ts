@@ -1,5 +1,5 @@
-// Whether pg would cross a network in clear only because nobody chose otherwise. It follows pg's own order: the URL,
-// then a pool's options, then the process's PGHOST and PGSSLMODE. pg never sees `.env`.
+// Detects that pg would connect to another machine without TLS only because nothing says otherwise. This follows pg's
+// own order: the URL, then a pool's options, then the process's PGHOST and PGSSLMODE. pg never sees `.env`.
 
 import { parse } from 'pg-connection-string';
 import { isLoopbackHost } from '../http/address.js';
@@ -25,7 +25,7 @@ export function isTlsUnstated(database: string | Pool, variables: NodeJS.Process
   return options.ssl === undefined ? !SSL_MODES.includes(variables.PGSSLMODE ?? '') : options.ssl === '';
 }
 
-/** Undefined if pg cannot read the URL or a file that it names. Connecting then fails, with the cause. */
+/** Returns undefined if pg cannot read the URL or a file that it names. Connecting then fails and reports the cause. */
 function optionsOf(database: string | Pool): ConnectionOptions | undefined {
   const given: ConnectionOptions =
     typeof database === 'string' ? { connectionString: database } : (Reflect.get(database, 'options') ?? {});

@@ -6,12 +6,12 @@ import { tooManyRequests } from './refusal.js';
 /** Counts one event for an address, or throws the 429 for one too many. */
 export type AddressLimit = (address: string | undefined) => void;
 
-/** For what anyone may make the server store or fetch. */
-export function limitByAddress(limit: number, windowSeconds: number, complaint: Text): AddressLimit {
+/** Limits work that anyone can cause without signing in, such as storing a row or fetching a URL. */
+export function limitByAddress(limit: number, windowSeconds: number, reason: Text): AddressLimit {
   const throttle = createLocalThrottle(limit, windowSeconds);
   return (address = '') => {
     const wait = throttle.wait(toNetwork(address));
-    if (wait > 0) throw tooManyRequests(complaint, wait);
+    if (wait > 0) throw tooManyRequests(reason, wait);
     throttle.count(toNetwork(address));
   };
 }

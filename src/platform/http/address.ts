@@ -7,8 +7,8 @@ const TRUSTED_PROXIES = Symbol('trusted proxies');
 
 type CallerContext = Context & { [TRUSTED_PROXIES]?: number };
 
-/** States for one request how many proxies add to X-Forwarded-For. It wins over the app's own Koa settings. */
-export function trustProxies(ctx: CallerContext, count: number): void {
+/** Sets for one request how many proxies add to X-Forwarded-For. This overrides the app's own Koa settings. */
+function trustProxies(ctx: CallerContext, count: number): void {
   ctx[TRUSTED_PROXIES] = count;
 }
 
@@ -33,7 +33,7 @@ export function networkOf(ctx: Context): string {
   return toNetwork(addressOf(ctx));
 }
 
-/** What counts as one address. One subscriber holds a whole IPv6 /64, and moves about in it. */
+/** Returns what throttles count as one address. For IPv6 that is the /64, because one subscriber holds all of it. */
 export function toNetwork(given: string): string {
   const address = bare(given);
   if (!address.includes(':') || !isIPv6(address)) return address;
@@ -48,15 +48,15 @@ export function isLoopbackHost(host: string | undefined): boolean {
   return /^(localhost|(::ffff:)?127(\.\d{1,3}){3}|::1|\[::1\])$/i.test(host ?? '');
 }
 
-/** Some proxies add the port, and a dual-stack socket wraps IPv4. */
+/** Strips the port that some proxies add, and the IPv6 prefix that a dual-stack socket puts on an IPv4 address. */
 function bare(address: string): string {
   if (!/[:[\]]/.test(address)) return address.slice(0, 64);
   const [, ipv4, ipv6] = /^(?:\[?(?:::ffff:)?([\d.]+)\]?(?::\d+)?$|\[([\da-f:.]+)\])/i.exec(address) ?? [];
   return (ipv4 ?? ipv6 ?? address).slice(0, 64);
 }
 
-// Tells the server how many proxies stand in front of it. A guess is unsafe either way: with too few, one stranger's
-// failed sign-ins lock everyone out, and with too many, callers can forge their address.
+// The operator must state how many proxies there are, because a guess is unsafe either way. With too few, one
+// stranger's failed sign-ins lock everyone out. With too many, callers can forge their address.
 
 const REFUSAL =
   'This request came through a proxy, so all callers would share its address and one throttle. Give createAuthorizationServer trustedProxies: the number of proxies that add to X-Forwarded-For.';

@@ -1,11 +1,11 @@
 import type { Context } from 'koa';
 import getRawBody from 'raw-body';
-import { Refusal } from './refusal.js';
+import { badRequest, Refusal } from './refusal.js';
 
 const BODY_LIMIT = 56 * 1024;
 const UTF8 = new TextDecoder('utf-8', { fatal: true });
 
-/** Undefined if there is none. `parsed` is all that is left where the app's own parser came first and kept no text. */
+/** An empty body is undefined. `parsed` is set if the app's own parser read the body first and kept no text. */
 type Body = { text: string; parsed?: never } | { text?: never; parsed: unknown } | undefined;
 
 /** The one place that reads a request's body, with the one limit for every content type. */
@@ -15,7 +15,7 @@ export async function readBody(ctx: Context): Promise<Body> {
   const length = Number(headers['content-length'] ?? (headers['transfer-encoding'] === undefined ? 0 : Number.NaN));
   if (length === 0) return undefined;
   if (length > BODY_LIMIT) throw tooLarge();
-  if (req.readableEnded) return leftByApp(ctx);
+  if (req.readableEnded) return bodyParsedByApp(ctx);
   if (!/^(identity|utf-?8)?$/i.test(headers['content-encoding'] ?? '')) {
     throw new Refusal(415, 'invalid_request', 'Send the body without Content-Encoding.');
   }
@@ -38,15 +38,15 @@ export function decodeBody(bytes: Uint8Array): string {
 }
 
 export function notUtf8(): Refusal {
-  return new Refusal(400, 'invalid_request', 'The body is not UTF-8. Encode it as UTF-8, whatever charset it names.');
+  return badRequest('The body is not UTF-8. Encode it as UTF-8, whatever charset it names.');
 }
 
 export function connectionClosed(): Refusal {
-  return new Refusal(400, 'invalid_request', 'The connection closed before the whole body arrived.');
+  return badRequest('The connection closed before the whole body arrived.');
 }
 
 /** The raw text is preferred, as parsers nest and merge parameters. */
-function leftByApp({ request }: Context): Body {
+function bodyParsedByApp({ request }: Context): Body {
   const { rawBody, body } = request as { rawBody?: unknown; body?: unknown };
   if (rawBody === undefined && body === undefined) {
     throw new Error(
@@ -60,10 +60,10 @@ function leftByApp({ request }: Context): Body {
 }
 
 export function checkFormSize(params: URLSearchParams): void {
-  let most = 0;
+  let maxBytes = 0;
   // A character is at most three bytes, each escaped as three.
-  for (const [name, value] of params) most += 9 * (name.length + value.length) + 2;
-  if (most > BODY_LIMIT) checkSize(params.toString());
+  for (const [name, value] of params) maxBytes += 9 * (name.length + value.length) + 2;
+  if (maxBytes > BODY_LIMIT) checkSize(params.toString());
 }
 
 function checkSize(text: string): void {

@@ -9,11 +9,11 @@ import { writeCookie } from './cookies.js';
 import type { Site } from './site.js';
 
 export const BROWSER_TTL = 180 * 86_400;
-// Only the id that comes back first is kept for longer.
+// A new id gets a short lifetime. It is extended once the browser sends the id back as its oldest.
 const NEW_ID_TTL = 3 * 3600;
 const MAX_IDS = 20;
 
-const given = new WeakMap<Context, string>();
+const issued = new WeakMap<Context, string>();
 
 const cookieOf = (id: string): string => `browser_${id.slice(0, 6)}`;
 
@@ -28,17 +28,17 @@ export function knownBrowserIds(site: Site, ctx: Context): string[] {
     .slice(0, MAX_IDS);
 }
 
-/** The browser's id, which it is given now if it has none. With `keep`, even a new one lasts. */
+/** Returns the browser's id, and sets a new one if it has none. With `keep`, a new id gets the long lifetime. */
 export function browserId(site: Site, ctx: Context, { keep = false } = {}): string {
   const [known] = knownBrowserIds(site, ctx);
-  const id = given.get(ctx) ?? known ?? randomToken();
-  given.set(ctx, id);
+  const id = issued.get(ctx) ?? known ?? randomToken();
+  issued.set(ctx, id);
   // Another site's POST arrives without cookies, and could otherwise fill the browser with ours.
   if (!isCrossOriginPost(site, ctx)) writeCookie(site, ctx, cookieOf(id), id, known || keep ? BROWSER_TTL : NEW_ID_TTL);
   return id;
 }
 
-/** Browsers name the origin of every POST. Other callers name none, and have no victim's cookies. */
+/** Browsers send Origin with every POST. A caller that sends none is not a browser, and so has no victim's cookies. */
 export function isCrossOriginPost(site: Site, ctx: Context): boolean {
   return ctx.method === 'POST' && ![site.origin, ''].includes(ctx.get('origin'));
 }

@@ -9,12 +9,12 @@ interface CookieOptions {
   secure: boolean;
 }
 
-/** Unsigned, because each value is random or carries its own MAC. So an app needs no `app.keys` for them. */
+/** Cookies are unsigned, because each value is random or carries its own MAC. So an app needs no `app.keys`. */
 export function cookieOptions({ secure }: Site): CookieOptions {
   return { httpOnly: true, sameSite: 'lax', signed: false, overwrite: true, secure };
 }
 
-/** Behind a proxy that ends TLS, Koa sees plain http and would refuse a secure cookie. The issuer knows better. */
+/** Behind a proxy that ends TLS, Koa sees plain http and would refuse to set a secure cookie on an https site. */
 export function allowSecureCookies(site: Site, ctx: Context): void {
   if (site.secure) ctx.cookies.secure = true;
 }

@@ -17,7 +17,7 @@ export function hasValidCsrfToken({ site, keyring }: Web, ctx: Context, form: UR
 
 export const STALE_FORM = phrase('core.staleForm');
 
-/** For a page that has nothing to keep of a form that is not genuine. */
+/** Reads a form and refuses it if its CSRF token is wrong. Use it where the page has no input to preserve. */
 export async function readCsrfCheckedForm(web: Web, ctx: Context): Promise<URLSearchParams> {
   if (ctx.method !== 'POST') throw wrongMethod(['POST']);
   return requireCsrfToken(web, ctx, await readParams(ctx));

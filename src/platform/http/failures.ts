@@ -98,7 +98,7 @@ export const problemSchema = z.object({
   requestId: z.string().describe("Finds the request in the server's log"),
 });
 
-export function sendProblem(ctx: Context, { status, code, message, options }: Refusal): void {
+function sendProblem(ctx: Context, { status, code, message, options }: Refusal): void {
   ctx.status = status;
   ctx.body = {
     type: 'about:blank',

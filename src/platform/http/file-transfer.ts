@@ -1,16 +1,16 @@
-// Files in and out, for callers who have already been let in. Any other body goes through body.ts and its small limit.
+// Uploads and downloads, for callers who are already authenticated. Any other body goes through body.ts and its limit.
 
 import { once } from 'node:events';
 import { PassThrough } from 'node:stream';
 import type { Context } from 'koa';
 import { connectionClosed } from './body.js';
-import { Refusal } from './refusal.js';
+import { badRequest, Refusal } from './refusal.js';
 
-const STREAMED_MB = 1024;
-export const HELD_MB = 32;
+const MAX_STREAMED_MB = 1024;
+export const MAX_BUFFERED_MB = 32;
 
 /** The body as it arrives. */
-export async function* streamUpload(ctx: Context, megabytes = STREAMED_MB): AsyncGenerator<Buffer> {
+export async function* streamUpload(ctx: Context, megabytes = MAX_STREAMED_MB): AsyncGenerator<Buffer> {
   const { req } = ctx;
   const limit = megabytes * 2 ** 20;
   const tooLarge = new Refusal(413, 'invalid_request', `The upload is over ${megabytes} MB. Use the command line.`, {
@@ -41,9 +41,9 @@ export async function* streamUpload(ctx: Context, megabytes = STREAMED_MB): Asyn
   if (size > limit) throw tooLarge;
 }
 
-export async function holdUpload(ctx: Context): Promise<Buffer> {
+export async function bufferUpload(ctx: Context): Promise<Buffer> {
   const chunks: Buffer[] = [];
-  for await (const chunk of streamUpload(ctx, HELD_MB)) chunks.push(chunk);
+  for await (const chunk of streamUpload(ctx, MAX_BUFFERED_MB)) chunks.push(chunk);
   return Buffer.concat(chunks);
 }
 
@@ -53,15 +53,15 @@ export interface FormWithFiles {
 }
 
 export async function readFormWithFiles(ctx: Context): Promise<FormWithFiles> {
-  const body = new Response(await holdUpload(ctx), { headers: { 'content-type': ctx.get('content-type') } });
+  const body = new Response(await bufferUpload(ctx), { headers: { 'content-type': ctx.get('content-type') } });
   const form = await body.formData().catch(() => {
-    throw new Refusal(400, 'invalid_request', 'Send the files as multipart/form-data.');
+    throw badRequest('Send the files as multipart/form-data.');
   });
   return {
     fields: new URLSearchParams([...form].filter((pair): pair is [string, string] => typeof pair[1] === 'string')),
     async *read(name): AsyncGenerator<Uint8Array> {
       const file = form.get(name);
-      if (!file || typeof file === 'string') throw new Refusal(400, 'invalid_request', `The file ${name} is missing.`);
+      if (!file || typeof file === 'string') throw badRequest(`The file ${name} is missing.`);
       const bytes = new Uint8Array(await file.arrayBuffer());
       for (let at = 0; at < bytes.length; at += 2 ** 16) yield bytes.subarray(at, at + 2 ** 16);
     },
@@ -91,7 +91,7 @@ export async function sendDownload(
       hasBegun = true;
       begin();
       if (ctx.writable && !body.write(text)) await once(body, 'drain', { signal: gone.signal }).catch(leave);
-      if (gone.signal.aborted || !ctx.writable) throw new Refusal(400, 'invalid_request', 'The connection closed.');
+      if (gone.signal.aborted || !ctx.writable) throw badRequest('The connection closed.');
     }).then(
       () => begin(void body.end()),
       (error) => (hasBegun ? body.destroy(error instanceof Refusal ? undefined : error) : refuse(error)),

@@ -1,18 +1,16 @@
 import type { Context } from 'koa';
 import { readBody } from './body.js';
-import { Refusal } from './refusal.js';
+import { badRequest, type Refusal } from './refusal.js';
 
 export const JSON_TYPES = ['json', '+json'];
 
-const DEEPEST = 16;
-
-const invalid = (message: string): Refusal => new Refusal(400, 'invalid_request', message);
+const MAX_DEPTH = 16;
 
 /** The object in a request's body; an empty one if there is no body. */
 export async function readJson(ctx: Context): Promise<Record<string, unknown>> {
   const body = await readBody(ctx);
   if (!body) return {};
-  if (!ctx.is(JSON_TYPES)) throw invalid('Send the body with Content-Type: application/json.');
+  if (!ctx.is(JSON_TYPES)) throw badRequest('Send the body with Content-Type: application/json.');
   return parseJson(body.text ?? JSON.stringify(body.parsed));
 }
 
@@ -22,10 +20,10 @@ export function parseJson(text: string): Record<string, unknown> {
     value = JSON.parse(text);
   } catch {
     // The parser's own message quotes the body.
-    throw invalid('The body is not valid JSON, although its Content-Type says so.');
+    throw badRequest('The body is not valid JSON, although its Content-Type says so.');
   }
   if (typeof value !== 'object' || value === null || Array.isArray(value))
-    throw invalid('The body must be a JSON object.');
+    throw badRequest('The body must be a JSON object.');
   checkStructure(text);
   return { ...value };
 }
@@ -41,15 +39,15 @@ function checkStructure(validJson: string): void {
       if (open.at(-1)?.has(name)) throw repeated(name);
       open.at(-1)?.add(name);
     }
-    if (open.length > DEEPEST) throw invalid(`The body nests deeper than ${DEEPEST} levels.`);
+    if (open.length > MAX_DEPTH) throw badRequest(`The body nests deeper than ${MAX_DEPTH} levels.`);
   }
 }
 
 export function repeated(name: string): Refusal {
-  return invalid(`${nameParameter(name)} is given more than once.`);
+  return badRequest(`${nameParameter(name)} is given more than once.`);
 }
 
-/** A body in the wrong format reads as one long name, which can hold a secret. */
+/** Quotes a name only if it looks like one. A body in the wrong format parses as one name that can hold a secret. */
 export function nameParameter(name: string): string {
   return /^[a-z_]{1,30}$/.test(name) ? `The parameter ${name}` : 'A parameter';
 }

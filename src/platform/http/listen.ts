@@ -1,10 +1,10 @@
 import { once } from 'node:events';
 import { createServer, type RequestListener, type ServerResponse } from 'node:http';
-import type { Socket } from 'node:net';
+import type { AddressInfo, Socket } from 'node:net';
 import { errorCode, SetupError } from '../settings/setup-error.js';
-import { checkInterval, LONGEST_REQUEST_MS, PATIENCE, refuseSlowClients } from './slow-clients.js';
+import { checkInterval, DEFAULT_TIMEOUTS, MAX_REQUEST_MS, refuseSlowClients } from './slow-clients.js';
 
-// Below the ten seconds after which Docker kills a process.
+// How long requests get to finish at shutdown. Docker kills a process after ten seconds.
 const DRAIN_MS = 8000;
 
 interface Listener {
@@ -15,28 +15,28 @@ interface Listener {
   close(): Promise<void>;
 }
 
-export async function listen(host: string, port: number, patience = PATIENCE): Promise<Listener> {
+export async function listen(host: string, port: number, timeouts = DEFAULT_TIMEOUTS): Promise<Listener> {
   let handler: RequestListener | undefined;
   const early = new Set<ServerResponse>();
-  /** Each with its latest response. */
+  /** The open sockets, each with its latest response. */
   const sockets = new Map<Socket, ServerResponse | undefined>();
 
-  const timeouts = {
-    // Longer than the 60 seconds for which proxies keep a connection, so that they are the ones to close it.
+  const serverOptions = {
+    // This is longer than the 60 seconds for which proxies keep a connection, so that the proxy closes it first.
     keepAliveTimeout: 65_000,
-    headersTimeout: patience.waitMs,
-    requestTimeout: LONGEST_REQUEST_MS,
-    connectionsCheckingInterval: checkInterval(patience),
+    headersTimeout: timeouts.waitMs,
+    requestTimeout: MAX_REQUEST_MS,
+    connectionsCheckingInterval: checkInterval(timeouts),
   };
-  const server = createServer(timeouts, (request, response) => {
+  const server = createServer(serverOptions, (request, response) => {
     sockets.set(request.socket, response);
     if (!server.listening) response.shouldKeepAlive = false;
     if (handler) handler(request, response);
     else early.add(response.on('close', () => early.delete(response)));
   });
-  // Node drops headers past its count in silence, and the last may be a proxy's X-Forwarded-For. Their size is limited.
+  // Node silently drops headers past this count, which could lose a proxy's X-Forwarded-For. The size limit remains.
   server.maxHeadersCount = 0;
-  refuseSlowClients(server, patience, () => handler !== undefined);
+  refuseSlowClients(server, timeouts, () => handler !== undefined);
   server.on('connection', (socket) =>
     sockets.set(
       socket.on('close', () => sockets.delete(socket)),
@@ -48,7 +48,7 @@ export async function listen(host: string, port: number, patience = PATIENCE): P
   });
 
   return {
-    port: Object(server.address()).port,
+    port: (server.address() as AddressInfo).port,
     serve(given): void {
       handler = given;
       for (const response of early) given(response.req, response);

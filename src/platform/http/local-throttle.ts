@@ -4,7 +4,7 @@ const MAX_KEYS = 50_000;
 interface LocalThrottle {
   /** The seconds until the key may try again; 0 if it may now. */
   wait(key: string): number;
-  /** Returns the function that takes it back. */
+  /** Counts one event, and returns a function that undoes the count. */
   count(key: string): () => void;
 }
 
@@ -24,7 +24,7 @@ export function createLocalThrottle(limit: number, windowSeconds: number): Local
       }
       const window = windows.get(key) ?? { events: 0, endsAt: now + windowSeconds * 1000 };
       window.events += 1;
-      // A copy, because a piece of a string keeps the whole header that it was cut from alive.
+      // The key is copied, because a substring keeps the whole header that it was cut from in memory.
       if (!windows.has(key)) windows.set(structuredClone(key), window);
       return () => {
         window.events -= 1;

@@ -1,5 +1,5 @@
-// Requests to addresses that clients chose. The connection goes to the very addresses that were checked, so a name
-// cannot resolve to a public one first and a private one later. No redirect is followed.
+// Fetches URLs that clients chose, with protection from SSRF. The connection goes to the very addresses that were
+// checked, so a name cannot resolve to a public one first and a private one later. Redirects are not followed.
 import type { LookupAddress } from 'node:dns';
 import { lookup } from 'node:dns/promises';
 import { once } from 'node:events';
@@ -9,13 +9,13 @@ import { BlockList, isIP, type LookupFunction } from 'node:net';
 import ipaddr from 'ipaddr.js';
 
 const TIMEOUT_MS = 5000;
-const LARGEST_ANSWER = 64 * 1024;
+const MAX_RESPONSE_BYTES = 64 * 1024;
 
 type Init = Pick<RequestInit, 'method' | 'headers' | 'body'>;
 
 export type Fetch = (url: string, init?: Init) => Promise<Response>;
 
-/** Whether a host may be called at an address: at a public one, or where the operator's list has either. */
+/** A host may be called at a public address, or if `privateNetworks` lists the host or the address. */
 export function addressPolicy(privateNetworks: readonly string[]): (host: string, address: string) => boolean {
   const names = privateNetworks.map((entry) => entry.toLowerCase());
   const ranges = new BlockList();
@@ -32,7 +32,7 @@ function isPublic(address: string): boolean {
   return parsed.range() === 'unicast' && (parsed.kind() === 'ipv4' || /^[23][\da-f]{3}:/.test(parsed.toString()));
 }
 
-/** For a URL that the operator chose, which may be at any address. The other limits of `guardedFetch` apply. */
+/** Fetches a URL that the operator chose, which may be at any address. The other limits of `guardedFetch` apply. */
 export const fetchTrustedUrl: Fetch = (url, init) => guardedFetch([hostOf(new URL(url))], 'privateNetworks')(url, init);
 
 const hostOf = (url: URL): string => url.hostname.replace(/^\[|\]$/g, '');
@@ -87,7 +87,8 @@ async function toResponse(answer: IncomingMessage): Promise<Response> {
   let content = Buffer.alloc(0);
   for await (const chunk of answer) {
     content = Buffer.concat([content, chunk]);
-    if (content.length > LARGEST_ANSWER) throw new Error(`the answer is larger than ${LARGEST_ANSWER / 1024} KB`);
+    if (content.length > MAX_RESPONSE_BYTES)
+      throw new Error(`the answer is larger than ${MAX_RESPONSE_BYTES / 1024} KB`);
   }
   const headers = Object.entries(answer.headers).map(([name, value]): [string, string] => [name, String(value)]);
   return new Response(content.length > 0 ? content : null, { status: answer.statusCode, headers });

@@ -2,15 +2,14 @@ import { isUtf8 } from 'node:buffer';
 import type { Context } from 'koa';
 import { notUtf8, readBody } from './body.js';
 import { JSON_TYPES, nameParameter, parseJson, repeated } from './json.js';
-import { Refusal } from './refusal.js';
+import { badRequest, Refusal } from './refusal.js';
 
 const MAX_PARAMETERS = 1000;
 const MAX_REPEATS = 50;
 
-const tooMany = (): Refusal =>
-  new Refusal(400, 'invalid_request', `The request has more than ${MAX_PARAMETERS} parameters.`);
+const tooMany = (): Refusal => badRequest(`The request has more than ${MAX_PARAMETERS} parameters.`);
 
-/** Before anything reads `ctx.query`, whose cost grows with the square of their number. */
+/** Call this before anything reads `ctx.query`, whose cost grows with the square of the number of parameters. */
 export function checkQuery({ request }: Context): void {
   if (request.url.length > MAX_PARAMETERS && new URLSearchParams(request.querystring).size > MAX_PARAMETERS)
     throw tooMany();
@@ -21,10 +20,10 @@ export async function readParams(ctx: Context, ownParsers: BodyParsers = {}): Pr
   const params = ctx.req.method === 'POST' ? await parseBody(ctx, ownParsers) : new URLSearchParams(ctx.querystring);
   if (params.size > MAX_PARAMETERS) throw tooMany();
   const listed = REPEATABLE.find((name) => params.getAll(name).length > MAX_REPEATS);
-  if (listed) throw new Refusal(400, 'invalid_request', `Send ${listed} at most ${MAX_REPEATS} times.`);
+  if (listed) throw badRequest(`Send ${listed} at most ${MAX_REPEATS} times.`);
   for (const value of params.values()) {
     // PostgreSQL cannot store one, and no parameter has a use for it.
-    if (value.includes('\0')) throw new Refusal(400, 'invalid_request', 'A parameter contains a NUL character.');
+    if (value.includes('\0')) throw badRequest('A parameter contains a NUL character.');
   }
   return params;
 }
@@ -46,52 +45,48 @@ async function parseBody(ctx: Context, ownParsers: BodyParsers): Promise<URLSear
   if (!body) return new URLSearchParams();
   const contentType = ctx.req.headers['content-type'] ?? '';
   const parse = parserFor(ctx, contentType, ownParsers);
-  if (!parse) throw new Refusal(400, 'invalid_request', `Send the body with Content-Type: ${FORM}, or as JSON.`);
-  if (body.text === undefined) return toParams(Object(body.parsed));
+  if (!parse) throw badRequest(`Send the body with Content-Type: ${FORM}, or as JSON.`);
+  if (body.text === undefined) return toParams((body.parsed ?? {}) as Fields);
   try {
     return toParams(await parse(body.text, contentType));
   } catch (error) {
-    // What a parser throws can quote the body.
-    throw error instanceof Refusal
-      ? error
-      : new Refusal(400, 'invalid_request', 'The body does not fit its Content-Type.');
+    // A parser's error is not passed on, because it can quote the body.
+    throw error instanceof Refusal ? error : badRequest('The body does not fit its Content-Type.');
   }
 }
 
 function parserFor(ctx: Context, contentType: string, ownParsers: BodyParsers): BodyParser | undefined {
   const own = Object.entries(ownParsers);
-  // Nearly every request, which need not wait for its type to be parsed.
+  // Nearly every request is a plain form, so that case skips parsing the content type.
   if (contentType === FORM && own.length === 0) return BUILT_IN_PARSERS[FORM];
   const parsers = [...own, ...Object.entries(BUILT_IN_PARSERS)];
   return parsers.find(([type]) => (contentType ? ctx.is(type) : type === FORM))?.[1];
 }
 
-// From a body to parameters, by content type.
-
 type Fields = URLSearchParams | Record<string, unknown>;
 
 /** Turns a body into parameters: texts, or lists of texts for those that may repeat. Throw to refuse the body. */
-export type BodyParser = (text: string, contentType: string) => Fields | Promise<Fields>;
+type BodyParser = (text: string, contentType: string) => Fields | Promise<Fields>;
 
 /** By content type, such as `application/xml` or `+xml`. */
 export type BodyParsers = Readonly<Record<string, BodyParser>>;
 
-export const FORM = 'application/x-www-form-urlencoded';
+const FORM = 'application/x-www-form-urlencoded';
 
 /** RFC 8707 §2 and RFC 8693 §2.1 */
-export const REPEATABLE = ['resource', 'audience'];
+const REPEATABLE = ['resource', 'audience'];
 
-export const BUILT_IN_PARSERS: BodyParsers = {
+const BUILT_IN_PARSERS: BodyParsers = {
   [FORM]: parseForm,
-  // What PHP's curl sends when it is given an array.
+  // PHP's curl sends this type when it is given an array.
   'multipart/form-data': parseMultipart,
   ...Object.fromEntries(JSON_TYPES.map((type) => [type, parseJson])),
 };
 
 function parseForm(body: string): URLSearchParams {
-  // What `curl -d` does to JSON. Read as a form, it would only seem to lack every parameter.
+  // `curl -d` labels JSON as a form. Parsed as one, it would only seem to lack every parameter.
   if (/^\s*\{\s*"/.test(body)) {
-    throw new Refusal(400, 'invalid_request', 'The body is JSON: send it with Content-Type: application/json.');
+    throw badRequest('The body is JSON: send it with Content-Type: application/json.');
   }
   // URLSearchParams would replace percent-encoded bytes that are not UTF-8 without an error.
   const escapes = body.match(/(%[89a-f][\da-f])+/gi) ?? [];
@@ -106,7 +101,7 @@ async function parseMultipart(text: string, contentType: string): Promise<URLSea
 }
 
 /** A null counts as left out, as an empty value does in a form (RFC 6749 §3.2). */
-export function toParams(fields: Fields): URLSearchParams {
+function toParams(fields: Fields): URLSearchParams {
   if (fields instanceof URLSearchParams) return fields;
   const params = new URLSearchParams();
   for (const [name, value] of Object.entries(fields)) {
@@ -118,5 +113,5 @@ export function toParams(fields: Fields): URLSearchParams {
 
 function textOf(name: string, value: unknown): string {
   if (typeof value === 'string') return value;
-  throw new Refusal(400, 'invalid_request', `${nameParameter(name)} must be one string.`);
+  throw badRequest(`${nameParameter(name)} must be one string.`);
 }

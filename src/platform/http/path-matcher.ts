@@ -1,5 +1,6 @@
-// Which paths are guarded. Routers, file servers and proxies each read a path in their own way, so every doubt counts
-// against the caller: `path` matches all spellings, `passthrough` only the one, and an odd path is always guarded.
+// Decides which paths a guard or a middleware covers. Routers, file servers and proxies each read a path differently,
+// so doubt counts against the caller: `path` matches every spelling, `passthrough` only one, and an ambiguous path is
+// always covered.
 
 export interface PathOptions {
   /** Guards only these paths and all below them. The default is everything. */
@@ -8,10 +9,10 @@ export interface PathOptions {
   passthrough?: readonly string[];
 }
 
-// Empty and dot segments, and whatever some reader would decode again, cut off or take for a separator.
+// Matches empty and dot segments, and characters that some server would decode again, cut off or take for a separator.
 const ODD = /^[^/]|\/\/|\/[. ]+(\/|$)|[\\;%?#\p{Cc}]/u;
 
-// Nothing but a well-formed host: Node's own parser reads `http://host:x/ping` as the path `/:x/ping`.
+// Only a well-formed origin is stripped, because Node's own parser reads `http://host:x/ping` as the path `/:x/ping`.
 const ORIGIN = /^https?:\/\/([\w.-]+|\[[\da-f:.]+\])(:\d+)?(?=[/?]|$)/i;
 
 /** The path as it was sent, with no dot segment resolved. */
@@ -19,7 +20,7 @@ export function rawPathOf(url: string): string {
   return url.replace(ORIGIN, '').replace(/\?.*$/s, '') || '/';
 }
 
-/** Takes the path as it was sent, and what a mount or a rewrite has made of it. */
+/** The returned function takes the path as it was sent, and the path after any mount or rewrite. */
 export function guardedPaths({ path = '/', passthrough = [] }: PathOptions): (sent: string, seen?: string) => boolean {
   const prefixes = [path].flat().map((entry) => checked('path', entry).replace(/\/\*?$/, ''));
   const foldedPrefixes = prefixes.map((prefix) => fold(prefix) ?? '');
@@ -55,7 +56,7 @@ function opens(entry: string, rawPath: string): boolean {
   return rawPath.startsWith(entry.slice(0, -1)) && rawPath.length >= entry.length;
 }
 
-/** One form for all spellings of a path; undefined for an odd one. */
+/** Returns one form for all spellings of a path, or undefined for an ambiguous path. */
 function fold(rawPath: string): string | undefined {
   try {
     const folded = decodeURIComponent(rawPath).normalize('NFKC').toUpperCase().toLowerCase();

@@ -1,5 +1,5 @@
-// Middleware that runs before the routes. Paths are matched as the guard matches them: every spelling counts, and a
-// path that readers could disagree on is below all of them.
+// Middleware that runs before the routes. Paths are matched as the guard matches them: every spelling counts, and an
+// ambiguous path runs every middleware.
 
 import type { Context, Middleware, Next } from 'koa';
 import compose from 'koa-compose';
@@ -17,9 +17,9 @@ export interface PipelineMiddleware {
 }
 
 interface Pipeline {
-  /** The names of those that run for a path, in order. */
+  /** The names of the middleware that runs for a path, in order. */
   namesAt(path: string): string[];
-  /** Runs each at most once for a request. `path` stands in for the request's, where an app chose the address. */
+  /** Runs each middleware at most once per request. `path` replaces the request's if the app mounted the handler. */
   run(ctx: Context, next: Next, target: { audience(): AnyAudience; path?: string }): Promise<void>;
 }
 

@@ -7,7 +7,7 @@ export interface Link {
 }
 
 interface RefusalOptions {
-  /** For the log alone: what would help a stranger too much. */
+  /** A cause that goes only to the log, because it would help an attacker. */
   detail?: string;
   /** The setting to change, for the log and for the page in development mode. */
   fix?: string;
@@ -33,11 +33,15 @@ export class Refusal extends Error {
     super(inEnglish(description));
   }
 
-  // What Koa's error handling reads, where an app lets one through.
+  // Koa's error handling reads these two, if the refusal reaches it.
   readonly expose = true;
   get headers(): Record<string, string> | undefined {
     return this.options.headers;
   }
+}
+
+export function badRequest(description: Text): Refusal {
+  return new Refusal(400, 'invalid_request', description);
 }
 
 export function tooManyRequests(reason: Text, seconds: number): Refusal {
@@ -61,7 +65,7 @@ export function wrongMethod(allowed: string[]): Refusal {
   });
 }
 
-/** `field` is the one whose value is taken. */
+/** `field` names the field whose value is already in use. */
 export function conflict(message: string, field?: string): Refusal {
   return new Refusal(409, 'conflict', message, field ? { problems: [{ field, message }] } : {});
 }

@@ -17,12 +17,12 @@ export function requestId(ctx: Context & { [ID]?: string }): string {
   return id;
 }
 
-/** An API key can be revoked by the whole of it. No key is as short as what is kept, even a mistyped one. */
+/** Masks an API key in the path, where a request to revoke it has one. Even a mistyped key has 25 characters. */
 export function loggedPath(ctx: Context): string {
   return ctx.request.path.replace(/(?<=\/api-keys\/).{25,}/i, '***').slice(0, 200);
 }
 
-/** One line per request. Never the query, a header or the body: they carry codes, tokens and passwords. */
+/** Logs one line per request. It leaves out the query, the headers and the body, because they carry secrets. */
 export function logRequests(log: Logger): Middleware {
   return async (ctx, next) => {
     const started = performance.now();

@@ -16,7 +16,7 @@ export interface ModuleRoute {
   methods: (typeof METHODS)[number][];
   /** Relative to the issuer. `:name` takes one segment and a last `*name` the rest, for `ctx.params`. */
   path: string;
-  /** Who reads its errors: a person gets a page, and a program JSON. */
+  /** Decides the format of errors: a person gets a page, and a program gets JSON. */
   audience: Audience;
   /** Koa middleware, each listed under its function's name. */
   chain: Middleware[];
@@ -24,25 +24,25 @@ export interface ModuleRoute {
 
 export interface Route extends Omit<ModuleRoute, 'audience'> {
   audience: AnyAudience;
-  /** Gets only the paths that no other route has, and those by any method. */
+  /** The route takes any method, but only on paths that no other route has. */
   isFallback?: boolean;
   /** The path is relative to the origin. */
   atRoot?: boolean;
-  /** Asked at the first request, when an embedding app has taken over all that it will. */
+  /** Whether to serve the route. It is called at the first request, after an app has mounted its own handlers. */
   onlyIf?(): boolean;
 }
 
 export interface RouteTable {
   /** Serves the routes in any letter case and with or without a trailing slash. Passes the rest on. */
   serve: Middleware;
-  /** The route that takes a request, or else the first at its path. */
+  /** Returns the route for this path and method, or else the first route at this path. */
   find(path: string, method?: string): Route | undefined;
 }
 
 export const mountedPath = (mountPath: string, route: Route): string =>
   route.atRoot ? route.path : `${mountPath}${route.path}`;
 
-/** Gives middleware that a function made the name under which it is listed. */
+/** Sets the name under which a middleware is listed. */
 export function named(name: string, middleware: Middleware): Middleware {
   return Object.defineProperty<Middleware>((ctx, next) => middleware(ctx, next), 'name', { value: name });
 }

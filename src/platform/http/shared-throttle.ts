@@ -7,7 +7,7 @@ import { randomId } from '../crypto/random.js';
 import { DatabaseUnavailable, type Queryable } from '../database/database.js';
 import { repeatLater } from '../database/repeat-later.js';
 
-/** A bucket's latest ids, with the one in this parameter. */
+/** SQL that appends the id in `parameter` to a bucket's ids, and keeps only the latest. */
 const withId = (ids: string, parameter: string): string =>
   `${ids}[greatest(1, cardinality(${ids}) - 30):] || ${parameter}::text`;
 
@@ -60,7 +60,7 @@ export async function returnAttempt(database: Queryable, keys: string[], emptied
   });
 }
 
-/** Can be repeated: it changes only the buckets that have the id `undoes`, or those that lack `id`. */
+/** This is safe to repeat, because it changes only the buckets that have the id `undoes`, or those that lack `id`. */
 async function giveBack(
   database: Queryable,
   keys: string[],

@@ -1,6 +1,6 @@
 import { digest } from '../crypto/digest.js';
 
-/** Where the server is, as the world sees it. Public URLs come from the issuer, never from a request header. */
+/** The server's public address. URLs are built from the configured one, and never from a request header. */
 export interface Site {
   issuer: string;
   origin: string;

@@ -15,7 +15,7 @@ export interface RefusedRequest {
   clientId?: string;
 }
 
-/** What every handler needs to answer a request. */
+/** What every handler needs in order to answer a request. */
 export interface Web {
   site: Site;
   log: Logger;
@@ -23,6 +23,6 @@ export interface Web {
   keyring: Keyring;
   pages: Pages;
   bodyParsers: BodyParsers;
-  /** Error pages show what is otherwise kept for the log. */
+  /** If true, error pages show the details that otherwise go only to the log. */
   development: boolean;
 }

@@ -1,4 +1,4 @@
-// Reads the modules' messages and the settings' changes to them. English is the measure of every other language.
+// Loads the modules' messages and the overrides in the settings. Every language is checked against the English one.
 
 import { parseOptions } from '../settings/parse.js';
 import { listProblems, SetupError } from '../settings/setup-error.js';
@@ -57,7 +57,7 @@ function readJson(path: string): unknown {
   try {
     return JSON.parse(text);
   } catch (error) {
-    throw new SetupError(`${path} is not valid JSON: ${Object(error).message}`);
+    throw new SetupError(`${path} is not valid JSON: ${(error as SyntaxError).message}`);
   }
 }
 

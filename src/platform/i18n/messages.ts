@@ -21,10 +21,10 @@ export interface Translator {
   languageOf(module: string): string;
 }
 
-/** For a request, or without one for language tags with spaces between. */
+/** `reader` is a request, or language tags separated by spaces. */
 export function createTranslator(catalogues: Catalogues, reader: Context | string | undefined): Translator {
-  const wishes = typeof reader === 'object' && reader ? wishedLanguages(reader) : (reader ?? '').split(' ');
-  const locales = fallbacksFor(wishes, [...catalogues.keys()]);
+  const preferences = typeof reader === 'object' && reader ? preferredLanguages(reader) : (reader ?? '').split(' ');
+  const locales = fallbacksFor(preferences, [...catalogues.keys()]);
 
   function piecesOf(key: string, params: MessageParams = {}): unknown[] {
     for (const locale of locales) {
@@ -38,41 +38,41 @@ export function createTranslator(catalogues: Catalogues, reader: Context | strin
   }
 
   const t = (key: string, params?: MessageParams): string => piecesOf(key, params).join('');
-  const speaks = (locale: string, module: string): boolean =>
+  const hasMessages = (locale: string, module: string): boolean =>
     [...(catalogues.get(locale)?.keys() ?? [])].some((key) => key.startsWith(`${module}.`));
   return {
     t: Object.assign(t, { locale: locales[0] ?? 'en' }),
     html: (key, params) => piecesOf(key, params).map(toHtml).join(''),
     say: (text) => (text instanceof Phrase ? t(text.key, text.params) : text),
-    languageOf: (module) => locales.find((locale) => locale === 'en' || speaks(locale, module)) ?? 'en',
+    languageOf: (module) => locales.find((locale) => locale === 'en' || hasMessages(locale, module)) ?? 'en',
   };
 }
 
-const MAX_WISHES = 20;
+const MAX_PREFERENCES = 20;
 
-const asked = new WeakMap<Context, string>();
+const uiLocales = new WeakMap<Context, string>();
 
 /** Notes an authorization request's `ui_locales`, for whatever page this request ends in. */
 export function noteUiLocales(ctx: Context, params: URLSearchParams | undefined): void {
   const tags = params?.get('ui_locales');
-  if (tags) asked.set(ctx, tags);
+  if (tags) uiLocales.set(ctx, tags);
 }
 
 /** The languages that a request asks for, best first. */
-export function wishedLanguages(ctx: Context): string[] {
+function preferredLanguages(ctx: Context): string[] {
   if (!ctx.headerSent) ctx.vary('Accept-Language');
-  const tags = asked.get(ctx) ?? [ctx.query.ui_locales].flat()[0] ?? '';
-  return [...tags.split(' ', MAX_WISHES), ...ctx.acceptsLanguages().slice(0, MAX_WISHES)];
+  const tags = uiLocales.get(ctx) ?? [ctx.query.ui_locales].flat()[0] ?? '';
+  return [...tags.split(' ', MAX_PREFERENCES), ...ctx.acceptsLanguages().slice(0, MAX_PREFERENCES)];
 }
 
-/** Where to look for a message, in order: the first wish that can be met, its wider forms, then English. */
-export function fallbacksFor(wishes: readonly string[], available: readonly string[]): string[] {
-  for (const wish of wishes) {
-    const tag = wish.toLowerCase().replaceAll('_', '-');
+/** Returns the locales to try, in order: the first preference that is available, its wider forms, then English. */
+function fallbacksFor(preferences: readonly string[], available: readonly string[]): string[] {
+  for (const preference of preferences) {
+    const tag = preference.toLowerCase().replaceAll('_', '-');
     const wider = available
       .filter((locale) => `${tag}-`.startsWith(`${locale.toLowerCase()}-`))
       .sort((a, b) => b.length - a.length);
-    // Another region's Portuguese serves better than none.
+    // Another region's variant, such as pt-BR for pt-PT, is better than falling back to English.
     const sibling = available.find((locale) => locale.split('-')[0] === tag.split('-')[0]);
     if (sibling) return [...(wider.length > 0 ? wider : [sibling]), 'en'];
   }

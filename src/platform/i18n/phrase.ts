@@ -1,4 +1,4 @@
-// Words for people, named where the reader's language is not known yet.
+// A `Phrase` names a message and its parameters, so that it can be translated once the reader's language is known.
 import { readFileSync } from 'node:fs';
 import { z } from 'zod';
 import { text } from '../settings/values.js';
@@ -56,7 +56,7 @@ export function fillIn(message: Message, locale: string, params: MessageParams):
 
 const builtIn = new Map<string, Catalogue>();
 
-/** A built-in message in its own words, for the log and for programs. */
+/** Returns a built-in message in English, for the log and for programs. */
 export function inEnglish(text: unknown): string {
   if (!(text instanceof Phrase)) return String(text);
   const [module = '', ...rest] = text.key.split('.');

@@ -1,5 +1,5 @@
 import { type DestinationStream, pino } from 'pino';
-import { printable } from '../terminal/output.js';
+import { escapeControls, printable } from '../terminal/output.js';
 
 type Write = (fields: Record<string, unknown>, message: string) => void;
 
@@ -21,26 +21,10 @@ export function createLogger({ level, format }: LogSettings): Logger {
   const readable = format === 'text' || (format === 'auto' && stdout.isTTY);
   const colours = stdout.isTTY && stdout.hasColors();
   const destination: DestinationStream = {
-    write: (line) => writeSoon(readable ? formatForTerminal(line, colours) : escapeSteering(line)),
+    write: (line) => writeSoon(readable ? formatForTerminal(line, colours) : escapeControls(line)),
   };
+  const timestamp = pino.stdTimeFunctions.isoTime;
   return pino({ level, base: null, timestamp, formatters: { level: (name) => ({ level: name }) } }, destination);
-}
-
-let second = { at: 0, text: '' };
-
-/** As pino's `isoTime`, which spells the whole date for each line. */
-function timestamp(): string {
-  const now = Date.now();
-  const ms = now % 1000;
-  if (second.at !== now - ms) second = { at: now - ms, text: new Date(now).toISOString().slice(0, -4) };
-  return `,"time":"${second.text}${String(ms).padStart(3, '0')}Z"`;
-}
-
-/** JSON may hold these as they are, but some readers end a line at them, and a terminal obeys them. */
-function escapeSteering(json: string): string {
-  if (!/[\x7f-\uffff]/.test(json)) return json;
-  const escaped = (unit: string): string => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`;
-  return json.replace(/[\x7f-\x9f\p{Cf}\p{Zl}\p{Zp}]/gu, (found) => found.split('').map(escaped).join(''));
 }
 
 /** Leaves out an error's other properties: those of a driver's error can quote the values of a row. */
@@ -69,8 +53,8 @@ function quote(value: unknown): string {
   return typeof value === 'string' && /^[\w/:.@-]+$/.test(value) ? value : printable(JSON.stringify(value));
 }
 
-// The lines of one turn of the event loop go out in one write, as a busy server would spend much of its time on more.
-// Whole lines up to this size reach a pipe in one piece, also where workers share it.
+// The lines of one turn of the event loop go out in one write, because a write for each line slows a busy server. A
+// write of up to this size reaches a pipe in one piece, even if several workers share it.
 const PIPE_BUFFER = 4096;
 
 let waiting = '';

@@ -32,7 +32,7 @@ const HASH_IN_A_WORD = /(?<=\S)#/g;
 const PLACEHOLDER = '\0';
 
 /** Returns the look-up of a variable in the text of a `.env` file. */
-export function parseDotenv(text: string): (name: string) => string | undefined {
+function parseDotenv(text: string): (name: string) => string | undefined {
   const values = new Map(Object.entries(parse(text)));
   const uncut = new Map(Object.entries(parse(text.replace(HASH_IN_A_WORD, PLACEHOLDER))));
 

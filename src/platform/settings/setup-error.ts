@@ -4,10 +4,10 @@ export interface FieldProblem {
   message: string;
 }
 
-/** A fault that the operator can mend. Its message names the cause and the fix, and is all that the CLI prints. */
+/** An error that the operator can fix. Its message names the cause and the fix, and is all that the CLI prints. */
 export class SetupError extends Error {
   override name = 'SetupError';
-  /** Where the fault is in some fields of an input. */
+  /** This is set if particular fields of an input are at fault. */
   problems?: FieldProblem[];
 }
 

@@ -5,8 +5,8 @@ import { z } from 'zod';
 const UNITS: Record<string, number> = { s: 1, m: 60, h: 3600, d: 86_400 };
 const TEN_YEARS = 3650 * 86_400;
 
-/** `90s`, `10m`, `12h`, `30d` or a number of seconds. Gives seconds. */
-export function duration(least = 1, most = TEN_YEARS): z.ZodType<number, string | number> {
+/** Accepts `90s`, `10m`, `12h`, `30d` or a number of seconds, and gives seconds. */
+export function duration(min = 1, max = TEN_YEARS): z.ZodType<number, string | number> {
   const help = 'must be a duration such as 30s, 10m, 12h or 30d';
   return z
     .union([z.string(), z.number()], help)
@@ -17,8 +17,8 @@ export function duration(least = 1, most = TEN_YEARS): z.ZodType<number, string 
     .pipe(
       z
         .number(help)
-        .min(least, `must be at least ${least}s`)
-        .max(most, `must be at most ${spell(most)}`),
+        .min(min, `must be at least ${min}s`)
+        .max(max, `must be at most ${spell(max)}`),
     );
 }
 
@@ -27,12 +27,12 @@ export function spell(seconds: number): string {
   return `${seconds / size}${unit}`;
 }
 
-export function wholeNumber(least: number, most: number): z.ZodType<number, string | number> {
-  const help = `must be a whole number from ${least} to ${most}`;
+export function wholeNumber(min: number, max: number): z.ZodType<number, string | number> {
+  const help = `must be a whole number from ${min} to ${max}`;
   return z
     .union([z.string().trim().regex(/^\d+$/, help), z.number()], help)
     .transform(Number)
-    .pipe(z.int(help).min(least, help).max(most, help));
+    .pipe(z.int(help).min(min, help).max(max, help));
 }
 
 export const TIME_HELP = 'must be a time with its zone, such as 2030-01-31T12:00:00Z';
@@ -56,10 +56,10 @@ export const label = text.max(1000);
 /** The longest list that a setting may hold, unless it has a limit of its own. */
 export const MAX_ITEMS = 250;
 
-export const LONGEST_URI = 2000;
+export const MAX_URI_LENGTH = 2000;
 
 export const webUrl = text
-  .max(LONGEST_URI)
+  .max(MAX_URI_LENGTH)
   .refine((value) => /^https?:\/\/[^\s\\]+$/.test(value) && URL.canParse(value), {
     error: 'must be a URL that starts with https:// or http://',
     abort: true,

@@ -1,9 +1,9 @@
 // Results go to standard output. Questions, hints and errors go to standard error.
 
-const STEERING = /[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]/gu;
+const CONTROLS = /[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]/gu;
 
-/** A user's text must not steer the terminal, or forge a line. */
-export const printable = (text: string): string => text.replace(STEERING, '\uFFFD');
+/** Replaces control characters, so that a user's text cannot send terminal commands or forge a line. */
+export const printable = (text: string): string => text.replace(CONTROLS, '\uFFFD');
 
 const printableLines = (text: string): string => text.split('\n').map(printable).join('\n');
 
@@ -16,13 +16,14 @@ export const print = (text: string): Promise<void> => write(`${printableLines(te
 
 export const remark = (text: string): void => console.error(printableLines(text));
 
-/** Reads back exactly, and is still safe on a terminal. */
-export function toJson(value: unknown): string {
+/** JSON may hold control characters as they are, but a terminal obeys them and some readers end a line at them. */
+export function escapeControls(json: string): string {
+  if (!/[\x7f-\uffff]/.test(json)) return json;
   const escaped = (unit: string): string => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`;
-  return JSON.stringify(value, null, 2).replace(STEERING, (found) =>
-    found === '\n' ? found : found.split('').map(escaped).join(''),
-  );
+  return json.replace(CONTROLS, (found) => (found === '\n' ? found : found.split('').map(escaped).join('')));
 }
+
+export const toJson = (value: unknown): string => escapeControls(JSON.stringify(value, null, 2));
 
 export function show({ json }: { json?: boolean }, data: unknown, forPeople: () => string): Promise<void> {
   return print(json ? toJson(data) : forPeople());

@@ -7,7 +7,7 @@ export const isTerminal = (): boolean => Boolean(process.stdin.isTTY);
 
 export function ask(question: string, { hidden = false } = {}): Promise<string> {
   const output = hidden ? new Writable({ write: (_chunk, _encoding, done): void => done() }) : process.stderr;
-  // Before the question shows, so that the terminal no longer echoes by the time that someone types.
+  // The reader is made before the question shows, so that echo is already off when the user starts to type.
   const reader = createInterface({ input: process.stdin, output, terminal: true, historySize: 0 });
   if (hidden) process.stderr.write(printable(question));
   return new Promise((resolve, reject) => {
@@ -24,7 +24,7 @@ export function ask(question: string, { hidden = false } = {}): Promise<string> 
   });
 }
 
-/** A script is not asked. */
+/** Throws unless the user answers yes. Without a terminal, it does not ask. */
 export async function confirm(question: string): Promise<void> {
   if (isTerminal() && !/^y(es)?$/i.test((await ask(`${question} [y/N] `)).trim())) {
     throw new SetupError('Nothing was changed.');

@@ -14,8 +14,8 @@ export function formatTable(headings: string[], rows: string[][]): string {
   return lines.map(line).join('\n');
 }
 
-/** Any value of a result, as people read it. */
-export function toCell(value: unknown): string {
+/** Formats any value for a table cell. */
+function toCell(value: unknown): string {
   if (typeof value === 'boolean') return value ? 'yes' : 'no';
   if (Array.isArray(value)) return value.map(toCell).join(' ') || '-';
   if (typeof value === 'object' && value) return Object.keys(value).length > 0 ? JSON.stringify(value) : '-';
@@ -31,7 +31,7 @@ export function formatFields(record: object): string {
   );
 }
 
-/** The value under each heading. */
+/** Maps each heading to the item's key, or to a function that gives the value. */
 export type Columns<Item> = Record<string, keyof Item | ((item: Item) => unknown)>;
 
 export function formatItems<Item>(items: Item[], columns: Columns<Item>): string {

@@ -24,7 +24,7 @@ export interface Branding {
 export interface Assets {
   /** The address of `MODULE/FILE`, which changes with the file's content. */
   url(name: string): string;
-  /** Those of every page. */
+  /** The stylesheets that every page has. */
   stylesheetUrls: string[];
   logoUrl: string;
   serve(ctx: Context, name: string): Promise<void>;
@@ -62,7 +62,7 @@ export function loadAssets(basePath: string, { accent, logo }: Branding, modules
     if (!asset) throw new Refusal(404, 'not_found', 'There is no such asset.');
     const headers = {
       'Cache-Control': ctx.query.v === asset.version ? 'public, max-age=31536000, immutable' : 'no-cache',
-      // By content, so that instances agree on it.
+      // The tag is a hash of the content, so that all instances agree on it.
       ETag: `"${asset.version}"`,
       'X-Content-Type-Options': 'nosniff',
       // An SVG that is opened by itself is a document, and could run a script on our origin.
@@ -103,7 +103,7 @@ function isLight(colour: string): boolean {
  * Answers with a file: its type, length, validators and ranges are `send`'s. That writes to a stand-in for the
  * response, so that middleware before this can still set a header or a cookie on the way out.
  */
-export async function sendFile(ctx: Context, path: string, given: Record<string, string>): Promise<void> {
+async function sendFile(ctx: Context, path: string, given: Record<string, string>): Promise<void> {
   const headers = new Map(Object.entries(given).map(([name, value]) => [name.toLowerCase(), value]));
   const response = Object.assign(new PassThrough(), {
     statusCode: 200,

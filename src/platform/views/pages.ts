@@ -22,7 +22,7 @@ export interface Pages {
   translator(reader: Context | string | undefined): Translator;
   url: UrlOf;
   assets: Assets;
-  /** Routes and helpers are made with the pages at hand, so they come last. */
+  /** Adds the routes' URLs and the modules' helpers, which can only be made once the pages exist. */
   complete(url: UrlOf, helpers: [module: string, helpers: Helpers][]): void;
 }
 
@@ -44,10 +44,9 @@ const HEADERS = {
   'Cache-Control': 'no-store',
 };
 
-const OWN_NAMES = [
-  ...['brand', 'lang', 'title', 'content', 't', 'html', 'say', 'url', 'asset', 'partial', 'layout'],
-  ...['script', 'scripts', 'stylesheet', 'stylesheets', ...Object.keys(MARKUP_HELPERS)],
-];
+/** Every page has these names, so a module's helper cannot take one. */
+const PAGE_VALUES = ['brand', 'lang', 'title', 'content', 'scripts', 'stylesheets'];
+const PAGE_FUNCTIONS = ['t', 'html', 'say', 'url', 'asset', 'partial', 'layout', 'script', 'stylesheet'];
 
 export function createPages(
   assetsPath: string,
@@ -72,8 +71,16 @@ export function createPages(
     const stylesheets = new Set(assets.stylesheetUrls);
     let layout: string | undefined = modules.find(({ name }) => name === module)?.layout ?? 'core/layout';
     const shared: object = {
-      ...{ ...helpers, brand, lang: languageOf(module), t, html, say, url: urlOf, asset: assets.url },
-      ...{ scripts, stylesheets },
+      ...helpers,
+      brand,
+      lang: languageOf(module),
+      t,
+      html,
+      say,
+      url: urlOf,
+      asset: assets.url,
+      scripts,
+      stylesheets,
       script: (asset: string): void => void scripts.add(assets.url(asset)),
       stylesheet: (asset: string): void => void stylesheets.add(assets.url(asset)),
       partial: (name: string, data?: object): string => fill(name, { ...shared, ...translated(data) }),
@@ -84,7 +91,7 @@ export function createPages(
 
     const data = translated(given);
     let content = fill(view, { ...shared, ...data });
-    // A layout can name one that goes round it in turn.
+    // A layout can itself name an outer layout.
     for (const used = new Set<string>(); layout; ) {
       const name: string = layout;
       if (used.has(name)) throw new TypeError(`The layout ${name} is inside itself.`);
@@ -107,7 +114,8 @@ export function createPages(
     complete(url, added): void {
       urlOf = url;
       for (const [module, more] of added) {
-        const taken = Object.keys(more).find((name) => OWN_NAMES.includes(name) || Object.hasOwn(helpers, name));
+        const reserved = [...PAGE_VALUES, ...PAGE_FUNCTIONS, ...Object.keys(helpers)];
+        const taken = Object.keys(more).find((name) => reserved.includes(name));
         if (taken) throw new SetupError(`The module ${module} adds the helper ${taken}, which exists. Rename it.`);
         Object.assign(helpers, more);
       }

@@ -45,11 +45,11 @@ function compile(filename: string): ejs.TemplateFunction {
   try {
     return ejs.compile(source, { filename, strict: true, localsName: 'page' });
   } catch (error) {
-    throw new SetupError(`The template ${filename} cannot be compiled: ${Object(error).message.split('\n')[0]}`);
+    throw new SetupError(`The template ${filename} cannot be compiled: ${(error as Error).message.split('\n')[0]}`);
   }
 }
 
-// The only HTML that a message can hold. Catalogues and params are text, and are always escaped.
+// `Markup` is the only HTML that a message can hold. Catalogues and params are text, and are always escaped.
 
 class Markup {
   constructor(readonly html: string) {}
