@@ -41,6 +41,14 @@ test('every relative link leads to a file, and every anchor to a heading', () =>
   expect(broken.map(({ page, link }) => `${page}: ${link}`)).toEqual([]);
 });
 
+test('every page that the code or a settings file names exists', () => {
+  const files = ['docker-compose.yml', ...['src', 'views', 'config', 'bench', 'scripts'].flatMap(below)];
+  const named = files
+    .filter((name) => /\.(ts|js|ejs|json|ya?ml)$/.test(name))
+    .flatMap((name) => readFileSync(join(ROOT, name), 'utf8').match(/docs\/[\w/-]+\.md/g) ?? []);
+  expect(named.filter((page) => !pages.includes(page))).toEqual([]);
+});
+
 test('the README links to every page of the manual', () => {
   const manual = below('docs').filter((name) => name.endsWith('.md'));
   expect(linksOf('README.md').map(({ target }) => target)).toEqual(expect.arrayContaining(manual));
