@@ -1,5 +1,5 @@
 import { expect } from 'vitest';
-import { grantry, ROOT, run } from '../support/command.js';
+import { ROOT, run, runGrantry } from '../support/command.js';
 import { scratchFolder } from '../support/lifetime.js';
 
 export const MAIN = `${ROOT}dist/cli/main.js`;
@@ -7,11 +7,8 @@ export const MAIN = `${ROOT}dist/cli/main.js`;
 /** Runs the compiled command in one folder. A line is split at its spaces, and a list is taken as it is. */
 export function shell(files = {}, variables = {}) {
   const cwd = scratchFolder(files);
-  async function cli(line, { input = '', env = {} } = {}) {
-    const command = grantry(Array.isArray(line) ? line : line.split(' '), { cwd, env: { ...variables, ...env } });
-    command.child.stdin.on('error', () => {}).end(input);
-    return { code: await command.exited, stdout: command.stdout, stderr: command.stderr };
-  }
+  const cli = (line, { input, env } = {}) =>
+    runGrantry(Array.isArray(line) ? line : line.split(' '), { cwd, env: { ...variables, ...env }, input });
   async function json(line, options) {
     const result = await cli([...(Array.isArray(line) ? line : line.split(' ')), '--json'], options);
     expect(result.code, result.stderr).toBe(0);

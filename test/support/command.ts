@@ -1,4 +1,4 @@
-import { spawn } from 'node:child_process';
+import { fork, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -41,6 +41,32 @@ const NODE_FLAGS = ['--liftoff-only'];
 /** The compiled command, which `npm test` builds first. */
 export const grantry = (args, options) =>
   run(process.execPath, [...NODE_FLAGS, `${ROOT}dist/cli/main.js`, ...args], options);
+
+const idleHosts = [];
+
+/**
+ * Runs the compiled command to its end, in a process that has already loaded the code. Use `grantry()` for a server, a
+ * signal, a pipe, or a user's module that changes between two commands.
+ */
+export async function runGrantry(args, { cwd = scratchFolder(), env = {}, input = '' } = {}) {
+  const host =
+    idleHosts.pop() ??
+    fork(`${ROOT}test/support/command-host.js`, {
+      execArgv: NODE_FLAGS,
+      env: {},
+      stdio: 'ignore',
+      serialization: 'advanced',
+    });
+  let result;
+  afterwards(() => result ?? host.kill('SIGKILL'));
+  host.send({ args, cwd, env: { PATH: process.env.PATH, ...env }, input });
+  result = await new Promise((resolve, reject) => {
+    host.once('message', resolve).once('exit', (code, signal) => reject(new Error(`It ended with ${code ?? signal}.`)));
+  });
+  // An idle host ends with the worker, whose channel is all that keeps it alive.
+  idleHosts.push(host.removeAllListeners('exit'));
+  return result;
+}
 
 export function variablesOf({ dataDir, database }) {
   return { PORT: '0', GRANTRY_DATA_DIR: dataDir, ...(database && { DATABASE_URL: database }) };

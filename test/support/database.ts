@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import pg from 'pg';
 import { inject } from 'vitest';
 import { migrate } from '../../src/platform/database/migrate.js';
+import { openPostgres } from '../../src/platform/database/postgres.js';
 import { createLogger } from '../../src/platform/log/logger.js';
 import { afterwards, scratchFolder } from './lifetime.js';
 
@@ -42,10 +43,31 @@ async function embeddedTemplate({ migrated }) {
   return template;
 }
 
+/** The name of a migrated PostgreSQL database to copy. The first worker that needs it makes it. */
+async function postgresTemplate(admin) {
+  const name = `${inject('databasePrefix')}template`;
+  const client = new pg.Client(admin);
+  await client.connect();
+  try {
+    await client.query('select pg_advisory_lock(hashtext($1))', [name]);
+    if ((await client.query('select from pg_database where datname = $1', [name])).rowCount > 0) return name;
+    await client.query(`create database ${name}`);
+    const log = createLogger({ level: 'silent' });
+    const database = await openPostgres(urlOf(admin, name), log);
+    await migrate(database, 'grantry', log).finally(database.close);
+    return name;
+  } finally {
+    await client.end();
+  }
+}
+
+const urlOf = (admin, name) => Object.assign(new URL(admin), { pathname: name }).href;
+let migratedOnPostgres;
+
 /** The settings for an empty database of the suite's kind. */
 export const emptyDatabase = () => newDatabase({ migrated: false });
 
-/** For a server that a test starts at once. An embedded database already has the tables, but no keys or other data. */
+/** For a server that a test starts at once. The database already has the tables, but no keys or other data. */
 export const databaseFor = ({ schema }) => newDatabase({ migrated: !schema });
 
 async function newDatabase({ migrated }) {
@@ -56,8 +78,10 @@ async function newDatabase({ migrated }) {
     afterwards(() => rmSync(dataDir, { recursive: true, force: true }));
     return { dataDir };
   }
-  const name = `grantry_test_${randomBytes(6).toString('hex')}`;
-  await queryPostgres(admin, `create database ${name}`);
+  const name = `${inject('databasePrefix')}${randomBytes(6).toString('hex')}`;
+  migratedOnPostgres ??= postgresTemplate(admin);
+  const template = await migratedOnPostgres;
+  await queryPostgres(admin, `create database ${name} template ${migrated ? template : 'default'}`);
   afterwards(() => queryPostgres(admin, `drop database ${name} with (force)`));
-  return { dataDir, database: Object.assign(new URL(admin), { pathname: name }).href };
+  return { dataDir, database: urlOf(admin, name) };
 }

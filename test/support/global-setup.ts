@@ -1,9 +1,19 @@
+import { randomBytes } from 'node:crypto';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import pg from 'pg';
 
 export default function setup(project) {
   const scratch = mkdtempSync(join(tmpdir(), 'grantry-test-'));
+  const databasePrefix = `grantry_test_${randomBytes(4).toString('hex')}_`;
   project.provide('scratch', scratch);
-  return () => rmSync(scratch, { recursive: true, force: true });
+  project.provide('databasePrefix', databasePrefix);
+  return async () => {
+    rmSync(scratch, { recursive: true, force: true });
+    if (!process.env.TEST_DATABASE_URL) return;
+    const client = new pg.Client(process.env.TEST_DATABASE_URL);
+    await client.connect();
+    await client.query(`drop database if exists ${databasePrefix}template`).finally(() => client.end());
+  };
 }

@@ -1,5 +1,5 @@
 import { describe, expect, test, vi } from 'vitest';
-import { grantry, issuerOf, variablesOf } from '../../support/command.js';
+import { grantry, issuerOf, runGrantry, variablesOf } from '../../support/command.js';
 import { emptyDatabase } from '../../support/database.js';
 import { INTROSPECTOR, MEMBER, OWNER, SETTINGS } from '../../support/fixtures.js';
 import { scratchFolder } from '../../support/lifetime.js';
@@ -30,10 +30,7 @@ async function installation() {
     cwd: scratchFolder(FILES),
     env: { ...variablesOf(await emptyDatabase()), PORT: new URL(origin).port },
   };
-  async function keys(...args) {
-    const command = grantry(['api-keys', ...args], place);
-    return { code: await command.exited, stdout: command.stdout, stderr: command.stderr };
-  }
+  const keys = (...args) => runGrantry(['api-keys', ...args], place);
   async function json(...args) {
     const result = await keys(...args, '--json');
     expect(result).toMatchObject({ code: 0, stderr: '' });

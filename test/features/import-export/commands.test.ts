@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { grantry, issuerOf, ROOT, run, variablesOf } from '../../support/command.js';
+import { grantry, issuerOf, ROOT, run, runGrantry, variablesOf } from '../../support/command.js';
 import { emptyDatabase } from '../../support/database.js';
 import { MEMBER, OWNER, SETTINGS } from '../../support/fixtures.js';
 import { scratchFolder } from '../../support/lifetime.js';
@@ -21,11 +21,7 @@ const FILES = {
 
 async function installation() {
   const place = { cwd: scratchFolder(FILES), env: variablesOf(await emptyDatabase()) };
-  async function cli(line, input = '') {
-    const command = grantry(line.split(' '), place);
-    command.child.stdin.end(input);
-    return { code: await command.exited, stdout: command.stdout, stderr: command.stderr };
-  }
+  const cli = (line, input) => runGrantry(line.split(' '), { ...place, input });
   return { place, cli };
 }
 
