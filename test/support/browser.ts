@@ -5,10 +5,40 @@ import { chromium } from 'playwright-core';
 import { expect, inject } from 'vitest';
 import { afterwards } from './lifetime.js';
 
-export async function launchBrowser() {
+// Chromium would spend half of its CPU time on renderers for its own toolbar and address bar, and on a new frame and a
+// spare process for each page load. Pages see no difference.
+const COSTLY_FEATURES = [
+  'InitialWebUI',
+  'PreloadTopChromeWebUI',
+  'RenderDocument',
+  'SpareRendererForSitePerProcess',
+  'WebUIOmniboxAimPopup',
+  'WebUIOmniboxFullPopup',
+  'WebUIOmniboxPopup',
+  'WebUIReloadButton',
+];
+// Chromium reads only the last --disable-features, so ours repeats those of Playwright's that matter here.
+const PLAYWRIGHT_FEATURES = [
+  'AvoidCorsURLLoaderRestartOnRedirect',
+  'AvoidUnnecessaryBeforeUnloadCheckSync',
+  'DestroyProfileOnBrowserClose',
+  'HttpsUpgrades',
+  'MediaRouter',
+  'OptimizationHints',
+  'PaintHolding',
+  'ThirdPartyStoragePartitioning',
+];
+const ARGS = [
   // Whatever a page links or redirects to, no name but the machine's own is looked up.
-  const args = ['--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE *.localhost, EXCLUDE 127.0.0.*'];
-  const browser = await chromium.launch({ executablePath: inject('chromium'), args });
+  '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE *.localhost, EXCLUDE 127.0.0.*',
+  `--disable-features=${[...COSTLY_FEATURES, ...PLAYWRIGHT_FEATURES]}`,
+  '--disable-gpu',
+  '--disable-software-rasterizer',
+];
+
+export async function launchBrowser() {
+  // Playwright's own handler would keep the worker alive when vitest ends it.
+  const browser = await chromium.launch({ executablePath: inject('chromium'), args: ARGS, handleSIGTERM: false });
   afterwards(() => browser.close());
   return async function newPage(options = {}) {
     const context = await browser.newContext(options);

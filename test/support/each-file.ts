@@ -1,9 +1,9 @@
 // Runs before each test file. A worker loads the code once and then runs many files, so a file must leave nothing behind.
 import { afterAll, vi } from 'vitest';
 import { cleanUpAfterFile } from './lifetime.js';
-import { startReusingResults } from './slow-crypto.js';
+import { reuseRsaKeys } from './slow-crypto.js';
 
-startReusingResults();
+reuseRsaKeys();
 
 afterAll(async () => {
   vi.useRealTimers();

@@ -1,43 +1,41 @@
-// Nearly every server makes an RSA key and hashes the fixtures' two passwords, and nearly every test signs in with one
-// of them. That would be a third of the suite's CPU time, so the libraries' own results are remembered and used again.
-// Every other password, and every wrong one, is hashed at full cost.
+// Nearly every server makes an RSA key and hashes passwords, which would be a third of the suite's CPU time. Both are
+// made cheap here, around the libraries and only in a test worker. The server itself has no switch for either.
 import { subtle } from 'node:crypto';
 import argon2 from 'argon2';
-import { MEMBER, OWNER } from './fixtures.js';
+import { afterwards } from './lifetime.js';
 
-const PASSWORDS = [OWNER.password, MEMBER.password];
+// A hash names its own cost, so this is real argon2 that any process can verify.
+const LOW_COST = { memoryCost: 1024, timeCost: 1 };
+let isFullCost = false;
+
 const { hash, verify } = argon2;
-const generateKey = subtle.generateKey.bind(subtle);
+argon2.hash = (password, options) => hash(password, isFullCost ? options : { ...options, ...LOW_COST });
 
-const results = new Map();
-const usesInThisFile = new Map();
+// An unknown account is checked against a decoy of zeros, which no password matches at any cost.
+const DECOY_COST = /m=\d+,t=\d+(?=,p=1\$A+\$A+$)/;
+argon2.verify = (digest, ...rest) => verify(isFullCost ? digest : digest.replace(DECOY_COST, 'm=1024,t=1'), ...rest);
 
-/** A file's first call gets what the first call of an earlier file got, and so on. So no file sees a key or a salt twice. */
-function reuse(question, make) {
-  const uses = usesInThisFile.get(question) ?? 0;
-  usesInThisFile.set(question, uses + 1);
-  const key = `${uses} ${question}`;
-  if (!results.has(key)) results.set(key, make());
-  return results.get(key);
+/** For a test, or a file, that is about the cost of a hash or the time that it takes. */
+export function hashAtFullCost() {
+  isFullCost = true;
+  afterwards(() => {
+    isFullCost = false;
+  });
 }
 
-const passwordOfHash = new Map();
+// A file's first key is the first key of the file before, and so on. So no two servers of one file share a key.
+const rsaKeys = new Map();
+let rsaKeysInThisFile = 0;
 
-argon2.hash = async (password, options) => {
-  if (!PASSWORDS.includes(password)) return hash(password, options);
-  const digest = await reuse(JSON.stringify([password, options]), () => hash(password, options));
-  passwordOfHash.set(digest, password);
-  return digest;
+const generateKey = subtle.generateKey.bind(subtle);
+subtle.generateKey = (algorithm, extractable, usages) => {
+  // A key that cannot be exported may be a support module's, which outlives the file.
+  if (!algorithm.modulusLength || !extractable) return generateKey(algorithm, extractable, usages);
+  const id = JSON.stringify([rsaKeysInThisFile++, algorithm, usages]);
+  if (!rsaKeys.has(id)) rsaKeys.set(id, generateKey(algorithm, extractable, usages));
+  return rsaKeys.get(id);
 };
 
-argon2.verify = async (digest, password, options) =>
-  (!options && passwordOfHash.has(digest) && passwordOfHash.get(digest) === password) ||
-  verify(digest, password, options);
-
-// A key that cannot be exported is a support module's, which outlives the file.
-subtle.generateKey = (algorithm, extractable, usages) =>
-  algorithm.modulusLength && extractable
-    ? reuse(JSON.stringify([algorithm, usages]), () => generateKey(algorithm, extractable, usages))
-    : generateKey(algorithm, extractable, usages);
-
-export const startReusingResults = () => usesInThisFile.clear();
+export function reuseRsaKeys() {
+  rsaKeysInThisFile = 0;
+}

@@ -5,6 +5,7 @@ import { decodeJwt } from 'jose';
 import { beforeEach, expect, test, vi } from 'vitest';
 import { MEMBER, OWNER, SETTINGS } from '../../support/fixtures.js';
 import { serve } from '../../support/server.js';
+import { hashAtFullCost } from '../../support/slow-crypto.js';
 import { exported, HASH, importFile, MOBILE, manyUsers, PASSWORD, refusalOf, signIn } from './files.js';
 
 const server = await serve({ clients: [...SETTINGS.clients, MOBILE] });
@@ -24,6 +25,7 @@ test.each([
   ['apr1', apr1(PASSWORD)],
   ['SHA-1', `{SHA}${createHash('sha1').update(PASSWORD).digest('base64')}`],
 ])('a user with a %s hash signs in under the old id, and a second run keeps the upgraded hash', async (_, hash) => {
+  hashAtFullCost();
   const file = `${HEADER}007,old@example.com,"${hash}"`;
   expect(await load(file)).toEqual({ imported: 1, skipped: 0, dryRun: false, notes: [] });
   expect((await signIn(server, 'old@example.com', 'not the password')).status).toBe(400);

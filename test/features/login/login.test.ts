@@ -2,6 +2,7 @@ import { expect, test } from 'vitest';
 import { createAgent } from '../../support/agent.js';
 import { FIRST_PARTY, MEMBER, OWNER } from '../../support/fixtures.js';
 import { serve } from '../../support/server.js';
+import { hashAtFullCost } from '../../support/slow-crypto.js';
 
 const server = await serve();
 
@@ -22,6 +23,7 @@ test.each([
 });
 
 test('passwords are stored as argon2id, and a start with the same entries overwrites none', async () => {
+  hashAtFullCost();
   const first = await serve();
   const hashes = await first.sql('select password_hash from grantry.users');
   expect(hashes).toEqual(
