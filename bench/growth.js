@@ -1,7 +1,7 @@
 // The same work on a large database, and on one a tenth of its size.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { openPostgres } from '../dist/platform/database/postgres.js';
-import { startPruning } from '../dist/platform/database/prune.js';
+import { prune as pruneTables } from '../dist/platform/database/tables.js';
 import { SCOPE, USERS } from './fixtures.js';
 import { codeFlow, newBrowser } from './flow.js';
 import { inTurns, printTable } from './load.js';
@@ -73,11 +73,10 @@ async function prune({ url }) {
   await seedExpired(url, EXPIRED);
   const database = await openPostgres(url, console);
   const startedAt = performance.now();
-  const stop = startPruning(database, 90 * 86_400, console);
-  const left = 'select from grantry.grants where expires_at < now() order by expires_at desc limit 1';
-  while ((await database.query(left)).length > 0 && performance.now() - startedAt < 60_000) await sleep(10);
+  await pruneTables(database, { refresh_tokens: { expires: 'expires_at' }, grants: { expires: 'expires_at' } }, 0);
   const perSecond = (EXPIRED * 1000) / (performance.now() - startedAt);
-  await stop().then(database.close);
+  await database.close();
+  const left = 'select from grantry.grants where expires_at < now() order by expires_at desc limit 1';
   if ((await query(left, undefined, url)).length > 0) throw new Error('Pruning left expired grants.');
   return { perSecond };
 }

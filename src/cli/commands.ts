@@ -1,7 +1,7 @@
 // What all commands share.
 import type { Command } from 'commander';
 
-/** Listed here, so that `grantry --help` need not load the operations. */
+/** The core's. A module's noun has the module's description. */
 const NOUNS: Record<string, string> = {
   clients: 'manage the apps that get tokens, and their secrets',
   users: 'manage users, their passwords and their roles',
@@ -9,21 +9,15 @@ const NOUNS: Record<string, string> = {
   scopes: "add and remove a resource's scopes",
   sessions: 'list and end sign-ins',
   consents: 'list and withdraw what users have allowed',
-  'api-keys': "manage users' API keys",
   keys: 'list, rotate and withdraw the signing keys',
   tokens: 'inspect an access token',
   audit: 'read the audit log, and counts by the hour',
 };
 
-export function addNouns(program: Command): void {
-  for (const noun of Object.keys(NOUNS)) nounCommand(program, noun);
-}
-
 /** The command that a noun's verbs attach to. It is made if it is missing. */
-export function nounCommand(program: Command, noun: string): Command {
-  return (
-    program.commands.find((command) => command.name() === noun) ?? program.command(noun).description(NOUNS[noun] ?? '')
-  );
+export function nounCommand(program: Command, noun: string, description = ''): Command {
+  const known = program.commands.find((command) => command.name() === noun);
+  return known ?? program.command(noun).description(NOUNS[noun] ?? description);
 }
 
 export interface CommonOptions {

@@ -1,8 +1,9 @@
 import { existsSync, rmSync } from 'node:fs';
 import { openEnvironment } from '../platform/settings/environment.js';
-import { DEVELOPMENT_SWITCH, traceSettings } from '../platform/settings/load.js';
+import { DEVELOPMENT_SWITCH } from '../platform/settings/layers.js';
 import { SetupError } from '../platform/settings/setup-error.js';
 import { show } from '../platform/terminal/output.js';
+import { traceSettings } from '../server/settings.js';
 import type { CommonOptions } from './commands.js';
 import { appendLines, changeFile, ignoreInGit } from './project-files.js';
 

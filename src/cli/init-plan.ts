@@ -1,17 +1,18 @@
 // All that `init` will do, asked for and checked before anything is written.
+
 import type { OptionValues } from 'commander';
 import { z } from 'zod';
 import { isProduction } from '../core/settings/production.js';
-import { issuerOf, type Settings, settingsSchema } from '../core/settings/schema.js';
+import { coreSettings, issuerOf, type Settings } from '../core/settings/schema.js';
 import { passwordFault } from '../core/users/password-rules.js';
 import { userFields } from '../core/users/settings.js';
 import { randomToken } from '../platform/crypto/random.js';
 import { openEnvironment } from '../platform/settings/environment.js';
-import { loadSettings, traceSettings } from '../platform/settings/load.js';
 import { parseOptions } from '../platform/settings/parse.js';
 import { SetupError } from '../platform/settings/setup-error.js';
 import { text } from '../platform/settings/values.js';
 import { ask, isTerminal } from '../platform/terminal/prompt.js';
+import { loadSettings, traceSettings } from '../server/settings.js';
 import { rethrowAsTyped } from './field-errors.js';
 import { existingSecrets, here, lookAtDatabase, needsAdmin, opensKeys } from './installation.js';
 import { choosePassword } from './secret-input.js';
@@ -100,7 +101,7 @@ async function askForAddress(options: OptionValues, old: Settings): Promise<Plan
   if ((issuer ?? old.issuer).startsWith('https:') && old.trustedProxies === undefined && isTerminal()) {
     trustedProxies ??= (await ask('How many proxies in front add to X-Forwarded-For? [1] ')).trim() || '1';
   }
-  const { shape } = settingsSchema;
+  const { shape } = coreSettings;
   const schema = z.object({ issuer: shape.issuer, trustedProxies: shape.trustedProxies });
   return parseOptions(schema, { issuer, trustedProxies }, HEADING);
 }

@@ -7,11 +7,11 @@ import { ADMIN_ROLE } from '../core/resources/admin-scopes.js';
 import { issuerOf } from '../core/settings/schema.js';
 import { SetupError } from '../platform/settings/setup-error.js';
 import { show } from '../platform/terminal/output.js';
+import { shownOnce } from '../platform/terminal/table.js';
 import { asVariables, type Plan, planInit } from './init-plan.js';
 import { applyMigrations } from './migrate.js';
 import { appendLines, changeFile, ignoreInGit } from './project-files.js';
 import { runOperation } from './run-operation.js';
-import { shownOnce } from './views.js';
 
 /** Each step is left out where it has been done, so a second run finishes what a first could not. */
 export async function init(options: OptionValues): Promise<void> {

@@ -10,7 +10,7 @@ import type { Database } from '../platform/database/database.js';
 import { DirectoryInUse } from '../platform/database/directory-lock.js';
 import { openDatabase } from '../platform/database/open.js';
 import { createLogger } from '../platform/log/logger.js';
-import type { LoadOptions } from '../platform/settings/load.js';
+import type { LoadOptions } from '../platform/settings/layers.js';
 import { SetupError } from '../platform/settings/setup-error.js';
 import { readTextFile } from '../platform/settings/text-file.js';
 import { callServer } from '../server/control.js';

@@ -1,4 +1,4 @@
-import { parseJsonRecords } from '../features/import-export/json-records.js';
+import { parseJsonRecords } from '../features/import-export/index.js';
 import { SetupError } from '../platform/settings/setup-error.js';
 import { readTextFile } from '../platform/settings/text-file.js';
 

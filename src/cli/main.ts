@@ -8,11 +8,8 @@ import { createProgram } from './program.js';
 // The write that failed reports it.
 process.stdout.on('error', () => {});
 
-// The operations are loaded only where they may be meant, which keeps `grantry --help` quick.
-const named = process.argv.slice(2).find((word) => !word.startsWith('-'));
-const program = await createProgram({ withOperations: named !== undefined && named !== 'serve' });
-
 try {
+  const program = await createProgram(process.argv.slice(2));
   await program.parseAsync();
 } catch (error) {
   // A reader that has seen enough, such as `head`, is no failure.

@@ -1,18 +1,15 @@
 import { databaseTlsProblem } from '../core/settings/production.js';
 import type { Settings } from '../core/settings/schema.js';
-import type { MigratingModule, MigrationStatus } from '../platform/database/migrate.js';
+import type { MigrationStatus } from '../platform/database/migrate.js';
 import { migrate, migrationStatus } from '../platform/database/migrate.js';
-import { traceSettings } from '../platform/settings/load.js';
 import { SetupError } from '../platform/settings/setup-error.js';
 import { show } from '../platform/terminal/output.js';
 import { formatItems } from '../platform/terminal/table.js';
-import { gatherModules } from '../server/modules.js';
+import { allModules } from '../server/features.js';
 import { readState } from '../server/questions.js';
+import { traceSettings } from '../server/settings.js';
 import type { CommonOptions } from './commands.js';
 import { askServerOr, here, lookAtDatabase, silent, withDatabase } from './installation.js';
-
-export const modulesOf = async (settings: Settings): Promise<readonly MigratingModule[]> =>
-  (await gatherModules(settings)).all;
 
 export const namesIn = (status: MigrationStatus[], wanted: MigrationStatus['state']): string[] =>
   status.filter(({ state }) => state === wanted).map(({ name }) => name);
@@ -30,14 +27,14 @@ export async function migrateCommand(options: CommonOptions & { dryRun?: boolean
     const lines = [...applied.map((name) => `Applied ${name}`), 'The database is up to date.'];
     return show(options, { applied }, () => lines.join('\n'));
   }
-  const status = migrationStatus((await lookAtDatabase(settings)).applied, await modulesOf(settings));
+  const status = migrationStatus((await lookAtDatabase(settings)).applied, await allModules(settings));
   await show(options, status, () => formatItems(status, { MIGRATION: 'name', STATE: 'state' }));
   refuseUnknown(status);
 }
 
 /** Returns the names of those that were missing. */
 export async function applyMigrations(settings: Settings): Promise<string[]> {
-  const modules = await modulesOf(settings);
+  const modules = await allModules(settings);
   let isDone = false;
   const before = await askServerOr(settings, 'state', () =>
     withDatabase(settings, async (database) => {

@@ -4,12 +4,12 @@ import { dirname, resolve } from 'node:path';
 import { type Document, isMap, isSeq, parseDocument, type YAMLSeq } from 'yaml';
 import { importModule, isFile } from '../modules/load.js';
 import { openEnvironment } from '../platform/settings/environment.js';
-import { developmentSource } from '../platform/settings/load.js';
+import { developmentSource } from '../platform/settings/layers.js';
 import { readSettingsFile } from '../platform/settings/settings-file.js';
 import { errorCode, SetupError } from '../platform/settings/setup-error.js';
 import { suggest } from '../platform/settings/suggest.js';
 import { readTextFile } from '../platform/settings/text-file.js';
-import { RESERVED_NAMES } from '../server/built-in-modules.js';
+import { RESERVED_NAMES } from '../server/features.js';
 
 interface Change {
   module: string;

@@ -4,7 +4,7 @@ import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { isPlainPath, MODULE_NAME } from '../modules/checks.js';
 import { errorCode, SetupError } from '../platform/settings/setup-error.js';
-import { RESERVED_NAMES } from '../server/built-in-modules.js';
+import { RESERVED_NAMES } from '../server/features.js';
 
 interface Created {
   name: string;

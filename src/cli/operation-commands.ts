@@ -1,56 +1,69 @@
 // Each operation as `grantry NOUN VERB`, made from its description.
+
 import type { Command, OptionValues } from 'commander';
 import type { Operation } from '../core/operations/operation.js';
-import { OPERATIONS, type OperationName } from '../core/operations/operations.js';
+import type { OperationName, ResultOf } from '../core/operations/operations.js';
+import type { Feature } from '../modules/feature.js';
 import type { Page } from '../platform/database/page.js';
 import { SetupError } from '../platform/settings/setup-error.js';
 import { show } from '../platform/terminal/output.js';
 import { confirm } from '../platform/terminal/prompt.js';
+import { shownOnce } from '../platform/terminal/table.js';
 import { nounCommand, withCommonOptions } from './commands.js';
 import { rethrowAsTyped } from './field-errors.js';
 import { type Field, fieldsOf, kebab } from './fields.js';
 import { addFlags, readFlags, toValue } from './flags.js';
 import { PAGING_HELP, printList } from './lists.js';
+import type { CommandOverrides } from './overrides.js';
 import { COMMAND_OVERRIDES } from './overrides.js';
-import { shownOnce, viewOf } from './views.js';
+import { viewOf } from './views.js';
 
-export function addOperationCommands(program: Command): void {
-  for (const name of Object.keys(OPERATIONS) as OperationName[]) {
-    const operation: Operation = OPERATIONS[name];
+const withActorOption = (command: Command): Command =>
+  withCommonOptions(command).option('--as <user>', "run with this user's rights, and under their name");
+
+/** With `onlyNoun`, the other nouns are left without verbs, because turning every schema into flags takes time. */
+export function addOperationCommands(program: Command, module: Feature, onlyNoun?: string): void {
+  const parentOf = (noun: string): Command => nounCommand(program, noun, module.description);
+  for (const [name, operation] of Object.entries(module.operations?.() ?? {})) {
+    const [noun = '', verb = ''] = name.split(' ');
+    const parent = parentOf(noun);
     // Those that stream a file have commands of their own.
-    if (!Object(operation).file) addCommand(program, name, operation);
+    if (!operation.file && noun === (onlyNoun ?? noun))
+      addCommand(parent.command(verb), name as OperationName, operation);
   }
+  module.commands?.({
+    command: (noun, usage) => withActorOption(parentOf(noun).command(usage)),
+    async run(name, input, options, streams): Promise<ResultOf<typeof name>> {
+      const { runOperation } = await import('./run-operation.js');
+      const labels = Object.fromEntries(Object.keys(input).map((field) => [field, `--${kebab(field)}`]));
+      return runOperation(name, { ...input }, options, streams).catch(rethrowAsTyped(labels));
+    },
+  });
 }
 
-function addCommand(program: Command, name: OperationName, operation: Operation): void {
-  const [noun = '', verb = ''] = name.split(' ');
-  const manner = COMMAND_OVERRIDES[name] ?? {};
-  const fields = fieldsOf(operation, { ...PAGING_HELP, ...manner.help })
-    .filter((field) => !manner.without?.includes(field.name))
-    .map((field) => (manner.required?.includes(field.name) ? { ...field, isRequired: true } : field));
+function addCommand(command: Command, name: OperationName, operation: Operation): void {
+  const hints: CommandOverrides = operation.command ?? COMMAND_OVERRIDES[name] ?? {};
+  const fields = fieldsOf(operation, { ...PAGING_HELP, ...hints.help })
+    .filter((field) => !hints.without?.includes(field.name))
+    .map((field) => (hints.required?.includes(field.name) ? { ...field, isRequired: true } : field));
   const inPath = [...operation.route.matchAll(/:(\w+)/g)].map(([, parameter]) => parameter);
-  const positional = [...inPath, ...(manner.arguments ?? [])].flatMap((each) =>
+  const positional = [...inPath, ...(hints.arguments ?? [])].flatMap((each) =>
     fields.filter((field) => field.name === each),
   );
   const flags = fields.filter((field) => !positional.includes(field));
 
   const [gist = ''] = operation.summary.split('. ');
-  const command = nounCommand(program, noun)
-    .command(verb)
-    .summary(gist.replace(/^./, (capital) => capital.toLowerCase()))
-    .description(`${operation.summary}.`);
+  command.summary(gist.replace(/^./, (capital) => capital.toLowerCase())).description(`${operation.summary}.`);
   const labelOf = ({ name, kind }: Field): string => `<${kind === 'records' ? 'file' : kebab(name)}>`;
   for (const field of positional) command.argument(labelOf(field), field.help);
   // Arguments first, or a flag that takes a list would take them too.
   command.usage([...positional.map(labelOf), '[options]'].join(' '));
   addFlags(command, flags);
-  manner.adjust?.(command);
+  hints.adjust?.(command);
   if (isDestructive(name)) command.option('--yes', 'do not ask first');
-  withCommonOptions(command).option('--as <user>', "run with this user's rights, and under their name");
-
-  command.action(async () => {
+  withActorOption(command).action(async () => {
     const options = command.opts();
-    const chosen = await manner.password?.(options);
+    const chosen = await hints.password?.(options);
     const input = {
       ...Object.fromEntries(positional.map((field, index) => [field.name, toValue(field, command.args[index] ?? '')])),
       ...(await readFlags(chosen ? flags.filter((field) => field.name !== 'password') : flags, options)),
@@ -66,24 +79,32 @@ function addCommand(program: Command, name: OperationName, operation: Operation)
       // A secret has two flags, or is typed at a prompt.
       ...flags.map(({ name, kind, flag }) => [name, kind === 'secret' ? `The ${flag}` : `--${flag}`]),
     ]);
-    await runAndShow(name, input, options, chosen?.isMade ? chosen.password : undefined).catch(rethrowAsTyped(labels));
+    await runAndShow(name, operation, input, options, chosen?.isMade ? chosen.password : undefined).catch(
+      rethrowAsTyped(labels),
+    );
   });
 }
 
 /** What cannot be undone, and takes more with it than was named. */
 const isDestructive = (name: OperationName): boolean => / (delete|withdraw)$/.test(name);
 
-async function runAndShow(name: OperationName, input: object, options: OptionValues, password?: string): Promise<void> {
+async function runAndShow(
+  name: OperationName,
+  operation: Operation,
+  input: Record<string, unknown>,
+  options: OptionValues,
+  password?: string,
+): Promise<void> {
   const { runOperation, withOperation } = await import('./run-operation.js');
   const common = { config: options.config, as: options.as };
-  if ('after' in OPERATIONS[name].input.shape) {
+  if ('after' in operation.input.shape) {
     return withOperation(name, common, (run) => {
       const readPage = (paging: object): Promise<Page<unknown>> =>
         run({ ...input, ...paging }) as Promise<Page<unknown>>;
-      return printList(readPage, options, (page) => viewOf(name, page));
+      return printList(readPage, options, (page) => viewOf(name, operation, page));
     });
   }
   const result: object = await runOperation(name, input, common);
   const data = 'items' in result ? result.items : { ...result, password };
-  return show(options, data, () => viewOf(name, result) + shownOnce('password', password));
+  return show(options, data, () => viewOf(name, operation, result) + shownOnce('password', password));
 }

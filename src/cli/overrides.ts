@@ -1,14 +1,11 @@
-// Where a command is friendlier than what its operation's description gives. An operation needs no entry here.
+// Where the command of a core operation is friendlier than what its description gives.
+
 import { type Command, Option, type OptionValues } from 'commander';
+import type { CommandHints } from '../core/operations/operation.js';
 import type { OperationName } from '../core/operations/operations.js';
 import { choosePassword, makePassword } from './secret-input.js';
 
-interface CommandOverrides {
-  /** Fields that are arguments, though they are not in the route's path. */
-  arguments?: string[];
-  without?: string[];
-  required?: string[];
-  help?: Record<string, string>;
+export interface CommandOverrides extends CommandHints<never> {
   adjust?(command: Command): void;
   /** Gives the user's password, before the flags for one are read. Undefined leaves it to them. */
   password?(options: OptionValues): Promise<{ password: string; isMade: boolean } | undefined>;
@@ -48,25 +45,9 @@ export const COMMAND_OVERRIDES: Partial<Record<OperationName, CommandOverrides>>
     password: async ({ generate }) => (generate ? { password: makePassword(), isMade: true } : undefined),
   },
 
-  'users unlink': { help: { id: 'the id of the link, from: grantry users show' } },
-
   'resources create': { arguments: ['id'], help: RESOURCE_ID },
   'scopes set': { help: SCOPE },
   'scopes remove': { help: SCOPE },
-
-  'api-keys create': {
-    without: ['userId'],
-    required: ['user'],
-    help: {
-      name: 'what the key is for',
-      scopes: 'what the key may do',
-      resource: 'the API, where the scopes leave that open',
-    },
-  },
-  'api-keys list': { without: ['userId'], help: { user: "only this user's" } },
-  'api-keys roll': { without: ['userId'] },
-  'api-keys revoke': { without: ['userId'] },
-  'api-keys import': { arguments: ['keys'], help: { keys: 'a JSON list, or JSON lines' } },
 
   // One kid in 64 starts with a dash.
   'keys withdraw': { adjust: (command) => command.allowUnknownOption() },

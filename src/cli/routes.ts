@@ -1,8 +1,8 @@
 import type { Settings } from '../core/settings/schema.js';
-import { loadSettings } from '../platform/settings/load.js';
 import { show } from '../platform/terminal/output.js';
 import { formatItems } from '../platform/terminal/table.js';
 import type { ListedRoute } from '../server/routing.js';
+import { loadSettings } from '../server/settings.js';
 import type { CommonOptions } from './commands.js';
 import { askServerOr, here, silent } from './installation.js';
 
@@ -38,12 +38,12 @@ export async function listRoutes(options: RoutesOptions): Promise<void> {
 /** Modules make their routes in code, so only a server that is put together can list them. This one never listens. */
 async function routesOf(settings: Settings): Promise<ListedRoute[]> {
   const { asStandalone } = await import('../server/standalone.js');
-  const { openCore } = await import('../server/core.js');
-  const { assemble } = await import('../server/authorization-server.js');
-  const core = await openCore({ settings: asStandalone(settings), log: silent, appliesSettings: false });
-  try {
-    return assemble(core).routing.listRoutes();
-  } finally {
-    await core.close();
-  }
+  const { openServer } = await import('../server/authorization-server.js');
+  const { oauth, routing } = await openServer({
+    settings: asStandalone(settings),
+    log: silent,
+    appliesSettings: false,
+  });
+  await oauth.close();
+  return routing.listRoutes();
 }

@@ -1,11 +1,11 @@
 import cluster, { type Worker } from 'node:cluster';
 import { constants } from 'node:os';
 import type { Settings } from '../core/settings/schema.js';
-import { clientCredentialsCurl } from '../features/demo/exchange.js';
-import { DEMO_USER, type Demo } from '../features/demo/fixtures.js';
+import { clientCredentialsCurl } from '../features/demo/index.js';
+import { DEMO_USER, type Demo } from '../features/demo/index.js';
 import type { Site } from '../platform/http/site.js';
-import { loadSettings } from '../platform/settings/load.js';
 import { SetupError } from '../platform/settings/setup-error.js';
+import { loadSettings } from '../server/settings.js';
 import { runWorkers } from './workers/primary.js';
 import { reportReady } from './workers/worker.js';
 
@@ -40,12 +40,12 @@ async function runServer(settings: Settings, options: { demo?: boolean }, worker
   for (const name of ['SIGINT', 'SIGTERM'] as const) process.on(name, () => onSignal(name));
 
   const { startServer } = await import('../server/standalone.js');
-  const { core, demo, stop } = await startServer(settings, options);
+  const { context, demo, stop } = await startServer(settings, options);
   const signal = new Promise<string>((resolve) => {
     onSignal = resolve;
   });
-  const { site, log } = core.web;
-  if (worker) reportReady(worker, core.metrics);
+  const { site, log } = context.web;
+  if (worker) reportReady(worker, context.metrics);
   if (demo && (worker?.id ?? 1) === 1) console.log(welcome(site, demo));
 
   log.info({ signal: await signal }, 'stopping');

@@ -1,35 +1,28 @@
-// How people see each operation's result. One that has no entry is shown field by field.
+// How people see the results of the core's operations. One that has no view is shown field by field.
 
+import type { Operation } from '../core/operations/operation.js';
 import type { OperationName, ResultOf } from '../core/operations/operations.js';
 import { describeRecovery } from '../core/users/recover-account.js';
-import type { ApiKey, NewApiKey } from '../features/api-keys/api-key.js';
 import { printable } from '../platform/terminal/output.js';
-import { type Columns, formatFields, formatItems } from '../platform/terminal/table.js';
+import { formatFields, formatItems, listView, shownOnce } from '../platform/terminal/table.js';
 
 type Views = { [Name in OperationName]?: (result: ResultOf<Name>) => string };
 type Client = ResultOf<'clients create'>;
 type Secrets = ResultOf<'clients rotate-secret'>;
 type User = ResultOf<'users create'>;
 
-export function viewOf(name: OperationName, result: object): string {
-  const view = VIEWS[name] as ((result: object) => string) | undefined;
+export function viewOf(name: OperationName, { command }: Operation, result: object): string {
+  const view = (command?.view ?? VIEWS[name]) as ((result: object) => string) | undefined;
   if (view) return view(result);
   if (!('items' in result && Array.isArray(result.items))) return formatFields(result);
   return result.items.map(formatFields).join('\n\n') || 'There are none.';
-}
-
-export const shownOnce = (what: string, secret: string | undefined): string =>
-  secret ? `\n\nCopy the ${what} now. It is not shown again:\n\n  ${secret}\n` : '';
-
-function list<Item>(columns: Columns<Item>, ifEmpty: string): (result: { items: Item[] }) => string {
-  return ({ items }) => (items.length > 0 ? formatItems(items, columns) : ifEmpty);
 }
 
 const client = ({ client_secret, ...fields }: Client): string =>
   formatFields(fields) + shownOnce('client secret', client_secret);
 
 const secrets = ({ secrets: items, client_secret }: Secrets): string =>
-  list<Secrets['secrets'][number]>(
+  listView<Secrets['secrets'][number]>(
     {
       SECRET: 'id',
       CREATED: 'createdAt',
@@ -44,36 +37,19 @@ const ofUser =
   ({ email, username, id }: User): string =>
     `${done} ${printable(email ?? username ?? id)}.`;
 
-const recovered =
-  (done: string) =>
-  (user: ResultOf<'users set-password'>): string =>
-    `${ofUser(done)(user)} ${printable(describeRecovery(user))}`.trim();
-
 function resource({ scopes, ...fields }: ResultOf<'resources show'>): string {
   const ifEmpty = 'It has no scopes. Add one with: grantry scopes set';
-  const table = list<[string, string]>({ SCOPE: 0, DESCRIPTION: 1 }, ifEmpty)({ items: Object.entries(scopes) });
+  const table = listView<[string, string]>({ SCOPE: 0, DESCRIPTION: 1 }, ifEmpty)({ items: Object.entries(scopes) });
   return `${formatFields(fields)}\n\n${table}`;
 }
 
-const API_KEY: Columns<ApiKey> = {
-  ID: 'id',
-  NAME: 'name',
-  USER: 'userId',
-  SCOPES: 'scopes',
-  EXPIRES: ({ expiresAt }) => expiresAt ?? 'never',
-  'LAST USED': ({ lastUsedAt }) => lastUsedAt ?? 'never',
-};
-
-const newApiKey = (made: NewApiKey): string =>
-  formatItems<ApiKey>([made], API_KEY) + shownOnce(`key for ${made.resource}`, made.key);
-
-const signingKeys = list<ResultOf<'keys list'>['items'][number]>(
+const signingKeys = listView<ResultOf<'keys list'>['items'][number]>(
   { KID: 'kid', ALG: 'alg', STATE: 'state', 'SIGNS FROM': 'signsFrom', 'PUBLISHED UNTIL': 'publishedUntil' },
   'There are no signing keys. The server makes them at its first start.',
 );
 
 const VIEWS: Views = {
-  'clients list': list(
+  'clients list': listView(
     { ID: 'client_id', NAME: 'client_name', SOURCE: 'source', GRANTS: 'grant_types', ACTIVE: (each) => !each.disabled },
     'No clients were found. Make one with: grantry clients create',
   ),
@@ -89,7 +65,7 @@ const VIEWS: Views = {
   'clients failures': ({ items }) =>
     items.map(formatFields).join('\n\n') || 'No request of this client was refused lately.',
 
-  'users list': list(
+  'users list': listView(
     { ID: 'id', EMAIL: 'email', USERNAME: 'username', NAME: 'name', ROLES: 'roles', ACTIVE: 'active' },
     'No users were found. Make one with: grantry users create',
   ),
@@ -99,15 +75,13 @@ const VIEWS: Views = {
     (items.length > 0
       ? `\n\n${formatItems(items, { LINK: 'id', ACCOUNT: 'label', PROVIDER: 'issuer', LINKED: 'linkedAt' })}`
       : ''),
-  'users set-password': recovered('Set the password of'),
-  'users reset-factors': recovered('Removed the second factors of'),
-  'users unlink': ({ label, issuer }) => printable(`Unlinked ${label} at ${issuer}.`),
+  'users set-password': (user) => `${ofUser('Set the password of')(user)} ${printable(describeRecovery(user))}`.trim(),
   'users disable': ofUser('Disabled'),
   'users enable': ofUser('Enabled'),
   'users unlock': ofUser('Unlocked'),
   'users sign-out': ofUser('Signed out'),
 
-  'resources list': list(
+  'resources list': listView(
     { ID: 'id', NAME: 'name', SOURCE: 'source', DEFAULT: 'default', SCOPES: ({ scopes }) => Object.keys(scopes) },
     'No resources were found. Make one with: grantry resources create',
   ),
@@ -118,22 +92,16 @@ const VIEWS: Views = {
   'scopes set': resource,
   'scopes remove': resource,
 
-  'sessions list': list(
+  'sessions list': listView(
     { ID: 'id', USER: 'userId', ADDRESS: 'address', 'LAST SEEN': 'lastSeenAt', BROWSER: 'userAgent' },
     'No sessions were found. One starts when a user signs in.',
   ),
   'sessions revoke': ({ id }) => `Ended ${id}.`,
-  'consents list': list(
+  'consents list': listView(
     { USER: 'userId', CLIENT: 'clientId', RESOURCE: 'resource', SCOPES: 'scopes', GIVEN: 'createdAt' },
     'No consents were found. A user gives one on the consent page.',
   ),
   'consents revoke': ({ userId, clientId }) => `Withdrew the consent of ${printable(userId)} to ${clientId}.`,
-
-  'api-keys create': newApiKey,
-  'api-keys list': list(API_KEY, 'There are no API keys. Make one with: grantry api-keys create'),
-  'api-keys roll': newApiKey,
-  'api-keys revoke': ({ id }) => `Revoked ${id}.`,
-  'api-keys import': ({ imported, skipped }) => `Imported ${imported}; ${skipped} were there already.`,
 
   'keys list': signingKeys,
   'keys rotate': signingKeys,
@@ -143,7 +111,7 @@ const VIEWS: Views = {
     [active ? 'The token is active.' : `The token is not active: ${printable(reason)}.`]
       .concat([header, claims].flatMap((part) => (part ? formatFields(part) : [])))
       .join('\n\n'),
-  'audit list': list(
+  'audit list': listView(
     {
       AT: 'at',
       ACTION: 'action',
@@ -155,7 +123,7 @@ const VIEWS: Views = {
     },
     'No entries were found. Sign-ins and changes are recorded as they happen.',
   ),
-  'audit activity': list(
+  'audit activity': listView(
     { HOUR: 'hour', TOKENS: 'tokens', REFUSALS: 'refusals', 'SIGN-INS': 'signIns', 'FAILED SIGN-INS': 'failedSignIns' },
     'Nothing was counted.',
   ),

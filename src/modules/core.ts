@@ -1,11 +1,43 @@
+// The core and the two admin shells, described as modules so that the server treats them as it does the features.
+
 import type { Context } from 'koa';
+import { apiRoutes } from '../admin/api/routes.js';
+import { consoleRoutes } from '../admin/console/routes.js';
+import { CORE_SCREENS } from '../admin/console/screens/index.js';
+import { userActor } from '../core/operations/actor.js';
+import { CORE_OPERATIONS } from '../core/operations/operations.js';
 import { PATHS } from '../core/paths.js';
 import type { Route } from '../platform/http/routes.js';
-import { builtInModule } from './built-in.js';
+import { feature } from './feature.js';
 
-/** What all pages share: the layout, the partials, the error page, and the route of every module's assets. */
-export const coreModule = builtInModule({
+const EXPIRING = { expires: 'expires_at' };
+
+const core = feature({
   name: 'core',
+  operations: () => CORE_OPERATIONS,
+  screens: () => CORE_SCREENS,
+  tables: {
+    sessions: EXPIRING,
+    pending_authorizations: EXPIRING,
+    pushed_requests: { ...EXPIRING, client: 'client_id' },
+    device_codes: { ...EXPIRING, client: 'client_id' },
+    used_proofs: EXPIRING,
+    failed_uses: EXPIRING,
+    use_reports: EXPIRING,
+    logout_notices: EXPIRING,
+    jobs: EXPIRING,
+    clients: { ...EXPIRING, user: 'subject' },
+    // Refresh tokens come before their grants, so that few are left to cascade.
+    refresh_tokens: EXPIRING,
+    grants: EXPIRING,
+    revocations: EXPIRING,
+    declared_clients: EXPIRING,
+    throttles: EXPIRING,
+    signing_keys: EXPIRING,
+    audit_log: { history: 'at' },
+    activity: { history: 'at' },
+    client_failures: { history: 'at', client: 'client_id' },
+  },
   routes({ web }): Route[] {
     const asset = (ctx: Context): Promise<void> => web.pages.assets.serve(ctx, ctx.params.name);
     return [
@@ -13,3 +45,23 @@ export const coreModule = builtInModule({
     ];
   },
 });
+
+const adminApi = feature({
+  name: 'admin-api',
+  routes: (context) => (context.settings.admin.enabled ? apiRoutes(context) : []),
+});
+
+const adminConsole = feature({
+  name: 'console',
+  routes: (context) => (context.settings.admin.enabled ? consoleRoutes(context) : []),
+  accountPages: ({ settings }) => [
+    {
+      route: 'console.overview',
+      label: 'core.console',
+      order: 90,
+      onlyIf: (user) => settings.admin.enabled === true && userActor('console', user).may.length > 0,
+    },
+  ],
+});
+
+export const CORE_MODULES = [core, adminApi, adminConsole];

@@ -1,4 +1,5 @@
 // From the entries of the setting `modules` to checked modules with their settings.
+
 import { existsSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { isAbsolute, resolve } from 'node:path';
@@ -8,26 +9,23 @@ import type { Settings } from '../core/settings/schema.js';
 import { parseOptions } from '../platform/settings/parse.js';
 import { isTree } from '../platform/settings/settings-file.js';
 import { SetupError } from '../platform/settings/setup-error.js';
+import { adapt } from './adapt.js';
 import { checkModule } from './checks.js';
+import type { Feature } from './feature.js';
 import type { Module } from './module.js';
 
-export interface LoadedModule {
-  module: Module;
-  settings: Record<string, unknown>;
-}
-
 /** `takenNames` are those of the built-in modules. */
-export async function loadModules(entries: Settings['modules'], takenNames: string[]): Promise<LoadedModule[]> {
-  const loaded: LoadedModule[] = [];
+export async function loadModules(entries: Settings['modules'], takenNames: string[]): Promise<Feature[]> {
+  const loaded: Feature[] = [];
   for (const [index, entry] of entries.entries()) {
     const module = typeof entry.module === 'string' ? await importModule(entry.module) : entry.module;
     checkModule(module, `at modules[${index}]`);
     const { name } = module;
     if (takenNames.includes(name)) throw new SetupError(`A built-in module is named ${name}. Rename yours.`);
-    if (loaded.some((other) => other.module.name === name)) {
+    if (loaded.some((other) => other.name === name)) {
       throw new SetupError(`modules has two that are named ${name}. Remove or rename one.`);
     }
-    loaded.push({ module, settings: settingsOf(module, entry.settings ?? {}) });
+    loaded.push(adapt(module, settingsOf(module, entry.settings ?? {})));
   }
   return loaded;
 }

@@ -1,10 +1,10 @@
 // Only one process can open the embedded database, so a command asks the server that has it. They talk over the socket
 // of the directory's lock, which only the directory's owner can reach: the server says READY, the command sends a line
 // of JSON, and the server answers with one. Before that, it may ask for the command's files (control-streams.ts).
+
 import type { Socket } from 'node:net';
 import { createInterface } from 'node:readline';
 import type { OperationDeps } from '../core/operations/operation.js';
-import { OPERATIONS } from '../core/operations/operations.js';
 import { NO_STREAMS, type Streams } from '../core/operations/streams.js';
 import { connectToHolder } from '../platform/database/directory-lock.js';
 import { Refusal } from '../platform/http/refusal.js';
@@ -12,22 +12,29 @@ import { describeError, type Logger } from '../platform/log/logger.js';
 import { SetupError } from '../platform/settings/setup-error.js';
 import { type Command, runCommand } from './command.js';
 import { type Channel, type Message, remoteStreams, serveStreams } from './control-streams.js';
-import { answerQuestion, type Question } from './questions.js';
+import { type Question, readState } from './questions.js';
+import type { Routing } from './routing.js';
 
 const READY = 'ready';
 const TIMEOUT_MS = 120_000;
 
-/** A server that is starting or stopping has no `needs`, and hangs up. */
-export function answerCall(socket: Socket, deps: OperationDeps | undefined, log: Logger): void {
-  if (!deps) return void socket.destroy();
+/** A server that is starting or stopping is not `running`, and hangs up. */
+export function answerCall(
+  socket: Socket,
+  running: { context: OperationDeps; routing: Routing } | undefined,
+  log: Logger,
+): void {
+  if (!running) return void socket.destroy();
+  const { context: deps, routing } = running;
   socket.write(`${READY}\n`);
   const nextLine = nextLineOf(socket);
   nextLine()
     .then(async (line) => {
       if (line === undefined) return undefined;
       const command: Command | Question = JSON.parse(line);
-      if ('question' in command) return { result: await answerQuestion(deps, command) };
-      if (!Object.hasOwn(OPERATIONS, command.name))
+      if ('question' in command)
+        return { result: command.question === 'routes' ? routing.listRoutes() : await readState(deps) };
+      if (!Object.hasOwn(deps.operations, command.name))
         return { error: 'The running server is older than this command. Restart it.' };
       return { result: await runCommand(deps, command, remoteStreams(channelOf(socket, nextLine))) };
     })

@@ -1,17 +1,14 @@
 import { checkProduction, isProduction } from '../core/settings/production.js';
-import { USERS_AND_SOURCE } from '../core/settings/references.js';
 import type { Settings, SettingsInput } from '../core/settings/schema.js';
 import { checkFit } from '../core/users/sources/configured.js';
 import type { UserSource } from '../core/users/user.js';
-import { SIGN_UP_AND_SOURCE } from '../features/mail/settings.js';
 import type { Module } from '../modules/module.js';
 import { createLogger } from '../platform/log/logger.js';
-import { parseSettings } from '../platform/settings/parse.js';
 import { SetupError } from '../platform/settings/setup-error.js';
-import { toAuthorizationServer } from './authorization-server.js';
-import { type Core, openCore } from './core.js';
-import { checkExtensions, type Extensions } from './extensions.js';
+import { openServer } from './authorization-server.js';
 import type { AuthorizationServer } from './interface.js';
+import { parseSettings } from './settings.js';
+import type { Extensions } from './stores.js';
 import { reserveTables } from './table-ownership.js';
 
 export interface AuthorizationServerOptions extends Omit<SettingsInput, 'userSource' | 'modules'>, Extensions {
@@ -32,13 +29,10 @@ export async function createAuthorizationServer(
   const log = createLogger(settings.log);
   await checkFit('userSource', async () => userSource?.findActive?.([]));
   const release = reserveTables(settings);
-  let opened: Core | undefined;
   try {
-    const core = await openCore({ settings, log, extensions, userSource });
-    opened = core;
-    return toAuthorizationServer({ ...core, close: () => core.close().finally(release) }, inProduction);
+    const { oauth } = await openServer({ settings, log, extensions, userSource, isProduction: inProduction });
+    return { ...oauth, close: () => oauth.close().finally(release) };
   } catch (error) {
-    await opened?.close();
     release();
     throw error;
   }
@@ -52,17 +46,32 @@ export function parseServerOptions({ hooks, grants, bodyParsers, ...given }: Aut
 } {
   const extensions = { hooks, grants, bodyParsers };
   checkExtensions(extensions);
-  const parse = (input: unknown): Settings => parseSettings(input, undefined, Object.keys(grants ?? {}));
-
+  const grantTypes = Object.keys(grants ?? {});
   const { userSource } = given;
-  if (!isCode(userSource)) return { settings: parse(given), extensions };
+  if (!isCode(userSource)) return { settings: parseSettings(given, undefined, { grantTypes }), extensions };
   if (typeof userSource.find !== 'function' || typeof userSource.checkPassword !== 'function') {
     throw new SetupError('userSource needs two functions: find(id) and checkPassword(identity, password).');
   }
-  const settings = parse({ ...given, userSource: undefined });
-  if (settings.users.length > 0) throw new SetupError(`users ${USERS_AND_SOURCE}.`);
-  if (settings.signUp.enabled) throw new SetupError(`signUp.enabled ${SIGN_UP_AND_SOURCE}.`);
+  const settings = parseSettings({ ...given, userSource: undefined }, undefined, { grantTypes, hasUserSource: true });
   return { settings, extensions, userSource };
+}
+
+function checkExtensions({ hooks = {}, grants = {}, bodyParsers = {} }: Extensions): void {
+  // A misspelled hook would refuse nothing.
+  const stray = Object.entries(hooks).find(
+    ([name, hook]) => !['refuse', 'claims'].includes(name) || (hook && typeof hook !== 'function'),
+  );
+  if (stray) throw new SetupError(`hooks.${stray[0]} is not a hook. The hooks are the functions refuse and claims.`);
+
+  for (const [name, handler] of Object.entries(grants))
+    if (typeof handler !== 'function') throw new SetupError(`grants needs a function for ${name}.`);
+  for (const [type, parser] of Object.entries(bodyParsers)) {
+    if (!/^([\w.-]+\/|\+)[\w.+-]+$/.test(type) || typeof parser !== 'function') {
+      throw new SetupError(
+        `bodyParsers takes a function for each content type, such as application/xml or +xml. Correct ${type}.`,
+      );
+    }
+  }
 }
 
 /** As opposed to the settings that describe a source. */

@@ -4,7 +4,7 @@ import type { EventBus } from '../core/audit/events.js';
 import type { Consent } from '../core/grants/consents.js';
 import type { FailedSignIn } from '../core/users/account-rules.js';
 import type { SignedInUser, User, UserSource } from '../core/users/user.js';
-import type { ApiKey, NewApiKey } from '../features/api-keys/api-key.js';
+import type { ApiKey, NewApiKey } from '../features/api-keys/index.js';
 import type { AuthorizeMiddleware } from '../oauth/authorize/request.js';
 
 export interface AuthorizationServer extends Management {

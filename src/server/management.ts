@@ -1,17 +1,17 @@
+import { PURGE_JOB } from '../core/clients/generations.js';
 import { withdrawConsent } from '../core/grants/consents.js';
+import { runHooks } from '../core/hooks.js';
 import { ownerActor } from '../core/operations/actor.js';
+import type { OperationDeps } from '../core/operations/operation.js';
 import { performer } from '../core/operations/perform.js';
 import { endSessions } from '../core/sessions/end-sessions.js';
 import { whyPasswordIsNotEnough } from '../core/users/password-only.js';
-import { purgeUserData } from '../core/users/purge.js';
-import type { ApiKey } from '../features/api-keys/api-key.js';
-import { revokeApiKeys } from '../features/api-keys/store.js';
-import type { Core } from './core.js';
+import type { ApiKey } from '../features/api-keys/index.js';
 import type { Management } from './interface.js';
 
-export function toManagement(core: Core): Management {
-  const { settings, users, consents } = core;
-  const perform = performer({ ...core, vouches: users.isBuiltIn && settings.users.length === 0, actsForUser: true });
+export function toManagement(deps: OperationDeps): Management {
+  const { settings, users, consents } = deps;
+  const perform = performer({ ...deps, vouches: users.isBuiltIn && settings.users.length === 0, actsForUser: true });
   const app = ownerActor('app');
 
   async function listKeys(userId: string, after?: string): Promise<ApiKey[]> {
@@ -23,28 +23,28 @@ export function toManagement(core: Core): Management {
     userSource: {
       find: users.find,
       findByIdentity: users.findByIdentity,
-      refuse: (user, address) => whyPasswordIsNotEnough({ ...core, log: core.web.log }, user, address),
+      refuse: (user, address) => whyPasswordIsNotEnough(deps, user, address),
       checkPassword: async (identity, password) => (await users.checkPassword(identity, password))?.user,
     },
     async revokeUser(given): Promise<void> {
       const userId = idOf(given);
-      await core.atomically(async (transaction) => {
+      await deps.atomically(async (transaction) => {
         await endSessions(transaction, { cause: 'user_revoked', subject: userId });
-        await revokeApiKeys(transaction, userId);
-        await purgeUserData(transaction, userId);
+        await runHooks(deps.hooks, 'removeUser', { transaction, userId, isDeleted: false });
+        await transaction.query("select grantry.delete_owned_rows('user', $1)", [userId]);
         const allowed = await transaction.query<{ client_id: string }>(
           'select distinct client_id from grantry.consents where subject = $1',
           [userId],
         );
         for (const { client_id } of allowed) await withdrawConsent(transaction, userId, client_id);
         transaction.log({ action: 'users revoke', outcome: 'done', via: 'app', userId });
-        transaction.wake('cleanup');
+        transaction.wake(PURGE_JOB);
       });
     },
     consents: {
       list: async (userId) => consents.list(idOf(userId)),
       withdraw: async (userId, clientId) =>
-        void (await core.atomically((transaction) => withdrawConsent(transaction, idOf(userId), String(clientId)))),
+        void (await deps.atomically((transaction) => withdrawConsent(transaction, idOf(userId), String(clientId)))),
     },
     // The user comes last, so that a request body which is passed on whole cannot name another.
     apiKeys: {

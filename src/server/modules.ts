@@ -1,116 +1,34 @@
-// Modules come in two steps. Their files and settings are read before the database is opened, so that a mistake in
-// them is reported at once. Their code is given its context last.
-import type { Middleware } from 'koa';
+// Gives each module its context, and collects what it makes of it.
+
 import type { EventBus, Events } from '../core/audit/events.js';
-import type { Settings } from '../core/settings/schema.js';
-import type { BuiltInModule } from '../modules/built-in.js';
-import { checkMade } from '../modules/checks.js';
-import { type LoadedModule, loadModules } from '../modules/load.js';
-import type { Listeners, ModuleContext, ModuleParts } from '../modules/module.js';
-import type { Services } from '../modules/services.js';
+import type { ServerContext } from '../modules/context.js';
+import type { Feature } from '../modules/feature.js';
+import type { Listeners } from '../modules/module.js';
 import type { PipelineMiddleware } from '../platform/http/pipeline.js';
-import { Refusal } from '../platform/http/refusal.js';
-import { named, type Route, urlsOf } from '../platform/http/routes.js';
+import type { Route } from '../platform/http/routes.js';
+import { urlsOf } from '../platform/http/routes.js';
+import { describeError } from '../platform/log/logger.js';
 import { SetupError } from '../platform/settings/setup-error.js';
-import type { Helpers } from '../platform/views/pages.js';
-import { BUILT_IN_MODULES, RESERVED_NAMES } from './built-in-modules.js';
 
-export interface Modules {
-  builtIn: BuiltInModule[];
-  own: LoadedModule[];
-  /** Both kinds, for their names and folders. */
-  all: ModuleParts<never, Route>[];
-}
-
-interface Made {
-  name: string;
-  routes: Route[];
-  middleware: PipelineMiddleware[];
-  helpers: Helpers;
-  listeners: Listeners;
-}
-
-export async function gatherModules(settings: Settings, more: BuiltInModule[] = []): Promise<Modules> {
-  const builtIn = [...BUILT_IN_MODULES, ...more];
-  const own = await loadModules(settings.modules, RESERVED_NAMES);
-  return { builtIn, own, all: [...builtIn, ...own.map(({ module }) => module)] };
-}
-
-/** Runs the modules' code. Returns every route, after the protocol's, and all pipeline middleware. */
+/** Returns every route, after the protocol's, and all pipeline middleware. */
 export function startModules(
-  { modules, events }: { modules: Modules; events: EventBus },
-  services: Services,
+  modules: Feature[],
+  context: ServerContext,
   protocol: Route[],
-): Pick<Made, 'routes' | 'middleware'> {
-  for (const module of modules.builtIn) {
-    const all: Record<string, unknown[]> = { ...services.contributions };
-    for (const [place, added] of Object.entries(module.contributes?.(services) ?? {})) all[place]?.push(...added);
-  }
-  const made = [
-    ...modules.builtIn.map((module) => make(module, services)),
-    ...modules.own.map(({ module, settings }) => asOwn(make(module, contextOf(services, settings)))),
-  ];
-  const routes = [...protocol, ...made.flatMap((each) => each.routes)];
+): { routes: Route[]; middleware: PipelineMiddleware[] } {
+  const routes = [...protocol, ...modules.flatMap((module) => module.routes?.(context) ?? [])];
+  const middleware = modules.flatMap((module) => module.middleware?.(context) ?? []);
   refuseClashes(routes);
-  const { pages, site } = services.web;
+  const { pages, site } = context.web;
   pages.complete(
     urlsOf(site, routes),
-    made.map(({ name, helpers }) => [name, helpers]),
+    modules.map((module) => [module.name, module.helpers?.(context) ?? {}]),
   );
-  for (const each of made) listen(events, each);
-  return { routes, middleware: made.flatMap((each) => each.middleware) };
-}
-
-function make<Given>(module: ModuleParts<Given, Route>, context: Given): Made {
-  // Not `?? []`: a function that forgets to return has made a mistake.
-  return {
-    name: module.name,
-    routes: module.routes ? module.routes(context) : [],
-    middleware: module.middleware ? module.middleware(context) : [],
-    helpers: module.helpers ? module.helpers(context) : {},
-    listeners: module.listeners ? module.listeners(context) : {},
-  };
-}
-
-/** Exactly what is promised, so that no module comes to lean on more. */
-function contextOf(services: Services, settings: Record<string, unknown>): ModuleContext {
-  const { issuer, log, url, render, translator, session, signedInUser, csrfToken, readForm, database } = services;
-  return {
-    ...{ issuer, settings, log, url, render, translator, session, signedInUser, csrfToken, readForm },
-    database: {
-      query: database.query,
-      transaction: (work) => database.transaction(({ query }) => work({ query })),
-    },
-  };
-}
-
-function asOwn(made: Made): Made {
-  checkMade(made, made.name);
-  return {
-    ...made,
-    routes: made.routes.map((route) => ({ ...route, chain: route.chain.map(withKoaErrors) })),
-    middleware: made.middleware.map((each) => ({ ...each, handler: withKoaErrors(each.handler) })),
-  };
-}
-
-/** Makes the middleware's own `ctx.throw(404, 'Why')` a refusal. Any other error stays a failure that shows nothing. */
-function withKoaErrors(middleware: Middleware): Middleware {
-  return named(middleware.name, async (ctx, next) => {
-    let thrownLater: unknown;
-    try {
-      await middleware(ctx, () =>
-        next().catch((error) => {
-          thrownLater = error;
-          throw error;
-        }),
-      );
-    } catch (error) {
-      const { status, expose, message, headers } = Object(error);
-      if (error === thrownLater || error instanceof Refusal || expose !== true || !(status >= 400)) throw error;
-      const code = { 401: 'access_denied', 403: 'access_denied', 404: 'not_found' }[String(status)];
-      throw new Refusal(status, code ?? 'invalid_request', message, { headers });
-    }
-  });
+  for (const module of modules) listen(context.events, module.name, module.listeners?.(context) ?? {});
+  // Now, so that a mistake in them stops the start, and not the first request that needs them.
+  context.panels();
+  context.accountPages();
+  return { routes, middleware };
 }
 
 function refuseClashes(routes: Route[]): void {
@@ -128,11 +46,11 @@ function refuseClashes(routes: Route[]): void {
   }
 }
 
-function listen(events: EventBus, { name, listeners }: Made): void {
+function listen(events: EventBus, name: string, listeners: Listeners): void {
   try {
     for (const [event, listener] of Object.entries(listeners))
       events.on(event as keyof Events, listener as (event: unknown) => unknown);
   } catch (error) {
-    throw new SetupError(`The module ${name} cannot listen. ${Object(error).message}`);
+    throw new SetupError(`The module ${name} cannot listen. ${describeError(error).cause}`);
   }
 }

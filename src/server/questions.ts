@@ -6,7 +6,6 @@ import { ADMIN_ROLE } from '../core/resources/admin-scopes.js';
 import type { Settings } from '../core/settings/schema.js';
 import type { Database } from '../platform/database/database.js';
 import { appliedMigrations, migrationStatus } from '../platform/database/migrate.js';
-import type { Routing } from './routing.js';
 
 export interface Question {
   question: 'routes' | 'state';
@@ -20,23 +19,13 @@ export interface DatabaseState {
   contents?: { keys: StoredKey[]; clients: ClientRecord[]; hasAdmin: boolean };
 }
 
-interface Asked {
+export async function readState({
+  database,
+  settings,
+}: {
   database: Database;
   settings: Settings;
-}
-
-// A server takes calls from when its database opens, and has its routes only later.
-const routings = new WeakMap<Database, Routing>();
-
-export function offerRoutes({ database }: Asked, routing: Routing): void {
-  routings.set(database, routing);
-}
-
-export async function answerQuestion(asked: Asked, { question }: Question): Promise<unknown> {
-  return question === 'routes' ? (routings.get(asked.database)?.listRoutes() ?? []) : readState(asked);
-}
-
-export async function readState({ database, settings }: Asked): Promise<DatabaseState> {
+}): Promise<DatabaseState> {
   const applied = await appliedMigrations(database, settings.schema);
   const before = Date.now();
   const [time] = await database.query<{ now: number }>(

@@ -1,8 +1,8 @@
 // The way of a request through the server: the pipeline, then a route.
 
 import type { Middleware } from 'koa';
+import type { Metrics } from '../core/audit/metrics.js';
 import { PATHS } from '../core/paths.js';
-import type { Metrics } from '../features/monitoring/metrics.js';
 import type { Audience } from '../platform/http/failures.js';
 import { createPipeline, type PipelineMiddleware } from '../platform/http/pipeline.js';
 import { createRouteTable, mountedPath, named, type Route, type RouteTable } from '../platform/http/routes.js';

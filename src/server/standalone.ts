@@ -3,8 +3,8 @@
 import Koa, { type Middleware } from 'koa';
 import { PATHS } from '../core/paths.js';
 import { issuerOf, type Settings } from '../core/settings/schema.js';
-import { createDemo, type Demo, withDemoAccount, withDemoClients } from '../features/demo/fixtures.js';
-import { demoModule } from '../features/demo/routes.js';
+import { createDemo, type Demo, withDemoAccount, withDemoClients } from '../features/demo/index.js';
+import { demoModule } from '../features/demo/index.js';
 import { answerFailures } from '../platform/http/failures.js';
 import { listen } from '../platform/http/listen.js';
 import { seeOther } from '../platform/http/redirect.js';
@@ -13,15 +13,13 @@ import { logRequests } from '../platform/http/request-log.js';
 import type { Site } from '../platform/http/site.js';
 import { phrase } from '../platform/i18n/phrase.js';
 import { createLogger } from '../platform/log/logger.js';
-import { assemble } from './authorization-server.js';
-import { type Core, openCore } from './core.js';
+import type { Server } from './authorization-server.js';
+import { openServer } from './authorization-server.js';
 import type { Routing } from './routing.js';
 import { keyringOf } from './stores.js';
 
-interface RunningServer {
-  core: Core;
+interface RunningServer extends Server {
   demo?: Demo;
-  listRoutes: Routing['listRoutes'];
   stop(): Promise<void>;
 }
 
@@ -34,29 +32,28 @@ export async function startServer(given: Settings, options: { demo?: boolean } =
   const log = createLogger(given.log);
   // First, so that a taken port is reported at once, and so that the issuer can follow the port.
   const listener = await listen(given.host, given.port);
-  let closeCore: (() => Promise<void>) | undefined;
+  let close: (() => Promise<void>) | undefined;
   try {
     const settings = asStandalone({ ...given, port: listener.port });
     const demo = options.demo ? createDemo(settings, keyringOf(settings)) : undefined;
-    const core = await openCore({
+    const server = await openServer({
       settings: demo ? withDemoClients(settings, demo) : settings,
       log,
       moreModules: demo && [demoModule(demo)],
       wrapUsers: demo && ((source) => withDemoAccount(source, demo)),
     });
-    closeCore = core.close;
-    const { oauth, routing } = assemble(core);
-    listener.serve(createApp(core, oauth.routes(), routing, demo).callback());
+    close = server.oauth.close;
+    listener.serve(createApp(server, demo).callback());
     log.info({ issuer: issuerOf(settings), host: settings.host, port: settings.port }, 'listening');
-    return { core, demo, listRoutes: routing.listRoutes, stop: () => listener.close().then(core.close) };
+    return { ...server, demo, stop: () => listener.close().then(close) };
   } catch (error) {
-    await listener.close().then(closeCore);
+    await listener.close().then(close);
     throw error;
   }
 }
 
-function createApp(core: Core, routes: Middleware, routing: Routing, demo: Demo | undefined): Koa {
-  const { web, settings } = core;
+function createApp({ context, oauth, routing }: Server, demo: Demo | undefined): Koa {
+  const { web, settings, metrics } = context;
   const { trustedProxies = 0 } = settings;
   const app = new Koa({ proxy: trustedProxies > 0, maxIpsCount: trustedProxies });
   // All that gets this far is a connection that broke.
@@ -68,9 +65,9 @@ function createApp(core: Core, routes: Middleware, routing: Routing, demo: Demo 
   app.use(logRequests(web.log));
   app.use(answerFailures(web, 'person'));
   if (web.site.path) app.use(restoreStrippedPath(web.site, routing));
-  app.use(routes);
+  app.use(oauth.routes());
   app.use((ctx) => {
-    core.metrics?.measure(ctx);
+    metrics?.measure(ctx);
     if (homePaths.includes(ctx.path)) return seeOther(ctx, home);
     const wayBack = { href: home, label: phrase('core.notFound.home') };
     throw new Refusal(404, 'not_found', phrase('core.notFound.text'), {

@@ -3,36 +3,56 @@
 import type { Socket } from 'node:net';
 import { startAudit } from '../core/audit/audit.js';
 import { createEventBus } from '../core/audit/events.js';
-import type { Workers } from '../core/audit/transaction.js';
 import { createAtomically, statementRecorder } from '../core/audit/transaction.js';
 import { openClients } from '../core/clients/clients.js';
 import type { Generations } from '../core/clients/declared.js';
 import { declareClients, readGenerations, refuseSubjectCollisions } from '../core/clients/declared.js';
+import { GRANT_TYPES } from '../core/clients/grant-types.js';
 import { createConsents } from '../core/grants/consents.js';
+import type { CustomGrants } from '../core/grants/custom-grants.js';
 import { createGrants } from '../core/grants/grants.js';
+import type { Hooks } from '../core/hooks.js';
+import { hookLookup } from '../core/hooks.js';
 import { createKeyStore, openKey } from '../core/keys/store.js';
-import type { OperationDeps } from '../core/operations/operation.js';
+import type { HookDeps, OperationDeps } from '../core/operations/operation.js';
 import { openResources } from '../core/resources/resources.js';
 import { createSignIns } from '../core/sessions/sign-ins.js';
+import { checkGrantTypes } from '../core/settings/references.js';
 import type { Settings } from '../core/settings/schema.js';
+import { issuerOf } from '../core/settings/schema.js';
 import { createMissingUsers, declareUsers } from '../core/users/declare-users.js';
 import { createUsers, type Users } from '../core/users/directory.js';
 import { openDeclaredSource } from '../core/users/sources/configured.js';
 import { createUserStore } from '../core/users/store.js';
 import type { UserSource } from '../core/users/user.js';
-import { createApiKeyStore } from '../features/api-keys/store.js';
+import type { Feature } from '../modules/feature.js';
 import { createKeyring, type Keyring } from '../platform/crypto/keyring.js';
 import { watchChanges } from '../platform/database/changes.js';
 import type { Database } from '../platform/database/database.js';
 import { lockForSetup } from '../platform/database/database.js';
-import type { MigratingModule } from '../platform/database/migrate.js';
 import { migrate } from '../platform/database/migrate.js';
 import { openDatabase } from '../platform/database/open.js';
+import { declareTables } from '../platform/database/tables.js';
+import type { BodyParsers } from '../platform/http/params.js';
+import type { Jobs } from '../platform/jobs/jobs.js';
+import { createJobs } from '../platform/jobs/jobs.js';
 import type { Logger } from '../platform/log/logger.js';
 import { storedSecret } from '../platform/settings/data-dir.js';
+import { refuseProblems } from '../platform/settings/parse.js';
+import { SetupError } from '../platform/settings/setup-error.js';
+import { byName, operationsOf } from './features.js';
+
+/** The options of an embedding app that are code, and not settings. */
+export interface Extensions {
+  hooks?: Hooks;
+  /** Grant types of your own, by name. A client must list one in its `grant_types`. */
+  grants?: CustomGrants;
+  /** More formats for the bodies of protocol requests, by content type. */
+  bodyParsers?: BodyParsers;
+}
 
 export interface Stores extends OperationDeps {
-  workers: Workers;
+  jobs: Jobs;
   generations: Generations;
   close(): Promise<void>;
 }
@@ -40,10 +60,9 @@ export interface Stores extends OperationDeps {
 export interface StoresOptions {
   settings: Settings;
   log: Logger;
+  extensions?: Extensions;
   /** A server applies the declared users and clients. A command's settings may not be the server's, so it does not. */
   appliesSettings?: boolean;
-  /** Their migrations are applied with the server's. */
-  modules?: readonly MigratingModule[];
   /** The app's own, in place of that of the settings. */
   userSource?: UserSource;
   /** Adds users that are stored nowhere, such as the demo's. */
@@ -56,11 +75,13 @@ export function keyringOf({ secret, dataDir }: Settings): Keyring {
   return createKeyring(secret ?? [storedSecret(dataDir)]);
 }
 
-export async function openStores(options: StoresOptions): Promise<Stores> {
-  const { settings, log, onCall } = options;
-  const database = await openDatabase(settings, log, onCall);
+export async function openStores(options: StoresOptions, modules: Feature[]): Promise<Stores> {
+  const { settings, log, extensions = {} } = options;
+  const operations = operationsOf(modules);
+  const database = await openDatabase(settings, log, options.onCall);
   try {
-    await migrate(database, settings.schema, log, options.modules);
+    await migrate(database, settings.schema, log, modules);
+    await declareTables(database, modules);
   } catch (error) {
     await database.close();
     throw error;
@@ -71,43 +92,53 @@ export async function openStores(options: StoresOptions): Promise<Stores> {
   const audit = startAudit(database, events, log);
   const close = (): Promise<void> => Promise.all([changes.stop(), audit.stop()]).then(() => database.close());
   try {
-    const workers: Workers = new Map();
-    const atomically = createAtomically(database, events, workers);
-    const recordStatement = statementRecorder(database, events);
+    const jobs = createJobs(database, log);
     const keyStore = createKeyStore(database, settings);
-    async function openKeyring(): Promise<Keyring> {
-      const keyring = keyringOf(settings);
-      for (const key of await keyStore.readAll()) await openKey(keyring, key);
-      return keyring;
-    }
+    let keyring: Keyring | undefined;
+    const deps: HookDeps = {
+      issuer: issuerOf(settings),
+      settings,
+      log,
+      database,
+      atomically: createAtomically(database, events, jobs),
+      users: await openUsers(database, options),
+      resources: await openResources(settings, database, changes),
+      hooks: hookLookup(() => hooks),
+      async openKeyring(on): Promise<Keyring> {
+        if (keyring) return keyring;
+        const candidate = keyringOf(settings);
+        for (const key of await keyStore.readAll(on)) await openKey(candidate, key);
+        keyring = candidate;
+        return keyring;
+      },
+    };
+    const hooks = [...modules.map((module) => module.hooks?.(deps) ?? {}), extensions.hooks ?? {}];
+    const customGrants = byName('grant types', [...modules.map((module) => module.grants?.(deps)), extensions.grants]);
+    const builtIn = GRANT_TYPES.find((type) => Object.hasOwn(customGrants, type));
+    if (builtIn) throw new SetupError(`grants has ${builtIn}, which is built in. Name yours by a URI of your own.`);
+    refuseProblems(checkGrantTypes(settings, Object.keys(customGrants)));
 
-    const users = await openUsers(database, options);
-    const deps = { settings, database, atomically, log, users };
     const generations = options.appliesSettings
-      ? await applySettings({ ...deps, keyring: await openKeyring() })
+      ? await applySettings({ ...deps, keyring: await deps.openKeyring() }).finally(changes.catchUp)
       : await createMissingUsers(deps).then(() => readGenerations(database));
     const clients = await openClients(settings, database, changes, generations);
+    const recordStatement = statementRecorder(database, events);
     return {
-      settings,
-      database,
+      ...deps,
       changes,
       events,
       audit,
-      workers,
-      atomically,
+      jobs,
       recordStatement,
-      users,
       generations,
       clients,
       keyStore,
-      openKeyring,
-      close,
+      operations,
+      customGrants,
       grants: createGrants({ ...deps, clients }),
-      resources: await openResources(settings, database, changes),
       signIns: createSignIns(database, settings.sessions),
-      apiKeys: createApiKeyStore(database, settings.apiKeys),
       consents: createConsents(database, recordStatement),
-      customGrantTypes: [],
+      close,
     };
   } catch (error) {
     await close();
@@ -116,9 +147,7 @@ export async function openStores(options: StoresOptions): Promise<Stores> {
 }
 
 /** A start that is refused changes nothing. */
-async function applySettings(
-  deps: Pick<Stores, 'settings' | 'database' | 'atomically' | 'users'> & { log: Logger; keyring: Keyring },
-): Promise<Generations> {
+async function applySettings(deps: HookDeps & { keyring: Keyring }): Promise<Generations> {
   const { settings, database, atomically, users } = deps;
   // A source that fails must not stop the start. A user who has a client's id gets no grant in any case.
   if (!users.usesStore)

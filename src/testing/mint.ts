@@ -6,18 +6,18 @@ import type { Resource } from '../core/resources/resources.js';
 import type { User } from '../core/users/user.js';
 import { isBuiltInScope } from '../guard/identity-scopes.js';
 import { randomToken } from '../platform/crypto/random.js';
-import type { Core } from '../server/core.js';
+import type { FullContext } from '../server/context.js';
 import type { TokenOptions } from './token-options.js';
 
 /** Signs a token without a flow. It has a real grant, so it can be introspected and revoked like any other. */
 export async function mintToken(
-  core: Core,
+  context: FullContext,
   clientId: string,
   user: User,
   scopes: readonly string[],
   options: TokenOptions,
 ): Promise<string> {
-  const { settings, web, clients, resources, tokens } = core;
+  const { settings, web, clients, resources, tokens } = context;
   const client = await clients.find(clientId);
   if (!client) throw new Error('The test server has lost its client.');
   const access = tokenAccess(resources, client, withScopes(resources.fallback, scopes), scopes);

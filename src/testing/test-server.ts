@@ -9,8 +9,7 @@ import { randomToken } from '../platform/crypto/random.js';
 import { listen } from '../platform/http/listen.js';
 import { createLogger } from '../platform/log/logger.js';
 import { SetupError } from '../platform/settings/setup-error.js';
-import { toAuthorizationServer } from '../server/authorization-server.js';
-import { openCore } from '../server/core.js';
+import { openServer } from '../server/authorization-server.js';
 import { type AuthorizationServerOptions, parseServerOptions } from '../server/create.js';
 import type { AuthorizationServer } from '../server/interface.js';
 import { mintToken } from './mint.js';
@@ -48,7 +47,7 @@ export async function createTestServer(options: TestServerOptions = {}): Promise
   const listener = await listen('127.0.0.1', 0);
   const dataDir = await mkdtemp(join(tmpdir(), 'grantry-'));
   const removeData = (): Promise<void> => rm(dataDir, { recursive: true, force: true });
-  let closeCore: (() => Promise<void>) | undefined;
+  let closeServer: (() => Promise<void>) | undefined;
   try {
     const issuer = `http://127.0.0.1:${listener.port}`;
     const { settings, extensions, userSource } = parseServerOptions({
@@ -70,13 +69,18 @@ export async function createTestServer(options: TestServerOptions = {}): Promise
     });
     const invented = new Map<string, User>();
     const wrapUsers = (source: UserSource): UserSource => withExtraUsers(source, invented);
-    const core = await openCore({ settings, extensions, userSource, wrapUsers, log: createLogger(settings.log) });
-    closeCore = core.close;
-    const oauth = toAuthorizationServer(core);
+    const { context, oauth } = await openServer({
+      settings,
+      extensions,
+      userSource,
+      wrapUsers,
+      log: createLogger(settings.log),
+    });
+    closeServer = oauth.close;
     listener.serve(new Koa().use(oauth.routes()).callback());
 
     async function userFor(given: string | User): Promise<User> {
-      const known = typeof given === 'object' ? undefined : await core.users.find(String(given));
+      const known = typeof given === 'object' ? undefined : await context.users.find(String(given));
       const user = known ?? toUser(typeof given === 'object' ? given : { id: given });
       if (!known) invented.set(user.id, user);
       return user;
@@ -85,7 +89,7 @@ export async function createTestServer(options: TestServerOptions = {}): Promise
     async function apiKey(user: string | User, scope: string | readonly string[] = []): Promise<string> {
       const names = scopeList.parse(scope);
       // A key has only the scopes that its resource declares, so they are declared as they are asked for.
-      const { fallback } = core.resources;
+      const { fallback } = context.resources;
       fallback.scopes = new Map([...names.map((name) => [name, name] as const), ...fallback.scopes]);
       return (await oauth.apiKeys.create((await userFor(user)).id, { scopes: names })).key;
     }
@@ -95,12 +99,12 @@ export async function createTestServer(options: TestServerOptions = {}): Promise
       api: { issuer, audience, client },
       oauth,
       token: async (user, scope = [], more = {}) =>
-        mintToken(core, client.id, await userFor(user), [scope].flat().join(' ').split(' ').filter(Boolean), more),
+        mintToken(context, client.id, await userFor(user), [scope].flat().join(' ').split(' ').filter(Boolean), more),
       apiKey,
-      close: () => listener.close().then(core.close).then(removeData),
+      close: () => listener.close().then(closeServer).then(removeData),
     };
   } catch (error) {
-    await listener.close().then(closeCore).then(removeData);
+    await listener.close().then(closeServer).then(removeData);
     throw error;
   }
 }

@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { OPERATIONS } from '../../src/core/operations/operations.js';
+import { OPERATIONS } from '../support/built-in.js';
 import { parseKey } from '../../src/features/api-keys/format.js';
-import { loadSettings } from '../../src/platform/settings/load.js';
-import { parseSettings } from '../../src/platform/settings/parse.js';
+import { loadSettings } from '../../src/server/settings.js';
+import { parseSettings } from '../../src/server/settings.js';
 import { duration, spell } from '../../src/platform/settings/values.js';
 import { sealed } from '../features/api-keys/foreign-keys.js';
 import { HASH, pieces } from '../features/import-export/files.js';

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { SCREENS } from '../../src/admin/console/screens/index.js';
+import { SCREENS } from '../support/built-in.js';
 import { inspect, launchBrowser, signIn } from '../support/browser.js';
 import { fill, screenUrl } from '../support/console.js';
 import { MEMBER, OWNER } from '../support/fixtures.js';

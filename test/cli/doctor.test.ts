@@ -2,7 +2,7 @@ import { readdirSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { checkClock } from '../../src/cli/doctor/database.js';
 import { checkProxy } from '../../src/cli/doctor/issuer.js';
-import { parseSettings } from '../../src/platform/settings/parse.js';
+import { parseSettings } from '../../src/server/settings.js';
 import { variablesOf } from '../support/command.js';
 import { emptyDatabase } from '../support/database.js';
 import { CALLBACK, SHOP, WORKER } from '../support/fixtures.js';

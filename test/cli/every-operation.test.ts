@@ -1,8 +1,7 @@
 import { readFileSync } from 'node:fs';
-import { Command } from 'commander';
 import { expect, test } from 'vitest';
-import { addOperationCommands } from '../../src/cli/operation-commands.js';
-import { OPERATIONS } from '../../src/core/operations/operations.js';
+import { createProgram } from '../../src/cli/program.js';
+import { OPERATIONS } from '../support/built-in.js';
 import { phpHash } from '../features/api-keys/foreign-keys.js';
 import { linkedUser, portalApp } from '../support/account.js';
 import { ROOT } from '../support/command.js';
@@ -11,8 +10,7 @@ import { serveWithMail, untilSent } from '../support/mail.js';
 import { failure, shellFor } from './shell.js';
 
 const NAMES = Object.keys(OPERATIONS).filter((name) => !OPERATIONS[name].file);
-const program = new Command();
-addOperationCommands(program);
+const program = await createProgram();
 const commandOf = (name) =>
   name.split(' ').reduce((parent, word) => parent.commands.find((each) => each.name() === word), program);
 

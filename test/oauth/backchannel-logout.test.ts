@@ -26,12 +26,12 @@ const sidAt = async (client, agent) => decodeJwt((await server.tokens(client, {}
 const logOut = async (agent) => agent.submit(await agent.visit(server.url('/oauth2/logout')));
 const drained = () =>
   vi.waitFor(
-    async () => expect(await server.sql('select from grantry.logout_notices where due_at is not null')).toEqual([]),
+    async () => expect(await server.sql("select from grantry.jobs where kind = 'core.logout'")).toEqual([]),
     30_000,
   );
 
 const retried = () =>
-  expect.poll(() => server.sql('select from grantry.logout_notices where attempts > 1')).toHaveLength(1);
+  expect.poll(() => server.sql('select from grantry.jobs where attempts > 1')).toHaveLength(1);
 
 async function signInAndOut(client = WIKI) {
   const agent = createAgent();
@@ -41,7 +41,7 @@ async function signInAndOut(client = WIKI) {
 
 /** Any logout makes the instance work through the queue, which spares the wait for its next poll. */
 async function retryNow() {
-  await server.sql('update grantry.logout_notices set due_at = now() where due_at is not null');
+  await server.sql('update grantry.jobs set due_at = now()');
   await signInAndOut(MAIL);
   await drained();
 }
@@ -106,8 +106,8 @@ test('the notice of a client that is gone is dropped after the last attempt, als
   const agent = createAgent();
   await server.code(gone, {}, { agent });
   server = await server.restart({ clients });
-  await server.sql('update grantry.logout_notices set attempts = 83');
   await logOut(agent);
+  await server.sql("update grantry.jobs set expires_at = now() + interval '1 minute'");
   await drained();
   expect(heard).toEqual([]);
 });

@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { decodeJwt } from 'jose';
 import { describe, expect, test } from 'vitest';
 import { apiKey, authenticate, bearer, requireRole } from '../../src/guard/index.js';
-import { parseSettings } from '../../src/platform/settings/parse.js';
+import { parseSettings } from '../../src/server/settings.js';
 import { createAgent } from '../support/agent.js';
 import { apiBehind, apiOf, serviceToken } from '../support/api.js';
 import { API, DEVICE_CODE, INTROSPECTOR, MEMBER, OWNER, REPORTS, SETTINGS, SHOP, WORKER } from '../support/fixtures.js';

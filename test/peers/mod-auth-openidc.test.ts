@@ -106,7 +106,7 @@ test("logout at the server ends that browser's session at Apache by the back cha
   await vi.waitFor(async () => expect(await statusAtApp(page)).toBe(302), { timeout: 20_000 });
   expect(await statusAtApp(otherBrowser)).toBe(200);
   // A notice stays in the queue for as long as its delivery counts as failed.
-  const queued = () => server.sql('select from grantry.logout_notices where due_at is not null');
+  const queued = () => server.sql("select from grantry.jobs where kind = 'core.logout'");
   await vi.waitFor(async () => expect(await queued()).toEqual([]), { timeout: 20_000 });
 });
 

@@ -11,7 +11,7 @@ export async function logoutListener() {
     response.end();
   });
   async function heard(server) {
-    const due = () => server.sql('select from grantry.logout_notices where due_at is not null');
+    const due = () => server.sql("select from grantry.jobs where kind = 'core.logout'");
     await vi.waitUntil(async () => (await due()).length === 0, 30_000);
     return subjects.splice(0);
   }

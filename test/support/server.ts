@@ -4,7 +4,7 @@ import { createServer } from 'node:http';
 import Koa from 'koa';
 import { ownerActor } from '../../src/core/operations/actor.js';
 import { createAuthorizationServer } from '../../src/index.js';
-import { parseSettings } from '../../src/platform/settings/parse.js';
+import { parseSettings } from '../../src/server/settings.js';
 import { startServer } from '../../src/server/standalone.js';
 import { databaseFor, sqlOn } from './database.js';
 import { SETTINGS } from './fixtures.js';
@@ -15,7 +15,7 @@ import { protocolOf } from './protocol.js';
 export async function serve(overrides = {}, options = {}) {
   const storage = overrides.dataDir ? {} : await databaseFor(overrides);
   const settings = { ...SETTINGS, port: 0, ...storage, ...overrides };
-  const { core, demo, listRoutes, stop } = await startServer(parseSettings(settings), options);
+  const { context, demo, routing, stop } = await startServer(parseSettings(settings), options);
   let stopping;
   const stopOnce = () => {
     stopping ??= stop();
@@ -23,16 +23,16 @@ export async function serve(overrides = {}, options = {}) {
   };
   afterwards(stopOnce);
 
-  const { port } = core.settings;
+  const { port } = context.settings;
   return {
-    ...protocolOf(core.web.site.issuer),
+    ...protocolOf(context.web.site.issuer),
     settings,
     port,
     demo,
-    listRoutes,
-    sql: sqlOn(core.database),
-    events: core.events,
-    perform: (name, input, streams) => core.perform(ownerActor('app'), name, input, streams),
+    listRoutes: routing.listRoutes,
+    sql: sqlOn(context.database),
+    events: context.events,
+    perform: (name, input, streams) => context.perform(ownerActor('app'), name, input, streams),
     stop: stopOnce,
     async restart(changes = {}, newOptions = options) {
       await stopOnce();

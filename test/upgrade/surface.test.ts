@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { createProgram } from '../../src/cli/program.js';
-import { OPERATIONS } from '../../src/core/operations/operations.js';
+import { OPERATIONS } from '../support/built-in.js';
 import { ROOT } from '../support/command.js';
 import { EVERYTHING } from '../support/everything.js';
 import { embed, serve } from '../support/server.js';

@@ -2,7 +2,7 @@
 import { createHash } from 'node:crypto';
 import { readdirSync, readFileSync } from 'node:fs';
 import { z } from 'zod';
-import { settingsSchema } from '../../src/core/settings/schema.js';
+import { settingsSchema } from '../../src/server/settings.js';
 import { ROOT } from '../support/command.js';
 
 const read = (path) => readFileSync(`${ROOT}${path}`, 'utf8');

@@ -1,8 +1,10 @@
 // Who is calling the admin API. It is the guard of any other API, with an adapter that asks the database directly.
 
 import type { Context } from 'koa';
+import type { AccessTokens } from '../../core/grants/access-tokens.js';
 import { firstUseChecker } from '../../core/grants/used-proofs.js';
 import { type Actor, tokenActor } from '../../core/operations/actor.js';
+import type { OperationDeps } from '../../core/operations/operation.js';
 import { ADMIN_READ, ADMIN_ROLE, ADMIN_WRITE } from '../../core/resources/admin-scopes.js';
 import { type Adapter, credentialsOf, type Identified } from '../../guard/adapter.js';
 import { userFromClaims } from '../../guard/claims.js';
@@ -12,9 +14,14 @@ import { GuardError, WRONG_AUDIENCE } from '../../guard/guard-error.js';
 import type { PlainRequest } from '../../guard/request.js';
 import { toGuardRequest } from '../../guard/request.js';
 import { type GuardResponse, refusalOf } from '../../guard/responses.js';
-import type { Services } from '../../modules/services.js';
 import { addressOf } from '../../platform/http/address.js';
 import { Refusal } from '../../platform/http/refusal.js';
+import type { Web } from '../../platform/http/web.js';
+
+export interface GateDeps extends Pick<OperationDeps, 'settings' | 'database' | 'clients' | 'resources'> {
+  web: Web;
+  accessTokens: AccessTokens;
+}
 
 export interface Gate {
   /** Throws a refusal unless the request has a live token for this API. It may still allow nothing. */
@@ -23,9 +30,9 @@ export interface Gate {
   insufficient(ctx: Context, scope: string): Refusal;
 }
 
-export function createGate(services: Services): Gate {
-  const { settings, web } = services;
-  const adapters = [ownTokens(services)];
+export function createGate(deps: GateDeps): Gate {
+  const { settings, web } = deps;
+  const adapters = [ownTokens(deps)];
   const guard = createGuard(adapters, { user: ({ details }) => details.actor as Actor });
   const mountPath = settings.mountPath?.replace(/\/$/, '') ?? web.site.path;
 
@@ -51,7 +58,7 @@ export function createGate(services: Services): Gate {
   };
 }
 
-function ownTokens({ accessTokens, clients, resources, database }: Services): Adapter {
+function ownTokens({ accessTokens, clients, resources, database }: GateDeps): Adapter {
   const audience = resources.admin.id;
   const isFirstUse = firstUseChecker(database);
   const dpop = prepareDpop(audience, { isFirstUse: (id, until) => isFirstUse(audience, id, until) });

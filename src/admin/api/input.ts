@@ -20,9 +20,9 @@ export async function readInput(ctx: Context, endpoint: Endpoint): Promise<Field
   return withPathFields(ctx, endpoint, given[endpoint.fieldsIn]);
 }
 
-async function readFields(ctx: Context, { name, operation }: Endpoint): Promise<Fields> {
+async function readFields(ctx: Context, { operation }: Endpoint): Promise<Fields> {
   if (operation.file && 'reads' in operation.file) return {};
-  const isLarge = name === 'api-keys import' && ctx.is(JSON_TYPES) && !ctx.req.readableEnded;
+  const isLarge = operation.takesLargeBody && ctx.is(JSON_TYPES) && !ctx.req.readableEnded;
   return isLarge ? parseJson(decodeBody(await bufferUpload(ctx))) : readJson(ctx);
 }
 

@@ -5,10 +5,9 @@ import { ADMIN_WRITE } from '../../core/resources/admin-scopes.js';
 import type { Resource } from '../../core/resources/resources.js';
 import { PROBLEM_TYPE, problemSchema } from '../../platform/http/failures.js';
 import type { Site } from '../../platform/http/site.js';
-import { ENDPOINTS, type Endpoint } from './endpoints.js';
+import type { Endpoint } from './endpoints.js';
 import { describeDownload, describeUpload } from './files.js';
 import { type JsonSchema, toJsonSchema } from './json-schema.js';
-import { hasLocation } from './result.js';
 
 type Components = Record<string, JsonSchema>;
 
@@ -21,11 +20,11 @@ const PROBLEMS = {
 
 const tagOf = ({ name }: Endpoint): string => name.replace(/ .*/, '');
 
-export function describeApi(site: Site, api: Resource): object {
+export function describeApi(site: Site, api: Resource, endpoints: Endpoint[]): object {
   const schemas: Components = {};
   schemas.Problem = toJsonSchema(problemSchema, 'output', { name: 'Problem', components: schemas });
   const paths: Record<string, object> = {};
-  for (const endpoint of ENDPOINTS) {
+  for (const endpoint of endpoints) {
     const path = endpoint.path.replace(/:(\w+)/g, '{$1}');
     paths[path] = { ...paths[path], [endpoint.method.toLowerCase()]: describeEndpoint(endpoint, schemas) };
   }
@@ -35,7 +34,7 @@ export function describeApi(site: Site, api: Resource): object {
     openapi: '3.1.0',
     info: { title: api.name, version: '1' },
     servers: [{ url: api.id }],
-    tags: [...new Set(ENDPOINTS.map(tagOf))].map((name) => ({ name })),
+    tags: [...new Set(endpoints.map(tagOf))].map((name) => ({ name })),
     paths,
     components: {
       schemas,
@@ -72,7 +71,7 @@ function describeEndpoint(endpoint: Endpoint, components: Components): object {
     responses: {
       [status]: {
         description: status === 201 ? 'Created' : 'Done',
-        ...(hasLocation(endpoint) && { headers: { Location: { schema: { type: 'string', format: 'uri' } } } }),
+        ...(endpoint.hasLocation && { headers: { Location: { schema: { type: 'string', format: 'uri' } } } }),
         content: describeDownload(endpoint) ?? { 'application/json': { schema: output } },
       },
       ...Object.fromEntries(problems),

@@ -1,14 +1,65 @@
-// What a screen is given: the query, the operations as the signed-in user, and links to the other screens.
+// What a screen is, and what it is given: the query, the operations as the signed-in user, and the other screens.
 
+import type { Eventually } from '../../core/hooks.js';
 import type { Actor } from '../../core/operations/actor.js';
 import type { OperationName, ResultOf } from '../../core/operations/operations.js';
+import type { Perform } from '../../core/operations/perform.js';
 import type { Streams } from '../../core/operations/streams.js';
 import type { Settings } from '../../core/settings/schema.js';
-import type { Services } from '../../modules/services.js';
 import { Refusal } from '../../platform/http/refusal.js';
-import type { Cell, Link } from './page-model.js';
+import type { Web } from '../../platform/http/web.js';
+import type { Block, Cell, Link, Maybe, PageModel, Task } from './page-model.js';
 
 export type Params = Record<string, string | undefined>;
+
+const MENU_GROUPS = ['main', 'access', 'system', 'modules'] as const;
+
+/** Where a form leads after it has done its work. */
+export interface Redirect {
+  to: string;
+  notice: string;
+}
+
+export interface Download {
+  name: string;
+  format?: string;
+  work(write: Streams['write']): Promise<unknown>;
+}
+
+/** The console's way to one operation. */
+export interface Screen {
+  operation: OperationName;
+  /** Its entry in the menu. The screens of the same noun, such as `users`, are shown under that entry. */
+  menu?: { label: string; group?: (typeof MENU_GROUPS)[number] };
+  /** The entry that it is shown under, where its noun has none. */
+  section?: OperationName;
+  takesFiles?: boolean;
+  /** What it adds to the screens of other operations, which are given the record that they show. */
+  addsTo?: { [Name in OperationName]?: (screen: ConsoleContext, shown: ResultOf<Name>) => Eventually<Additions> };
+  show(visit: ConsoleContext): Promise<PageModel>;
+  /** Is given only a form with this browser's CSRF token. */
+  submit?(
+    visit: ConsoleContext,
+    form: URLSearchParams,
+    read?: Streams['read'],
+  ): Promise<PageModel | Redirect | Download>;
+}
+
+export interface Additions {
+  links?: Maybe<Link>[];
+  blocks?: Maybe<Block>[];
+  tasks?: Maybe<Task>[];
+}
+
+export interface ScreenDeps {
+  settings: Settings;
+  web: Web;
+  screens: Screen[];
+  perform: Perform;
+}
+
+/** The operation of a built-in screen, or of a module's own. */
+type ScreenName = OperationName | (string & {});
 
 export interface ConsoleContext {
   issuer: string;
@@ -17,16 +68,21 @@ export interface ConsoleContext {
   query: Params;
   perform<Name extends OperationName>(name: Name, input?: object, streams?: Partial<Streams>): Promise<ResultOf<Name>>;
   /** The address of an operation's screen. */
-  url(name: OperationName, params?: Params): string;
-  link(text: string, name: OperationName, params?: Params, more?: Partial<Link>): Link;
+  url(name: ScreenName, params?: Params): string;
+  link(text: string, name: ScreenName, params?: Params, more?: Partial<Link>): Link;
   /** A user's name as a link, or the bare id of one who is gone. */
   person(id: string | null): Promise<Cell>;
   /** The same for a client. A name that it chose for itself is not shown in its id's place. */
   client(id: string | null): Promise<Cell>;
+  /** The entry of the menu that an operation is shown under. */
+  section(name: ScreenName): Link;
+  menu(current: ScreenName): Link[][];
+  /** What other screens add to that of this operation. */
+  additions<Name extends OperationName>(name: Name, shown: ResultOf<Name>): Promise<Required<Additions>>;
 }
 
 /** Ids travel in the query, because one can be a URL, or a word that is also a screen's name, or `..`. */
-export function placeOf(name: OperationName): { name: string; path: string } {
+export function placeOf(name: string): { name: string; path: string } {
   if (name === 'audit activity') return { name: 'console.overview', path: '/admin' };
   return { name: `console.${name.replace(' ', '.')}`, path: `/admin/${name.replace(/ list$/, '').replace(' ', '/')}` };
 }
@@ -48,7 +104,11 @@ function onceEach(lookUp: (id: string) => Promise<Cell>): (id: string | null) =>
   };
 }
 
-export function createConsoleContext(services: Services, actor: Actor, querystring: string): ConsoleContext {
+export function createConsoleContext(
+  { settings, web, screens, perform }: ScreenDeps,
+  actor: Actor,
+  querystring: string,
+): ConsoleContext {
   const person = onceEach(async (id) => {
     const user = await visit.perform('users show', { user: id }).catch(asRefusal);
     // The id of a deleted user can be the name of a new one.
@@ -62,15 +122,42 @@ export function createConsoleContext(services: Services, actor: Actor, querystri
     return visit.link(name || client_id, 'clients show', { client_id });
   });
 
+  const entries = screens.filter(({ menu }) => menu);
+  const linkTo = ({ menu, operation }: Screen): Link => visit.link(menu?.label ?? operation, operation);
+  function entryOf(name: string): Screen | undefined {
+    const under = screens.find(({ operation }) => operation === name)?.section ?? name;
+    const list = under.replace(/ .*/, ' list');
+    return [under, list].map((wanted) => entries.find(({ operation }) => operation === wanted)).find(Boolean);
+  }
+
   const visit: ConsoleContext = {
-    issuer: services.issuer,
-    settings: services.settings,
+    issuer: web.site.issuer,
+    settings,
     query: Object.fromEntries([...new URLSearchParams(querystring)].filter(([, value]) => value)),
-    perform: (name, input, streams) => services.perform(actor, name, input, streams),
-    url: (name, params) => services.url(placeOf(name).name, params),
+    perform: (name, input, streams) => perform(actor, name, input, streams),
+    url: (name, params) => web.pages.url(placeOf(name).name, params),
     link: (text, name, params, more) => ({ text, href: visit.url(name, params), ...more }),
     person,
     client,
+    section(name): Link {
+      const entry = entryOf(name);
+      return entry ? linkTo(entry) : visit.link('Overview', 'audit activity');
+    },
+    menu: (current) =>
+      MENU_GROUPS.map((group) =>
+        entries
+          .filter(({ menu }) => (menu?.group ?? 'modules') === group)
+          .map((entry) => ({ ...linkTo(entry), current: entry === entryOf(current) })),
+      ).filter((links) => links.length > 0),
+    async additions(name, shown): Promise<Required<Additions>> {
+      const all: Additions[] = [];
+      for (const { addsTo } of screens) all.push((await addsTo?.[name]?.(visit, shown)) ?? {});
+      return {
+        links: all.flatMap(({ links = [] }) => links),
+        blocks: all.flatMap(({ blocks = [] }) => blocks),
+        tasks: all.flatMap(({ tasks = [] }) => tasks),
+      };
+    },
   };
   return visit;
 }

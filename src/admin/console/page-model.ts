@@ -10,6 +10,10 @@ export interface Link {
   label?: string;
 }
 
+export interface Task extends Link {
+  about: string;
+}
+
 export interface Piece {
   text: string;
   href?: string;
@@ -33,8 +37,8 @@ export type Block = { heading?: string; lead?: string; links?: Maybe<Link>[] } &
   | { view: 'note'; text: string; tone?: 'warning' | 'alert' }
   | { view: 'secret'; label: string; value: string }
   | { view: 'code'; samples: Sample[] }
-  | { view: 'choices'; choices: (Link & { about: string })[] }
-  | { view: 'tasks'; tasks: Maybe<Link & { about: string }>[] }
+  | { view: 'choices'; choices: Task[] }
+  | { view: 'tasks'; tasks: Maybe<Task>[] }
   | { view: 'search' | 'pager' | 'form' | 'charts'; [more: string]: unknown }
 );
 

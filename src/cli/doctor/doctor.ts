@@ -3,13 +3,14 @@
 import { checkProduction, databaseTlsProblem } from '../../core/settings/production.js';
 import { DatabaseUnavailable } from '../../platform/database/database.js';
 import { migrationStatus } from '../../platform/database/migrate.js';
-import { type TracedSettings, traceSettings } from '../../platform/settings/load.js';
 import { SetupError } from '../../platform/settings/setup-error.js';
 import { show } from '../../platform/terminal/output.js';
 import { formatTable } from '../../platform/terminal/table.js';
+import { allModules } from '../../server/features.js';
+import type { TracedSettings } from '../../server/settings.js';
+import { traceSettings } from '../../server/settings.js';
 import type { CommonOptions } from '../commands.js';
 import { here, lookAtDatabase, needsAdmin } from '../installation.js';
-import { modulesOf } from '../migrate.js';
 import { checkClients } from './clients.js';
 import { checkClock, checkDatabase, checkKeys, checkMigrations } from './database.js';
 import { error, errorFrom, type Finding, ok, warning } from './finding.js';
@@ -49,7 +50,7 @@ async function examine(config: string | undefined): Promise<Finding[]> {
   const traced = await attempt('settings', () => traceSettings(here(config)));
   if (!traced) return findings;
   const { settings } = traced;
-  const modules = await attempt('settings', () => modulesOf(settings));
+  const modules = await attempt('settings', () => allModules(settings));
   await attempt('settings', () => findings.push(checkMode(traced)));
 
   // A connection that production refuses would send the password in clear.

@@ -1,5 +1,5 @@
 import type { Worker } from 'node:cluster';
-import type { Metrics } from '../../features/monitoring/metrics.js';
+import type { Metrics } from '../../core/audit/metrics.js';
 import { answer, ask, tell } from './channel.js';
 
 const METRICS_MS = 4000;

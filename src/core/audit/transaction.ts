@@ -1,7 +1,10 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 // A security change commits together with its revocations, its notices and its entries in the audit log, or not at all.
 // Listeners and background workers hear of it only after the commit.
 import { storableJson } from '../../platform/database/batch.js';
 import type { Database, Transaction } from '../../platform/database/database.js';
+import type { Jobs } from '../../platform/jobs/jobs.js';
+import { insertJobs } from '../../platform/jobs/queue.js';
 import type { EventBus, Events } from './events.js';
 import { entryOf, insertEntries, type NewEntry } from './log.js';
 
@@ -9,19 +12,18 @@ import { entryOf, insertEntries, type NewEntry } from './log.js';
 type RecordedEvent =
   'signIn.succeeded' | 'account.changed' | 'consent.given' | 'consent.withdrawn' | 'token.revoked' | 'token.reused';
 
-/** Work that waits in the database. */
-type Queue = 'mail' | 'logouts' | 'cleanup';
-
-/** How to start this process's worker of each queue, which never fails. A command leaves the work to a server. */
-export type Workers = Map<Queue, () => Promise<void> | void>;
+// Long enough that a user who signs out and goes straight on to a client is signed out there.
+const WAIT_MS = 1000;
 
 export interface AuditedTransaction extends Transaction {
   /** Stores the event's entry with the change, and emits the event after the commit. */
   record<Name extends RecordedEvent>(name: Name, event: Events[Name]): void;
   /** Stores an entry that is no event. */
   log(entry: NewEntry): void;
-  /** Starts the queue's worker after the commit. With `wait`, the caller also waits for as long as the worker asks. */
-  wake(queue: Queue, options?: { wait: boolean }): void;
+  /** Stores a job with the change. It is retried for `ttl` seconds, by default three days. */
+  enqueue(kind: string, payload: unknown, options?: { ttl?: number }): Promise<void>;
+  /** Starts the jobs of a kind after the commit. With `wait`, the caller waits up to a second for them. */
+  wake(kind: string, options?: { wait: boolean }): void;
 }
 
 /** `work` must use the transaction for every statement: the embedded database has no second connection. */
@@ -36,11 +38,13 @@ export type RecordStatement = <Name extends RecordedEvent>(
 
 const outcomeOf = (name: RecordedEvent): NewEntry['outcome'] => (name === 'token.reused' ? 'refused' : 'done');
 
-export function createAtomically(database: Database, events: EventBus, workers: Workers): Atomically {
+export function createAtomically(database: Database, events: EventBus, jobs: Jobs): Atomically {
   return async (work) => {
     const entries: (NewEntry & { at: Date })[] = [];
     const emissions: (() => void)[] = [];
-    const queues = new Map<Queue, boolean>();
+    const woken = new Map<string, boolean>();
+    const wake: AuditedTransaction['wake'] = (kind, options) =>
+      void woken.set(kind, woken.get(kind) || options?.wait === true);
     const log = (entry: NewEntry): void => void entries.push({ ...entry, at: new Date() });
 
     const result = await database.transaction(async (transaction) => {
@@ -51,16 +55,21 @@ export function createAtomically(database: Database, events: EventBus, workers: 
           log(entryOf(name, outcomeOf(name), event));
           emissions.push(() => events.emit(name, event));
         },
-        wake: (queue, options) => void queues.set(queue, queues.get(queue) || options?.wait === true),
+        async enqueue(kind, payload, options): Promise<void> {
+          jobs.requireQueued(kind);
+          await insertJobs(transaction, kind, [payload], options?.ttl);
+          wake(kind);
+        },
+        wake,
       });
       if (entries.length > 0) await transaction.query(insertEntries('$1'), [storableJson(entries)]);
       return done;
     });
 
     for (const emit of emissions) emit();
-    for (const [queue, wait] of queues) {
-      const working = workers.get(queue)?.();
-      if (wait) await working;
+    for (const [kind, wait] of woken) {
+      const working = jobs.wake(kind);
+      if (wait) await Promise.race([working, sleep(WAIT_MS, undefined, { ref: false })]);
     }
     return result;
   };

@@ -39,7 +39,23 @@ export interface Client extends ClientRecord {
   scopes: readonly string[];
 }
 
-export function toClient(record: ClientRecord, { requirePkce, tokens, registration, portal }: Settings): Client {
+interface OwnedClientRules {
+  enabled: boolean;
+  approval: boolean;
+  grantTypes: string[];
+  scopes: string[];
+}
+
+const NONE_ALLOWED: OwnedClientRules = { enabled: false, approval: false, grantTypes: [], scopes: [] };
+
+/** What the clients that users have registered may do. On a server without the portal, they are all off. */
+export function ownedClientRules({ portal }: Settings & { portal?: OwnedClientRules }): OwnedClientRules {
+  return portal ?? NONE_ALLOWED;
+}
+
+export function toClient(record: ClientRecord, settings: Settings): Client {
+  const { requirePkce, tokens, registration } = settings;
+  const portal = ownedClientRules(settings);
   const { id, source, metadata } = record;
   const isOperators = source === 'settings' || source === 'operator';
   const verified = isOperators || record.approved === true;

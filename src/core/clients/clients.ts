@@ -6,7 +6,7 @@ import { digest } from '../../platform/crypto/digest.js';
 import type { Changes } from '../../platform/database/changes.js';
 import type { Queryable } from '../../platform/database/database.js';
 import type { Settings } from '../settings/schema.js';
-import { type Client, type ClientRecord, toClient } from './client.js';
+import { type Client, type ClientRecord, ownedClientRules, toClient } from './client.js';
 import type { Generations } from './declared.js';
 import { STANDING_GRANT_TYPES } from './grant-types.js';
 import { type StoredSecret, secretMatcher } from './secrets.js';
@@ -138,7 +138,8 @@ interface Overview {
   takenOverAt: Record<string, number>;
 }
 
-async function readOverview(database: Queryable, { portal }: Settings): Promise<Overview> {
+async function readOverview(database: Queryable, settings: Settings): Promise<Overview> {
+  const portal = ownedClientRules(settings);
   const isDisabled = `metadata @> '{"disabled": true}'`;
   const revoked = (type: string, value: string): string =>
     `(select coalesce(jsonb_object_agg(id, ${value}), '{}') from grantry.revocations where type = '${type}' and expires_at > now())`;

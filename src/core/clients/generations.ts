@@ -58,6 +58,14 @@ export async function awaitNextSecond(): Promise<void> {
   while (Date.now() < nextSecond) await sleep(nextSecond - Date.now());
 }
 
+/** Whether this owner of the id is gone for good. */
+export async function isFormerClient(on: Queryable, id: string, generation: number): Promise<boolean> {
+  const sql = 'select from grantry.former_clients where id = $1 and generation = $2';
+  return (await on.query(sql, [id, generation])).length > 0;
+}
+
+export const PURGE_JOB = 'core.purge-clients';
+
 /** Deletes a batch of what a client that is gone for good has left behind. True if there may be more. */
 export async function purgeFormerClients(database: Queryable): Promise<boolean> {
   const [client] = await database.query<{ id: string; generation: number }>(

@@ -2,7 +2,6 @@ import { randomBytes } from 'node:crypto';
 import { z } from 'zod';
 import type { Queryable } from '../../platform/database/database.js';
 import { conflict } from '../../platform/http/refusal.js';
-import { text } from '../../platform/settings/values.js';
 import {
   changeable,
   invalidField,
@@ -16,14 +15,14 @@ import {
 import { lockUsers } from '../users/locks.js';
 import type { ClientRecord } from './client.js';
 import { editClient, insertClients, listSecrets, newSecret } from './editing.js';
+import { PURGE_JOB } from './generations.js';
 import { listClients } from './listing.js';
-import { approveOwned } from './owned.js';
 import { acceptClient, clientView, findClient, findEditable, isUserId, viewOf, whichClient } from './rules.js';
-import { chosenSecret, secretView, shownOnce } from './secret-operations.js';
+import { chosenSecret, newSecretField, secretView } from './secret-operations.js';
 import { clientFields, hasSecret } from './settings.js';
 import { CLIENT_RECORD } from './store.js';
 
-async function reread(on: Queryable, id: string): Promise<z.input<typeof clientView>> {
+export async function reread(on: Queryable, id: string): Promise<z.input<typeof clientView>> {
   const [record] = await on.query<ClientRecord>(`select ${CLIENT_RECORD} from grantry.clients where id = $1`, [id]);
   if (!record) throw notFound(`The client ${id} has been deleted meanwhile.`);
   return viewOf(record);
@@ -86,7 +85,7 @@ export const CLIENT_OPERATIONS = {
       client_secret: chosenSecret,
       ...clientFields.shape,
     }),
-    output: clientView.extend(shownOnce),
+    output: clientView.extend(newSecretField),
     async run(deps, { client_id: id = randomBytes(12).toString('hex'), client_secret: chosen, ...given }, { commit }) {
       const metadata = acceptClient(deps, id, given);
       if (chosen && !hasSecret(metadata)) {
@@ -123,7 +122,7 @@ export const CLIENT_OPERATIONS = {
     access: 'write',
     route: 'PATCH /clients/:client_id',
     input: z.strictObject({ ...whichClient, ...changeable(clientFields.shape) }),
-    output: clientView.extend(shownOnce),
+    output: clientView.extend(newSecretField),
     async run(deps, { client_id, ...changes }, { commit }) {
       if ((await findEditable(deps, client_id)).owner)
         throw conflict(`The client ${client_id} is edited by its owner. You can approve, disable or delete it.`);
@@ -135,37 +134,6 @@ export const CLIENT_OPERATIONS = {
       });
     },
     note: ({ client_id, ...details }) => ({ clientId: client_id, details }),
-  }),
-
-  'clients approve': operation({
-    summary: 'Approve an app of the developer portal, with its present name, redirect URIs, grant types and scopes',
-    access: 'write',
-    route: 'POST /clients/:client_id/approve',
-    input: named.extend({
-      revision: text.max(100).optional().describe('The one that you reviewed. Refuses if the app has changed since'),
-    }),
-    output: clientView,
-    async run(deps, { client_id, revision }, { commit }) {
-      const client = await findClient(deps, client_id);
-      if (!client.owner)
-        throw conflict(`The client ${client_id} is not from the developer portal, and takes no approval.`);
-      if (revision && revision !== viewOf(client).revision)
-        throw conflict('The app has changed since that revision. Show it, and review it again.');
-      return commit(async (transaction) => {
-        await approveOwned(transaction, client);
-        return reread(transaction, client_id);
-      });
-    },
-    note: ({ client_id }, app) => ({
-      clientId: client_id,
-      userId: app?.owner,
-      details: {
-        client_name: app?.client_name,
-        redirect_uris: app?.redirect_uris,
-        grant_types: app?.grant_types,
-        scope: app?.scope,
-      },
-    }),
   }),
 
   'clients disable': switching(true, 'Switch a client off. Its tokens stop working until it is switched on again'),
@@ -184,7 +152,7 @@ export const CLIENT_OPERATIONS = {
       return commit(async (transaction) => {
         // A trigger tells the guards, and leaves its grants and consents to be purged.
         await transaction.query('delete from grantry.clients where id = $1', [client_id]);
-        transaction.wake('cleanup');
+        transaction.wake(PURGE_JOB);
         return viewOf(client);
       });
     },

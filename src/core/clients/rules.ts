@@ -80,7 +80,7 @@ const wholeClient = clientFields.superRefine((client, ctx) => {
 
 /** What the client had before is let be, so that a scope which has gone since does not block an edit. */
 export function acceptClient(deps: OperationDeps, id: string, given: object, old?: ClientMetadata): ClientMetadata {
-  const { settings, resources, customGrantTypes } = deps;
+  const { settings, resources, customGrants } = deps;
   const client = parseInput(wholeClient, given);
   const added = (field: 'scope' | 'grant_types' | 'redirect_uris'): string[] =>
     client[field].filter((value) => !old?.[field].includes(value));
@@ -94,7 +94,7 @@ export function acceptClient(deps: OperationDeps, id: string, given: object, old
     throw invalidField('scope', `names ${scope}, which no resource declares.${fix}`);
   }
 
-  const known = [...GRANT_TYPES, ...customGrantTypes];
+  const known = [...GRANT_TYPES, ...Object.keys(customGrants)];
   const type = added('grant_types').find((name) => !known.includes(name));
   if (type) {
     const fix = suggest(type, known) || ` Known here: ${known.join(', ')}`;

@@ -12,7 +12,9 @@ export const chosenSecret = text
   .optional()
   .describe('Left out, one is made');
 
-export const shownOnce = { client_secret: z.string().optional().describe('Only when the server has just made it') };
+export const newSecretField = {
+  client_secret: z.string().optional().describe('Only when the server has just made it'),
+};
 
 export const secretView = z.object({
   id: z.string(),
@@ -33,7 +35,7 @@ export const CLIENT_SECRET_OPERATIONS = {
       overlap: duration(0).prefault('24h').describe('For how long the old secrets still work. Default 24h'),
       client_secret: chosenSecret,
     }),
-    output: secrets.extend(shownOnce),
+    output: secrets.extend(newSecretField),
     async run(deps, { client_id, overlap, client_secret: chosen }, { commit }) {
       const { metadata } = await findEditable(deps, client_id);
       if (!hasSecret(metadata)) {

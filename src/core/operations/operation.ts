@@ -2,12 +2,12 @@
 // all run it through perform.ts.
 
 import { z } from 'zod';
-import type { ApiKeyStore } from '../../features/api-keys/store.js';
 import type { Keyring } from '../../platform/crypto/keyring.js';
 import type { Changes } from '../../platform/database/changes.js';
-import type { Database } from '../../platform/database/database.js';
+import type { Database, Queryable } from '../../platform/database/database.js';
 import type { Page } from '../../platform/database/page.js';
 import { Refusal } from '../../platform/http/refusal.js';
+import type { Logger } from '../../platform/log/logger.js';
 import { parseOptions } from '../../platform/settings/parse.js';
 import { SetupError } from '../../platform/settings/setup-error.js';
 import { text, wholeNumber } from '../../platform/settings/values.js';
@@ -17,7 +17,9 @@ import type { AuditNote } from '../audit/log.js';
 import type { Atomically, AuditedTransaction, RecordStatement } from '../audit/transaction.js';
 import type { Clients } from '../clients/clients.js';
 import type { Consents } from '../grants/consents.js';
+import type { CustomGrants } from '../grants/custom-grants.js';
 import type { Grants } from '../grants/grants.js';
+import type { HookLookup } from '../hooks.js';
 import type { KeyStore } from '../keys/store.js';
 import type { Resources } from '../resources/resources.js';
 import type { SignIns } from '../sessions/sign-ins.js';
@@ -25,26 +27,35 @@ import type { Settings } from '../settings/schema.js';
 import type { Users } from '../users/directory.js';
 import type { Streams } from './streams.js';
 
-export interface OperationDeps {
+/** What is open before the settings are applied to the database, which already calls hooks. */
+export interface HookDeps {
+  issuer: string;
   settings: Settings;
+  log: Logger;
   database: Database;
+  atomically: Atomically;
+  users: Users;
+  resources: Resources;
+  hooks: HookLookup;
+  /** Most commands need no secret. Throws if it is not this database's. Inside a transaction, pass that. */
+  openKeyring(on?: Queryable): Promise<Keyring>;
+}
+
+/** The stores that operations work on. A command has these, and a server builds the rest of its context on them. */
+export interface OperationDeps extends HookDeps {
+  recordStatement: RecordStatement;
   changes: Changes;
   events: EventBus;
-  atomically: Atomically;
-  recordStatement: RecordStatement;
   audit: Audit;
-  users: Users;
   signIns: SignIns;
   clients: Clients;
-  resources: Resources;
-  apiKeys: ApiKeyStore;
   grants: Grants;
   consents: Consents;
   keyStore: KeyStore;
-  /** The grant types that an app has added. */
-  customGrantTypes: readonly string[];
-  /** Most commands need no secret. Throws if it is not this database's. */
-  openKeyring(): Promise<Keyring>;
+  /** The core's and the modules', by their names on the command line and in the audit log. */
+  operations: Readonly<Record<string, Operation>>;
+  /** The grant types that the app and the modules have added. */
+  customGrants: CustomGrants;
   /** The caller is an app that keeps its users to itself, so any id that it names is a user's. */
   vouches?: boolean;
   /** The caller names users by id, so another user who signs in with that text is not meant. */
@@ -60,7 +71,22 @@ export type CommitResult<Output> = <Result extends Output>(
   change: (transaction: AuditedTransaction) => Promise<Result>,
 ) => Promise<Result>;
 
-export interface Operation<Input extends z.ZodObject = z.ZodObject, Output extends z.ZodType = z.ZodType> {
+/** Where a command is friendlier than what the schemas give. Each list and key names fields of the input. */
+export interface CommandHints<Result> {
+  /** Fields that are arguments, though they are not in the route's path. */
+  arguments?: string[];
+  without?: string[];
+  required?: string[];
+  help?: Record<string, string>;
+  /** The result as people read it. The default shows it field by field. */
+  view?(result: Result): string;
+}
+
+export interface Operation<
+  Input extends z.ZodObject = z.ZodObject,
+  Output extends z.ZodType = z.ZodType,
+  Deps = OperationDeps,
+> {
   summary: string;
   /** A write is also audited. */
   access: Access;
@@ -72,13 +98,12 @@ export interface Operation<Input extends z.ZodObject = z.ZodObject, Output exten
   /** It streams beside its input and output: it reads the files of these names, or writes one. */
   file?: { reads: readonly string[] } | { writes: string };
   /** Throws a `Refusal` for input that it cannot accept. A write ends in one call of `commit`. */
-  run(
-    deps: OperationDeps,
-    input: z.output<Input>,
-    means: Streams & { commit: CommitResult<unknown> },
-  ): Promise<unknown>;
+  run(deps: Deps, input: z.output<Input>, means: Streams & { commit: CommitResult<unknown> }): Promise<unknown>;
   /** What the audit log keeps: before the action without a result, and after it with one. Never a secret. */
   note?(input: z.output<Input>, result?: z.output<Output>): AuditNote;
+  command?: CommandHints<z.output<Output>>;
+  /** Its JSON body may be as large as an uploaded file. */
+  takesLargeBody?: boolean;
 }
 
 type Loose<Value> = Value extends readonly (infer Item)[]
@@ -87,16 +112,17 @@ type Loose<Value> = Value extends readonly (infer Item)[]
     ? { [Key in keyof Value]: Loose<Value[Key]> }
     : Value;
 
-export function operation<Input extends z.ZodObject, Output extends z.ZodType>(
+/** Returns the description as it is. It lets TypeScript check `run` against the two schemas. */
+export function operation<Input extends z.ZodObject, Output extends z.ZodType, Deps = OperationDeps>(
   description: Omit<Operation<Input, Output>, 'run'> & {
     run(
-      deps: OperationDeps,
+      deps: Deps,
       input: z.output<Input>,
       means: Streams & { commit: CommitResult<Loose<z.input<Output>>> },
     ): Promise<Loose<z.input<Output>>>;
   },
-): Operation<Input, Output> {
-  return description as Operation<Input, Output>;
+): Operation<Input, Output, Deps> {
+  return description as Operation<Input, Output, Deps>;
 }
 
 export function parseInput<Schema extends z.ZodType>(schema: Schema, input: unknown): z.output<Schema> {

@@ -8,8 +8,8 @@ import type { AuditedTransaction } from '../audit/transaction.js';
 import type { Actor } from './actor.js';
 import { audited } from './audited.js';
 import type { CommitResult } from './operation.js';
-import { invalid, invalidField, type Operation, type OperationDeps, parseInput } from './operation.js';
-import { OPERATIONS, type OperationName, type ResultOf } from './operations.js';
+import { invalid, invalidField, notFound, type OperationDeps, parseInput } from './operation.js';
+import type { OperationName, ResultOf } from './operations.js';
 import { NO_STREAMS, type Streams } from './streams.js';
 
 interface Extras extends Partial<Streams> {
@@ -31,7 +31,8 @@ export function performer(shared: OperationDeps): Perform {
     given: unknown,
     { alongside, ...offered }: Extras = {},
   ): Promise<ResultOf<Name>> => {
-    const operation: Operation = OPERATIONS[name];
+    const operation = Object.hasOwn(shared.operations, name) ? shared.operations[name] : undefined;
+    if (!operation) throw notFound(`This server has no operation ${name}. If its module is new, restart the server.`);
     const entry = { action: name, actor: actor.name, via: actor.via, address: actor.address, userId: actor.userId };
     // The console's links have only the id, and each of its pages shows whom that is.
     const deps = {

@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { keyAfter, toPage } from '../../platform/database/page.js';
 import { conflict } from '../../platform/http/refusal.js';
 import { label } from '../../platform/settings/values.js';
+import { runHooks } from '../hooks.js';
 import type { CommitResult } from '../operations/operation.js';
 import {
   changeable,
@@ -191,6 +192,7 @@ export const RESOURCE_OPERATIONS = {
     async run(deps, input, { commit }) {
       const view = viewOf(deps, findEditable(deps, input.id));
       return commit(async (transaction) => {
+        await runHooks(deps.hooks, 'removeResource', { transaction, resource: view.id });
         await deps.resources.store.remove(transaction, view.id);
         return view;
       });

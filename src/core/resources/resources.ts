@@ -4,6 +4,7 @@ import type { Changes } from '../../platform/database/changes.js';
 import type { Database } from '../../platform/database/database.js';
 import { createSite } from '../../platform/http/site.js';
 import { inEnglish, phrase, type Text } from '../../platform/i18n/phrase.js';
+import { ownedClientRules } from '../clients/client.js';
 import { issuerOf, type Settings } from '../settings/schema.js';
 import { ADMIN_API_PATH, ADMIN_SCOPES, isReservedScope } from './admin-scopes.js';
 import type { ResourceDefinition } from './settings.js';
@@ -106,8 +107,13 @@ function snapshotOf(settings: Settings, admin: Resource, declared: Defined[], st
 }
 
 /** The issuer is an audience too. It has the scopes that the settings list and no resource declares. */
-function undeclaredScopes({ clients, registration, portal }: Settings, defined: Resource[]): string[] {
-  return [...clients.flatMap((client) => client.scope), ...registration.scopes, ...portal.scopes].filter(
+function undeclaredScopes(settings: Settings, defined: Resource[]): string[] {
+  const { clients, registration } = settings;
+  return [
+    ...clients.flatMap((client) => client.scope),
+    ...registration.scopes,
+    ...ownedClientRules(settings).scopes,
+  ].filter(
     (scope) => !isBuiltInScope(scope) && !isReservedScope(scope) && !defined.some((each) => each.scopes.has(scope)),
   );
 }

@@ -9,7 +9,7 @@ export interface ResourceStore {
     id: string,
     edit: (old?: ResourceDefinition) => ResourceDefinition,
   ): Promise<ResourceDefinition>;
-  /** With the consents and API keys for it, so that none passes to a later resource with its id. */
+  /** With the consents and grants for it, so that none passes to a later resource with its id. */
   remove(on: Transaction, id: string): Promise<void>;
 }
 
@@ -47,7 +47,6 @@ export function createResourceStore(database: Database): ResourceStore {
       // It takes as long as the resource has grants.
       await transaction.slowQuery(
         `with consents as (delete from grantry.consents where resource = $1),
-         keys as (update grantry.api_keys set revoked_at = now() where resource = $1 and revoked_at is null),
          grants as (update grantry.grants set revoked_at = now(), revoked_for = 'resource_deleted'
            where $1 = any (resources) and revoked_at is null)
          delete from grantry.resources where href = $2`,

@@ -6,7 +6,7 @@ import type { Queryable } from '../../platform/database/database.js';
 import type { Atomically, AuditedTransaction } from '../audit/transaction.js';
 import { revokeGrants } from '../grants/revoke-grants.js';
 import { lockUser } from '../users/locks.js';
-import { queueLogoutNotices } from './logout-notices.js';
+import { LOGOUT_JOB, queueLogoutNotices } from './logout-notices.js';
 
 /** A browser's ids are from its cookies. They also reach the sessions of an app's own login, which have no sign-in. */
 interface Logout {
@@ -59,7 +59,7 @@ export async function endSessions(transaction: AuditedTransaction, ending: Sessi
   // Someone who signs out may go straight on to a client, which should have heard by then.
   const wait = ending.cause !== 'lapsed' && ending.cause !== 'user_inactive';
   async function notify(condition: string, values: unknown[]): Promise<void> {
-    if (await queueLogoutNotices(transaction, condition, values)) transaction.wake('logouts', { wait });
+    if (await queueLogoutNotices(transaction, condition, values)) transaction.wake(LOGOUT_JOB, { wait });
   }
 
   if (ending.cause === 'logout') {
@@ -107,7 +107,7 @@ export async function endSessions(transaction: AuditedTransaction, ending: Sessi
 /** Whether a logout would end tokens or tell a client, in a browser that has no session here. */
 export async function hasAnythingToLogOut(on: Queryable, { browsers, clientId }: Logout): Promise<boolean> {
   const found = await on.query(
-    `select where exists (select from grantry.logout_notices where browser_digest = any ($1) and due_at is null)
+    `select where exists (select from grantry.logout_notices where browser_digest = any ($1))
        or exists (select from grantry.grants where ${ENDS_AT_LOGOUT} and revoked_at is null and expires_at > now())`,
     [browsers.map(digest), clientId],
   );

@@ -1,103 +1,75 @@
 // The checks that span several settings: duplicates, and names that point at nothing.
 
-import { hasMail, NO_MAIL, SIGN_UP_AND_SOURCE } from '../../features/mail/settings.js';
 import { IDENTITY_SCOPES, isBuiltInScope } from '../../guard/identity-scopes.js';
+import type { Problem } from '../../platform/settings/parse.js';
 import { suggest } from '../../platform/settings/suggest.js';
 import { GRANT_TYPES } from '../clients/grant-types.js';
 import { isReservedScope } from '../resources/admin-scopes.js';
 import type { Settings } from './schema.js';
 
-export interface Problem {
-  path: PropertyKey[];
-  message: string;
+/** What the settings do not show, because an app or a module brings it as code. */
+export interface CodeFacts {
+  /** Users come from a source other than the built-in store. */
+  hasUserSource: boolean;
+  /** The grant types beside the built-in ones. Undefined while modules that may add some are not loaded yet. */
+  grantTypes?: string[];
 }
 
-export const USERS_AND_SOURCE = 'fills the built-in store, which userSource replaces. Keep one of the two';
+export const REPLACED_STORE = 'the built-in store, which userSource replaces. Keep one of the two';
 
-export function checkReferences(settings: Settings, customGrantTypes: string[]): Problem[] {
-  const { clients, resources, users } = settings;
-  return [
-    ...duplicates(
-      'clients',
-      'client_id',
-      clients.map((client) => client.client_id),
-    ),
-    ...duplicates(
-      'resources',
-      'id',
-      resources.map((resource) => new URL(resource.id).href),
-    ),
-    ...duplicates(
-      'resources',
-      'default',
-      resources.map((resource) => resource.default || undefined),
-    ),
-    ...duplicates(
-      'users',
-      'id',
-      users.map((user) => user.id),
-    ),
-    ...duplicates(
-      'users',
-      'email',
-      users.map((user) => user.email?.toLowerCase()),
-    ),
-    ...duplicates(
-      'users',
-      'username',
-      users.map((user) => user.username?.toLowerCase()),
-    ),
-    ...(settings.userSource && users.length > 0 ? [{ path: ['users'], message: USERS_AND_SOURCE }] : []),
-    ...checkSignUp(settings),
-    ...checkScopes(settings),
-    ...checkGrantTypes(settings, [...GRANT_TYPES, ...customGrantTypes]),
-    ...checkIntrospectors(settings),
-    ...checkResourceClients(settings),
-    ...checkSubjects(settings),
-  ];
-}
-
-function* duplicates(list: string, key: string, values: unknown[]): Iterable<Problem> {
-  const firstSeen = new Map<unknown, number>();
-  for (const [index, value] of values.entries()) {
-    const first = firstSeen.get(value);
-    if (first !== undefined)
-      yield { path: [list, index, key], message: `repeats that of ${list}[${first}]. Change one` };
-    else if (value !== undefined) firstSeen.set(value, index);
-  }
-}
-
-function* checkSignUp(settings: Settings): Iterable<Problem> {
-  if (!settings.signUp.enabled) return;
-  const path = ['signUp', 'enabled'];
-  if (!hasMail(settings)) yield { path, message: `needs mail, to prove each address. ${NO_MAIL}` };
-  if (settings.userSource) yield { path, message: SIGN_UP_AND_SOURCE };
-}
-
-function* checkScopes({ clients, resources, registration, account, portal }: Settings): Iterable<Problem> {
-  for (const scope of registration.scopes.filter(isReservedScope)) {
+export function* checkReferences(settings: Settings, { hasUserSource, grantTypes }: CodeFacts): Iterable<Problem> {
+  const { clients, resources, users, registration } = settings;
+  yield* duplicates('clients', clients, { client_id: ({ client_id }) => client_id });
+  yield* duplicates('resources', resources, {
+    id: ({ id }) => new URL(id).href,
+    default: (resource) => resource.default || undefined,
+  });
+  yield* duplicates('users', users, {
+    id: ({ id }) => id,
+    email: ({ email }) => email?.toLowerCase(),
+    username: ({ username }) => username?.toLowerCase(),
+  });
+  if (hasUserSource && users.length > 0) yield { path: ['users'], message: `fills ${REPLACED_STORE}` };
+  for (const scope of registration.scopes.filter(isReservedScope))
     yield { path: ['registration', 'scopes'], message: `names ${scope}, which no self-registered client can have` };
-  }
-  // With no resource declared, the clients' own lists define the scopes.
-  if (resources.length === 0) return;
-  const declared = new Set(resources.flatMap((resource) => Object.keys(resource.scopes)));
-  const lists = [
-    ...clients.map(({ scope }, index) => ({ path: ['clients', index, 'scope'], scopes: scope })),
-    { path: ['registration', 'scopes'], scopes: registration.scopes },
-    { path: ['portal', 'scopes'], scopes: portal.scopes },
-    { path: ['account', 'apiKeys', 'scopes'], scopes: account.apiKeys.scopes },
-  ];
-  for (const { path, scopes } of lists) {
-    for (const scope of scopes.filter(
-      (name) => !declared.has(name) && !isBuiltInScope(name) && !isReservedScope(name),
-    )) {
-      const fix = suggest(scope, [...declared, ...IDENTITY_SCOPES.keys()]) || " Add it to a resource's scopes";
-      yield { path, message: `names ${scope}, which no resource declares.${fix}` };
+  for (const [index, { scope }] of clients.entries()) yield* checkScopes(settings, ['clients', index, 'scope'], scope);
+  yield* checkScopes(settings, ['registration', 'scopes'], registration.scopes);
+  if (grantTypes) yield* checkGrantTypes(settings, grantTypes);
+  yield* checkIntrospectors(settings);
+  yield* checkResourceClients(settings);
+  yield* checkSubjects(settings);
+}
+
+/** `keys` gives, for each key that must be unique in the list, the value by which items are compared. */
+export function* duplicates<Item>(
+  list: string,
+  items: Item[],
+  keys: Record<string, (item: Item) => unknown>,
+): Iterable<Problem> {
+  for (const [key, comparable] of Object.entries(keys)) {
+    const firstSeen = new Map<unknown, number>();
+    for (const [index, value] of items.map(comparable).entries()) {
+      const first = firstSeen.get(value);
+      if (first !== undefined)
+        yield { path: [list, index, key], message: `repeats that of ${list}[${first}]. Change one` };
+      else if (value !== undefined) firstSeen.set(value, index);
     }
   }
 }
 
-function* checkGrantTypes({ clients }: Settings, known: string[]): Iterable<Problem> {
+/** For a setting at `path` that lists scopes. With no resource declared, such lists themselves define the scopes. */
+export function* checkScopes({ resources }: Settings, path: PropertyKey[], scopes: string[]): Iterable<Problem> {
+  for (const scope of resources.length > 0 ? scopes : []) {
+    if (isBuiltInScope(scope) || isReservedScope(scope) || resources.some((api) => Object.hasOwn(api.scopes, scope)))
+      continue;
+    const known = [...resources.flatMap((api) => Object.keys(api.scopes)), ...IDENTITY_SCOPES.keys()];
+    const fix = suggest(scope, known) || " Add it to a resource's scopes";
+    yield { path, message: `names ${scope}, which no resource declares.${fix}` };
+  }
+}
+
+export function* checkGrantTypes({ clients }: Settings, customGrantTypes: string[]): Iterable<Problem> {
+  const known = [...GRANT_TYPES, ...customGrantTypes];
   for (const [index, client] of clients.entries()) {
     for (const type of client.grant_types.filter((name) => !known.includes(name))) {
       const fix = suggest(type, known) || ` Known here: ${known.join(', ')}`;

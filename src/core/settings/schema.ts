@@ -1,18 +1,22 @@
 import { z } from 'zod';
-import { accountSchema } from '../../features/account/settings.js';
-import { apiKeysSchema, lifetime } from '../../features/api-keys/settings.js';
-import { providersSchema } from '../../features/federation/settings.js';
-import { mailSchema, signUpSchema } from '../../features/mail/settings.js';
-import { portalSchema } from '../../features/portal/settings.js';
 import type { Pool } from '../../platform/database/database.js';
 import { messagesSchema } from '../../platform/i18n/phrase.js';
-import { bindTo, duration, flag, networks, text, webUrl, wholeNumber } from '../../platform/settings/values.js';
+import { isTree } from '../../platform/settings/settings-file.js';
+import {
+  bindTo,
+  duration,
+  flag,
+  lifetime,
+  networks,
+  text,
+  webUrl,
+  wholeNumber,
+} from '../../platform/settings/values.js';
 import { registrationSchema } from '../clients/registration-settings.js';
 import { clientSchema } from '../clients/settings.js';
 import { resourceSchema } from '../resources/settings.js';
 import { userSchema } from '../users/settings.js';
 import { userSourceSchema } from '../users/sources/settings.js';
-import { modulesSchema } from './module-schema.js';
 
 const issuer = webUrl.refine(
   (value) => /^https?:\/\/[^/?#@]+(\/[\w.~-]+)*\/?$/.test(value) && !/\/\.\.?(\/|$)/.test(value),
@@ -31,10 +35,27 @@ const secrets = z
   .union([z.string().transform((value) => value.split(/[,\r\n]+/).map((part) => part.trim())), z.array(z.string())])
   .pipe(z.tuple([text], text));
 
+const moduleEntry = z.strictObject({
+  module: z.custom<string | object>(
+    (value) => (typeof value === 'string' ? value !== '' : isTree(value)),
+    'must be a file such as ./modules/hello/index.mjs, or the name of a package',
+  ),
+  // Checked once the module is loaded, as only it knows its keys.
+  settings: z.record(z.string(), z.unknown()).nullish(),
+});
+
+/** A module without settings needs no group round it. In code, a module can stand in the place of its file. */
+const modulesSchema = z.array(
+  z.preprocess(
+    (value) => (isTree(value) && ('module' in value || !('name' in value)) ? value : { module: value }),
+    moduleEntry,
+  ),
+);
+
 const limit = wholeNumber(1, 1_000_000_000);
 
-/** One schema serves the files, the environment and `createAuthorizationServer`. Durations come out in seconds. */
-export const settingsSchema = z.strictObject({
+/** The settings that belong to no feature. server/settings.ts adds the features' own. Durations come out in seconds. */
+export const coreSettings = z.strictObject({
   issuer: issuer.optional(),
   mountPath: z
     .string()
@@ -92,10 +113,6 @@ export const settingsSchema = z.strictObject({
       public: flag.default(false),
     })
     .prefault({}),
-  apiKeys: apiKeysSchema.prefault({}),
-  mail: mailSchema.prefault({}),
-  signUp: signUpSchema.prefault({}),
-  account: accountSchema.prefault({}),
   throttle: z
     .strictObject({
       window: duration().prefault('15m'),
@@ -132,7 +149,6 @@ export const settingsSchema = z.strictObject({
     })
     .prefault({}),
   registration: registrationSchema.prefault({}),
-  portal: portalSchema.prefault({}),
   privateNetworks: networks,
   resources: z
     .array(resourceSchema)
@@ -142,11 +158,15 @@ export const settingsSchema = z.strictObject({
   clients: z.array(clientSchema).default([]),
   users: z.array(userSchema).default([]),
   userSource: userSourceSchema.optional(),
-  providers: providersSchema,
 });
 
-export type SettingsInput = z.input<typeof settingsSchema>;
-export type Settings = z.output<typeof settingsSchema>;
+/** Each feature merges the schemas of its settings into this interface, by their keys. */
+// biome-ignore lint/suspicious/noEmptyInterface: only an interface can be merged into.
+export interface FeatureSettings {}
+
+type SettingsSchema = z.ZodObject<typeof coreSettings.shape & Readonly<FeatureSettings>>;
+export type SettingsInput = z.input<SettingsSchema>;
+export type Settings = z.output<SettingsSchema>;
 export type UserSettings = z.output<typeof userSchema>;
 
 export function issuerOf(settings: Settings): string {

@@ -4,10 +4,11 @@ import type { Queryable } from '../../platform/database/database.js';
 import type { Logger } from '../../platform/log/logger.js';
 import type { EventBus, SignInFailure } from '../audit/events.js';
 import type { RecordStatement } from '../audit/transaction.js';
+import type { HookLookup } from '../hooks.js';
+import { askToRefuse } from '../hooks.js';
 import type { Settings } from '../settings/schema.js';
 import { hasSecondFactor, isEnrolled, mustGiveSecondFactor } from './assurance.js';
 import type { Credential } from './credential.js';
-import { askToRefuse, type Hooks } from './hooks.js';
 import type { User } from './user.js';
 
 /** `failure` is a stable code, and `message` is fit to show. Only `banned` has `retryAfter`, in seconds. */
@@ -28,7 +29,7 @@ interface RuleDeps {
   database: Queryable;
   log: Logger;
   events: EventBus;
-  hooks: Hooks;
+  hooks: HookLookup;
   recordStatement: RecordStatement;
 }
 

@@ -3,7 +3,6 @@
 
 import { randomUUID } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
-import { queueNotice } from '../../features/mail/notices.js';
 import type { Keyring } from '../../platform/crypto/keyring.js';
 import { hashPassword, verifyPassword } from '../../platform/crypto/password.js';
 import type { Queryable, Transaction } from '../../platform/database/database.js';
@@ -11,6 +10,7 @@ import { lockForSetup } from '../../platform/database/database.js';
 import { conflict, Refusal } from '../../platform/http/refusal.js';
 import { SetupError } from '../../platform/settings/setup-error.js';
 import type { Atomically, AuditedTransaction } from '../audit/transaction.js';
+import type { HookLookup } from '../hooks.js';
 import { endSessions } from '../sessions/end-sessions.js';
 import type { Settings, UserSettings } from '../settings/schema.js';
 import type { Candidate, Declaration } from './declarations.js';
@@ -27,6 +27,7 @@ interface Deps {
   database: Queryable;
   atomically: Atomically;
   keyring: Keyring;
+  hooks: HookLookup;
 }
 
 /** For a command, whose settings may not be the server's, and so change nobody. */
@@ -103,7 +104,7 @@ function requireSamePerson(entry: Declaration, user: Candidate, isSamePassword: 
 }
 
 async function update(
-  { settings, keyring }: Deps,
+  { hooks, keyring }: Deps,
   transaction: AuditedTransaction,
   candidate: Candidate,
   { password, ...declaration }: UserSettings,
@@ -131,8 +132,7 @@ async function update(
   const hash = isSamePassword ? passwordHash : await hashPassword(password);
   const user = await findStoredUser(transaction, id);
   if (user && !isSamePassword) {
-    await recoverAccount(transaction, user, { by: 'operator', password: { hash, keyring } });
-    await queueNotice(transaction, { settings, keyring }, user, 'password_set');
+    await recoverAccount({ hooks }, transaction, user, { by: 'operator', password: { hash, keyring } });
     transaction.log({ ...entry, action: 'users set-password' });
   }
   await recordDeclaration(transaction, id, declaration, hash);

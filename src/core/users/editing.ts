@@ -128,14 +128,13 @@ export async function editUser(
       valuesOf(user),
     );
   } else {
-    // Triggers delete the rest of what the user has.
+    // A trigger deletes their rows in other tables (see platform/database/tables.ts).
     await transaction.query(
       `with deleted as (delete from grantry.users where id = $1 returning coalesce(email_key, username_key) as name)
        insert into grantry.former_users select grantry.digest_of_id($1), ${ownerDigest('$1', 'name')} from deleted
        on conflict (digest) do update set owner_digest = excluded.owner_digest`,
       [id],
     );
-    await transaction.query('delete from grantry.api_keys where subject = $1', [id]);
   }
   return true;
 }

@@ -4,6 +4,7 @@ import { z } from 'zod';
 import type { Transaction } from '../../platform/database/database.js';
 import { conflict } from '../../platform/http/refusal.js';
 import { text } from '../../platform/settings/values.js';
+import type { AuditNote } from '../audit/log.js';
 import { invalid, invalidField, notFound, type OperationDeps } from '../operations/operation.js';
 import { editUser, findStoredUser, type StoredUser } from './editing.js';
 import { passwordFault } from './password-rules.js';
@@ -25,6 +26,34 @@ export const userView = z.object({
   hasPassword: z.boolean().optional(),
   createdAt: z.string().optional(),
 });
+
+export const linkedAccount = z.object({
+  id: z.string(),
+  issuer: z.string(),
+  sub: z.string().describe('Who the user is at that provider'),
+  label: z.string().describe('The address or name that the provider gave'),
+  linkedAt: z.string(),
+});
+export type LinkedAccount = z.output<typeof linkedAccount>;
+
+/** How a user can sign in. The modules fill it in, through the hook `describeUser`. */
+export const signInDetails = z.object({
+  locked: z.boolean().describe('Whether failed attempts are holding sign-ins back'),
+  factors: z.array(z.enum(['passkey', 'totp'])).describe('The kind of each second factor'),
+  linkedAccounts: z.array(linkedAccount).describe('The accounts at other providers through which the user can sign in'),
+});
+export type SignInDetails = z.output<typeof signInDetails>;
+
+/** What the operations that change one user have in common. */
+export const onOneUser = {
+  access: 'write',
+  input: z.strictObject(whichUser),
+  output: userView,
+  note: ({ user, roles }: { user: string; roles?: string[] }, result?: { id: string }): AuditNote => ({
+    userId: result?.id,
+    details: { user, roles },
+  }),
+} as const;
 
 export async function lookUpUser({ users, prefersIds }: OperationDeps, name: string): Promise<User | undefined> {
   const [byId, byIdentity] = [await users.find(name), await users.findByIdentity(name)];

@@ -1,17 +1,25 @@
 import { randomUUID } from 'node:crypto';
 import { z } from 'zod';
-import { linkedAccount, listLinkedAccounts } from '../../features/federation/linked-accounts.js';
-import { hasNoGuessLeft } from '../../features/mfa/guesses.js';
-import { FACTOR_KINDS, listFactors } from '../../features/mfa/store.js';
 import { hashPassword } from '../../platform/crypto/password.js';
 import { conflict } from '../../platform/http/refusal.js';
 import { text } from '../../platform/settings/values.js';
+import { PURGE_JOB } from '../clients/generations.js';
+import { runHooks } from '../hooks.js';
 import { changeable, invalidField, listing, operation, pageOf, withChanges } from '../operations/operation.js';
 import { endSessions } from '../sessions/end-sessions.js';
 import { isDeclared } from './declarations.js';
 import { editUser, findStoredUser, insertUser, listUsers } from './editing.js';
 import { isLocked } from './lockout.js';
-import { changeUser, findStored, findUser, requireGoodPassword, requireStore, userView, whichUser } from './lookup.js';
+import {
+  changeUser,
+  findStored,
+  findUser,
+  requireGoodPassword,
+  requireStore,
+  signInDetails,
+  userView,
+  whichUser,
+} from './lookup.js';
 import { userFields } from './settings.js';
 import { identityKey, toUser, type User } from './user.js';
 
@@ -41,27 +49,19 @@ export const USER_OPERATIONS = {
     access: 'read',
     route: 'GET /users/:user',
     input: z.strictObject(whichUser),
-    output: userView.extend({
-      locked: z.boolean().describe('Whether failed attempts are holding sign-ins back'),
-      factors: z.array(z.enum(FACTOR_KINDS)).describe('The kind of each second factor'),
-      linkedAccounts: z
-        .array(linkedAccount)
-        .describe('The accounts at other providers through which the user can sign in'),
-    }),
+    output: userView.extend(signInDetails.shape),
     async run(deps, { user: name }) {
-      const { database, settings, users } = deps;
+      const { database, settings, users, hooks } = deps;
       const user = await findUser(deps, name);
-      const locked =
-        (await isLocked(database, await deps.openKeyring(), settings.throttle, user)) ||
-        (await hasNoGuessLeft(database, settings.throttle, user.id));
-      const factors = (await listFactors(database, user.id)).map(({ kind }) => kind);
-      const linkedAccounts = await listLinkedAccounts(database, user.id);
+      const details = await runHooks(hooks, 'describeUser', user);
       return {
         ...user,
         ...(users.usesStore && (await findStoredUser(database, user.id))),
-        locked,
-        factors,
-        linkedAccounts,
+        locked:
+          details.some(({ locked }) => locked) ||
+          (await isLocked(database, await deps.openKeyring(), settings.throttle, user)),
+        factors: details.flatMap(({ factors = [] }) => factors),
+        linkedAccounts: details.flatMap(({ linkedAccounts = [] }) => linkedAccounts),
       };
     },
   }),
@@ -130,8 +130,9 @@ export const USER_OPERATIONS = {
       return commit(async (transaction) => {
         await endSessions(transaction, { cause: 'user_inactive', subject: user.id });
         await editUser(transaction, user.id, () => null);
-        // For their apps in the developer portal.
-        transaction.wake('cleanup');
+        await runHooks(deps.hooks, 'removeUser', { transaction, userId: user.id, isDeleted: true });
+        // The clients that they owned have gone with them.
+        transaction.wake(PURGE_JOB);
         return user;
       });
     },

@@ -3,16 +3,17 @@
 
 import type { Queryable } from '../../platform/database/database.js';
 import type { Logger } from '../../platform/log/logger.js';
+import type { HookLookup } from '../hooks.js';
+import { askToRefuse } from '../hooks.js';
 import type { Settings } from '../settings/schema.js';
 import { isEnrolled, mustGiveSecondFactor } from './assurance.js';
-import { askToRefuse, type Hooks } from './hooks.js';
 import type { User } from './user.js';
 
 interface PasswordOnlyDeps {
   settings: Settings;
   database: Queryable;
   log: Logger;
-  hooks: Hooks;
+  hooks: HookLookup;
 }
 
 /** Why the right password is not enough for this user; undefined if it is. */

@@ -1,23 +1,22 @@
 // The one way by which an account is taken back from whoever may have been in it. All that they could have kept or
-// added ends: sessions, tokens, the API keys that were made there, linked accounts and links in mail.
+// added ends: sessions and tokens here, and API keys, linked accounts and links in mail through the modules' hooks.
 //
 // What may as well be the owner's stays, but opens nothing without the new password: passkeys, and an address that was
 // changed lately. Removing second factors would let a mailbox get round them, so that is an operation of its own.
 
 import { z } from 'zod';
-import { revokeApiKeys } from '../../features/api-keys/store.js';
-import { linkedAccount, unlinkAddedAccounts } from '../../features/federation/linked-accounts.js';
-import { voidLinks } from '../../features/mail/links.js';
-import { demotePasskeys } from '../../features/mfa/passkeys.js';
 import type { Keyring } from '../../platform/crypto/keyring.js';
 import type { AuditedTransaction } from '../audit/transaction.js';
+import type { HookLookup } from '../hooks.js';
+import { runHooks } from '../hooks.js';
 import { endSessions } from '../sessions/end-sessions.js';
 import { doubtRecentAddress, setPasswordHash } from './editing.js';
 import { unlock } from './lockout.js';
 import { lockUser } from './locks.js';
+import { linkedAccount, userView } from './lookup.js';
 import type { User } from './user.js';
 
-export const recovered = z.object({
+const recovered = z.object({
   revokedApiKeys: z.array(z.string()).describe('The ids of the keys that the user had made, which have ended'),
   unlinkedAccounts: z.array(linkedAccount).describe('Those that had been linked to the account, and no longer are'),
   keptPasskeys: z
@@ -30,13 +29,16 @@ export const recovered = z.object({
 });
 export type Recovered = z.output<typeof recovered>;
 
+export const recoveredUser = userView.extend(recovered.shape);
+
 interface Recovery {
   by: 'operator' | 'mailbox';
   password?: { hash: string; keyring: Keyring };
 }
 
-/** With a new password, the failed attempts at the old one are forgotten. The caller tells the user. */
+/** With a new password, the failed attempts at the old one are forgotten, and an operator's is told to the user. */
 export async function recoverAccount(
+  { hooks }: { hooks: HookLookup },
   transaction: AuditedTransaction,
   user: User,
   { by, password }: Recovery,
@@ -47,17 +49,12 @@ export async function recoverAccount(
     await unlock(transaction, password.keyring, user);
   }
   const doubtedEmail = by === 'operator' ? await doubtRecentAddress(transaction, user.id) : undefined;
-  const keptPasskeys = await demotePasskeys(transaction, user.id);
-  const links = await unlinkAddedAccounts(transaction, user.id);
-  // After the ways in, so that none of them can start a session that this would miss.
+  const ended = await runHooks(hooks, 'recoverAccount', { transaction, user });
+  // After the modules have closed their ways in, so that none of those can start a session that this would miss.
   await endSessions(transaction, { cause: 'user_revoked', subject: user.id });
-  await voidLinks(transaction, user.id);
-  const keys = await revokeApiKeys(transaction, user.id, { onlySelfMade: true });
-
-  const entry = { outcome: 'done', via: 'recovery', userId: user.id } as const;
-  for (const { id, name } of keys) transaction.log({ ...entry, action: 'api-keys revoke', details: { id, name } });
-  for (const { issuer, sub } of links) transaction.log({ ...entry, action: 'users unlink', details: { issuer, sub } });
-  return { revokedApiKeys: keys.map(({ id }) => id), unlinkedAccounts: links, keptPasskeys, doubtedEmail };
+  if (password && by === 'operator')
+    await runHooks(hooks, 'accountChanged', { transaction, user, change: 'password_set' });
+  return Object.assign({ revokedApiKeys: [], unlinkedAccounts: [], keptPasskeys: 0, doubtedEmail }, ...ended);
 }
 
 /** For an operator. Empty if there was nothing to end. */

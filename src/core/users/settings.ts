@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { flag, text } from '../../platform/settings/values.js';
+import { ADMIN_ROLE } from '../resources/admin-scopes.js';
 
 const DEEPEST = 32;
 
@@ -44,3 +45,9 @@ export const userFields = {
 export const userSchema = z
   .strictObject({ ...userFields, password: text.min(8, 'must have at least 8 characters') })
   .refine((value) => value.email ?? value.username, 'needs an email or a username');
+
+/** The roles that a stranger gets by signing up. */
+export const signUpRoles = userFields.roles.refine(
+  (roles) => !roles.includes(ADMIN_ROLE),
+  `would make an ${ADMIN_ROLE} of everyone who signs up. Remove that role`,
+);

@@ -1,13 +1,14 @@
 // The audit log as its subject may read it: in plain words, and without the name or address of an operator.
+
 import type { Context } from 'koa';
 import type { AccountChange } from '../../core/audit/events.js';
 import type { AuditEntry } from '../../core/audit/log.js';
-import type { Services } from '../../modules/services.js';
 import { BadCursor, type Page, type Paging } from '../../platform/database/page.js';
 import type { Route } from '../../platform/http/routes.js';
 import { type Phrase, phrase } from '../../platform/i18n/phrase.js';
-import { signInOf } from '../login/dispatcher.js';
+import { signInOf } from '../login/index.js';
 import { noSuchPage } from './form-page.js';
+import type { AccountDeps } from './index.js';
 import { accountRoute, renderAccountPage } from './page.js';
 
 interface Happening {
@@ -65,7 +66,7 @@ function messageOf({ action, details }: AuditEntry): string | undefined {
   return details.code === 'wrong_second_factor' ? 'secondFactorFailed' : WORDS[action];
 }
 
-async function toHappening({ clients }: Services, entry: AuditEntry): Promise<Happening> {
+async function toHappening({ clients }: AccountDeps, entry: AuditEntry): Promise<Happening> {
   const { at, via, address, clientId, details } = entry;
   const client = (clientId && (await clients.findEvenIfDisabled(clientId))?.name) || phrase('account.activity.goneApp');
   const isOwn = via === null || via === 'account';
@@ -78,8 +79,8 @@ async function toHappening({ clients }: Services, entry: AuditEntry): Promise<Ha
   };
 }
 
-export async function activityOf(services: Services, userId: string, paging: Paging): Promise<Page<Happening>> {
-  const { items, next } = await services.audit.log.list({
+export async function activityOf(deps: AccountDeps, userId: string, paging: Paging): Promise<Page<Happening>> {
+  const { items, next } = await deps.audit.log.list({
     ...paging,
     userId,
     sinceDeletionOf: userId,
@@ -87,17 +88,17 @@ export async function activityOf(services: Services, userId: string, paging: Pag
   });
   // An operation that was refused has changed nothing.
   const happened = items.filter(({ via, outcome }) => via === null || outcome === 'done');
-  return { items: await Promise.all(happened.map((entry) => toHappening(services, entry))), next };
+  return { items: await Promise.all(happened.map((entry) => toHappening(deps, entry))), next };
 }
 
-export function activityRoute(services: Services): Route {
+export function activityRoute(deps: AccountDeps): Route {
   async function showActivity(ctx: Context): Promise<void> {
     const after = new URLSearchParams(ctx.querystring).get('after') ?? undefined;
-    const activity = await activityOf(services, signInOf(ctx).user.id, { after, limit: 30 }).catch((error) => {
-      throw error instanceof BadCursor ? noSuchPage(services) : error;
+    const activity = await activityOf(deps, signInOf(ctx).user.id, { after, limit: 30 }).catch((error) => {
+      throw error instanceof BadCursor ? noSuchPage(deps) : error;
     });
     const page = { section: 'account.activity', title: phrase('account.activity.title'), ...activity };
-    renderAccountPage(services, ctx, 'account/activity', page);
+    renderAccountPage(deps, ctx, 'account/activity', page);
   }
-  return accountRoute(services, { name: 'account.activity', methods: ['GET'], path: '/activity' }, showActivity);
+  return accountRoute(deps, { name: 'account.activity', methods: ['GET'], path: '/activity' }, showActivity);
 }

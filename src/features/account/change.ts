@@ -1,54 +1,78 @@
-// How users change their own accounts. Each change commits with its entry in the audit log and its notice by mail, and
-// only while the session that asked for it still holds.
-
 import type { Context } from 'koa';
 import type { AccountChange } from '../../core/audit/events.js';
 import type { AuditedTransaction } from '../../core/audit/transaction.js';
+import { runHooks } from '../../core/hooks.js';
 import type { Actor } from '../../core/operations/actor.js';
 import { accountActor } from '../../core/operations/actor.js';
 import { lockUser } from '../../core/users/locks.js';
 import type { User } from '../../core/users/user.js';
-import type { Services } from '../../modules/services.js';
 import type { Transaction } from '../../platform/database/database.js';
 import { addressOf } from '../../platform/http/address.js';
-import { confirmSignIn, signInOf } from '../login/dispatcher.js';
-import { NOTICED_CHANGES, queueNotice } from '../mail/notices.js';
+import { Refusal, tryAgainIn } from '../../platform/http/refusal.js';
+import { takeAttempt } from '../../platform/http/shared-throttle.js';
+import { phrase, type Text } from '../../platform/i18n/phrase.js';
+import { confirmSignIn, signInOf } from '../login/index.js';
+import type { AccountDeps } from './index.js';
+
+// Each change leaves rows behind, and may send a mail. So a user can make only so many, whichever module's they are.
+
+/** Returns the complaint about one too many. */
+export async function countChange(
+  { web, database, settings: { throttle } }: AccountDeps,
+  ctx: Context,
+): Promise<Text | undefined> {
+  const key = web.keyring.sign('throttle', JSON.stringify(['changes', signInOf(ctx).user.id]));
+  const wait = await takeAttempt(database, [{ key, limit: throttle.accountChanges }], throttle.window);
+  if (wait === 0) return undefined;
+  ctx.set('Retry-After', String(wait));
+  return tryAgainIn(phrase('account.tooMany'), wait);
+}
+
+/** For a change to the ways of signing in. One too many gets an error page. */
+export async function limitChange(deps: AccountDeps, ctx: Context): Promise<void> {
+  const complaint = await countChange(deps, ctx);
+  if (!complaint) return;
+  const wayBack = { href: deps.url('account.security'), label: phrase('account.security.title') };
+  throw new Refusal(429, 'temporarily_unavailable', complaint, { title: phrase('core.tooMany.title'), wayBack });
+}
+
+// How users change their own accounts. Each change commits with its entry in the audit log and its notice by mail, and
+// only while the session that asked for it still holds.
 
 /** The user's lock keeps a sign-out from slipping in between this check and the change. */
-async function holdSession(services: Services, ctx: Context, transaction: Transaction): Promise<void> {
+async function holdSession(deps: AccountDeps, ctx: Context, transaction: Transaction): Promise<void> {
   await lockUser(transaction, signInOf(ctx).user.id);
-  await confirmSignIn(services, ctx, transaction);
+  await confirmSignIn(deps, ctx, transaction);
 }
 
 /** For a change that is an operation. */
-export function actorOf(services: Services, ctx: Context): Actor {
-  const confirm = (transaction: Transaction): Promise<void> => holdSession(services, ctx, transaction);
+export function actorOf(deps: AccountDeps, ctx: Context): Actor {
+  const confirm = (transaction: Transaction): Promise<void> => holdSession(deps, ctx, transaction);
   return { ...accountActor(signInOf(ctx).user, addressOf(ctx)), confirm };
 }
 
 /** For any other. `work` calls `announce` if it has changed something. */
 export function changeAccount<Result>(
-  services: Services,
+  deps: AccountDeps,
   ctx: Context,
   work: (transaction: AuditedTransaction, announce: (change: AccountChange) => Promise<void>) => Promise<Result>,
 ): Promise<Result> {
-  return services.atomically(async (transaction) => {
-    await holdSession(services, ctx, transaction);
-    return work(transaction, (change) => announceChange(services, ctx, transaction, signInOf(ctx).user, change));
+  return deps.atomically(async (transaction) => {
+    await holdSession(deps, ctx, transaction);
+    return work(transaction, (change) => announceChange(deps, ctx, transaction, signInOf(ctx).user, change));
   });
 }
 
 /** For the audit log, the user's own list of activity, and a notice by mail. */
 export async function announceChange(
-  { settings, web, translator }: Services,
+  { hooks, translator }: AccountDeps,
   ctx: Context,
   transaction: AuditedTransaction,
   user: User,
   change: AccountChange,
 ): Promise<void> {
   transaction.record('account.changed', { userId: user.id, change, address: addressOf(ctx) });
-  if (!NOTICED_CHANGES.includes(change)) return;
   // A deleted user's language has gone with them.
   const language = change === 'deleted' ? translator(ctx).locale : undefined;
-  await queueNotice(transaction, { settings, keyring: web.keyring }, user, change, language);
+  await runHooks(hooks, 'accountChanged', { transaction, user, change, language });
 }

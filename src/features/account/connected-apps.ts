@@ -3,12 +3,12 @@
 import type { Context } from 'koa';
 import { withdrawConsent } from '../../core/grants/consents.js';
 import { describeScope } from '../../core/resources/resources.js';
-import type { Services } from '../../modules/services.js';
 import type { Route } from '../../platform/http/routes.js';
 import { phrase } from '../../platform/i18n/phrase.js';
-import { signInOf } from '../login/dispatcher.js';
+import { signInOf } from '../login/index.js';
 import { changeAccount } from './change.js';
 import { formPage, GONE } from './form-page.js';
+import type { AccountDeps } from './index.js';
 import { backTo } from './page.js';
 
 interface ConnectedApp {
@@ -21,24 +21,24 @@ interface ConnectedApp {
   permissions: string[];
 }
 
-export function connectedAppsRoute(services: Services): Route {
-  return formPage(services, {
+export function connectedAppsRoute(deps: AccountDeps): Route {
+  return formPage(deps, {
     name: 'account.apps',
     path: '/apps',
     view: 'account/connected-apps',
-    data: async (ctx) => ({ title: phrase('account.apps.title'), apps: await connectedApps(services, ctx) }),
+    data: async (ctx) => ({ title: phrase('account.apps.title'), apps: await connectedApps(deps, ctx) }),
     async submit(ctx, form) {
-      const app = (await connectedApps(services, ctx)).find(({ id }) => id === form.get('client_id'));
+      const app = (await connectedApps(deps, ctx)).find(({ id }) => id === form.get('client_id'));
       if (!app) return GONE;
-      await changeAccount(services, ctx, (transaction) => withdrawConsent(transaction, signInOf(ctx).user.id, app.id));
-      return void backTo(services, ctx, 'account.apps', 'account.apps.removed');
+      await changeAccount(deps, ctx, (transaction) => withdrawConsent(transaction, signInOf(ctx).user.id, app.id));
+      return void backTo(deps, ctx, 'account.apps', 'account.apps.removed');
     },
   });
 }
 
 /** Those with consent, and those that hold tokens without it, as a trusted client does. */
-export async function connectedApps(services: Services, ctx: Context): Promise<ConnectedApp[]> {
-  const { web, consents, grants, clients, resources } = services;
+export async function connectedApps(deps: AccountDeps, ctx: Context): Promise<ConnectedApp[]> {
+  const { web, consents, grants, clients, resources } = deps;
   const { say } = web.pages.translator(ctx);
   const { user } = signInOf(ctx);
   const allowed = (await consents.list(user.id)).map((consent) => ({ ...consent, resources: [consent.resource] }));

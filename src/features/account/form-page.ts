@@ -1,13 +1,14 @@
 // A page whose forms post back to its own address, so that a reload or a detour through the login ends on the page.
+
 import type { Context } from 'koa';
-import type { Services } from '../../modules/services.js';
 import { hasValidCsrfToken, STALE_FORM } from '../../platform/http/csrf.js';
 import { logRefusal } from '../../platform/http/failures.js';
 import { readParams } from '../../platform/http/params.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import type { Route } from '../../platform/http/routes.js';
 import { phrase, type Text } from '../../platform/i18n/phrase.js';
-import { countChange } from './change-limit.js';
+import { countChange } from './change.js';
+import type { AccountDeps } from './index.js';
 import { type AccountRoute, accountRoute, renderAccountPage } from './page.js';
 
 /** To show the page again after a form. */
@@ -32,16 +33,16 @@ interface FormPage extends Omit<AccountRoute, 'methods'> {
 /** Also for what is another user's, which must look no different. */
 export const GONE: Reply = { status: 404, errors: { form: phrase('account.gone') } };
 
-export function formPage(services: Services, { view, isFor, data, submit, ...route }: FormPage): Route {
-  const { web } = services;
+export function formPage(deps: AccountDeps, { view, isFor, data, submit, ...route }: FormPage): Route {
+  const { web } = deps;
 
   async function show(ctx: Context, { errors, status, shown }: Reply, form?: URLSearchParams): Promise<void> {
     const page = { section: route.name, ...(await data(ctx)), ...shown, errors: errors ?? {}, form: errors && form };
-    renderAccountPage(services, ctx, view, page, status ?? (errors ? 400 : 200));
+    renderAccountPage(deps, ctx, view, page, status ?? (errors ? 400 : 200));
   }
 
   async function accountForm(ctx: Context): Promise<void> {
-    if (isFor && !(await isFor(ctx))) throw noSuchPage(services);
+    if (isFor && !(await isFor(ctx))) throw noSuchPage(deps);
     if (ctx.method !== 'POST') return show(ctx, {});
 
     const form = await readParams(ctx);
@@ -50,15 +51,15 @@ export function formPage(services: Services, { view, isFor, data, submit, ...rou
       // What a forged form holds is not offered for sending again.
       return show(ctx, { status: 403, errors: { form: STALE_FORM } });
     }
-    const tooMany = await countChange(services, ctx);
+    const tooMany = await countChange(deps, ctx);
     const reply = tooMany ? { status: 429, errors: { form: tooMany } } : await submit(ctx, form);
     if (reply) await show(ctx, reply, form);
   }
 
-  return accountRoute(services, { ...route, methods: ['GET', 'POST'] }, accountForm);
+  return accountRoute(deps, { ...route, methods: ['GET', 'POST'] }, accountForm);
 }
 
-export function noSuchPage({ url }: Services): Refusal {
+export function noSuchPage({ url }: AccountDeps): Refusal {
   return new Refusal(404, 'not_found', phrase('core.notFound.text'), {
     title: phrase('core.notFound.title'),
     wayBack: { href: url('account.home'), label: phrase('account.navigation') },

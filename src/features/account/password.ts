@@ -1,39 +1,42 @@
 import type { Context } from 'koa';
 import { endSessions } from '../../core/sessions/end-sessions.js';
 import { setPasswordHash } from '../../core/users/editing.js';
-import { SHORTEST } from '../../core/users/password-rules.js';
+import { brokenPasswordRule, LONGEST, type Owner, SHORTEST } from '../../core/users/password-rules.js';
 import { identityOf } from '../../core/users/user.js';
-import type { Panel } from '../../modules/contributions.js';
-import type { Services } from '../../modules/services.js';
+import type { Panel } from '../../modules/module.js';
 import { hashPassword } from '../../platform/crypto/password.js';
 import { addressOf } from '../../platform/http/address.js';
 import { logRefusal } from '../../platform/http/failures.js';
 import type { Route } from '../../platform/http/routes.js';
-import { phrase } from '../../platform/i18n/phrase.js';
-import { signInOf } from '../login/dispatcher.js';
-import { describeFailure } from '../login/failure.js';
-import { familiarBrowser } from '../login/familiar-browser.js';
-import { enterSession, replaceSignIn } from '../login/signed-in.js';
+import { type Phrase, phrase } from '../../platform/i18n/phrase.js';
+import { signInOf } from '../login/index.js';
+import { familiarBrowser } from '../login/index.js';
+import { describeFailure } from '../login/index.js';
+import { enterSession, replaceSignIn } from '../login/index.js';
 import { changeAccount } from './change.js';
 import { formPage, type Reply } from './form-page.js';
-import { backTo } from './page.js';
-import { describePasswordFault } from './password-fault.js';
-import { storedUserOf } from './stored-user.js';
+import type { AccountDeps } from './index.js';
+import { backTo, storedUserOf } from './page.js';
 
-export function passwordPanel(services: Services): Panel {
-  return { view: 'account/password-panel', order: 0, data: (ctx) => storedUserOf(services, ctx) };
+/** What to tell someone whose new password is unfit. Undefined if it is fit. */
+export function describePasswordFault(password: string, user: Owner): Phrase | undefined {
+  const rule = brokenPasswordRule(password, user);
+  return rule && phrase(`account.passwordFault.${rule}`, { shortest: SHORTEST, longest: LONGEST });
 }
 
-export function passwordRoute(services: Services): Route {
-  const hasPassword = async (ctx: Context): Promise<boolean> =>
-    (await storedUserOf(services, ctx))?.hasPassword !== false;
+export function passwordPanel(deps: AccountDeps): Panel {
+  return { page: 'security', view: 'account/password-panel', order: 0, data: (ctx) => storedUserOf(deps, ctx) };
+}
 
-  return formPage(services, {
+export function passwordRoute(deps: AccountDeps): Route {
+  const hasPassword = async (ctx: Context): Promise<boolean> => (await storedUserOf(deps, ctx))?.hasPassword !== false;
+
+  return formPage(deps, {
     name: 'account.password',
     path: '/password',
     view: 'account/password',
     fresh: true,
-    isFor: async (ctx) => Boolean(await storedUserOf(services, ctx)),
+    isFor: async (ctx) => Boolean(await storedUserOf(deps, ctx)),
     async data(ctx) {
       const hasOne = await hasPassword(ctx);
       const title = phrase(hasOne ? 'account.password.change' : 'account.password.set');
@@ -44,26 +47,26 @@ export function passwordRoute(services: Services): Route {
       const [current, password] = [form.get('current') ?? '', form.get('password') ?? ''];
       const fault = describePasswordFault(password, user);
       if (fault) return { errors: { password: fault } };
-      const refusal = (await hasPassword(ctx)) && (await refuseCurrent(services, ctx, current));
+      const refusal = (await hasPassword(ctx)) && (await refuseCurrent(deps, ctx, current));
       if (refusal) return refusal;
       if (password === current) return { errors: { password: phrase('account.password.same') } };
 
       const hash = await hashPassword(password);
-      const signIn = await changeAccount(services, ctx, async (transaction, announce) => {
+      const signIn = await changeAccount(deps, ctx, async (transaction, announce) => {
         await setPasswordHash(transaction, user.id, hash);
         await endSessions(transaction, { cause: 'user_revoked', subject: user.id, except: signInOf(ctx).id });
         await announce('password_changed');
         // Whoever has a copy of this browser's cookie is signed out too.
-        return replaceSignIn(services, ctx, transaction, user.id);
+        return replaceSignIn(deps, ctx, transaction, user.id);
       });
-      if (signIn) await enterSession(services, ctx, user, { signIn });
-      return void backTo(services, ctx, 'account.security', 'account.password.changed');
+      if (signIn) await enterSession(deps, ctx, user, { signIn });
+      return void backTo(deps, ctx, 'account.security', 'account.password.changed');
     },
   });
 }
 
 /** Guesses count against the same limits as those at the login page. */
-async function refuseCurrent({ web, signIn }: Services, ctx: Context, password: string): Promise<Reply | undefined> {
+async function refuseCurrent({ web, signIn }: AccountDeps, ctx: Context, password: string): Promise<Reply | undefined> {
   if (!password) return { errors: { current: phrase('account.password.currentMissing') } };
   const { user } = signInOf(ctx);
   const identity = identityOf(user);

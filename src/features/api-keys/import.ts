@@ -6,6 +6,7 @@ import { listProblems } from '../../platform/settings/setup-error.js';
 import { instant, TIME_HELP, text } from '../../platform/settings/values.js';
 import { accessOf, description, findOwner } from './key-description.js';
 import type { ImportedKey } from './store.js';
+import { insertImportedKeys } from './store.js';
 
 /** A database's export has null or an empty text for what is not set, and padding around what is. */
 function tidy(record: unknown): unknown {
@@ -36,6 +37,12 @@ export const importApiKeys = operation({
   route: 'POST /api-keys/import',
   input: z.strictObject({ keys: z.array(importedKey) }),
   output: z.object({ imported: z.number(), skipped: z.number() }),
+  takesLargeBody: true,
+  command: {
+    arguments: ['keys'],
+    help: { keys: 'a JSON list, or JSON lines' },
+    view: ({ imported, skipped }) => `Imported ${imported}; ${skipped} were there already.`,
+  },
   note: (_input, details) => ({ details }),
   async run(deps, { keys }, { commit }) {
     const problems: string[] = [];
@@ -51,7 +58,7 @@ export const importApiKeys = operation({
     }
     if (problems.length > 0) throw nothingImported(problems);
     return commit(async (transaction) => {
-      const { imported, taken } = await deps.apiKeys.import(transaction, [...checked.values()]);
+      const { imported, taken } = await insertImportedKeys(transaction, [...checked.values()]);
       if (taken.length > 0)
         throw nothingImported(taken.map((id) => `The identifier ${id} belongs to another user's key.`));
       return { imported, skipped: keys.length - imported };

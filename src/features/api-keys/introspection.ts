@@ -3,23 +3,18 @@ import {
   type SubjectCollision,
   selectSubjectCollision,
 } from '../../core/clients/subject-collision.js';
+import type { ModuleHooks } from '../../core/hooks.js';
+import { askToRefuse } from '../../core/hooks.js';
+import type { HookDeps } from '../../core/operations/operation.js';
 import { apiKeyAccess } from '../../core/resources/access.js';
-import type { Resources } from '../../core/resources/resources.js';
-import type { Settings } from '../../core/settings/schema.js';
-import { ifActive, type Users } from '../../core/users/directory.js';
-import { askToRefuse, type Hooks } from '../../core/users/hooks.js';
+import { ifActive } from '../../core/users/directory.js';
 import type { User } from '../../core/users/user.js';
 import { digest, equalInConstantTime } from '../../platform/crypto/digest.js';
 import { verifyForeignHash } from '../../platform/crypto/foreign-hash.js';
-import type { Queryable } from '../../platform/database/database.js';
 import { createLocalThrottle } from '../../platform/http/local-throttle.js';
 import { tooManyRequests } from '../../platform/http/refusal.js';
-import type { Logger } from '../../platform/log/logger.js';
 import { API_KEY, type ApiKey, IS_USABLE } from './api-key.js';
 import { type KeyParts, parseKey } from './format.js';
-
-/** The introspection answer for a key that is active and that this client may know about; undefined otherwise. */
-export type IntrospectApiKey = (key: string, callerId: string) => Promise<Record<string, unknown> | undefined>;
 
 interface Row extends ApiKey, SubjectCollision {
   vouched: boolean;
@@ -27,18 +22,17 @@ interface Row extends ApiKey, SubjectCollision {
   imported_hash: string | null;
 }
 
-interface Deps {
-  settings: Settings;
-  database: Queryable;
-  users: Users;
-  resources: Resources;
-  hooks: Hooks;
-  log: Logger;
-}
-
 const NOTE_USE_EVERY_MS = 60_000;
 
-export function apiKeyIntrospector({ settings, database, users, resources, hooks, log }: Deps): IntrospectApiKey {
+/** Gives the introspection response for a key that is active and that this client may know about. */
+export function apiKeyIntrospector({
+  settings,
+  database,
+  users,
+  resources,
+  hooks,
+  log,
+}: HookDeps): ModuleHooks['introspect'] {
   const { apiKeys } = settings;
   const slowChecks = createLocalThrottle(10, 60);
 
@@ -65,7 +59,7 @@ export function apiKeyIntrospector({ settings, database, users, resources, hooks
   async function ownerOf(row: Row): Promise<User | undefined> {
     const { id, userId, vouched, scopes, resource } = row;
     const found = (await users.find(userId)) ?? (vouched && users.isBuiltIn ? { id: userId } : undefined);
-    // For good, so that it does not pass to a later holder of the id.
+    // Permanent: a new user with the same id must not inherit this key.
     if (!found) await database.query('update grantry.api_keys set revoked_at = now() where id = $1', [id]);
     const user = ifActive(found);
     if (!user || hasSubjectCollision(settings, user.id, row)) return undefined;
@@ -83,7 +77,7 @@ export function apiKeyIntrospector({ settings, database, users, resources, hooks
     );
   }
 
-  return async (key, callerId) => {
+  return async ({ token: key, clientId: callerId }) => {
     for (const parts of parseKey(key, [apiKeys, ...apiKeys.fallbacks])) {
       const row = await find(parts, callerId);
       const owner = row && (await ownerOf(row));

@@ -2,11 +2,14 @@ import { z } from 'zod';
 import type { AuditNote } from '../../core/audit/log.js';
 import { invalid, listing, notFound, operation, pageOf } from '../../core/operations/operation.js';
 import { lookUpUser, noSuchUser } from '../../core/users/lookup.js';
-import { duration, text } from '../../platform/settings/values.js';
-import type { ApiKey } from './api-key.js';
+import { duration, lifetime, text } from '../../platform/settings/values.js';
+import type { Columns } from '../../platform/terminal/table.js';
+import { formatItems, listView, shownOnce } from '../../platform/terminal/table.js';
+import type { ApiKey, NewApiKey } from './api-key.js';
 import { parseKey } from './format.js';
+import { importApiKeys } from './import.js';
 import { accessOf, description, findOwner, owner } from './key-description.js';
-import { lifetime } from './settings.js';
+import { createApiKey, listApiKeys, revokeApiKey, rollApiKey } from './store.js';
 
 const keyView = z.object({
   id: z.string(),
@@ -27,6 +30,22 @@ const note = (_input: unknown, key?: ApiKey): AuditNote => ({
   details: { id: key?.id, name: key?.name, scopes: key?.scopes },
 });
 
+const COLUMNS: Columns<ApiKey> = {
+  ID: 'id',
+  NAME: 'name',
+  USER: 'userId',
+  SCOPES: 'scopes',
+  EXPIRES: ({ expiresAt }) => expiresAt ?? 'never',
+  'LAST USED': ({ lastUsedAt }) => lastUsedAt ?? 'never',
+};
+
+const viewNewKey = (made: NewApiKey): string =>
+  formatItems<ApiKey>([made], COLUMNS) + shownOnce(`key for ${made.resource}`, made.key);
+
+declare module '../../core/operations/operations.js' {
+  interface Operations extends Readonly<typeof API_KEY_OPERATIONS> {}
+}
+
 export const API_KEY_OPERATIONS = {
   'api-keys create': operation({
     summary: 'Make an API key for a user, and show it once',
@@ -37,12 +56,22 @@ export const API_KEY_OPERATIONS = {
       expiresIn: lifetime.optional().describe('Such as 90d, or never. Default: apiKeys.ttl'),
     }),
     output: newKeyView,
+    command: {
+      without: ['userId'],
+      required: ['user'],
+      help: {
+        name: 'what the key is for',
+        scopes: 'what the key may do',
+        resource: 'the API, where the scopes leave that open',
+      },
+      view: viewNewKey,
+    },
     async run(deps, { name, scopes, resource, expiresIn = deps.settings.apiKeys.ttl, ...who }, { commit }) {
       const access = accessOf(deps.resources, scopes, resource);
       const { id, active, vouched } = await findOwner(deps, who);
       if (active === false) throw invalid('That account is switched off, so its keys would not work.');
       const key = { userId: id, vouched, name, ...access, madeByUser: deps.actsForUser === true };
-      return commit((transaction) => deps.apiKeys.create(transaction, key, expiresIn));
+      return commit((transaction) => createApiKey(transaction, deps.settings.apiKeys, key, expiresIn));
     },
     note,
   }),
@@ -53,11 +82,16 @@ export const API_KEY_OPERATIONS = {
     route: 'GET /api-keys',
     input: z.strictObject({ ...owner, ...listing }),
     output: pageOf(keyView),
+    command: {
+      without: ['userId'],
+      help: { user: "only this user's" },
+      view: listView(COLUMNS, 'There are no API keys. Make one with: grantry api-keys create'),
+    },
     async run(deps, { user: name, ...filter }) {
-      if (!name) return deps.apiKeys.list(filter);
+      if (!name) return listApiKeys(deps.database, filter);
       const user = await lookUpUser(deps, name);
       // An owner whom the source has dropped, or never knew, is still found by their id.
-      const page = await deps.apiKeys.list({ ...filter, userId: user?.id ?? name });
+      const page = await listApiKeys(deps.database, { ...filter, userId: user?.id ?? name });
       if (!user && page.items.length === 0) throw noSuchUser(name);
       return page;
     },
@@ -73,10 +107,11 @@ export const API_KEY_OPERATIONS = {
       overlap: duration(0).prefault('24h').describe('For how long the old key still works. Default 24h'),
     }),
     output: newKeyView,
-    run: ({ apiKeys, actsForUser: madeByUser = false }, { id, userId, overlap }, { commit }) =>
+    command: { without: ['userId'], view: viewNewKey },
+    run: ({ settings, actsForUser: madeByUser = false }, { id, userId, overlap }, { commit }) =>
       commit(
         async (transaction) =>
-          (await apiKeys.roll(transaction, { id, userId, madeByUser }, overlap)) ??
+          (await rollApiKey(transaction, settings.apiKeys, { id, userId, madeByUser }, overlap)) ??
           Promise.reject(
             notFound('No API key has that id, or it has expired or been rolled already. Create a new one.'),
           ),
@@ -90,16 +125,19 @@ export const API_KEY_OPERATIONS = {
     route: 'DELETE /api-keys/:id',
     input: z.strictObject({ id: text, userId: owner.userId }),
     output: keyView,
-    run: ({ apiKeys, settings }, { id, userId }, { commit }) =>
+    command: { without: ['userId'], view: ({ id }) => `Revoked ${id}.` },
+    run: ({ settings }, { id, userId }, { commit }) =>
       commit(async (transaction) => {
         // Whoever finds a leaked key has the whole of it.
         const readings = parseKey(id, [settings.apiKeys, ...settings.apiKeys.fallbacks]);
         for (const identifier of [id, ...readings.map((parts) => parts.identifier)]) {
-          const revoked = await apiKeys.revoke(transaction, identifier, userId);
+          const revoked = await revokeApiKey(transaction, identifier, userId);
           if (revoked) return revoked;
         }
         throw notFound('No API key has that id, or it is revoked already. List the keys to see their ids.');
       }),
     note,
   }),
+
+  'api-keys import': importApiKeys,
 };

@@ -1,14 +1,17 @@
-import type { ConsoleContext } from '../../admin/console/context.js';
-import type { Field } from '../../admin/console/fields.js';
+import { buffer } from 'node:stream/consumers';
+import type { Additions, ConsoleContext, Screen } from '../../admin/console/context.js';
+import type { Field, Values } from '../../admin/console/fields.js';
 import { formScreen } from '../../admin/console/form.js';
 import { listScreen } from '../../admin/console/list.js';
-import { sectionOf } from '../../admin/console/navigation.js';
 import { type Block, code, codes, type PageModel, time } from '../../admin/console/page-model.js';
-import type { Screen } from '../../admin/console/screen.js';
 import type { ResultOf } from '../../core/operations/operations.js';
+import { decodeText } from '../../platform/settings/text-file.js';
+import { parseJsonRecords } from '../import-export/index.js';
+import { fileField, importScreen } from '../import-export/index.js';
 
-export const apiKeyList = listScreen('api-keys list', {
+const apiKeyList = listScreen('api-keys list', {
   title: 'API keys',
+  group: 'access',
   lead: 'Long-lived keys with which scripts call an API as a user.',
   empty: 'There is no API key yet. Create one for a user. It needs a resource that has an introspector.',
   filters: { user: 'Owner' },
@@ -29,12 +32,12 @@ export const apiKeyList = listScreen('api-keys list', {
   }),
 });
 
-function shownOnce(visit: ConsoleContext, key: ResultOf<'api-keys create'>): PageModel {
+function newKeyPage(visit: ConsoleContext, key: ResultOf<'api-keys create'>): PageModel {
   const facts = { Resource: code(key.resource), Scopes: codes(key.scopes), Expires: time(key.expiresAt, 'Never') };
   return {
     title: key.name,
     lead: 'The key is ready. Send it in the header X-API-Key.',
-    parent: sectionOf(visit, 'api-keys list'),
+    parent: visit.section('api-keys list'),
     links: [visit.link('Go to the API keys', 'api-keys list', {}, { look: 'primary' })],
     blocks: [
       { view: 'secret', label: 'API key', value: key.key },
@@ -57,15 +60,32 @@ async function chosenKey({ query: { id }, perform, person }: ConsoleContext): Pr
 
 const WHOLE_KEY: Field = { name: 'id', label: 'The key, or its ID', type: 'password', required: true };
 
+async function keysOfUser(visit: ConsoleContext, { id: user }: { id: string }): Promise<Additions> {
+  const keys = await apiKeyList.excerpt(visit, { user }, { without: 'Owner', empty: 'No API keys.' });
+  return {
+    blocks: [{ ...keys, links: [...(keys.links ?? []), visit.link('Create an API key', 'api-keys create', { user })] }],
+  };
+}
+
 export const API_KEY_SCREENS: Screen[] = [
-  apiKeyList,
+  { ...apiKeyList, addsTo: { 'users show': keysOfUser } },
+  importScreen('api-keys import', {
+    title: 'Import API keys',
+    lead: 'Take over keys that were stored elsewhere as bcrypt.',
+    fields: [fileField('keys', 'File', 'A JSON list or JSON lines, with user, identifier and hash.')],
+    async inputOf(read): Promise<Values> {
+      const bytes = await buffer(read('keys'));
+      return { keys: parseJsonRecords(decodeText(bytes, 'The file'), 'the file') };
+    },
+    outcomeOf: (counts) => ({ counts: { 'API keys': counts } }),
+  }),
   formScreen('api-keys create', async (visit) => {
     const { items } = await visit.perform('resources list', { limit: 500 });
     const resources = items.map(({ id, name }): [string, string] => [name ? `${name} (${id})` : id, id]);
     return {
       title: 'Create an API key',
       lead: 'A key acts as its owner, at one resource and within its scopes.',
-      parent: sectionOf(visit, 'api-keys list'),
+      parent: visit.section('api-keys list'),
       fields: [
         { name: 'user', label: 'Owner', hint: "A user's email, username or ID.", required: true },
         { name: 'name', label: 'Name', hint: 'What it is for, such as: Nightly export' },
@@ -80,14 +100,14 @@ export const API_KEY_SCREENS: Screen[] = [
       ],
       values: { user: visit.query.user },
       button: 'Create key',
-      done: (key) => shownOnce(visit, key),
+      done: (key) => newKeyPage(visit, key),
     };
   }),
 
   formScreen('api-keys roll', async (visit) => ({
     title: 'Roll this API key?',
     lead: 'A new key with the same access takes its place. The old one keeps working for a while.',
-    parent: sectionOf(visit, 'api-keys list'),
+    parent: visit.section('api-keys list'),
     above: [await chosenKey(visit)],
     target: { id: visit.query.id },
     fields: [
@@ -100,13 +120,13 @@ export const API_KEY_SCREENS: Screen[] = [
     ],
     values: { overlap: '24h' },
     button: 'Roll key',
-    done: (key) => shownOnce(visit, key),
+    done: (key) => newKeyPage(visit, key),
   })),
 
   formScreen('api-keys revoke', async (visit) => ({
     title: visit.query.id ? 'Revoke this API key?' : 'Revoke a leaked key',
     lead: 'It stops working at once. This cannot be undone.',
-    parent: sectionOf(visit, 'api-keys list'),
+    parent: visit.section('api-keys list'),
     above: [await chosenKey(visit)],
     ...(visit.query.id ? { target: { id: visit.query.id } } : { fields: [WHOLE_KEY] }),
     button: 'Revoke key',

@@ -1,13 +1,7 @@
 import { z } from 'zod';
-import { duration, wholeNumber } from '../../platform/settings/values.js';
+import { lifetime, wholeNumber } from '../../platform/settings/values.js';
 
 const ALPHABET = 'abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_';
-
-/** A duration, or `never`, which gives null. */
-export const lifetime = z.union(
-  [z.literal('never').transform(() => null), duration()],
-  'must be a duration such as 90d, or never',
-);
 
 const shared = {
   prefix: z.string().regex(/^[\w-]{1,64}$/, 'must be 1 to 64 letters, digits, _ or -'),
@@ -26,11 +20,19 @@ const fallback = z
   .strictObject({ ...shared, secretLength: wholeNumber(16, 72).optional(), version: wholeNumber(1, 2).default(2) })
   .transform((format) => ({ ...format, secretLength: format.secretLength ?? (format.version === 1 ? 16 : 32) }));
 
-export const apiKeysSchema = z.strictObject({
-  ...shared,
-  prefix: shared.prefix.default('grantry'),
-  ttl: lifetime.prefault('365d'),
-  fallbacks: z.array(fallback).default([]),
-});
+export const API_KEY_SETTINGS = {
+  apiKeys: z
+    .strictObject({
+      ...shared,
+      prefix: shared.prefix.default('grantry'),
+      ttl: lifetime.prefault('365d'),
+      fallbacks: z.array(fallback).default([]),
+    })
+    .prefault({}),
+};
+
+declare module '../../core/settings/schema.js' {
+  interface FeatureSettings extends Readonly<typeof API_KEY_SETTINGS> {}
+}
 
 export type KeyFormat = Omit<z.output<typeof fallback>, 'version'> & { version?: number };

@@ -1,5 +1,5 @@
 import { digest } from '../../platform/crypto/digest.js';
-import type { Database, Queryable, Transaction } from '../../platform/database/database.js';
+import type { Queryable, Transaction } from '../../platform/database/database.js';
 import { contains, type Page, type Paging, readPage } from '../../platform/database/page.js';
 import { API_KEY, type ApiKey, IS_USABLE, type NewApiKey } from './api-key.js';
 import { generateKey } from './format.js';
@@ -17,23 +17,6 @@ interface NewKey extends Description {
 
 export interface ImportedKey extends Description, Pick<ApiKey, 'id' | 'expiresAt'> {
   hash: string;
-}
-
-export interface ApiKeyStore {
-  /** `ttl` is in seconds; null for a key that does not expire. */
-  create(on: Queryable, key: NewKey, ttl: number | null): Promise<NewApiKey>;
-  list(filter: Paging & { userId?: string; search?: string }): Promise<Page<ApiKey>>;
-  /** With a `userId`, another user's key is not found. */
-  revoke(on: Queryable, id: string, userId?: string): Promise<ApiKey | undefined>;
-
-  /** Makes a key like a usable one, with as long a life, and ends the old one after `overlap` seconds. */
-  roll(
-    on: Transaction,
-    which: { id: string; userId?: string; madeByUser: boolean },
-    overlap: number,
-  ): Promise<NewApiKey | undefined>;
-  /** Stores the keys that are new, and returns their number. Stores none if an id is another user's, and returns those. */
-  import(on: Queryable, keys: ImportedKey[]): Promise<{ imported: number; taken: string[] }>;
 }
 
 const OWNED = 'id = $1 and subject = coalesce($2, subject)';
@@ -56,70 +39,85 @@ export async function countApiKeys(on: Queryable, userId: string): Promise<numbe
   return (await on.query('select from grantry.api_keys where subject = $1 and revoked_at is null', [userId])).length;
 }
 
-export function createApiKeyStore(database: Database, format: KeyFormat): ApiKeyStore {
-  async function create(on: Queryable, description: NewKey, ttl: number | null): Promise<NewApiKey> {
-    const { userId, vouched, name, resource, scopes, madeByUser } = description;
-    // Short identifiers from a small alphabet do collide.
-    for (let tries = 0; tries < 10; tries++) {
-      const { key, identifier, secret } = generateKey(format);
-      const [created] = await on.query<ApiKey>(
-        `insert into grantry.api_keys (id, digest, subject, vouched, name, resource, scopes, valid_until, made_by_user)
-         values ($1, $2, $3, $4, $5, $6, $7, now() + make_interval(secs => $8), $9)
-         on conflict do nothing returning ${API_KEY}`,
-        [identifier, digest(secret), userId, vouched, name, resource, scopes, ttl, madeByUser],
-      );
-      if (created) return { key, ...created };
-    }
-    throw new Error('Found no free identifier for an API key. Raise apiKeys.identifierLength.');
+/** `ttl` is in seconds; null for a key that does not expire. */
+export async function createApiKey(
+  on: Queryable,
+  format: KeyFormat,
+  description: NewKey,
+  ttl: number | null,
+): Promise<NewApiKey> {
+  const { userId, vouched, name, resource, scopes, madeByUser } = description;
+  // Short identifiers from a small alphabet do collide.
+  for (let tries = 0; tries < 10; tries++) {
+    const { key, identifier, secret } = generateKey(format);
+    const [created] = await on.query<ApiKey>(
+      `insert into grantry.api_keys (id, digest, subject, vouched, name, resource, scopes, valid_until, made_by_user)
+     values ($1, $2, $3, $4, $5, $6, $7, now() + make_interval(secs => $8), $9)
+     on conflict do nothing returning ${API_KEY}`,
+      [identifier, digest(secret), userId, vouched, name, resource, scopes, ttl, madeByUser],
+    );
+    if (created) return { key, ...created };
   }
+  throw new Error('Found no free identifier for an API key. Raise apiKeys.identifierLength.');
+}
 
-  return {
-    create,
-
-    list: ({ userId, search, ...paging }) =>
-      readPage(
-        database,
-        {
-          select: API_KEY,
-          from: 'grantry.api_keys',
-          always: 'revoked_at is null',
-          where: { 'subject = $': userId, [contains('id', 'subject', 'name', 'scopes')]: search },
-          key: { created_at: 'timestamptz', id: 'text' },
-        },
-        paging,
-      ),
-
-    async revoke(on, id, userId): Promise<ApiKey | undefined> {
-      const [revoked] = await on.query<ApiKey>(
-        `update grantry.api_keys set revoked_at = now() where ${OWNED} and revoked_at is null returning ${API_KEY}`,
-        [id, userId],
-      );
-      return revoked;
+export function listApiKeys(
+  database: Queryable,
+  { userId, search, ...paging }: Paging & { userId?: string; search?: string },
+): Promise<Page<ApiKey>> {
+  return readPage(
+    database,
+    {
+      select: API_KEY,
+      from: 'grantry.api_keys',
+      always: 'revoked_at is null',
+      where: { 'subject = $': userId, [contains('id', 'subject', 'name', 'scopes')]: search },
+      key: { created_at: 'timestamptz', id: 'text' },
     },
+    paging,
+  );
+}
 
-    async roll(on, { id, userId, madeByUser }, overlap): Promise<NewApiKey | undefined> {
-      const [old] = await on.query<NewKey & { ttl: number | null }>(
-        `update grantry.api_keys set valid_until = least(valid_until, now() + make_interval(secs => $3)), rolled = true
-         from (select extract(epoch from valid_until - created_at)::float8 as ttl from grantry.api_keys where id = $1) as before
-         where ${OWNED} and ${IS_USABLE} and not rolled returning ${API_KEY}, vouched, made_by_user as "madeByUser", ttl`,
-        [id, userId, overlap],
-      );
-      return old && create(on, { ...old, madeByUser: madeByUser || old.madeByUser }, old.ttl);
-    },
+/** With a `userId`, another user's key is not found. */
+export async function revokeApiKey(on: Queryable, id: string, userId?: string): Promise<ApiKey | undefined> {
+  const [revoked] = await on.query<ApiKey>(
+    `update grantry.api_keys set revoked_at = now() where ${OWNED} and revoked_at is null returning ${API_KEY}`,
+    [id, userId],
+  );
+  return revoked;
+}
 
-    async import(on, keys): ReturnType<ApiKeyStore['import']> {
-      const [result] = await on.query<{ imported: number; taken: string[] }>(
-        `with given as (
-           select * from jsonb_to_recordset($1::text::jsonb) as key
-             (id text, hash text, "userId" text, vouched boolean, name text, resource text, scopes text[], "expiresAt" timestamptz)),
-         taken as (select id from given join grantry.api_keys using (id) where subject <> "userId"),
-         added as (
-           insert into grantry.api_keys (id, imported_hash, subject, vouched, name, resource, scopes, valid_until)
-           select * from given where not exists (select from taken) on conflict do nothing returning 1)
-         select (select count(*)::int from added) as imported, array(select id from taken) as taken`,
-        [JSON.stringify(keys)],
-      );
-      return result ?? { imported: 0, taken: [] };
-    },
-  };
+/** Makes a key like a usable one, with as long a life, and ends the old one after `overlap` seconds. */
+export async function rollApiKey(
+  on: Transaction,
+  format: KeyFormat,
+  { id, userId, madeByUser }: { id: string; userId?: string; madeByUser: boolean },
+  overlap: number,
+): Promise<NewApiKey | undefined> {
+  const [old] = await on.query<NewKey & { ttl: number | null }>(
+    `update grantry.api_keys set valid_until = least(valid_until, now() + make_interval(secs => $3)), rolled = true
+     from (select extract(epoch from valid_until - created_at)::float8 as ttl from grantry.api_keys where id = $1) as before
+     where ${OWNED} and ${IS_USABLE} and not rolled returning ${API_KEY}, vouched, made_by_user as "madeByUser", ttl`,
+    [id, userId, overlap],
+  );
+  return old && createApiKey(on, format, { ...old, madeByUser: madeByUser || old.madeByUser }, old.ttl);
+}
+
+/** Stores the keys that are new, and returns their number. Stores none if an id is another user's, and returns those. */
+export async function insertImportedKeys(
+  on: Queryable,
+  keys: ImportedKey[],
+): Promise<{ imported: number; taken: string[] }> {
+  const [result] = await on.query<{ imported: number; taken: string[] }>(
+    `with given as (
+       select * from jsonb_to_recordset($1::text::jsonb) as key
+         (id text, hash text, "userId" text, vouched boolean, name text, resource text, scopes text[], "expiresAt" timestamptz)),
+     taken as (select id from given join grantry.api_keys using (id) where subject <> "userId"),
+     added as (
+       insert into grantry.api_keys (id, imported_hash, subject, vouched, name, resource, scopes, valid_until)
+       select * from given where not exists (select from taken) on conflict do nothing returning 1)
+     select (select count(*)::int from added) as imported, array(select id from taken) as taken`,
+    [JSON.stringify(keys)],
+  );
+  return result ?? { imported: 0, taken: [] };
 }

@@ -1,12 +1,12 @@
 // What the demo adds to a server: two clients, a resource and an account. All live in memory, so that none of them is
 // left when the server next starts without --demo.
+
 import { ADMIN_ROLE } from '../../core/resources/admin-scopes.js';
-import { issuerOf, type Settings } from '../../core/settings/schema.js';
+import { coreSettings, issuerOf, type Settings } from '../../core/settings/schema.js';
 import { identityKey, type User, type UserSource } from '../../core/users/user.js';
 import { equalInConstantTime } from '../../platform/crypto/digest.js';
 import type { Keyring } from '../../platform/crypto/keyring.js';
 import { createSite } from '../../platform/http/site.js';
-import { parseSettings } from '../../platform/settings/parse.js';
 import { SetupError } from '../../platform/settings/setup-error.js';
 
 export const DEMO_USER = {
@@ -46,7 +46,7 @@ export function withDemoClients(settings: Settings, demo: Demo): Settings {
   if (taken)
     throw new SetupError(`The demo needs the client_id ${taken.client_id}. Rename yours, or leave out --demo.`);
 
-  const { clients, resources } = parseSettings({
+  const { clients, resources } = coreSettings.parse({
     resources: [
       {
         id: demo.api,

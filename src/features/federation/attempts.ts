@@ -1,12 +1,13 @@
 // What waits while a browser is away. Each wait is a row of its own, so that tabs cannot overwrite each other, and only
 // the browser that began it can find it.
+
 import type { Context } from 'koa';
-import type { Services } from '../../modules/services.js';
 import { digest } from '../../platform/crypto/digest.js';
 import { browserId, knownBrowserIds } from '../../platform/http/browser.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { phrase } from '../../platform/i18n/phrase.js';
-import type { ReturnTo } from '../login/return-to.js';
+import type { AccountDeps } from '../account/index.js';
+import type { ReturnTo } from '../login/index.js';
 import type { Profile } from './claims.js';
 import type { Checks, Demand } from './provider.js';
 
@@ -44,7 +45,7 @@ export interface Attempts<Data> {
 }
 
 /** A key of one `kind` is unknown to any other, so one provider's answer is worth nothing at another's callback. */
-export function createAttempts<Data>({ database, web, url }: Services, kind: string): Attempts<Data> {
+export function createAttempts<Data>({ database, web, url }: AccountDeps, kind: string): Attempts<Data> {
   const MINE = 'digest = $1 and browser_digest = any ($2) and expires_at > now()';
 
   async function read(ctx: Context, key: unknown, sql: string): Promise<Data & { isOpen: boolean }> {

@@ -2,23 +2,22 @@
 
 import type { Context } from 'koa';
 import { identityOf } from '../../core/users/user.js';
-import { authorizationRequestOf, type Services } from '../../modules/services.js';
 import { seeOther } from '../../platform/http/redirect.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import type { Route } from '../../platform/http/routes.js';
 import { type Phrase, phrase } from '../../platform/i18n/phrase.js';
-import { changeAccount } from '../account/change.js';
-import { limitChange } from '../account/change-limit.js';
-import { backTo } from '../account/page.js';
-import { requireSignIn, signInOf } from '../login/dispatcher.js';
-import { destinationOf, returnToThisPage, signInStepChain } from '../login/return-to.js';
+import { changeAccount, limitChange } from '../account/index.js';
+import type { AccountDeps } from '../account/index.js';
+import { backTo } from '../account/index.js';
+import { requireSignIn, signInOf } from '../login/index.js';
+import { authorizationRequestOf, destinationOf, returnToThisPage, signInStepChain } from '../login/index.js';
 import type { UpstreamCallback } from './attempts.js';
 import { addIdentity, labelOf, ownerOf } from './identities.js';
 import type { Upstream, UpstreamOf } from './upstream.js';
 
-export function confirmRoute(services: Services, upstreamOf: UpstreamOf): Route {
+export function confirmRoute(deps: AccountDeps, upstreamOf: UpstreamOf): Route {
   const onwards = ({ linkTo, journey }: UpstreamCallback): string =>
-    linkTo ? services.url('account.security') : destinationOf(services, journey);
+    linkTo ? deps.url('account.security') : destinationOf(deps, journey);
 
   function refusal(status: number, message: Phrase, arrival: UpstreamCallback): Refusal {
     const label = phrase(arrival.linkTo ? 'upstream.backToAccount' : 'upstream.confirm.redirectBack');
@@ -28,14 +27,14 @@ export function confirmRoute(services: Services, upstreamOf: UpstreamOf): Route 
 
   function ask({ provider }: Upstream, ctx: Context, arrival: UpstreamCallback): void {
     const params = { provider: provider.id, ticket: String(ctx.query.ticket), ...arrival.journey };
-    services.render(ctx, 'upstream/confirm', {
+    deps.render(ctx, 'upstream/confirm', {
       title: phrase('upstream.confirm.title', { provider: provider.name }),
       provider: provider.name,
       label: labelOf(arrival),
       identity: identityOf(signInOf(ctx).user),
-      csrf: services.csrfToken(ctx),
-      action: services.url('upstream.confirm', params),
-      switchUrl: !arrival.linkTo && services.url('sign-in.login', returnToThisPage(services, ctx)),
+      csrf: deps.csrfToken(ctx),
+      action: deps.url('upstream.confirm', params),
+      switchUrl: !arrival.linkTo && deps.url('sign-in.login', returnToThisPage(deps, ctx)),
     });
   }
 
@@ -43,7 +42,7 @@ export function confirmRoute(services: Services, upstreamOf: UpstreamOf): Route 
     const upstream = upstreamOf(ctx);
     const { provider, arrivals } = upstream;
     const { user } = signInOf(ctx);
-    const form = ctx.method === 'POST' && (await services.readForm(ctx));
+    const form = ctx.method === 'POST' && (await deps.readForm(ctx));
     const arrival = await (form ? arrivals.take(ctx, ctx.query.ticket) : arrivals.find(ctx, ctx.query.ticket));
     const named = { provider: provider.name };
     // Another tab may have changed who is signed in since the person asked, or since they read the page.
@@ -52,16 +51,16 @@ export function confirmRoute(services: Services, upstreamOf: UpstreamOf): Route 
     if (form && form.get('decision') !== 'link') return seeOther(ctx, onwards(arrival));
 
     if (form) {
-      await limitChange(services, ctx);
-      await changeAccount(services, ctx, async (transaction, announce) => {
+      await limitChange(deps, ctx);
+      await changeAccount(deps, ctx, async (transaction, announce) => {
         if (await addIdentity(transaction, provider.issuer, arrival, user.id)) await announce('provider_linked');
       });
     }
-    const owner = await ownerOf(services, provider.issuer, arrival.sub);
+    const owner = await ownerOf(deps, provider.issuer, arrival.sub);
     if (owner && owner.id !== user.id) throw refusal(409, phrase('upstream.confirm.taken', named), arrival);
     if (!form) return ask(upstream, ctx, arrival);
 
-    if (arrival.linkTo) return backTo(services, ctx, 'account.security', 'upstream.account.linked');
+    if (arrival.linkTo) return backTo(deps, ctx, 'account.security', 'upstream.account.linked');
     const request = authorizationRequestOf(ctx);
     if (request) request.stash.accountChosen = true;
     seeOther(ctx, onwards(arrival));
@@ -72,6 +71,6 @@ export function confirmRoute(services: Services, upstreamOf: UpstreamOf): Route 
     methods: ['GET', 'POST'],
     path: '/oauth2/providers/:provider/confirm',
     audience: 'person',
-    chain: [...signInStepChain(services), requireSignIn(services, { fresh: true }), confirm],
+    chain: [...signInStepChain(deps), requireSignIn(deps, { fresh: true }), confirm],
   };
 }

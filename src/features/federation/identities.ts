@@ -1,12 +1,16 @@
 import { randomUUID } from 'node:crypto';
 import type { User } from '../../core/users/user.js';
-import type { Services } from '../../modules/services.js';
 import type { Queryable } from '../../platform/database/database.js';
+import type { AccountDeps } from '../account/index.js';
 import type { UpstreamCallback } from './attempts.js';
 
 export const labelOf = ({ verifiedEmail, name, sub }: UpstreamCallback): string => verifiedEmail ?? name ?? sub;
 
-export async function ownerOf({ database, users }: Services, issuer: string, sub: string): Promise<User | undefined> {
+export async function ownerOf(
+  { database, users }: AccountDeps,
+  issuer: string,
+  sub: string,
+): Promise<User | undefined> {
   const [row] = await database.query<{ id: string; subject: string }>(
     'select id, subject from grantry.upstream_identities where issuer = $1 and upstream_subject = $2',
     [issuer, sub],

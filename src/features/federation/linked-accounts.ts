@@ -1,16 +1,7 @@
 // The accounts at upstream providers through which a user can sign in.
-import { z } from 'zod';
+import type { LinkedAccount } from '../../core/users/lookup.js';
 import type { Queryable } from '../../platform/database/database.js';
 import { isoTime } from '../../platform/database/page.js';
-
-export const linkedAccount = z.object({
-  id: z.string(),
-  issuer: z.string(),
-  sub: z.string().describe('Who the user is at that provider'),
-  label: z.string().describe('The address or name that the provider gave'),
-  linkedAt: z.string(),
-});
-export type LinkedAccount = z.output<typeof linkedAccount>;
 
 const LINKED_ACCOUNT = `id, issuer, upstream_subject as sub, label, ${isoTime('created_at')} as "linkedAt"`;
 

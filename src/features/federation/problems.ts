@@ -4,7 +4,7 @@ import { logRefusal } from '../../platform/http/failures.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { requestId } from '../../platform/http/request-log.js';
 import { phrase } from '../../platform/i18n/phrase.js';
-import { showLoginForm } from '../login/login.js';
+import { showLoginForm } from '../login/index.js';
 import type { Purpose } from './attempts.js';
 import type { Upstream } from './upstream.js';
 
@@ -23,7 +23,7 @@ interface Problem {
 
 /** Back to where the person began: the login page with their journey, or their account. */
 export async function showProblem(
-  { services, provider }: Upstream,
+  { deps, provider }: Upstream,
   ctx: Context,
   { linkTo }: Purpose,
   { kind, cause, fix }: Problem,
@@ -32,11 +32,11 @@ export async function showProblem(
   const message = phrase(`upstream.problem.${kind}`, { provider: provider.name });
   const detail = `provider ${provider.id}: ${cause}`;
   if (linkTo) {
-    const wayBack = { href: services.url('account.security'), label: phrase('upstream.backToAccount') };
+    const wayBack = { href: deps.url('account.security'), label: phrase('upstream.backToAccount') };
     throw new Refusal(status, code, message, { title: phrase('upstream.notLinked'), detail, fix, wayBack });
   }
-  logRefusal(services.web, ctx, code, detail, { fix });
-  await showLoginForm(services, ctx, { status, errors: { form: message } });
+  logRefusal(deps.web, ctx, code, detail, { fix });
+  await showLoginForm(deps, ctx, { status, errors: { form: message } });
 }
 
 /** For whatever a call to the provider has thrown. */
@@ -46,7 +46,7 @@ export function showFailure(upstream: Upstream, ctx: Context, purpose: Purpose, 
   const { id, issuer, redirectUri } = upstream.provider;
   const cause = causeOf(error).slice(0, 300);
   const fix = `Check that ${issuer} is up and is exactly the provider's issuer, that client_id, client_secret, token_endpoint_auth_method and scope are as registered there, and that so is the redirect URI ${redirectUri}`;
-  upstream.services.log.warn({ requestId: requestId(ctx), provider: id, cause, fix }, 'a provider failed');
+  upstream.deps.log.warn({ requestId: requestId(ctx), provider: id, cause, fix }, 'a provider failed');
   return showProblem(upstream, ctx, purpose, { kind: 'failed', cause, fix });
 }
 

@@ -1,9 +1,10 @@
 // The protocol towards one provider. Its tokens never leave this file.
+
 import type { Configuration } from 'openid-client';
 import { epochSeconds } from '../../core/grants/time.js';
-import type { Services } from '../../modules/services.js';
 import { guardedFetch } from '../../platform/http/outbound.js';
 import { isInClear } from '../../platform/settings/values.js';
+import type { AccountDeps } from '../account/index.js';
 import { isSubject, type Profile, toProfile } from './claims.js';
 import type { ProviderSettings } from './settings.js';
 
@@ -39,18 +40,18 @@ export interface Provider extends Pick<ProviderSettings, 'id' | 'name' | 'issuer
   redeem(checks: Checks, query: string): Promise<Answer>;
 }
 
-export function createProvider(services: Services, given: ProviderSettings): Provider {
+export function createProvider(deps: AccountDeps, given: ProviderSettings): Provider {
   const { id, name, issuer, signUp } = given;
-  const redirectUri = services.web.site.url(callbackPath(id));
+  const redirectUri = deps.web.site.url(callbackPath(id));
   let cached: { until: number; configuration: Promise<Configuration> } | undefined;
 
   /** Requests that come together share one discovery. One that fails is not kept. */
   function configuration(): Promise<Configuration> {
     if (cached && cached.until > epochSeconds()) return cached.configuration;
-    cached = { until: epochSeconds() + KEEP_METADATA, configuration: discover(services, given) };
+    cached = { until: epochSeconds() + KEEP_METADATA, configuration: discover(deps, given) };
     cached.configuration.then(
       // A provider that does not know this URI never sends the browser back, so no later line could say it.
-      () => services.log.info({ provider: id, redirectUri }, 'provider discovered'),
+      () => deps.log.info({ provider: id, redirectUri }, 'provider discovered'),
       () => {
         cached = undefined;
       },
@@ -106,7 +107,7 @@ function paramsOf({ login, maxAge, chooseAccount }: Demand, found: Configuration
   };
 }
 
-async function discover({ settings }: Services, given: ProviderSettings): Promise<Configuration> {
+async function discover({ settings }: AccountDeps, given: ProviderSettings): Promise<Configuration> {
   const client = await import('openid-client');
   const issuer = new URL(given.issuer);
   // The operator chose the issuer's host. Any other is the provider's choice, and must be public or listed.

@@ -1,7 +1,11 @@
 import { z } from 'zod';
 import { scopeList } from '../../core/resources/scope-schemas.js';
+import type { CodeFacts } from '../../core/settings/references.js';
+import { duplicates, REPLACED_STORE } from '../../core/settings/references.js';
+import type { Settings } from '../../core/settings/schema.js';
+import { signUpRoles } from '../../core/users/settings.js';
+import type { Problem } from '../../platform/settings/parse.js';
 import { flag, isInClear, text, webUrl } from '../../platform/settings/values.js';
-import { signUpRoles } from '../mail/settings.js';
 
 const issuer = webUrl
   .refine((value) => !isInClear(value), 'must be https, unless it is on loopback')
@@ -31,17 +35,18 @@ const providerSchema = z.strictObject({
     .prefault({}),
 });
 
-export const providersSchema = z
-  .array(providerSchema)
-  .superRefine((providers, context) => {
-    for (const key of ['id', 'issuer'] as const) {
-      for (const [index, provider] of providers.entries()) {
-        const first = providers.findIndex((other) => other[key] === provider[key]);
-        const message = `repeats that of providers[${first}]. Change one`;
-        if (first < index) context.addIssue({ code: 'custom', path: [index, key], message });
-      }
-    }
-  })
-  .default([]);
+export const PROVIDER_SETTINGS = { providers: z.array(providerSchema).default([]) };
+
+declare module '../../core/settings/schema.js' {
+  interface FeatureSettings extends Readonly<typeof PROVIDER_SETTINGS> {}
+}
+
+export function* checkProviders({ providers }: Settings, { hasUserSource }: CodeFacts): Iterable<Problem> {
+  yield* duplicates('providers', providers, { id: ({ id }) => id, issuer: (provider) => provider.issuer });
+  for (const [index, { signUp }] of providers.entries()) {
+    if (signUp.enabled && hasUserSource)
+      yield { path: ['providers', index, 'signUp'], message: `creates users in ${REPLACED_STORE}` };
+  }
+}
 
 export type ProviderSettings = z.output<typeof providerSchema>;

@@ -1,17 +1,17 @@
 // The way to a provider, and what it takes to be signed in on coming back.
+
 import type { Context } from 'koa';
 import { epochSeconds } from '../../core/grants/time.js';
 import { isEnrolled, mustGiveSecondFactor } from '../../core/users/assurance.js';
 import type { SignedInUser, User } from '../../core/users/user.js';
-import { authorizationRequestOf, type Services } from '../../modules/services.js';
 import { randomToken } from '../../platform/crypto/random.js';
 import { addressOf } from '../../platform/http/address.js';
 import { seeOther } from '../../platform/http/redirect.js';
-import { isFresh } from '../login/dispatcher.js';
-import { describeFailure } from '../login/failure.js';
-import { showLoginForm } from '../login/login.js';
-import { redirectBack, returnToOf } from '../login/return-to.js';
-import { signInAs } from '../login/signed-in.js';
+import type { AccountDeps } from '../account/index.js';
+import { isFresh } from '../login/index.js';
+import { describeFailure, showLoginForm } from '../login/index.js';
+import { authorizationRequestOf, redirectBack, returnToOf } from '../login/index.js';
+import { signInAs } from '../login/index.js';
 import type { UpstreamCallback } from './attempts.js';
 import { showFailure, showProblem } from './problems.js';
 import type { Demand } from './provider.js';
@@ -37,10 +37,10 @@ export async function redirectToIdp(upstream: Upstream, ctx: Context, demand: De
 
 /** A sign-in that the dispatcher would send back as too old is asked for anew, once. So nobody goes round in circles. */
 export async function admit(upstream: Upstream, ctx: Context, user: User, arrival: UpstreamCallback): Promise<void> {
-  const { services } = upstream;
+  const { deps } = upstream;
   const { authTime, demandedAt } = arrival;
   const isIgnored = demandedAt !== undefined && (authTime ?? 0) < demandedAt - CLOCK_TOLERANCE;
-  if (isIgnored || (await isTooOld(services, ctx, { ...user, authTime, amr: AMR }))) {
+  if (isIgnored || (await isTooOld(deps, ctx, { ...user, authTime, amr: AMR }))) {
     if (demandedAt === undefined) return redirectToIdp(upstream, ctx, { login: true });
     const found = authTime === undefined ? 'is missing' : `is ${epochSeconds() - authTime} seconds old`;
     return showProblem(upstream, ctx, arrival, {
@@ -50,12 +50,12 @@ export async function admit(upstream: Upstream, ctx: Context, user: User, arriva
     });
   }
   const credential = { kind: 'link', issuer: upstream.provider.issuer, sub: arrival.sub } as const;
-  const failure = await signInAs(services, ctx, user, AMR, { authTime, credential });
-  if (failure) return showLoginForm(services, ctx, { status: 403, errors: { form: describeFailure(failure) } });
-  redirectBack(services, ctx);
+  const failure = await signInAs(deps, ctx, user, AMR, { authTime, credential });
+  if (failure) return showLoginForm(deps, ctx, { status: 403, errors: { form: describeFailure(failure) } });
+  redirectBack(deps, ctx);
 }
 
-async function isTooOld({ settings, database }: Services, ctx: Context, user: SignedInUser): Promise<boolean> {
+async function isTooOld({ settings, database }: AccountDeps, ctx: Context, user: SignedInUser): Promise<boolean> {
   const request = authorizationRequestOf(ctx);
   if (request?.needsLogin(user.authTime)) return true;
   // Setting up a second factor takes a fresh sign-in.

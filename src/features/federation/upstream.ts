@@ -1,14 +1,14 @@
 import type { Context } from 'koa';
-import type { Services } from '../../modules/services.js';
 import { type AddressLimit, limitByAddress } from '../../platform/http/address-limit.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { phrase } from '../../platform/i18n/phrase.js';
+import type { AccountDeps } from '../account/index.js';
 import { type Attempts, createAttempts, type UpstreamCallback, type UpstreamRequest } from './attempts.js';
 import { createProvider, type Provider } from './provider.js';
 
 /** All that a request about one provider works with. */
 export interface Upstream {
-  services: Services;
+  deps: AccountDeps;
   provider: Provider;
   trips: Attempts<UpstreamRequest>;
   arrivals: Attempts<UpstreamCallback>;
@@ -18,14 +18,14 @@ export interface Upstream {
 /** The provider that a route's `:provider` names. */
 export type UpstreamOf = (ctx: Context) => Upstream;
 
-export function createUpstreams(services: Services): UpstreamOf {
-  const { providers, throttle } = services.settings;
+export function createUpstreams(deps: AccountDeps): UpstreamOf {
+  const { providers, throttle } = deps.settings;
   const limitTrips = limitByAddress(throttle.pendingAuthorizations, throttle.window, phrase('core.tooMany.signIns'));
   const all = providers.map((given) => ({
-    services,
-    provider: createProvider(services, given),
-    trips: createAttempts<UpstreamRequest>(services, `trip ${given.issuer}`),
-    arrivals: createAttempts<UpstreamCallback>(services, `arrival ${given.issuer}`),
+    deps,
+    provider: createProvider(deps, given),
+    trips: createAttempts<UpstreamRequest>(deps, `trip ${given.issuer}`),
+    arrivals: createAttempts<UpstreamCallback>(deps, `arrival ${given.issuer}`),
     limitTrips,
   }));
   return (ctx) => {
@@ -34,7 +34,7 @@ export function createUpstreams(services: Services): UpstreamOf {
     throw new Refusal(404, 'not_found', phrase('core.notFound.text'), {
       title: phrase('core.notFound.title'),
       detail: 'no provider has this id',
-      wayBack: { href: services.url('sign-in.login'), label: phrase('upstream.backToSignIn') },
+      wayBack: { href: deps.url('sign-in.login'), label: phrase('upstream.backToSignIn') },
     });
   };
 }

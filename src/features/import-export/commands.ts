@@ -1,48 +1,45 @@
-import { type Command, Option } from 'commander';
-import { type CommonOptions, nounCommand, withCommonOptions } from '../../cli/commands.js';
-import { rethrowAsTyped } from '../../cli/field-errors.js';
+import { type Command, Option, type OptionValues } from 'commander';
 import type { OperationName, ResultOf } from '../../core/operations/operations.js';
 import type { Streams } from '../../core/operations/streams.js';
+import type { CommandKit } from '../../modules/feature.js';
 import { print, remark, toJson } from '../../platform/terminal/output.js';
 import { findTable, readFile, writeFile } from './command-files.js';
 import { progressBar } from './progress-bar.js';
 
-interface Common extends CommonOptions {
-  as?: string;
-}
-
 const DRY_RUN = ['--dry-run', 'check everything, and change nothing'] as const;
 const ENCODING = ['--encoding <name>', 'of a file that is neither UTF-8 nor UTF-16, such as windows-1252'] as const;
 
-export function addTransferCommands(program: Command): void {
-  const command = (parent: Command, usage: string, description: string): Command =>
-    withCommonOptions(parent.command(usage).description(description)).option(
-      '--as <user>',
-      "run with this user's rights, and under their name",
-    );
+export function addTransferCommands(kit: CommandKit): void {
+  const command = (noun: string, usage: string, description: string): Command =>
+    kit.command(noun, usage).description(description);
+
+  async function run<Name extends OperationName>(
+    name: Name,
+    input: object,
+    common: OptionValues,
+    streamsOf: (progress: Streams['progress']) => Partial<Streams>,
+  ): Promise<ResultOf<Name>> {
+    const bar = progressBar();
+    return kit.run(name, input, common, { progress: bar.show, ...streamsOf(bar.show) }).finally(bar.clear);
+  }
 
   for (const [kind, formats] of [
     ['users', 'CSV, JSON lines or htpasswd'],
     ['clients', 'CSV or JSON lines'],
   ] as const) {
-    const parent = nounCommand(program, kind);
-    const importing = command(
-      parent,
-      'import <file>',
-      `import ${kind} from ${formats}, all or none; - is standard input`,
-    )
+    const importing = command(kind, 'import <file>', `import ${kind} from ${formats}, all or none; - is standard input`)
       .option(...DRY_RUN)
       .option(...ENCODING)
       .action(async (file, { dryRun, encoding, allowAdmins, ...common }) => {
         const input = { dryRun, encoding, ...(allowAdmins && { allowAdmins }) };
         const result = await run(`${kind} import`, input, common, (progress) => ({
           read: () => readFile(file, progress),
-        })).catch(rethrowAsTyped({ encoding: '--encoding' }));
+        }));
         await print(describe(result, common, [summary(kind, result, result.dryRun)]));
       });
     if (kind === 'users') importing.option('--allow-admins', 'let the role admin make admins of this server');
 
-    command(parent, 'export [file]', `export the ${kind} with their hashes, to a new file or to standard output`)
+    command(kind, 'export [file]', `export the ${kind} with their hashes, to a new file or to standard output`)
       .addOption(
         new Option('--format <format>', 'default: by the name of the file, or else csv').choices(['csv', 'jsonl']),
       )
@@ -59,11 +56,7 @@ export function addTransferCommands(program: Command): void {
       });
   }
 
-  command(
-    program.command('import').description('move from another server'),
-    'mezzio <folder>',
-    'import oauth_users.csv, oauth_clients.csv and oauth_scopes.csv, all or none',
-  )
+  command('import', 'mezzio <folder>', 'import oauth_users.csv, oauth_clients.csv and oauth_scopes.csv, all or none')
     .option(...DRY_RUN)
     .option(...ENCODING)
     .option('--resource <id>', 'the API that gets the scopes (default: the default resource, or a new one)')
@@ -73,21 +66,10 @@ export function addTransferCommands(program: Command): void {
         async *read(table): AsyncGenerator<Uint8Array> {
           yield* readFile(await findTable(folder, table), progress);
         },
-      })).catch(rethrowAsTyped({ encoding: '--encoding', resource: '--resource', implicit: '--implicit' }));
+      }));
       const lines = (['users', 'clients', 'scopes'] as const).map((kind) => summary(kind, result[kind], result.dryRun));
       await print(describe(result, common, [...lines, `The resource of the scopes is ${result.resource}.`]));
     });
-}
-
-async function run<Name extends OperationName>(
-  name: Name,
-  input: unknown,
-  common: Common,
-  streamsOf: (progress: Streams['progress']) => Partial<Streams>,
-): Promise<ResultOf<Name>> {
-  const { runOperation } = await import('../../cli/run-operation.js');
-  const bar = progressBar();
-  return runOperation(name, input, common, { progress: bar.show, ...streamsOf(bar.show) }).finally(bar.clear);
 }
 
 function counted(count: number, plural: string): string {
@@ -103,6 +85,6 @@ function summary(
   return `${isDryRun ? 'Would import' : 'Imported'} ${counted(imported, kind)}${known}.`;
 }
 
-function describe(result: { notes: string[] }, { json }: Common, lines: string[]): string {
+function describe(result: { notes: string[] }, { json }: OptionValues, lines: string[]): string {
   return json ? toJson(result) : [...lines, ...result.notes.map((note) => `  - ${note}`)].join('\n');
 }

@@ -3,6 +3,7 @@ import { operation } from '../../core/operations/operation.js';
 import { requireStore } from '../../core/users/lookup.js';
 import { CLIENT_COLUMNS, type ImportedClient, toImportedClient } from './client-rows.js';
 import { CLIENTS, exportTable, FORMATS, USERS } from './export.js';
+import { importMezzio } from './import-mezzio.js';
 import { acceptClients, counts, dryRun, finalStep, notes, storeClients } from './import-steps.js';
 import { createReport, requireNoProblems } from './report.js';
 import { readRows } from './rows.js';
@@ -27,7 +28,13 @@ const exporting = {
   note: (input: object, result?: { exported: number }) => ({ details: { ...input, exported: result?.exported } }),
 } as const;
 
+declare module '../../core/operations/operations.js' {
+  interface Operations extends Readonly<typeof TRANSFER_OPERATIONS> {}
+}
+
 export const TRANSFER_OPERATIONS = {
+  'import mezzio': importMezzio,
+
   'users import': operation({
     ...importing,
     summary: 'Import users with their password hashes from CSV, JSON lines or htpasswd, all or none',

@@ -1,18 +1,14 @@
-import { buffer } from 'node:stream/consumers';
+import type { Additions, Download, Screen } from '../../admin/console/context.js';
 import { asRefusal, type ConsoleContext } from '../../admin/console/context.js';
 import { type Field, readFields, type Values } from '../../admin/console/fields.js';
 import { formScreen } from '../../admin/console/form.js';
-import { sectionOf } from '../../admin/console/navigation.js';
 import type { Block, Link, PageModel } from '../../admin/console/page-model.js';
-import type { Download, Screen } from '../../admin/console/screen.js';
 import { invalid } from '../../core/operations/operation.js';
 import type { OperationName, ResultOf } from '../../core/operations/operations.js';
 import { NO_STREAMS, type Streams } from '../../core/operations/streams.js';
 import { MAX_BUFFERED_MB } from '../../platform/http/file-transfer.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { SetupError } from '../../platform/settings/setup-error.js';
-import { decodeText } from '../../platform/settings/text-file.js';
-import { parseJsonRecords } from './json-records.js';
 
 interface Outcome {
   counts: Record<string, { imported: number; skipped: number }>;
@@ -29,7 +25,7 @@ interface Import<Name extends OperationName> {
   outcomeOf(result: ResultOf<Name>): Outcome;
 }
 
-const file = (name: string, label: string, hint?: string): Field => ({
+export const fileField = (name: string, label: string, hint?: string): Field => ({
   name,
   label,
   hint,
@@ -56,7 +52,7 @@ const listOf = (column: string, lines: string[]): Block => ({
   empty: '',
 });
 
-function importScreen<Name extends OperationName>(operation: Name, spec: Import<Name>): Screen {
+export function importScreen<Name extends OperationName>(operation: Name, spec: Import<Name>): Screen {
   const { title, fields } = spec;
   const lead = `${spec.lead} It is all or nothing, and what exists stays as it is. Over ${MAX_BUFFERED_MB} MB, use the command line.`;
   const formWith = async (visit: ConsoleContext, values: Values, above: Block[] = []): Promise<PageModel> => {
@@ -66,7 +62,7 @@ function importScreen<Name extends OperationName>(operation: Name, spec: Import<
       fields,
       values,
       above,
-      parent: sectionOf(visit, operation),
+      parent: visit.section(operation),
       button: 'Import',
       done: (): string => '',
     };
@@ -94,7 +90,7 @@ function importScreen<Name extends OperationName>(operation: Name, spec: Import<
         return { ...(await formWith(visit, values, above)), status: result.status };
       }
       const blocks = blocksOf(spec.outcomeOf(result), values.dryRun === true);
-      if (!values.dryRun) return { title: 'The import is done', parent: sectionOf(visit, operation), blocks };
+      if (!values.dryRun) return { title: 'The import is done', parent: visit.section(operation), blocks };
       const text = 'The dry run found no problem, and changed nothing. To import, send the form again.';
       return formWith(visit, { ...values, dryRun: false }, [{ view: 'note', text }, ...blocks]);
     },
@@ -113,6 +109,9 @@ function blocksOf({ counts, notes = [] }: Outcome, isDryRun: boolean): Block[] {
 /** A form and no link, so that no other site can start an export in an admin's name. */
 function exportScreen(name: 'users' | 'clients', lead: string): Screen {
   const operation = `${name} export` as const;
+  const addLinks = ({ link }: ConsoleContext): Additions => ({
+    links: [link('Import', `${name} import`), link('Export', operation)],
+  });
   const options: Field['options'] = [
     ['CSV', 'csv'],
     ['JSON lines', 'jsonl'],
@@ -121,11 +120,12 @@ function exportScreen(name: 'users' | 'clients', lead: string): Screen {
     ...formScreen(operation, (visit) => ({
       title: `Export the ${name}`,
       lead: `${lead} Keep it as safe as the database.`,
-      parent: sectionOf(visit, operation),
+      parent: visit.section(operation),
       fields: [{ name: 'format', label: 'Format', type: 'select', options }],
       button: 'Download',
       done: () => '',
     })),
+    addsTo: { [`${name} list`]: addLinks },
     async submit(visit, posted): Promise<Download> {
       const format = posted.get('format') ?? undefined;
       return { name, format, work: (write) => visit.perform(operation, { format }, { write }) };
@@ -138,7 +138,7 @@ export const TRANSFER_SCREENS: Screen[] = [
     title: 'Import users',
     lead: 'They keep their ids and passwords.',
     fields: [
-      file(
+      fileField(
         'users',
         'File',
         'CSV or JSON lines with email or username, password_hash, and optionally id, name, roles and active. Or an htpasswd file.',
@@ -158,38 +158,36 @@ export const TRANSFER_SCREENS: Screen[] = [
   importScreen('clients import', {
     title: 'Import clients',
     lead: 'They keep their secrets. Create the resources of their scopes first.',
-    fields: [file('clients', 'File', 'CSV or JSON lines, as an export has them.'), ENCODING, DRY_RUN],
+    fields: [fileField('clients', 'File', 'CSV or JSON lines, as an export has them.'), ENCODING, DRY_RUN],
     outcomeOf: ({ notes, ...Clients }) => ({ counts: { Clients }, notes }),
   }),
-  importScreen('import mezzio', {
-    title: 'Import from mezzio',
-    lead: 'Give the tables of mezzio-authentication-oauth2 as CSV, each with its header.',
-    fields: [
-      ...['oauth_users', 'oauth_clients', 'oauth_scopes'].map((table) => file(table, table)),
-      {
-        name: 'resource',
-        label: 'Resource',
-        hint: 'The ID of the API that gets the scopes. Leave it empty for the default.',
-      },
-      { name: 'implicit', label: 'Clients that keep the implicit grant', type: 'words', hint: 'With spaces between.' },
-      ENCODING,
-      DRY_RUN,
-    ],
-    outcomeOf: ({ users, clients, scopes, resource, notes }) => ({
-      counts: { Users: users, Clients: clients, [`Scopes of ${resource}`]: scopes },
-      notes,
+  {
+    section: 'users list',
+    ...importScreen('import mezzio', {
+      title: 'Import from mezzio',
+      lead: 'Give the tables of mezzio-authentication-oauth2 as CSV, each with its header.',
+      fields: [
+        ...['oauth_users', 'oauth_clients', 'oauth_scopes'].map((table) => fileField(table, table)),
+        {
+          name: 'resource',
+          label: 'Resource',
+          hint: 'The ID of the API that gets the scopes. Leave it empty for the default.',
+        },
+        {
+          name: 'implicit',
+          label: 'Clients that keep the implicit grant',
+          type: 'words',
+          hint: 'With spaces between.',
+        },
+        ENCODING,
+        DRY_RUN,
+      ],
+      outcomeOf: ({ users, clients, scopes, resource, notes }) => ({
+        counts: { Users: users, Clients: clients, [`Scopes of ${resource}`]: scopes },
+        notes,
+      }),
     }),
-  }),
-  importScreen('api-keys import', {
-    title: 'Import API keys',
-    lead: 'Take over keys that were stored elsewhere as bcrypt.',
-    fields: [file('keys', 'File', 'A JSON list or JSON lines, with user, identifier and hash.')],
-    async inputOf(read): Promise<Values> {
-      const bytes = await buffer(read('keys'));
-      return { keys: parseJsonRecords(decodeText(bytes, 'The file'), 'the file') };
-    },
-    outcomeOf: (counts) => ({ counts: { 'API keys': counts } }),
-  }),
+  },
   exportScreen('users', 'The file holds their password hashes.'),
   exportScreen('clients', 'The file has the clients that operators created, with the hashes of their secrets.'),
 ];

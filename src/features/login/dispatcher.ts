@@ -6,7 +6,6 @@ import { epochSeconds } from '../../core/grants/time.js';
 import { hasSignIn } from '../../core/sessions/sign-ins.js';
 import { hasSecondFactor } from '../../core/users/assurance.js';
 import type { SignedInUser } from '../../core/users/user.js';
-import type { Services } from '../../modules/services.js';
 import { requireValidated } from '../../oauth/authorize/order.js';
 import type { AuthorizeMiddleware } from '../../oauth/authorize/request.js';
 import type { Transaction } from '../../platform/database/database.js';
@@ -14,6 +13,7 @@ import { seeOther } from '../../platform/http/redirect.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { named } from '../../platform/http/routes.js';
 import { phrase } from '../../platform/i18n/phrase.js';
+import type { LoginDeps } from './index.js';
 import { redirectBack, returnToOf, returnToThisPage } from './return-to.js';
 import { type SignInState, signInStateOf } from './signed-in.js';
 
@@ -42,20 +42,20 @@ function nextStep(state: SignInState | undefined, { anotherLogin, secondFactor }
 }
 
 /** The chain's step: sets the user, or sends the browser to what is still due. */
-export function loginStep(services: Services): AuthorizeMiddleware {
+export function loginStep(deps: LoginDeps): AuthorizeMiddleware {
   return async function login(ctx, next): Promise<void> {
     requireValidated(ctx, 'oauth.login()');
     const request = ctx.state.authorizationRequest;
     if (request.prompt.includes('create') && !request.stash.accountChosen)
-      return seeOther(ctx, services.url('mail.signUp', returnToOf(ctx)));
-    const state = await signInStateOf(services, ctx);
+      return seeOther(ctx, deps.url('mail.signUp', returnToOf(ctx)));
+    const state = await signInStateOf(deps, ctx);
     const user = state?.user;
     const wantsAnother = request.prompt.includes('select_account') || (request.subjectHint ?? user?.id) !== user?.id;
     const step = nextStep(state, {
       anotherLogin: request.needsLogin(user?.authTime) || (wantsAnother && !request.stash.accountChosen),
       secondFactor: user && request.needsSecondFactor(user),
     });
-    if (step || !user) return seeOther(ctx, services.url(step ?? 'sign-in.login', returnToOf(ctx)));
+    if (step || !user) return seeOther(ctx, deps.url(step ?? 'sign-in.login', returnToOf(ctx)));
     request.setUser(user);
     await next();
   };
@@ -64,21 +64,21 @@ export function loginStep(services: Services): AuthorizeMiddleware {
 const states = new WeakMap<Context, SignInState>();
 
 /** For one of our own pages, after `session`. A sensitive one asks for a `fresh` sign-in. */
-export function requireSignIn(services: Services, { fresh = false } = {}): Middleware {
+export function requireSignIn(deps: LoginDeps, { fresh = false } = {}): Middleware {
   return named(fresh ? 'requireFreshSignIn' : 'requireSignIn', async (ctx, next) => {
-    const state = await signInStateOf(services, ctx);
+    const state = await signInStateOf(deps, ctx);
     const step = nextStep(state, { anotherLogin: fresh && state && !isFresh(state.user) });
-    if (step || !state) return seeOther(ctx, services.url(step ?? 'sign-in.login', returnToThisPage(services, ctx)));
+    if (step || !state) return seeOther(ctx, deps.url(step ?? 'sign-in.login', returnToThisPage(deps, ctx)));
     states.set(ctx, state);
     await next();
   });
 }
 
 /** For the routes of a second step, after `signInStepChain`. Anyone for whom that step is not possible now goes on. */
-export function requireStep(services: Services, step: Exclude<Step, 'sign-in.login'>): Middleware {
+export function requireStep(deps: LoginDeps, step: Exclude<Step, 'sign-in.login'>): Middleware {
   return named('requireStep', async (ctx, next) => {
-    const state = await signInStateOf(services, ctx);
-    if (!state || nextStep(state, { secondFactor: true }) !== step) return redirectBack(services, ctx);
+    const state = await signInStateOf(deps, ctx);
+    if (!state || nextStep(state, { secondFactor: true }) !== step) return redirectBack(deps, ctx);
     states.set(ctx, state);
     await next();
   });
@@ -92,10 +92,10 @@ export function signInOf(ctx: Context): SignInState {
 }
 
 /** For the transaction of a change. A request can be held open, so the session that sent it may have ended meanwhile. */
-export async function confirmSignIn(services: Services, ctx: Context, transaction: Transaction): Promise<void> {
+export async function confirmSignIn(deps: LoginDeps, ctx: Context, transaction: Transaction): Promise<void> {
   if (await hasSignIn(transaction, signInOf(ctx).id)) return;
   throw new Refusal(403, 'login_required', phrase('sign-in.ended.text'), {
     title: phrase('sign-in.signedOut.title'),
-    wayBack: { href: services.url('sign-in.login'), label: phrase('sign-in.signedOut.again') },
+    wayBack: { href: deps.url('sign-in.login'), label: phrase('sign-in.signedOut.again') },
   });
 }

@@ -1,30 +1,37 @@
 import type { Context } from 'koa';
 import { PATHS } from '../../core/paths.js';
 import type { FailedSignIn } from '../../core/users/account-rules.js';
-import { fillPanels } from '../../modules/contributions.js';
-import { authorizationRequestOf, type Services } from '../../modules/services.js';
+import { fillPanels } from '../../modules/context.js';
 import { hasValidCsrfToken, STALE_FORM } from '../../platform/http/csrf.js';
 import { logRefusal } from '../../platform/http/failures.js';
 import { readParams, refuseRepeats } from '../../platform/http/params.js';
+import { tryAgainIn } from '../../platform/http/refusal.js';
 import type { Route } from '../../platform/http/routes.js';
 import { phrase, type Text } from '../../platform/i18n/phrase.js';
-import { describeFailure } from './failure.js';
+import type { LoginDeps } from './index.js';
 import { checkLoginForm } from './password.js';
-import { redirectBack, returnToOf, signInStepChain } from './return-to.js';
+import { authorizationRequestOf, redirectBack, returnToOf, signInStepChain } from './return-to.js';
 import { recordSignIn, signInStateOf } from './signed-in.js';
 
-export function loginRoutes(services: Services): Route[] {
+/** A hook's reason is in the app's own words. */
+export function describeFailure({ failure, message, retryAfter = 0 }: FailedSignIn): Text {
+  if (failure === 'refused') return message;
+  const reason = phrase(`sign-in.failure.${failure}`);
+  return failure === 'banned' ? tryAgainIn(reason, retryAfter) : reason;
+}
+
+export function loginRoutes(deps: LoginDeps): Route[] {
   async function showLogin(ctx: Context): Promise<void> {
     // One of our own pages sends a user who is signed in here only to have them prove it again.
-    const known = returnToOf(ctx).next ? (await signInStateOf(services, ctx))?.user : undefined;
+    const known = returnToOf(ctx).next ? (await signInStateOf(deps, ctx))?.user : undefined;
     const username = authorizationRequestOf(ctx)?.loginHint ?? known?.email ?? known?.username ?? '';
-    await showLoginForm(services, ctx, { username, again: Boolean(known) });
+    await showLoginForm(deps, ctx, { username, again: Boolean(known) });
   }
-  const submitLogin = (ctx: Context): Promise<void> => submit(services, ctx);
+  const submitLogin = (ctx: Context): Promise<void> => submit(deps, ctx);
   const route = { path: PATHS.login, audience: 'person' } as const;
   return [
-    { ...route, name: 'sign-in.login', methods: ['GET'], chain: [...signInStepChain(services), showLogin] },
-    { ...route, name: 'sign-in.submitLogin', methods: ['POST'], chain: [...signInStepChain(services), submitLogin] },
+    { ...route, name: 'sign-in.login', methods: ['GET'], chain: [...signInStepChain(deps), showLogin] },
+    { ...route, name: 'sign-in.submitLogin', methods: ['POST'], chain: [...signInStepChain(deps), submitLogin] },
   ];
 }
 
@@ -37,34 +44,34 @@ interface LoginForm {
 }
 
 /** Also for another way of signing in that has failed. */
-export async function showLoginForm(services: Services, ctx: Context, { status, ...form }: LoginForm): Promise<void> {
+export async function showLoginForm(deps: LoginDeps, ctx: Context, { status, ...form }: LoginForm): Promise<void> {
   const page = {
     title: phrase('sign-in.login.title'),
     client: authorizationRequestOf(ctx)?.client,
-    action: services.url('sign-in.submitLogin', returnToOf(ctx)),
-    csrf: services.csrfToken(ctx),
-    panels: await fillPanels(services.contributions.login, ctx),
+    action: deps.url('sign-in.submitLogin', returnToOf(ctx)),
+    csrf: deps.csrfToken(ctx),
+    panels: await fillPanels(deps, 'login', ctx),
     errors: {},
     ...form,
   };
-  services.render(ctx, 'sign-in/login', page, status);
+  deps.render(ctx, 'sign-in/login', page, status);
 }
 
-async function submit(services: Services, ctx: Context): Promise<void> {
-  const { web } = services;
+async function submit(deps: LoginDeps, ctx: Context): Promise<void> {
+  const { web } = deps;
   const form = refuseRepeats(await readParams(ctx));
   const username = form.get('username') ?? '';
   const password = form.get('password') ?? '';
   if (!hasValidCsrfToken(web, ctx, form)) {
     logRefusal(web, ctx, 'invalid_request', 'the CSRF token or the Origin header is wrong');
-    return showLoginForm(services, ctx, { username, status: 403, errors: { form: STALE_FORM } });
+    return showLoginForm(deps, ctx, { username, status: 403, errors: { form: STALE_FORM } });
   }
 
-  const result = await checkLoginForm(services, ctx, { identity: username, password });
-  if (result.failure) return showLoginForm(services, ctx, { username, ...complaintOf(result, username, password) });
-  const failed = await recordSignIn(services, ctx, result.user, result);
-  if (failed) return showLoginForm(services, ctx, { username, ...complaintOf(failed, username, password) });
-  redirectBack(services, ctx);
+  const result = await checkLoginForm(deps, ctx, { identity: username, password });
+  if (result.failure) return showLoginForm(deps, ctx, { username, ...complaintOf(result, username, password) });
+  const failed = await recordSignIn(deps, ctx, result.user, result);
+  if (failed) return showLoginForm(deps, ctx, { username, ...complaintOf(failed, username, password) });
+  redirectBack(deps, ctx);
 }
 
 function complaintOf(result: FailedSignIn, identity: string, password: string): LoginForm {

@@ -1,11 +1,10 @@
 // RP-initiated logout. It always asks first, so no other site can sign a user out. What ends with the session is decided
-// in tokens/end-sessions.ts.
+// in core/sessions/end-sessions.ts.
 
 import type { Context } from 'koa';
 import { linkTo } from '../../core/clients/client.js';
 import { PATHS } from '../../core/paths.js';
 import { identityOf } from '../../core/users/user.js';
-import type { Services } from '../../modules/services.js';
 import type { LogoutRequest } from '../../oauth/engine/logout.js';
 import { isCrossOriginPost } from '../../platform/http/browser.js';
 import { csrfToken, hasValidCsrfToken, STALE_FORM } from '../../platform/http/csrf.js';
@@ -16,19 +15,20 @@ import type { Route } from '../../platform/http/routes.js';
 import type { Web } from '../../platform/http/web.js';
 import { noteUiLocales } from '../../platform/i18n/messages.js';
 import { phrase, type Text } from '../../platform/i18n/phrase.js';
+import type { LoginDeps } from './index.js';
 import { logOut, signedInUser } from './signed-in.js';
 
-export function logoutRoutes(services: Services): Route[] {
-  const { web, session, validateLogout } = services;
-  const ownPage = (path: string): string | undefined => (services.hasLoginPage() ? web.site.url(path) : undefined);
+export function logoutRoutes(deps: LoginDeps): Route[] {
+  const { web, session, validateLogout } = deps;
+  const ownPage = (path: string): string | undefined => (deps.hasLoginPage() ? web.site.url(path) : undefined);
 
   async function ask(ctx: Context, request: LogoutRequest, error?: Text): Promise<void> {
-    const user = await signedInUser(services, ctx);
+    const user = await signedInUser(deps, ctx);
     const fields = {
       client_id: request.client?.id,
       post_logout_redirect_uri: request.redirectUri,
       state: request.state,
-      ui_locales: services.translator(ctx).locale,
+      ui_locales: deps.translator(ctx).locale,
     };
     const page = {
       title: phrase('sign-in.logout.title'),
@@ -58,7 +58,7 @@ export function logoutRoutes(services: Services): Route[] {
         },
       );
     }
-    if (await services.isSignedInAnywhere(ctx, request.client?.id)) return ask(ctx, request);
+    if (await deps.isSignedInAnywhere(ctx, request.client?.id)) return ask(ctx, request);
     // Nobody is sent unasked to an address that anyone could have registered.
     leave(web, ctx, request.client?.verified ? request : { client: request.client }, ownPage(PATHS.login));
   }
@@ -71,7 +71,7 @@ export function logoutRoutes(services: Services): Route[] {
       logRefusal(web, ctx, 'invalid_request', 'the CSRF token or the Origin header is wrong');
       return ask(ctx, request, STALE_FORM);
     }
-    await logOut(services, ctx, request.client?.id);
+    await logOut(deps, ctx, request.client?.id);
     leave(web, ctx, request, ownPage(PATHS.login));
   }
 

@@ -3,27 +3,27 @@ import { epochSeconds } from '../../core/grants/time.js';
 import type { FailedSignIn } from '../../core/users/account-rules.js';
 import type { Credential } from '../../core/users/credential.js';
 import type { SignedInUser } from '../../core/users/user.js';
-import type { Services } from '../../modules/services.js';
 import { addressOf } from '../../platform/http/address.js';
 import { logRefusal } from '../../platform/http/failures.js';
 import { familiarBrowser, rememberBrowser } from './familiar-browser.js';
+import type { LoginDeps } from './index.js';
 
 type LoginFields = { identity: unknown; password: unknown };
 type Checked = { user: SignedInUser; needsSecondFactor: boolean; failure?: undefined };
 
 /** For an app's own login page. */
 export async function signInWithPassword(
-  services: Services,
+  deps: LoginDeps,
   ctx: Context,
   given: LoginFields,
 ): Promise<Checked | FailedSignIn> {
-  const result = await checkLoginForm(services, ctx, given);
+  const result = await checkLoginForm(deps, ctx, given);
   return result.failure ? result : { user: result.user, needsSecondFactor: result.needsSecondFactor };
 }
 
 /** Checks a login form's two fields. It leaves the session alone. */
 export async function checkLoginForm(
-  { web, signIn }: Services,
+  { web, signIn }: LoginDeps,
   ctx: Context,
   given: LoginFields,
 ): Promise<(Checked & { credential?: Credential }) | FailedSignIn> {

@@ -3,15 +3,27 @@
 
 import type { Context, Middleware } from 'koa';
 import { PATHS } from '../../core/paths.js';
-import { authorizationRequestOf, resumeIfNamed, type Services } from '../../modules/services.js';
+import { hasAuthorizationRequest } from '../../oauth/authorize/order.js';
+import type { AuthorizationRequest } from '../../oauth/authorize/request.js';
+import { resumeIdOf } from '../../oauth/authorize/resume.js';
 import { seeOther } from '../../platform/http/redirect.js';
+import { named } from '../../platform/http/routes.js';
+import type { LoginDeps } from './index.js';
 
 /** Either `resume` with `client_id`, or `next`, or nothing. */
 export type ReturnTo = Record<string, string>;
 
-/** What every step's chain begins with. */
-export function signInStepChain(services: Services): Middleware[] {
-  return [services.session, resumeIfNamed(services)];
+/** What every step's chain begins with: the session, and the pending authorization if the URL names one. */
+export function signInStepChain(deps: LoginDeps): Middleware[] {
+  return [deps.session, resumeIfNamed(deps)];
+}
+
+export function resumeIfNamed({ validateAuthorization }: LoginDeps): Middleware {
+  return named('resumeIfNamed', (ctx, next) => (resumeIdOf(ctx) ? validateAuthorization(ctx, next) : next()));
+}
+
+export function authorizationRequestOf(ctx: Context): AuthorizationRequest | undefined {
+  return hasAuthorizationRequest(ctx) ? ctx.state.authorizationRequest : undefined;
 }
 
 export function returnToOf(ctx: Context): ReturnTo {
@@ -28,7 +40,7 @@ function isOwnPage(next: string): boolean {
 }
 
 /** The journey that leads back to this request's page. A form goes back to the page that it was on. */
-export function returnToThisPage({ web: { site }, settings }: Services, ctx: Context): ReturnTo {
+export function returnToThisPage({ web: { site }, settings }: LoginDeps, ctx: Context): ReturnTo {
   const base = ctx.method === 'POST' ? site.path : (settings.mountPath?.replace(/\/$/, '') ?? site.path);
   const page = ctx.method === 'POST' ? ctx.get('referer').replace(site.origin, '') : ctx.url;
   const whole = page.startsWith(base) ? page.slice(base.length) : '';
@@ -37,11 +49,11 @@ export function returnToThisPage({ web: { site }, settings }: Services, ctx: Con
   return next ? { next } : {};
 }
 
-export function destinationOf({ web: { site } }: Services, { resume, client_id = '', next }: ReturnTo): string {
+export function destinationOf({ web: { site } }: LoginDeps, { resume, client_id = '', next }: ReturnTo): string {
   return resume ? site.url(PATHS.authorize, { resume, client_id }) : site.url(next ?? PATHS.account);
 }
 
 /** How a step ends. */
-export function redirectBack(services: Services, ctx: Context): void {
-  seeOther(ctx, destinationOf(services, returnToOf(ctx)));
+export function redirectBack(deps: LoginDeps, ctx: Context): void {
+  seeOther(ctx, destinationOf(deps, returnToOf(ctx)));
 }

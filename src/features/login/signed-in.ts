@@ -5,6 +5,7 @@ import { z } from 'zod';
 import type { AuditedTransaction } from '../../core/audit/transaction.js';
 import { moveGrants } from '../../core/grants/grants.js';
 import { epochSeconds } from '../../core/grants/time.js';
+import { runHooks } from '../../core/hooks.js';
 import { endSessions } from '../../core/sessions/end-sessions.js';
 import { endSession, sessionOf } from '../../core/sessions/session.js';
 import type { NewSignIn } from '../../core/sessions/sign-ins.js';
@@ -17,12 +18,13 @@ import { ifActive } from '../../core/users/directory.js';
 import { lockUser } from '../../core/users/locks.js';
 import type { SignedInUser, User } from '../../core/users/user.js';
 import { callerOf } from '../../guard/binding.js';
-import { authorizationRequestOf, type Services } from '../../modules/services.js';
 import { signInsInUse } from '../../oauth/authorize/transaction.js';
 import { addressOf } from '../../platform/http/address.js';
 import { browserId, knownBrowserIds } from '../../platform/http/browser.js';
 import { logRefusal } from '../../platform/http/failures.js';
 import type { Web } from '../../platform/http/web.js';
+import type { LoginDeps } from './index.js';
+import { authorizationRequestOf } from './return-to.js';
 
 type InSession = Pick<SignedInUser, 'id' | 'authTime' | 'amr'> & {
   signIn: string;
@@ -47,7 +49,7 @@ const keyOf = ({ site }: Web): string => `grantry ${site.issuer}`;
 
 /** The user source is asked every time, so a user who is disabled or deleted is signed out at once. */
 export async function signInStateOf(
-  { settings, web, users, signIns }: Services,
+  { settings, web, users, signIns }: LoginDeps,
   ctx: Context,
 ): Promise<SignInState | undefined> {
   const record: InSession | undefined = sessionOf(ctx)[keyOf(web)];
@@ -62,22 +64,22 @@ export async function signInStateOf(
   return { id, user: { ...user, authTime, amr }, recordedAt, isEnrolled: row.isEnrolled, isComplete };
 }
 
-export async function signedInUser(services: Services, ctx: Context): Promise<SignedInUser | undefined> {
-  const state = await signInStateOf(services, ctx);
+export async function signedInUser(deps: LoginDeps, ctx: Context): Promise<SignedInUser | undefined> {
+  const state = await signInStateOf(deps, ctx);
   return state?.isComplete ? state.user : undefined;
 }
 
 /** For a user who has just proved all that `amr` lists, a factor of an earlier step included. Applies the account rules. */
 export async function signInAs(
-  services: Services,
+  deps: LoginDeps,
   ctx: Context,
   user: User,
   amr: readonly string[],
   { authTime, ...proof }: Pick<SignedInUser, 'authTime'> & Proof = { authTime: epochSeconds() },
 ): Promise<FailedSignIn | undefined> {
-  const result = await services.accountRules(user, amr, addressOf(ctx));
-  if (!result.failure) return recordSignIn(services, ctx, { ...user, authTime, amr }, { ...result, ...proof });
-  logRefusal(services.web, ctx, result.failure, 'sign-in failed');
+  const result = await deps.accountRules(user, amr, addressOf(ctx));
+  if (!result.failure) return recordSignIn(deps, ctx, { ...user, authTime, amr }, { ...result, ...proof });
+  logRefusal(deps.web, ctx, result.failure, 'sign-in failed');
   return result;
 }
 
@@ -97,21 +99,21 @@ const signInIn = (web: Web, ctx: Context): InSession | undefined => ctx.session?
 
 /** For a user who has passed the account rules. */
 export async function recordSignIn(
-  services: Services,
+  deps: LoginDeps,
   ctx: Context,
   user: SignedInUser,
   proof: Proof,
 ): Promise<FailedSignIn | undefined> {
-  const signIn = signInIn(services.web, ctx)
-    ? await services.atomically((transaction) => replaceSignIn(services, ctx, transaction, user.id, proof))
-    : await insertSignIn(services.database, newSignIn(services, ctx, user.id, proof));
+  const signIn = signInIn(deps.web, ctx)
+    ? await deps.atomically((transaction) => replaceSignIn(deps, ctx, transaction, user.id, proof))
+    : await insertSignIn(deps.database, newSignIn(deps, ctx, user.id, proof));
   if (!signIn) return OVERTAKEN;
-  await enterSession(services, ctx, user, { signIn, needsSecondFactor: proof.needsSecondFactor });
+  await enterSession(deps, ctx, user, { signIn, needsSecondFactor: proof.needsSecondFactor });
   return undefined;
 }
 
 function newSignIn(
-  { web, settings, users }: Services,
+  { web, settings, users }: LoginDeps,
   ctx: Context,
   subject: string,
   { credential }: Proof,
@@ -129,17 +131,17 @@ function newSignIn(
 
 /** The same user's session goes on under a new sign-in. Another user's ends as if they had logged out. */
 export async function replaceSignIn(
-  services: Services,
+  deps: LoginDeps,
   ctx: Context,
   transaction: AuditedTransaction,
   subject: string,
   proof: Proof = {},
 ): Promise<string | undefined> {
-  const { web } = services;
+  const { web } = deps;
   const before = signInIn(web, ctx);
   await lockUser(transaction, subject);
   if (proof.continues && !(before && (await hasSignIn(transaction, before.signIn)))) return undefined;
-  const signIn = await insertSignIn(transaction, newSignIn(services, ctx, subject, proof));
+  const signIn = await insertSignIn(transaction, newSignIn(deps, ctx, subject, proof));
   if (!signIn || !before) return signIn;
   if (before.id === subject) {
     await transaction.query('delete from grantry.sign_ins where id = $1', [before.signIn]);
@@ -156,16 +158,16 @@ export async function replaceSignIn(
 
 /** Points the browser's session at a sign-in that has been stored. */
 export async function enterSession(
-  services: Services,
+  deps: LoginDeps,
   ctx: Context,
   { id, authTime, amr }: SignedInUser,
   stored: Pick<InSession, 'signIn' | 'needsSecondFactor'>,
 ): Promise<void> {
   const session = sessionOf(ctx);
-  session[keyOf(services.web)] = { id, authTime, amr, recordedAt: epochSeconds(), ...stored } satisfies InSession;
+  session[keyOf(deps.web)] = { id, authTime, amr, recordedAt: epochSeconds(), ...stored } satisfies InSession;
   // An id that someone knew or planted before the sign-in is worth nothing after it.
   await session.regenerate();
-  for (const note of services.contributions.afterSignIn) await note(ctx, id);
+  await runHooks(deps.hooks, 'signedIn', { userId: id, language: deps.translator(ctx).locale });
 
   const request = authorizationRequestOf(ctx);
   if (request && (request.subjectHint || request.prompt.includes('select_account'))) request.stash.accountChosen = true;
@@ -173,13 +175,13 @@ export async function enterSession(
 }
 
 /** The sign-in goes too, so that a copy of the session, where that is a cookie, is signed out. */
-export async function logOut({ web, atomically }: Services, ctx: Context, clientId?: string): Promise<void> {
+export async function logOut({ web, atomically }: LoginDeps, ctx: Context, clientId?: string): Promise<void> {
   const ending = { signIn: signInIn(web, ctx)?.signIn, browsers: knownBrowserIds(web.site, ctx), clientId };
   await atomically((transaction) => endSessions(transaction, { cause: 'logout', ...ending }));
   endSession(ctx);
 }
 
-export async function endLapsedSession({ web, atomically }: Services, ctx: Context, data: unknown): Promise<void> {
+export async function endLapsedSession({ web, atomically }: LoginDeps, ctx: Context, data: unknown): Promise<void> {
   const signIn = z.object({ [keyOf(web)]: z.object({ signIn: z.string() }) }).safeParse(data).data?.[
     keyOf(web)
   ]?.signIn;

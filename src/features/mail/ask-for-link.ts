@@ -1,15 +1,16 @@
 // The two pages on which anyone can ask for a link: to reset a password, and to sign up. Whether an address has an
 // account changes only what the mail says, never the answer or the statements that run.
+
 import type { Context } from 'koa';
 import type { Settings } from '../../core/settings/schema.js';
 import { userFields } from '../../core/users/settings.js';
 import { identityKey } from '../../core/users/user.js';
-import { authorizationRequestOf, type Services } from '../../modules/services.js';
 import { hasValidCsrfToken, STALE_FORM } from '../../platform/http/csrf.js';
 import { readParams } from '../../platform/http/params.js';
 import type { Route } from '../../platform/http/routes.js';
 import { phrase, type Text } from '../../platform/i18n/phrase.js';
-import { returnToOf, signInStepChain } from '../login/return-to.js';
+import { authorizationRequestOf, returnToOf, signInStepChain } from '../login/index.js';
+import type { MailDeps } from './index.js';
 import type { Link } from './links.js';
 import { sendLink, throttleMail } from './send-link.js';
 import { isPlainAddress } from './settings.js';
@@ -18,7 +19,7 @@ type Purpose = 'reset' | 'signUp';
 
 const PATHS = { reset: '/oauth2/reset-password', signUp: '/oauth2/sign-up' };
 
-export function askForLinkRoute(services: Services, purpose: Purpose): Route {
+export function askForLinkRoute(deps: MailDeps, purpose: Purpose): Route {
   const name = `mail.${purpose}`;
 
   function show(ctx: Context, view: 'ask' | 'sent', data: object, status?: number): void {
@@ -27,11 +28,11 @@ export function askForLinkRoute(services: Services, purpose: Purpose): Route {
       title: phrase(view === 'ask' ? `${name}.title` : 'mail.sent.title'),
       purpose,
       client: authorizationRequestOf(ctx)?.client,
-      action: services.url(name, journey),
-      loginUrl: services.url('sign-in.login', journey),
-      csrf: services.csrfToken(ctx),
+      action: deps.url(name, journey),
+      loginUrl: deps.url('sign-in.login', journey),
+      csrf: deps.csrfToken(ctx),
     };
-    services.render(ctx, `mail/${view}`, { ...page, ...data }, status);
+    deps.render(ctx, `mail/${view}`, { ...page, ...data }, status);
   }
 
   async function askForLink(ctx: Context): Promise<void> {
@@ -41,18 +42,18 @@ export function askForLinkRoute(services: Services, purpose: Purpose): Route {
     }
     const form = await readParams(ctx);
     const email = form.get('email')?.trim() ?? '';
-    if (!hasValidCsrfToken(services.web, ctx, form)) return show(ctx, 'ask', { email, alert: STALE_FORM }, 403);
-    const error = purpose === 'reset' ? resetFault(email) : signUpFault(services.settings, email);
+    if (!hasValidCsrfToken(deps.web, ctx, form)) return show(ctx, 'ask', { email, alert: STALE_FORM }, 403);
+    const error = purpose === 'reset' ? resetFault(email) : signUpFault(deps.settings, email);
     if (error) return show(ctx, 'ask', { email, error }, 400);
-    const alert = await throttleMail(services, ctx, { purpose, to: email });
+    const alert = await throttleMail(deps, ctx, { purpose, to: email });
     if (alert) return show(ctx, 'ask', { email, alert }, 429);
 
-    const { link, isWanted } = await linkFor(services, purpose, email);
-    await sendLink(services, ctx, { ...link, journey: returnToOf(ctx) }, !isWanted);
+    const { link, isWanted } = await linkFor(deps, purpose, email);
+    await sendLink(deps, ctx, { ...link, journey: returnToOf(ctx) }, !isWanted);
     show(ctx, 'sent', { email });
   }
 
-  const chain = [...signInStepChain(services), askForLink];
+  const chain = [...signInStepChain(deps), askForLink];
   return { name, methods: ['GET', 'POST'], path: PATHS[purpose], audience: 'person', chain };
 }
 
@@ -67,7 +68,7 @@ export function signUpFault({ signUp: { domains } }: Settings, email: string): T
 }
 
 async function linkFor(
-  { database }: Services,
+  { database }: MailDeps,
   purpose: Purpose,
   typed: string,
 ): Promise<{ link: Link; isWanted: boolean }> {

@@ -8,7 +8,6 @@ import { findStoredUser, insertUser } from '../../core/users/editing.js';
 import { recoverAccount } from '../../core/users/recover-account.js';
 import { userFields } from '../../core/users/settings.js';
 import { identityKey, type User } from '../../core/users/user.js';
-import type { Services } from '../../modules/services.js';
 import { hashPassword } from '../../platform/crypto/password.js';
 import type { Queryable } from '../../platform/database/database.js';
 import { hasValidCsrfToken, STALE_FORM } from '../../platform/http/csrf.js';
@@ -16,14 +15,14 @@ import { readParams } from '../../platform/http/params.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import type { Route } from '../../platform/http/routes.js';
 import { phrase, type Text } from '../../platform/i18n/phrase.js';
-import { announceChange } from '../account/change.js';
-import { describePasswordFault } from '../account/password-fault.js';
-import { describeFailure } from '../login/failure.js';
-import { rememberBrowser } from '../login/familiar-browser.js';
-import { showLoginForm } from '../login/login.js';
-import { redirectBack, returnToOf, signInStepChain } from '../login/return-to.js';
-import { signInAs } from '../login/signed-in.js';
+import { announceChange } from '../account/index.js';
+import { describePasswordFault } from '../account/index.js';
+import { rememberBrowser } from '../login/index.js';
+import { describeFailure, showLoginForm } from '../login/index.js';
+import { redirectBack, returnToOf, signInStepChain } from '../login/index.js';
+import { signInAs } from '../login/index.js';
 import { signUpFault } from './ask-for-link.js';
+import type { MailDeps } from './index.js';
 import { type FoundLink, useLink } from './links.js';
 import { rememberLanguage } from './notices.js';
 import { keepOutOfReferer, linkOf } from './open-link.js';
@@ -36,15 +35,15 @@ interface Form {
   errors?: { form?: Text; name?: Text; password?: Text };
 }
 
-export function choosePasswordRoute(services: Services): Route {
+export function choosePasswordRoute(deps: MailDeps): Route {
   const links = new WeakMap<Context, FoundLink | undefined>();
 
   /** Puts the link's journey where every step has it, as far as this browser can still go on with it. */
   const takeUpJourney: Middleware = async (ctx, next) => {
-    const link = await linkOf(services, ctx, NAME);
+    const link = await linkOf(deps, ctx, NAME);
     links.set(ctx, link);
     const { resume, client_id, next: page } = link?.journey ?? {};
-    if (resume && (await services.canResume(ctx, resume))) ctx.query = { resume, client_id };
+    if (resume && (await deps.canResume(ctx, resume))) ctx.query = { resume, client_id };
     else ctx.query = page ? { next: page } : returnToClient(client_id);
     await next();
     keepOutOfReferer(ctx);
@@ -52,17 +51,17 @@ export function choosePasswordRoute(services: Services): Route {
 
   async function choosePassword(ctx: Context): Promise<void> {
     const link = links.get(ctx);
-    const user = link?.isUsable && (await userOf(services, link));
-    if (!link || !user) return showExpired(services, ctx, link);
-    return ctx.method === 'POST' ? submit(services, ctx, link, user) : showForm(services, ctx, link, {});
+    const user = link?.isUsable && (await userOf(deps, link));
+    if (!link || !user) return showExpired(deps, ctx, link);
+    return ctx.method === 'POST' ? submit(deps, ctx, link, user) : showForm(deps, ctx, link, {});
   }
 
-  const chain = [takeUpJourney, ...signInStepChain(services), choosePassword];
+  const chain = [takeUpJourney, ...signInStepChain(deps), choosePassword];
   return { name: NAME, methods: ['GET', 'POST'], path: '/oauth2/choose-password', audience: 'person', chain };
 }
 
 /** Whose password it will be. Undefined if the account or the settings no longer fit the link. */
-async function userOf({ database, settings, users }: Services, link: FoundLink): Promise<User | undefined> {
+async function userOf({ database, settings, users }: MailDeps, link: FoundLink): Promise<User | undefined> {
   const { to, userId } = link;
   if (userId) {
     const user = await findStoredUser(database, userId);
@@ -81,73 +80,72 @@ async function goesToDoubtedAddress(on: Queryable, link: FoundLink): Promise<boo
 
 const isFirstPassword = ({ kind }: FoundLink): boolean => kind === 'signUp' || kind === 'invitation';
 
-function showForm(services: Services, ctx: Context, link: FoundLink, form: Form, status?: number): void {
+function showForm(deps: MailDeps, ctx: Context, link: FoundLink, form: Form, status?: number): void {
   const page = {
     title: phrase(isFirstPassword(link) ? 'mail.choose.firstTitle' : 'mail.choose.title'),
     isFirst: isFirstPassword(link),
     asksName: link.kind === 'signUp',
     email: link.to,
-    action: services.url(NAME, { token: link.token }),
-    csrf: services.csrfToken(ctx),
+    action: deps.url(NAME, { token: link.token }),
+    csrf: deps.csrfToken(ctx),
   };
-  services.render(ctx, 'mail/choose-password', { ...page, errors: {}, ...form }, status);
+  deps.render(ctx, 'mail/choose-password', { ...page, errors: {}, ...form }, status);
 }
 
-function showExpired(services: Services, ctx: Context, link: FoundLink | undefined): void {
-  const again = link?.kind === 'signUp' && services.settings.signUp.enabled ? 'mail.signUp' : 'mail.reset';
+function showExpired(deps: MailDeps, ctx: Context, link: FoundLink | undefined): void {
+  const again = link?.kind === 'signUp' && deps.settings.signUp.enabled ? 'mail.signUp' : 'mail.reset';
   const page = {
     title: phrase('mail.expired.title'),
-    againUrl: services.url(again, returnToOf(ctx)),
-    loginUrl: services.url('sign-in.login', returnToOf(ctx)),
+    againUrl: deps.url(again, returnToOf(ctx)),
+    loginUrl: deps.url('sign-in.login', returnToOf(ctx)),
   };
-  services.render(ctx, 'mail/expired', page, 410);
+  deps.render(ctx, 'mail/expired', page, 410);
 }
 
-async function submit(services: Services, ctx: Context, link: FoundLink, found: User): Promise<void> {
-  const { web } = services;
+async function submit(deps: MailDeps, ctx: Context, link: FoundLink, found: User): Promise<void> {
+  const { web } = deps;
   const form = await readParams(ctx);
   const [password, name] = [form.get('password') ?? '', form.get('name')?.trim() || undefined];
-  if (!hasValidCsrfToken(web, ctx, form))
-    return showForm(services, ctx, link, { name, errors: { form: STALE_FORM } }, 403);
+  if (!hasValidCsrfToken(web, ctx, form)) return showForm(deps, ctx, link, { name, errors: { form: STALE_FORM } }, 403);
   const user = { ...found, emailVerified: true, ...(!link.userId && { name }) };
   const errors = {
     name: userFields.name.safeParse(name).success ? undefined : phrase('mail.choose.nameInvalid'),
     password: describePasswordFault(password, user),
   };
-  if (errors.name || errors.password) return showForm(services, ctx, link, { name, errors }, 400);
+  if (errors.name || errors.password) return showForm(deps, ctx, link, { name, errors }, 400);
 
-  const credential = await store(services, ctx, link, user, password);
-  if (!credential) return showExpired(services, ctx, link);
-  const failed = await signInAs(services, ctx, user, ['pwd'], { authTime: epochSeconds(), credential });
+  const credential = await store(deps, ctx, link, user, password);
+  if (!credential) return showExpired(deps, ctx, link);
+  const failed = await signInAs(deps, ctx, user, ['pwd'], { authTime: epochSeconds(), credential });
   if (failed) {
     const complaint = phrase('mail.choose.savedBut', { reason: describeFailure(failed) });
-    return showLoginForm(services, ctx, { username: link.to, status: 403, errors: { form: complaint } });
+    return showLoginForm(deps, ctx, { username: link.to, status: 403, errors: { form: complaint } });
   }
   rememberBrowser(web, ctx, link.to);
-  redirectBack(services, ctx);
+  redirectBack(deps, ctx);
 }
 
 /** Returns the new password as a credential, or undefined if another request was first, with this link or with this address. */
 async function store(
-  services: Services,
+  deps: MailDeps,
   ctx: Context,
   link: FoundLink,
   user: User,
   password: string,
 ): Promise<Credential | undefined> {
   const hash = await hashPassword(password);
-  return services
+  return deps
     .atomically(async (transaction) => {
       if (!(await useLink(transaction, link)) || (await goesToDoubtedAddress(transaction, link))) return undefined;
       if (!link.userId) await insertUser(transaction, user);
-      await recoverAccount(transaction, user, { by: 'mailbox', password: { hash, keyring: services.web.keyring } });
+      await recoverAccount(deps, transaction, user, { by: 'mailbox', password: { hash, keyring: deps.web.keyring } });
       const [credential] = await transaction.query<Credential>(
         `update grantry.users set email_verified = true where id = $1
          returning 'password' as kind, id as subject, password_version as version`,
         [user.id],
       );
-      await rememberLanguage(transaction, user.id, services.translator(ctx).locale);
-      await announceChange(services, ctx, transaction, user, isFirstPassword(link) ? 'signed_up' : 'password_reset');
+      await rememberLanguage(transaction, user.id, deps.translator(ctx).locale);
+      await announceChange(deps, ctx, transaction, user, isFirstPassword(link) ? 'signed_up' : 'password_reset');
       return credential;
     })
     .catch((error) => (error instanceof Refusal && error.code === 'conflict' ? undefined : Promise.reject(error)));

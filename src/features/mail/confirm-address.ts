@@ -4,31 +4,31 @@
 import type { Context } from 'koa';
 import { editUser, noteOwnAddress } from '../../core/users/editing.js';
 import type { User } from '../../core/users/user.js';
-import type { Services } from '../../modules/services.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import type { Route } from '../../platform/http/routes.js';
 import { phrase } from '../../platform/i18n/phrase.js';
-import { changeAccount } from '../account/change.js';
-import { accountRoute, backTo } from '../account/page.js';
-import { signInOf } from '../login/dispatcher.js';
-import { returnToThisPage } from '../login/return-to.js';
+import { changeAccount } from '../account/index.js';
+import { accountRoute, backTo } from '../account/index.js';
+import { signInOf } from '../login/index.js';
+import { returnToThisPage } from '../login/index.js';
 import { isSame } from './address.js';
+import type { MailDeps } from './index.js';
 import { type FoundLink, useLink } from './links.js';
+import { queueMail } from './message.js';
 import { keepOutOfReferer, linkOf } from './open-link.js';
-import { queueMail } from './outbox.js';
 
 const NAME = 'mail.confirmAddress';
 
-export function confirmAddressRoute(services: Services): Route {
+export function confirmAddressRoute(deps: MailDeps): Route {
   function show(ctx: Context, view: string, title: string, data: object, status?: number): void {
-    services.render(ctx, `mail/${view}`, { title: phrase(`mail.${title}.title`), ...data }, status);
+    deps.render(ctx, `mail/${view}`, { title: phrase(`mail.${title}.title`), ...data }, status);
     keepOutOfReferer(ctx);
   }
 
   async function confirmAddress(ctx: Context): Promise<void> {
     const { user } = signInOf(ctx);
-    const link = await linkOf(services, ctx, NAME);
-    const profileUrl = services.url('account.profile');
+    const link = await linkOf(deps, ctx, NAME);
+    const profileUrl = deps.url('account.profile');
     const showExpired = (): void => show(ctx, 'expired', 'expired', { againUrl: profileUrl }, 410);
     const showStop = (name: string, href: string, status: number): void =>
       show(
@@ -41,37 +41,37 @@ export function confirmAddressRoute(services: Services): Route {
 
     if (!link?.isUsable) return showExpired();
     if (link.userId !== user.id)
-      return showStop('otherAccount', services.url('sign-in.login', returnToThisPage(services, ctx)), 403);
+      return showStop('otherAccount', deps.url('sign-in.login', returnToThisPage(deps, ctx)), 403);
     const isChange = link.kind === 'newAddress';
     if (!isChange && !isSame(link.to, user.email)) return showExpired();
     if (ctx.method !== 'POST') {
-      const action = services.url(NAME, { token: link.token });
-      return show(ctx, 'confirm', 'confirm', { email: link.to, isChange, action, csrf: services.csrfToken(ctx) });
+      const action = deps.url(NAME, { token: link.token });
+      return show(ctx, 'confirm', 'confirm', { email: link.to, isChange, action, csrf: deps.csrfToken(ctx) });
     }
 
-    await services.readForm(ctx);
+    await deps.readForm(ctx);
     try {
-      if (!(await store(services, ctx, link, user))) return showExpired();
+      if (!(await store(deps, ctx, link, user))) return showExpired();
     } catch (error) {
       if (error instanceof Refusal && error.code === 'conflict') return showStop('taken', profileUrl, 409);
       throw error;
     }
-    backTo(services, ctx, 'account.profile', isChange ? 'mail.confirm.changed' : 'mail.confirm.verified');
+    backTo(deps, ctx, 'account.profile', isChange ? 'mail.confirm.changed' : 'mail.confirm.verified');
   }
 
-  return accountRoute(services, { name: NAME, methods: ['GET', 'POST'], path: '/email/confirm' }, confirmAddress);
+  return accountRoute(deps, { name: NAME, methods: ['GET', 'POST'], path: '/email/confirm' }, confirmAddress);
 }
 
-function store(services: Services, ctx: Context, link: FoundLink, user: User): Promise<boolean> {
-  return changeAccount(services, ctx, async (transaction, announce) => {
+function store(deps: MailDeps, ctx: Context, link: FoundLink, user: User): Promise<boolean> {
+  return changeAccount(deps, ctx, async (transaction, announce) => {
     if (!(await useLink(transaction, link))) return false;
     await editUser(transaction, user.id, (old) => ({ ...old, email: link.to, emailVerified: true }));
     if (link.kind === 'newAddress') await noteOwnAddress(transaction, user.id);
     await announce(link.kind === 'newAddress' ? 'email_changed' : 'email_verified');
     if (link.kind === 'newAddress' && user.email) {
       // Verified or not, since until now that address could reset the password.
-      const letter = { to: user.email, language: services.translator(ctx).locale, at: Date.now() };
-      await queueMail(transaction, services.web.keyring, { ...letter, notice: 'email_changed' });
+      const letter = { to: user.email, language: deps.translator(ctx).locale, at: Date.now() };
+      await queueMail(transaction, deps.web.keyring, { ...letter, notice: 'email_changed' });
     }
     return true;
   });

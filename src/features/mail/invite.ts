@@ -1,5 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { z } from 'zod';
+import type { Screen } from '../../admin/console/context.js';
+import { formScreen } from '../../admin/console/form.js';
+import { ROLES } from '../../admin/console/screens/user-forms.js';
 import { invalidField, operation } from '../../core/operations/operation.js';
 import { findStoredUser, insertUser } from '../../core/users/editing.js';
 import { changeUser, requireStore, userView } from '../../core/users/lookup.js';
@@ -11,7 +14,7 @@ import { text } from '../../platform/settings/values.js';
 import { queueLink, voidLinks } from './links.js';
 import { hasMail, isPlainAddress, NO_MAIL } from './settings.js';
 
-export const inviteUser = operation({
+const inviteUser = operation({
   summary: 'Create a user, and mail them a link to choose a password. Run it again to send a new link',
   access: 'write',
   route: 'POST /invitations',
@@ -55,3 +58,29 @@ export const inviteUser = operation({
   },
   note: ({ email, roles }, result) => ({ userId: result?.id, details: { email, roles } }),
 });
+
+export const INVITE_OPERATIONS = { 'users invite': inviteUser };
+
+declare module '../../core/operations/operations.js' {
+  interface Operations extends Readonly<typeof INVITE_OPERATIONS> {}
+}
+
+const form = formScreen('users invite', (visit) => ({
+  title: 'Invite a user',
+  lead: 'They get a link by mail, and choose their own password. Invite them again to send a new link.',
+  parent: visit.section('users list'),
+  fields: [
+    { name: 'email', label: 'Email', required: true },
+    { name: 'name', label: 'Full name' },
+    ROLES,
+    { name: 'client_id', label: 'Client ID', hint: 'The app that the last page leads to.', advanced: true },
+    { name: 'language', label: 'Language of the mail', hint: 'Such as de.', advanced: true },
+  ],
+  button: 'Send invitation',
+  done: ({ id }) => ({ to: visit.url('users show', { user: id }), notice: 'The invitation is on its way.' }),
+}));
+
+export const inviteScreen: Screen = {
+  ...form,
+  addsTo: { 'users list': ({ link, settings }) => ({ links: [hasMail(settings) && link('Invite', 'users invite')] }) },
+};

@@ -6,8 +6,7 @@ import { digest } from '../../platform/crypto/digest.js';
 import type { Keyring } from '../../platform/crypto/keyring.js';
 import { randomToken } from '../../platform/crypto/random.js';
 import type { Queryable, Transaction } from '../../platform/database/database.js';
-import { LINKS, type LinkKind } from './message.js';
-import { queueMail } from './outbox.js';
+import { LINKS, type LinkKind, queueMail } from './message.js';
 
 export interface Link {
   kind: LinkKind;

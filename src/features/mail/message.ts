@@ -1,5 +1,8 @@
 // A letter names what is to be said. The server that sends it finds the words, so a command needs no pages.
+
 import type { AccountChange } from '../../core/audit/events.js';
+import type { AuditedTransaction } from '../../core/audit/transaction.js';
+import type { Keyring } from '../../platform/crypto/keyring.js';
 
 const HOUR = 3600;
 
@@ -24,3 +27,10 @@ export type MailMessage = { to: string; language?: string } & (
   | { link: LinkKind; token: string }
   | { notice: Notice; at: number }
 );
+
+export const MAIL_JOB = 'mail.send';
+
+/** A message waits in the job queue until an SMTP server has taken it. It is sealed there, because it can hold a link. */
+export async function queueMail(on: AuditedTransaction, keyring: Keyring, message: MailMessage): Promise<void> {
+  await on.enqueue(MAIL_JOB, await keyring.seal('letter', message), { ttl: 5 * 86_400 });
+}

@@ -1,17 +1,14 @@
 // Tells users of what could mean that someone else is in their account.
 
-import type { AccountChange } from '../../core/audit/events.js';
-import type { AuditedTransaction } from '../../core/audit/transaction.js';
-import type { Settings } from '../../core/settings/schema.js';
-import type { User } from '../../core/users/user.js';
-import type { Keyring } from '../../platform/crypto/keyring.js';
+import type { ModuleHooks } from '../../core/hooks.js';
+import type { HookDeps } from '../../core/operations/operation.js';
 import type { Queryable } from '../../platform/database/database.js';
 import type { Notice } from './message.js';
-import { queueMail } from './outbox.js';
-import { hasMail } from './settings.js';
+import { queueMail } from './message.js';
 
 /** Beside these, `email_changed` is told to the address that the account has lost. */
-export const NOTICED_CHANGES: readonly AccountChange[] = [
+const NOTICED_CHANGES: readonly Notice[] = [
+  'password_set',
   'password_changed',
   'password_reset',
   'passkey_added',
@@ -25,24 +22,25 @@ export const NOTICED_CHANGES: readonly AccountChange[] = [
   'deleted',
 ];
 
-/** Only to a verified address: another may be a stranger's. */
-export async function queueNotice(
-  on: AuditedTransaction,
-  { settings, keyring }: { settings: Settings; keyring: Keyring },
-  { id, email, emailVerified }: User,
-  notice: Notice,
-  language?: string,
-): Promise<void> {
-  if (!hasMail(settings) || !email || !emailVerified) return;
-  await queueMail(on, keyring, {
-    to: email,
-    language: language ?? (await languageOf(on, id)),
-    notice,
-    at: Date.now(),
-  });
+/** The hooks of a server that has mail. */
+export function noticeHooks({ database, openKeyring }: HookDeps): ModuleHooks {
+  return {
+    async accountChanged({ transaction, user: { id, email, emailVerified }, change, language }): Promise<void> {
+      // An address that is not verified may be a stranger's.
+      if (!NOTICED_CHANGES.includes(change) || !email || !emailVerified) return;
+      await queueMail(transaction, await openKeyring(transaction), {
+        to: email,
+        language: language ?? (await languageOf(transaction, id)),
+        notice: change,
+        at: Date.now(),
+      });
+    },
+    signedIn: ({ userId, language }) => rememberLanguage(database, userId, language),
+    exportUserData: async ({ id }) => ({ mailLanguage: (await languageOf(database, id)) ?? null }),
+  };
 }
 
-export async function languageOf(on: Queryable, userId: string): Promise<string | undefined> {
+async function languageOf(on: Queryable, userId: string): Promise<string | undefined> {
   const sql = 'select language from grantry.mail_languages where subject = $1';
   return (await on.query<{ language: string }>(sql, [userId]))[0]?.language;
 }

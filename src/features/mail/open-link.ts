@@ -1,12 +1,13 @@
 // What the pages behind a link share. A GET only shows a form, because mail scanners open every link.
+
 import type { Context } from 'koa';
-import type { Services } from '../../modules/services.js';
 import { isRandomToken } from '../../platform/crypto/random.js';
+import type { MailDeps } from './index.js';
 import { type FoundLink, findLink } from './links.js';
 import { LINKS } from './message.js';
 
 /** The link that this request's URL names, usable or not, if it is one for this route. */
-export async function linkOf({ database, web }: Services, ctx: Context, route: string): Promise<FoundLink | undefined> {
+export async function linkOf({ database, web }: MailDeps, ctx: Context, route: string): Promise<FoundLink | undefined> {
   const { token } = ctx.query;
   const link = isRandomToken(token) ? await findLink(database, web.keyring, token) : undefined;
   return link && LINKS[link.kind].route === route ? link : undefined;

@@ -4,23 +4,23 @@ import type { Context } from 'koa';
 import { linkTo } from '../../core/clients/client.js';
 import { PATHS } from '../../core/paths.js';
 import { identityOf } from '../../core/users/user.js';
-import type { Services } from '../../modules/services.js';
 import type { Route } from '../../platform/http/routes.js';
 import { phrase } from '../../platform/i18n/phrase.js';
-import { accountRoute } from '../account/page.js';
-import { signInOf } from '../login/dispatcher.js';
-import type { ReturnTo } from '../login/return-to.js';
+import { accountRoute } from '../account/index.js';
+import { signInOf } from '../login/index.js';
+import type { ReturnTo } from '../login/index.js';
+import type { MailDeps } from './index.js';
 
 export function returnToClient(client_id: string | undefined): ReturnTo {
   return { next: `${PATHS.account}/ready${client_id ? `?${new URLSearchParams({ client_id })}` : ''}` };
 }
 
-export function readyRoute(services: Services): Route {
+export function readyRoute(deps: MailDeps): Route {
   async function showReady(ctx: Context): Promise<void> {
     const { client_id } = ctx.query;
-    const wayBack = typeof client_id === 'string' ? linkTo(await services.clients.find(client_id)) : undefined;
+    const wayBack = typeof client_id === 'string' ? linkTo(await deps.clients.find(client_id)) : undefined;
     const identity = identityOf(signInOf(ctx).user);
-    services.render(ctx, 'mail/ready', { title: phrase('mail.ready.title'), identity, wayBack });
+    deps.render(ctx, 'mail/ready', { title: phrase('mail.ready.title'), identity, wayBack });
   }
-  return accountRoute(services, { name: 'mail.ready', methods: ['GET'], path: '/ready' }, showReady);
+  return accountRoute(deps, { name: 'mail.ready', methods: ['GET'], path: '/ready' }, showReady);
 }

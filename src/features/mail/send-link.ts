@@ -1,12 +1,12 @@
 import type { Context } from 'koa';
 import { identityKey } from '../../core/users/user.js';
-import type { Services } from '../../modules/services.js';
 import { addressOf, toNetwork } from '../../platform/http/address.js';
 import { logRefusal } from '../../platform/http/failures.js';
 import { tryAgainIn } from '../../platform/http/refusal.js';
 import { takeAttempt } from '../../platform/http/shared-throttle.js';
 import { phrase, type Text } from '../../platform/i18n/phrase.js';
-import { changeAccount } from '../account/change.js';
+import { changeAccount } from '../account/index.js';
+import type { MailDeps } from './index.js';
 import { type Link, queueLink } from './links.js';
 
 /** Each has its own count for a recipient, so that requests of one kind cannot keep someone from a reset. */
@@ -14,7 +14,7 @@ type Purpose = 'reset' | 'signUp' | 'confirm';
 
 /** Counts a request for mail, whether or not any will go. Returns the complaint about one too many. */
 export async function throttleMail(
-  { database, settings: { throttle }, web }: Services,
+  { database, settings: { throttle }, web }: MailDeps,
   ctx: Context,
   { purpose, to, userId }: { purpose: Purpose; to: string; userId?: string },
 ): Promise<Text | undefined> {
@@ -34,13 +34,13 @@ export async function throttleMail(
   return tryAgainIn(phrase('mail.tooMany'), wait);
 }
 
-export async function sendLink(services: Services, ctx: Context, link: Link, pretend?: boolean): Promise<void> {
-  const language = services.translator(ctx).locale;
-  await services.atomically((transaction) => queueLink(transaction, services.web.keyring, link, { language, pretend }));
+export async function sendLink(deps: MailDeps, ctx: Context, link: Link, pretend?: boolean): Promise<void> {
+  const language = deps.translator(ctx).locale;
+  await deps.atomically((transaction) => queueLink(transaction, deps.web.keyring, link, { language, pretend }));
 }
 
 /** For a user who is signed in. */
-export async function sendOwnLink(services: Services, ctx: Context, link: Link): Promise<void> {
-  const language = services.translator(ctx).locale;
-  await changeAccount(services, ctx, (transaction) => queueLink(transaction, services.web.keyring, link, { language }));
+export async function sendOwnLink(deps: MailDeps, ctx: Context, link: Link): Promise<void> {
+  const language = deps.translator(ctx).locale;
+  await changeAccount(deps, ctx, (transaction) => queueLink(transaction, deps.web.keyring, link, { language }));
 }

@@ -1,6 +1,9 @@
 import { z } from 'zod';
-import { ADMIN_ROLE } from '../../core/resources/admin-scopes.js';
-import { userFields } from '../../core/users/settings.js';
+import type { CodeFacts } from '../../core/settings/references.js';
+import { REPLACED_STORE } from '../../core/settings/references.js';
+import type { Settings } from '../../core/settings/schema.js';
+import { signUpRoles } from '../../core/users/settings.js';
+import type { Problem } from '../../platform/settings/parse.js';
 import { flag, isLoopback, text } from '../../platform/settings/values.js';
 
 const DOMAIN = /^([a-z\d]([a-z\d-]*[a-z\d])?\.)*[a-z\d]([a-z\d-]*[a-z\d])?$/i;
@@ -47,7 +50,7 @@ export function parseSender(value: string): { name?: string; address: string } |
   return isPlainAddress(address) ? { name: name?.trim().replace(/^"(.*)"$/, '$1') || undefined, address } : undefined;
 }
 
-export const mailSchema = z.strictObject({
+const mailSchema = z.strictObject({
   url: text
     .refine(
       parseSmtpUrl,
@@ -57,16 +60,17 @@ export const mailSchema = z.strictObject({
   from: text.refine(parseSender, 'must be such as auth@example.com or Example <auth@example.com>').optional(),
 });
 
-export const signUpRoles = userFields.roles.refine(
-  (roles) => !roles.includes(ADMIN_ROLE),
-  `would make an ${ADMIN_ROLE} of everyone who signs up. Remove that role`,
-);
-
-export const signUpSchema = z.strictObject({
+const signUpSchema = z.strictObject({
   enabled: flag.default(false),
   roles: signUpRoles,
   domains: z.array(text.toLowerCase().regex(DOMAIN, 'must be a domain such as example.com')).default([]),
 });
+
+export const MAIL_SETTINGS = { mail: mailSchema.prefault({}), signUp: signUpSchema.prefault({}) };
+
+declare module '../../core/settings/schema.js' {
+  interface FeatureSettings extends Readonly<typeof MAIL_SETTINGS> {}
+}
 
 /** In development mode, the terminal stands in for an SMTP server. */
 export function hasMail({ mail, development }: { mail: { url?: string }; development: boolean }): boolean {
@@ -74,4 +78,10 @@ export function hasMail({ mail, development }: { mail: { url?: string }; develop
 }
 
 export const NO_MAIL = 'Set SMTP_URL, or NODE_ENV=development to see mail in the terminal';
-export const SIGN_UP_AND_SOURCE = 'adds users to the built-in store, which userSource replaces. Keep one of the two';
+
+export function* checkSignUp(settings: Settings, { hasUserSource }: CodeFacts): Iterable<Problem> {
+  if (!settings.signUp.enabled) return;
+  const path = ['signUp', 'enabled'];
+  if (!hasMail(settings)) yield { path, message: `needs mail, to prove each address. ${NO_MAIL}` };
+  if (hasUserSource) yield { path, message: `adds users to ${REPLACED_STORE}` };
+}

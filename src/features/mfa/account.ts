@@ -3,14 +3,13 @@
 import type { Context, Middleware } from 'koa';
 import { isEnrolled, mustGiveSecondFactor } from '../../core/users/assurance.js';
 import type { User } from '../../core/users/user.js';
-import type { Services } from '../../modules/services.js';
 import { seeOther } from '../../platform/http/redirect.js';
 import type { Route } from '../../platform/http/routes.js';
 import { phrase, type Text } from '../../platform/i18n/phrase.js';
-import { changeAccount } from '../account/change.js';
-import { limitChange } from '../account/change-limit.js';
-import { accountRoute, backTo, hasAnotherWayIn, renderAccountPage } from '../account/page.js';
-import { signInOf } from '../login/dispatcher.js';
+import { changeAccount, limitChange } from '../account/index.js';
+import type { AccountDeps } from '../account/index.js';
+import { accountRoute, backTo, hasAnotherWayIn, renderAccountPage } from '../account/index.js';
+import { signInOf } from '../login/index.js';
 import { LONGEST_NAME, renamePasskey } from './passkeys.js';
 import { canHavePasskeys } from './relying-party.js';
 import { passkeySetup, type Surroundings, totpSetup } from './setup.js';
@@ -19,27 +18,27 @@ import { type Factor, type FactorKind, hasRoomFor, listFactors, removeFactor, re
 const SECURITY = 'account.security';
 const ADD_ROUTES = { totp: 'factors.addTotp', passkey: 'factors.addPasskey' };
 
-export function accountRoutes(services: Services): Route[] {
-  const { database } = services;
+export function accountRoutes(deps: AccountDeps): Route[] {
+  const { database } = deps;
   const show = (ctx: Context, view: string, data: object, status?: number): void =>
-    renderAccountPage(services, ctx, `factors/${view}`, { section: SECURITY, ...data }, status);
-  const back = (ctx: Context): void => seeOther(ctx, services.url(SECURITY));
+    renderAccountPage(deps, ctx, `factors/${view}`, { section: SECURITY, ...data }, status);
+  const back = (ctx: Context): void => seeOther(ctx, deps.url(SECURITY));
   const showCodes = (ctx: Context, codes: string[], more?: object): void =>
     show(ctx, 'recovery-codes', {
       title: phrase('factors.codes.save'),
       codes,
-      onward: services.url(SECURITY),
+      onward: deps.url(SECURITY),
       ...more,
     });
   const route = (name: string, path: string, handler: Middleware): Route =>
-    accountRoute(services, { name, methods: ['GET', 'POST'], path: `/security/${path}`, fresh: true }, handler);
+    accountRoute(deps, { name, methods: ['GET', 'POST'], path: `/security/${path}`, fresh: true }, handler);
 
   const around: Surroundings = {
     show: (ctx, kind, data, status) =>
-      show(ctx, `add-${kind}`, { ...data, action: services.url(ADD_ROUTES[kind]) }, status),
+      show(ctx, `add-${kind}`, { ...data, action: deps.url(ADD_ROUTES[kind]) }, status),
     finish(ctx, kind, codes): void {
       if (codes) showCodes(ctx, codes, { notice: phrase(`factors.${kind}.added`) });
-      else backTo(services, ctx, SECURITY, `factors.${kind}.added`);
+      else backTo(deps, ctx, SECURITY, `factors.${kind}.added`);
     },
   };
 
@@ -52,26 +51,26 @@ export function accountRoutes(services: Services): Route[] {
 
   async function manageFactor(ctx: Context): Promise<void> {
     const { user } = signInOf(ctx);
-    const form = ctx.method === 'POST' ? await services.readForm(ctx) : undefined;
+    const form = ctx.method === 'POST' ? await deps.readForm(ctx) : undefined;
     const factors = await listFactors(database, user.id);
     const factor = factors.find(({ id }) => id === ctx.params.id);
     if (!factor) return back(ctx);
     if (form?.has('name') && factor.kind === 'passkey') {
       await renamePasskey(database, factor.id, form.get('name') ?? '');
-      return backTo(services, ctx, SECURITY, 'factors.passkey.renamed');
+      return backTo(deps, ctx, SECURITY, 'factors.passkey.renamed');
     }
 
-    const obstacle = await whyItStays(services, user, factor, factors);
+    const obstacle = await whyItStays(deps, user, factor, factors);
     const wantsRemoval = form?.has('remove');
     const isRemoved =
       wantsRemoval &&
       !obstacle &&
-      (await changeAccount(services, ctx, async (transaction, announce) => {
+      (await changeAccount(deps, ctx, async (transaction, announce) => {
         if (!(await removeFactor(transaction, user.id, factor.id, factors))) return false;
         await announce(`${factor.kind}_removed`);
         return true;
       }));
-    if (isRemoved) return backTo(services, ctx, SECURITY, `factors.${factor.kind}.removed`);
+    if (isRemoved) return backTo(deps, ctx, SECURITY, `factors.${factor.kind}.removed`);
     const page = {
       ...{ factor, obstacle, isLast: factors.length === 1, longestName: LONGEST_NAME },
       title: factor.name || phrase(`factors.${factor.kind}.name`),
@@ -84,9 +83,9 @@ export function accountRoutes(services: Services): Route[] {
     const { id } = signInOf(ctx).user;
     if (!(await isEnrolled(database, id))) return back(ctx);
     if (ctx.method !== 'POST') return show(ctx, 'renew-codes', { title: phrase('factors.codes.renew') });
-    await services.readForm(ctx);
-    await limitChange(services, ctx);
-    const codes = await changeAccount(services, ctx, async (transaction, announce) => {
+    await deps.readForm(ctx);
+    await limitChange(deps, ctx);
+    const codes = await changeAccount(deps, ctx, async (transaction, announce) => {
       const renewed = await renewRecoveryCodes(transaction, id);
       if (renewed) await announce('recovery_codes_made');
       return renewed;
@@ -96,15 +95,15 @@ export function accountRoutes(services: Services): Route[] {
   }
 
   return [
-    addRoute('totp', 'authenticator-app', totpSetup(services, around)),
-    ...(canHavePasskeys(services.web.site) ? [addRoute('passkey', 'passkey', passkeySetup(services, around))] : []),
+    addRoute('totp', 'authenticator-app', totpSetup(deps, around)),
+    ...(canHavePasskeys(deps.web.site) ? [addRoute('passkey', 'passkey', passkeySetup(deps, around))] : []),
     route('factors.manage', 'factors/:id', manageFactor),
     route('factors.renewCodes', 'recovery-codes', renewCodes),
   ];
 }
 
-async function whyItStays(services: Services, user: User, factor: Factor, all: Factor[]): Promise<Text | undefined> {
-  if (all.length === 1 && mustGiveSecondFactor(services.settings, user)) return phrase('factors.manage.required');
-  const isWayIn = factor.kind === 'passkey' && canHavePasskeys(services.web.site);
-  return isWayIn && !(await hasAnotherWayIn(services, user.id)) ? phrase('factors.manage.onlyWayIn') : undefined;
+async function whyItStays(deps: AccountDeps, user: User, factor: Factor, all: Factor[]): Promise<Text | undefined> {
+  if (all.length === 1 && mustGiveSecondFactor(deps.settings, user)) return phrase('factors.manage.required');
+  const isWayIn = factor.kind === 'passkey' && canHavePasskeys(deps.web.site);
+  return isWayIn && !(await hasAnotherWayIn(deps, user.id)) ? phrase('factors.manage.onlyWayIn') : undefined;
 }

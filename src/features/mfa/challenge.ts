@@ -1,7 +1,6 @@
 // Asks a user who has set up a second factor for it.
 
 import type { Context } from 'koa';
-import type { Services } from '../../modules/services.js';
 import { addressOf } from '../../platform/http/address.js';
 import { hasValidCsrfToken, STALE_FORM } from '../../platform/http/csrf.js';
 import { logRefusal } from '../../platform/http/failures.js';
@@ -9,9 +8,10 @@ import { readParams, refuseRepeats } from '../../platform/http/params.js';
 import { tryAgainIn } from '../../platform/http/refusal.js';
 import type { Route } from '../../platform/http/routes.js';
 import { phrase, type Text } from '../../platform/i18n/phrase.js';
-import { changeAccount } from '../account/change.js';
-import { signInOf } from '../login/dispatcher.js';
-import { redirectBack } from '../login/return-to.js';
+import { changeAccount } from '../account/index.js';
+import type { AccountDeps } from '../account/index.js';
+import { signInOf } from '../login/index.js';
+import { redirectBack } from '../login/index.js';
 import { limitGuess } from './guesses.js';
 import { checkAssertion, requestOptions } from './passkey-assertion.js';
 import { passkeysOf } from './passkeys.js';
@@ -30,38 +30,38 @@ interface Complaint {
   typed?: string;
 }
 
-export function challengeRoutes(services: Services): Route[] {
-  const { web, database } = services;
+export function challengeRoutes(deps: AccountDeps): Route[] {
+  const { web, database } = deps;
 
   async function askForFactor(ctx: Context): Promise<void> {
-    const complaint = ctx.method === 'POST' ? await answer(services, ctx, ['credential', 'code']) : { status: 200 };
+    const complaint = ctx.method === 'POST' ? await answer(deps, ctx, ['credential', 'code']) : { status: 200 };
     if (!complaint) return;
     const state = signInOf(ctx);
     const passkeys = canHavePasskeys(web.site) ? await passkeysOf(database, state.user.id) : [];
     const page = {
       title: phrase('factors.challenge.title'),
       hasTotp: (await listFactors(database, state.user.id)).some(({ kind }) => kind === 'totp'),
-      options: passkeys.length > 0 && requestOptions(services, ctx, state, passkeys),
+      options: passkeys.length > 0 && requestOptions(deps, ctx, state, passkeys),
     };
-    await renderStep(services, ctx, 'factors/challenge', { errors: {}, ...page, ...complaint }, complaint.status);
+    await renderStep(deps, ctx, 'factors/challenge', { errors: {}, ...page, ...complaint }, complaint.status);
   }
 
   async function askForRecoveryCode(ctx: Context): Promise<void> {
-    const complaint = ctx.method === 'POST' ? await answer(services, ctx, ['recovery_code']) : { status: 200 };
+    const complaint = ctx.method === 'POST' ? await answer(deps, ctx, ['recovery_code']) : { status: 200 };
     if (!complaint) return;
     const page = { title: phrase('factors.recover.title'), errors: {}, ...complaint };
-    await renderStep(services, ctx, 'factors/recover', page, complaint.status);
+    await renderStep(deps, ctx, 'factors/recover', page, complaint.status);
   }
 
   return [
-    stepRoute(services, 'factors.challenge', { name: 'factors.challenge', path: '' }, askForFactor),
-    stepRoute(services, 'factors.challenge', { name: 'factors.recover', path: '/recovery' }, askForRecoveryCode),
+    stepRoute(deps, 'factors.challenge', { name: 'factors.challenge', path: '' }, askForFactor),
+    stepRoute(deps, 'factors.challenge', { name: 'factors.recover', path: '/recovery' }, askForRecoveryCode),
   ];
 }
 
 /** Undefined if the request has been answered. */
-async function answer(services: Services, ctx: Context, methods: Method[]): Promise<Complaint | undefined> {
-  const { web, database, settings } = services;
+async function answer(deps: AccountDeps, ctx: Context, methods: Method[]): Promise<Complaint | undefined> {
+  const { web, database, settings } = deps;
   const form = refuseRepeats(await readParams(ctx));
   if (!hasValidCsrfToken(web, ctx, form)) return { status: 403, errors: { form: STALE_FORM } };
   const method = methods.find((each) => form.get(each)?.trim());
@@ -71,19 +71,19 @@ async function answer(services: Services, ctx: Context, methods: Method[]): Prom
   const { proof, retryAfter } = await limitGuess(database, settings.throttle, {
     subject: userId,
     isShort: method === 'code',
-    check: () => check(services, ctx, method, form),
+    check: () => check(deps, ctx, method, form),
   });
   if (proof) {
-    if (await raiseSignIn(services, ctx, proof)) redirectBack(services, ctx);
+    if (await raiseSignIn(deps, ctx, proof)) redirectBack(deps, ctx);
     return undefined;
   }
   if (retryAfter) {
     logRefusal(web, ctx, 'banned', 'sign-in failed');
-    services.events.emit('signIn.banned', { address, retryAfter });
+    deps.events.emit('signIn.banned', { address, retryAfter });
     ctx.set('Retry-After', String(retryAfter));
     return { status: 429, errors: { form: describeWait(retryAfter) } };
   }
-  services.events.emit('signIn.failed', { code: 'wrong_second_factor', userId, address });
+  deps.events.emit('signIn.failed', { code: 'wrong_second_factor', userId, address });
   if (method === 'credential') return { status: 400, errors: { form: phrase('factors.passkey.wrong') } };
   logRefusal(web, ctx, 'wrong_second_factor', 'sign-in failed');
   if (method === 'code') return { status: 400, errors: { field: phrase('factors.code.wrong') } };
@@ -93,17 +93,17 @@ async function answer(services: Services, ctx: Context, methods: Method[]): Prom
 
 /** What a right answer adds to `amr`. */
 async function check(
-  services: Services,
+  deps: AccountDeps,
   ctx: Context,
   method: Method,
   form: URLSearchParams,
 ): Promise<string[] | undefined> {
-  const { database, web } = services;
+  const { database, web } = deps;
   const state = signInOf(ctx);
-  if (method === 'credential') return (await checkAssertion(services, ctx, form, state))?.amr;
+  if (method === 'credential') return (await checkAssertion(deps, ctx, form, state))?.amr;
   const typed = form.get(method) ?? '';
   if (method === 'code') return (await spendTotp(database, web.keyring, state.user.id, typed)) ? ['otp'] : undefined;
-  return changeAccount(services, ctx, async (transaction, announce) => {
+  return changeAccount(deps, ctx, async (transaction, announce) => {
     if (!(await spendRecoveryCode(transaction, state.user.id, typed))) return undefined;
     await announce('recovery_code_used');
     return ['otp'];

@@ -3,9 +3,9 @@
 import type { PublicKeyCredentialRequestOptionsJSON } from '@simplewebauthn/server';
 import type { Context } from 'koa';
 import { z } from 'zod';
-import type { Services } from '../../modules/services.js';
 import { logRefusal } from '../../platform/http/failures.js';
-import type { SignInState } from '../login/signed-in.js';
+import type { AccountDeps } from '../account/index.js';
+import type { SignInState } from '../login/index.js';
 import { countUse, findPasskey, type Passkey, promotePasskey } from './passkeys.js';
 import {
   binary,
@@ -34,14 +34,14 @@ const purposeOf = (after?: SignInState): Purpose => (after ? ['second factor', a
 
 /** Not by the library, which every visit to the login page would then load. */
 export function requestOptions(
-  services: Services,
+  deps: AccountDeps,
   ctx: Context,
   after?: SignInState,
   passkeys: Passkey[] = [],
 ): PublicKeyCredentialRequestOptionsJSON {
   return {
-    rpId: rpIdOf(services.web.site),
-    challenge: Buffer.from(newChallenge(services, ctx, purposeOf(after))).toString('base64url'),
+    rpId: rpIdOf(deps.web.site),
+    challenge: Buffer.from(newChallenge(deps, ctx, purposeOf(after))).toString('base64url'),
     timeout: (CHALLENGE_TTL / 3) * 1000,
     userVerification: after ? 'discouraged' : 'required',
     allowCredentials: passkeys.map(({ credentialId: id, transports }) => ({ type: 'public-key', id, transports })),
@@ -50,12 +50,12 @@ export function requestOptions(
 
 /** Whose passkey has answered, and what that proves (RFC 8176). */
 export async function checkAssertion(
-  services: Services,
+  deps: AccountDeps,
   ctx: Context,
   form: URLSearchParams,
   after?: SignInState,
 ): Promise<{ id: string; subject: string; amr: string[]; standsAlone: boolean } | undefined> {
-  const { database, web } = services;
+  const { database, web } = deps;
   const refuse = (cause: string): undefined =>
     void logRefusal(web, ctx, after ? 'wrong_second_factor' : 'wrong_credentials', `passkey refused: ${cause}`);
 
@@ -69,7 +69,7 @@ export async function checkAssertion(
   if (userHandle ? userHandle !== passkey.userHandle : !after) return refuse("the user handle is not its owner's");
 
   const { verifyAuthenticationResponse } = await import('@simplewebauthn/server');
-  const { expected, spend } = expectAnswer(services, ctx, purposeOf(after));
+  const { expected, spend } = expectAnswer(deps, ctx, purposeOf(after));
   const publicKey = new Uint8Array(Buffer.from(passkey.publicKey, 'base64url'));
   const result = await verifyAuthenticationResponse({
     ...expected,

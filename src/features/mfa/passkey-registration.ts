@@ -1,11 +1,12 @@
 // Making a passkey (WebAuthn §7.1). Each is discoverable and verifies its user, so that each can also stand alone.
+
 import type { PublicKeyCredentialCreationOptionsJSON } from '@simplewebauthn/server';
 import type { Context } from 'koa';
 import { z } from 'zod';
 import { identityOf } from '../../core/users/user.js';
-import type { Services } from '../../modules/services.js';
 import { logRefusal } from '../../platform/http/failures.js';
-import { signInOf } from '../login/dispatcher.js';
+import type { AccountDeps } from '../account/index.js';
+import { signInOf } from '../login/index.js';
 import { amrOfPasskey } from './passkey-assertion.js';
 import { newPasskey, type Passkey, passkeysOf, TRANSPORTS } from './passkeys.js';
 import {
@@ -33,25 +34,25 @@ const attestationSchema = z.object({
 });
 
 /** Says nothing of the user. It stays the same, so an authenticator replaces a passkey that we no longer know. */
-function handleOf({ web }: Services, subject: string, [first]: Passkey[]): string {
+function handleOf({ web }: AccountDeps, subject: string, [first]: Passkey[]): string {
   return first?.userHandle ?? web.keyring.sign('user handle', subject);
 }
 
 export async function creationOptions(
-  services: Services,
+  deps: AccountDeps,
   ctx: Context,
 ): Promise<PublicKeyCredentialCreationOptionsJSON> {
   const { id, user } = signInOf(ctx);
-  const passkeys = await passkeysOf(services.database, user.id);
-  const handle = handleOf(services, user.id, passkeys);
+  const passkeys = await passkeysOf(deps.database, user.id);
+  const handle = handleOf(deps, user.id, passkeys);
   const { generateRegistrationOptions } = await import('@simplewebauthn/server');
   return generateRegistrationOptions({
-    rpName: services.settings.branding.name,
-    rpID: rpIdOf(services.web.site),
+    rpName: deps.settings.branding.name,
+    rpID: rpIdOf(deps.web.site),
     userID: new Uint8Array(Buffer.from(handle, 'base64url')),
     userName: identityOf(user),
     userDisplayName: user.name ?? identityOf(user),
-    challenge: newChallenge(services, ctx, ['register', id, handle]),
+    challenge: newChallenge(deps, ctx, ['register', id, handle]),
     timeout: (CHALLENGE_TTL / 3) * 1000,
     excludeCredentials: passkeys.map(({ credentialId, transports }) => ({ id: credentialId, transports })),
     authenticatorSelection: { residentKey: 'required', userVerification: 'required' },
@@ -60,18 +61,18 @@ export async function creationOptions(
 }
 
 export async function checkRegistration(
-  services: Services,
+  deps: AccountDeps,
   ctx: Context,
   form: URLSearchParams,
 ): Promise<{ factor: NewFactor; amr: string[] } | undefined> {
   const refuse = (cause: string): undefined =>
-    void logRefusal(services.web, ctx, 'invalid_request', `new passkey refused: ${cause}`);
+    void logRefusal(deps.web, ctx, 'invalid_request', `new passkey refused: ${cause}`);
   const response = readCredential(attestationSchema, form);
   if (!response) return refuse('the response is malformed');
 
   const { id, user } = signInOf(ctx);
-  const userHandle = handleOf(services, user.id, await passkeysOf(services.database, user.id));
-  const { expected, spend } = expectAnswer(services, ctx, ['register', id, userHandle]);
+  const userHandle = handleOf(deps, user.id, await passkeysOf(deps.database, user.id));
+  const { expected, spend } = expectAnswer(deps, ctx, ['register', id, userHandle]);
   const { verifyRegistrationResponse } = await import('@simplewebauthn/server');
   const result = await refuseCertificates(response.response.attestationObject)
     .then(() =>

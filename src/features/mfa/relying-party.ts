@@ -1,14 +1,15 @@
 // Who we are to a passkey, and the challenges that we give it. A challenge carries its own MAC, so giving one out
 // stores nothing. Only one that has been answered is written down, until it would have expired.
+
 import { isIP } from 'node:net';
 import type { Context } from 'koa';
 import { z } from 'zod';
 import { epochSeconds } from '../../core/grants/time.js';
 import { firstUseChecker } from '../../core/grants/used-proofs.js';
-import type { Services } from '../../modules/services.js';
 import { randomToken } from '../../platform/crypto/random.js';
 import { browserId, knownBrowserIds } from '../../platform/http/browser.js';
 import type { Site } from '../../platform/http/site.js';
+import type { AccountDeps } from '../account/index.js';
 
 export const CHALLENGE_TTL = 15 * 60;
 
@@ -23,7 +24,7 @@ export function canHavePasskeys(site: Site): boolean {
 /** The ceremony, and whatever else a challenge is good for alone. */
 export type Purpose = ['sign in'] | ['second factor', signIn: string] | ['register', signIn: string, handle: string];
 
-export function newChallenge({ web }: Services, ctx: Context, purpose: Purpose): string {
+export function newChallenge({ web }: AccountDeps, ctx: Context, purpose: Purpose): string {
   const [until, nonce] = [String(epochSeconds() + CHALLENGE_TTL), randomToken()];
   const mac = web.keyring.sign('passkey', JSON.stringify([purpose, browserId(web.site, ctx), until, nonce]));
   return `${until}.${nonce}.${mac}`;
@@ -37,7 +38,7 @@ interface Expectation {
 }
 
 export function expectAnswer(
-  { web: { site, keyring }, database }: Services,
+  { web: { site, keyring }, database }: AccountDeps,
   ctx: Context,
   purpose: Purpose,
 ): Expectation {

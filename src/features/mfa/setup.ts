@@ -5,13 +5,12 @@ import { endSessions } from '../../core/sessions/end-sessions.js';
 import { sessionOf } from '../../core/sessions/session.js';
 import { hasSecondFactor } from '../../core/users/assurance.js';
 import { identityOf } from '../../core/users/user.js';
-import type { Services } from '../../modules/services.js';
 import { hasValidCsrfToken, STALE_FORM } from '../../platform/http/csrf.js';
 import { readParams, refuseRepeats } from '../../platform/http/params.js';
 import { phrase, type Text } from '../../platform/i18n/phrase.js';
-import { changeAccount } from '../account/change.js';
-import { limitChange } from '../account/change-limit.js';
-import { signInOf } from '../login/dispatcher.js';
+import { changeAccount, limitChange } from '../account/index.js';
+import type { AccountDeps } from '../account/index.js';
+import { signInOf } from '../login/index.js';
 import { checkRegistration, creationOptions } from './passkey-registration.js';
 import { LONGEST_NAME } from './passkeys.js';
 import { qrCodeOf } from './qr-code.js';
@@ -28,11 +27,11 @@ export interface Surroundings {
   finish(ctx: Context, kind: FactorKind, recoveryCodes?: string[]): Promise<void> | void;
 }
 
-export function totpSetup(services: Services, around: Surroundings): Middleware {
-  const { web, settings, database } = services;
+export function totpSetup(deps: AccountDeps, around: Surroundings): Middleware {
+  const { web, settings, database } = deps;
   return async function setUpTotp(ctx): Promise<void> {
     const { user } = signInOf(ctx);
-    const seed = await offeredSeed(services, ctx);
+    const seed = await offeredSeed(deps, ctx);
     async function show(status: number, errors: { form?: Text; field?: Text }): Promise<void> {
       const uri = await otpauthUri(seed, settings.branding.name, identityOf(user));
       const replaces = (await listFactors(database, user.id)).some(({ kind }) => kind === 'totp');
@@ -45,13 +44,12 @@ export function totpSetup(services: Services, around: Surroundings): Middleware 
     if (!hasValidCsrfToken(web, ctx, form)) return show(403, { form: STALE_FORM });
     const factor = await confirmTotp(web.keyring, { subject: user.id, seed }, form.get('code') ?? '');
     if (!factor) return show(400, { field: phrase('factors.totp.wrong') });
-    if (!(await add(services, ctx, around, factor, ['otp'])))
-      await show(409, { form: phrase('factors.setup.changed') });
+    if (!(await add(deps, ctx, around, factor, ['otp']))) await show(409, { form: phrase('factors.setup.changed') });
   };
 }
 
 /** It stays the same for one sign-in: a phone may reload the page while its user is in the authenticator app. */
-async function offeredSeed({ web: { keyring } }: Services, ctx: Context): Promise<string> {
+async function offeredSeed({ web: { keyring } }: AccountDeps, ctx: Context): Promise<string> {
   const [session, signIn] = [sessionOf(ctx), signInOf(ctx).id];
   // Sealed, because the session may be a cookie of the app's.
   const offered = await keyring.open<{ signIn: string; seed: string }>('offered seed', session[OFFERED_SEED] ?? '');
@@ -61,33 +59,33 @@ async function offeredSeed({ web: { keyring } }: Services, ctx: Context): Promis
   return seed;
 }
 
-export function passkeySetup(services: Services, around: Surroundings): Middleware {
+export function passkeySetup(deps: AccountDeps, around: Surroundings): Middleware {
   return async function setUpPasskey(ctx): Promise<void> {
     const form = ctx.method === 'POST' ? refuseRepeats(await readParams(ctx)) : undefined;
     async function show(status: number, error?: Text): Promise<void> {
       const page = { title: phrase('factors.passkey.add'), name: form?.get('name'), longestName: LONGEST_NAME, error };
-      await around.show(ctx, 'passkey', { ...page, options: await creationOptions(services, ctx) }, status);
+      await around.show(ctx, 'passkey', { ...page, options: await creationOptions(deps, ctx) }, status);
     }
     if (!form) return show(200);
 
-    if (!hasValidCsrfToken(services.web, ctx, form)) return show(403, STALE_FORM);
-    const made = await checkRegistration(services, ctx, form);
+    if (!hasValidCsrfToken(deps.web, ctx, form)) return show(403, STALE_FORM);
+    const made = await checkRegistration(deps, ctx, form);
     if (!made) return show(400, phrase('factors.passkey.notAdded'));
-    if (!(await add(services, ctx, around, made.factor, made.amr))) await show(409, phrase('factors.setup.changed'));
+    if (!(await add(deps, ctx, around, made.factor, made.amr))) await show(409, phrase('factors.setup.changed'));
   };
 }
 
 /** False if nothing was added, and the request is still to be answered. */
 async function add(
-  services: Services,
+  deps: AccountDeps,
   ctx: Context,
   around: Surroundings,
   factor: NewFactor,
   amr: string[],
 ): Promise<boolean> {
   const { id, user } = signInOf(ctx);
-  await limitChange(services, ctx);
-  const added = await changeAccount(services, ctx, async (transaction, announce) => {
+  await limitChange(deps, ctx);
+  const added = await changeAccount(deps, ctx, async (transaction, announce) => {
     // Another browser may have set up a factor since the dispatcher let this one through.
     const stored = await addFactor(transaction, user.id, factor, { onlyAsFirst: !hasSecondFactor(user.amr) });
     if (stored) await announce(`${factor.kind}_added`);
@@ -96,7 +94,7 @@ async function add(
   });
   if (!added) return false;
   if (factor.kind === 'totp') delete sessionOf(ctx)[OFFERED_SEED];
-  if (added.recoveryCodes && !(await raiseSignIn(services, ctx, amr))) return true;
+  if (added.recoveryCodes && !(await raiseSignIn(deps, ctx, amr))) return true;
   await around.finish(ctx, factor.kind, added.recoveryCodes);
   return true;
 }

@@ -1,19 +1,19 @@
 // What the pages between the first factor and the client share.
+
 import type { Context, Middleware } from 'koa';
 import { linkTo } from '../../core/clients/client.js';
 import { identityOf } from '../../core/users/user.js';
-import { authorizationRequestOf, type Services } from '../../modules/services.js';
 import type { Route } from '../../platform/http/routes.js';
 import { phrase } from '../../platform/i18n/phrase.js';
-import { requireStep, signInOf } from '../login/dispatcher.js';
-import { describeFailure } from '../login/failure.js';
-import { showLoginForm } from '../login/login.js';
-import { returnToOf, signInStepChain } from '../login/return-to.js';
-import { signInAs } from '../login/signed-in.js';
+import type { AccountDeps } from '../account/index.js';
+import { requireStep, signInOf } from '../login/index.js';
+import { describeFailure, showLoginForm } from '../login/index.js';
+import { authorizationRequestOf, returnToOf, signInStepChain } from '../login/index.js';
+import { signInAs } from '../login/index.js';
 
 /** `path` is below /oauth2/second-factor. */
 export function stepRoute(
-  services: Services,
+  deps: AccountDeps,
   step: Parameters<typeof requireStep>[1],
   { name, path }: Pick<Route, 'name' | 'path'>,
   handler: Middleware,
@@ -23,36 +23,36 @@ export function stepRoute(
     methods: ['GET', 'POST'],
     path: `/oauth2/second-factor${path}`,
     audience: 'person',
-    chain: [...signInStepChain(services), requireStep(services, step), handler],
-    onlyIf: services.hasLoginPage,
+    chain: [...signInStepChain(deps), requireStep(deps, step), handler],
+    onlyIf: deps.hasLoginPage,
   };
 }
 
 export async function renderStep(
-  services: Services,
+  deps: AccountDeps,
   ctx: Context,
   view: string,
   data: object,
   status?: number,
 ): Promise<void> {
   const clientId = authorizationRequestOf(ctx)?.client.id;
-  const client = clientId === undefined ? undefined : await services.clients.find(clientId);
+  const client = clientId === undefined ? undefined : await deps.clients.find(clientId);
   const step = {
     identity: identityOf(signInOf(ctx).user),
-    switchUrl: services.url('sign-in.login', returnToOf(ctx)),
-    wayBack: linkTo(client) ?? { href: services.url('sign-in.logout'), label: phrase('sign-in.logout.submit') },
+    switchUrl: deps.url('sign-in.login', returnToOf(ctx)),
+    wayBack: linkTo(client) ?? { href: deps.url('sign-in.logout'), label: phrase('sign-in.logout.submit') },
   };
-  services.render(ctx, view, { step, journey: returnToOf(ctx), csrf: services.csrfToken(ctx), ...data }, status);
+  deps.render(ctx, view, { step, journey: returnToOf(ctx), csrf: deps.csrfToken(ctx), ...data }, status);
 }
 
 /** Adds what a second factor proved to the sign-in. False if the account rules refuse it, which is then shown. */
-export async function raiseSignIn(services: Services, ctx: Context, proved: readonly string[]): Promise<boolean> {
+export async function raiseSignIn(deps: AccountDeps, ctx: Context, proved: readonly string[]): Promise<boolean> {
   const { amr = [], authTime, ...user } = signInOf(ctx).user;
   // The time stays the first factor's, or a factor set up on the spot would answer prompt=login without a password.
-  const failed = await signInAs(services, ctx, user, [...new Set([...amr, ...proved, 'mfa'])], {
+  const failed = await signInAs(deps, ctx, user, [...new Set([...amr, ...proved, 'mfa'])], {
     authTime,
     continues: true,
   });
-  if (failed) await showLoginForm(services, ctx, { status: 403, errors: { form: describeFailure(failed) } });
+  if (failed) await showLoginForm(deps, ctx, { status: 403, errors: { form: describeFailure(failed) } });
   return !failed;
 }

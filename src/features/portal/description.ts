@@ -3,9 +3,9 @@
 import { clientName, redirectUris } from '../../core/clients/self-registered.js';
 import type { ClientMetadata } from '../../core/clients/settings.js';
 import { describeScope } from '../../core/resources/resources.js';
-import type { Services } from '../../modules/services.js';
 import { type Phrase, phrase, type Text } from '../../platform/i18n/phrase.js';
-import type { Reply } from '../account/form-page.js';
+import type { Reply } from '../account/index.js';
+import type { AccountDeps } from '../account/index.js';
 
 const MAX_URIS = 20;
 const MAX_URI_LENGTH = 500;
@@ -18,7 +18,10 @@ interface Choice {
   code: string;
 }
 
-export function choicesFor({ settings: { portal }, resources }: Services): Record<'grantTypes' | 'scopes', Choice[]> {
+export function choicesFor({
+  settings: { portal },
+  resources,
+}: AccountDeps): Record<'grantTypes' | 'scopes', Choice[]> {
   return {
     grantTypes: portal.grantTypes.map((value) => {
       const code = value.replace(/.*:/, '');
@@ -30,7 +33,7 @@ export function choicesFor({ settings: { portal }, resources }: Services): Recor
 
 /** What the settings do not allow is left out, as it has no box on the page. */
 export function readDescription(
-  { settings: { portal } }: Services,
+  { settings: { portal } }: AccountDeps,
   form: URLSearchParams,
   isPublic: boolean,
 ): { description: Description; errors: Reply['errors'] } {

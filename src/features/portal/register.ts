@@ -3,28 +3,28 @@ import { newSecret } from '../../core/clients/editing.js';
 import { insertOwned } from '../../core/clients/owned.js';
 import { clientFields } from '../../core/clients/settings.js';
 import { audited } from '../../core/operations/audited.js';
-import type { Services } from '../../modules/services.js';
 import { conflict } from '../../platform/http/refusal.js';
 import type { Route } from '../../platform/http/routes.js';
 import { phrase } from '../../platform/i18n/phrase.js';
-import { actorOf } from '../account/change.js';
-import { formPage } from '../account/form-page.js';
-import { signInOf } from '../login/dispatcher.js';
+import { actorOf } from '../account/index.js';
+import { formPage } from '../account/index.js';
+import type { AccountDeps } from '../account/index.js';
+import { signInOf } from '../login/index.js';
 import { isDeveloper } from './apps.js';
 import { choicesFor, readDescription } from './description.js';
 
-export function registerRoute(services: Services): Route {
-  const { appsPerUser } = services.settings.portal;
-  return formPage(services, {
+export function registerRoute(deps: AccountDeps): Route {
+  const { appsPerUser } = deps.settings.portal;
+  return formPage(deps, {
     name: 'portal.register',
     path: '/developer/new',
     view: 'portal/register',
     fresh: true,
-    isFor: (ctx) => isDeveloper(services, ctx),
-    data: async () => ({ section: 'portal.apps', title: phrase('portal.register'), choices: choicesFor(services) }),
+    isFor: (ctx) => isDeveloper(deps, signInOf(ctx).user),
+    data: async () => ({ section: 'portal.apps', title: phrase('portal.register'), choices: choicesFor(deps) }),
     async submit(ctx, form) {
       const isPublic = form.get('kind') === 'public';
-      const { description, errors } = readDescription(services, form, isPublic);
+      const { description, errors } = readDescription(deps, form, isPublic);
       if (errors) return { errors };
 
       const app = {
@@ -37,8 +37,8 @@ export function registerRoute(services: Services): Route {
       try {
         // Not the operation, which would let a developer say too much.
         await audited(
-          services,
-          actorOf(services, ctx),
+          deps,
+          actorOf(deps, ctx),
           { action: 'clients create', clientId: app.id, details: description },
           (commit) =>
             commit(async (transaction) => {

@@ -9,7 +9,7 @@ const grantType = text.refine(
   `must be one of ${STANDING_GRANT_TYPES.join(', ')}`,
 );
 
-export const portalSchema = z.strictObject({
+const portalSchema = z.strictObject({
   enabled: flag.default(false),
   // An empty list, as from a template, must not open the portal to everyone.
   roles: z.array(text).min(1, 'must not be empty. Leave it out to let every user in').optional(),
@@ -27,3 +27,9 @@ export const portalSchema = z.strictObject({
   appsPerUser: wholeNumber(1, 100).default(5),
   approval: flag.default(false),
 });
+
+export const PORTAL_SETTINGS = { portal: portalSchema.prefault({}) };
+
+declare module '../../core/settings/schema.js' {
+  interface FeatureSettings extends Readonly<typeof PORTAL_SETTINGS> {}
+}

@@ -18,8 +18,8 @@ import { takePushedRequest } from './pushed-requests.js';
 import { grantPayload } from './storage.js';
 import { toValidAuthorization, type ValidAuthorization } from './valid-authorization.js';
 
-export function promptsOf({ signUp }: Settings): string[] {
-  return ['login', 'consent', 'select_account', ...(signUp.enabled ? ['create'] : [])];
+export function promptsOf({ signUp }: Settings & { signUp?: { enabled: boolean } }): string[] {
+  return ['login', 'consent', 'select_account', ...(signUp?.enabled ? ['create'] : [])];
 }
 
 export type Validation = { valid: ValidAuthorization } | { valid?: never; answer: ProviderAnswer };

@@ -9,7 +9,7 @@ import type { LiveAccessToken } from '../../core/grants/access-tokens.js';
 import type { Grant } from '../../core/grants/grants.js';
 import type { NewRefreshToken } from '../../core/grants/refresh-tokens.js';
 import type { Use } from '../../core/grants/uses.js';
-import type { TokenContext } from '../../core/users/hooks.js';
+import type { TokenContext } from '../../core/hooks.js';
 import type { Caller } from '../../guard/binding.js';
 import type { Refusal } from '../../platform/http/refusal.js';
 import type { Site } from '../../platform/http/site.js';

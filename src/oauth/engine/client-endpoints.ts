@@ -3,6 +3,7 @@
 import type { Context, Middleware } from 'koa';
 import { ownsOrigin } from '../../core/clients/client.js';
 import type { Use, Uses } from '../../core/grants/uses.js';
+import { runHooks } from '../../core/hooks.js';
 import { PATHS } from '../../core/paths.js';
 import { hasValidChecksum } from '../../guard/api-key.js';
 import { callerOf } from '../../guard/binding.js';
@@ -106,7 +107,8 @@ export function createClientEndpoints(
       const answer = plainAnswer(await plainIntrospection(request)) ?? (await ask());
       if (answer.refusal || !answer.client || Object(answer.body).active) return answer;
 
-      const found = key && (await deps.introspectApiKey(key, answer.client.id));
+      const found =
+        key && (await runHooks(deps.hooks, 'introspect', { token: key, clientId: answer.client.id })).find(Boolean);
       if (found) return { ...answer, body: { ...found, iss: web.site.issuer } };
       const clientId = answer.client.id;
       logRefusal(web, ctx, 'inactive', await whyInactive(deps, call, token, clientId), { clientId });

@@ -2,11 +2,10 @@ import type { EventBus } from '../../core/audit/events.js';
 import type { Clients } from '../../core/clients/clients.js';
 import type { CustomGrants } from '../../core/grants/custom-grants.js';
 import type { Tokens } from '../../core/grants/tokens.js';
+import type { HookLookup } from '../../core/hooks.js';
 import type { Resources } from '../../core/resources/resources.js';
 import type { Settings } from '../../core/settings/schema.js';
-import type { Hooks } from '../../core/users/hooks.js';
 import type { SignIn } from '../../core/users/sign-in.js';
-import type { IntrospectApiKey } from '../../features/api-keys/introspection.js';
 import type { Database } from '../../platform/database/database.js';
 import type { AddressLimit } from '../../platform/http/address-limit.js';
 import type { Web } from '../../platform/http/web.js';
@@ -19,10 +18,9 @@ export interface ProviderDeps {
   resources: Resources;
   tokens: Tokens;
   events: EventBus;
-  hooks: Hooks;
+  hooks: HookLookup;
   customGrants: CustomGrants;
   signIn: SignIn;
   limitAnonymousWrites: AddressLimit;
   limitRegistrations: AddressLimit;
-  introspectApiKey: IntrospectApiKey;
 }

@@ -10,10 +10,11 @@ import { PATHS } from '../../core/paths.js';
 import { ACR_VALUES } from '../../core/users/assurance.js';
 import { IDENTITY_SCOPES, OFFLINE_ACCESS } from '../../guard/identity-scopes.js';
 import type { Route } from '../../platform/http/routes.js';
+import type { QueuedJob } from '../../platform/jobs/queue.js';
 import { assertionAudienceCheck } from './assertion-audience.js';
 import { type Authorizer, createAuthorizer, interactionPolicyForChain } from './authorization.js';
 import { IMPLICIT_STAND_IN } from './authorization-params.js';
-import { type BackchannelLogout, startBackchannelLogout } from './backchannel-logout.js';
+import { backchannelLogoutJob } from './backchannel-logout.js';
 import { type CallProvider, callable, currentCall } from './call.js';
 import { explain } from './causes/explain.js';
 import {
@@ -48,7 +49,7 @@ import { lifetimes, mayIntrospect } from './token-policies.js';
 export interface Protocol {
   authorizer: Authorizer;
   validateLogout: ValidateLogout;
-  backchannelLogout: BackchannelLogout;
+  logoutJob: QueuedJob;
   uses: Uses;
   /** The token endpoint is apart, because an app may route it itself. */
   endpoints: { token: Middleware; routes: Route[] };
@@ -82,7 +83,7 @@ export function createProtocol(deps: ProviderDeps): Protocol {
     authorizer: createAuthorizer(deps, callProvider, readDocument, uses),
     uses,
     validateLogout: logoutValidator(callProvider),
-    backchannelLogout: startBackchannelLogout(deps, provider, updateKeys),
+    logoutJob: backchannelLogoutJob(deps, provider, updateKeys),
     endpoints: { token: clientEndpoints.token, routes },
   };
 }

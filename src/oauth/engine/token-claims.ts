@@ -3,9 +3,9 @@
 import { type Configuration, errors } from 'oidc-provider';
 import { SECOND_FACTOR_MISSING } from '../../core/grants/admission.js';
 import { accessTokenClaims, withoutReservedClaims } from '../../core/grants/claims.js';
+import { askForClaims, askToRefuse, type TokenContext } from '../../core/hooks.js';
 import { tokenAccess } from '../../core/resources/access.js';
 import { hasSecondFactor, mustGiveSecondFactor } from '../../core/users/assurance.js';
-import { askToRefuse, type TokenContext } from '../../core/users/hooks.js';
 import { toErrorDescription } from '../../platform/http/refusal.js';
 import { type Call, currentCall } from './call.js';
 import { ourClient } from './client-metadata.js';
@@ -18,10 +18,10 @@ export async function askHooks(
   call: Call,
   context: TokenContext,
 ): Promise<Record<string, unknown> | string> {
-  if (hooks.refuse) call.refusedFor ??= await askToRefuse(hooks, web.log, context);
+  if (hooks('refuse').length > 0) call.refusedFor ??= await askToRefuse(hooks, web.log, context);
   if (call.refusedFor) return call.refusedFor;
   call.issuing = context;
-  return hooks.claims ? withoutReservedClaims(await hooks.claims(structuredClone(context))) : {};
+  return hooks('claims').length > 0 ? withoutReservedClaims(await askForClaims(hooks, context)) : {};
 }
 
 export function extraTokenClaims(deps: ProviderDeps): Configuration['extraTokenClaims'] {

@@ -1,6 +1,4 @@
 import { z } from 'zod';
-import { checkReferences, type Problem } from '../../core/settings/references.js';
-import { type Settings, settingsSchema } from '../../core/settings/schema.js';
 import { listProblems, type SetupError } from './setup-error.js';
 import { suggest } from './suggest.js';
 
@@ -15,12 +13,16 @@ const KINDS: Record<string, string> = {
 
 const HEADING = 'The settings need a change:';
 
-/** `customGrantTypes` are those that an app has added. */
-export function parseSettings(input: unknown, sourceOf?: SourceOf, customGrantTypes: string[] = []): Settings {
-  const settings = parseOptions(settingsSchema, input, HEADING, sourceOf);
-  const problems = checkReferences(settings, customGrantTypes);
-  if (problems.length > 0) throw report(HEADING, problems, sourceOf);
-  return settings;
+/** `message` continues a sentence that begins with the path, such as "must not be empty". */
+export interface Problem {
+  path: PropertyKey[];
+  message: string;
+}
+
+/** For the checks that span several settings. */
+export function refuseProblems(found: Iterable<Problem>, sourceOf?: SourceOf, heading = HEADING): void {
+  const problems = [...found];
+  if (problems.length > 0) throw report(heading, problems, sourceOf);
 }
 
 /** Reports every problem at once, and never quotes a value that could be a secret. */

@@ -22,6 +22,12 @@ export function duration(min = 1, max = TEN_YEARS): z.ZodType<number, string | n
     );
 }
 
+/** A duration, or `never`, which gives null. */
+export const lifetime = z.union(
+  [z.literal('never').transform(() => null), duration()],
+  'must be a duration such as 90d, or never',
+);
+
 export function spell(seconds: number): string {
   const [unit, size] = Object.entries(UNITS).findLast(([, size]) => seconds % size === 0) ?? ['s', 1];
   return `${seconds / size}${unit}`;

@@ -39,3 +39,11 @@ export function formatItems<Item>(items: Item[], columns: Columns<Item>): string
     Object.values(columns).map((column) => toCell(typeof column === 'function' ? column(item) : item[column]));
   return formatTable(Object.keys(columns), items.map(cellsOf));
 }
+
+export const shownOnce = (what: string, secret: string | undefined): string =>
+  secret ? `\n\nCopy the ${what} now. It is not shown again:\n\n  ${secret}\n` : '';
+
+/** Shows a list's result as a table. */
+export function listView<Item>(columns: Columns<Item>, ifEmpty: string): (result: { items: Item[] }) => string {
+  return ({ items }) => (items.length > 0 ? formatItems(items, columns) : ifEmpty);
+}

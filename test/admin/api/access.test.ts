@@ -1,6 +1,6 @@
 import { decodeJwt } from 'jose';
 import { expect, test } from 'vitest';
-import { OPERATIONS } from '../../../src/core/operations/operations.js';
+import { OPERATIONS } from '../../support/built-in.js';
 import { adminToken, apiAs, OPS, READ, WRITE } from '../../support/admin-api.js';
 import { createAgent } from '../../support/agent.js';
 import { MEMBER, OWNER, SETTINGS, SHOP, WORKER } from '../../support/fixtures.js';

@@ -1,7 +1,7 @@
 import { generateKeyPairSync } from 'node:crypto';
 import { expect, test } from 'vitest';
 import { CLIENT_FIELDS } from '../../../src/admin/console/screens/client-fields.js';
-import { OPERATIONS } from '../../../src/core/operations/operations.js';
+import { OPERATIONS } from '../../support/built-in.js';
 import { openConsole, secretOn, shownValues } from '../../support/console.js';
 import { API, CALLBACK, INTROSPECTOR, OWNER, SHOP } from '../../support/fixtures.js';
 import { serve } from '../../support/server.js';

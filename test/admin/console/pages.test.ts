@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { SCREENS } from '../../../src/admin/console/screens/index.js';
+import { SCREENS } from '../../support/built-in.js';
 import { fill, openConsole } from '../../support/console.js';
 import { OWNER, WORKER } from '../../support/fixtures.js';
 import { embed, serve } from '../../support/server.js';

@@ -15,15 +15,15 @@ await server.sql(`create function grantry.fail() returns trigger language plpgsq
 
 const WRITES = {
   grants: 'update on grantry.grants for each row',
-  logout_notices: 'update on grantry.logout_notices for each row',
-  outbox: 'insert on grantry.outbox for each row',
+  logouts: "insert on grantry.jobs for each row when (new.kind = 'core.logout')",
+  mail: "insert on grantry.jobs for each row when (new.kind = 'mail.send')",
   audit_log: "insert or update on grantry.audit_log for each row when (new.outcome = 'done')",
 };
 
 async function whileBroken(table, work) {
   await server.sql(`create trigger fail before ${WRITES[table]} execute function grantry.fail()`);
   await work().catch(() => {});
-  await server.sql(`drop trigger fail on grantry.${table}`);
+  await server.sql(`drop trigger fail on ${/grantry\.\w+/.exec(WRITES[table])}`);
 }
 
 async function stateOf({ id }) {
@@ -32,7 +32,7 @@ async function stateOf({ id }) {
        array(select id from grantry.sign_ins where subject = $1 order by id) as sessions,
        (select count(*)::int from grantry.grants where subject = $1 and revoked_at is null) as grants,
        (select count(*)::int from grantry.consents where subject = $1) as consents,
-       (select count(*)::int from grantry.logout_notices where subject = $1 and due_at is null) as untold,
+       (select count(*)::int from grantry.logout_notices where subject = $1) as untold,
        array(select coalesce(details ->> 'change', action) from grantry.audit_log
          where subject = $1 and outcome = 'done' order by id) as logged
      from (select $1::text as id) as asked left join grantry.users using (id)`,
@@ -45,20 +45,20 @@ const operation =
   (name, more) =>
   ({ user }) =>
     server.perform(name, { user: user.id, ...more });
-const ALL = ['grants', 'logout_notices', 'audit_log'];
+const ALL = ['grants', 'logouts', 'audit_log'];
 
 /** By what the audit log calls it: the tables that it writes, and how it is asked for. */
 const CHANGES = {
   password_changed: [
-    [...ALL, 'outbox'],
+    [...ALL, 'mail'],
     ({ here, user }) => here.post('/password', { current: user.password, password: NEW_PASSWORD }),
   ],
-  password_reset: [[...ALL, 'outbox'], ({ link }) => choosePassword(link)],
+  password_reset: [[...ALL, 'mail'], ({ link }) => choosePassword(link)],
   session_ended: [ALL, ({ here }) => here.post('/sessions', { others: '' })],
-  deleted: [[...ALL, 'outbox'], ({ here, user }) => here.post('/data', { confirmation: user.email })],
+  deleted: [[...ALL, 'mail'], ({ here, user }) => here.post('/data', { confirmation: user.email })],
   'token.revoked': [ALL, async ({ there: { agent } }) => agent.submit(await agent.visit(server.url('/oauth2/logout')))],
   'consent.withdrawn': [['grants', 'audit_log'], ({ here }) => here.post('/apps', { client_id: SHOP.client_id })],
-  'users set-password': [[...ALL, 'outbox'], operation('users set-password', { password: NEW_PASSWORD })],
+  'users set-password': [[...ALL, 'mail'], operation('users set-password', { password: NEW_PASSWORD })],
   'users reset-factors': [ALL, operation('users reset-factors')],
   'users sign-out': [ALL, operation('users sign-out')],
   'users disable': [ALL, operation('users disable')],
@@ -91,10 +91,10 @@ test.each(Object.keys(CHANGES))('%s happens whole or not at all', async (name) =
   const after = await stateOf(user);
   expect(after.logged).toContain(name);
   expect(after.grants).toBeLessThan(before.grants);
-  expect(await listener.heard(server)).toEqual(tables.includes('logout_notices') ? [user.id] : []);
+  expect(await listener.heard(server)).toEqual(tables.includes('logouts') ? [user.id] : []);
   await untilSent(server);
   const notices = smtp.inbox.filter((mail) => mail.recipients.includes(user.email) && !mail.link);
-  expect(notices).toHaveLength(tables.includes('outbox') ? 1 : 0);
+  expect(notices).toHaveLength(tables.includes('mail') ? 1 : 0);
 });
 
 describe('the audit log', () => {

@@ -98,8 +98,8 @@ test("the first app's access tokens, place as introspector and logout notices do
 
   await server.tokens({ ...OTHER, ...told }, {}, { user: MEMBER });
   await agent.submit(await agent.visit(server.url('/oauth2/logout')));
-  await expect.poll(() => server.sql('select from grantry.logout_notices where attempts > 1')).toHaveLength(1);
-  await server.sql('delete from grantry.logout_notices where subject = $1', [OWNER.id]);
+  await expect.poll(() => server.sql('select from grantry.jobs where attempts > 1')).toHaveLength(1);
+  await server.sql("delete from grantry.jobs where payload ->> 'subject' = $1", [OWNER.id]);
   expect(await listener.heard(server)).toEqual([]);
 });
 

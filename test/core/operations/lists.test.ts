@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { OPERATIONS } from '../../../src/core/operations/operations.js';
+import { OPERATIONS } from '../../support/built-in.js';
 import { SHOP } from '../../support/fixtures.js';
 import { serve } from '../../support/server.js';
 

@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { createLogger } from '../../../src/platform/log/logger.js';
-import { parseSettings } from '../../../src/platform/settings/parse.js';
+import { parseSettings } from '../../../src/server/settings.js';
+import { BUILT_IN_MODULES } from '../../../src/server/features.js';
 import { openStores } from '../../../src/server/stores.js';
 import { atAccount, newUser } from '../../support/account.js';
 import { createAgent } from '../../support/agent.js';
@@ -117,7 +118,7 @@ test('a command that runs with other settings changes no user and no client', as
   await before.stop();
   const users = [{ ...MEMBER, password: ANOTHER_PASSWORD }];
   const settings = parseSettings({ ...before.settings, resources: [], clients: [], users });
-  await (await openStores({ settings, log: createLogger(settings.log) })).close();
+  await (await openStores({ settings, log: createLogger(settings.log) }, BUILT_IN_MODULES)).close();
 
   const server = await before.restart();
   expect((await server.refresh(SHOP, refresh_token)).status).toBe(200);

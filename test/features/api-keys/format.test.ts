@@ -1,12 +1,12 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { generateKey, parseKey } from '../../../src/features/api-keys/format.js';
-import { apiKeysSchema } from '../../../src/features/api-keys/settings.js';
-import { parseSettings } from '../../../src/platform/settings/parse.js';
+import { API_KEY_SETTINGS } from '../../../src/features/api-keys/settings.js';
+import { parseSettings } from '../../../src/server/settings.js';
 import { EXAMPLE, EXAMPLE_PARTS, sealed } from './foreign-keys.js';
 
 const SEEDED = { seed: 20_260_101, numRuns: 300 };
-const formatOf = (settings) => apiKeysSchema.parse(settings);
+const formatOf = (settings) => API_KEY_SETTINGS.apiKeys.parse(settings);
 // Few characters, so that underscores turn up everywhere.
 const part = (length) => fc.string({ unit: fc.constantFrom(...'_aZ0'), minLength: length, maxLength: length });
 const samples = fc

@@ -1,9 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import Koa from 'koa';
 import { createLogger } from '../../../src/platform/log/logger.js';
-import { parseSettings } from '../../../src/platform/settings/parse.js';
-import { toAuthorizationServer } from '../../../src/server/authorization-server.js';
-import { openCore } from '../../../src/server/core.js';
+import { parseSettings } from '../../../src/server/settings.js';
+import { openServer } from '../../../src/server/authorization-server.js';
 import { emptyDatabase, sqlOn } from '../../support/database.js';
 import { INTROSPECTOR, SETTINGS } from '../../support/fixtures.js';
 import { afterwards } from '../../support/lifetime.js';
@@ -14,13 +13,12 @@ import { listen } from '../../support/server.js';
 export async function keyServer(overrides = {}) {
   const { server: http, origin } = await listen();
   const settings = parseSettings({ ...SETTINGS, issuer: origin, ...(await emptyDatabase()), ...overrides });
-  const core = await openCore({ settings, log: createLogger(settings.log) });
-  afterwards(core.close);
-  const oauth = toAuthorizationServer(core);
+  const { oauth, context } = await openServer({ settings, log: createLogger(settings.log) });
+  afterwards(oauth.close);
   http.on('request', new Koa().use(oauth.routes()).callback());
 
   const server = protocolOf(origin);
-  const sql = sqlOn(core.database);
+  const sql = sqlOn(context.database);
   async function newUser(roles = [], id = randomUUID()) {
     await sql('insert into grantry.users (id, username_key, roles) values ($1, $1, $2)', [id, roles]);
     return id;

@@ -1,6 +1,6 @@
 import { decodeJwt } from 'jose';
 import { expect, test } from 'vitest';
-import { parseSettings } from '../../../src/platform/settings/parse.js';
+import { parseSettings } from '../../../src/server/settings.js';
 import { atAccount, newUser } from '../../support/account.js';
 import { createAgent } from '../../support/agent.js';
 import { MEMBER, OWNER, REPORTS, SETTINGS, SHOP, SPA } from '../../support/fixtures.js';

@@ -1,6 +1,6 @@
 import { beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { isInDomains, toProfile } from '../../../src/features/federation/claims.js';
-import { parseSettings } from '../../../src/platform/settings/parse.js';
+import { parseSettings } from '../../../src/server/settings.js';
 import { enrolled, totpCode } from '../../support/factors.js';
 import { FIRST_PARTY, MEMBER, OWNER, SHOP } from '../../support/fixtures.js';
 import { embed, serve } from '../../support/server.js';

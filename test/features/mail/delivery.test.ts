@@ -12,7 +12,7 @@ import { serve } from '../../support/server.js';
 
 const untilTried = (server, attempts = 1) =>
   vi.waitUntil(
-    async () => (await server.sql('select from grantry.outbox where attempts > $1', [attempts])).length,
+    async () => (await server.sql('select from grantry.jobs where attempts > $1', [attempts])).length,
     20_000,
   );
 

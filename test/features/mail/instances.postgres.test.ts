@@ -1,7 +1,8 @@
 import { expect, test } from 'vitest';
 import { createLogger } from '../../../src/platform/log/logger.js';
-import { parseSettings } from '../../../src/platform/settings/parse.js';
+import { parseSettings } from '../../../src/server/settings.js';
 import { runCommand } from '../../../src/server/command.js';
+import { BUILT_IN_MODULES } from '../../../src/server/features.js';
 import { openStores } from '../../../src/server/stores.js';
 import { grantry, issuerOf, variablesOf } from '../../support/command.js';
 import { emptyDatabase } from '../../support/database.js';
@@ -15,10 +16,10 @@ test('a command only queues, and two instances then send each mail once', async 
   const smtp = await startSmtp();
   const given = { ...(await emptyDatabase()), mail: { url: smtp.url } };
   const settings = parseSettings({ ...SETTINGS, ...given });
-  const records = await openStores({ settings, log: createLogger(settings.log) });
+  const stores = await openStores({ settings, log: createLogger(settings.log) }, BUILT_IN_MODULES);
   const invited = await times(20, (n) => `user${n}@example.com`);
-  for (const email of invited) await runCommand(records, { name: 'users invite', input: { email } });
-  await records.close();
+  for (const email of invited) await runCommand(stores, { name: 'users invite', input: { email } });
+  await stores.close();
   expect(smtp.inbox).toEqual([]);
 
   const servers = [await serve(given), await serve(given)];
@@ -41,7 +42,7 @@ test('mail that a killed instance was sending goes once its lease is over', asyn
   hangs = false;
   const heir = await serve({ ...storage, mail: { url: smtp.url } });
   const leased = await heir.sql(
-    "update grantry.outbox set due_at = due_at - interval '60s' where due_at > now() returning 1",
+    "update grantry.jobs set due_at = due_at - interval '60s' where due_at > now() returning 1",
   );
   expect([leased.length, (await smtp.next(OWNER.email)).messageId]).toEqual([1, messageId]);
 });

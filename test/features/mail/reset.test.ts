@@ -179,5 +179,5 @@ test('without mail, no page offers and no route serves what needs it', async () 
   expect(profile.html).not.toContain('/account/email');
   await expect(server.perform('users invite', { email: 'new@example.com' })).rejects.toThrow('Set SMTP_URL');
   await server.perform('users set-password', { user: OWNER.id, password: NEW_PASSWORD });
-  expect(await server.sql('select from grantry.outbox')).toEqual([]);
+  expect(await server.sql("select from grantry.jobs where kind = 'mail.send'")).toEqual([]);
 });

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { loadSettings } from '../../../src/platform/settings/load.js';
+import { loadSettings } from '../../../src/server/settings.js';
 import { createAgent } from '../../support/agent.js';
 import { OWNER, SETTINGS, SHOP, TV, WORKER } from '../../support/fixtures.js';
 import { scratchFolder } from '../../support/lifetime.js';

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { parseSettings } from '../../../src/platform/settings/parse.js';
+import { parseSettings } from '../../../src/server/settings.js';
 import { atAccount, newUser, secretOn } from '../../support/account.js';
 import { createAgent } from '../../support/agent.js';
 import { openConsole } from '../../support/console.js';

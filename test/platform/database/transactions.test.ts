@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { openDatabase } from '../../../src/platform/database/open.js';
 import { createLogger } from '../../../src/platform/log/logger.js';
-import { parseSettings } from '../../../src/platform/settings/parse.js';
+import { parseSettings } from '../../../src/server/settings.js';
 import { emptyDatabase } from '../../support/database.js';
 import { afterwards } from '../../support/lifetime.js';
 

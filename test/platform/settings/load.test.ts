@@ -1,6 +1,6 @@
 // biome-ignore-all lint/suspicious/noTemplateCurlyInString: settings files have this syntax
 import { describe, expect, test } from 'vitest';
-import { loadSettings } from '../../../src/platform/settings/load.js';
+import { loadSettings } from '../../../src/server/settings.js';
 import { scratchFolder } from '../../support/lifetime.js';
 
 const load = (files, variables = {}, options = {}) =>

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { settingsSchema } from '../../../src/core/settings/schema.js';
-import { parseSettings } from '../../../src/platform/settings/parse.js';
+import { settingsSchema } from '../../../src/server/settings.js';
+import { parseSettings } from '../../../src/server/settings.js';
 import { API, MEMBER, SETTINGS, SHOP, SPA } from '../../support/fixtures.js';
 
 const withClient = (changes, base = SHOP) => ({ clients: [{ ...base, ...changes }] });

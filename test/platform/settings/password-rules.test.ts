@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { passwordFault } from '../../../src/core/users/password-rules.js';
-import { describePasswordFault } from '../../../src/features/account/password-fault.js';
+import { describePasswordFault } from '../../../src/features/account/password.js';
 import { inEnglish } from '../../../src/platform/i18n/phrase.js';
 
 const OWNER = { email: 'ada.lovelace@example.com', username: 'countess', name: 'Augusta King' };

@@ -3,7 +3,6 @@ import type { ResultOf } from '../../../core/operations/operations.js';
 import type { ConsoleContext } from '../context.js';
 import { formScreen } from '../form.js';
 import { listScreen } from '../list.js';
-import { sectionOf } from '../navigation.js';
 import { badge, type Cell, code, type PageModel, type Piece, time } from '../page-model.js';
 
 const OUTCOMES: Record<AuditEntry['outcome'], Cell> = {
@@ -19,6 +18,7 @@ function detailsOf({ details }: AuditEntry): Piece {
 
 export const auditList = listScreen('audit list', {
   title: 'Audit log',
+  group: 'system',
   lead: 'Sign-ins, consents, revocations and every change, the newest first.',
   empty: 'Nothing is logged yet. An entry appears when someone signs in or changes something.',
   filters: { user: 'User', client_id: 'Client ID' },
@@ -39,7 +39,7 @@ export const auditList = listScreen('audit list', {
 export const inspector = formScreen('tokens inspect', (visit) => ({
   title: 'Token inspector',
   lead: 'See what an access token says, and whether it is active, or why not. The token is not stored.',
-  parent: sectionOf(visit, 'audit activity'),
+  parent: visit.section('audit activity'),
   fields: [
     {
       name: 'token',

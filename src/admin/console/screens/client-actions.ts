@@ -1,12 +1,12 @@
+import type { Screen } from '../context.js';
 import { formScreen } from '../form.js';
 import { type Block, code, codes, time } from '../page-model.js';
-import type { Screen } from '../screen.js';
 import { CHOSEN_SECRET } from './client-fields.js';
 import { aboutClient, afterSaving } from './client-forms.js';
 import { type Client, titleOf } from './client-kinds.js';
 
 /** Two clients can have one name. */
-function identify({ client_id, redirect_uris }: Client): Block {
+export function identify({ client_id, redirect_uris }: Client): Block {
   return { view: 'facts', facts: { 'Client ID': code(client_id), 'Redirect URIs': codes(redirect_uris) } };
 }
 
@@ -53,26 +53,6 @@ export const CLIENT_ACTIONS: Screen[] = [
       button: 'Revoke secret',
       danger: true,
       done: () => 'The secret is revoked.',
-    };
-  }),
-
-  formScreen('clients approve', async (visit) => {
-    const { client, target, parent } = await aboutClient(visit);
-    const facts = {
-      Owner: await visit.person(client.owner ?? null),
-      'Grant types': codes(client.grant_types),
-      Scopes: codes(client.scope.split(' ')),
-    };
-    return {
-      parent,
-      target,
-      // What is approved is what this page showed, whatever its owner has saved since.
-      seen: { revision: client.revision },
-      title: `Approve ${titleOf(client)}?`,
-      lead: 'Users will no longer be warned that it is unverified. Make sure that its name and addresses belong together.',
-      above: [identify(client), { view: 'facts', facts }],
-      button: 'Approve app',
-      done: () => 'The app is approved.',
     };
   }),
 

@@ -1,9 +1,7 @@
-import type { ConsoleContext } from '../context.js';
+import type { ConsoleContext, Redirect } from '../context.js';
 import type { Field } from '../fields.js';
 import { formScreen } from '../form.js';
-import { sectionOf } from '../navigation.js';
 import { code, type Link, type PageModel } from '../page-model.js';
-import type { Redirect } from '../screen.js';
 import { CHOSEN_SECRET, CLIENT_FIELDS } from './client-fields.js';
 import { type Client, KINDS, kindOf, titleOf } from './client-kinds.js';
 import { setupOf } from './snippets.js';
@@ -29,7 +27,7 @@ export function afterSaving(visit: ConsoleContext, client: Client, notice: strin
   return {
     title: titleOf(client),
     lead: notice,
-    parent: sectionOf(visit, 'clients list'),
+    parent: visit.section('clients list'),
     links: [visit.link('Go to the client', 'clients show', { client_id }, { look: 'primary' })],
     blocks: [
       { view: 'facts', facts: { 'Client ID': code(client_id), Issuer: code(visit.issuer) } },
@@ -50,7 +48,7 @@ export const createClient = formScreen('clients create', async (visit) => {
   return {
     title: 'Create a client',
     lead: 'Choose the kind that is nearest. It only fills in the form, and you can change everything later.',
-    parent: sectionOf(visit, 'clients list'),
+    parent: visit.section('clients list'),
     above: [{ view: 'choices', choices }],
     fields: folding([CLIENT_ID, CHOSEN_SECRET, ...(await fieldsWithScopes(visit))], chosen.asks),
     values: chosen.values,

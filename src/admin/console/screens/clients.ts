@@ -1,10 +1,8 @@
 import type { ResultOf } from '../../../core/operations/operations.js';
-import type { ConsoleContext } from '../context.js';
+import type { ConsoleContext, Screen } from '../context.js';
 import { optionKey, type Values } from '../fields.js';
 import { listScreen } from '../list.js';
-import { sectionOf } from '../navigation.js';
 import { type Block, badge, type Cell, code, codes, type PageModel, type Row, time } from '../page-model.js';
-import type { Screen } from '../screen.js';
 import { auditList } from './audit.js';
 import { failuresOf } from './client-failures.js';
 import { CLIENT_FIELDS } from './client-fields.js';
@@ -34,13 +32,10 @@ const badgesOf = (client: Client): Cell => [
 
 const list = listScreen('clients list', {
   title: 'Clients',
+  group: 'main',
   lead: 'The apps and services that may ask for tokens.',
   empty: 'There is no client yet. Create one for each app that signs users in or calls an API.',
-  links: ({ link }) => [
-    link('Import', 'clients import'),
-    link('Export', 'clients export'),
-    link('Create a client', 'clients create', {}, { look: 'primary' }),
-  ],
+  links: ({ link }) => [link('Create a client', 'clients create', {}, { look: 'primary' })],
   row: (client, { link }) => ({
     Client: link(titleOf(client), 'clients show', { client_id: client.client_id }),
     'Client ID': code(client.client_id),
@@ -54,16 +49,13 @@ async function show(visit: ConsoleContext): Promise<PageModel> {
   const client = await visit.perform('clients show', { client_id: visit.query.client_id });
   const which = { client_id: client.client_id };
   const reason = READ_ONLY[client.source];
+  const added = await visit.additions('clients show', client);
   return {
     title: titleOf(client),
     lead: kindOf(client).text,
     badges: badgesOf(client),
-    parent: sectionOf(visit, 'clients list'),
-    links: [
-      link('Consents', 'consents list', which),
-      !reason && link('Edit', 'clients update', which),
-      client.approved === false && link('Review', 'clients approve', which, { look: 'primary' }),
-    ],
+    parent: visit.section('clients list'),
+    links: [link('Consents', 'consents list', which), !reason && link('Edit', 'clients update', which), ...added.links],
     blocks: [
       reason && { view: 'note', text: reason },
       {
@@ -77,11 +69,13 @@ async function show(visit: ConsoleContext): Promise<PageModel> {
       !reason && usesSecret(client) && secretsOf(visit, client),
       await failuresOf(visit, which, 3),
       setupOf(visit.issuer, client, { folded: true }),
+      ...added.blocks,
       await auditList.excerpt(visit, which, { empty: 'Nothing is logged about this client.' }),
       client.source !== 'settings' && {
         view: 'tasks',
         heading: 'Manage',
         tasks: [
+          ...added.tasks,
           client.disabled
             ? { ...link('Enable', 'clients enable', which), about: 'Let it have tokens again.' }
             : { ...link('Disable', 'clients disable', which), about: 'Stop its tokens until you enable it again.' },

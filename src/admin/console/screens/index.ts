@@ -1,6 +1,4 @@
-import { API_KEY_SCREENS } from '../../../features/api-keys/screens.js';
-import { TRANSFER_SCREENS } from '../../../features/import-export/screens.js';
-import type { Screen } from '../screen.js';
+import type { Screen } from '../context.js';
 import { auditList, inspector } from './audit.js';
 import { CLIENT_ACTIONS } from './client-actions.js';
 import { createClient, editClient } from './client-forms.js';
@@ -13,16 +11,19 @@ import { SESSION_SCREENS } from './sessions.js';
 import { USER_FORMS } from './user-forms.js';
 import { USER_PAGES } from './users.js';
 
-/** The route table: a screen for each operation, at the address that `placeOf` gives it. */
-export const SCREENS: readonly Screen[] = [
+/** A screen for each operation of the core, in the order of the menu. */
+export const CORE_SCREENS: Screen[] = [
   overview,
-  ...[...CLIENT_PAGES, createClient, editClient, ...CLIENT_ACTIONS],
-  ...[...USER_PAGES, ...USER_FORMS],
-  ...[...RESOURCE_PAGES, ...RESOURCE_FORMS],
+  ...CLIENT_PAGES,
+  createClient,
+  editClient,
+  ...CLIENT_ACTIONS,
+  ...USER_PAGES,
+  ...USER_FORMS,
+  ...RESOURCE_PAGES,
+  ...RESOURCE_FORMS.map((form): Screen => ({ ...form, section: 'resources list' })),
   ...SESSION_SCREENS,
-  ...API_KEY_SCREENS,
   ...KEY_SCREENS,
-  ...TRANSFER_SCREENS,
   auditList,
-  inspector,
+  { ...inspector, menu: { label: 'Token inspector', group: 'system' } },
 ];

@@ -1,9 +1,7 @@
 import { spell } from '../../../platform/settings/values.js';
-import type { ConsoleContext } from '../context.js';
+import type { ConsoleContext, Screen } from '../context.js';
 import { formScreen } from '../form.js';
-import { sectionOf } from '../navigation.js';
 import { badge, code, type PageModel, time } from '../page-model.js';
-import type { Screen } from '../screen.js';
 
 const STATES = {
   next: badge('Next', 'caution'),
@@ -30,12 +28,12 @@ async function show({ perform, link }: ConsoleContext): Promise<PageModel> {
 }
 
 export const KEY_SCREENS: Screen[] = [
-  { operation: 'keys list', show },
+  { operation: 'keys list', menu: { label: 'Signing keys', group: 'system' }, show },
 
   formScreen('keys rotate', (visit) => ({
     title: 'Rotate the signing keys',
     lead: 'New keys are published now, and take over a little later. No token is lost.',
-    parent: sectionOf(visit, 'keys list'),
+    parent: visit.section('keys list'),
     fields: [
       {
         name: 'publishAhead',
@@ -54,7 +52,7 @@ export const KEY_SCREENS: Screen[] = [
     return {
       title: 'Withdraw this key?',
       lead: 'Every token that it signed stops working at once. Do this only if it is compromised. Otherwise, rotate.',
-      parent: sectionOf(visit, 'keys list'),
+      parent: visit.section('keys list'),
       above: [key && { view: 'facts', facts: { 'Key ID': code(kid), Algorithm: key.alg, State: STATES[key.state] } }],
       target: { kid },
       button: 'Withdraw key',

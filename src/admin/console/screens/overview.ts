@@ -1,6 +1,5 @@
-import type { ConsoleContext } from '../context.js';
+import type { ConsoleContext, Screen } from '../context.js';
 import type { Block, PageModel } from '../page-model.js';
-import type { Screen } from '../screen.js';
 import { auditList } from './audit.js';
 import { chartsOf } from './charts.js';
 
@@ -9,6 +8,7 @@ const WEEK = { period: '7 days', hours: 7 * 24, step: 6 };
 
 export const overview: Screen = {
   operation: 'audit activity',
+  menu: { label: 'Overview', group: 'main' },
   async show(visit): Promise<PageModel> {
     const { period, hours, step } = visit.query.range === '7d' ? WEEK : DAY;
     const { items } = await visit.perform('audit activity', { hours });

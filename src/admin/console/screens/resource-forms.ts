@@ -1,10 +1,8 @@
 import type { ResultOf } from '../../../core/operations/operations.js';
-import type { ConsoleContext } from '../context.js';
+import type { ConsoleContext, Screen } from '../context.js';
 import type { Field } from '../fields.js';
 import { formScreen } from '../form.js';
-import { sectionOf } from '../navigation.js';
 import type { Link } from '../page-model.js';
-import type { Screen } from '../screen.js';
 
 const FIELDS: Field[] = [
   { name: 'name', label: 'Name' },
@@ -45,7 +43,7 @@ export const RESOURCE_FORMS: Screen[] = [
   formScreen('resources create', (visit) => ({
     title: 'Create a resource',
     lead: 'A resource is an API. Each access token is for one.',
-    parent: sectionOf(visit, 'resources list'),
+    parent: visit.section('resources list'),
     fields: [
       { name: 'id', label: 'ID', hint: 'A URI such as https://api.example.com. It cannot be changed.', required: true },
       ...FIELDS,

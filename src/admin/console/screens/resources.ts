@@ -1,9 +1,7 @@
 import type { ResultOf } from '../../../core/operations/operations.js';
-import type { ConsoleContext } from '../context.js';
+import type { ConsoleContext, Screen } from '../context.js';
 import { listScreen } from '../list.js';
-import { sectionOf } from '../navigation.js';
 import { badge, type Cell, code, codes, type Link, type PageModel } from '../page-model.js';
-import type { Screen } from '../screen.js';
 import { guardCode } from './snippet-code.js';
 
 type Resource = ResultOf<'resources show'>;
@@ -21,6 +19,7 @@ const badgesOf = ({ default: isDefault, source }: Resource): Cell => [
 
 const list = listScreen('resources list', {
   title: 'Resources',
+  group: 'main',
   lead: 'The APIs that tokens are for, and their scopes.',
   empty: 'There is no resource yet. Create one for each of your APIs. Signing users in needs none.',
   links: ({ link }) => [link('Create a resource', 'resources create', {}, { look: 'primary' })],
@@ -51,7 +50,7 @@ async function show(visit: ConsoleContext): Promise<PageModel> {
   return {
     title: name ?? id,
     badges: badgesOf(resource),
-    parent: sectionOf(visit, 'resources list'),
+    parent: visit.section('resources list'),
     links: [!reason && link('Edit', 'resources update', { id })],
     blocks: [
       reason && { view: 'note', text: reason },

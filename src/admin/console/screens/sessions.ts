@@ -1,11 +1,11 @@
+import type { Screen } from '../context.js';
 import { formScreen } from '../form.js';
 import { listScreen } from '../list.js';
-import { sectionOf } from '../navigation.js';
 import { codes, time } from '../page-model.js';
-import type { Screen } from '../screen.js';
 
 export const sessionList = listScreen('sessions list', {
   title: 'Sessions',
+  group: 'access',
   lead: 'The browsers that are signed in here.',
   empty: 'Nobody is signed in. A session appears when someone uses the login page.',
   filters: { user: 'User' },
@@ -20,6 +20,7 @@ export const sessionList = listScreen('sessions list', {
 
 export const consentList = listScreen('consents list', {
   title: 'Consents',
+  group: 'access',
   lead: 'What users have allowed clients to do.',
   empty: 'There is no consent yet. One appears when a user allows an app on the consent page.',
   filters: { user: 'User', client_id: 'Client ID' },
@@ -47,7 +48,7 @@ export const SESSION_SCREENS: Screen[] = [
     return {
       title: 'Revoke this session?',
       lead: 'That browser is signed out, and the clients that it signed in to are told. Refresh tokens stay.',
-      parent: sectionOf(visit, 'sessions list'),
+      parent: visit.section('sessions list'),
       above: [facts && { view: 'facts', facts }],
       target: { id },
       button: 'Revoke session',
@@ -62,7 +63,7 @@ export const SESSION_SCREENS: Screen[] = [
     return {
       title: 'Revoke this consent?',
       lead: "The client's tokens for this user end, at every resource. The user is asked again next time.",
-      parent: sectionOf(visit, 'consents list'),
+      parent: visit.section('consents list'),
       above: [
         {
           view: 'facts',

@@ -1,11 +1,9 @@
 import type { OperationName, ResultOf } from '../../../core/operations/operations.js';
 import { describeRecovery } from '../../../core/users/recover-account.js';
+import type { Screen } from '../context.js';
 import { type ConsoleContext, nameOf } from '../context.js';
 import type { Field } from '../fields.js';
 import { type Form, formScreen } from '../form.js';
-import { sectionOf } from '../navigation.js';
-import { code, time } from '../page-model.js';
-import type { Screen } from '../screen.js';
 
 const PROFILE: Field[] = [
   { name: 'email', label: 'Email', hint: 'They sign in with the email or the username, so give at least one.' },
@@ -14,7 +12,7 @@ const PROFILE: Field[] = [
   { name: 'name', label: 'Full name' },
   { name: 'details', label: 'Details', type: 'json', hint: 'JSON, such as {"locale": "en"}.', advanced: true },
 ];
-const ROLES: Field = {
+export const ROLES: Field = {
   name: 'roles',
   label: 'Roles',
   type: 'lines',
@@ -22,7 +20,7 @@ const ROLES: Field = {
 };
 const PASSWORD: Field = { name: 'password', label: 'Password', type: 'password' };
 
-function userForm<Name extends Extract<OperationName, `users ${string}`>>(
+export function userForm<Name extends Extract<OperationName, `users ${string}`>>(
   operation: Name,
   describe: (name: string, user: ResultOf<'users show'>, visit: ConsoleContext) => Omit<Form<ResultOf<Name>>, 'parent'>,
 ): Screen {
@@ -33,13 +31,14 @@ function userForm<Name extends Extract<OperationName, `users ${string}`>>(
   });
 }
 
-const RECOVERY = 'They are signed out everywhere. The API keys that they made and the accounts that they linked end.';
+export const RECOVERY =
+  'They are signed out everywhere. The API keys that they made and the accounts that they linked end.';
 
 export const USER_FORMS: Screen[] = [
   formScreen('users create', (visit) => ({
     title: 'Create a user',
     lead: 'With a password, they can sign in at once.',
-    parent: sectionOf(visit, 'users list'),
+    parent: visit.section('users list'),
     fields: [
       ...PROFILE,
       PASSWORD,
@@ -48,20 +47,6 @@ export const USER_FORMS: Screen[] = [
     ],
     button: 'Create user',
     done: ({ id }) => ({ to: visit.url('users show', { user: id }), notice: 'The user is created.' }),
-  })),
-  formScreen('users invite', (visit) => ({
-    title: 'Invite a user',
-    lead: 'They get a link by mail, and choose their own password. Invite them again to send a new link.',
-    parent: sectionOf(visit, 'users list'),
-    fields: [
-      { name: 'email', label: 'Email', required: true },
-      { name: 'name', label: 'Full name' },
-      ROLES,
-      { name: 'client_id', label: 'Client ID', hint: 'The app that the last page leads to.', advanced: true },
-      { name: 'language', label: 'Language of the mail', hint: 'Such as de.', advanced: true },
-    ],
-    button: 'Send invitation',
-    done: ({ id }) => ({ to: visit.url('users show', { user: id }), notice: 'The invitation is on its way.' }),
   })),
   userForm('users update', (_name, user) => ({
     title: 'Edit the user',
@@ -113,38 +98,6 @@ export const USER_FORMS: Screen[] = [
     button: 'Unlock user',
     done: () => 'The user is unlocked.',
   })),
-  userForm('users reset-factors', (name) => ({
-    title: `Remove the second factors of ${name}?`,
-    lead: `Their passkeys, authenticator app and recovery codes go. ${RECOVERY} Make sure first that it is really they who ask.`,
-    button: 'Remove second factors',
-    danger: true,
-    done: (ended) => `The second factors are removed. ${describeRecovery(ended)}`.trim(),
-  })),
-
-  userForm('users unlink', (name, user, { query: { id } }) => {
-    const account = user.linkedAccounts.find((each) => each.id === id);
-    const isLastWayIn =
-      user.hasPassword === false && user.linkedAccounts.length === 1 && !user.factors.includes('passkey');
-    return {
-      title: `Unlink this account from ${name}?`,
-      lead: 'It can no longer sign in as them, and they are signed out everywhere.',
-      above: [
-        account && {
-          view: 'facts',
-          facts: { Account: account.label, Provider: code(account.issuer), Linked: time(account.linkedAt) },
-        },
-        isLastWayIn && {
-          view: 'note',
-          tone: 'warning',
-          text: 'They have no other way to sign in until they get a password.',
-        },
-      ],
-      target: { user: user.id, id },
-      button: 'Unlink account',
-      danger: true,
-      done: () => 'The account is unlinked.',
-    };
-  }),
   userForm('users sign-out', (name) => ({
     title: `Sign ${name} out everywhere?`,
     lead: 'All of their sessions and tokens end. Consents and API keys stay.',

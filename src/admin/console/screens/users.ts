@@ -1,13 +1,10 @@
 import type { ResultOf } from '../../../core/operations/operations.js';
-import { apiKeyList } from '../../../features/api-keys/screens.js';
-import { hasMail } from '../../../features/mail/settings.js';
 import { Refusal } from '../../../platform/http/refusal.js';
+import type { Screen } from '../context.js';
 import { asRefusal, type ConsoleContext, nameOf } from '../context.js';
 import { listScreen } from '../list.js';
-import { sectionOf } from '../navigation.js';
-import type { Maybe } from '../page-model.js';
+import type { Maybe, Task } from '../page-model.js';
 import { type Block, badge, type Cell, code, type PageModel, time } from '../page-model.js';
-import type { Screen } from '../screen.js';
 import { auditList } from './audit.js';
 import { consentList, sessionList } from './sessions.js';
 
@@ -18,15 +15,11 @@ const statusOf = ({ active }: { active: boolean }): Cell =>
 
 const list = listScreen('users list', {
   title: 'Users',
+  group: 'main',
   lead: 'The people who can sign in.',
   empty: 'There is no user in the database yet. Create one.',
   filters: { role: 'Role' },
-  links: ({ link, settings }) => [
-    link('Import', 'users import'),
-    link('Export', 'users export'),
-    ...(hasMail(settings) ? [link('Invite', 'users invite')] : []),
-    link('Create a user', 'users create', {}, { look: 'primary' }),
-  ],
+  links: ({ link }) => [link('Create a user', 'users create', {}, { look: 'primary' })],
   row: (user, { link }) => ({
     User: { ...link(nameOf(user), 'users show', { user: user.id }), below: user.name },
     Roles: user.roles.map((role) => badge(role)),
@@ -54,12 +47,12 @@ async function show(visit: ConsoleContext): Promise<PageModel> {
   const user = await visit.perform('users show', { user: visit.query.user?.trim() });
   const which = { user: user.id };
   const isStored = Boolean(user.createdAt);
-  const keys = await apiKeyList.excerpt(visit, which, { without: 'Owner', empty: 'No API keys.' });
+  const added = await visit.additions('users show', user);
   return {
     title: nameOf(user),
     lead: user.name,
     badges: [statusOf(user), user.locked && badge('Locked', 'caution')],
-    parent: sectionOf(visit, 'users list'),
+    parent: visit.section('users list'),
     links: isStored
       ? [visit.link('Set roles', 'users set-roles', which), visit.link('Edit', 'users update', which)]
       : [],
@@ -78,34 +71,20 @@ async function show(visit: ConsoleContext): Promise<PageModel> {
           Created: time(user.createdAt),
         },
       },
-      linkedAccountsOf(visit, user),
       await sessionList.excerpt(visit, which, { without: 'User', empty: 'Not signed in anywhere.' }),
       await consentList.excerpt(visit, which, { without: 'User', empty: 'No app has been allowed anything.' }),
-      { ...keys, links: [...(keys.links ?? []), visit.link('Create an API key', 'api-keys create', which)] },
+      ...added.blocks,
       await auditList.excerpt(visit, which, { empty: 'Nothing is logged about this user.' }),
-      tasksOf(visit, user, isStored),
+      tasksOf(visit, user, isStored, added.tasks),
     ],
   };
 }
 
-function linkedAccountsOf(
-  { link, settings }: ConsoleContext,
-  { id: user, linkedAccounts }: ResultOf<'users show'>,
-): Maybe<Block> {
-  const rows = linkedAccounts.map(({ id, issuer, sub, label, linkedAt }) => ({
-    Account: { text: label, below: sub },
-    Provider: settings.providers.find((provider) => provider.issuer === issuer)?.name ?? issuer,
-    Linked: time(linkedAt),
-    '': link('Unlink', 'users unlink', { user, id }, { label: `Unlink ${label}` }),
-  }));
-  const empty = 'No account at another provider can sign in as this user.';
-  return rows.length + settings.providers.length > 0 && { view: 'table', heading: 'Linked accounts', rows, empty };
-}
-
 function tasksOf(
   { link }: ConsoleContext,
-  { id, active, locked, factors }: ResultOf<'users show'>,
+  { id, active, locked }: ResultOf<'users show'>,
   isStored: boolean,
+  added: Maybe<Task>[],
 ): Block {
   const which = { user: id };
   const switching = active
@@ -118,10 +97,7 @@ function tasksOf(
     tasks: [
       isStored && { ...link('Set password', 'users set-password', which), about: 'Give them a new password.' },
       { ...link('Unlock', 'users unlock', which), about: lock },
-      factors.length > 0 && {
-        ...link('Remove second factors', 'users reset-factors', which),
-        about: 'For someone who has lost them, and their recovery codes too.',
-      },
+      ...added,
       { ...link('Sign out everywhere', 'users sign-out', which), about: 'End all of their sessions and tokens.' },
       isStored && switching,
       isStored && {
@@ -133,6 +109,6 @@ function tasksOf(
 }
 
 export const USER_PAGES: Screen[] = [
-  { operation: 'users list', show: listOrLookUp },
+  { ...list, show: listOrLookUp },
   { operation: 'users show', show },
 ];

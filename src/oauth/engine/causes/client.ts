@@ -1,3 +1,4 @@
+import { ownedClientRules } from '../../../core/clients/client.js';
 import { suggest } from '../../../platform/settings/suggest.js';
 import { wrongAudience } from '../assertion-audience.js';
 import type { Failure } from '../call.js';
@@ -63,7 +64,7 @@ async function explainUnknown(
   const description = error.status === 401 ? undefined : 'no client has that client_id';
   const known = await clients.findEvenIfDisabled(id);
   if (known?.owner && !known.metadata.disabled) {
-    return settings.portal.enabled
+    return ownedClientRules(settings).enabled
       ? {
           description,
           cause: `the client ${id} waits for approval`,

@@ -1,0 +1,124 @@
+// The admin console. Each screen reads and changes things through `perform` alone, as the signed-in user. This file
+// is the gate in front of all of them, and the only one that touches the request.
+
+import type { Context, Middleware } from 'koa';
+import type { Actor } from '../../core/operations/actor.js';
+import { userActor } from '../../core/operations/actor.js';
+import type { Access, OperationDeps } from '../../core/operations/operation.js';
+import { sessionOf } from '../../core/sessions/session.js';
+import type { User } from '../../core/users/user.js';
+import type { Transaction } from '../../platform/database/database.js';
+import { addressOf } from '../../platform/http/address.js';
+import { csrfToken, readCsrfCheckedForm, requireCsrfToken } from '../../platform/http/csrf.js';
+import { logRefusal } from '../../platform/http/failures.js';
+import { type FormWithFiles, readFormWithFiles, sendDownload } from '../../platform/http/file-transfer.js';
+import { seeOther } from '../../platform/http/redirect.js';
+import { Refusal } from '../../platform/http/refusal.js';
+import { named, type Route } from '../../platform/http/routes.js';
+import type { Download, Redirect, Screen, ScreenDeps } from './context.js';
+import { asRefusal, type ConsoleContext, createConsoleContext, placeOf } from './context.js';
+import type { PageModel } from './page-model.js';
+
+const NOTICE = 'grantry console notice';
+
+interface ConsoleDeps extends ScreenDeps, Pick<OperationDeps, 'operations'> {
+  session: Middleware;
+  requireSignIn(options: { fresh: boolean }): Middleware;
+  userOf(ctx: Context): User;
+  confirmSignIn(ctx: Context, transaction: Transaction): Promise<void>;
+  hasLoginPage(): boolean;
+}
+
+export function consoleRoutes(deps: ConsoleDeps): Route[] {
+  return deps.screens.map((screen) => routeOf(deps, screen));
+}
+
+function routeOf(deps: ConsoleDeps, screen: Screen): Route {
+  const place = placeOf(screen.operation);
+  const access = deps.operations[screen.operation]?.access ?? 'write';
+  const answer = named('consoleScreen', (ctx) => serve(deps, ctx, screen, access));
+  // Otherwise whoever finds an admin's browser signed in could set that admin's password, which /account would refuse.
+  const fresh = access === 'write';
+  return {
+    ...place,
+    methods: screen.submit ? ['GET', 'POST'] : ['GET'],
+    audience: 'person',
+    chain: [deps.session, deps.requireSignIn({ fresh }), answer],
+    onlyIf: deps.hasLoginPage,
+  };
+}
+
+async function serve(deps: ConsoleDeps, ctx: Context, screen: Screen, access: Access): Promise<void> {
+  const { operation, submit } = screen;
+  const actor: Actor = {
+    ...userActor('console', deps.userOf(ctx), addressOf(ctx)),
+    confirm: (transaction) => deps.confirmSignIn(ctx, transaction),
+  };
+  const visit = createConsoleContext(deps, actor, ctx.querystring);
+  const shared = { identity: actor.name, csrf: csrfToken(deps.web, ctx) };
+  const isAllowed = actor.may.includes(access);
+  // Only an admin may send more than a small form.
+  const takesFiles = isAllowed && screen.takesFiles;
+  const form = ctx.method === 'POST' ? await readPosted(deps, ctx, takesFiles).catch(asRefusal) : undefined;
+
+  if (!isAllowed) {
+    // It will be refused there too, which puts the attempt into the audit log.
+    if (form && !(form instanceof Refusal)) await visit.perform(operation).catch(asRefusal);
+    logRefusal(deps.web, ctx, 'forbidden', 'the user is no admin');
+    return deps.web.pages.render(ctx, 'console/forbidden', { title: 'The console is for admins', ...shared }, 403);
+  }
+
+  let outcome: PageModel | Redirect | Download | Refusal =
+    form instanceof Refusal
+      ? form
+      : await (form && submit ? submit(visit, form.fields, form.read) : screen.show(visit)).catch(asRefusal);
+  if ('work' in outcome) {
+    const refusal = await sendDownload(ctx, outcome.name, outcome.format, outcome.work).catch(asRefusal);
+    if (!refusal) return;
+    outcome = refusal;
+  }
+  const session = sessionOf(ctx);
+  if ('to' in outcome) {
+    session[NOTICE] = outcome.notice;
+    return seeOther(ctx, outcome.to);
+  }
+  if (outcome instanceof Refusal) logRefusal(deps.web, ctx, outcome.code, outcome.options.detail ?? outcome.code);
+  const sheet = outcome instanceof Refusal ? refused(visit, screen, outcome, outcome === form) : outcome;
+  const notice = session[NOTICE];
+  delete session[NOTICE];
+  deps.web.pages.render(
+    ctx,
+    'console/sheet',
+    { ...sheet, ...shared, notice, menu: visit.menu(operation) },
+    sheet.status,
+  );
+}
+
+async function readPosted(
+  deps: ConsoleDeps,
+  ctx: Context,
+  takesFiles?: boolean,
+): Promise<Partial<FormWithFiles> & Pick<FormWithFiles, 'fields'>> {
+  if (!takesFiles || !ctx.is('multipart')) return { fields: await readCsrfCheckedForm(deps.web, ctx) };
+  const form = await readFormWithFiles(ctx);
+  requireCsrfToken(deps.web, ctx, form.fields);
+  return form;
+}
+
+function refused(
+  visit: ConsoleContext,
+  { operation }: Screen,
+  { status, message, options }: Refusal,
+  isForm: boolean,
+): PageModel {
+  const section = visit.section(operation);
+  const wayOn = isForm
+    ? visit.link('Open the form again', operation, visit.query)
+    : { ...section, text: `Back to ${section.text}` };
+  return {
+    title: status === 404 ? 'Not found' : 'That did not work',
+    status,
+    links: [{ ...wayOn, look: 'primary' }],
+    blocks: [{ view: 'note', tone: 'alert', text: options.problems?.map((each) => each.message).join(' ') || message }],
+  };
+}

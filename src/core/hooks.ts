@@ -1,0 +1,128 @@
+// Hooks are how an app or a module takes part in what the core does. Unlike an event's listeners they are awaited, and
+// those that are given a transaction commit or fail with the change.
+
+import { describeError, type Logger } from '../platform/log/logger.js';
+import type { AccountChange } from './audit/events.js';
+import type { AuditedTransaction } from './audit/transaction.js';
+import type { SignInDetails } from './users/lookup.js';
+import type { Recovered } from './users/recover-account.js';
+import type { User } from './users/user.js';
+
+/** A user who gave the right password, and passed the account rules. */
+interface SignInContext {
+  type: 'signIn';
+  user: User;
+  address: string;
+}
+
+/** An access token that is about to be issued. A client that acts for itself has no user. */
+export interface TokenContext {
+  type: 'token';
+  grantType: string;
+  clientId: string;
+  user?: User;
+  scopes: readonly string[];
+  resource: string;
+}
+
+/** An API key that an API is asking about. */
+interface ApiKeyContext {
+  type: 'apiKey';
+  user: User;
+  scopes: readonly string[];
+  resource: string;
+}
+
+export type Eventually<Value> = Value | Promise<Value>;
+
+export interface Hooks {
+  /** Return a reason to refuse, which the user or the client is shown. A hook that throws refuses too. */
+  refuse?(context: SignInContext | TokenContext | ApiKeyContext): Eventually<string | undefined | null | false>;
+  /** More claims for an access token. It cannot replace a registered claim, or one that Grantry has set. */
+  claims?(context: TokenContext): Eventually<Record<string, unknown> | undefined>;
+}
+
+interface AccountEvent {
+  transaction: AuditedTransaction;
+  user: User;
+}
+
+/** What a module can do beside the hooks of an app. */
+export interface ModuleHooks extends Hooks {
+  /** A user has signed in on the built-in pages, which they read in this language. */
+  signedIn?(event: { userId: string; language: string }): unknown;
+  /** `password_set` is an operator's doing. `language` is given where the user's own is no longer stored. */
+  accountChanged?(event: AccountEvent & { change: AccountChange | 'password_set'; language?: string }): unknown;
+  /** An account is taken back from whoever may have been in it. End all that they could have kept or added. */
+  recoverAccount?(event: AccountEvent): Eventually<Partial<Recovered> | undefined>;
+  /** An operator lifts the limits that failed attempts have put on a user. */
+  unlockUser?(event: AccountEvent): unknown;
+  /** A user is deleted from the built-in store, or an app has called `revokeUser`. */
+  removeUser?(event: { transaction: AuditedTransaction; userId: string; isDeleted: boolean }): unknown;
+  removeResource?(event: { transaction: AuditedTransaction; resource: string }): unknown;
+  /** Adds to the result of `users show`. */
+  describeUser?(user: User): Eventually<Partial<SignInDetails>>;
+  /** Adds keys to the file in which users download their data. It must hold no secret. */
+  exportUserData?(user: User): Eventually<Record<string, unknown>>;
+  /** How many ways of signing in the user has through this module. Users cannot remove their last one. */
+  countSignInMethods?(userId: string): Eventually<number>;
+  /** The introspection response (RFC 7662) for a credential of the module's, if it is active and the client may know. */
+  introspect?(request: { token: string; clientId: string }): Eventually<Record<string, unknown> | undefined>;
+}
+
+type Hook<Name extends keyof ModuleHooks> = NonNullable<ModuleHooks[Name]>;
+
+/** Gives the hooks of one name: those of the modules in their order, and then the app's. */
+export type HookLookup = <Name extends keyof ModuleHooks>(name: Name) => readonly Hook<Name>[];
+
+export function hookLookup(all: () => ModuleHooks[]): HookLookup {
+  const found = new Map<string, unknown[]>();
+  return <Name extends keyof ModuleHooks>(name: Name) => {
+    if (!found.has(name))
+      found.set(
+        name,
+        all().flatMap((hooks): unknown => hooks[name]?.bind(hooks) ?? []),
+      );
+    return found.get(name) as Hook<Name>[];
+  };
+}
+
+/** Calls the hooks of one name, one after the other, and returns what they return. */
+export async function runHooks<Name extends keyof ModuleHooks>(
+  hooks: HookLookup,
+  name: Name,
+  event: Parameters<Hook<Name>>[0],
+): Promise<Awaited<ReturnType<Hook<Name>>>[]> {
+  const results = [];
+  for (const hook of hooks(name)) results.push(await Reflect.apply(hook, undefined, [event]));
+  return results;
+}
+
+const NO_REASON = 'This is not allowed at the moment.';
+
+/** Why the app or a module refuses; undefined if none does. */
+export async function askToRefuse(
+  hooks: HookLookup,
+  log: Logger,
+  context: SignInContext | TokenContext | ApiKeyContext,
+): Promise<string | undefined> {
+  try {
+    for (const refuse of hooks('refuse')) {
+      const reason = await refuse(structuredClone(context));
+      if (reason !== undefined && reason !== null && reason !== false)
+        return (typeof reason === 'string' && reason.slice(0, 500)) || NO_REASON;
+    }
+    return undefined;
+  } catch (error) {
+    // What it threw may hold anything, so only the log gets it.
+    log.error(describeError(error), 'the refuse hook failed, which counts as a refusal');
+    return NO_REASON;
+  }
+}
+
+/** What the `claims` hooks add to an access token. Of two that set one claim, the later has its way. */
+export async function askForClaims(hooks: HookLookup, context: TokenContext): Promise<Record<string, unknown>> {
+  const claims = {};
+  for (const more of hooks('claims')) Object.assign(claims, await more(structuredClone(context)));
+  return claims;
+}

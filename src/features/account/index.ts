@@ -1,0 +1,103 @@
+import type { Context } from 'koa';
+import { z } from 'zod';
+import { scopeList } from '../../core/resources/scope-schemas.js';
+import { checkScopes } from '../../core/settings/references.js';
+import type { ServerContext } from '../../modules/context.js';
+import { fillPanels } from '../../modules/context.js';
+import { feature } from '../../modules/feature.js';
+import type { Route } from '../../platform/http/routes.js';
+import { phrase } from '../../platform/i18n/phrase.js';
+import { flag, wholeNumber } from '../../platform/settings/values.js';
+import { signInOf } from '../login/index.js';
+import type { LoginDeps } from '../login/index.js';
+import { activityOf, activityRoute } from './activity.js';
+import { connectedApps, connectedAppsRoute } from './connected-apps.js';
+import { accountRoute, renderAccountPage } from './page.js';
+import { passwordPanel, passwordRoute } from './password.js';
+import { profileRoute } from './profile.js';
+import { sessionsOf, sessionsRoute } from './sessions.js';
+import { userDataRoute } from './user-data.js';
+
+// The pages under /account, and what other features need to add pages of their own there.
+
+export { actorOf, announceChange, changeAccount, limitChange } from './change.js';
+export { formPage, GONE, noSuchPage, type Reply, unlessMissing } from './form-page.js';
+export { accountRoute, backTo, hasAnotherWayIn, renderAccountPage } from './page.js';
+export { describePasswordFault } from './password.js';
+
+export type AccountDeps = LoginDeps &
+  Pick<
+    ServerContext,
+    | 'issuer'
+    | 'log'
+    | 'events'
+    | 'changes'
+    | 'audit'
+    | 'clients'
+    | 'consents'
+    | 'grants'
+    | 'resources'
+    | 'perform'
+    | 'accountPages'
+    | 'logout'
+  >;
+
+const SETTINGS = {
+  account: z
+    .strictObject({
+      allowDeletion: flag.default(true),
+      // None unless listed: an API may have scopes that are meant for its own machines, which no user could otherwise get.
+      apiKeys: z.strictObject({ scopes: scopeList.default([]), perUser: wholeNumber(1, 100).default(10) }).prefault({}),
+    })
+    .prefault({}),
+};
+
+declare module '../../core/settings/schema.js' {
+  interface FeatureSettings extends Readonly<typeof SETTINGS> {}
+}
+
+export const account = feature({
+  name: 'account',
+  settings: () => SETTINGS,
+  checkSettings: (settings) => checkScopes(settings, ['account', 'apiKeys', 'scopes'], settings.account.apiKeys.scopes),
+  publicSettings: ['account'],
+  routes: (deps) => [
+    homeRoute(deps),
+    profileRoute(deps),
+    securityRoute(deps),
+    passwordRoute(deps),
+    sessionsRoute(deps),
+    connectedAppsRoute(deps),
+    activityRoute(deps),
+    userDataRoute(deps),
+  ],
+  panels: (deps) => [passwordPanel(deps)],
+  accountPages: () =>
+    Object.entries({ home: 0, profile: 10, security: 20, sessions: 30, apps: 40, activity: 60, data: 70 }).map(
+      ([page, order]) => ({ route: `account.${page}`, label: `account.${page}.title`, order }),
+    ),
+});
+
+function homeRoute(deps: AccountDeps): Route {
+  async function showOverview(ctx: Context): Promise<void> {
+    const { user } = signInOf(ctx);
+    renderAccountPage(deps, ctx, 'account/home', {
+      section: 'account.home',
+      title: phrase('account.home.title'),
+      sessions: (await sessionsOf(deps, user.id)).length,
+      apps: (await connectedApps(deps, ctx)).length,
+      activity: (await activityOf(deps, user.id, { limit: 4 })).items,
+    });
+  }
+  return accountRoute(deps, { name: 'account.home', methods: ['GET'], path: '' }, showOverview);
+}
+
+/** It is made of what the modules contribute. */
+function securityRoute(deps: AccountDeps): Route {
+  async function showPanels(ctx: Context): Promise<void> {
+    const panels = await fillPanels(deps, 'security', ctx);
+    const page = { section: 'account.security', title: phrase('account.security.title'), panels };
+    renderAccountPage(deps, ctx, 'account/security', page);
+  }
+  return accountRoute(deps, { name: 'account.security', methods: ['GET'], path: '/security' }, showPanels);
+}

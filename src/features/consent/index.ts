@@ -1,0 +1,172 @@
+// The step and the page never call each other. The step leaves its question in the request's stash, the page adds the
+// approval, and the request resumes through the app's chain, which alone can issue a code. A denial skips that chain.
+
+import type { Context } from 'koa';
+import { z } from 'zod';
+import { PATHS } from '../../core/paths.js';
+import { opensResource } from '../../core/resources/access.js';
+import { identityOf } from '../../core/users/user.js';
+import type { ServerContext } from '../../modules/context.js';
+import { feature } from '../../modules/feature.js';
+import { RIGHT_ORDER, requireValidated } from '../../oauth/authorize/order.js';
+import type { AuthorizationRequest, AuthorizeMiddleware } from '../../oauth/authorize/request.js';
+import { transactionOf } from '../../oauth/authorize/transaction.js';
+import { csrfToken, hasValidCsrfToken, STALE_FORM } from '../../platform/http/csrf.js';
+import { readParams } from '../../platform/http/params.js';
+import { seeOther } from '../../platform/http/redirect.js';
+import { Refusal } from '../../platform/http/refusal.js';
+import type { Route } from '../../platform/http/routes.js';
+import type { Web } from '../../platform/http/web.js';
+import { phrase, type Text } from '../../platform/i18n/phrase.js';
+import { isLoopback } from '../../platform/settings/values.js';
+import type { LoginDeps } from '../login/index.js';
+import { authorizationRequestOf, resumeIfNamed } from '../login/index.js';
+
+type ConsentDeps = LoginDeps & Pick<ServerContext, 'consents' | 'clients' | 'resources' | 'hasConsentPage'>;
+
+// An approval is for the redirect that follows it, not for whoever signs in at this browser later.
+const APPROVAL_TTL_MS = 30_000;
+
+const questionSchema = z.object({
+  subject: z.string(),
+  identity: z.string(),
+  approval: z.object({ declined: z.array(z.string()), at: z.number() }).optional(),
+});
+type Question = z.output<typeof questionSchema>;
+
+const questionOf = (request: AuthorizationRequest): Question | undefined =>
+  questionSchema.safeParse(request.stash.consent).data;
+
+/** The address of one of our pages, for the same pending authorization. */
+function pageUrl({ site }: Web, path: string, request: AuthorizationRequest | undefined): string {
+  return site.url(path, request && new URL(request.resumeUrl).searchParams);
+}
+
+/** The chain's step: decides from the user's answer or earlier consent, or sends the browser to the consent page. */
+export function consentStep({ web }: ConsentDeps): AuthorizeMiddleware {
+  return async function consent(ctx, next): Promise<void> {
+    requireValidated(ctx, 'oauth.consent()');
+    const request = ctx.state.authorizationRequest;
+    const { user } = request;
+    if (!user) throw new Error(`oauth.consent() ran before the login step had called setUser(). ${RIGHT_ORDER}`);
+
+    // An earlier step of the app's may have denied the request, or narrowed it.
+    const { decision: offered = request.scopes } = transactionOf(ctx);
+    if (offered === false) return next();
+
+    const question = questionOf(request);
+    const given = question?.subject === user.id ? question.approval : undefined;
+    const approval = given && Date.now() - given.at < APPROVAL_TTL_MS ? given : undefined;
+    // Once the page has been shown, only its answer counts. Whoever has signed in since may have allowed the client
+    // before, but the page did not name them.
+    if (!approval && (question || (await request.needsConsent()))) {
+      request.stash.consent = { subject: user.id, identity: identityOf(user) } satisfies Question;
+      return seeOther(ctx, pageUrl(web, PATHS.consent, request));
+    }
+    const granted = offered.filter((scope) => !approval?.declined.includes(scope));
+    request.setAuthorizationApproved(true, granted);
+    await next();
+  };
+}
+
+export const consent = feature({ name: 'consent', routes: consentRoutes });
+
+function consentRoutes(deps: ConsentDeps): Route[] {
+  const { web, consents, hasLoginPage } = deps;
+
+  async function ask(
+    ctx: Context,
+    request: AuthorizationRequest,
+    question: Question,
+    complaint?: Complaint,
+  ): Promise<void> {
+    const { valid, isLasting } = transactionOf(ctx);
+    const { scopes, optionalScopes } = request;
+    const { client, resources } = valid;
+    const declined =
+      complaint?.declined ??
+      (await consents.declined({ subject: question.subject, client, resources, scopes: optionalScopes }));
+    const page = {
+      title: phrase('consent.title', { client: request.client.name }),
+      client: request.client,
+      ...question,
+      permissions: scopes.filter((scope) => !optionalScopes.includes(scope)).map(request.describeScope),
+      choices: optionalScopes.map((scope) => ({
+        scope,
+        label: request.describeScope(scope),
+        isTicked: !declined.includes(scope),
+      })),
+      apis: resources.filter((api) => opensResource(client, api, scopes)).flatMap(({ name }) => name ?? []),
+      staysConnected: isLasting,
+      destination: request.redirectUri && describeDestination(request.redirectUri),
+      userCode: request.userCode,
+      switchUrl: hasLoginPage() && pageUrl(web, PATHS.login, request),
+      accountUrl: hasLoginPage() && deps.url('account.apps'),
+      action: pageUrl(web, PATHS.consent, request),
+      csrf: csrfToken(web, ctx),
+      error: complaint?.error,
+    };
+    web.pages.render(ctx, 'consent/consent', page, complaint?.status);
+  }
+
+  async function consentPage(ctx: Context): Promise<void> {
+    const request = authorizationRequestOf(ctx);
+    if (!request) throw new Refusal(400, 'invalid_request', phrase('consent.noRequest'));
+    const form = ctx.method === 'POST' ? await readParams(ctx) : undefined;
+    const isGenuine = form && hasValidCsrfToken(web, ctx, form);
+    if (isGenuine && form.get('decision') === 'deny') {
+      transactionOf(ctx).isDenied = true;
+      return seeOther(ctx, request.resumeUrl);
+    }
+
+    const question = questionOf(request);
+    if (!question) return seeOther(ctx, request.resumeUrl);
+    if (!form) return ask(ctx, request, question);
+    if (!isGenuine || form.get('subject') !== question.subject)
+      return ask(ctx, request, question, { status: 403, error: STALE_FORM });
+    if (form.get('decision') !== 'allow')
+      return ask(ctx, request, question, { status: 400, error: phrase('consent.choose') });
+    const declined = untickedIn(form, request);
+    const error = faultOf(declined, request);
+    if (error) return ask(ctx, request, question, { status: 400, error, declined });
+    request.stash.consent = { ...question, approval: { declined, at: Date.now() } } satisfies Question;
+    seeOther(ctx, request.resumeUrl);
+  }
+
+  return [
+    {
+      name: 'consent.consent',
+      methods: ['GET', 'POST'],
+      path: PATHS.consent,
+      audience: 'person',
+      chain: [resumeIfNamed(deps), consentPage],
+      onlyIf: deps.hasConsentPage,
+    },
+  ];
+}
+
+interface Complaint {
+  status: number;
+  error: Text;
+  declined?: string[];
+}
+
+/** A browser sends nothing for an empty box, so the form also says which boxes it had. */
+function untickedIn(form: URLSearchParams, { scopes }: AuthorizationRequest): string[] {
+  const offered = form.get('optional')?.split(' ') ?? [];
+  return scopes.filter((scope) => offered.includes(scope) && !form.getAll('scope').includes(scope));
+}
+
+/** A scope may have become required since the page was shown. It is then neither dropped nor granted unasked. */
+function faultOf(declined: string[], { scopes, optionalScopes }: AuthorizationRequest): Text | undefined {
+  if (declined.some((scope) => !optionalScopes.includes(scope))) return phrase('consent.required');
+  return declined.length === scopes.length ? phrase('consent.nothingTicked') : undefined;
+}
+
+/** A host stays in its ASCII form, so that look-alike letters show. */
+function describeDestination(redirectUri: string): Text {
+  const url = new URL(redirectUri);
+  if (!['http:', 'https:'].includes(url.protocol))
+    return phrase('consent.localApp', { scheme: url.protocol.slice(0, -1) });
+  return isLoopback(url) ? phrase('consent.thisDevice', { host: url.host }) : url.host;
+}

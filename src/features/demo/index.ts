@@ -1,0 +1,101 @@
+import type { Context } from 'koa';
+import { PATHS } from '../../core/paths.js';
+import { apiKey, authenticate, bearer, requireScope } from '../../guard/index.js';
+import type { Feature } from '../../modules/feature.js';
+import { feature } from '../../modules/feature.js';
+import { browserId } from '../../platform/http/browser.js';
+import { csrfToken, hasValidCsrfToken } from '../../platform/http/csrf.js';
+import { readParams } from '../../platform/http/params.js';
+import { seeOther } from '../../platform/http/redirect.js';
+import { Refusal } from '../../platform/http/refusal.js';
+import { named, type Route } from '../../platform/http/routes.js';
+import type { Web } from '../../platform/http/web.js';
+import { createDemoClient, type Tour } from './client.js';
+import { DEMO_APP, DEMO_SCOPE, DEMO_SERVICE, DEMO_USER, type Demo } from './fixtures.js';
+
+export { withDemoIfNamed } from './command.js';
+export { clientCredentialsCurl } from './exchange.js';
+export { createDemo, DEMO_USER, type Demo, withDemoAccount, withDemoClients } from './fixtures.js';
+
+const MAX_TOURS = 200;
+
+export const demoModule = (demo: Demo): Feature =>
+  feature({ name: 'demo', routes: ({ web }) => demoRoutes(web, demo) });
+
+function demoRoutes(web: Web, demo: Demo): Route[] {
+  const { site, pages } = web;
+  const client = createDemoClient(site, demo);
+  // By browser, and in memory: the tokens that the page shows must not reach the database.
+  const tours = new Map<string, Tour>();
+  const startAgain = { wayBack: { href: demo.pageUrl, label: 'Return to the demo' } };
+
+  function show(ctx: Context): void {
+    const logoutUrl = site.url(PATHS.logout, { client_id: DEMO_APP, post_logout_redirect_uri: demo.pageUrl });
+    const tour = tours.get(browserId(site, ctx));
+    pages.render(ctx, 'demo/tour', {
+      title: 'Demo',
+      wide: true,
+      tour,
+      email: DEMO_USER.email,
+      logoutUrl,
+      csrf: csrfToken(web, ctx),
+    });
+  }
+
+  function start(ctx: Context): void {
+    const tour = client.start();
+    const [oldest] = tours.keys();
+    if (oldest && tours.size >= MAX_TOURS) tours.delete(oldest);
+    tours.set(browserId(site, ctx), tour);
+    seeOther(ctx, tour.request.url);
+  }
+
+  async function callback(ctx: Context): Promise<void> {
+    const params = await readParams(ctx);
+    const tour = tours.get(browserId(site, ctx));
+    if (!tour || params.get('state') !== tour.request.params.state || params.get('iss') !== site.issuer) {
+      throw new Refusal(
+        400,
+        'invalid_request',
+        'This answer is not for the demo that is open in this browser.',
+        startAgain,
+      );
+    }
+    // A reload must not redeem the code again, which would revoke the tokens.
+    if (!tour.callback) await client.finish(tour, params);
+    seeOther(ctx, demo.pageUrl);
+  }
+
+  async function perform(ctx: Context): Promise<void> {
+    const form = await readParams(ctx);
+    const tour = tours.get(browserId(site, ctx));
+    if (!tour || !hasValidCsrfToken(web, ctx, form)) {
+      throw new Refusal(400, 'invalid_request', 'The server has forgotten this run of the demo.', startAgain);
+    }
+    await client.perform(tour, form.get('step'));
+    seeOther(
+      ctx,
+      `${site.url('/demo', { step: form.get('step') ?? '' })}#${encodeURIComponent(form.get('step') ?? '')}`,
+    );
+  }
+
+  function greet(ctx: Context): void {
+    const { identity, scopes, clientId } = ctx.state.user;
+    ctx.body = { greeting: `Hello, ${identity}`, client: clientId, scopes };
+  }
+
+  const service = { id: DEMO_SERVICE, secret: demo.serviceSecret };
+  // The issuer is this very server, however it is served.
+  const api = { issuer: site.issuer, audience: demo.api, client: service, allowHttp: true };
+  const guard = [
+    named('authenticate', authenticate([bearer(api), apiKey(api)], { metadata: false })),
+    named('requireScope', requireScope(DEMO_SCOPE)),
+  ];
+  return [
+    { name: 'demo.tour', methods: ['GET'], path: '/demo', audience: 'person', chain: [show] },
+    { name: 'demo.step', methods: ['POST'], path: '/demo', audience: 'person', chain: [perform] },
+    { name: 'demo.start', methods: ['GET'], path: '/demo/start', audience: 'person', chain: [start] },
+    { name: 'demo.callback', methods: ['GET'], path: '/demo/callback', audience: 'person', chain: [callback] },
+    { name: 'demo.api', methods: ['GET'], path: '/demo/api', audience: 'program', chain: [...guard, greet] },
+  ];
+}

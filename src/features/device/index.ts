@@ -1,0 +1,73 @@
+// Where a user enters the code that a device shows. The page names the client and asks, whatever the chain does after
+// it: a link with a stranger's code in it must never connect their device by itself (RFC 8628 §5.4).
+
+import type { Context } from 'koa';
+import type { WaitingDevice } from '../../core/grants/device-codes.js';
+import { readUserCode, showUserCode } from '../../core/grants/user-code.js';
+import { PATHS } from '../../core/paths.js';
+import type { ServerContext } from '../../modules/context.js';
+import { feature } from '../../modules/feature.js';
+import { networkOf } from '../../platform/http/address.js';
+import { csrfToken, hasValidCsrfToken, STALE_FORM } from '../../platform/http/csrf.js';
+import { logRefusal } from '../../platform/http/failures.js';
+import { readParams } from '../../platform/http/params.js';
+import { seeOther } from '../../platform/http/redirect.js';
+import { tooManyRequests } from '../../platform/http/refusal.js';
+import type { Route } from '../../platform/http/routes.js';
+import { returnAttempt, takeAttempt } from '../../platform/http/shared-throttle.js';
+import { phrase, type Text } from '../../platform/i18n/phrase.js';
+
+type DeviceDeps = Pick<ServerContext, 'web' | 'settings' | 'database' | 'clients' | 'devices'>;
+
+export const device = feature({ name: 'device', routes: deviceRoutes });
+
+function deviceRoutes({ web, settings, database, clients, devices }: DeviceDeps): Route[] {
+  function askForCode(ctx: Context, typed = '', error?: Text): void {
+    if (error) logRefusal(web, ctx, 'invalid_request', 'no device is waiting with that user code');
+    web.pages.render(ctx, 'device/code', { title: phrase('device.code.title'), typed, error }, error ? 400 : 200);
+  }
+
+  /** Wrong codes are counted, since a right guess would connect a stranger's device to the guesser's account. */
+  async function lookUp(ctx: Context, userCode: string): Promise<WaitingDevice | undefined> {
+    const { perAddress: limit, window } = settings.throttle;
+    const key = web.keyring.sign('throttle', `user code ${networkOf(ctx)}`);
+    const wait = await takeAttempt(database, [{ key, limit }], window);
+    if (wait > 0) throw tooManyRequests(phrase('device.code.tooMany'), wait);
+    const waiting = await devices.find(userCode).catch(async (error) => {
+      await returnAttempt(database, [key]);
+      throw error;
+    });
+    if (waiting) await returnAttempt(database, [key]);
+    return waiting;
+  }
+
+  async function devicePage(ctx: Context): Promise<void> {
+    const params = await readParams(ctx);
+    const typed = params.get('user_code');
+    if (!typed) return askForCode(ctx);
+    const letters = readUserCode(typed);
+    if (letters.length !== 8) return askForCode(ctx, typed, phrase('device.code.malformed'));
+    const waiting = await lookUp(ctx, letters);
+    const client = waiting && (await clients.find(waiting.clientId));
+    if (!waiting || !client) {
+      return askForCode(ctx, typed, phrase('device.code.wrong'));
+    }
+
+    const userCode = showUserCode(letters);
+    const decision = ctx.method === 'POST' ? params.get('decision') : null;
+    const isStale = decision !== null && !hasValidCsrfToken(web, ctx, params);
+    if (!isStale && decision === 'allow') return seeOther(ctx, await devices.start(ctx, waiting, userCode));
+    if (!isStale && decision === 'deny') return devices.deny(ctx, waiting, client.name);
+    const page = {
+      title: phrase('device.confirm.title', { client: client.name }),
+      client,
+      userCode,
+      csrf: csrfToken(web, ctx),
+    };
+    web.pages.render(ctx, 'device/confirm', { ...page, error: isStale && STALE_FORM }, isStale ? 403 : 200);
+  }
+
+  return [
+    { name: 'device.code', methods: ['GET', 'POST'], path: PATHS.device, audience: 'person', chain: [devicePage] },
+  ];
+}

@@ -1,0 +1,93 @@
+import { z } from 'zod';
+import type { ConsoleContext, Screen } from '../../admin/console/context.js';
+import type { Block, Maybe } from '../../admin/console/page-model.js';
+import { code, time } from '../../admin/console/page-model.js';
+import { userForm } from '../../admin/console/screens/user-forms.js';
+import { runHooks } from '../../core/hooks.js';
+import { notFound, operation } from '../../core/operations/operation.js';
+import type { ResultOf } from '../../core/operations/operations.js';
+import { endSessions } from '../../core/sessions/end-sessions.js';
+import { lockUser } from '../../core/users/locks.js';
+import { findUser, linkedAccount, whichUser } from '../../core/users/lookup.js';
+import { text } from '../../platform/settings/values.js';
+import { printable } from '../../platform/terminal/output.js';
+import { unlinkAccount } from './linked-accounts.js';
+
+// How an operator sees a user's linked accounts, and removes one.
+
+export const LINK_OPERATIONS = {
+  'users unlink': operation({
+    access: 'write',
+    summary: "Remove a user's link to an account at another provider, and sign them out everywhere",
+    route: 'DELETE /users/:user/linked-accounts/:id',
+    input: z.strictObject({ ...whichUser, id: text.max(100) }),
+    output: linkedAccount.extend({ userId: z.string() }),
+    command: {
+      help: { id: 'the id of the link, from: grantry users show' },
+      view: ({ label, issuer }) => printable(`Unlinked ${label} at ${issuer}.`),
+    },
+    async run(deps, { user: name, id }, { commit }) {
+      const user = await findUser(deps, name);
+      return commit(async (transaction) => {
+        await lockUser(transaction, user.id);
+        const unlinked = await unlinkAccount(transaction, user.id, id);
+        if (!unlinked) throw notFound('The user has no linked account with that id. Show the user to see their ids.');
+        await endSessions(transaction, { cause: 'user_revoked', subject: user.id });
+        await runHooks(deps.hooks, 'accountChanged', { transaction, user, change: 'provider_unlinked' });
+        return { ...unlinked, userId: user.id };
+      });
+    },
+    note: ({ user }, result) => ({
+      userId: result?.userId,
+      details: { user, issuer: result?.issuer, sub: result?.sub },
+    }),
+  }),
+};
+
+declare module '../../core/operations/operations.js' {
+  interface Operations extends Readonly<typeof LINK_OPERATIONS> {}
+}
+
+function linkedAccountsOf(
+  { link, settings }: ConsoleContext,
+  { id: user, linkedAccounts }: ResultOf<'users show'>,
+): Maybe<Block> {
+  const rows = linkedAccounts.map(({ id, issuer, sub, label, linkedAt }) => ({
+    Account: { text: label, below: sub },
+    Provider: settings.providers.find((provider) => provider.issuer === issuer)?.name ?? issuer,
+    Linked: time(linkedAt),
+    '': link('Unlink', 'users unlink', { user, id }, { label: `Unlink ${label}` }),
+  }));
+  const empty = 'No account at another provider can sign in as this user.';
+  return rows.length + settings.providers.length > 0 && { view: 'table', heading: 'Linked accounts', rows, empty };
+}
+
+const form = userForm('users unlink', (name, user, { query: { id } }) => {
+  const account = user.linkedAccounts.find((each) => each.id === id);
+  const isLastWayIn =
+    user.hasPassword === false && user.linkedAccounts.length === 1 && !user.factors.includes('passkey');
+  return {
+    title: `Unlink this account from ${name}?`,
+    lead: 'It can no longer sign in as them, and they are signed out everywhere.',
+    above: [
+      account && {
+        view: 'facts',
+        facts: { Account: account.label, Provider: code(account.issuer), Linked: time(account.linkedAt) },
+      },
+      isLastWayIn && {
+        view: 'note',
+        tone: 'warning',
+        text: 'They have no other way to sign in until they get a password.',
+      },
+    ],
+    target: { user: user.id, id },
+    button: 'Unlink account',
+    danger: true,
+    done: () => 'The account is unlinked.',
+  };
+});
+
+export const unlinkScreen: Screen = {
+  ...form,
+  addsTo: { 'users show': (visit, user) => ({ blocks: [linkedAccountsOf(visit, user)] }) },
+};

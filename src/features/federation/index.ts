@@ -1,0 +1,55 @@
+// Signing in through other OpenID providers. sign-in.ts sends the browser to one and takes it back. An identity that
+// has an owner is admitted (upstream-request.ts). Any other gets a new account (sign-up.ts)
+// or is linked to one (confirm.ts).
+
+import type { Recovered } from '../../core/users/recover-account.js';
+import { feature } from '../../modules/feature.js';
+import { accountRoutes, isWayIn, securityPanel } from './account.js';
+import { LINK_OPERATIONS, unlinkScreen } from './admin.js';
+import { confirmRoute } from './confirm.js';
+import { listLinkedAccounts, unlinkAddedAccounts } from './linked-accounts.js';
+import { checkProviders, PROVIDER_SETTINGS } from './settings.js';
+import { loginPanel, signInRoutes } from './sign-in.js';
+import { signUpRoute } from './sign-up.js';
+import { createUpstreams } from './upstream.js';
+
+export const federation = feature({
+  name: 'upstream',
+  settings: () => PROVIDER_SETTINGS,
+  checkSettings: checkProviders,
+  publicSettings: ['id', 'name', 'issuer', 'client_id', 'token_endpoint_auth_method', 'scope', 'signUp'].map(
+    (key) => `providers.${key}`,
+  ),
+  tables: { upstream_attempts: { expires: 'expires_at' }, upstream_identities: { user: 'subject' } },
+  operations: () => LINK_OPERATIONS,
+  screens: () => [unlinkScreen],
+  panels: (deps) => (deps.settings.providers.length > 0 ? [loginPanel(deps), securityPanel(deps)] : []),
+
+  routes(deps) {
+    if (deps.settings.providers.length === 0) return [];
+    const upstreamOf = createUpstreams(deps);
+    return [signInRoutes, signUpRoute, confirmRoute, accountRoutes]
+      .flatMap((make) => make(deps, upstreamOf))
+      .map((route) => ({ ...route, onlyIf: deps.hasLoginPage }));
+  },
+
+  hooks: (deps) => ({
+    describeUser: async ({ id }) => ({ linkedAccounts: await listLinkedAccounts(deps.database, id) }),
+    exportUserData: async ({ id }) => ({ linkedAccounts: await listLinkedAccounts(deps.database, id) }),
+    countSignInMethods: async (userId) =>
+      (await listLinkedAccounts(deps.database, userId)).filter((each) => isWayIn(deps, each)).length,
+
+    async recoverAccount({ transaction, user }): Promise<Partial<Recovered>> {
+      const unlinkedAccounts = await unlinkAddedAccounts(transaction, user.id);
+      for (const { issuer, sub } of unlinkedAccounts)
+        transaction.log({
+          action: 'users unlink',
+          outcome: 'done',
+          via: 'recovery',
+          userId: user.id,
+          details: { issuer, sub },
+        });
+      return { unlinkedAccounts };
+    },
+  }),
+});

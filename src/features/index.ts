@@ -1,0 +1,13 @@
+// The built-in features. One line here is all that the rest of the server knows of a feature.
+
+export { account } from './account/index.js';
+export { apiKeys } from './api-keys/index.js';
+export { consent } from './consent/index.js';
+export { device } from './device/index.js';
+export { federation } from './federation/index.js';
+export { importExport } from './import-export/index.js';
+export { login } from './login/index.js';
+export { mail } from './mail/index.js';
+export { mfa } from './mfa/index.js';
+export { monitoring } from './monitoring/index.js';
+export { portal } from './portal/index.js';

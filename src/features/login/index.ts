@@ -1,0 +1,59 @@
+import type { ServerContext } from '../../modules/context.js';
+import { feature } from '../../modules/feature.js';
+import type { PageContext } from '../../modules/module.js';
+import { loginRoutes } from './login.js';
+import { logoutRoutes } from './logout.js';
+
+// The login page, logout, and the dispatcher that decides which step of signing in comes next.
+
+export { confirmSignIn, isFresh, loginStep, requireSignIn, requireStep, signInOf } from './dispatcher.js';
+export { familiarBrowser, rememberBrowser } from './familiar-browser.js';
+export { describeFailure, showLoginForm } from './login.js';
+export { signInWithPassword } from './password.js';
+export {
+  authorizationRequestOf,
+  destinationOf,
+  type ReturnTo,
+  redirectBack,
+  resumeIfNamed,
+  returnToOf,
+  returnToThisPage,
+  signInStepChain,
+} from './return-to.js';
+export {
+  endLapsedSession,
+  enterSession,
+  logOut,
+  replaceSignIn,
+  type SignInState,
+  signedInUser,
+  signInAs,
+  signInStateOf,
+} from './signed-in.js';
+
+export type LoginDeps = PageContext &
+  Pick<
+    ServerContext,
+    | 'settings'
+    | 'web'
+    | 'database'
+    | 'atomically'
+    | 'hooks'
+    | 'users'
+    | 'signIns'
+    | 'signIn'
+    | 'accountRules'
+    | 'panels'
+    | 'hasLoginPage'
+    | 'validateAuthorization'
+    | 'validateLogout'
+    | 'isSignedInAnywhere'
+  >;
+
+export const login = feature({
+  name: 'sign-in',
+  routes: (deps) => [
+    ...loginRoutes(deps).map((route) => ({ ...route, onlyIf: deps.hasLoginPage })),
+    ...logoutRoutes(deps),
+  ],
+});

@@ -1,0 +1,66 @@
+import type { ServerContext } from '../../modules/context.js';
+import { feature } from '../../modules/feature.js';
+import type { Panel } from '../../modules/module.js';
+import type { Route } from '../../platform/http/routes.js';
+import type { Job } from '../../platform/jobs/jobs.js';
+import type { AccountDeps } from '../account/index.js';
+import { returnToOf } from '../login/index.js';
+import { addressPanel, addressRoutes } from './address.js';
+import { askForLinkRoute } from './ask-for-link.js';
+import { choosePasswordRoute } from './choose-password.js';
+import { confirmAddressRoute } from './confirm-address.js';
+import { mailJob } from './delivery.js';
+import { INVITE_OPERATIONS, inviteScreen } from './invite.js';
+import { voidLinks } from './links.js';
+import { MAIL_JOB } from './message.js';
+import { noticeHooks } from './notices.js';
+import { readyRoute } from './ready.js';
+import { checkSignUp, hasMail, MAIL_SETTINGS } from './settings.js';
+
+// Mail: notices of changes to an account, and the links behind sign-up, invitations, resets and proofs of an address.
+
+export type MailDeps = AccountDeps & Pick<ServerContext, 'canResume'>;
+
+/** Every link ends in a change to the built-in store. Notices go to the users of any source. */
+const hasLinks = ({ settings, users }: MailDeps): boolean => hasMail(settings) && users.usesStore;
+
+export const mail = feature({
+  name: 'mail',
+  settings: () => MAIL_SETTINGS,
+  checkSettings: checkSignUp,
+  publicSettings: ['mail.from', 'signUp'],
+  variables: { SMTP_URL: (url) => ({ mail: { url } }) },
+  tables: { mail_links: { expires: 'expires_at', user: 'subject' }, mail_languages: { user: 'subject' } },
+  operations: () => INVITE_OPERATIONS,
+  screens: () => [inviteScreen],
+  jobs: (deps): Record<string, Job> => (hasMail(deps.settings) ? { [MAIL_JOB]: mailJob(deps) } : {}),
+  hooks: (deps) => ({
+    recoverAccount: async ({ transaction, user }) => void (await voidLinks(transaction, user.id)),
+    ...(hasMail(deps.settings) && noticeHooks(deps)),
+  }),
+  panels: (deps) => [addressPanel(deps), ...(hasLinks(deps) ? [loginPanel(deps)] : [])],
+  routes(deps): Route[] {
+    if (!hasLinks(deps)) return [];
+    const routes = [
+      askForLinkRoute(deps, 'reset'),
+      ...(deps.settings.signUp.enabled ? [askForLinkRoute(deps, 'signUp')] : []),
+      choosePasswordRoute(deps),
+      readyRoute(deps),
+      ...addressRoutes(deps),
+      confirmAddressRoute(deps),
+    ];
+    return routes.map((route) => ({ ...route, onlyIf: deps.hasLoginPage }));
+  },
+});
+
+function loginPanel({ url, settings }: MailDeps): Panel {
+  return {
+    page: 'login',
+    view: 'mail/login-panel',
+    order: 90,
+    data: (ctx) => ({
+      resetUrl: url('mail.reset', returnToOf(ctx)),
+      signUpUrl: settings.signUp.enabled && url('mail.signUp', returnToOf(ctx)),
+    }),
+  };
+}

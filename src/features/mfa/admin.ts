@@ -1,0 +1,59 @@
+import type { Screen } from '../../admin/console/context.js';
+import { nameOf } from '../../admin/console/context.js';
+import { RECOVERY, userForm } from '../../admin/console/screens/user-forms.js';
+import { operation } from '../../core/operations/operation.js';
+import { findUser, onOneUser } from '../../core/users/lookup.js';
+import { describeRecovery, recoverAccount, recoveredUser } from '../../core/users/recover-account.js';
+import { printable } from '../../platform/terminal/output.js';
+import { forgetGuesses } from './guesses.js';
+import { removeAllFactors } from './store.js';
+
+// How an operator helps a user who has lost their second factors.
+
+export const FACTOR_OPERATIONS = {
+  'users reset-factors': operation({
+    ...onOneUser,
+    summary:
+      "Remove a user's passkeys, authenticator app and recovery codes, and sign them out everywhere. The API keys that they made and the accounts that they linked end",
+    route: 'POST /users/:user/reset-factors',
+    output: recoveredUser,
+    command: {
+      view: (user) => printable(`Removed the second factors of ${nameOf(user)}. ${describeRecovery(user)}`.trim()),
+    },
+    async run(deps, { user: name }, { commit }) {
+      const user = await findUser(deps, name);
+      return commit(async (transaction) => {
+        await removeAllFactors(transaction, user.id);
+        await forgetGuesses(transaction, user.id);
+        const ended = await recoverAccount(deps, transaction, user, { by: 'operator' });
+        return { ...user, ...(ended.doubtedEmail && { emailVerified: false }), ...ended };
+      });
+    },
+  }),
+};
+
+declare module '../../core/operations/operations.js' {
+  interface Operations extends Readonly<typeof FACTOR_OPERATIONS> {}
+}
+
+const form = userForm('users reset-factors', (name) => ({
+  title: `Remove the second factors of ${name}?`,
+  lead: `Their passkeys, authenticator app and recovery codes go. ${RECOVERY} Make sure first that it is really they who ask.`,
+  button: 'Remove second factors',
+  danger: true,
+  done: (ended) => `The second factors are removed. ${describeRecovery(ended)}`.trim(),
+}));
+
+export const resetFactorsScreen: Screen = {
+  ...form,
+  addsTo: {
+    'users show': ({ link }, { id, factors }) => ({
+      tasks: [
+        factors.length > 0 && {
+          ...link('Remove second factors', 'users reset-factors', { user: id }),
+          about: 'For someone who has lost them, and their recovery codes too.',
+        },
+      ],
+    }),
+  },
+};

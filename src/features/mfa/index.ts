@@ -1,0 +1,70 @@
+import type { Context } from 'koa';
+import type { ModuleHooks } from '../../core/hooks.js';
+import type { HookDeps } from '../../core/operations/operation.js';
+import { feature } from '../../modules/feature.js';
+import type { Panel } from '../../modules/module.js';
+import { createSite } from '../../platform/http/site.js';
+import type { AccountDeps } from '../account/index.js';
+import { signInOf } from '../login/index.js';
+import { accountRoutes } from './account.js';
+import { FACTOR_OPERATIONS, resetFactorsScreen } from './admin.js';
+import { challengeRoutes } from './challenge.js';
+import { enrolRoutes } from './enrol.js';
+import { forgetGuesses, hasNoGuessLeft } from './guesses.js';
+import { passkeyLoginPanel, passkeyLoginRoutes } from './passkey-sign-in.js';
+import { demotePasskeys, passkeysOf } from './passkeys.js';
+import { countRecoveryCodes } from './recovery-codes.js';
+import { canHavePasskeys } from './relying-party.js';
+import { hasRoomFor, listFactors } from './store.js';
+import { resealSeeds } from './totp.js';
+
+// Second factors: passkeys, authenticator apps (TOTP) and recovery codes. A passkey can also sign in by itself.
+
+export const mfa = feature({
+  name: 'factors',
+  tables: { factors: { user: 'subject' }, recovery_codes: { user: 'subject' } },
+  operations: () => FACTOR_OPERATIONS,
+  screens: () => [resetFactorsScreen],
+  routes: (deps) => [
+    ...(canHavePasskeys(deps.web.site) ? passkeyLoginRoutes(deps) : []),
+    ...challengeRoutes(deps),
+    ...enrolRoutes(deps),
+    ...accountRoutes(deps),
+  ],
+  panels,
+  hooks,
+  start: ({ database, web, log }) => resealSeeds(database, web.keyring, log),
+});
+
+function panels(deps: AccountDeps): Panel[] {
+  const { database } = deps;
+  const hasPasskeys = canHavePasskeys(deps.web.site);
+
+  async function describeFactors(ctx: Context): Promise<object> {
+    const { id } = signInOf(ctx).user;
+    const factors = await listFactors(database, id);
+    return {
+      passkeys: factors.filter(({ kind }) => kind === 'passkey'),
+      totp: factors.find(({ kind }) => kind === 'totp'),
+      canAddPasskey: hasPasskeys && hasRoomFor(factors, 'passkey'),
+      codesLeft: await countRecoveryCodes(database, id),
+    };
+  }
+
+  const security: Panel = { page: 'security', view: 'factors/partials/panels', order: 20, data: describeFactors };
+  return hasPasskeys ? [security, passkeyLoginPanel(deps)] : [security];
+}
+
+function hooks({ issuer, settings, database }: HookDeps): ModuleHooks {
+  return {
+    recoverAccount: async ({ transaction, user }) => ({ keptPasskeys: await demotePasskeys(transaction, user.id) }),
+    unlockUser: ({ transaction, user }) => forgetGuesses(transaction, user.id),
+    describeUser: async ({ id }) => ({
+      locked: await hasNoGuessLeft(database, settings.throttle, id),
+      factors: (await listFactors(database, id)).map(({ kind }) => kind),
+    }),
+    exportUserData: async ({ id }) => ({ secondFactors: await listFactors(database, id) }),
+    countSignInMethods: async (userId) =>
+      canHavePasskeys(createSite(issuer)) ? (await passkeysOf(database, userId)).length : 0,
+  };
+}

@@ -1,0 +1,108 @@
+// Builds the context of a server, once, each part on those before it.
+
+import { openMetrics } from '../core/audit/metrics.js';
+import { openTokens } from '../core/grants/tokens.js';
+import { performer } from '../core/operations/perform.js';
+import { hasAnythingToLogOut } from '../core/sessions/end-sessions.js';
+import { sessionMiddleware, sessionOf } from '../core/sessions/session.js';
+import { createAccountRules } from '../core/users/account-rules.js';
+import { createSignIn } from '../core/users/sign-in.js';
+import { confirmSignIn, requireSignIn, signInOf } from '../features/login/index.js';
+import { endLapsedSession, logOut, signedInUser } from '../features/login/index.js';
+import type { ServerContext } from '../modules/context.js';
+import type { Feature } from '../modules/feature.js';
+import type { ChainDeps } from '../oauth/authorize/deps.js';
+import { answerDevice, startDeviceApproval } from '../oauth/authorize/device.js';
+import { createPendingAuthorizations } from '../oauth/authorize/pending.js';
+import { canResume, validateAuthorization } from '../oauth/authorize/validate.js';
+import type { Protocol } from '../oauth/engine/protocol.js';
+import { limitByAddress } from '../platform/http/address-limit.js';
+import { knownBrowserIds } from '../platform/http/browser.js';
+import { csrfToken, readCsrfCheckedForm } from '../platform/http/csrf.js';
+import type { BodyParsers } from '../platform/http/params.js';
+import { createSite } from '../platform/http/site.js';
+import { phrase } from '../platform/i18n/phrase.js';
+import type { Pages } from '../platform/views/pages.js';
+import { screensOf } from './features.js';
+import type { Stores } from './stores.js';
+
+/** The features see only `ServerContext`. The rest is for the protocol's own routes. */
+export interface FullContext extends ServerContext, Stores, ChainDeps, Protocol {}
+
+interface Surroundings extends Pick<ServerContext, 'hasLoginPage' | 'hasConsentPage'> {
+  modules: Feature[];
+  pages: Pages;
+  bodyParsers?: BodyParsers;
+}
+
+function once<Value>(make: () => Value): () => Value {
+  let made: Value | undefined;
+  return () => {
+    made ??= make();
+    return made;
+  };
+}
+
+const byOrder = (a: { order: number }, b: { order: number }): number => a.order - b.order;
+
+export async function createContext(stores: Stores, surroundings: Surroundings): Promise<FullContext> {
+  const { settings, log, events, database } = stores;
+  const { modules, pages, bodyParsers = {}, hasLoginPage, hasConsentPage } = surroundings;
+  const keyring = await stores.openKeyring();
+  const site = createSite(stores.issuer);
+  const web = { site, log, events, keyring, pages, bodyParsers, development: settings.development };
+  const tokens = await openTokens({ ...stores, keyring });
+  const accountRules = createAccountRules(stores);
+  const { pendingAuthorizations, registrations, window } = settings.throttle;
+  const engine = {
+    ...stores,
+    web,
+    tokens,
+    accountRules,
+    signIn: createSignIn({ ...stores, keyring, accountRules }),
+    pending: createPendingAuthorizations(database, keyring),
+    limitAnonymousWrites: limitByAddress(pendingAuthorizations, window, phrase('core.tooMany.signIns')),
+    limitRegistrations: limitByAddress(registrations, window, 'Too many apps were registered from this address.'),
+  };
+  // Loaded last: on Node 20 it prints a warning, which must not precede the one message of a failed start.
+  const { createProtocol } = await import('../oauth/engine/protocol.js');
+  const chain = { ...engine, ...createProtocol(engine) };
+
+  const context: FullContext = {
+    ...chain,
+    accessTokens: tokens.accessTokens,
+    perform: performer(stores),
+    metrics: await openMetrics(settings, events, Object.keys(stores.customGrants)),
+    panels: once(() => modules.flatMap((module) => module.panels?.(context) ?? []).sort(byOrder)),
+    accountPages: once(() => modules.flatMap((module) => module.accountPages?.(context) ?? []).sort(byOrder)),
+    screens: screensOf(modules),
+    hasLoginPage,
+    hasConsentPage,
+
+    url: pages.url,
+    render: pages.render,
+    translator: (reader) => pages.translator(reader).t,
+    csrfToken: (ctx) => csrfToken(web, ctx),
+    readForm: (ctx) => readCsrfCheckedForm(web, ctx),
+
+    session: sessionMiddleware({ ...engine, onLapse: (ctx, data) => endLapsedSession(context, ctx, data) }),
+    requireSignIn: (options) => requireSignIn(context, options),
+    confirmSignIn: (ctx, transaction) => confirmSignIn(context, ctx, transaction),
+    userOf: (ctx) => signInOf(ctx).user,
+    signedInUser: (ctx) => signedInUser(context, ctx),
+    isSignedInAnywhere: async (ctx, clientId) =>
+      sessionOf(ctx).populated !== false ||
+      hasAnythingToLogOut(database, { browsers: knownBrowserIds(site, ctx), clientId }),
+    logout: (ctx) => logOut(context, ctx),
+
+    validateAuthorization: validateAuthorization(chain),
+    canResume: (ctx, id) => canResume(chain, ctx, id),
+    devices: {
+      find: (userCode) => tokens.deviceCodes.findWaiting({ userCode }),
+      start: (ctx, waiting, userCode) => startDeviceApproval(chain, ctx, waiting, userCode),
+      deny: (ctx, { id }, clientName) =>
+        answerDevice(chain, ctx, { id, clientName }, { refusal: 'the request was denied' }),
+    },
+  };
+  return context;
+}

@@ -1,0 +1,62 @@
+// One schema serves the files, the environment and `createAuthorizationServer`: the core's keys and the features'.
+
+import { z } from 'zod';
+import { checkProduction, isProduction } from '../core/settings/production.js';
+import type { CodeFacts } from '../core/settings/references.js';
+import { checkReferences } from '../core/settings/references.js';
+import type { Settings } from '../core/settings/schema.js';
+import { coreSettings } from '../core/settings/schema.js';
+import type { Layers, LoadOptions, Variables } from '../platform/settings/layers.js';
+import { readLayers } from '../platform/settings/layers.js';
+import type { SourceOf } from '../platform/settings/parse.js';
+import { parseOptions, refuseProblems } from '../platform/settings/parse.js';
+import { BUILT_IN_MODULES } from './features.js';
+
+export const settingsSchema = coreSettings.extend(
+  Object.fromEntries(BUILT_IN_MODULES.flatMap((module) => Object.entries(module.settings?.(z) ?? {}))),
+);
+
+const VARIABLES: Variables = {
+  GRANTRY_ISSUER: (issuer) => ({ issuer }),
+  GRANTRY_HOST: (host) => ({ host }),
+  PORT: (port) => ({ port }),
+  GRANTRY_TRUSTED_PROXIES: (trustedProxies) => ({ trustedProxies }),
+  DATABASE_URL: (database) => ({ database }),
+  GRANTRY_DATA_DIR: (dataDir) => ({ dataDir }),
+  GRANTRY_SECRET: (secret) => ({ secret }),
+  GRANTRY_METRICS_TOKEN: (token) => ({ metrics: { token } }),
+  GRANTRY_LOG_LEVEL: (level) => ({ log: { level } }),
+  GRANTRY_LOG_FORMAT: (format) => ({ log: { format } }),
+  ...Object.fromEntries(BUILT_IN_MODULES.flatMap(({ variables = {} }) => Object.entries(variables))),
+};
+
+/** The settings, and where they came from. */
+export interface TracedSettings extends Layers {
+  settings: Settings;
+  isProduction: boolean;
+}
+
+export function parseSettings(input: unknown, sourceOf?: SourceOf, code: Partial<CodeFacts> = {}): Settings {
+  const settings = parseOptions(settingsSchema, input, undefined, sourceOf) as Settings;
+  const facts = {
+    hasUserSource: code.hasUserSource || settings.userSource !== undefined,
+    grantTypes: settings.modules.length === 0 ? (code.grantTypes ?? []) : undefined,
+  };
+  const ofFeatures = BUILT_IN_MODULES.flatMap((module) => [...(module.checkSettings?.(settings, facts) ?? [])]);
+  refuseProblems([...checkReferences(settings, facts), ...ofFeatures], sourceOf);
+  return settings;
+}
+
+/** Reads the settings of the standalone server. */
+export function loadSettings(options: LoadOptions): Settings {
+  const traced = traceSettings(options);
+  if (traced.isProduction) checkProduction(traced.settings, options);
+  return traced.settings;
+}
+
+/** Without the checks of production, for the commands that show or mend what those refuse. */
+export function traceSettings(options: LoadOptions): TracedSettings {
+  const layers = readLayers(options, VARIABLES);
+  const settings = parseSettings(layers.given, layers.sourceOf);
+  return { ...layers, settings, isProduction: isProduction(settings, layers.environment('NODE_ENV')) };
+}
