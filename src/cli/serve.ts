@@ -1,8 +1,7 @@
 import cluster, { type Worker } from 'node:cluster';
 import { constants } from 'node:os';
 import type { Settings } from '../core/settings/schema.js';
-import { clientCredentialsCurl } from '../features/demo/index.js';
-import { DEMO_USER, type Demo } from '../features/demo/index.js';
+import { clientCredentialsCurl, DEMO_USER, type Demo } from '../features/demo/index.js';
 import type { Site } from '../platform/http/site.js';
 import { SetupError } from '../platform/settings/setup-error.js';
 import { loadSettings } from '../server/settings.js';

@@ -7,8 +7,14 @@ import { hasAnythingToLogOut } from '../core/sessions/end-sessions.js';
 import { sessionMiddleware, sessionOf } from '../core/sessions/session.js';
 import { createAccountRules } from '../core/users/account-rules.js';
 import { createSignIn } from '../core/users/sign-in.js';
-import { confirmSignIn, requireSignIn, signInOf } from '../features/login/index.js';
-import { endLapsedSession, logOut, signedInUser } from '../features/login/index.js';
+import {
+  confirmSignIn,
+  endLapsedSession,
+  logOut,
+  requireSignIn,
+  signedInUser,
+  signInOf,
+} from '../features/login/index.js';
 import type { ServerContext } from '../modules/context.js';
 import type { Feature } from '../modules/feature.js';
 import type { ChainDeps } from '../oauth/authorize/deps.js';

@@ -16,7 +16,7 @@ export const settingsSchema = coreSettings.extend(
   Object.fromEntries(BUILT_IN_MODULES.flatMap((module) => Object.entries(module.settings?.(z) ?? {}))),
 );
 
-const VARIABLES: Variables = {
+export const VARIABLES: Variables = {
   GRANTRY_ISSUER: (issuer) => ({ issuer }),
   GRANTRY_HOST: (host) => ({ host }),
   PORT: (port) => ({ port }),

@@ -3,8 +3,7 @@
 import Koa, { type Middleware } from 'koa';
 import { PATHS } from '../core/paths.js';
 import { issuerOf, type Settings } from '../core/settings/schema.js';
-import { createDemo, type Demo, withDemoAccount, withDemoClients } from '../features/demo/index.js';
-import { demoModule } from '../features/demo/index.js';
+import { createDemo, type Demo, demoModule, withDemoAccount, withDemoClients } from '../features/demo/index.js';
 import { answerFailures } from '../platform/http/failures.js';
 import { listen } from '../platform/http/listen.js';
 import { seeOther } from '../platform/http/redirect.js';

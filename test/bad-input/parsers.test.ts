@@ -1,13 +1,12 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { OPERATIONS } from '../support/built-in.js';
 import { parseKey } from '../../src/features/api-keys/format.js';
-import { loadSettings } from '../../src/server/settings.js';
-import { parseSettings } from '../../src/server/settings.js';
 import { duration, spell } from '../../src/platform/settings/values.js';
+import { loadSettings, parseSettings } from '../../src/server/settings.js';
 import { sealed } from '../features/api-keys/foreign-keys.js';
 import { HASH, pieces } from '../features/import-export/files.js';
 import { TABLES } from '../features/import-export/mezzio-tables.js';
+import { OPERATIONS } from '../support/built-in.js';
 import { API, INTROSPECTOR, OWNER, SETTINGS } from '../support/fixtures.js';
 import { scratchFolder } from '../support/lifetime.js';
 import { serve } from '../support/server.js';

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { SCREENS } from '../support/built-in.js';
 import { inspect, launchBrowser, signIn } from '../support/browser.js';
+import { SCREENS } from '../support/built-in.js';
 import { fill, screenUrl } from '../support/console.js';
 import { MEMBER, OWNER } from '../support/fixtures.js';
 import { listen, serve } from '../support/server.js';

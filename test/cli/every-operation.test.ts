@@ -1,9 +1,9 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { createProgram } from '../../src/cli/program.js';
-import { OPERATIONS } from '../support/built-in.js';
 import { phpHash } from '../features/api-keys/foreign-keys.js';
 import { linkedUser, portalApp } from '../support/account.js';
+import { OPERATIONS } from '../support/built-in.js';
 import { ROOT } from '../support/command.js';
 import { CALLBACK, MEMBER, OWNER, SHOP } from '../support/fixtures.js';
 import { serveWithMail, untilSent } from '../support/mail.js';

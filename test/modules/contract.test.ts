@@ -58,7 +58,7 @@ test("readForm takes only this browser's token, from this origin", async () => {
 
 test('the context holds what is promised and no more', () => {
   expect(Object.keys(other.context).sort().join(' ')).toBe(
-    'csrfToken database issuer log readForm render session settings signedInUser translator url',
+    'csrfToken database issuer log readForm refuse render requireSignIn session settings signedInUser translator url',
   );
   expect(Object.keys(other.context.database)).toEqual(['query', 'transaction']);
 });

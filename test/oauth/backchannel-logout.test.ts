@@ -30,8 +30,7 @@ const drained = () =>
     30_000,
   );
 
-const retried = () =>
-  expect.poll(() => server.sql('select from grantry.jobs where attempts > 1')).toHaveLength(1);
+const retried = () => expect.poll(() => server.sql('select from grantry.jobs where attempts > 1')).toHaveLength(1);
 
 async function signInAndOut(client = WIKI) {
   const agent = createAgent();

@@ -17,6 +17,7 @@ test.each([
 
 test.each([
   ['platform/http/a.ts', "import type { X } from '../../core/users/x.js';", 'core is not above platform'],
+  ['admin/api/a.ts', "import { x } from '../../modules/x.js';", 'modules is not above admin'],
   ['cli/a.ts', "export { x } from '../testing/x.js';", 'testing is not above cli'],
   ['features/demo/a.ts', "await import('../../server/x.js');", 'server is not above features'],
   ['features/portal/a.ts', "import { x } from '../account/page.js';", 'only through its index.ts'],

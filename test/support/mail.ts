@@ -52,7 +52,10 @@ export async function startSmtp({ reply, ...options } = {}) {
 }
 
 export const untilSent = (server) =>
-  vi.waitUntil(async () => (await server.sql("select from grantry.jobs where kind = 'mail.send'")).length === 0, 20_000);
+  vi.waitUntil(
+    async () => (await server.sql("select from grantry.jobs where kind = 'mail.send'")).length === 0,
+    20_000,
+  );
 
 export async function serveWithMail(overrides = {}, smtpOptions = {}) {
   const smtp = await startSmtp(smtpOptions);

@@ -2,10 +2,14 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { PGlite } from '@electric-sql/pglite';
 import { describe, expect, test } from 'vitest';
+import { parseSettings } from '../../src/server/settings.js';
+import { keyringOf } from '../../src/server/stores.js';
 import { createAgent } from '../support/agent.js';
 import { ROOT } from '../support/command.js';
 import { emptyDatabase, queryPostgres } from '../support/database.js';
 import { INTROSPECTOR, MEMBER, OWNER, SHOP } from '../support/fixtures.js';
+import { logoutListener } from '../support/logouts.js';
+import { startSmtp } from '../support/mail.js';
 import { protocolOf } from '../support/protocol.js';
 import { serve } from '../support/server.js';
 import { settingsOf, useAll } from './lived-in.js';
@@ -49,6 +53,22 @@ describe('where 0.1.0 did not record what a newer rule needs', () => {
     await agent.submit(await agent.visit(server.url('/oauth2/logout', { client_id: held.app.client_id })));
     expect((await agent.visit(server.url('/account'))).url.pathname).toBe('/oauth2/login');
     expect((await direct(server).refresh(held.app, held.tokens.refresh_token)).status).toBe(200);
+  });
+
+  test('the mail and the logout notices that were waiting are sent', async () => {
+    const [smtp, listener] = [await startSmtp(), await logoutListener()];
+    const notice = { to: 'waiting@example.com', notice: 'password_changed', at: Date.now() };
+    const sealed = await keyringOf(parseSettings(settingsOf(held))).seal('letter', notice);
+    const waiting = `insert into grantry.outbox values ('mail', '${sealed}', 3, now(), now() + interval '1 day');
+      insert into grantry.logout_notices values
+        ('due', 'browser', 'shop', 'left', now(), 3, now() + interval '90 days'),
+        ('not due', 'browser', 'shop', 'stayed', null, 0, now() + interval '90 days');`;
+    const clients = held.settings.clients.map((client) => ({ ...client, backchannel_logout_uri: listener.uri }));
+    const server = await upgrade({ clients, mail: { url: smtp.url } }, waiting);
+
+    expect((await smtp.next(notice.to)).subject).toContain('password');
+    expect(await listener.heard(server)).toEqual(['left']);
+    expect(await server.sql("select from grantry.logout_notices where subject = 'stayed'")).toHaveLength(1);
   });
 
   test('a declared user stays as they are at the first start, and follows the settings from then on', async () => {

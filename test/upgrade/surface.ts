@@ -2,7 +2,7 @@
 import { createHash } from 'node:crypto';
 import { readdirSync, readFileSync } from 'node:fs';
 import { z } from 'zod';
-import { settingsSchema } from '../../src/server/settings.js';
+import { settingsSchema, VARIABLES } from '../../src/server/settings.js';
 import { ROOT } from '../support/command.js';
 
 const read = (path) => readFileSync(`${ROOT}${path}`, 'utf8');
@@ -28,10 +28,11 @@ export const fieldsOf = (schema, io) =>
   pathsIn(z.toJSONSchema(schema, { io, unrepresentable: 'any' }), '').map((path) => path.slice(1));
 
 export function settingLines() {
-  const variables = read('src/platform/settings/load.ts').match(/\b(GRANTRY_[A-Z_]+|[A-Z]+_URL|PORT)\b/g);
   return [
     ...fieldsOf(settingsSchema, 'input').map((path) => `setting ${path}`),
-    ...variables.map((name) => `variable ${name}`),
+    ...[...Object.keys(VARIABLES), ...read('src/platform/settings/layers.ts').match(/GRANTRY_[A-Z_]+/g)].map(
+      (name) => `variable ${name}`,
+    ),
   ];
 }
 

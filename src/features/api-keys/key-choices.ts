@@ -2,8 +2,7 @@
 
 import type { Resource } from '../../core/resources/resources.js';
 import { type Phrase, phrase } from '../../platform/i18n/phrase.js';
-import type { Reply } from '../account/index.js';
-import type { AccountDeps } from '../account/index.js';
+import type { AccountDeps, Reply } from '../account/index.js';
 import type { ApiKey } from './api-key.js';
 import { description } from './key-description.js';
 

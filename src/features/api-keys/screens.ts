@@ -6,8 +6,7 @@ import { listScreen } from '../../admin/console/list.js';
 import { type Block, code, codes, type PageModel, time } from '../../admin/console/page-model.js';
 import type { ResultOf } from '../../core/operations/operations.js';
 import { decodeText } from '../../platform/settings/text-file.js';
-import { parseJsonRecords } from '../import-export/index.js';
-import { fileField, importScreen } from '../import-export/index.js';
+import { fileField, importScreen, parseJsonRecords } from '../import-export/index.js';
 
 const apiKeyList = listScreen('api-keys list', {
   title: 'API keys',

@@ -6,11 +6,16 @@ import { seeOther } from '../../platform/http/redirect.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import type { Route } from '../../platform/http/routes.js';
 import { type Phrase, phrase } from '../../platform/i18n/phrase.js';
-import { changeAccount, limitChange } from '../account/index.js';
 import type { AccountDeps } from '../account/index.js';
-import { backTo } from '../account/index.js';
-import { requireSignIn, signInOf } from '../login/index.js';
-import { authorizationRequestOf, destinationOf, returnToThisPage, signInStepChain } from '../login/index.js';
+import { backTo, changeAccount, limitChange } from '../account/index.js';
+import {
+  authorizationRequestOf,
+  destinationOf,
+  requireSignIn,
+  returnToThisPage,
+  signInOf,
+  signInStepChain,
+} from '../login/index.js';
 import type { UpstreamCallback } from './attempts.js';
 import { addIdentity, labelOf, ownerOf } from './identities.js';
 import type { Upstream, UpstreamOf } from './upstream.js';

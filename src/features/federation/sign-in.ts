@@ -7,9 +7,14 @@ import { logRefusal } from '../../platform/http/failures.js';
 import { readParams } from '../../platform/http/params.js';
 import type { Route } from '../../platform/http/routes.js';
 import type { AccountDeps } from '../account/index.js';
-import { showLoginForm } from '../login/index.js';
-import { authorizationRequestOf, resumeIfNamed, returnToOf, signInStepChain } from '../login/index.js';
-import { signInStateOf } from '../login/index.js';
+import {
+  authorizationRequestOf,
+  resumeIfNamed,
+  returnToOf,
+  showLoginForm,
+  signInStateOf,
+  signInStepChain,
+} from '../login/index.js';
 import type { UpstreamRequest } from './attempts.js';
 import { ownerOf } from './identities.js';
 import { showFailure, showProblem } from './problems.js';

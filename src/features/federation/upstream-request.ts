@@ -8,10 +8,15 @@ import { randomToken } from '../../platform/crypto/random.js';
 import { addressOf } from '../../platform/http/address.js';
 import { seeOther } from '../../platform/http/redirect.js';
 import type { AccountDeps } from '../account/index.js';
-import { isFresh } from '../login/index.js';
-import { describeFailure, showLoginForm } from '../login/index.js';
-import { authorizationRequestOf, redirectBack, returnToOf } from '../login/index.js';
-import { signInAs } from '../login/index.js';
+import {
+  authorizationRequestOf,
+  describeFailure,
+  isFresh,
+  redirectBack,
+  returnToOf,
+  showLoginForm,
+  signInAs,
+} from '../login/index.js';
 import type { UpstreamCallback } from './attempts.js';
 import { showFailure, showProblem } from './problems.js';
 import type { Demand } from './provider.js';

@@ -15,12 +15,16 @@ import { readParams } from '../../platform/http/params.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import type { Route } from '../../platform/http/routes.js';
 import { phrase, type Text } from '../../platform/i18n/phrase.js';
-import { announceChange } from '../account/index.js';
-import { describePasswordFault } from '../account/index.js';
-import { rememberBrowser } from '../login/index.js';
-import { describeFailure, showLoginForm } from '../login/index.js';
-import { redirectBack, returnToOf, signInStepChain } from '../login/index.js';
-import { signInAs } from '../login/index.js';
+import { announceChange, describePasswordFault } from '../account/index.js';
+import {
+  describeFailure,
+  redirectBack,
+  rememberBrowser,
+  returnToOf,
+  showLoginForm,
+  signInAs,
+  signInStepChain,
+} from '../login/index.js';
 import { signUpFault } from './ask-for-link.js';
 import type { MailDeps } from './index.js';
 import { type FoundLink, useLink } from './links.js';

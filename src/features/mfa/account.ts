@@ -6,9 +6,15 @@ import type { User } from '../../core/users/user.js';
 import { seeOther } from '../../platform/http/redirect.js';
 import type { Route } from '../../platform/http/routes.js';
 import { phrase, type Text } from '../../platform/i18n/phrase.js';
-import { changeAccount, limitChange } from '../account/index.js';
 import type { AccountDeps } from '../account/index.js';
-import { accountRoute, backTo, hasAnotherWayIn, renderAccountPage } from '../account/index.js';
+import {
+  accountRoute,
+  backTo,
+  changeAccount,
+  hasAnotherWayIn,
+  limitChange,
+  renderAccountPage,
+} from '../account/index.js';
 import { signInOf } from '../login/index.js';
 import { LONGEST_NAME, renamePasskey } from './passkeys.js';
 import { canHavePasskeys } from './relying-party.js';

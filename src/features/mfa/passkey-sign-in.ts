@@ -10,9 +10,7 @@ import { readParams } from '../../platform/http/params.js';
 import type { Route } from '../../platform/http/routes.js';
 import { phrase } from '../../platform/i18n/phrase.js';
 import type { AccountDeps } from '../account/index.js';
-import { describeFailure, showLoginForm } from '../login/index.js';
-import { redirectBack, returnToOf, signInStepChain } from '../login/index.js';
-import { signInAs } from '../login/index.js';
+import { describeFailure, redirectBack, returnToOf, showLoginForm, signInAs, signInStepChain } from '../login/index.js';
 import { checkAssertion, requestOptions } from './passkey-assertion.js';
 
 export function passkeyLoginPanel(deps: AccountDeps): Panel {

@@ -6,10 +6,16 @@ import { identityOf } from '../../core/users/user.js';
 import type { Route } from '../../platform/http/routes.js';
 import { phrase } from '../../platform/i18n/phrase.js';
 import type { AccountDeps } from '../account/index.js';
-import { requireStep, signInOf } from '../login/index.js';
-import { describeFailure, showLoginForm } from '../login/index.js';
-import { authorizationRequestOf, returnToOf, signInStepChain } from '../login/index.js';
-import { signInAs } from '../login/index.js';
+import {
+  authorizationRequestOf,
+  describeFailure,
+  requireStep,
+  returnToOf,
+  showLoginForm,
+  signInAs,
+  signInOf,
+  signInStepChain,
+} from '../login/index.js';
 
 /** `path` is below /oauth2/second-factor. */
 export function stepRoute(

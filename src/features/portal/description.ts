@@ -4,8 +4,7 @@ import { clientName, redirectUris } from '../../core/clients/self-registered.js'
 import type { ClientMetadata } from '../../core/clients/settings.js';
 import { describeScope } from '../../core/resources/resources.js';
 import { type Phrase, phrase, type Text } from '../../platform/i18n/phrase.js';
-import type { Reply } from '../account/index.js';
-import type { AccountDeps } from '../account/index.js';
+import type { AccountDeps, Reply } from '../account/index.js';
 
 const MAX_URIS = 20;
 const MAX_URI_LENGTH = 500;

@@ -1,8 +1,8 @@
 import { decodeJwt } from 'jose';
 import { expect, test } from 'vitest';
-import { OPERATIONS } from '../../support/built-in.js';
 import { adminToken, apiAs, OPS, READ, WRITE } from '../../support/admin-api.js';
 import { createAgent } from '../../support/agent.js';
+import { OPERATIONS } from '../../support/built-in.js';
 import { MEMBER, OWNER, SETTINGS, SHOP, WORKER } from '../../support/fixtures.js';
 import { clientKey } from '../../support/proofs.js';
 import { embed, serve } from '../../support/server.js';

@@ -1,8 +1,8 @@
 import { validate } from '@readme/openapi-parser';
 import { expect, test } from 'vitest';
 import { z } from 'zod';
-import { OPERATIONS } from '../../support/built-in.js';
 import { adminToken, apiAs, OPS, READ, WRITE } from '../../support/admin-api.js';
+import { OPERATIONS } from '../../support/built-in.js';
 import { SETTINGS } from '../../support/fixtures.js';
 import { serve } from '../../support/server.js';
 

@@ -1,7 +1,6 @@
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { SCREENS } from '../../support/built-in.js';
-import { OPERATIONS } from '../../support/built-in.js';
 import { createAgent } from '../../support/agent.js';
+import { OPERATIONS, SCREENS } from '../../support/built-in.js';
 import { fill, openConsole, screenUrl, shownValues } from '../../support/console.js';
 import { CALLBACK, MEMBER, OWNER, SHOP } from '../../support/fixtures.js';
 import { serveWithMail } from '../../support/mail.js';

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { createLogger } from '../../../src/platform/log/logger.js';
-import { parseSettings } from '../../../src/server/settings.js';
 import { BUILT_IN_MODULES } from '../../../src/server/features.js';
+import { parseSettings } from '../../../src/server/settings.js';
 import { openStores } from '../../../src/server/stores.js';
 import { atAccount, newUser } from '../../support/account.js';
 import { createAgent } from '../../support/agent.js';

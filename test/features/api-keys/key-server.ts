@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import Koa from 'koa';
 import { createLogger } from '../../../src/platform/log/logger.js';
-import { parseSettings } from '../../../src/server/settings.js';
 import { openServer } from '../../../src/server/authorization-server.js';
+import { parseSettings } from '../../../src/server/settings.js';
 import { emptyDatabase, sqlOn } from '../../support/database.js';
 import { INTROSPECTOR, SETTINGS } from '../../support/fixtures.js';
 import { afterwards } from '../../support/lifetime.js';

@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
 import { createLogger } from '../../../src/platform/log/logger.js';
-import { parseSettings } from '../../../src/server/settings.js';
 import { runCommand } from '../../../src/server/command.js';
 import { BUILT_IN_MODULES } from '../../../src/server/features.js';
+import { parseSettings } from '../../../src/server/settings.js';
 import { openStores } from '../../../src/server/stores.js';
 import { grantry, issuerOf, variablesOf } from '../../support/command.js';
 import { emptyDatabase } from '../../support/database.js';

@@ -41,7 +41,8 @@ test('rows of every table that expires are pruned, and not before their time', a
         grants: 1,
         codes: 1,
         refresh_tokens: 2,
-        logout_notices: 1,
+        // The session has run out, and its client is still to be told.
+        jobs: 1,
         signing_keys: 3,
         use_reports: 1,
       }),

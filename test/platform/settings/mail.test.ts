@@ -1,7 +1,6 @@
 import { expect, test } from 'vitest';
 import { isPlainAddress, parseSmtpUrl } from '../../../src/features/mail/settings.js';
-import { loadSettings } from '../../../src/server/settings.js';
-import { parseSettings } from '../../../src/server/settings.js';
+import { loadSettings, parseSettings } from '../../../src/server/settings.js';
 import { scratchFolder } from '../../support/lifetime.js';
 
 test.each([

@@ -1,7 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { settingsSchema } from '../../../src/server/settings.js';
-import { parseSettings } from '../../../src/server/settings.js';
+import { parseSettings, settingsSchema } from '../../../src/server/settings.js';
 import { API, MEMBER, SETTINGS, SHOP, SPA } from '../../support/fixtures.js';
 
 const withClient = (changes, base = SHOP) => ({ clients: [{ ...base, ...changes }] });
