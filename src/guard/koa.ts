@@ -51,12 +51,12 @@ export function requireRole(...roles: string[]): Middleware {
 }
 
 /** Lets through a caller whose user signed in strongly or recently enough, and tells any other how to (RFC 9470). */
-export function requireStepUp(requirements: Pick<Requirements, 'acr' | 'maxAge'>): Middleware {
-  checkOptionNames('requireStepUp()', requirements, ['acr', 'maxAge']);
-  if (Object.keys(requirements).length === 0)
+export function requireStepUp(demands: Pick<Requirements, 'acr' | 'maxAge'>): Middleware {
+  checkOptionNames('requireStepUp()', demands, ['acr', 'maxAge']);
+  if (Object.keys(demands).length === 0)
     throw new TypeError("requireStepUp() needs acr, maxAge or both, as in { acr: ['mfa'] }.");
-  checkRequirements(requirements);
-  return requiring(requirements);
+  checkRequirements(demands);
+  return requiring(demands);
 }
 
 /** Serves the RFC 9728 metadata, where `authenticate` is on single routes and so never sees the request for it. */
