@@ -56,8 +56,9 @@ test('a refresh that meets no trouble takes two statements', async () => {
 
   sent.length = 0;
   for (let count = 0; count < 20; count++) ({ refresh_token } = (await server.refresh(SHOP, refresh_token)).body);
-  // Pruning may still be under way.
-  expect(sent.filter((text) => /refresh_tokens/.test(text) && !text.startsWith('delete'))).toHaveLength(40);
+  // Pruning and the report of failed uses run on timers, whatever the requests do.
+  const isBackground = (text) => /^\s*(delete|with reported)/.test(text);
+  expect(sent.filter((text) => /refresh_tokens/.test(text) && !isBackground(text))).toHaveLength(40);
 });
 
 test('a transaction that is refused rolls back, and keeps its connection', async () => {
