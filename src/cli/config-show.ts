@@ -5,8 +5,7 @@ import { SetupError } from '../platform/settings/setup-error.js';
 import { suggest } from '../platform/settings/suggest.js';
 import { show } from '../platform/terminal/output.js';
 import { formatItems } from '../platform/terminal/table.js';
-import type { TracedSettings } from '../server/settings.js';
-import { settingsSchema, traceSettings } from '../server/settings.js';
+import { settingsSchema, type TracedSettings, traceSettings } from '../server/settings.js';
 import type { CommonOptions } from './commands.js';
 import { isSecretVariable, MASK, mask } from './masking.js';
 

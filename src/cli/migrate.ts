@@ -1,7 +1,6 @@
 import { databaseTlsProblem } from '../core/settings/production.js';
 import type { Settings } from '../core/settings/schema.js';
-import type { MigrationStatus } from '../platform/database/migrate.js';
-import { migrate, migrationStatus } from '../platform/database/migrate.js';
+import { type MigrationStatus, migrate, migrationStatus } from '../platform/database/migrate.js';
 import { SetupError } from '../platform/settings/setup-error.js';
 import { show } from '../platform/terminal/output.js';
 import { formatItems } from '../platform/terminal/table.js';

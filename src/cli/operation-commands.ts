@@ -14,8 +14,7 @@ import { rethrowAsTyped } from './field-errors.js';
 import { type Field, fieldsOf, kebab } from './fields.js';
 import { addFlags, readFlags, toValue } from './flags.js';
 import { PAGING_HELP, printList } from './lists.js';
-import type { CommandOverrides } from './overrides.js';
-import { COMMAND_OVERRIDES } from './overrides.js';
+import { COMMAND_OVERRIDES, type CommandOverrides } from './overrides.js';
 import { viewOf } from './views.js';
 
 const withActorOption = (command: Command): Command =>

@@ -3,13 +3,11 @@ import { issuerOf } from '../core/settings/schema.js';
 import type { Feature } from '../modules/feature.js';
 import { createSite } from '../platform/http/site.js';
 import { createPages } from '../platform/views/pages.js';
-import type { FullContext } from './context.js';
-import { createContext } from './context.js';
+import { createContext, type FullContext } from './context.js';
 import { answerCall } from './control.js';
 import { allModules } from './features.js';
 import { jobsOf } from './jobs.js';
-import type { StoresOptions } from './stores.js';
-import { openStores } from './stores.js';
+import { openStores, type StoresOptions } from './stores.js';
 // Opens a server, and wires the middleware that an app sees, in request order.
 
 import type { Context, Middleware } from 'koa';

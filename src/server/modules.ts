@@ -5,8 +5,7 @@ import type { ServerContext } from '../modules/context.js';
 import type { Feature } from '../modules/feature.js';
 import type { Listeners } from '../modules/module.js';
 import type { PipelineMiddleware } from '../platform/http/pipeline.js';
-import type { Route } from '../platform/http/routes.js';
-import { urlsOf } from '../platform/http/routes.js';
+import { type Route, urlsOf } from '../platform/http/routes.js';
 import { describeError } from '../platform/log/logger.js';
 import { SetupError } from '../platform/settings/setup-error.js';
 

@@ -2,14 +2,10 @@
 
 import { z } from 'zod';
 import { checkProduction, isProduction } from '../core/settings/production.js';
-import type { CodeFacts } from '../core/settings/references.js';
-import { checkReferences } from '../core/settings/references.js';
-import type { Settings } from '../core/settings/schema.js';
-import { coreSettings } from '../core/settings/schema.js';
-import type { Layers, LoadOptions, Variables } from '../platform/settings/layers.js';
-import { readLayers } from '../platform/settings/layers.js';
-import type { SourceOf } from '../platform/settings/parse.js';
-import { parseOptions, refuseProblems } from '../platform/settings/parse.js';
+import { type CodeFacts, checkReferences } from '../core/settings/references.js';
+import { coreSettings, type Settings } from '../core/settings/schema.js';
+import { type Layers, type LoadOptions, readLayers, type Variables } from '../platform/settings/layers.js';
+import { parseOptions, refuseProblems, type SourceOf } from '../platform/settings/parse.js';
 import { BUILT_IN_MODULES } from './features.js';
 
 export const settingsSchema = coreSettings.extend(

@@ -12,8 +12,7 @@ import { logRequests } from '../platform/http/request-log.js';
 import type { Site } from '../platform/http/site.js';
 import { phrase } from '../platform/i18n/phrase.js';
 import { createLogger } from '../platform/log/logger.js';
-import type { Server } from './authorization-server.js';
-import { openServer } from './authorization-server.js';
+import { openServer, type Server } from './authorization-server.js';
 import type { Routing } from './routing.js';
 import { keyringOf } from './stores.js';
 

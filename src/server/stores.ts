@@ -5,21 +5,23 @@ import { startAudit } from '../core/audit/audit.js';
 import { createEventBus } from '../core/audit/events.js';
 import { createAtomically, statementRecorder } from '../core/audit/transaction.js';
 import { openClients } from '../core/clients/clients.js';
-import type { Generations } from '../core/clients/declared.js';
-import { declareClients, readGenerations, refuseSubjectCollisions } from '../core/clients/declared.js';
+import {
+  declareClients,
+  type Generations,
+  readGenerations,
+  refuseSubjectCollisions,
+} from '../core/clients/declared.js';
 import { GRANT_TYPES } from '../core/clients/grant-types.js';
 import { createConsents } from '../core/grants/consents.js';
 import type { CustomGrants } from '../core/grants/custom-grants.js';
 import { createGrants } from '../core/grants/grants.js';
-import type { Hooks } from '../core/hooks.js';
-import { hookLookup } from '../core/hooks.js';
+import { type Hooks, hookLookup } from '../core/hooks.js';
 import { createKeyStore, openKey } from '../core/keys/store.js';
 import type { HookDeps, OperationDeps } from '../core/operations/operation.js';
 import { openResources } from '../core/resources/resources.js';
 import { createSignIns } from '../core/sessions/sign-ins.js';
 import { checkGrantTypes } from '../core/settings/references.js';
-import type { Settings } from '../core/settings/schema.js';
-import { issuerOf } from '../core/settings/schema.js';
+import { issuerOf, type Settings } from '../core/settings/schema.js';
 import { createMissingUsers, declareUsers } from '../core/users/declare-users.js';
 import { createUsers, type Users } from '../core/users/directory.js';
 import { openDeclaredSource } from '../core/users/sources/configured.js';
@@ -28,14 +30,12 @@ import type { UserSource } from '../core/users/user.js';
 import type { Feature } from '../modules/feature.js';
 import { createKeyring, type Keyring } from '../platform/crypto/keyring.js';
 import { watchChanges } from '../platform/database/changes.js';
-import type { Database } from '../platform/database/database.js';
-import { lockForSetup } from '../platform/database/database.js';
+import { type Database, lockForSetup } from '../platform/database/database.js';
 import { migrate } from '../platform/database/migrate.js';
 import { openDatabase } from '../platform/database/open.js';
 import { declareTables } from '../platform/database/tables.js';
 import type { BodyParsers } from '../platform/http/params.js';
-import type { Jobs } from '../platform/jobs/jobs.js';
-import { createJobs } from '../platform/jobs/jobs.js';
+import { createJobs, type Jobs } from '../platform/jobs/jobs.js';
 import type { Logger } from '../platform/log/logger.js';
 import { storedSecret } from '../platform/settings/data-dir.js';
 import { refuseProblems } from '../platform/settings/parse.js';

@@ -1,7 +1,6 @@
 import type { Context } from 'koa';
 import { z } from 'zod';
-import type { OperationDeps } from '../../core/operations/operation.js';
-import { notFound } from '../../core/operations/operation.js';
+import { notFound, type OperationDeps } from '../../core/operations/operation.js';
 import type { Perform } from '../../core/operations/perform.js';
 import { ADMIN_API_PATH } from '../../core/resources/admin-scopes.js';
 import { sendDownload } from '../../platform/http/file-transfer.js';
@@ -9,8 +8,7 @@ import { Refusal } from '../../platform/http/refusal.js';
 import { METHODS, type Route } from '../../platform/http/routes.js';
 import { type Endpoint, endpointsOf } from './endpoints.js';
 import { uploadOf, writtenBy } from './files.js';
-import type { GateDeps } from './gate.js';
-import { createGate, type Gate } from './gate.js';
+import { createGate, type Gate, type GateDeps } from './gate.js';
 import { readInput } from './input.js';
 import { describeApi } from './openapi.js';
 

@@ -3,8 +3,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { OperationName, ResultOf } from '../../core/operations/operations.js';
 import { Refusal } from '../../platform/http/refusal.js';
-import type { Redirect, Screen } from './context.js';
-import { asRefusal, type ConsoleContext, type Params } from './context.js';
+import { asRefusal, type ConsoleContext, type Params, type Redirect, type Screen } from './context.js';
 import { besideField, type Field, fromText, optionKey, readFields, toText, type Values } from './fields.js';
 import type { Block, Link, Maybe, PageModel } from './page-model.js';
 

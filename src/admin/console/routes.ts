@@ -2,8 +2,7 @@
 // is the gate in front of all of them, and the only one that touches the request.
 
 import type { Context, Middleware } from 'koa';
-import type { Actor } from '../../core/operations/actor.js';
-import { userActor } from '../../core/operations/actor.js';
+import { type Actor, userActor } from '../../core/operations/actor.js';
 import type { Access, OperationDeps } from '../../core/operations/operation.js';
 import { sessionOf } from '../../core/sessions/session.js';
 import type { User } from '../../core/users/user.js';
@@ -15,8 +14,16 @@ import { type FormWithFiles, readFormWithFiles, sendDownload } from '../../platf
 import { seeOther } from '../../platform/http/redirect.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { named, type Route } from '../../platform/http/routes.js';
-import type { Download, Redirect, Screen, ScreenDeps } from './context.js';
-import { asRefusal, type ConsoleContext, createConsoleContext, placeOf } from './context.js';
+import {
+  asRefusal,
+  type ConsoleContext,
+  createConsoleContext,
+  type Download,
+  placeOf,
+  type Redirect,
+  type Screen,
+  type ScreenDeps,
+} from './context.js';
 import type { PageModel } from './page-model.js';
 
 const NOTICE = 'grantry console notice';

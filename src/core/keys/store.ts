@@ -3,8 +3,7 @@
 
 import { calculateJwkThumbprint, exportJWK, generateKeyPair, type JWK } from 'jose';
 import type { Keyring } from '../../platform/crypto/keyring.js';
-import type { Transaction } from '../../platform/database/database.js';
-import { type Database, lockForSetup, type Queryable } from '../../platform/database/database.js';
+import { type Database, lockForSetup, type Queryable, type Transaction } from '../../platform/database/database.js';
 import { SetupError } from '../../platform/settings/setup-error.js';
 import type { Settings } from '../settings/schema.js';
 

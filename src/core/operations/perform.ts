@@ -7,8 +7,7 @@ import type { AuditNote } from '../audit/log.js';
 import type { AuditedTransaction } from '../audit/transaction.js';
 import type { Actor } from './actor.js';
 import { audited } from './audited.js';
-import type { CommitResult } from './operation.js';
-import { invalid, invalidField, notFound, type OperationDeps, parseInput } from './operation.js';
+import { type CommitResult, invalid, invalidField, notFound, type OperationDeps, parseInput } from './operation.js';
 import type { OperationName, ResultOf } from './operations.js';
 import { NO_STREAMS, type Streams } from './streams.js';
 

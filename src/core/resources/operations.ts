@@ -3,8 +3,8 @@ import { keyAfter, toPage } from '../../platform/database/page.js';
 import { conflict } from '../../platform/http/refusal.js';
 import { label } from '../../platform/settings/values.js';
 import { runHooks } from '../hooks.js';
-import type { CommitResult } from '../operations/operation.js';
 import {
+  type CommitResult,
   changeable,
   invalidField,
   listing,
@@ -16,8 +16,7 @@ import {
   withChanges,
 } from '../operations/operation.js';
 import { isOperatorsClient } from './access.js';
-import type { Resource } from './resources.js';
-import { toResource } from './resources.js';
+import { type Resource, toResource } from './resources.js';
 import { apiScope, checkResource, type ResourceDefinition, resourceFields } from './settings.js';
 
 const { id, ...fields } = resourceFields.shape;

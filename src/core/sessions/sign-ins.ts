@@ -9,8 +9,7 @@ import type { Queryable, Transaction } from '../../platform/database/database.js
 import { contains, isoTime, type Page, type Paging, readPage } from '../../platform/database/page.js';
 import type { Settings } from '../settings/schema.js';
 import { type AccountStatus, selectAccountStatus } from '../users/account-status.js';
-import type { Credential } from '../users/credential.js';
-import { stillHolds } from '../users/credential.js';
+import { type Credential, stillHolds } from '../users/credential.js';
 
 export const signInRecord = z.object({
   id: z.string(),

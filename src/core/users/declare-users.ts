@@ -5,16 +5,21 @@ import { randomUUID } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import type { Keyring } from '../../platform/crypto/keyring.js';
 import { hashPassword, verifyPassword } from '../../platform/crypto/password.js';
-import type { Queryable, Transaction } from '../../platform/database/database.js';
-import { lockForSetup } from '../../platform/database/database.js';
+import { lockForSetup, type Queryable, type Transaction } from '../../platform/database/database.js';
 import { conflict, Refusal } from '../../platform/http/refusal.js';
 import { SetupError } from '../../platform/settings/setup-error.js';
 import type { Atomically, AuditedTransaction } from '../audit/transaction.js';
 import type { HookLookup } from '../hooks.js';
 import { endSessions } from '../sessions/end-sessions.js';
 import type { Settings, UserSettings } from '../settings/schema.js';
-import type { Candidate, Declaration } from './declarations.js';
-import { findDeclared, readCandidates, recordDeclaration, sharesName } from './declarations.js';
+import {
+  type Candidate,
+  type Declaration,
+  findDeclared,
+  readCandidates,
+  recordDeclaration,
+  sharesName,
+} from './declarations.js';
 import { editUser, findStoredUser, insertUser } from './editing.js';
 import { lockUser, lockUsers } from './locks.js';
 import { recoverAccount } from './recover-account.js';

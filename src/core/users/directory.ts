@@ -1,8 +1,7 @@
 import { Overloaded } from '../../platform/crypto/hash-queue.js';
 import { DatabaseUnavailable } from '../../platform/database/database.js';
 import type { Credential } from './credential.js';
-import type { CheckedUser } from './user.js';
-import { toUser, type User, type UserSource } from './user.js';
+import { type CheckedUser, toUser, type User, type UserSource } from './user.js';
 
 /** The user source in use, with its answers checked and its optional methods filled in. */
 export interface Users {

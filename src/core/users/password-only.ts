@@ -3,8 +3,7 @@
 
 import type { Queryable } from '../../platform/database/database.js';
 import type { Logger } from '../../platform/log/logger.js';
-import type { HookLookup } from '../hooks.js';
-import { askToRefuse } from '../hooks.js';
+import { askToRefuse, type HookLookup } from '../hooks.js';
 import type { Settings } from '../settings/schema.js';
 import { isEnrolled, mustGiveSecondFactor } from './assurance.js';
 import type { User } from './user.js';

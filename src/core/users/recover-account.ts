@@ -7,8 +7,7 @@
 import { z } from 'zod';
 import type { Keyring } from '../../platform/crypto/keyring.js';
 import type { AuditedTransaction } from '../audit/transaction.js';
-import type { HookLookup } from '../hooks.js';
-import { runHooks } from '../hooks.js';
+import { type HookLookup, runHooks } from '../hooks.js';
 import { endSessions } from '../sessions/end-sessions.js';
 import { doubtRecentAddress, setPasswordHash } from './editing.js';
 import { unlock } from './lockout.js';

@@ -2,8 +2,7 @@
 import { checksWhole, verifyForeignHash } from '../../platform/crypto/foreign-hash.js';
 import { hashPassword, verifyPassword } from '../../platform/crypto/password.js';
 import type { Queryable } from '../../platform/database/database.js';
-import type { CheckedUser } from './user.js';
-import { identityKey, toUser, type User, type UserSource } from './user.js';
+import { type CheckedUser, identityKey, toUser, type User, type UserSource } from './user.js';
 
 /** A row of grantry.users, named `users`, as a `User`. */
 export const STORED_USER = `jsonb_build_object('id', users.id, 'email', users.email, 'emailVerified', users.email_verified,

@@ -6,8 +6,7 @@ import type { Queryable, Transaction } from '../../platform/database/database.js
 import { conflict } from '../../platform/http/refusal.js';
 import type { Route } from '../../platform/http/routes.js';
 import { phrase } from '../../platform/i18n/phrase.js';
-import type { AccountDeps } from '../account/index.js';
-import { actorOf, backTo, formPage, GONE, type Reply, unlessMissing } from '../account/index.js';
+import { type AccountDeps, actorOf, backTo, formPage, GONE, type Reply, unlessMissing } from '../account/index.js';
 import { signInOf } from '../login/index.js';
 import type { ApiKey } from './api-key.js';
 import { isOffered, offeredApis, offeredLifetimes, readWish } from './key-choices.js';

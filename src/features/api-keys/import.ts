@@ -5,8 +5,7 @@ import { Refusal } from '../../platform/http/refusal.js';
 import { listProblems } from '../../platform/settings/setup-error.js';
 import { instant, TIME_HELP, text } from '../../platform/settings/values.js';
 import { accessOf, description, findOwner } from './key-description.js';
-import type { ImportedKey } from './store.js';
-import { insertImportedKeys } from './store.js';
+import { type ImportedKey, insertImportedKeys } from './store.js';
 
 /** A database's export has null or an empty text for what is not set, and padding around what is. */
 function tidy(record: unknown): unknown {

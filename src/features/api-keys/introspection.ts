@@ -3,8 +3,7 @@ import {
   type SubjectCollision,
   selectSubjectCollision,
 } from '../../core/clients/subject-collision.js';
-import type { ModuleHooks } from '../../core/hooks.js';
-import { askToRefuse } from '../../core/hooks.js';
+import { askToRefuse, type ModuleHooks } from '../../core/hooks.js';
 import type { HookDeps } from '../../core/operations/operation.js';
 import { apiKeyAccess } from '../../core/resources/access.js';
 import { ifActive } from '../../core/users/directory.js';

@@ -19,8 +19,7 @@ import type { Route } from '../../platform/http/routes.js';
 import type { Web } from '../../platform/http/web.js';
 import { phrase, type Text } from '../../platform/i18n/phrase.js';
 import { isLoopback } from '../../platform/settings/values.js';
-import type { LoginDeps } from '../login/index.js';
-import { authorizationRequestOf, resumeIfNamed } from '../login/index.js';
+import { authorizationRequestOf, type LoginDeps, resumeIfNamed } from '../login/index.js';
 
 type ConsentDeps = LoginDeps & Pick<ServerContext, 'consents' | 'clients' | 'resources' | 'hasConsentPage'>;
 

@@ -1,6 +1,5 @@
 import type { Settings } from '../../core/settings/schema.js';
-import type { UserSource } from '../../core/users/user.js';
-import { identityKey } from '../../core/users/user.js';
+import { identityKey, type UserSource } from '../../core/users/user.js';
 import { createKeyring } from '../../platform/crypto/keyring.js';
 import { randomToken } from '../../platform/crypto/random.js';
 import { createDemo, DEMO_SCOPE, DEMO_USER, withDemoClients } from './fixtures.js';

@@ -1,8 +1,7 @@
 import type { Context } from 'koa';
 import { PATHS } from '../../core/paths.js';
 import { apiKey, authenticate, bearer, requireScope } from '../../guard/index.js';
-import type { Feature } from '../../modules/feature.js';
-import { feature } from '../../modules/feature.js';
+import { type Feature, feature } from '../../modules/feature.js';
 import { browserId } from '../../platform/http/browser.js';
 import { csrfToken, hasValidCsrfToken } from '../../platform/http/csrf.js';
 import { readParams } from '../../platform/http/params.js';

@@ -1,7 +1,6 @@
 import { z } from 'zod';
 import type { ConsoleContext, Screen } from '../../admin/console/context.js';
-import type { Block, Maybe } from '../../admin/console/page-model.js';
-import { code, time } from '../../admin/console/page-model.js';
+import { type Block, code, type Maybe, time } from '../../admin/console/page-model.js';
 import { userForm } from '../../admin/console/screens/user-forms.js';
 import { runHooks } from '../../core/hooks.js';
 import { notFound, operation } from '../../core/operations/operation.js';

@@ -6,8 +6,7 @@ import { seeOther } from '../../platform/http/redirect.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import type { Route } from '../../platform/http/routes.js';
 import { type Phrase, phrase } from '../../platform/i18n/phrase.js';
-import type { AccountDeps } from '../account/index.js';
-import { backTo, changeAccount, limitChange } from '../account/index.js';
+import { type AccountDeps, backTo, changeAccount, limitChange } from '../account/index.js';
 import {
   authorizationRequestOf,
   destinationOf,

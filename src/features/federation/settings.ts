@@ -1,7 +1,6 @@
 import { z } from 'zod';
 import { scopeList } from '../../core/resources/scope-schemas.js';
-import type { CodeFacts } from '../../core/settings/references.js';
-import { duplicates, REPLACED_STORE } from '../../core/settings/references.js';
+import { type CodeFacts, duplicates, REPLACED_STORE } from '../../core/settings/references.js';
 import type { Settings } from '../../core/settings/schema.js';
 import { signUpRoles } from '../../core/users/settings.js';
 import type { Problem } from '../../platform/settings/parse.js';

@@ -1,5 +1,10 @@
-import type { Additions, Download, Screen } from '../../admin/console/context.js';
-import { asRefusal, type ConsoleContext } from '../../admin/console/context.js';
+import {
+  type Additions,
+  asRefusal,
+  type ConsoleContext,
+  type Download,
+  type Screen,
+} from '../../admin/console/context.js';
 import { type Field, readFields, type Values } from '../../admin/console/fields.js';
 import { formScreen } from '../../admin/console/form.js';
 import type { Block, Link, PageModel } from '../../admin/console/page-model.js';

@@ -3,8 +3,7 @@
 import type { ModuleHooks } from '../../core/hooks.js';
 import type { HookDeps } from '../../core/operations/operation.js';
 import type { Queryable } from '../../platform/database/database.js';
-import type { Notice } from './message.js';
-import { queueMail } from './message.js';
+import { type Notice, queueMail } from './message.js';
 
 /** Beside these, `email_changed` is told to the address that the account has lost. */
 const NOTICED_CHANGES: readonly Notice[] = [

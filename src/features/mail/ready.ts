@@ -7,8 +7,7 @@ import { identityOf } from '../../core/users/user.js';
 import type { Route } from '../../platform/http/routes.js';
 import { phrase } from '../../platform/i18n/phrase.js';
 import { accountRoute } from '../account/index.js';
-import type { ReturnTo } from '../login/index.js';
-import { signInOf } from '../login/index.js';
+import { type ReturnTo, signInOf } from '../login/index.js';
 import type { MailDeps } from './index.js';
 
 export function returnToClient(client_id: string | undefined): ReturnTo {

@@ -1,6 +1,5 @@
 import { z } from 'zod';
-import type { CodeFacts } from '../../core/settings/references.js';
-import { REPLACED_STORE } from '../../core/settings/references.js';
+import { type CodeFacts, REPLACED_STORE } from '../../core/settings/references.js';
 import type { Settings } from '../../core/settings/schema.js';
 import { signUpRoles } from '../../core/users/settings.js';
 import type { Problem } from '../../platform/settings/parse.js';

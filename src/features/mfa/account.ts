@@ -6,8 +6,8 @@ import type { User } from '../../core/users/user.js';
 import { seeOther } from '../../platform/http/redirect.js';
 import type { Route } from '../../platform/http/routes.js';
 import { phrase, type Text } from '../../platform/i18n/phrase.js';
-import type { AccountDeps } from '../account/index.js';
 import {
+  type AccountDeps,
   accountRoute,
   backTo,
   changeAccount,

@@ -1,5 +1,4 @@
-import type { Screen } from '../../admin/console/context.js';
-import { nameOf } from '../../admin/console/context.js';
+import { nameOf, type Screen } from '../../admin/console/context.js';
 import { RECOVERY, userForm } from '../../admin/console/screens/user-forms.js';
 import { operation } from '../../core/operations/operation.js';
 import { findUser, onOneUser } from '../../core/users/lookup.js';

@@ -6,8 +6,16 @@ import { audited } from '../../core/operations/audited.js';
 import { identityKey } from '../../core/users/user.js';
 import type { Route } from '../../platform/http/routes.js';
 import { phrase } from '../../platform/i18n/phrase.js';
-import type { AccountDeps } from '../account/index.js';
-import { actorOf, backTo, formPage, GONE, noSuchPage, type Reply, unlessMissing } from '../account/index.js';
+import {
+  type AccountDeps,
+  actorOf,
+  backTo,
+  formPage,
+  GONE,
+  noSuchPage,
+  type Reply,
+  unlessMissing,
+} from '../account/index.js';
 import { signInOf } from '../login/index.js';
 import { type App, appsOf, isDeveloper } from './apps.js';
 import { choicesFor, readDescription } from './description.js';

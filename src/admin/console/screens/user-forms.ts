@@ -1,7 +1,6 @@
 import type { OperationName, ResultOf } from '../../../core/operations/operations.js';
 import { describeRecovery } from '../../../core/users/recover-account.js';
-import type { Screen } from '../context.js';
-import { type ConsoleContext, nameOf } from '../context.js';
+import { type ConsoleContext, nameOf, type Screen } from '../context.js';
 import type { Field } from '../fields.js';
 import { type Form, formScreen } from '../form.js';
 

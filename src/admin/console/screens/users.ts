@@ -1,10 +1,8 @@
 import type { ResultOf } from '../../../core/operations/operations.js';
 import { Refusal } from '../../../platform/http/refusal.js';
-import type { Screen } from '../context.js';
-import { asRefusal, type ConsoleContext, nameOf } from '../context.js';
+import { asRefusal, type ConsoleContext, nameOf, type Screen } from '../context.js';
 import { listScreen } from '../list.js';
-import type { Maybe, Task } from '../page-model.js';
-import { type Block, badge, type Cell, code, type PageModel, time } from '../page-model.js';
+import { type Block, badge, type Cell, code, type Maybe, type PageModel, type Task, time } from '../page-model.js';
 import { auditList } from './audit.js';
 import { consentList, sessionList } from './sessions.js';
 
