@@ -16,6 +16,9 @@ import { openServer, type Server } from './authorization-server.js';
 import type { Routing } from './routing.js';
 import { keyringOf } from './stores.js';
 
+/** A successful request for one of these is logged only at the level debug. */
+const ROUTINE_PATHS = /\/(healthz|readyz|revocations|oauth2\/assets\/.+)$/;
+
 interface RunningServer extends Server {
   demo?: Demo;
   stop(): Promise<void>;
@@ -60,7 +63,7 @@ function createApp({ context, oauth, routing }: Server, demo: Demo | undefined):
   const home = demo?.pageUrl ?? web.site.url(PATHS.account);
   const homePaths = [web.site.path, `${web.site.path}/`];
   app.use(refuseUnreadableUrls);
-  app.use(logRequests(web.log));
+  app.use(logRequests(web.log, ROUTINE_PATHS));
   app.use(answerFailures(web, 'person'));
   if (web.site.path) app.use(restoreStrippedPath(web.site, routing));
   app.use(oauth.routes());

@@ -23,14 +23,14 @@ export function loggedPath(ctx: Context): string {
 }
 
 /** Logs one line per request. It leaves out the query, the headers and the body, because they carry secrets. */
-export function logRequests(log: Logger): Middleware {
+export function logRequests(log: Logger, routinePaths: RegExp): Middleware {
   return async (ctx, next) => {
     const started = performance.now();
     const { request, response } = ctx;
     const [id, method, path] = [requestId(ctx), request.method, loggedPath(ctx)];
     await next();
     const { status } = response;
-    const isRoutine = status < 400 && /\/(healthz|readyz|revocations|oauth2\/assets\/.+)$/.test(path);
+    const isRoutine = status < 400 && routinePaths.test(path);
     const ms = Math.round(performance.now() - started);
     log[isRoutine ? 'debug' : 'info']({ requestId: id, method, path, status, ms, address: addressOf(ctx) }, 'request');
   };
