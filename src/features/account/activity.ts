@@ -11,7 +11,7 @@ import { noSuchPage } from './form-page.js';
 import type { AccountDeps } from './index.js';
 import { accountRoute, renderAccountPage } from './page.js';
 
-interface Happening {
+interface ActivityItem {
   at: string;
   text: Phrase;
   byOperator: boolean;
@@ -19,7 +19,7 @@ interface Happening {
 }
 
 /** The actions that are shown, each with its message below `account.activity`. */
-const WORDS: Record<string, string> = {
+const MESSAGE_KEYS: Record<string, string> = {
   'signIn.succeeded': 'signedIn',
   'signIn.failed': 'signInRefused',
   'account.changed': 'account.changed',
@@ -47,26 +47,32 @@ const WORDS: Record<string, string> = {
   'users sign-out': 'signedOutEverywhere',
 };
 
-/** Those with a message of their own. */
-const CHANGES: readonly unknown[] = [
-  ...([
-    'signed_up',
-    'profile_changed',
-    'email_changed',
-    'email_verified',
-    'password_changed',
-    'password_reset',
-  ] as const),
-  ...(['passkey_added', 'passkey_removed', 'totp_added', 'totp_removed', 'recovery_codes_made'] as const),
-  ...(['recovery_code_used', 'provider_linked', 'provider_unlinked', 'session_ended', 'data_downloaded'] as const),
-] satisfies AccountChange[];
+/** The account changes that have a message of their own. */
+const CHANGES = new Set<unknown>([
+  'signed_up',
+  'profile_changed',
+  'email_changed',
+  'email_verified',
+  'password_changed',
+  'password_reset',
+  'passkey_added',
+  'passkey_removed',
+  'totp_added',
+  'totp_removed',
+  'recovery_codes_made',
+  'recovery_code_used',
+  'provider_linked',
+  'provider_unlinked',
+  'session_ended',
+  'data_downloaded',
+] satisfies AccountChange[]);
 
 function messageOf({ action, details }: AuditEntry): string | undefined {
-  if (action === 'account.changed' && CHANGES.includes(details.change)) return `account.${details.change}`;
-  return details.code === 'wrong_second_factor' ? 'secondFactorFailed' : WORDS[action];
+  if (action === 'account.changed' && CHANGES.has(details.change)) return `account.${details.change}`;
+  return details.code === 'wrong_second_factor' ? 'secondFactorFailed' : MESSAGE_KEYS[action];
 }
 
-async function toHappening({ clients }: AccountDeps, entry: AuditEntry): Promise<Happening> {
+async function toActivityItem({ clients }: AccountDeps, entry: AuditEntry): Promise<ActivityItem> {
   const { at, via, address, clientId, details } = entry;
   const client = (clientId && (await clients.findEvenIfDisabled(clientId))?.name) || phrase('account.activity.goneApp');
   const isOwn = via === null || via === 'account';
@@ -79,16 +85,12 @@ async function toHappening({ clients }: AccountDeps, entry: AuditEntry): Promise
   };
 }
 
-export async function activityOf(deps: AccountDeps, userId: string, paging: Paging): Promise<Page<Happening>> {
-  const { items, next } = await deps.audit.log.list({
-    ...paging,
-    userId,
-    sinceDeletionOf: userId,
-    actions: Object.keys(WORDS),
-  });
+export async function activityOf(deps: AccountDeps, userId: string, paging: Paging): Promise<Page<ActivityItem>> {
+  const filter = { userId, sinceDeletionOf: userId, actions: Object.keys(MESSAGE_KEYS) };
+  const { items, next } = await deps.audit.log.list({ ...paging, ...filter });
   // An operation that was refused has changed nothing.
   const happened = items.filter(({ via, outcome }) => via === null || outcome === 'done');
-  return { items: await Promise.all(happened.map((entry) => toHappening(deps, entry))), next };
+  return { items: await Promise.all(happened.map((entry) => toActivityItem(deps, entry))), next };
 }
 
 export function activityRoute(deps: AccountDeps): Route {

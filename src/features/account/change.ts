@@ -11,60 +11,69 @@ import { Refusal, tryAgainIn } from '../../platform/http/refusal.js';
 import { takeAttempt } from '../../platform/http/shared-throttle.js';
 import { phrase, type Text } from '../../platform/i18n/phrase.js';
 import { confirmSignIn, signInOf } from '../login/index.js';
-import type { AccountDeps } from './index.js';
+import type { AccountPageDeps } from './index.js';
 
 // Each change leaves rows behind, and may send a mail. So a user can make only so many, whichever module's they are.
 
 /** Returns the complaint about one too many. */
-export async function countChange(
-  { web, database, settings: { throttle } }: AccountDeps,
-  ctx: Context,
-): Promise<Text | undefined> {
-  const key = web.keyring.sign('throttle', JSON.stringify(['changes', signInOf(ctx).user.id]));
-  const wait = await takeAttempt(database, [{ key, limit: throttle.accountChanges }], throttle.window);
+export async function countChange(deps: AccountPageDeps, ctx: Context): Promise<Text | undefined> {
+  const { throttle } = deps.settings;
+  const key = deps.web.keyring.sign('throttle', JSON.stringify(['changes', signInOf(ctx).user.id]));
+  const wait = await takeAttempt(deps.database, [{ key, limit: throttle.accountChanges }], throttle.window);
   if (wait === 0) return undefined;
   ctx.set('Retry-After', String(wait));
   return tryAgainIn(phrase('account.tooMany'), wait);
 }
 
 /** For a change to the ways of signing in. One too many gets an error page. */
-export async function limitChange(deps: AccountDeps, ctx: Context): Promise<void> {
-  const complaint = await countChange(deps, ctx);
-  if (!complaint) return;
+export async function limitChange(deps: AccountPageDeps, ctx: Context): Promise<void> {
+  const error = await countChange(deps, ctx);
+  if (!error) return;
   const wayBack = { href: deps.url('account.security'), label: phrase('account.security.title') };
-  throw new Refusal(429, 'temporarily_unavailable', complaint, { title: phrase('core.tooMany.title'), wayBack });
+  throw new Refusal(429, 'temporarily_unavailable', error, { title: phrase('core.tooMany.title'), wayBack });
 }
 
-// How users change their own accounts. Each change commits with its entry in the audit log and its notice by mail, and
-// only while the session that asked for it still holds.
-
 /** The user's lock keeps a sign-out from slipping in between this check and the change. */
-async function holdSession(deps: AccountDeps, ctx: Context, transaction: Transaction): Promise<void> {
+async function lockSession(deps: AccountPageDeps, ctx: Context, transaction: Transaction): Promise<void> {
   await lockUser(transaction, signInOf(ctx).user.id);
   await confirmSignIn(deps, ctx, transaction);
 }
 
 /** For a change that is an operation. */
-export function actorOf(deps: AccountDeps, ctx: Context): Actor {
-  const confirm = (transaction: Transaction): Promise<void> => holdSession(deps, ctx, transaction);
+export function actorOf(deps: AccountPageDeps, ctx: Context): Actor {
+  const confirm = (transaction: Transaction): Promise<void> => lockSession(deps, ctx, transaction);
   return { ...accountActor(signInOf(ctx).user, addressOf(ctx)), confirm };
 }
 
 /** For any other. `work` calls `announce` if it has changed something. */
 export function changeAccount<Result>(
-  deps: AccountDeps,
+  deps: AccountPageDeps,
   ctx: Context,
   work: (transaction: AuditedTransaction, announce: (change: AccountChange) => Promise<void>) => Promise<Result>,
 ): Promise<Result> {
   return deps.atomically(async (transaction) => {
-    await holdSession(deps, ctx, transaction);
+    await lockSession(deps, ctx, transaction);
     return work(transaction, (change) => announceChange(deps, ctx, transaction, signInOf(ctx).user, change));
+  });
+}
+
+/** For a change that may turn out to be impossible. It is announced only if `work` returns a truthy value. */
+export function tryChange<Result>(
+  deps: AccountPageDeps,
+  ctx: Context,
+  change: AccountChange,
+  work: (transaction: AuditedTransaction) => Promise<Result>,
+): Promise<Result> {
+  return changeAccount(deps, ctx, async (transaction, announce) => {
+    const result = await work(transaction);
+    if (result) await announce(change);
+    return result;
   });
 }
 
 /** For the audit log, the user's own list of activity, and a notice by mail. */
 export async function announceChange(
-  { hooks, translator }: AccountDeps,
+  { hooks, translator }: AccountPageDeps,
   ctx: Context,
   transaction: AuditedTransaction,
   user: User,

@@ -9,7 +9,7 @@ import { signInOf } from '../login/index.js';
 import { changeAccount } from './change.js';
 import { formPage, GONE } from './form-page.js';
 import type { AccountDeps } from './index.js';
-import { backTo } from './page.js';
+import { redirectWithNotice } from './page.js';
 
 interface ConnectedApp {
   id: string;
@@ -31,7 +31,7 @@ export function connectedAppsRoute(deps: AccountDeps): Route {
       const app = (await connectedApps(deps, ctx)).find(({ id }) => id === form.get('client_id'));
       if (!app) return GONE;
       await changeAccount(deps, ctx, (transaction) => withdrawConsent(transaction, signInOf(ctx).user.id, app.id));
-      return void backTo(deps, ctx, 'account.apps', 'account.apps.removed');
+      return redirectWithNotice(deps, ctx, 'account.apps', 'account.apps.removed');
     },
   });
 }
@@ -50,7 +50,10 @@ export async function connectedApps(deps: AccountDeps, ctx: Context): Promise<Co
     const permissions = scopes.map((scope) => say(describeScope(scope, apis)));
     const before = apps.get(id);
     apps.set(id, {
-      ...{ id, name, verified, trusted },
+      id,
+      name,
+      verified,
+      trusted,
       scopes: [...new Set([...(before?.scopes ?? []), ...scopes])],
       permissions: [...new Set([...(before?.permissions ?? []), ...permissions])],
     });

@@ -1,14 +1,13 @@
 // A page whose forms post back to its own address, so that a reload or a detour through the login ends on the page.
 
 import type { Context } from 'koa';
-import { hasValidCsrfToken, STALE_FORM } from '../../platform/http/csrf.js';
-import { logRefusal } from '../../platform/http/failures.js';
+import { checkCsrfToken, STALE_FORM } from '../../platform/http/csrf.js';
 import { readParams } from '../../platform/http/params.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import type { Route } from '../../platform/http/routes.js';
 import { phrase, type Text } from '../../platform/i18n/phrase.js';
 import { countChange } from './change.js';
-import type { AccountDeps } from './index.js';
+import type { AccountPageDeps } from './index.js';
 import { type AccountRoute, accountRoute, renderAccountPage } from './page.js';
 
 /** To show the page again after a form. */
@@ -33,9 +32,7 @@ interface FormPage extends Omit<AccountRoute, 'methods'> {
 /** Also for what is another user's, which must look no different. */
 export const GONE: Reply = { status: 404, errors: { form: phrase('account.gone') } };
 
-export function formPage(deps: AccountDeps, { view, isFor, data, submit, ...route }: FormPage): Route {
-  const { web } = deps;
-
+export function formPage(deps: AccountPageDeps, { view, isFor, data, submit, ...route }: FormPage): Route {
   async function show(ctx: Context, { errors, status, shown }: Reply, form?: URLSearchParams): Promise<void> {
     const page = { section: route.name, ...(await data(ctx)), ...shown, errors: errors ?? {}, form: errors && form };
     renderAccountPage(deps, ctx, view, page, status ?? (errors ? 400 : 200));
@@ -46,11 +43,8 @@ export function formPage(deps: AccountDeps, { view, isFor, data, submit, ...rout
     if (ctx.method !== 'POST') return show(ctx, {});
 
     const form = await readParams(ctx);
-    if (!hasValidCsrfToken(web, ctx, form)) {
-      logRefusal(web, ctx, 'invalid_request', 'the CSRF token or the Origin header is wrong');
-      // What a forged form holds is not offered for sending again.
-      return show(ctx, { status: 403, errors: { form: STALE_FORM } });
-    }
+    // What a forged form holds is not offered for sending again.
+    if (!checkCsrfToken(deps.web, ctx, form)) return show(ctx, { status: 403, errors: { form: STALE_FORM } });
     const tooMany = await countChange(deps, ctx);
     const reply = tooMany ? { status: 429, errors: { form: tooMany } } : await submit(ctx, form);
     if (reply) await show(ctx, reply, form);
@@ -59,7 +53,7 @@ export function formPage(deps: AccountDeps, { view, isFor, data, submit, ...rout
   return accountRoute(deps, { ...route, methods: ['GET', 'POST'] }, accountForm);
 }
 
-export function noSuchPage({ url }: AccountDeps): Refusal {
+export function noSuchPage({ url }: AccountPageDeps): Refusal {
   return new Refusal(404, 'not_found', phrase('core.notFound.text'), {
     title: phrase('core.notFound.title'),
     wayBack: { href: url('account.home'), label: phrase('account.navigation') },

@@ -18,27 +18,16 @@ import { userDataRoute } from './user-data.js';
 
 // The pages under /account, and what other features need to add pages of their own there.
 
-export { actorOf, announceChange, changeAccount, limitChange } from './change.js';
+export { actorOf, announceChange, changeAccount, limitChange, tryChange } from './change.js';
 export { formPage, GONE, noSuchPage, type Reply, unlessMissing } from './form-page.js';
-export { accountRoute, backTo, hasAnotherWayIn, renderAccountPage } from './page.js';
+export { accountRoute, hasAnotherSignInMethod, redirectWithNotice, renderAccountPage } from './page.js';
 export { describePasswordFault } from './password.js';
 
-export type AccountDeps = LoginDeps &
-  Pick<
-    ServerContext,
-    | 'issuer'
-    | 'log'
-    | 'events'
-    | 'changes'
-    | 'audit'
-    | 'clients'
-    | 'consents'
-    | 'grants'
-    | 'resources'
-    | 'perform'
-    | 'accountPages'
-    | 'logout'
-  >;
+/** What a feature needs in order to add a page or a form to /account. */
+export type AccountPageDeps = LoginDeps & Pick<ServerContext, 'accountPages'>;
+
+export type AccountDeps = AccountPageDeps &
+  Pick<ServerContext, 'issuer' | 'audit' | 'clients' | 'consents' | 'grants' | 'resources' | 'perform' | 'logout'>;
 
 const SETTINGS = {
   account: z

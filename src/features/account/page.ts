@@ -8,15 +8,7 @@ import { seeOther } from '../../platform/http/redirect.js';
 import type { Route } from '../../platform/http/routes.js';
 import { phrase } from '../../platform/i18n/phrase.js';
 import { requireSignIn, signInOf } from '../login/index.js';
-import { datesIn } from './dates.js';
-import type { AccountDeps } from './index.js';
-
-/** Undefined for a user whom these pages cannot change: one of another source, or the demo's. */
-export async function storedUserOf({ users, database }: AccountDeps, ctx: Context): Promise<StoredUser | undefined> {
-  return users.usesStore ? findStoredUser(database, signInOf(ctx).user.id) : undefined;
-}
-
-// What the pages of /account share, whichever module they come from.
+import type { AccountPageDeps } from './index.js';
 
 const NOTICE = 'grantry notice';
 
@@ -26,14 +18,18 @@ export interface AccountRoute extends Pick<Route, 'name' | 'methods' | 'path'> {
 }
 
 /** `path` is below /account. */
-export function accountRoute(deps: AccountDeps, { fresh, path, ...route }: AccountRoute, handler: Middleware): Route {
+export function accountRoute(
+  deps: AccountPageDeps,
+  { fresh, path, ...route }: AccountRoute,
+  handler: Middleware,
+): Route {
   const chain = [deps.session, requireSignIn(deps, { fresh }), handler];
   return { ...route, path: `${PATHS.account}${path}`, audience: 'person', chain, onlyIf: deps.hasLoginPage };
 }
 
 /** The view calls `page.layout('account/layout')`. `section` is the route of its entry in the navigation. */
 export function renderAccountPage(
-  deps: AccountDeps,
+  deps: AccountPageDeps,
   ctx: Context,
   view: string,
   data: { section: string; [name: string]: unknown },
@@ -52,22 +48,57 @@ export function renderAccountPage(
   deps.render(ctx, view, { ...shared, dates, ...data }, status);
 }
 
-/** Ends a form: goes to a page, which shows the message with this key once. */
-export function backTo(
-  deps: AccountDeps,
+/** Ends a form by redirecting to a page, which shows the message with the key `notice` once. */
+export function redirectWithNotice(
+  deps: AccountPageDeps,
   ctx: Context,
   route: string,
-  messageKey: string,
+  notice: string,
   params?: Record<string, string>,
-): void {
-  sessionOf(ctx)[NOTICE] = messageKey;
+): undefined {
+  sessionOf(ctx)[NOTICE] = notice;
   seeOther(ctx, deps.url(route, params));
 }
 
 /** Whether the user could still sign in with one way fewer. */
-export async function hasAnotherWayIn({ users, database, hooks }: AccountDeps, userId: string): Promise<boolean> {
+export async function hasAnotherSignInMethod(
+  { users, database, hooks }: AccountPageDeps,
+  userId: string,
+): Promise<boolean> {
   const stored = users.usesStore ? await findStoredUser(database, userId) : undefined;
-  let ways = stored?.hasPassword === false ? 0 : 1;
-  for (const count of await runHooks(hooks, 'countSignInMethods', userId)) ways += count;
-  return ways > 1;
+  let methods = stored?.hasPassword === false ? 0 : 1;
+  for (const count of await runHooks(hooks, 'countSignInMethods', userId)) methods += count;
+  return methods > 1;
+}
+
+/** Each takes a time in ISO 8601. */
+type Dates = Record<'day' | 'moment' | 'relative', (time: string) => string>;
+
+const UNITS = [
+  ['day', 86_400],
+  ['hour', 3600],
+  ['minute', 60],
+] as const;
+
+export function datesIn(language: string): Dates {
+  const day = { year: 'numeric', month: 'short', day: 'numeric', timeZone: 'UTC' } as const;
+  const moment = { ...day, hour: 'numeric', minute: '2-digit', timeZoneName: 'short' } as const;
+  return {
+    day: (time) => new Date(time).toLocaleString(language, day),
+    moment: (time) => new Date(time).toLocaleString(language, moment),
+    relative(time): string {
+      const seconds = (Date.parse(time) - Date.now()) / 1000;
+      const format = new Intl.RelativeTimeFormat(language, { numeric: 'auto' });
+      const [unit, size] = UNITS.find(([, size]) => Math.abs(seconds) >= size) ?? [];
+      return unit && size ? format.format(Math.round(seconds / size), unit) : format.format(0, 'second');
+    },
+  };
+}
+
+/** Undefined for a user whom these pages cannot change: one of another source, or the demo's. */
+export async function storedUserOf(
+  { users, database }: AccountPageDeps,
+  ctx: Context,
+): Promise<StoredUser | undefined> {
+  return users.usesStore ? findStoredUser(database, signInOf(ctx).user.id) : undefined;
 }

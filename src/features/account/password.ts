@@ -13,7 +13,7 @@ import { describeFailure, enterSession, familiarBrowser, replaceSignIn, signInOf
 import { changeAccount } from './change.js';
 import { formPage, type Reply } from './form-page.js';
 import type { AccountDeps } from './index.js';
-import { backTo, storedUserOf } from './page.js';
+import { redirectWithNotice, storedUserOf } from './page.js';
 
 /** What to tell someone whose new password is unfit. Undefined if it is fit. */
 export function describePasswordFault(password: string, user: Owner): Phrase | undefined {
@@ -57,7 +57,7 @@ export function passwordRoute(deps: AccountDeps): Route {
         return replaceSignIn(deps, ctx, transaction, user.id);
       });
       if (signIn) await enterSession(deps, ctx, user, { signIn });
-      return void backTo(deps, ctx, 'account.security', 'account.password.changed');
+      return redirectWithNotice(deps, ctx, 'account.security', 'account.password.changed');
     },
   });
 }

@@ -7,7 +7,7 @@ import { signInOf } from '../login/index.js';
 import { changeAccount } from './change.js';
 import { formPage, noSuchPage } from './form-page.js';
 import type { AccountDeps } from './index.js';
-import { backTo, storedUserOf } from './page.js';
+import { redirectWithNotice, storedUserOf } from './page.js';
 
 export function profileRoute(deps: AccountDeps): Route {
   return formPage(deps, {
@@ -31,7 +31,7 @@ export function profileRoute(deps: AccountDeps): Route {
           await announce('profile_changed');
         });
       }
-      return void backTo(deps, ctx, 'account.profile', 'account.profile.saved');
+      return redirectWithNotice(deps, ctx, 'account.profile', 'account.profile.saved');
     },
   });
 }

@@ -1,15 +1,15 @@
 // Where a user is signed in. Ending a session from here also ends all the tokens that came through it.
 
+import Bowser from 'bowser';
 import { endSessions } from '../../core/sessions/end-sessions.js';
 import type { SignInRecord } from '../../core/sessions/sign-ins.js';
 import type { Route } from '../../platform/http/routes.js';
-import { phrase } from '../../platform/i18n/phrase.js';
+import { phrase, type Text } from '../../platform/i18n/phrase.js';
 import { signInOf } from '../login/index.js';
-import { changeAccount } from './change.js';
-import { describeDevice } from './device-name.js';
+import { tryChange } from './change.js';
 import { formPage, GONE } from './form-page.js';
 import type { AccountDeps } from './index.js';
-import { backTo } from './page.js';
+import { redirectWithNotice } from './page.js';
 
 const MAX_SHOWN = 200;
 
@@ -33,14 +33,33 @@ export function sessionsRoute(deps: AccountDeps): Route {
       const { id: current, user } = signInOf(ctx);
       const [isAll, only] = [form.has('others'), form.get('id') ?? ''];
       if (!isAll && only === current) return GONE;
-      const hasEnded = await changeAccount(deps, ctx, async (transaction, announce) => {
-        const which = isAll ? { except: current } : { only };
-        const count = await endSessions(transaction, { cause: 'session_ended', subject: user.id, ...which });
-        if (count > 0) await announce('session_ended');
-        return count > 0;
-      });
-      if (!isAll && !hasEnded) return GONE;
-      return void backTo(deps, ctx, 'account.sessions', `account.sessions.${isAll ? 'endedOthers' : 'ended'}`);
+      const sessions = {
+        cause: 'session_ended',
+        subject: user.id,
+        ...(isAll ? { except: current } : { only }),
+      } as const;
+      const ended = await tryChange(deps, ctx, 'session_ended', (transaction) => endSessions(transaction, sessions));
+      if (!isAll && ended === 0) return GONE;
+      return redirectWithNotice(deps, ctx, 'account.sessions', `account.sessions.${isAll ? 'endedOthers' : 'ended'}`);
     },
   });
+}
+
+const KNOWN_NAMES = new Set([...Object.values(Bowser.BROWSER_MAP), ...Object.values(Bowser.OS_MAP), 'iPhone', 'iPad']);
+
+const SHORT_NAMES: Record<string, string> = {
+  'Microsoft Edge': 'Edge',
+  'Samsung Internet for Android': 'Samsung Internet',
+  'Chrome OS': 'ChromeOS',
+};
+
+export function describeDevice(userAgent: string): Text {
+  if (!userAgent) return phrase('account.device.unknown');
+  const parsed = Bowser.parse(userAgent);
+  const [browser, system] = [
+    parsed.browser.name,
+    parsed.os.name === 'iOS' ? parsed.platform.model : parsed.os.name,
+  ].map((name = '') => (KNOWN_NAMES.has(name) ? (SHORT_NAMES[name] ?? name) : undefined));
+  if (!system) return browser ?? phrase('account.device.unknown');
+  return phrase(browser ? 'account.device.browserOnSystem' : 'account.device.unknownBrowser', { browser, system });
 }

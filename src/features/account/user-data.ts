@@ -1,6 +1,7 @@
 // A user's data: to take along, or to delete.
 
 import type { Context } from 'koa';
+import type { AuditedTransaction } from '../../core/audit/transaction.js';
 import { standardDetails } from '../../core/grants/claims.js';
 import { runHooks } from '../../core/hooks.js';
 import { identityKey, identityOf } from '../../core/users/user.js';
@@ -19,7 +20,7 @@ import { sessionsOf } from './sessions.js';
 const MAX_ACTIVITY = 10_000;
 
 /** By the code with which `users delete` refuses. */
-const OBSTACLES = new Map([
+const DELETION_ERRORS = new Map([
   ['last_admin', phrase('account.delete.lastAdmin')],
   ['conflict', phrase('account.delete.declared')],
 ]);
@@ -55,7 +56,7 @@ async function download(deps: AccountDeps, ctx: Context): Promise<undefined> {
     profile: { id, email, emailVerified, username, name, roles, details: standardDetails(user), createdAt },
     sessions: await sessionsOf(deps, id),
     connectedApps: await connectedApps(deps, ctx),
-    activity: activity.map((happening) => ({ ...happening, text: say(happening.text) })),
+    activity: activity.map((item) => ({ ...item, text: say(item.text) })),
   };
   Object.assign(data, ...(await runHooks(deps.hooks, 'exportUserData', user)));
 
@@ -70,17 +71,14 @@ async function deleteAccount(deps: AccountDeps, ctx: Context, typed: string): Pr
   const identity = identityOf(user);
   if (identityKey(typed) !== identityKey(identity))
     return { errors: { confirmation: phrase('account.delete.mismatch', { identity }) } };
+  const alongside = (transaction: AuditedTransaction): Promise<void> =>
+    announceChange(deps, ctx, transaction, user, 'deleted');
   try {
-    await deps.perform(
-      actorOf(deps, ctx),
-      'users delete',
-      { user: user.id },
-      { alongside: (transaction) => announceChange(deps, ctx, transaction, user, 'deleted') },
-    );
+    await deps.perform(actorOf(deps, ctx), 'users delete', { user: user.id }, { alongside });
   } catch (error) {
-    const obstacle = error instanceof Refusal && OBSTACLES.get(error.code);
-    if (!obstacle) throw error;
-    return { status: 409, errors: { form: obstacle } };
+    const reason = error instanceof Refusal && DELETION_ERRORS.get(error.code);
+    if (!reason) throw error;
+    return { status: 409, errors: { form: reason } };
   }
   await deps.logout(ctx);
   return void deps.render(ctx, 'account/deleted', { title: phrase('account.delete.done') });

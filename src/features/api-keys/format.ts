@@ -9,12 +9,8 @@ export interface KeyParts {
   secret: string;
 }
 
-export function generateKey({
-  prefix,
-  identifierLength,
-  secretLength,
-  alphabet,
-}: KeyFormat): KeyParts & { key: string } {
+export function generateKey(format: KeyFormat): KeyParts & { key: string } {
+  const { prefix, identifierLength, secretLength, alphabet } = format;
   const random = (length: number): string =>
     Array.from({ length }, () => alphabet[randomInt(alphabet.length)]).join('');
   const [identifier, secret] = [random(identifierLength), random(secretLength)];

@@ -4,16 +4,14 @@ import { hashFault } from '../../platform/crypto/foreign-hash.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { listProblems } from '../../platform/settings/setup-error.js';
 import { instant, TIME_HELP, text } from '../../platform/settings/values.js';
-import { accessOf, description, findOwner } from './key-description.js';
+import { accessOf, description, findOwner } from './key-fields.js';
 import { type ImportedKey, insertImportedKeys } from './store.js';
 
 /** A database's export has null or an empty text for what is not set, and padding around what is. */
-function tidy(record: unknown): unknown {
+function dropEmptyFields(record: unknown): unknown {
   if (typeof record !== 'object' || !record || Array.isArray(record)) return record;
-  const fields = Object.entries(record).map(([name, value]) => [
-    name,
-    typeof value === 'string' ? value.trim() : value,
-  ]);
+  const trim = (value: unknown): unknown => (typeof value === 'string' ? value.trim() : value);
+  const fields = Object.entries(record).map(([name, value]) => [name, trim(value)]);
   return Object.fromEntries(fields.filter(([, value]) => value !== null && value !== ''));
 }
 
@@ -26,7 +24,7 @@ const time = z
   .pipe(instant);
 
 const importedKey = z.preprocess(
-  tidy,
+  dropEmptyFields,
   z.strictObject({ ...description, identifier: text, hash: z.string(), expiresAt: time.optional() }),
 );
 

@@ -1,16 +1,19 @@
 import type { Recovered } from '../../core/users/recover-account.js';
+import type { ServerContext } from '../../modules/context.js';
 import { feature } from '../../modules/feature.js';
-import { apiKeysRoute, keysOf } from './account-page.js';
+import type { AccountPageDeps } from '../account/index.js';
+import { apiKeysRoute, keysOf, offeredApis } from './account-page.js';
 import { apiKeyIntrospector } from './introspection.js';
-import { offeredApis } from './key-choices.js';
 import { API_KEY_OPERATIONS } from './operations.js';
 import { API_KEY_SCREENS } from './screens.js';
 import { API_KEY_SETTINGS } from './settings.js';
-import { revokeApiKeys } from './store.js';
+import { deleteApiKeys, revokeApiKeys, revokeKeysOfResource } from './store.js';
 
 // API keys: long-lived credentials with which a script acts as a user. An API checks one by introspection.
 
-export type { ApiKey, NewApiKey } from './api-key.js';
+export type { ApiKey, NewApiKey } from './store.js';
+
+export type ApiKeyDeps = AccountPageDeps & Pick<ServerContext, 'resources' | 'perform'>;
 
 export const apiKeys = feature({
   name: 'api-keys',
@@ -29,27 +32,14 @@ export const apiKeys = feature({
 
     async recoverAccount({ transaction, user }): Promise<Partial<Recovered>> {
       const keys = await revokeApiKeys(transaction, user.id, { onlySelfMade: true });
-      for (const { id, name } of keys)
-        transaction.log({
-          action: 'api-keys revoke',
-          outcome: 'done',
-          via: 'recovery',
-          userId: user.id,
-          details: { id, name },
-        });
+      const entry = { action: 'api-keys revoke', outcome: 'done', via: 'recovery', userId: user.id } as const;
+      for (const { id, name } of keys) transaction.log({ ...entry, details: { id, name } });
       return { revokedApiKeys: keys.map(({ id }) => id) };
     },
 
     // While an app may still know the user, their revoked keys stay on record, so that no import brings one back.
     removeUser: ({ transaction, userId, isDeleted }) =>
-      isDeleted
-        ? transaction.query('delete from grantry.api_keys where subject = $1', [userId])
-        : revokeApiKeys(transaction, userId),
-
-    removeResource: ({ transaction, resource }) =>
-      transaction.slowQuery(
-        'update grantry.api_keys set revoked_at = now() where resource = $1 and revoked_at is null',
-        [resource],
-      ),
+      (isDeleted ? deleteApiKeys : revokeApiKeys)(transaction, userId),
+    removeResource: ({ transaction, resource }) => revokeKeysOfResource(transaction, resource),
   }),
 });

@@ -12,8 +12,8 @@ import { digest, equalInConstantTime } from '../../platform/crypto/digest.js';
 import { verifyForeignHash } from '../../platform/crypto/foreign-hash.js';
 import { createLocalThrottle } from '../../platform/http/local-throttle.js';
 import { tooManyRequests } from '../../platform/http/refusal.js';
-import { API_KEY, type ApiKey, IS_USABLE } from './api-key.js';
 import { type KeyParts, parseKey } from './format.js';
+import { API_KEY, type ApiKey, IS_USABLE } from './store.js';
 
 interface Row extends ApiKey, SubjectCollision {
   vouched: boolean;
@@ -21,17 +21,11 @@ interface Row extends ApiKey, SubjectCollision {
   imported_hash: string | null;
 }
 
-const NOTE_USE_EVERY_MS = 60_000;
+const RECORD_USE_EVERY_MS = 60_000;
 
 /** Gives the introspection response for a key that is active and that this client may know about. */
-export function apiKeyIntrospector({
-  settings,
-  database,
-  users,
-  resources,
-  hooks,
-  log,
-}: HookDeps): ModuleHooks['introspect'] {
+export function apiKeyIntrospector(deps: HookDeps): ModuleHooks['introspect'] {
+  const { settings, database, users, resources, hooks, log } = deps;
   const { apiKeys } = settings;
   const slowChecks = createLocalThrottle(10, 60);
 
@@ -68,8 +62,8 @@ export function apiKeyIntrospector({
   }
 
   /** This also replaces an imported key's slow hash with a digest. */
-  async function noteUse({ id, lastUsedAt }: Row, secret: string): Promise<void> {
-    if (lastUsedAt && Date.now() - Date.parse(lastUsedAt) < NOTE_USE_EVERY_MS) return;
+  async function recordUse({ id, lastUsedAt }: Row, secret: string): Promise<void> {
+    if (lastUsedAt && Date.now() - Date.parse(lastUsedAt) < RECORD_USE_EVERY_MS) return;
     await database.query(
       'update grantry.api_keys set last_used_at = now(), digest = $2, imported_hash = null where id = $1',
       [id, digest(secret)],
@@ -83,7 +77,7 @@ export function apiKeyIntrospector({
       const resource = row && resources.find(row.resource);
       if (!row || !owner || !resource) continue;
       const { scopes, hasRoles } = apiKeyAccess(resource, row.scopes);
-      await noteUse(row, parts.secret);
+      await recordUse(row, parts.secret);
       const seconds = (time: string | null): number | undefined => (time ? Date.parse(time) / 1000 : undefined);
       return {
         active: true,

@@ -4,11 +4,10 @@ import { invalid, listing, notFound, operation, pageOf } from '../../core/operat
 import { lookUpUser, noSuchUser } from '../../core/users/lookup.js';
 import { duration, lifetime, text } from '../../platform/settings/values.js';
 import { type Columns, formatItems, listView, shownOnce } from '../../platform/terminal/table.js';
-import type { ApiKey, NewApiKey } from './api-key.js';
 import { parseKey } from './format.js';
 import { importApiKeys } from './import.js';
-import { accessOf, description, findOwner, owner } from './key-description.js';
-import { createApiKey, listApiKeys, revokeApiKey, rollApiKey } from './store.js';
+import { accessOf, description, findOwner, owner } from './key-fields.js';
+import { type ApiKey, createApiKey, listApiKeys, type NewApiKey, revokeApiKey, rollApiKey } from './store.js';
 
 const keyView = z.object({
   id: z.string(),
@@ -108,13 +107,11 @@ export const API_KEY_OPERATIONS = {
     output: newKeyView,
     command: { without: ['userId'], view: viewNewKey },
     run: ({ settings, actsForUser: madeByUser = false }, { id, userId, overlap }, { commit }) =>
-      commit(
-        async (transaction) =>
-          (await rollApiKey(transaction, settings.apiKeys, { id, userId, madeByUser }, overlap)) ??
-          Promise.reject(
-            notFound('No API key has that id, or it has expired or been rolled already. Create a new one.'),
-          ),
-      ),
+      commit(async (transaction) => {
+        const rolled = await rollApiKey(transaction, settings.apiKeys, { id, userId, madeByUser }, overlap);
+        if (rolled) return rolled;
+        throw notFound('No API key has that id, or it has expired or been rolled already. Create a new one.');
+      }),
     note,
   }),
 

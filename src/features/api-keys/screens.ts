@@ -31,13 +31,13 @@ const apiKeyList = listScreen('api-keys list', {
   }),
 });
 
-function newKeyPage(visit: ConsoleContext, key: ResultOf<'api-keys create'>): PageModel {
+function newKeyPage(screen: ConsoleContext, key: ResultOf<'api-keys create'>): PageModel {
   const facts = { Resource: code(key.resource), Scopes: codes(key.scopes), Expires: time(key.expiresAt, 'Never') };
   return {
     title: key.name,
     lead: 'The key is ready. Send it in the header X-API-Key.',
-    parent: visit.section('api-keys list'),
-    links: [visit.link('Go to the API keys', 'api-keys list', {}, { look: 'primary' })],
+    parent: screen.section('api-keys list'),
+    links: [screen.link('Go to the API keys', 'api-keys list', {}, { look: 'primary' })],
     blocks: [
       { view: 'secret', label: 'API key', value: key.key },
       { view: 'facts', facts },
@@ -59,10 +59,12 @@ async function chosenKey({ query: { id }, perform, person }: ConsoleContext): Pr
 
 const WHOLE_KEY: Field = { name: 'id', label: 'The key, or its ID', type: 'password', required: true };
 
-async function keysOfUser(visit: ConsoleContext, { id: user }: { id: string }): Promise<Additions> {
-  const keys = await apiKeyList.excerpt(visit, { user }, { without: 'Owner', empty: 'No API keys.' });
+async function keysOfUser(screen: ConsoleContext, { id: user }: { id: string }): Promise<Additions> {
+  const keys = await apiKeyList.excerpt(screen, { user }, { without: 'Owner', empty: 'No API keys.' });
   return {
-    blocks: [{ ...keys, links: [...(keys.links ?? []), visit.link('Create an API key', 'api-keys create', { user })] }],
+    blocks: [
+      { ...keys, links: [...(keys.links ?? []), screen.link('Create an API key', 'api-keys create', { user })] },
+    ],
   };
 }
 
@@ -78,13 +80,13 @@ export const API_KEY_SCREENS: Screen[] = [
     },
     outcomeOf: (counts) => ({ counts: { 'API keys': counts } }),
   }),
-  formScreen('api-keys create', async (visit) => {
-    const { items } = await visit.perform('resources list', { limit: 500 });
+  formScreen('api-keys create', async (screen) => {
+    const { items } = await screen.perform('resources list', { limit: 500 });
     const resources = items.map(({ id, name }): [string, string] => [name ? `${name} (${id})` : id, id]);
     return {
       title: 'Create an API key',
       lead: 'A key acts as its owner, at one resource and within its scopes.',
-      parent: visit.section('api-keys list'),
+      parent: screen.section('api-keys list'),
       fields: [
         { name: 'user', label: 'Owner', hint: "A user's email, username or ID.", required: true },
         { name: 'name', label: 'Name', hint: 'What it is for, such as: Nightly export' },
@@ -97,18 +99,18 @@ export const API_KEY_SCREENS: Screen[] = [
         },
         { name: 'expiresIn', label: 'Expires in', hint: 'Such as 90d, or never. Leave it empty for the default.' },
       ],
-      values: { user: visit.query.user },
+      values: { user: screen.query.user },
       button: 'Create key',
-      done: (key) => newKeyPage(visit, key),
+      done: (key) => newKeyPage(screen, key),
     };
   }),
 
-  formScreen('api-keys roll', async (visit) => ({
+  formScreen('api-keys roll', async (screen) => ({
     title: 'Roll this API key?',
     lead: 'A new key with the same access takes its place. The old one keeps working for a while.',
-    parent: visit.section('api-keys list'),
-    above: [await chosenKey(visit)],
-    target: { id: visit.query.id },
+    parent: screen.section('api-keys list'),
+    above: [await chosenKey(screen)],
+    target: { id: screen.query.id },
     fields: [
       {
         name: 'overlap',
@@ -119,15 +121,15 @@ export const API_KEY_SCREENS: Screen[] = [
     ],
     values: { overlap: '24h' },
     button: 'Roll key',
-    done: (key) => newKeyPage(visit, key),
+    done: (key) => newKeyPage(screen, key),
   })),
 
-  formScreen('api-keys revoke', async (visit) => ({
-    title: visit.query.id ? 'Revoke this API key?' : 'Revoke a leaked key',
+  formScreen('api-keys revoke', async (screen) => ({
+    title: screen.query.id ? 'Revoke this API key?' : 'Revoke a leaked key',
     lead: 'It stops working at once. This cannot be undone.',
-    parent: visit.section('api-keys list'),
-    above: [await chosenKey(visit)],
-    ...(visit.query.id ? { target: { id: visit.query.id } } : { fields: [WHOLE_KEY] }),
+    parent: screen.section('api-keys list'),
+    above: [await chosenKey(screen)],
+    ...(screen.query.id ? { target: { id: screen.query.id } } : { fields: [WHOLE_KEY] }),
     button: 'Revoke key',
     danger: true,
     done: ({ name }) => `The key “${name}” is revoked.`,

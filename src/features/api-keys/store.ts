@@ -1,9 +1,34 @@
 import { digest } from '../../platform/crypto/digest.js';
 import type { Queryable, Transaction } from '../../platform/database/database.js';
-import { contains, type Page, type Paging, readPage } from '../../platform/database/page.js';
-import { API_KEY, type ApiKey, IS_USABLE, type NewApiKey } from './api-key.js';
+import { contains, isoTime, type Page, type Paging, readPage } from '../../platform/database/page.js';
 import { generateKey } from './format.js';
 import type { KeyFormat } from './settings.js';
+
+/** All that is kept of a key. */
+export interface ApiKey {
+  /** The identifier inside the key, which is no secret. */
+  id: string;
+  userId: string;
+  name: string;
+  resource: string;
+  scopes: string[];
+  /** Times are in ISO 8601. */
+  createdAt: string;
+  expiresAt: string | null;
+  /** Right to within a minute. */
+  lastUsedAt: string | null;
+}
+
+/** The only time that the key itself is shown. */
+export interface NewApiKey extends ApiKey {
+  key: string;
+}
+
+/** The columns of grantry.api_keys as an `ApiKey`. */
+export const API_KEY = `id, subject as "userId", name, resource, scopes, ${isoTime('created_at')} as "createdAt",
+  ${isoTime('valid_until')} as "expiresAt", ${isoTime('last_used_at')} as "lastUsedAt"`;
+
+export const IS_USABLE = 'revoked_at is null and (valid_until is null or valid_until > now())';
 
 interface Description extends Pick<ApiKey, 'userId' | 'name' | 'resource' | 'scopes'> {
   /** The owner is in no user source, and is taken on the app's word. */
@@ -32,6 +57,15 @@ export async function revokeApiKeys(on: Transaction, userId: string, { onlySelfM
     if (more.length === 0) return revoked;
     revoked.push(...more);
   }
+}
+
+export async function deleteApiKeys(on: Queryable, userId: string): Promise<void> {
+  await on.query('delete from grantry.api_keys where subject = $1', [userId]);
+}
+
+export async function revokeKeysOfResource(on: Transaction, resource: string): Promise<void> {
+  const sql = 'update grantry.api_keys set revoked_at = now() where resource = $1 and revoked_at is null';
+  await on.slowQuery(sql, [resource]);
 }
 
 /** Those that are not revoked, expired ones included. */

@@ -21,20 +21,20 @@ import { phrase, type Text } from '../../platform/i18n/phrase.js';
 import { isLoopback } from '../../platform/settings/values.js';
 import { authorizationRequestOf, type LoginDeps, resumeIfNamed } from '../login/index.js';
 
-type ConsentDeps = LoginDeps & Pick<ServerContext, 'consents' | 'clients' | 'resources' | 'hasConsentPage'>;
+type ConsentDeps = LoginDeps & Pick<ServerContext, 'consents' | 'hasConsentPage'>;
 
 // An approval is for the redirect that follows it, not for whoever signs in at this browser later.
 const APPROVAL_TTL_MS = 30_000;
 
-const questionSchema = z.object({
+const promptSchema = z.object({
   subject: z.string(),
   identity: z.string(),
   approval: z.object({ declined: z.array(z.string()), at: z.number() }).optional(),
 });
-type Question = z.output<typeof questionSchema>;
+type Prompt = z.output<typeof promptSchema>;
 
-const questionOf = (request: AuthorizationRequest): Question | undefined =>
-  questionSchema.safeParse(request.stash.consent).data;
+const promptOf = (request: AuthorizationRequest): Prompt | undefined =>
+  promptSchema.safeParse(request.stash.consent).data;
 
 /** The address of one of our pages, for the same pending authorization. */
 function pageUrl({ site }: Web, path: string, request: AuthorizationRequest | undefined): string {
@@ -53,13 +53,13 @@ export function consentStep({ web }: ConsentDeps): AuthorizeMiddleware {
     const { decision: offered = request.scopes } = transactionOf(ctx);
     if (offered === false) return next();
 
-    const question = questionOf(request);
-    const given = question?.subject === user.id ? question.approval : undefined;
+    const prompt = promptOf(request);
+    const given = prompt?.subject === user.id ? prompt.approval : undefined;
     const approval = given && Date.now() - given.at < APPROVAL_TTL_MS ? given : undefined;
     // Once the page has been shown, only its answer counts. Whoever has signed in since may have allowed the client
     // before, but the page did not name them.
-    if (!approval && (question || (await request.needsConsent()))) {
-      request.stash.consent = { subject: user.id, identity: identityOf(user) } satisfies Question;
+    if (!approval && (prompt || (await request.needsConsent()))) {
+      request.stash.consent = { subject: user.id, identity: identityOf(user) } satisfies Prompt;
       return seeOther(ctx, pageUrl(web, PATHS.consent, request));
     }
     const granted = offered.filter((scope) => !approval?.declined.includes(scope));
@@ -73,22 +73,17 @@ export const consent = feature({ name: 'consent', routes: consentRoutes });
 function consentRoutes(deps: ConsentDeps): Route[] {
   const { web, consents, hasLoginPage } = deps;
 
-  async function ask(
-    ctx: Context,
-    request: AuthorizationRequest,
-    question: Question,
-    complaint?: Complaint,
-  ): Promise<void> {
+  async function show(ctx: Context, request: AuthorizationRequest, prompt: Prompt, failure?: FormError): Promise<void> {
     const { valid, isLasting } = transactionOf(ctx);
     const { scopes, optionalScopes } = request;
     const { client, resources } = valid;
     const declined =
-      complaint?.declined ??
-      (await consents.declined({ subject: question.subject, client, resources, scopes: optionalScopes }));
+      failure?.declined ??
+      (await consents.declined({ subject: prompt.subject, client, resources, scopes: optionalScopes }));
     const page = {
       title: phrase('consent.title', { client: request.client.name }),
       client: request.client,
-      ...question,
+      ...prompt,
       permissions: scopes.filter((scope) => !optionalScopes.includes(scope)).map(request.describeScope),
       choices: optionalScopes.map((scope) => ({
         scope,
@@ -103,61 +98,53 @@ function consentRoutes(deps: ConsentDeps): Route[] {
       accountUrl: hasLoginPage() && deps.url('account.apps'),
       action: pageUrl(web, PATHS.consent, request),
       csrf: csrfToken(web, ctx),
-      error: complaint?.error,
+      error: failure?.error,
     };
-    web.pages.render(ctx, 'consent/consent', page, complaint?.status);
+    web.pages.render(ctx, 'consent/consent', page, failure?.status);
   }
 
   async function consentPage(ctx: Context): Promise<void> {
     const request = authorizationRequestOf(ctx);
     if (!request) throw new Refusal(400, 'invalid_request', phrase('consent.noRequest'));
     const form = ctx.method === 'POST' ? await readParams(ctx) : undefined;
-    const isGenuine = form && hasValidCsrfToken(web, ctx, form);
-    if (isGenuine && form.get('decision') === 'deny') {
+    const hasValidToken = form && hasValidCsrfToken(web, ctx, form);
+    if (hasValidToken && form.get('decision') === 'deny') {
       transactionOf(ctx).isDenied = true;
       return seeOther(ctx, request.resumeUrl);
     }
 
-    const question = questionOf(request);
-    if (!question) return seeOther(ctx, request.resumeUrl);
-    if (!form) return ask(ctx, request, question);
-    if (!isGenuine || form.get('subject') !== question.subject)
-      return ask(ctx, request, question, { status: 403, error: STALE_FORM });
+    const prompt = promptOf(request);
+    if (!prompt) return seeOther(ctx, request.resumeUrl);
+    if (!form) return show(ctx, request, prompt);
+    if (!hasValidToken || form.get('subject') !== prompt.subject)
+      return show(ctx, request, prompt, { status: 403, error: STALE_FORM });
     if (form.get('decision') !== 'allow')
-      return ask(ctx, request, question, { status: 400, error: phrase('consent.choose') });
-    const declined = untickedIn(form, request);
-    const error = faultOf(declined, request);
-    if (error) return ask(ctx, request, question, { status: 400, error, declined });
-    request.stash.consent = { ...question, approval: { declined, at: Date.now() } } satisfies Question;
+      return show(ctx, request, prompt, { status: 400, error: phrase('consent.choose') });
+    const declined = declinedScopes(form, request);
+    const error = checkDeclined(declined, request);
+    if (error) return show(ctx, request, prompt, { status: 400, error, declined });
+    request.stash.consent = { ...prompt, approval: { declined, at: Date.now() } } satisfies Prompt;
     seeOther(ctx, request.resumeUrl);
   }
 
-  return [
-    {
-      name: 'consent.consent',
-      methods: ['GET', 'POST'],
-      path: PATHS.consent,
-      audience: 'person',
-      chain: [resumeIfNamed(deps), consentPage],
-      onlyIf: deps.hasConsentPage,
-    },
-  ];
+  const route = { name: 'consent.consent', path: PATHS.consent, onlyIf: deps.hasConsentPage };
+  return [{ ...route, methods: ['GET', 'POST'], audience: 'person', chain: [resumeIfNamed(deps), consentPage] }];
 }
 
-interface Complaint {
+interface FormError {
   status: number;
   error: Text;
   declined?: string[];
 }
 
 /** A browser sends nothing for an empty box, so the form also says which boxes it had. */
-function untickedIn(form: URLSearchParams, { scopes }: AuthorizationRequest): string[] {
+function declinedScopes(form: URLSearchParams, { scopes }: AuthorizationRequest): string[] {
   const offered = form.get('optional')?.split(' ') ?? [];
   return scopes.filter((scope) => offered.includes(scope) && !form.getAll('scope').includes(scope));
 }
 
 /** A scope may have become required since the page was shown. It is then neither dropped nor granted unasked. */
-function faultOf(declined: string[], { scopes, optionalScopes }: AuthorizationRequest): Text | undefined {
+function checkDeclined(declined: string[], { scopes, optionalScopes }: AuthorizationRequest): Text | undefined {
   if (declined.some((scope) => !optionalScopes.includes(scope))) return phrase('consent.required');
   return declined.length === scopes.length ? phrase('consent.nothingTicked') : undefined;
 }

@@ -5,11 +5,58 @@ import { PATHS } from '../../core/paths.js';
 import { digest } from '../../platform/crypto/digest.js';
 import { randomToken } from '../../platform/crypto/random.js';
 import type { Site } from '../../platform/http/site.js';
-import { asService, type Exchange, send, toCurl } from './exchange.js';
-import { DEMO_APP, DEMO_SCOPE, DEMO_USER, type Demo } from './fixtures.js';
+import { DEMO_APP, DEMO_SCOPE, DEMO_SERVICE, DEMO_USER, type Demo } from './fixtures.js';
+
+interface DemoRequest {
+  url: string;
+  form?: Record<string, string>;
+  basic?: string;
+  bearer?: string;
+}
+
+interface Exchange {
+  curl: string;
+  status: number;
+  body: Record<string, unknown> | undefined;
+}
+
+function toCurl({ url, form = {}, basic, bearer }: DemoRequest): string {
+  const quote = (word: string): string => (/^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`);
+  const field = ([name, value]: [string, string]): string =>
+    `${/^[\w:/.-]*$/.test(value) ? '-d' : '--data-urlencode'} ${quote(`${name}=${value}`)}`;
+  return [
+    'curl',
+    ...(basic ? [`-u ${quote(basic)}`] : []),
+    ...(bearer ? [`-H ${quote(`Authorization: Bearer ${bearer}`)}`] : []),
+    ...Object.entries(form).map(field),
+    quote(url),
+  ].join(' ');
+}
+
+async function send(request: DemoRequest): Promise<Exchange> {
+  const { url, form, basic, bearer } = request;
+  const authorization = basic ? `Basic ${btoa(basic)}` : bearer && `Bearer ${bearer}`;
+  const response = await fetch(url, {
+    method: form ? 'POST' : 'GET',
+    headers: authorization ? { authorization } : {},
+    body: form && new URLSearchParams(form),
+    signal: AbortSignal.timeout(10_000),
+  });
+  const text = await response.text();
+  return { curl: toCurl(request), status: response.status, body: text ? JSON.parse(text) : undefined };
+}
+
+function asService(demo: Demo): string {
+  return `${DEMO_SERVICE}:${demo.serviceSecret}`;
+}
+
+export function clientCredentialsCurl(site: Site, demo: Demo): string {
+  const form = { grant_type: 'client_credentials', resource: demo.api };
+  return toCurl({ url: site.url(PATHS.token), basic: asService(demo), form });
+}
 
 /** One visitor's way through the steps. */
-export interface Tour {
+export interface DemoRun {
   request: { url: string; curl: string; params: Record<string, string> };
   verifier: string;
   callback?: Record<string, string>;
@@ -24,10 +71,10 @@ export interface Tour {
 }
 
 interface DemoClient {
-  start(): Tour;
+  start(): DemoRun;
   /** Redeems the code, and calls the API with the token. */
-  finish(tour: Tour, callback: URLSearchParams): Promise<void>;
-  perform(tour: Tour, step: string | null): Promise<void>;
+  finish(run: DemoRun, callback: URLSearchParams): Promise<void>;
+  perform(run: DemoRun, step: string): Promise<void>;
 }
 
 export function createDemoClient(site: Site, demo: Demo): DemoClient {
@@ -36,11 +83,11 @@ export function createDemoClient(site: Site, demo: Demo): DemoClient {
     send({ url: site.url(path), form: { ...form, client_id: DEMO_APP } });
   const introspect = (token: string): Promise<Exchange> =>
     send({ url: site.url(PATHS.introspect), basic: asService(demo), form: { token } });
-  const tokensOf = ({ status, body }: Exchange): Tour['tokens'] =>
+  const tokensOf = ({ status, body }: Exchange): DemoRun['tokens'] =>
     status === 200 ? { access: String(body?.access_token), refresh: String(body?.refresh_token) } : undefined;
 
   return {
-    start(): Tour {
+    start(): DemoRun {
       const verifier = randomToken();
       const params = {
         response_type: 'code',
@@ -57,36 +104,34 @@ export function createDemoClient(site: Site, demo: Demo): DemoClient {
       return { verifier, request: { url, curl: toCurl({ url }).replace('curl', 'curl -i'), params } };
     },
 
-    async finish(tour, callback): Promise<void> {
-      tour.callback = Object.fromEntries(callback);
+    async finish(run, callback): Promise<void> {
+      run.callback = Object.fromEntries(callback);
       const code = callback.get('code');
       if (!code) return;
-      const grant = { grant_type: 'authorization_code', code, code_verifier: tour.verifier };
-      tour.redemption = await post(PATHS.token, { ...grant, redirect_uri: demo.callbackUrl });
-      tour.tokens = tokensOf(tour.redemption);
-      if (!tour.tokens) return;
+      const grant = { grant_type: 'authorization_code', code, code_verifier: run.verifier };
+      run.redemption = await post(PATHS.token, { ...grant, redirect_uri: demo.callbackUrl });
+      run.tokens = tokensOf(run.redemption);
+      if (!run.tokens) return;
 
-      const { access } = tour.tokens;
-      const idToken = await jwtVerify(String(tour.redemption.body?.id_token), keys, {
-        issuer: site.issuer,
-        audience: DEMO_APP,
-      });
-      tour.decoded = { header: decodeProtectedHeader(access), claims: decodeJwt(access), idToken: idToken.payload };
-      tour.api = await send({ url: demo.api, bearer: access });
+      const { access } = run.tokens;
+      const expected = { issuer: site.issuer, audience: DEMO_APP };
+      const idToken = await jwtVerify(String(run.redemption.body?.id_token), keys, expected);
+      run.decoded = { header: decodeProtectedHeader(access), claims: decodeJwt(access), idToken: idToken.payload };
+      run.api = await send({ url: demo.api, bearer: access });
     },
 
-    async perform(tour, step): Promise<void> {
-      if (!tour.tokens) return;
-      const { access, refresh } = tour.tokens;
-      if (step === 'api') tour.api = await send({ url: demo.api, bearer: access });
-      if (step === 'introspection') tour.introspection = await introspect(access);
+    async perform(run, step): Promise<void> {
+      if (!run.tokens) return;
+      const { access, refresh } = run.tokens;
+      if (step === 'api') run.api = await send({ url: demo.api, bearer: access });
+      if (step === 'introspection') run.introspection = await introspect(access);
       if (step === 'refresh') {
-        tour.refresh = await post(PATHS.token, { grant_type: 'refresh_token', refresh_token: refresh });
-        tour.tokens = tokensOf(tour.refresh) ?? tour.tokens;
+        run.refresh = await post(PATHS.token, { grant_type: 'refresh_token', refresh_token: refresh });
+        run.tokens = tokensOf(run.refresh) ?? run.tokens;
       }
       if (step === 'revocation') {
-        tour.revocation = await post(PATHS.revoke, { token: refresh });
-        tour.afterRevocation = await introspect(access);
+        run.revocation = await post(PATHS.revoke, { token: refresh });
+        run.afterRevocation = await introspect(access);
       }
     },
   };

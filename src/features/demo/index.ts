@@ -9,14 +9,13 @@ import { seeOther } from '../../platform/http/redirect.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { named, type Route } from '../../platform/http/routes.js';
 import type { Web } from '../../platform/http/web.js';
-import { createDemoClient, type Tour } from './client.js';
+import { createDemoClient, type DemoRun } from './client.js';
 import { DEMO_APP, DEMO_SCOPE, DEMO_SERVICE, DEMO_USER, type Demo } from './fixtures.js';
 
-export { withDemoIfNamed } from './command.js';
-export { clientCredentialsCurl } from './exchange.js';
-export { createDemo, DEMO_USER, type Demo, withDemoAccount, withDemoClients } from './fixtures.js';
+export { clientCredentialsCurl } from './client.js';
+export { createDemo, DEMO_USER, type Demo, withDemoAccount, withDemoClients, withDemoIfNamed } from './fixtures.js';
 
-const MAX_TOURS = 200;
+const MAX_RUNS = 200;
 
 export const demoModule = (demo: Demo): Feature =>
   feature({ name: 'demo', routes: ({ web }) => demoRoutes(web, demo) });
@@ -25,57 +24,41 @@ function demoRoutes(web: Web, demo: Demo): Route[] {
   const { site, pages } = web;
   const client = createDemoClient(site, demo);
   // By browser, and in memory: the tokens that the page shows must not reach the database.
-  const tours = new Map<string, Tour>();
-  const startAgain = { wayBack: { href: demo.pageUrl, label: 'Return to the demo' } };
+  const runs = new Map<string, DemoRun>();
+  const wayBack = { href: demo.pageUrl, label: 'Return to the demo' };
+  const refusal = (message: string): Refusal => new Refusal(400, 'invalid_request', message, { wayBack });
 
   function show(ctx: Context): void {
     const logoutUrl = site.url(PATHS.logout, { client_id: DEMO_APP, post_logout_redirect_uri: demo.pageUrl });
-    const tour = tours.get(browserId(site, ctx));
-    pages.render(ctx, 'demo/tour', {
-      title: 'Demo',
-      wide: true,
-      tour,
-      email: DEMO_USER.email,
-      logoutUrl,
-      csrf: csrfToken(web, ctx),
-    });
+    const page = { title: 'Demo', wide: true, email: DEMO_USER.email, logoutUrl, csrf: csrfToken(web, ctx) };
+    pages.render(ctx, 'demo/tour', { ...page, tour: runs.get(browserId(site, ctx)) });
   }
 
   function start(ctx: Context): void {
-    const tour = client.start();
-    const [oldest] = tours.keys();
-    if (oldest && tours.size >= MAX_TOURS) tours.delete(oldest);
-    tours.set(browserId(site, ctx), tour);
-    seeOther(ctx, tour.request.url);
+    const run = client.start();
+    const [oldest] = runs.keys();
+    if (oldest && runs.size >= MAX_RUNS) runs.delete(oldest);
+    runs.set(browserId(site, ctx), run);
+    seeOther(ctx, run.request.url);
   }
 
   async function callback(ctx: Context): Promise<void> {
     const params = await readParams(ctx);
-    const tour = tours.get(browserId(site, ctx));
-    if (!tour || params.get('state') !== tour.request.params.state || params.get('iss') !== site.issuer) {
-      throw new Refusal(
-        400,
-        'invalid_request',
-        'This answer is not for the demo that is open in this browser.',
-        startAgain,
-      );
-    }
+    const run = runs.get(browserId(site, ctx));
+    if (!run || params.get('state') !== run.request.params.state || params.get('iss') !== site.issuer)
+      throw refusal('This answer is not for the demo that is open in this browser.');
     // A reload must not redeem the code again, which would revoke the tokens.
-    if (!tour.callback) await client.finish(tour, params);
+    if (!run.callback) await client.finish(run, params);
     seeOther(ctx, demo.pageUrl);
   }
 
   async function perform(ctx: Context): Promise<void> {
     const form = await readParams(ctx);
-    const tour = tours.get(browserId(site, ctx));
-    if (!tour || !hasValidCsrfToken(web, ctx, form)) {
-      throw new Refusal(400, 'invalid_request', 'The server has forgotten this run of the demo.', startAgain);
-    }
-    await client.perform(tour, form.get('step'));
-    seeOther(
-      ctx,
-      `${site.url('/demo', { step: form.get('step') ?? '' })}#${encodeURIComponent(form.get('step') ?? '')}`,
-    );
+    const run = runs.get(browserId(site, ctx));
+    if (!run || !hasValidCsrfToken(web, ctx, form)) throw refusal('The server has forgotten this run of the demo.');
+    const step = form.get('step') ?? '';
+    await client.perform(run, step);
+    seeOther(ctx, `${site.url('/demo', { step })}#${encodeURIComponent(step)}`);
   }
 
   function greet(ctx: Context): void {

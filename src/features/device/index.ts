@@ -49,22 +49,16 @@ function deviceRoutes({ web, settings, database, clients, devices }: DeviceDeps)
     if (letters.length !== 8) return askForCode(ctx, typed, phrase('device.code.malformed'));
     const waiting = await lookUp(ctx, letters);
     const client = waiting && (await clients.find(waiting.clientId));
-    if (!waiting || !client) {
-      return askForCode(ctx, typed, phrase('device.code.wrong'));
-    }
+    if (!waiting || !client) return askForCode(ctx, typed, phrase('device.code.wrong'));
 
     const userCode = showUserCode(letters);
     const decision = ctx.method === 'POST' ? params.get('decision') : null;
     const isStale = decision !== null && !hasValidCsrfToken(web, ctx, params);
     if (!isStale && decision === 'allow') return seeOther(ctx, await devices.start(ctx, waiting, userCode));
     if (!isStale && decision === 'deny') return devices.deny(ctx, waiting, client.name);
-    const page = {
-      title: phrase('device.confirm.title', { client: client.name }),
-      client,
-      userCode,
-      csrf: csrfToken(web, ctx),
-    };
-    web.pages.render(ctx, 'device/confirm', { ...page, error: isStale && STALE_FORM }, isStale ? 403 : 200);
+    const title = phrase('device.confirm.title', { client: client.name });
+    const page = { title, client, userCode, csrf: csrfToken(web, ctx), error: isStale && STALE_FORM };
+    web.pages.render(ctx, 'device/confirm', page, isStale ? 403 : 200);
   }
 
   return [

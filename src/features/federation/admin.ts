@@ -47,10 +47,8 @@ declare module '../../core/operations/operations.js' {
   interface Operations extends Readonly<typeof LINK_OPERATIONS> {}
 }
 
-function linkedAccountsOf(
-  { link, settings }: ConsoleContext,
-  { id: user, linkedAccounts }: ResultOf<'users show'>,
-): Maybe<Block> {
+function linkedAccountsOf({ link, settings }: ConsoleContext, shown: ResultOf<'users show'>): Maybe<Block> {
+  const { id: user, linkedAccounts } = shown;
   const rows = linkedAccounts.map(({ id, issuer, sub, label, linkedAt }) => ({
     Account: { text: label, below: sub },
     Provider: settings.providers.find((provider) => provider.issuer === issuer)?.name ?? issuer,
@@ -63,8 +61,9 @@ function linkedAccountsOf(
 
 const form = userForm('users unlink', (name, user, { query: { id } }) => {
   const account = user.linkedAccounts.find((each) => each.id === id);
-  const isLastWayIn =
+  const isLastMethod =
     user.hasPassword === false && user.linkedAccounts.length === 1 && !user.factors.includes('passkey');
+  const warning = 'They have no other way to sign in until they get a password.';
   return {
     title: `Unlink this account from ${name}?`,
     lead: 'It can no longer sign in as them, and they are signed out everywhere.',
@@ -73,11 +72,7 @@ const form = userForm('users unlink', (name, user, { query: { id } }) => {
         view: 'facts',
         facts: { Account: account.label, Provider: code(account.issuer), Linked: time(account.linkedAt) },
       },
-      isLastWayIn && {
-        view: 'note',
-        tone: 'warning',
-        text: 'They have no other way to sign in until they get a password.',
-      },
+      isLastMethod && { view: 'note', tone: 'warning', text: warning },
     ],
     target: { user: user.id, id },
     button: 'Unlink account',
@@ -88,5 +83,5 @@ const form = userForm('users unlink', (name, user, { query: { id } }) => {
 
 export const unlinkScreen: Screen = {
   ...form,
-  addsTo: { 'users show': (visit, user) => ({ blocks: [linkedAccountsOf(visit, user)] }) },
+  addsTo: { 'users show': (screen, user) => ({ blocks: [linkedAccountsOf(screen, user)] }) },
 };

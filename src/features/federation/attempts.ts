@@ -6,38 +6,44 @@ import { digest } from '../../platform/crypto/digest.js';
 import { browserId, knownBrowserIds } from '../../platform/http/browser.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { phrase } from '../../platform/i18n/phrase.js';
-import type { AccountDeps } from '../account/index.js';
 import type { ReturnTo } from '../login/index.js';
 import type { Profile } from './claims.js';
-import type { Checks, Demand } from './provider.js';
+import type { Checks, UpstreamPrompt } from './identity-provider.js';
+import type { FederationDeps } from './index.js';
 
 const OPEN_FOR = 30 * 60;
 // As long as the authorization that it may lead back to.
 const KEPT_FOR = 2 * 3600;
 
-export interface Purpose {
+const OF_THIS_BROWSER = 'digest = $1 and browser_digest = any ($2) and expires_at > now()';
+const FIND = `select sealed_data, open_until > now() as open from grantry.upstream_attempts where ${OF_THIS_BROWSER}`;
+const TAKE = `with taken as (
+    update grantry.upstream_attempts set open_until = null where ${OF_THIS_BROWSER} and open_until > now() returning 1)
+  select sealed_data, exists (select from taken) as open from grantry.upstream_attempts where ${OF_THIS_BROWSER}`;
+
+export interface AttemptState {
   journey: ReturnTo;
   /** The user who asked for a link from their account page. */
   linkTo?: string;
   /** What the provider was asked for, which a second trip repeats. */
-  demand: Demand;
+  demand: UpstreamPrompt;
   /** When the provider was told to have the person sign in anew, if it was. */
   demandedAt?: number;
 }
 
 /** On the way to a provider. Its key is the `state`. */
-export interface UpstreamRequest extends Purpose {
+export interface UpstreamRequest extends AttemptState {
   checks: Checks;
 }
 
 /** Back from a provider, as someone who has no account here yet. */
-export interface UpstreamCallback extends Purpose, Profile {
+export interface UpstreamCallback extends AttemptState, Profile {
   sub: string;
   authTime?: number;
 }
 
 export interface Attempts<Data> {
-  keep(ctx: Context, key: string, data: Data): Promise<void>;
+  save(ctx: Context, key: string, data: Data): Promise<void>;
   /** Throws for a key that is not this browser's. One that is used or too old is not open. */
   find(ctx: Context, key: unknown): Promise<Data & { isOpen: boolean }>;
   /** The same, but it is open for exactly one caller. */
@@ -45,15 +51,11 @@ export interface Attempts<Data> {
 }
 
 /** A key of one `kind` is unknown to any other, so one provider's answer is worth nothing at another's callback. */
-export function createAttempts<Data>({ database, web, url }: AccountDeps, kind: string): Attempts<Data> {
-  const MINE = 'digest = $1 and browser_digest = any ($2) and expires_at > now()';
-
+export function createAttempts<Data>({ database, web, url }: FederationDeps, kind: string): Attempts<Data> {
   async function read(ctx: Context, key: unknown, sql: string): Promise<Data & { isOpen: boolean }> {
     const browsers = knownBrowserIds(web.site, ctx).map(digest);
-    const [row] = await database.query<{ sealed_data: string; open: boolean | null }>(sql, [
-      digest(`${kind} ${key}`),
-      browsers,
-    ]);
+    const values = [digest(`${kind} ${key}`), browsers];
+    const [row] = await database.query<{ sealed_data: string; open: boolean | null }>(sql, values);
     const data = row && (await web.keyring.open<Data>('upstream', row.sealed_data));
     if (data) return { ...data, isOpen: row.open === true };
     const reason = browsers.length > 0 ? 'signInOver' : 'otherBrowser';
@@ -65,7 +67,7 @@ export function createAttempts<Data>({ database, web, url }: AccountDeps, kind: 
   }
 
   return {
-    async keep(ctx, key, data): Promise<void> {
+    async save(ctx, key, data): Promise<void> {
       const sealed = await web.keyring.seal('upstream', data);
       await database.query(
         `insert into grantry.upstream_attempts (digest, browser_digest, sealed_data, open_until, expires_at)
@@ -73,15 +75,7 @@ export function createAttempts<Data>({ database, web, url }: AccountDeps, kind: 
         [digest(`${kind} ${key}`), digest(browserId(web.site, ctx)), sealed, OPEN_FOR, KEPT_FOR],
       );
     },
-    find: (ctx, key) =>
-      read(ctx, key, `select sealed_data, open_until > now() as open from grantry.upstream_attempts where ${MINE}`),
-    take: (ctx, key) =>
-      read(
-        ctx,
-        key,
-        `with taken as (
-           update grantry.upstream_attempts set open_until = null where ${MINE} and open_until > now() returning 1)
-         select sealed_data, exists (select from taken) as open from grantry.upstream_attempts where ${MINE}`,
-      ),
+    find: (ctx, key) => read(ctx, key, FIND),
+    take: (ctx, key) => read(ctx, key, TAKE),
   };
 }

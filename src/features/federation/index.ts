@@ -3,15 +3,18 @@
 // or is linked to one (confirm.ts).
 
 import type { Recovered } from '../../core/users/recover-account.js';
+import type { ServerContext } from '../../modules/context.js';
 import { feature } from '../../modules/feature.js';
-import { accountRoutes, isWayIn, securityPanel } from './account.js';
+import type { AccountPageDeps } from '../account/index.js';
 import { LINK_OPERATIONS, unlinkScreen } from './admin.js';
-import { confirmRoute } from './confirm.js';
 import { listLinkedAccounts, unlinkAddedAccounts } from './linked-accounts.js';
+import { accountRoutes, confirmRoute, isSignInMethod, securityPanel } from './linking.js';
 import { checkProviders, PROVIDER_SETTINGS } from './settings.js';
 import { loginPanel, signInRoutes } from './sign-in.js';
 import { signUpRoute } from './sign-up.js';
 import { createUpstreams } from './upstream.js';
+
+export type FederationDeps = AccountPageDeps & Pick<ServerContext, 'log'>;
 
 export const federation = feature({
   name: 'upstream',
@@ -28,27 +31,19 @@ export const federation = feature({
   routes(deps) {
     if (deps.settings.providers.length === 0) return [];
     const upstreamOf = createUpstreams(deps);
-    return [signInRoutes, signUpRoute, confirmRoute, accountRoutes]
-      .flatMap((make) => make(deps, upstreamOf))
-      .map((route) => ({ ...route, onlyIf: deps.hasLoginPage }));
+    return [signInRoutes, signUpRoute, confirmRoute, accountRoutes].flatMap((make) => make(deps, upstreamOf));
   },
 
   hooks: (deps) => ({
     describeUser: async ({ id }) => ({ linkedAccounts: await listLinkedAccounts(deps.database, id) }),
     exportUserData: async ({ id }) => ({ linkedAccounts: await listLinkedAccounts(deps.database, id) }),
     countSignInMethods: async (userId) =>
-      (await listLinkedAccounts(deps.database, userId)).filter((each) => isWayIn(deps, each)).length,
+      (await listLinkedAccounts(deps.database, userId)).filter((each) => isSignInMethod(deps, each)).length,
 
     async recoverAccount({ transaction, user }): Promise<Partial<Recovered>> {
       const unlinkedAccounts = await unlinkAddedAccounts(transaction, user.id);
-      for (const { issuer, sub } of unlinkedAccounts)
-        transaction.log({
-          action: 'users unlink',
-          outcome: 'done',
-          via: 'recovery',
-          userId: user.id,
-          details: { issuer, sub },
-        });
+      const entry = { action: 'users unlink', outcome: 'done', via: 'recovery', userId: user.id } as const;
+      for (const { issuer, sub } of unlinkedAccounts) transaction.log({ ...entry, details: { issuer, sub } });
       return { unlinkedAccounts };
     },
   }),

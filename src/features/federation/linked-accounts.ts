@@ -1,7 +1,12 @@
 // The accounts at upstream providers through which a user can sign in.
+
+import { randomUUID } from 'node:crypto';
 import type { LinkedAccount } from '../../core/users/lookup.js';
+import type { User } from '../../core/users/user.js';
 import type { Queryable } from '../../platform/database/database.js';
 import { isoTime } from '../../platform/database/page.js';
+import type { UpstreamCallback } from './attempts.js';
+import type { FederationDeps } from './index.js';
 
 const LINKED_ACCOUNT = `id, issuer, upstream_subject as sub, label, ${isoTime('created_at')} as "linkedAt"`;
 
@@ -25,4 +30,44 @@ export function unlinkAddedAccounts(on: Queryable, subject: string): Promise<Lin
      returning ${LINKED_ACCOUNT}`,
     [subject],
   );
+}
+
+export const labelOf = ({ verifiedEmail, name, sub }: UpstreamCallback): string => verifiedEmail ?? name ?? sub;
+
+export async function findLinkedUser(deps: FederationDeps, issuer: string, sub: string): Promise<User | undefined> {
+  const { database, users } = deps;
+  const [row] = await database.query<{ id: string; subject: string }>(
+    'select id, subject from grantry.upstream_identities where issuer = $1 and upstream_subject = $2',
+    [issuer, sub],
+  );
+  const user = row && (await users.find(row.subject));
+  // Another user source deletes its users without a word. Their identity must not stay taken for ever.
+  if (row && !user) await database.query('delete from grantry.upstream_identities where id = $1', [row.id]);
+  return user;
+}
+
+/** False if the identity has an owner already. */
+export async function linkAccount(
+  on: Queryable,
+  issuer: string,
+  callback: UpstreamCallback,
+  subject: string,
+): Promise<boolean> {
+  const added = await on.query(
+    `insert into grantry.upstream_identities (id, issuer, upstream_subject, subject, label)
+     values ($1, $2, $3, $4, $5) on conflict do nothing returning 1`,
+    [randomUUID(), issuer, callback.sub, subject, labelOf(callback)],
+  );
+  return added.length > 0;
+}
+
+/** Only while the user has as many as were `counted`, so that two requests cannot each remove one of the last two. */
+export async function unlinkOwnAccount(on: Queryable, subject: string, id: string, counted: number): Promise<boolean> {
+  const removed = await on.query(
+    `with mine as (select from grantry.upstream_identities where subject = $1 order by id for update)
+     delete from grantry.upstream_identities
+     where subject = $1 and id = $2 and (select count(*) from mine) >= $3 returning 1`,
+    [subject, id, counted],
+  );
+  return removed.length > 0;
 }

@@ -1,11 +1,13 @@
 // A person reads what happened in our own words. What the provider said goes only to the log.
+
 import type { Context } from 'koa';
 import { logRefusal } from '../../platform/http/failures.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { requestId } from '../../platform/http/request-log.js';
 import { phrase } from '../../platform/i18n/phrase.js';
-import { showLoginForm } from '../login/index.js';
-import type { Purpose } from './attempts.js';
+import { errorCode } from '../../platform/settings/setup-error.js';
+import { showLoginError } from '../login/index.js';
+import type { AttemptState } from './attempts.js';
 import type { Upstream } from './upstream.js';
 
 const PROBLEMS = {
@@ -14,6 +16,14 @@ const PROBLEMS = {
   notFresh: { status: 403, code: 'login_required' },
   failed: { status: 503, code: 'temporarily_unavailable' },
 };
+
+/** The fields that we read of an error from openid-client. */
+export interface IdpError {
+  message: string;
+  error?: unknown;
+  status?: number;
+  cause?: { attribute?: string; body?: { issuer?: string } };
+}
 
 interface Problem {
   kind: keyof typeof PROBLEMS;
@@ -25,9 +35,9 @@ interface Problem {
 export async function showProblem(
   { deps, provider }: Upstream,
   ctx: Context,
-  { linkTo }: Purpose,
+  { linkTo }: AttemptState,
   { kind, cause, fix }: Problem,
-): Promise<void> {
+): Promise<undefined> {
   const { status, code } = PROBLEMS[kind];
   const message = phrase(`upstream.problem.${kind}`, { provider: provider.name });
   const detail = `provider ${provider.id}: ${cause}`;
@@ -36,26 +46,30 @@ export async function showProblem(
     throw new Refusal(status, code, message, { title: phrase('upstream.notLinked'), detail, fix, wayBack });
   }
   logRefusal(deps.web, ctx, code, detail, { fix });
-  await showLoginForm(deps, ctx, { status, errors: { form: message } });
+  await showLoginError(deps, ctx, status, message);
 }
 
 /** For whatever a call to the provider has thrown. */
-export function showFailure(upstream: Upstream, ctx: Context, purpose: Purpose, error: unknown): Promise<void> {
-  if (Object(error).error === 'access_denied')
-    return showProblem(upstream, ctx, purpose, { kind: 'denied', cause: 'it answered access_denied' });
+export function showFailure(
+  upstream: Upstream,
+  ctx: Context,
+  attempt: AttemptState,
+  error: IdpError,
+): Promise<undefined> {
+  if (error.error === 'access_denied')
+    return showProblem(upstream, ctx, attempt, { kind: 'denied', cause: 'it answered access_denied' });
   const { id, issuer, redirectUri } = upstream.provider;
   const cause = causeOf(error).slice(0, 300);
   const fix = `Check that ${issuer} is up and is exactly the provider's issuer, that client_id, client_secret, token_endpoint_auth_method and scope are as registered there, and that so is the redirect URI ${redirectUri}`;
   upstream.deps.log.warn({ requestId: requestId(ctx), provider: id, cause, fix }, 'a provider failed');
-  return showProblem(upstream, ctx, purpose, { kind: 'failed', cause, fix });
+  return showProblem(upstream, ctx, attempt, { kind: 'failed', cause, fix });
 }
 
 /** Never a body or a description, which could quote a token. */
-function causeOf(thrown: unknown): string {
-  const { error, status, message, cause } = Object(thrown);
+function causeOf({ error, status, message, cause }: IdpError): string {
   if (typeof error === 'string') return `it answered ${error}`;
   if (status === 401) return 'it answered 401, so it does not accept our credentials';
   if (cause instanceof Response) return `${message}: ${cause.status} ${cause.headers.get('content-type') ?? ''}`.trim();
   if (cause?.attribute === 'issuer') return `its metadata names the issuer ${cause.body?.issuer}`;
-  return cause instanceof Error ? cause.message || String(Object(cause).code) : String(message);
+  return cause instanceof Error ? cause.message || String(errorCode(cause)) : message;
 }

@@ -2,28 +2,26 @@
 
 import type { Context } from 'koa';
 import type { Panel } from '../../modules/module.js';
-import { hasValidCsrfToken, STALE_FORM } from '../../platform/http/csrf.js';
-import { logRefusal } from '../../platform/http/failures.js';
+import { checkCsrfToken, STALE_FORM } from '../../platform/http/csrf.js';
 import { readParams } from '../../platform/http/params.js';
 import type { Route } from '../../platform/http/routes.js';
-import type { AccountDeps } from '../account/index.js';
 import {
   authorizationRequestOf,
   resumeIfNamed,
   returnToOf,
-  showLoginForm,
+  showLoginError,
+  signInRoute,
   signInStateOf,
-  signInStepChain,
 } from '../login/index.js';
 import type { UpstreamRequest } from './attempts.js';
-import { ownerOf } from './identities.js';
-import { showFailure, showProblem } from './problems.js';
-import { callbackPath } from './provider.js';
-import { welcome } from './sign-up.js';
-import type { Upstream, UpstreamOf } from './upstream.js';
-import { admit, redirectToIdp } from './upstream-request.js';
+import { callbackPath } from './identity-provider.js';
+import type { FederationDeps } from './index.js';
+import { findLinkedUser } from './linked-accounts.js';
+import { type IdpError, showFailure, showProblem } from './problems.js';
+import { handleUnlinked } from './sign-up.js';
+import { completeSignIn, redirectToIdp, type Upstream, type UpstreamOf } from './upstream.js';
 
-export function loginPanel({ settings, url, csrfToken }: AccountDeps): Panel {
+export function loginPanel({ settings, url, csrfToken }: FederationDeps): Panel {
   const data = (ctx: Context): object => ({
     csrf: csrfToken(ctx),
     providers: settings.providers.map(({ id, name }) => ({
@@ -34,13 +32,10 @@ export function loginPanel({ settings, url, csrfToken }: AccountDeps): Panel {
   return { page: 'login', view: 'upstream/buttons', order: 30, data };
 }
 
-export function signInRoutes(deps: AccountDeps, upstreamOf: UpstreamOf): Route[] {
+export function signInRoutes(deps: FederationDeps, upstreamOf: UpstreamOf): Route[] {
   async function start(ctx: Context): Promise<void> {
     const upstream = upstreamOf(ctx);
-    if (!hasValidCsrfToken(deps.web, ctx, await readParams(ctx))) {
-      logRefusal(deps.web, ctx, 'invalid_request', 'the CSRF token or the Origin header is wrong');
-      return showLoginForm(deps, ctx, { status: 403, errors: { form: STALE_FORM } });
-    }
+    if (!checkCsrfToken(deps.web, ctx, await readParams(ctx))) return showLoginError(deps, ctx, 403, STALE_FORM);
     const request = authorizationRequestOf(ctx);
     const known = (await signInStateOf(deps, ctx))?.user;
     // One of our own pages sends a user whom it knows, even by one factor, to the login page only to prove it again.
@@ -59,44 +54,38 @@ export function signInRoutes(deps: AccountDeps, upstreamOf: UpstreamOf): Route[]
   async function callback(ctx: Context): Promise<void> {
     const upstream = upstreamOf(ctx);
     const { querystring } = ctx;
-    const trip = await upstream.trips.take(ctx, ctx.query.state);
+    const pending = await upstream.requests.take(ctx, ctx.query.state);
     // A redirect URI is fixed, so it cannot carry the journey as other steps' URLs do.
-    ctx.query = trip.journey;
+    ctx.query = pending.journey;
     await resume(ctx, () =>
-      trip.isOpen
-        ? comeBack(upstream, ctx, trip, querystring)
-        : showProblem(upstream, ctx, trip, { kind: 'over', cause: 'its answer came late, or a second time' }),
+      pending.isOpen
+        ? redeemCallback(upstream, ctx, pending, querystring)
+        : showProblem(upstream, ctx, pending, { kind: 'over', cause: 'its answer came late, or a second time' }),
     );
   }
 
+  const route = { name: 'upstream.callback', path: callbackPath(':provider'), onlyIf: deps.hasLoginPage };
   return [
-    {
-      name: 'upstream.start',
-      methods: ['POST'],
-      path: '/oauth2/providers/:provider/start',
-      audience: 'person',
-      chain: [...signInStepChain(deps), start],
-    },
-    {
-      name: 'upstream.callback',
-      methods: ['GET'],
-      path: callbackPath(':provider'),
-      audience: 'person',
-      chain: [deps.session, callback],
-    },
+    signInRoute(deps, { name: 'upstream.start', methods: ['POST'], path: '/oauth2/providers/:provider/start' }, start),
+    { ...route, methods: ['GET'], audience: 'person', chain: [deps.session, callback] },
   ];
 }
 
-async function comeBack(upstream: Upstream, ctx: Context, trip: UpstreamRequest, query: string): Promise<void> {
+async function redeemCallback(
+  upstream: Upstream,
+  ctx: Context,
+  pending: UpstreamRequest,
+  query: string,
+): Promise<void> {
   const { deps, provider } = upstream;
-  const { checks, journey, linkTo, demand, demandedAt } = trip;
-  const fail = async (error: unknown): Promise<undefined> => void (await showFailure(upstream, ctx, trip, error));
+  const { checks, journey, linkTo, demand, demandedAt } = pending;
+  const fail = (error: IdpError): Promise<undefined> => showFailure(upstream, ctx, pending, error);
 
-  const answer = await provider.redeem(checks, query).catch(fail);
-  if (!answer) return;
-  const arrival = { journey, linkTo, demand, demandedAt, sub: answer.sub, authTime: answer.authTime };
-  const owner = await ownerOf(deps, provider.issuer, answer.sub);
-  if (owner && !linkTo) return admit(upstream, ctx, owner, arrival);
-  const profile = await answer.profile().catch(fail);
-  if (profile) await welcome(upstream, ctx, { ...arrival, ...profile });
+  const identity = await provider.redeem(checks, query).catch(fail);
+  if (!identity) return;
+  const callback = { journey, linkTo, demand, demandedAt, sub: identity.sub, authTime: identity.authTime };
+  const owner = await findLinkedUser(deps, provider.issuer, identity.sub);
+  if (owner && !linkTo) return completeSignIn(upstream, ctx, owner, callback);
+  const profile = await identity.profile().catch(fail);
+  if (profile) await handleUnlinked(upstream, ctx, { ...callback, ...profile });
 }

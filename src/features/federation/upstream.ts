@@ -1,32 +1,49 @@
 import type { Context } from 'koa';
+import { epochSeconds } from '../../core/grants/time.js';
+import { isEnrolled, mustGiveSecondFactor } from '../../core/users/assurance.js';
+import type { SignedInUser, User } from '../../core/users/user.js';
+import { randomToken } from '../../platform/crypto/random.js';
+import { addressOf } from '../../platform/http/address.js';
 import { type AddressLimit, limitByAddress } from '../../platform/http/address-limit.js';
+import { seeOther } from '../../platform/http/redirect.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { phrase } from '../../platform/i18n/phrase.js';
-import type { AccountDeps } from '../account/index.js';
+import {
+  authorizationRequestOf,
+  describeFailure,
+  isFresh,
+  redirectBack,
+  returnToOf,
+  showLoginError,
+  signInAs,
+} from '../login/index.js';
 import { type Attempts, createAttempts, type UpstreamCallback, type UpstreamRequest } from './attempts.js';
-import { createProvider, type Provider } from './provider.js';
+import { createIdentityProvider, type IdentityProvider, type UpstreamPrompt } from './identity-provider.js';
+import type { FederationDeps } from './index.js';
+import { showFailure, showProblem } from './problems.js';
 
 /** All that a request about one provider works with. */
 export interface Upstream {
-  deps: AccountDeps;
-  provider: Provider;
-  trips: Attempts<UpstreamRequest>;
-  arrivals: Attempts<UpstreamCallback>;
-  limitTrips: AddressLimit;
+  deps: FederationDeps;
+  provider: IdentityProvider;
+  requests: Attempts<UpstreamRequest>;
+  callbacks: Attempts<UpstreamCallback>;
+  limitRequests: AddressLimit;
 }
 
 /** The provider that a route's `:provider` names. */
 export type UpstreamOf = (ctx: Context) => Upstream;
 
-export function createUpstreams(deps: AccountDeps): UpstreamOf {
+export function createUpstreams(deps: FederationDeps): UpstreamOf {
   const { providers, throttle } = deps.settings;
-  const limitTrips = limitByAddress(throttle.pendingAuthorizations, throttle.window, phrase('core.tooMany.signIns'));
+  const limitRequests = limitByAddress(throttle.pendingAuthorizations, throttle.window, phrase('core.tooMany.signIns'));
   const all = providers.map((given) => ({
     deps,
-    provider: createProvider(deps, given),
-    trips: createAttempts<UpstreamRequest>(deps, `trip ${given.issuer}`),
-    arrivals: createAttempts<UpstreamCallback>(deps, `arrival ${given.issuer}`),
-    limitTrips,
+    provider: createIdentityProvider(deps, given),
+    // The words `trip` and `arrival` are part of the stored keys.
+    requests: createAttempts<UpstreamRequest>(deps, `trip ${given.issuer}`),
+    callbacks: createAttempts<UpstreamCallback>(deps, `arrival ${given.issuer}`),
+    limitRequests,
   }));
   return (ctx) => {
     const found = all.find(({ provider }) => provider.id === ctx.params.provider);
@@ -37,4 +54,58 @@ export function createUpstreams(deps: AccountDeps): UpstreamOf {
       wayBack: { href: deps.url('sign-in.login'), label: phrase('upstream.backToSignIn') },
     });
   };
+}
+
+// Whatever the provider's own amr and acr say, it counts as one factor.
+const AMR = ['fed'];
+const CLOCK_TOLERANCE = 30;
+
+export async function redirectToIdp(
+  upstream: Upstream,
+  ctx: Context,
+  demand: UpstreamPrompt,
+  linkTo?: string,
+): Promise<void> {
+  upstream.limitRequests(addressOf(ctx));
+  const checks = { state: randomToken(), nonce: randomToken(), verifier: randomToken() };
+  const attempt = { journey: returnToOf(ctx), linkTo, demand, demandedAt: demand.login ? epochSeconds() : undefined };
+  const url = await upstream.provider
+    .authorizationUrl(checks, demand)
+    .catch((error) => showFailure(upstream, ctx, attempt, error));
+  if (!url) return;
+  await upstream.requests.save(ctx, checks.state, { ...attempt, checks });
+  seeOther(ctx, url);
+}
+
+/** A sign-in that the dispatcher would send back as too old is asked for anew, once. So nobody goes round in circles. */
+export async function completeSignIn(
+  upstream: Upstream,
+  ctx: Context,
+  user: User,
+  callback: UpstreamCallback,
+): Promise<void> {
+  const { deps } = upstream;
+  const { authTime, demandedAt } = callback;
+  const isIgnored = demandedAt !== undefined && (authTime ?? 0) < demandedAt - CLOCK_TOLERANCE;
+  if (isIgnored || (await isTooOld(deps, ctx, { ...user, authTime, amr: AMR }))) {
+    if (demandedAt === undefined) return redirectToIdp(upstream, ctx, { login: true });
+    const found = authTime === undefined ? 'is missing' : `is ${epochSeconds() - authTime} seconds old`;
+    return showProblem(upstream, ctx, callback, {
+      kind: 'notFresh',
+      cause: `it was asked for a new sign-in, and its auth_time ${found}`,
+      fix: 'Have it honour prompt=login and max_age and send auth_time, and check both clocks.',
+    });
+  }
+  const credential = { kind: 'link', issuer: upstream.provider.issuer, sub: callback.sub } as const;
+  const failure = await signInAs(deps, ctx, user, AMR, { authTime, credential });
+  if (failure) return showLoginError(deps, ctx, 403, describeFailure(failure));
+  redirectBack(deps, ctx);
+}
+
+async function isTooOld({ settings, database }: FederationDeps, ctx: Context, user: SignedInUser): Promise<boolean> {
+  const request = authorizationRequestOf(ctx);
+  if (request?.needsLogin(user.authTime)) return true;
+  // Setting up a second factor takes a fresh sign-in.
+  const needsFactor = request ? request.needsSecondFactor(user) : mustGiveSecondFactor(settings, user);
+  return needsFactor && !isFresh(user) && !(await isEnrolled(database, user.id));
 }

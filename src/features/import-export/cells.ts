@@ -1,11 +1,11 @@
 // In CSV everything is text. These schemas take a value as JSON has it, or as a person or a database would write it.
+
 import { z } from 'zod';
 import { hashFault } from '../../platform/crypto/foreign-hash.js';
 import { parseOptions } from '../../platform/settings/parse.js';
 import { SetupError } from '../../platform/settings/setup-error.js';
 import type { Row } from './columns.js';
 import type { Report } from './report.js';
-import { parseJson } from './rows.js';
 
 // With the words of spreadsheets in some other languages.
 const YES = /^(true|t|yes|y|on|1([.,]0+)?|wahr|vrai|verdadero|verdadeiro|vero|waar|ja|oui)$/i;
@@ -65,6 +65,35 @@ export function parseRow<Schema extends z.ZodType>(
   } catch (error) {
     if (!(error instanceof SetupError)) throw error;
     for (const { message } of error.problems ?? [error]) report.problem(row.line, message);
+    return undefined;
+  }
+}
+
+// CSV injection: a spreadsheet runs a cell that starts like a formula, and takes one that starts with an apostrophe as
+// text. Where the list separator is a semicolon, a cell also starts after each semicolon.
+// Apostrophes that are there already count as part of the start, so that exactly one can be taken away again.
+const FORMULA = `(?=['"\\s]*[=+\\-@＝＋－＠])`;
+const TO_MARK = new RegExp(`(^|;)${FORMULA}`, 'g');
+const MARKED = new RegExp(`(^|;)'${FORMULA}`, 'g');
+
+// How databases export a null.
+const NULL = /^'*(NULL|\\N)$/;
+
+export function toCell(text: string): string {
+  return NULL.test(text) ? `'${text}` : text.replace(TO_MARK, "$1'");
+}
+
+/** Undefined for an empty cell. */
+export function fromCell(cell: string): string | undefined {
+  if (NULL.test(cell)) return cell.startsWith("'") ? cell.slice(1) : undefined;
+  return (cell.includes("'") ? cell.replace(MARKED, '$1') : cell) || undefined;
+}
+
+/** Undefined for what is not JSON. The parser's own message would quote it. */
+export function parseJson(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
     return undefined;
   }
 }

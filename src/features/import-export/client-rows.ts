@@ -3,7 +3,7 @@ import { z } from 'zod';
 import { clientFields, clientId } from '../../core/clients/settings.js';
 import { instant } from '../../platform/settings/values.js';
 import { importedHash, parseRow, toJson, toList, yesOrNo } from './cells.js';
-import { defineColumns, plain, type Row } from './columns.js';
+import { defineColumns, normalizeHeading, type Row } from './columns.js';
 import type { Report } from './report.js';
 import { isStatus, isSwitchedOff } from './status.js';
 
@@ -32,7 +32,7 @@ export const CLIENT_COLUMNS = defineColumns(
   [...Object.keys(credentials.shape), ...Object.keys(clientFields.shape)],
   ['client_id'],
   // `disabled` is one of a client's own keys.
-  { isStatus: (heading) => plain(heading) !== 'disabled' && isStatus(heading) },
+  { isStatus: (heading) => normalizeHeading(heading) !== 'disabled' && isStatus(heading) },
 );
 
 export interface ImportedClient {

@@ -28,21 +28,20 @@ export interface Row {
   isCsv?: boolean;
 }
 
-export const plain = (heading: string): string => heading.toLowerCase().replace(/[^\p{L}\p{N}]/gu, '');
+export const normalizeHeading = (heading: string): string => heading.toLowerCase().replace(/[^\p{L}\p{N}]/gu, '');
+
+type ColumnOptions = { aliases?: Record<string, string>; isStatus?: Columns['isStatus'] };
 
 export function defineColumns(
   names: readonly string[],
   required: readonly string[],
-  {
-    aliases = {},
-    isStatus = (): boolean => false,
-  }: { aliases?: Record<string, string>; isStatus?: Columns['isStatus'] } = {},
+  { aliases = {}, isStatus = (): boolean => false }: ColumnOptions = {},
 ): Columns {
   const known = new Map([
-    ...names.map((name) => [plain(name), name] as const),
-    ...Object.entries(aliases).map(([alias, name]) => [plain(alias), name] as const),
+    ...names.map((name) => [normalizeHeading(name), name] as const),
+    ...Object.entries(aliases).map(([alias, name]) => [normalizeHeading(alias), name] as const),
   ]);
-  return { names, required, isStatus, find: (heading) => known.get(heading) ?? known.get(plain(heading)) };
+  return { names, required, isStatus, find: (heading) => known.get(heading) ?? known.get(normalizeHeading(heading)) };
 }
 
 export const quoted = (heading: string): string => `"${heading.slice(0, 30)}"`;

@@ -1,10 +1,10 @@
 import { type Command, Option, type OptionValues } from 'commander';
 import type { OperationName, ResultOf } from '../../core/operations/operations.js';
-import type { Streams } from '../../core/operations/streams.js';
+import type { Progress, Streams } from '../../core/operations/streams.js';
 import type { CommandKit } from '../../modules/feature.js';
 import { print, remark, toJson } from '../../platform/terminal/output.js';
 import { findTable, readFile, writeFile } from './command-files.js';
-import { progressBar } from './progress-bar.js';
+import type { Counts } from './import-steps.js';
 
 const DRY_RUN = ['--dry-run', 'check everything, and change nothing'] as const;
 const ENCODING = ['--encoding <name>', 'of a file that is neither UTF-8 nor UTF-16, such as windows-1252'] as const;
@@ -76,15 +76,33 @@ function counted(count: number, plural: string): string {
   return `${count.toLocaleString('en')} ${count === 1 ? plural.slice(0, -1) : plural}`;
 }
 
-function summary(
-  kind: string,
-  { imported, skipped }: { imported: number; skipped: number },
-  isDryRun: boolean,
-): string {
+function summary(kind: string, { imported, skipped }: Counts, isDryRun: boolean): string {
   const known = skipped > 0 ? `; ${skipped.toLocaleString('en')} ${skipped === 1 ? 'was' : 'were'} there already` : '';
   return `${isDryRun ? 'Would import' : 'Imported'} ${counted(imported, kind)}${known}.`;
 }
 
 function describe(result: { notes: string[] }, { json }: OptionValues, lines: string[]): string {
   return json ? toJson(result) : [...lines, ...result.notes.map((note) => `  - ${note}`)].join('\n');
+}
+
+const WIDTH = 30;
+const EVERY_MS = 100;
+const WIPE = '\r\x1b[K';
+
+/** A bar on standard error, if that is a terminal. */
+function progressBar(): { show(progress: Progress): void; clear(): void } {
+  const { stderr } = process;
+  const isShown = stderr.isTTY && process.env.TERM !== 'dumb';
+  let last = { step: '', at: 0 };
+  return {
+    show({ step, done, total }): void {
+      if (!isShown || (step === last.step && Date.now() - last.at < EVERY_MS)) return;
+      last = { step, at: Date.now() };
+      const share = total ? Math.min(1, done / total) : 0;
+      const bar = `[${'#'.repeat(Math.round(share * WIDTH)).padEnd(WIDTH, '-')}] ${Math.floor(share * 100)}%`;
+      const count = step === 'reading' ? `${(done / 1e6).toFixed(1)} MB` : done.toLocaleString('en');
+      stderr.write(`${WIPE}${step.padEnd(9)}${total ? bar : count}`);
+    },
+    clear: () => void (last.step && stderr.write(WIPE)),
+  };
 }

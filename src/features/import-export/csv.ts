@@ -2,10 +2,10 @@ import { finished } from 'node:stream/promises';
 import { type Options, parse } from 'csv-parse';
 import { parse as parseAll } from 'csv-parse/sync';
 import { errorCode } from '../../platform/settings/setup-error.js';
+import { fromCell } from './cells.js';
 import { type Columns, type HeadedCell, missingColumnFix, type Row, unknownColumn } from './columns.js';
-import { fromCell } from './formulas.js';
-import { type Report, Unreadable } from './report.js';
-import { LONGEST_LINE } from './text.js';
+import { type Report, UnreadableFile } from './report.js';
+import { MAX_LINE_LENGTH } from './text.js';
 
 const SEPARATORS = [',', ';', '\t', '|'];
 const OPTIONS: Options = { trim: true, relax_quotes: true, relax_column_count: true, record_delimiter: '\n' };
@@ -20,12 +20,12 @@ interface Header {
 export function findHeader(lines: string[], columns: Columns): Header | undefined {
   const declared = /^"?sep=(.)/i.exec(lines[0] ?? '')?.slice(1) ?? [];
   let best: Header | undefined;
-  let most = Math.min(2, columns.names.length) - 1;
+  let bestCount = Math.min(2, columns.names.length) - 1;
   for (const [index, text] of lines.entries()) {
     for (const delimiter of [...declared, ...SEPARATORS]) {
       const headings = cellsOf(text, delimiter);
       const count = new Set(headings.flatMap((heading) => columns.find(heading) ?? [])).size;
-      if (count > most) [best, most] = [{ line: index + 1, delimiter, headings }, count];
+      if (count > bestCount) [best, bestCount] = [{ line: index + 1, delimiter, headings }, count];
     }
   }
   return best;
@@ -52,7 +52,7 @@ export async function* readCsv(
   const parser = parse({
     ...OPTIONS,
     delimiter: header.delimiter,
-    max_record_size: LONGEST_LINE,
+    max_record_size: MAX_LINE_LENGTH,
     // Taken here, because a stream that fails drops the records that it holds.
     on_record(values, { lines }): null {
       const row = toRow(line, values);
@@ -71,15 +71,13 @@ export async function* readCsv(
   yield rows;
   // The parser's own message quotes the file.
   if (errorCode(error))
-    throw new Unreadable(line, 'A quote is not closed, or has text after it. Inside a value, write it twice.');
+    throw new UnreadableFile(line, 'A quote is not closed, or has text after it. Inside a value, write it twice.');
   if (error) throw error;
 }
 
-function rowReader(
-  header: Header,
-  columns: Columns,
-  report: Report,
-): (line: number, values: string[]) => Row | undefined {
+type ToRow = (line: number, values: string[]) => Row | undefined;
+
+function rowReader(header: Header, columns: Columns, report: Report): ToRow {
   const { headings } = header;
   const isStatus = headings.map(columns.isStatus);
   const names = headings.map((heading, index) => (isStatus[index] ? undefined : columns.find(heading)));
@@ -87,7 +85,7 @@ function rowReader(
   for (const [index, name] of names.entries()) {
     const earlier = names.indexOf(name);
     if (name && earlier < index)
-      throw new Unreadable(
+      throw new UnreadableFile(
         header.line,
         `Columns ${earlier + 1} and ${index + 1} are both ${name}. Keep the one that has the values.`,
       );
@@ -95,15 +93,15 @@ function rowReader(
   for (const heading of unknown) report.note(unknownColumn(columns, 'column', heading));
   const missing = columns.required.find((name) => !names.includes(name));
   if (missing)
-    throw new Unreadable(header.line, `The header has no column ${missing}. ${missingColumnFix(missing, unknown)}`);
+    throw new UnreadableFile(header.line, `The header has no column ${missing}. ${missingColumnFix(missing, unknown)}`);
   // Some programs leave out empty cells at the end of a row.
-  const fewest = Math.max(...columns.required.map((name) => names.indexOf(name))) + 1;
+  const minValues = Math.max(...columns.required.map((name) => names.indexOf(name))) + 1;
   const width = headings.findLastIndex(Boolean) + 1;
   const unnamed = new Set<number>();
 
   return (line, values) => {
     if (values.every((value) => !value.trim()) || values.every((value, index) => value === headings[index])) return;
-    if (values.length < fewest)
+    if (values.length < minValues)
       return void report.problem(line, `The row has ${values.length} of ${width} values. Complete it, or remove it.`);
     if (values.findLastIndex(Boolean) >= width) {
       return void report.problem(

@@ -3,8 +3,8 @@ import { setImmediate as giveWay } from 'node:timers/promises';
 import type { Streams } from '../../core/operations/streams.js';
 import type { Queryable } from '../../platform/database/database.js';
 import { isoTime } from '../../platform/database/page.js';
+import { toCell } from './cells.js';
 import { CLIENT_COLUMNS } from './client-rows.js';
-import { toCell } from './formulas.js';
 import { USER_COLUMNS } from './user-rows.js';
 
 const PAGE = 1000;
@@ -16,14 +16,14 @@ interface Table {
   /** Gives `id` and `record` for the rows after the id in $1. */
   sql: string;
   /** Goes between the items of a list in CSV. */
-  between: string;
+  listSeparator: string;
 }
 
 export const USERS: Table = {
   names: USER_COLUMNS.names,
   sql: `select id, jsonb_build_object(${USER_COLUMNS.names.map((name) => `'${name}', ${name}`)}) as record
     from grantry.users where id > $1`,
-  between: ',',
+  listSeparator: ',',
 };
 
 export const CLIENTS: Table = {
@@ -33,7 +33,7 @@ export const CLIENTS: Table = {
         'validUntil', ${isoTime('valid_until')})) order by valid_until, digest, hash), '[]')
       from grantry.client_secrets where client_id = clients.id and (valid_until is null or valid_until > now()))) as record
     from grantry.clients where source = 'operator' and id > $1`,
-  between: ' ',
+  listSeparator: ' ',
 };
 
 type Entry = Record<string, unknown>;
@@ -46,17 +46,12 @@ export async function exportTable(
   { write, progress }: Streams,
 ): Promise<number> {
   const toText = format === 'csv' ? await csvWriter(table) : jsonWriter(table);
+  const sql = `${table.sql} order by id limit ${PAGE}`;
   let done = 0;
   for (let after: string | undefined = ''; after !== undefined; ) {
-    const rows: { id: string; record: Entry }[] = await database.query(`${table.sql} order by id limit ${PAGE}`, [
-      after,
-    ]);
-    await write(
-      toText(
-        rows.map(({ record }) => record),
-        done === 0,
-      ),
-    );
+    const rows: { id: string; record: Entry }[] = await database.query(sql, [after]);
+    const records = rows.map(({ record }) => record);
+    await write(toText(records, done === 0));
     done += rows.length;
     after = rows[PAGE - 1]?.id;
     progress({ step: 'writing', done });
@@ -75,11 +70,11 @@ function jsonWriter({ names }: Table): Writer {
       .join('');
 }
 
-async function csvWriter({ names, between }: Table): Promise<Writer> {
+async function csvWriter({ names, listSeparator }: Table): Promise<Writer> {
   const { stringify } = await import('csv-stringify/sync');
   const isWord = (item: unknown): boolean => typeof item === 'string' && /^\w[\w.:/?=&%-]*$/.test(item);
   function spell(value: unknown): string {
-    if (Array.isArray(value) && value.length > 0 && value.every(isWord)) return value.join(between);
+    if (Array.isArray(value) && value.length > 0 && value.every(isWord)) return value.join(listSeparator);
     return typeof value === 'string' ? value : JSON.stringify(value);
   }
   const toRow = (record: Entry): unknown[] =>

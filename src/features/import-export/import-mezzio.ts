@@ -9,7 +9,7 @@ import { isBuiltInScope } from '../../guard/identity-scopes.js';
 import type { Transaction } from '../../platform/database/database.js';
 import { createSite } from '../../platform/http/site.js';
 import type { Row } from './columns.js';
-import { acceptClients, counts, dryRun, finalStep, notes, storeClients } from './import-steps.js';
+import { acceptClients, commitImport, counts, dryRun, notes, storeClients } from './import-steps.js';
 import { MEZZIO_COLUMNS, toClients, toScopes, toUserRow } from './mezzio.js';
 import { createReport, requireNoProblems } from './report.js';
 import { readRows } from './rows.js';
@@ -56,26 +56,17 @@ export const importMezzio = operation({
     const scopes = toScopes(await all(rowsOf('oauth_scopes')), reports.oauth_scopes);
     const plan = planResource(deps, named, scopes);
     const needsHttps = issuerOf(settings).startsWith('https:');
-    const clients = toClients(
-      await all(rowsOf('oauth_clients')),
-      { scopes, implicit, needsHttps },
-      reports.oauth_clients,
-    );
+    const clientRows = await all(rowsOf('oauth_clients'));
+    const clients = toClients(clientRows, { scopes, implicit, needsHttps }, reports.oauth_clients);
     const resources = { ...deps.resources, all: [...deps.resources.all, plan.resource] };
     const accepted = await acceptClients({ ...deps, resources }, clients, reports.oauth_clients);
     const clientIds = clients.map(({ id }) => id);
-    const stranger = implicit.find((id) => !clientIds.includes(id));
-    if (stranger) reports.oauth_clients.problem(0, `There is no client ${stranger} to keep the implicit grant.`);
+    const unknownId = implicit.find((id) => !clientIds.includes(id));
+    if (unknownId) reports.oauth_clients.problem(0, `There is no client ${unknownId} to keep the implicit grant.`);
 
     return withStagedUsers(database, reports.oauth_users, progress, async (staged) => {
-      for await (const rows of rowsOf('oauth_users')) {
-        for (const row of rows) {
-          const user = toImportedUser(toUserRow(row), reports.oauth_users);
-          if (user) await staged.add(user);
-        }
-      }
-      await staged.finish();
-      return finalStep({ database, commit }, dryRun, async (on) => {
+      await staged.load(rowsOf('oauth_users'), (row) => toImportedUser(toUserRow(row), reports.oauth_users));
+      return commitImport({ database, commit }, dryRun, async (on) => {
         const users = await staged.check(on, [...clientIds, ...settings.clients.map(({ client_id }) => client_id)]);
         requireNoProblems(...Object.values(reports));
         if (!dryRun) {
@@ -121,26 +112,16 @@ function planResource({ resources, settings }: OperationDeps, named: string | un
     throw invalidField('resource', `${known.id} cannot be changed from here. ${fix} another resource`);
   }
   const isFirst = resources.all.every(({ source, scopes }) => source === 'server' && scopes.size === 0);
-  return {
-    resource: {
-      ...issuer,
-      id: known?.id ?? id,
-      introspectors: [],
-      scopes: new Map(added.map((scope) => [scope, scope])),
-    },
-    added,
-    isDefault: isFirst || known === fallback,
-  };
+  const described = new Map(added.map((scope) => [scope, scope]));
+  const resource = { ...issuer, id: known?.id ?? id, introspectors: [], scopes: described };
+  return { resource, added, isDefault: isFirst || known === fallback };
 }
 
-async function storeScopes(
-  { resources }: OperationDeps,
-  on: Transaction,
-  { resource: { id }, added, isDefault }: Plan,
-): Promise<void> {
+async function storeScopes({ resources }: OperationDeps, on: Transaction, plan: Plan): Promise<void> {
+  const { resource, added, isDefault } = plan;
   const scopes = Object.fromEntries(added.map((scope) => [scope, `Use the permission “${scope}”`]));
-  await resources.store.save(on, id, (old) =>
-    resourceFields.parse({ id, default: isDefault, ...old, scopes: { ...scopes, ...old?.scopes } }),
+  await resources.store.save(on, resource.id, (old) =>
+    resourceFields.parse({ id: resource.id, default: isDefault, ...old, scopes: { ...scopes, ...old?.scopes } }),
   );
 }
 

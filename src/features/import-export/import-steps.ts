@@ -18,13 +18,14 @@ export const counts = z.object({
   imported: z.number(),
   skipped: z.number().describe('Those that were there already, and stay as they are'),
 });
+export type Counts = z.output<typeof counts>;
 
 export const notes = z.array(z.string()).describe('What was left out, or had to be decided');
 
 type AcceptedClient = ImportedClient & { metadata: ClientMetadata };
 
 /** The last step of an import. It takes its turn with other changes to users, however long that takes. */
-export function finalStep<Result>(
+export function commitImport<Result>(
   { database, commit }: { database: Database; commit: CommitResult<NoInfer<Result>> },
   isDryRun: boolean,
   work: (on: Transaction) => Promise<Result>,

@@ -5,7 +5,7 @@ import { TRANSFER_SCREENS } from './screens.js';
 
 // Moves users and clients in and out as files, streamed, and all or none.
 
-export { parseJsonRecords } from './json-records.js';
+export { parseJsonRecords } from './rows.js';
 export { fileField, importScreen } from './screens.js';
 
 export const importExport = feature({

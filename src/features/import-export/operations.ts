@@ -4,7 +4,7 @@ import { requireStore } from '../../core/users/lookup.js';
 import { CLIENT_COLUMNS, type ImportedClient, toImportedClient } from './client-rows.js';
 import { CLIENTS, exportTable, FORMATS, USERS } from './export.js';
 import { importMezzio } from './import-mezzio.js';
-import { acceptClients, counts, dryRun, finalStep, notes, storeClients } from './import-steps.js';
+import { acceptClients, type Counts, commitImport, counts, dryRun, notes, storeClients } from './import-steps.js';
 import { createReport, requireNoProblems } from './report.js';
 import { readRows } from './rows.js';
 import { withStagedUsers } from './staged-users.js';
@@ -15,7 +15,7 @@ const importing = {
   access: 'write',
   input: z.strictObject({ dryRun, encoding: encodingName }),
   output: counts.extend({ dryRun: z.boolean(), notes }),
-  note: (input: object, result?: z.output<typeof counts>) => ({
+  note: (input: object, result?: Counts) => ({
     details: { ...input, imported: result?.imported, skipped: result?.skipped },
   }),
 } as const;
@@ -46,18 +46,11 @@ export const TRANSFER_OPERATIONS = {
       const { database, settings } = deps;
       const report = createReport();
       return withStagedUsers(database, report, progress, async (staged) => {
-        for await (const rows of readRows(read('users'), USER_COLUMNS, report, encoding)) {
-          for (const row of rows) {
-            const user = toImportedUser(row, report, allowAdmins);
-            if (user) await staged.add(user);
-          }
-        }
-        await staged.finish();
-        return finalStep({ database, commit }, dryRun || report.problems().length > 0, async (on) => {
-          const found = await staged.check(
-            on,
-            settings.clients.map(({ client_id }) => client_id),
-          );
+        const file = readRows(read('users'), USER_COLUMNS, report, encoding);
+        await staged.load(file, (row) => toImportedUser(row, report, allowAdmins));
+        const clientIds = settings.clients.map(({ client_id }) => client_id);
+        return commitImport({ database, commit }, dryRun || report.problems().length > 0, async (on) => {
+          const found = await staged.check(on, clientIds);
           requireNoProblems(report);
           if (!dryRun) await staged.store(on);
           return { ...found, dryRun, notes: report.notes() };
@@ -89,7 +82,7 @@ export const TRANSFER_OPERATIONS = {
         clients.push(...rows.flatMap((row) => toImportedClient(row, report) ?? []));
       const accepted = await acceptClients(deps, clients, report);
       requireNoProblems(report);
-      return finalStep({ database: deps.database, commit }, dryRun, async (on) => {
+      return commitImport({ database: deps.database, commit }, dryRun, async (on) => {
         if (!dryRun) await storeClients(on, accepted);
         return { imported: accepted.length, skipped: clients.length - accepted.length, dryRun, notes: report.notes() };
       });

@@ -54,7 +54,7 @@ export function requireNoProblems(...reports: Report[]): void {
 }
 
 /** A fault after which the rest of the file cannot be read. Line 0 is the file as a whole. */
-export class Unreadable extends Error {
+export class UnreadableFile extends Error {
   constructor(
     readonly line: number,
     message: string,

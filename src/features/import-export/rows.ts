@@ -1,6 +1,9 @@
 // The records of a file, which is told to be CSV, JSON lines or htpasswd by its first lines.
+
+import { SetupError } from '../../platform/settings/setup-error.js';
+import { parseJson } from './cells.js';
 import { type Columns, type HeadedCell, missingColumnFix, type Row, unknownColumn } from './columns.js';
-import { type Report, Unreadable } from './report.js';
+import { type Report, UnreadableFile } from './report.js';
 import { readLines } from './text.js';
 
 const HEAD_LINES = 30;
@@ -29,7 +32,7 @@ export async function* readRows(
       if (report.isFull()) return;
     }
   } catch (error) {
-    if (!(error instanceof Unreadable)) throw error;
+    if (!(error instanceof UnreadableFile)) throw error;
     report.problem(error.line, error.message);
   } finally {
     await source.return(undefined);
@@ -50,7 +53,7 @@ async function readerFor(
   const [first = ''] = content;
   if (/^\s*\{\s*("|\}|$)/.test(first)) return readJsonLines(linesAfter(0), columns, report);
   if (/^\s*\[\s*(\{|\]|$)/.test(first))
-    throw new Unreadable(0, "The file is a JSON list. Put one object on each line, as jq -c '.[]' does.");
+    throw new UnreadableFile(0, "The file is a JSON list. Put one object on each line, as jq -c '.[]' does.");
 
   const { findHeader, readCsv } = await import('./csv.js');
   const header = findHeader(head.slice(0, HEAD_LINES), columns);
@@ -59,11 +62,11 @@ async function readerFor(
     if (above >= 0) report.note(`The header is on line ${header.line}. The text above it was left out.`);
     return readCsv(linesAfter(header.line), header, columns, report);
   }
-  if (!first) throw new Unreadable(0, 'The file is empty.');
+  if (!first) throw new UnreadableFile(0, 'The file is empty.');
   const takesHtpasswd = columns.names.includes('password_hash');
   if (takesHtpasswd && content.some((line) => /^[^:,;|\t]+:\s*([!*]*[${]|[^\s,;|]*\s*$)/.test(line)))
     return byLine(linesAfter(0), htpasswdReader(report));
-  throw new Unreadable(
+  throw new UnreadableFile(
     0,
     `The file has no header. Its first line must name columns such as ${columns.names.slice(0, 5).join(', ')}.`,
   );
@@ -128,11 +131,18 @@ function htpasswdReader(report: Report): ReadLine {
   };
 }
 
-/** Undefined for what is not JSON. The parser's own message would quote it. */
-export function parseJson(text: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch {
-    return undefined;
-  }
+/** The objects of a text that holds a JSON list of them, or one on each line. `name` is the file's, for errors. */
+export function parseJsonRecords(text: string, name: string): unknown[] {
+  const whole = parseJson(text);
+  if (whole !== undefined) return [whole].flat();
+  if (text.trimStart().startsWith('['))
+    throw new SetupError(`${name} is not valid JSON. Check its commas, quotes and brackets.`);
+
+  return text.split('\n').flatMap((line, index) => {
+    const record = line.trim() ? parseJson(line) : [];
+    if (record !== undefined) return record;
+    throw new SetupError(
+      `Line ${index + 1} of ${name} is not JSON. Give a JSON list of objects, or one object on each line.`,
+    );
+  });
 }

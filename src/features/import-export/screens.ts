@@ -14,9 +14,10 @@ import { NO_STREAMS, type Streams } from '../../core/operations/streams.js';
 import { MAX_BUFFERED_MB } from '../../platform/http/file-transfer.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { SetupError } from '../../platform/settings/setup-error.js';
+import type { Counts } from './import-steps.js';
 
 interface Outcome {
-  counts: Record<string, { imported: number; skipped: number }>;
+  counts: Record<string, Counts>;
   notes?: string[];
 }
 
@@ -24,19 +25,15 @@ interface Import<Name extends OperationName> {
   title: string;
   lead: string;
   fields: Field[];
-  links?(visit: ConsoleContext): Link[];
+  links?(screen: ConsoleContext): Link[];
   /** For an operation that takes its file as part of the input. */
   inputOf?(read: Streams['read']): Promise<Values>;
   outcomeOf(result: ResultOf<Name>): Outcome;
 }
 
-export const fileField = (name: string, label: string, hint?: string): Field => ({
-  name,
-  label,
-  hint,
-  type: 'file',
-  required: true,
-});
+export function fileField(name: string, label: string, hint?: string): Field {
+  return { name, label, hint, type: 'file', required: true };
+}
 
 const DRY_RUN: Field = {
   name: 'dryRun',
@@ -51,53 +48,40 @@ const ENCODING: Field = {
   hint: 'Leave it empty for UTF-8 and UTF-16. Excel in Western Europe and the Americas saves plain CSV as windows-1252.',
 };
 
-const listOf = (column: string, lines: string[]): Block => ({
-  view: 'table',
-  rows: lines.map((line) => ({ [column]: line })),
-  empty: '',
-});
+function listOf(column: string, lines: string[]): Block[] {
+  return lines.length > 0 ? [{ view: 'table', rows: lines.map((line) => ({ [column]: line })), empty: '' }] : [];
+}
 
 export function importScreen<Name extends OperationName>(operation: Name, spec: Import<Name>): Screen {
   const { title, fields } = spec;
   const lead = `${spec.lead} It is all or nothing, and what exists stays as it is. Over ${MAX_BUFFERED_MB} MB, use the command line.`;
-  const formWith = async (visit: ConsoleContext, values: Values, above: Block[] = []): Promise<PageModel> => {
-    const form = {
-      title,
-      lead,
-      fields,
-      values,
-      above,
-      parent: visit.section(operation),
-      button: 'Import',
-      done: (): string => '',
-    };
-    return { ...(await formScreen(operation, () => form).show(visit)), links: spec.links?.(visit) };
+  const formWith = async (screen: ConsoleContext, values: Values, above: Block[] = []): Promise<PageModel> => {
+    const parent = screen.section(operation);
+    const form = { title, lead, fields, values, above, parent, button: 'Import', done: (): string => '' };
+    return { ...(await formScreen(operation, () => form).show(screen)), links: spec.links?.(screen) };
   };
 
   return {
     operation,
     takesFiles: true,
-    show: (visit) => formWith(visit, { dryRun: true }),
-    async submit(visit, posted, read = NO_STREAMS.read): Promise<PageModel> {
+    show: (screen) => formWith(screen, { dryRun: true }),
+    async submit(screen, posted, read = NO_STREAMS.read): Promise<PageModel> {
       const typed = fields.filter(({ type }) => type !== 'file');
       const [values] = readFields(typed, Object.fromEntries(typed.map(({ name }) => [name, posted.get(name) ?? ''])));
       const run = async (): Promise<ResultOf<Name>> =>
-        visit.perform(operation, (await spec.inputOf?.(read)) ?? values, { read });
+        screen.perform(operation, (await spec.inputOf?.(read)) ?? values, { read });
       const result = await run().catch((error) =>
         asRefusal(error instanceof SetupError ? invalid(error.message) : error),
       );
       if (result instanceof Refusal) {
         const [text = '', ...problems] = result.message.split('\n  - ');
-        const above: Block[] = [
-          { view: 'note', tone: 'alert', text },
-          ...(problems.length > 0 ? [listOf('Problem', problems)] : []),
-        ];
-        return { ...(await formWith(visit, values, above)), status: result.status };
+        const above: Block[] = [{ view: 'note', tone: 'alert', text }, ...listOf('Problem', problems)];
+        return { ...(await formWith(screen, values, above)), status: result.status };
       }
       const blocks = blocksOf(spec.outcomeOf(result), values.dryRun === true);
-      if (!values.dryRun) return { title: 'The import is done', parent: visit.section(operation), blocks };
+      if (!values.dryRun) return { title: 'The import is done', parent: screen.section(operation), blocks };
       const text = 'The dry run found no problem, and changed nothing. To import, send the form again.';
-      return formWith(visit, { ...values, dryRun: false }, [{ view: 'note', text }, ...blocks]);
+      return formWith(screen, { ...values, dryRun: false }, [{ view: 'note', text }, ...blocks]);
     },
   };
 }
@@ -108,7 +92,7 @@ function blocksOf({ counts, notes = [] }: Outcome, isDryRun: boolean): Block[] {
     [isDryRun ? 'Would be imported' : 'Imported']: imported.toLocaleString('en'),
     'There already': skipped.toLocaleString('en'),
   }));
-  return [{ view: 'table', rows, empty: '' }, ...(notes.length > 0 ? [listOf('Left out or decided', notes)] : [])];
+  return [{ view: 'table', rows, empty: '' }, ...listOf('Left out or decided', notes)];
 }
 
 /** A form and no link, so that no other site can start an export in an admin's name. */
@@ -122,18 +106,18 @@ function exportScreen(name: 'users' | 'clients', lead: string): Screen {
     ['JSON lines', 'jsonl'],
   ];
   return {
-    ...formScreen(operation, (visit) => ({
+    ...formScreen(operation, (screen) => ({
       title: `Export the ${name}`,
       lead: `${lead} Keep it as safe as the database.`,
-      parent: visit.section(operation),
+      parent: screen.section(operation),
       fields: [{ name: 'format', label: 'Format', type: 'select', options }],
       button: 'Download',
       done: () => '',
     })),
     addsTo: { [`${name} list`]: addLinks },
-    async submit(visit, posted): Promise<Download> {
+    async submit(screen, posted): Promise<Download> {
       const format = posted.get('format') ?? undefined;
-      return { name, format, work: (write) => visit.perform(operation, { format }, { write }) };
+      return { name, format, work: (write) => screen.perform(operation, { format }, { write }) };
     },
   };
 }

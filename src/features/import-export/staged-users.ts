@@ -7,6 +7,8 @@ import { wasAnothersId } from '../../core/users/editing.js';
 import { identityKey } from '../../core/users/user.js';
 import type { Database, Transaction } from '../../platform/database/database.js';
 import { SetupError } from '../../platform/settings/setup-error.js';
+import type { Row } from './columns.js';
+import type { Counts } from './import-steps.js';
 import { MAX_PROBLEMS, type Report } from './report.js';
 import type { ImportedUser } from './user-rows.js';
 
@@ -17,11 +19,10 @@ const COLUMNS = 'email, username, email_key, username_key, email_verified, name,
 const IN_BATCH = 'import = $1 and line > $2 and line <= $3';
 
 interface StagedUsers {
-  add(user: ImportedUser): Promise<void>;
-  /** After the last user. Reports those who repeat an earlier one. */
-  finish(): Promise<void>;
+  /** Stages the user of each valid row, and then reports the users who repeat an earlier one. */
+  load(file: AsyncIterable<Row[]>, toUser: (row: Row) => ImportedUser | undefined): Promise<void>;
   /** Reports those who clash with a stored user or a client, and counts the rest. */
-  check(on: Transaction, otherClientIds: string[]): Promise<{ imported: number; skipped: number }>;
+  check(on: Transaction, otherClientIds: string[]): Promise<Counts>;
   store(on: Transaction): Promise<void>;
 }
 
@@ -53,14 +54,15 @@ export async function withStagedUsers<Result>(
   }
 
   const staged: StagedUsers = {
-    async add(user): Promise<void> {
-      const [email_key, username_key] = [user.email, user.username].map((name) => name && identityKey(name));
-      batch += `,${JSON.stringify({ ...user, email_key, username_key, active: user.active ?? true })}`;
-      [count, lastLine] = [count + 1, user.line];
-      if (batch.length > BATCH_CHARACTERS) await flush();
-    },
-
-    async finish(): Promise<void> {
+    async load(file, toUser): Promise<void> {
+      for await (const rows of file) {
+        for (const user of rows.flatMap((row) => toUser(row) ?? [])) {
+          const [email_key, username_key] = [user.email, user.username].map((name) => name && identityKey(name));
+          batch += `,${JSON.stringify({ ...user, email_key, username_key })}`;
+          [count, lastLine] = [count + 1, user.line];
+          if (batch.length > BATCH_CHARACTERS) await flush();
+        }
+      }
       await flush();
       progress({ step: 'checking', done: 0, total: lastLine });
       const repeats = await database.transaction((on) => on.slowQuery<Repeat>(REPEATS, [id]));
@@ -68,7 +70,7 @@ export async function withStagedUsers<Result>(
         report.problem(line, `The ${field} is also that of the user on line ${first}. Keep one, or change it.`);
     },
 
-    async check(on, otherClientIds): ReturnType<StagedUsers['check']> {
+    async check(on, otherClientIds): Promise<Counts> {
       let skipped = 0;
       for (const values of batches('checking')) {
         for (const { line, verdict } of await on.slowQuery<Verdict>(VERDICTS, [...values, otherClientIds])) {

@@ -1,7 +1,7 @@
 // Whether a row's user or client was switched off in the system that it comes from. Each system has its own columns
 // for that, and may have several. One that says "off" is enough, and one that cannot be read makes the row a bad one.
 import { yesOrNo } from './cells.js';
-import { plain, type Row } from './columns.js';
+import { normalizeHeading, type Row } from './columns.js';
 import type { Report } from './report.js';
 
 const PREFIX = '(is)?(account|user|login)?(is)?';
@@ -70,7 +70,7 @@ function isPast(value: string): boolean | undefined {
 export const isStatus = (heading: string): boolean => statusColumn(heading) !== undefined;
 
 function statusColumn(heading: string): StatusColumn | undefined {
-  const name = plain(heading);
+  const name = normalizeHeading(heading);
   return STATUS_COLUMNS.find((column) => column.heading.test(name));
 }
 
@@ -81,7 +81,7 @@ export function isSwitchedOff({ line, statuses = [] }: Row, report: Report): boo
     const column = statusColumn(heading);
     const saysOff = column?.isOff(typeof value === 'object' ? JSON.stringify(value) : String(value ?? '').trim());
     if (saysOff === undefined) return void report.problem(line, `${heading.slice(0, 30)} ${column?.help}.`);
-    if (saysOff && plain(heading) !== 'active')
+    if (saysOff && normalizeHeading(heading) !== 'active')
       report.tally(line, `Because of ${heading}, it is switched off until you enable it.`);
     isOff ||= saysOff;
   }

@@ -3,9 +3,9 @@
 
 import { getBOMEncoding, normalizeEncoding, TextDecoder } from '@exodus/bytes/encoding.js';
 import { z } from 'zod';
-import { Unreadable } from './report.js';
+import { UnreadableFile } from './report.js';
 
-export const LONGEST_LINE = 1_000_000;
+export const MAX_LINE_LENGTH = 1_000_000;
 const SIGNATURE_BYTES = 4;
 
 // As Latin-1 reads their first bytes.
@@ -39,7 +39,7 @@ export async function* readLines(bytes: AsyncIterable<Uint8Array>, encoding?: st
     try {
       return decoder.decode(chunk, { stream: !isLast });
     } catch {
-      throw new Unreadable(
+      throw new UnreadableFile(
         0,
         `The file is not ${decoder.encoding.toUpperCase()} throughout. Save it as UTF-8, or name its encoding, as in --encoding windows-1252.`,
       );
@@ -51,13 +51,13 @@ export async function* readLines(bytes: AsyncIterable<Uint8Array>, encoding?: st
     const lines = (rest + decode(chunk, isLast)).split(isLast ? /\r\n?|\n/ : /\r\n|\r(?!$)|\n/);
     rest = isLast ? '' : (lines.pop() ?? '');
     if (count === 0 && lines[0]?.includes('\0')) {
-      throw new Unreadable(
+      throw new UnreadableFile(
         0,
         'The file has NUL characters, as UTF-16 without a byte order mark does. Save it as UTF-8, or name its encoding, as in --encoding utf-16le.',
       );
     }
     count += lines.length;
-    if (rest.length > LONGEST_LINE) throw new Unreadable(count + 1, 'The line is over a megabyte long.');
+    if (rest.length > MAX_LINE_LENGTH) throw new UnreadableFile(count + 1, 'The line is over a megabyte long.');
     // Files that were joined have a byte order mark in the middle.
     return lines.map((line) => line.replace(/^\ufeff+/, ''));
   }
@@ -75,6 +75,6 @@ export async function* readLines(bytes: AsyncIterable<Uint8Array>, encoding?: st
 function chooseEncoding(start: Buffer, named = 'utf-8'): string {
   const signature = start.toString('latin1', 0, SIGNATURE_BYTES);
   const [, other] = OTHER_FILES.find(([mark]) => signature.startsWith(mark)) ?? [];
-  if (other) throw new Unreadable(0, `The file ${other}.`);
+  if (other) throw new UnreadableFile(0, `The file ${other}.`);
   return getBOMEncoding(start) ?? named;
 }

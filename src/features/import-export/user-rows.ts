@@ -59,20 +59,17 @@ export type ImportedUser = z.output<typeof fields> & { line: number; active: boo
 
 export function toImportedUser(row: Row, report: Report, mayBeAdmin = false): ImportedUser | undefined {
   const { line, cells } = row;
+  const reject = (message: string): undefined => void report.problem(line, message);
   const user = parseRow(fields, row, report);
   const isOff = user && isSwitchedOff(row, report);
   if (!user || isOff === undefined) return undefined;
-  if (!user.email && !user.username) return void report.problem(line, 'A user needs an email or a username.');
+  if (!user.email && !user.username) return reject('A user needs an email or a username.');
   if (row.isCsv && AS_NUMBER.test(user.id ?? ''))
-    return void report.problem(
-      line,
-      'A spreadsheet has rewritten the id as a number. Save it as text, or use JSON lines.',
-    );
+    return reject('A spreadsheet has rewritten the id as a number. Save it as text, or use JSON lines.');
   const stray =
     !user.password_hash && row.leftOut?.find(({ value }) => typeof value === 'string' && LIKE_A_HASH.test(value));
   if (stray) {
-    return void report.problem(
-      line,
+    return reject(
       `password_hash is empty, but ${quoted(stray.heading)} holds a hash. Use that as password_hash, or remove it if it is not the password's.`,
     );
   }
@@ -80,8 +77,7 @@ export function toImportedUser(row: Row, report: Report, mayBeAdmin = false): Im
     report.tally(line, 'There is no password hash, so the user needs a new password to sign in.');
   // In the system that the file comes from, the same word may have meant far less.
   if (user.roles.includes(ADMIN_ROLE) && !mayBeAdmin) {
-    return void report.problem(
-      line,
+    return reject(
       `The role ${ADMIN_ROLE} would let the user manage this server. Rename the role, or allow admins, as with --allow-admins.`,
     );
   }

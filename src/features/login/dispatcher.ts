@@ -23,7 +23,7 @@ const FRESH_FOR = 15 * 60;
 /** By the name of its route. */
 type Step = 'sign-in.login' | 'factors.challenge' | 'factors.enrol';
 
-interface Demands {
+interface Requirements {
   anotherLogin?: boolean;
   secondFactor?: boolean;
 }
@@ -31,7 +31,7 @@ interface Demands {
 export const isFresh = ({ authTime = 0 }: Pick<SignedInUser, 'authTime'>): boolean =>
   epochSeconds() - authTime < FRESH_FOR;
 
-function nextStep(state: SignInState | undefined, { anotherLogin, secondFactor }: Demands): Step | undefined {
+function nextStep(state: SignInState | undefined, { anotherLogin, secondFactor }: Requirements): Step | undefined {
   if (!state || anotherLogin) return 'sign-in.login';
   if (hasSecondFactor(state.user.amr) || (state.isComplete && !secondFactor)) return undefined;
   // A provider's sign-in may be old or undated, and asking it again would not change that.

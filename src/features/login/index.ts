@@ -7,9 +7,8 @@ import { logoutRoutes } from './logout.js';
 // The login page, logout, and the dispatcher that decides which step of signing in comes next.
 
 export { confirmSignIn, isFresh, loginStep, requireSignIn, requireStep, signInOf } from './dispatcher.js';
-export { familiarBrowser, rememberBrowser } from './familiar-browser.js';
-export { describeFailure, showLoginForm } from './login.js';
-export { signInWithPassword } from './password.js';
+export { describeFailure, showLoginError, showLoginForm } from './login.js';
+export { familiarBrowser, rememberBrowser, signInWithPassword } from './password.js';
 export {
   authorizationRequestOf,
   destinationOf,
@@ -18,7 +17,7 @@ export {
   resumeIfNamed,
   returnToOf,
   returnToThisPage,
-  signInStepChain,
+  signInRoute,
 } from './return-to.js';
 export {
   endLapsedSession,
@@ -50,10 +49,4 @@ export type LoginDeps = PageContext &
     | 'isSignedInAnywhere'
   >;
 
-export const login = feature({
-  name: 'sign-in',
-  routes: (deps) => [
-    ...loginRoutes(deps).map((route) => ({ ...route, onlyIf: deps.hasLoginPage })),
-    ...logoutRoutes(deps),
-  ],
-});
+export const login = feature({ name: 'sign-in', routes: (deps) => [...loginRoutes(deps), ...logoutRoutes(deps)] });

@@ -2,15 +2,14 @@ import type { Context } from 'koa';
 import { PATHS } from '../../core/paths.js';
 import type { FailedSignIn } from '../../core/users/account-rules.js';
 import { fillPanels } from '../../modules/context.js';
-import { hasValidCsrfToken, STALE_FORM } from '../../platform/http/csrf.js';
-import { logRefusal } from '../../platform/http/failures.js';
+import { checkCsrfToken, STALE_FORM } from '../../platform/http/csrf.js';
 import { readParams, refuseRepeats } from '../../platform/http/params.js';
 import { tryAgainIn } from '../../platform/http/refusal.js';
 import type { Route } from '../../platform/http/routes.js';
 import { phrase, type Text } from '../../platform/i18n/phrase.js';
 import type { LoginDeps } from './index.js';
 import { checkLoginForm } from './password.js';
-import { authorizationRequestOf, redirectBack, returnToOf, signInStepChain } from './return-to.js';
+import { authorizationRequestOf, redirectBack, returnToOf, signInRoute } from './return-to.js';
 import { recordSignIn, signInStateOf } from './signed-in.js';
 
 /** A hook's reason is in the app's own words. */
@@ -28,10 +27,9 @@ export function loginRoutes(deps: LoginDeps): Route[] {
     await showLoginForm(deps, ctx, { username, again: Boolean(known) });
   }
   const submitLogin = (ctx: Context): Promise<void> => submit(deps, ctx);
-  const route = { path: PATHS.login, audience: 'person' } as const;
   return [
-    { ...route, name: 'sign-in.login', methods: ['GET'], chain: [...signInStepChain(deps), showLogin] },
-    { ...route, name: 'sign-in.submitLogin', methods: ['POST'], chain: [...signInStepChain(deps), submitLogin] },
+    signInRoute(deps, { name: 'sign-in.login', methods: ['GET'], path: PATHS.login }, showLogin),
+    signInRoute(deps, { name: 'sign-in.submitLogin', methods: ['POST'], path: PATHS.login }, submitLogin),
   ];
 }
 
@@ -43,7 +41,6 @@ interface LoginForm {
   errors?: { form?: Text; username?: Text; password?: Text };
 }
 
-/** Also for another way of signing in that has failed. */
 export async function showLoginForm(deps: LoginDeps, ctx: Context, { status, ...form }: LoginForm): Promise<void> {
   const page = {
     title: phrase('sign-in.login.title'),
@@ -57,24 +54,25 @@ export async function showLoginForm(deps: LoginDeps, ctx: Context, { status, ...
   deps.render(ctx, 'sign-in/login', page, status);
 }
 
+/** Shows the login page with an error, after another sign-in method has failed. */
+export function showLoginError(deps: LoginDeps, ctx: Context, status: number, error: Text): Promise<void> {
+  return showLoginForm(deps, ctx, { status, errors: { form: error } });
+}
+
 async function submit(deps: LoginDeps, ctx: Context): Promise<void> {
-  const { web } = deps;
   const form = refuseRepeats(await readParams(ctx));
   const username = form.get('username') ?? '';
   const password = form.get('password') ?? '';
-  if (!hasValidCsrfToken(web, ctx, form)) {
-    logRefusal(web, ctx, 'invalid_request', 'the CSRF token or the Origin header is wrong');
+  if (!checkCsrfToken(deps.web, ctx, form))
     return showLoginForm(deps, ctx, { username, status: 403, errors: { form: STALE_FORM } });
-  }
 
   const result = await checkLoginForm(deps, ctx, { identity: username, password });
-  if (result.failure) return showLoginForm(deps, ctx, { username, ...complaintOf(result, username, password) });
-  const failed = await recordSignIn(deps, ctx, result.user, result);
-  if (failed) return showLoginForm(deps, ctx, { username, ...complaintOf(failed, username, password) });
+  const failed = result.failure ? result : await recordSignIn(deps, ctx, result.user, result);
+  if (failed) return showLoginForm(deps, ctx, { username, ...errorsOf(failed, username, password) });
   redirectBack(deps, ctx);
 }
 
-function complaintOf(result: FailedSignIn, identity: string, password: string): LoginForm {
+function errorsOf(result: FailedSignIn, identity: string, password: string): LoginForm {
   const { failure } = result;
   if (failure === 'wrong_credentials') return { status: 400, errors: { password: describeFailure(result) } };
   if (failure !== 'fields_missing')

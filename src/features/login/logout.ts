@@ -7,12 +7,11 @@ import { PATHS } from '../../core/paths.js';
 import { identityOf } from '../../core/users/user.js';
 import type { LogoutRequest } from '../../oauth/engine/logout.js';
 import { isCrossOriginPost } from '../../platform/http/browser.js';
-import { csrfToken, hasValidCsrfToken, STALE_FORM } from '../../platform/http/csrf.js';
+import { checkCsrfToken, STALE_FORM } from '../../platform/http/csrf.js';
 import { logRefusal } from '../../platform/http/failures.js';
 import { readParams, refuseRepeats } from '../../platform/http/params.js';
 import { seeOther } from '../../platform/http/redirect.js';
 import type { Route } from '../../platform/http/routes.js';
-import type { Web } from '../../platform/http/web.js';
 import { noteUiLocales } from '../../platform/i18n/messages.js';
 import { phrase, type Text } from '../../platform/i18n/phrase.js';
 import type { LoginDeps } from './index.js';
@@ -29,17 +28,30 @@ export function logoutRoutes(deps: LoginDeps): Route[] {
       post_logout_redirect_uri: request.redirectUri,
       state: request.state,
       ui_locales: deps.translator(ctx).locale,
+      csrf: deps.csrfToken(ctx),
     };
     const page = {
       title: phrase('sign-in.logout.title'),
       identity: user && identityOf(user),
       client: request.client,
       action: web.site.url(PATHS.confirmLogout),
-      fields: { ...fields, csrf: csrfToken(web, ctx) },
+      fields,
       stayUrl: linkTo(request.client)?.href ?? ownPage(PATHS.account) ?? web.site.origin,
       error,
     };
-    web.pages.render(ctx, 'sign-in/logout', page, error ? 403 : 200);
+    deps.render(ctx, 'sign-in/logout', page, error ? 403 : 200);
+  }
+
+  function finish(ctx: Context, { client, redirectUri, state }: LogoutRequest): void {
+    if (redirectUri) {
+      const url = new URL(redirectUri);
+      if (state) url.searchParams.set('state', state);
+      seeOther(ctx, url.href);
+    } else {
+      const loginUrl = ownPage(PATHS.login);
+      const wayBack = linkTo(client) ?? (loginUrl && { href: loginUrl, label: phrase('sign-in.signedOut.again') });
+      deps.render(ctx, 'sign-in/signed-out', { title: phrase('sign-in.signedOut.title'), wayBack });
+    }
   }
 
   async function start(ctx: Context): Promise<void> {
@@ -48,58 +60,32 @@ export function logoutRoutes(deps: LoginDeps): Route[] {
     if (isCrossOriginPost(web.site, ctx)) return seeOther(ctx, web.site.url(PATHS.logout, params));
     const request = await validateLogout(params);
     if (params.get('post_logout_redirect_uri') && !request.client) {
-      logRefusal(
-        web,
-        ctx,
-        'invalid_request',
-        'post_logout_redirect_uri is ignored, because the request names no client',
-        {
-          fix: 'Send id_token_hint or client_id with it.',
-        },
-      );
+      const cause = 'post_logout_redirect_uri is ignored, because the request names no client';
+      logRefusal(web, ctx, 'invalid_request', cause, { fix: 'Send id_token_hint or client_id with it.' });
     }
     if (await deps.isSignedInAnywhere(ctx, request.client?.id)) return ask(ctx, request);
     // Nobody is sent unasked to an address that anyone could have registered.
-    leave(web, ctx, request.client?.verified ? request : { client: request.client }, ownPage(PATHS.login));
+    finish(ctx, request.client?.verified ? request : { client: request.client });
   }
 
   async function confirm(ctx: Context): Promise<void> {
     const form = refuseRepeats(await readParams(ctx));
     noteUiLocales(ctx, form);
     const request = await validateLogout(form);
-    if (!hasValidCsrfToken(web, ctx, form)) {
-      logRefusal(web, ctx, 'invalid_request', 'the CSRF token or the Origin header is wrong');
-      return ask(ctx, request, STALE_FORM);
-    }
+    if (!checkCsrfToken(web, ctx, form)) return ask(ctx, request, STALE_FORM);
     await logOut(deps, ctx, request.client?.id);
-    leave(web, ctx, request, ownPage(PATHS.login));
+    finish(ctx, request);
   }
 
+  const audience = 'person';
   return [
-    {
-      name: 'sign-in.logout',
-      methods: ['GET', 'POST'],
-      path: PATHS.logout,
-      audience: 'person',
-      chain: [session, start],
-    },
+    { name: 'sign-in.logout', methods: ['GET', 'POST'], path: PATHS.logout, audience, chain: [session, start] },
     {
       name: 'sign-in.confirmLogout',
       methods: ['POST'],
       path: PATHS.confirmLogout,
-      audience: 'person',
+      audience,
       chain: [session, confirm],
     },
   ];
-}
-
-function leave(web: Web, ctx: Context, { client, redirectUri, state }: LogoutRequest, loginUrl?: string): void {
-  if (!redirectUri) {
-    const wayBack = linkTo(client) ?? (loginUrl && { href: loginUrl, label: phrase('sign-in.signedOut.again') });
-    web.pages.render(ctx, 'sign-in/signed-out', { title: phrase('sign-in.signedOut.title'), wayBack });
-    return;
-  }
-  const url = new URL(redirectUri);
-  if (state) url.searchParams.set('state', state);
-  seeOther(ctx, url.href);
 }

@@ -2,10 +2,13 @@ import type { Context } from 'koa';
 import { epochSeconds } from '../../core/grants/time.js';
 import type { FailedSignIn } from '../../core/users/account-rules.js';
 import type { Credential } from '../../core/users/credential.js';
-import type { SignedInUser } from '../../core/users/user.js';
+import { identityKey, type SignedInUser } from '../../core/users/user.js';
+import { isRandomToken } from '../../platform/crypto/random.js';
 import { addressOf } from '../../platform/http/address.js';
+import { BROWSER_TTL, browserId } from '../../platform/http/browser.js';
+import { readCookie, writeCookie } from '../../platform/http/cookies.js';
 import { logRefusal } from '../../platform/http/failures.js';
-import { familiarBrowser, rememberBrowser } from './familiar-browser.js';
+import type { Web } from '../../platform/http/web.js';
 import type { LoginDeps } from './index.js';
 
 type LoginFields = { identity: unknown; password: unknown };
@@ -30,12 +33,8 @@ export async function checkLoginForm(
   // An app's body parser can hand over a list or an object.
   const text = (value: unknown): string => (typeof value === 'string' ? value : '');
   const [identity, password] = [text(given.identity), text(given.password)];
-  const result = await signIn({
-    identity,
-    password,
-    address: addressOf(ctx),
-    familiarBrowser: familiarBrowser(web, ctx, identity),
-  });
+  const browser = familiarBrowser(web, ctx, identity);
+  const result = await signIn({ identity, password, address: addressOf(ctx), familiarBrowser: browser });
   if (result.failure) {
     logRefusal(web, ctx, result.failure, 'sign-in failed');
     if (result.retryAfter) ctx.set('Retry-After', String(result.retryAfter));
@@ -43,4 +42,22 @@ export async function checkLoginForm(
   }
   rememberBrowser(web, ctx, identity);
   return { ...result, user: { ...result.user, authTime: epochSeconds(), amr: ['pwd'] } };
+}
+
+const MAX_ACCOUNTS = 5;
+
+const macsOf = ({ site }: Web, ctx: Context): string[] =>
+  (readCookie(site, ctx, 'accounts') ?? '').split('.', MAX_ACCOUNTS).filter(isRandomToken);
+
+/** The browser's id, if the account has signed in with it before. */
+export function familiarBrowser(web: Web, ctx: Context, identity: string): string | undefined {
+  const browser = browserId(web.site, ctx);
+  const text = `${browser} ${identityKey(identity)}`;
+  return macsOf(web, ctx).some((mac) => web.keyring.verify('familiar', text, mac)) ? browser : undefined;
+}
+
+export function rememberBrowser(web: Web, ctx: Context, identity: string): void {
+  const mac = web.keyring.sign('familiar', `${browserId(web.site, ctx)} ${identityKey(identity)}`);
+  const macs = [...new Set([mac, ...macsOf(web, ctx)])].slice(0, MAX_ACCOUNTS);
+  writeCookie(web.site, ctx, 'accounts', macs.join('.'), BROWSER_TTL);
 }

@@ -7,15 +7,18 @@ import { hasAuthorizationRequest } from '../../oauth/authorize/order.js';
 import type { AuthorizationRequest } from '../../oauth/authorize/request.js';
 import { resumeIdOf } from '../../oauth/authorize/resume.js';
 import { seeOther } from '../../platform/http/redirect.js';
-import { named } from '../../platform/http/routes.js';
+import { named, type Route } from '../../platform/http/routes.js';
 import type { LoginDeps } from './index.js';
 
 /** Either `resume` with `client_id`, or `next`, or nothing. */
 export type ReturnTo = Record<string, string>;
 
-/** What every step's chain begins with: the session, and the pending authorization if the URL names one. */
-export function signInStepChain(deps: LoginDeps): Middleware[] {
-  return [deps.session, resumeIfNamed(deps)];
+type StepRoute = Pick<Route, 'name' | 'methods' | 'path'>;
+
+/** Makes the route of a sign-in step. It loads the session, and the pending authorization if the URL names one. */
+export function signInRoute(deps: LoginDeps, route: StepRoute, ...handlers: Middleware[]): Route {
+  const chain = [deps.session, resumeIfNamed(deps), ...handlers];
+  return { ...route, audience: 'person', chain, onlyIf: deps.hasLoginPage };
 }
 
 export function resumeIfNamed({ validateAuthorization }: LoginDeps): Middleware {

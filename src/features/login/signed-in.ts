@@ -25,7 +25,7 @@ import type { Web } from '../../platform/http/web.js';
 import type { LoginDeps } from './index.js';
 import { authorizationRequestOf } from './return-to.js';
 
-type InSession = Pick<SignedInUser, 'id' | 'authTime' | 'amr'> & {
+type SessionRecord = Pick<SignedInUser, 'id' | 'authTime' | 'amr'> & {
   signIn: string;
   recordedAt?: number;
   needsSecondFactor?: boolean;
@@ -47,11 +47,9 @@ export interface SignInState {
 const keyOf = ({ site }: Web): string => `grantry ${site.issuer}`;
 
 /** The user source is asked every time, so a user who is disabled or deleted is signed out at once. */
-export async function signInStateOf(
-  { settings, web, users, signIns }: LoginDeps,
-  ctx: Context,
-): Promise<SignInState | undefined> {
-  const record: InSession | undefined = sessionOf(ctx)[keyOf(web)];
+export async function signInStateOf(deps: LoginDeps, ctx: Context): Promise<SignInState | undefined> {
+  const { settings, web, users, signIns } = deps;
+  const record: SessionRecord | undefined = sessionOf(ctx)[keyOf(web)];
   const row = record && (await signIns.find(record.signIn, record.id));
   const user = record && row && ifActive(await userWith(row, users, record.id));
   if (!user) return undefined;
@@ -74,58 +72,47 @@ export async function signInAs(
   ctx: Context,
   user: User,
   amr: readonly string[],
-  { authTime, ...proof }: Pick<SignedInUser, 'authTime'> & Proof = { authTime: epochSeconds() },
+  { authTime, ...basis }: Pick<SignedInUser, 'authTime'> & SignInBasis,
 ): Promise<FailedSignIn | undefined> {
   const result = await deps.accountRules(user, amr, addressOf(ctx));
-  if (!result.failure) return recordSignIn(deps, ctx, { ...user, authTime, amr }, { ...result, ...proof });
+  if (!result.failure) return recordSignIn(deps, ctx, { ...user, authTime, amr }, { ...result, ...basis });
   logRefusal(deps.web, ctx, result.failure, 'sign-in failed');
   return result;
 }
 
 /** What a sign-in rests on. It fails if that has been taken away while the request was under way. */
-interface Proof extends Pick<InSession, 'needsSecondFactor'> {
+interface SignInBasis extends Pick<SessionRecord, 'needsSecondFactor'> {
   credential?: Credential;
   /** It adds to the browser's present sign-in. */
   continues?: boolean;
 }
 
-const OVERTAKEN: FailedSignIn = {
+const ACCOUNT_CHANGED: FailedSignIn = {
   failure: 'wrong_credentials',
   message: 'The account has changed meanwhile. Sign in again.',
 };
 
-const signInIn = (web: Web, ctx: Context): InSession | undefined => ctx.session?.[keyOf(web)];
+const sessionRecordOf = (web: Web, ctx: Context): SessionRecord | undefined => ctx.session?.[keyOf(web)];
 
 /** For a user who has passed the account rules. */
 export async function recordSignIn(
   deps: LoginDeps,
   ctx: Context,
   user: SignedInUser,
-  proof: Proof,
+  basis: SignInBasis,
 ): Promise<FailedSignIn | undefined> {
-  const signIn = signInIn(deps.web, ctx)
-    ? await deps.atomically((transaction) => replaceSignIn(deps, ctx, transaction, user.id, proof))
-    : await insertSignIn(deps.database, newSignIn(deps, ctx, user.id, proof));
-  if (!signIn) return OVERTAKEN;
-  await enterSession(deps, ctx, user, { signIn, needsSecondFactor: proof.needsSecondFactor });
+  const signIn = sessionRecordOf(deps.web, ctx)
+    ? await deps.atomically((transaction) => replaceSignIn(deps, ctx, transaction, user.id, basis))
+    : await insertSignIn(deps.database, newSignIn(deps, ctx, user.id, basis));
+  if (!signIn) return ACCOUNT_CHANGED;
+  await enterSession(deps, ctx, user, { signIn, needsSecondFactor: basis.needsSecondFactor });
   return undefined;
 }
 
-function newSignIn(
-  { web, settings, users }: LoginDeps,
-  ctx: Context,
-  subject: string,
-  { credential }: Proof,
-): NewSignIn {
-  const browser = browserId(web.site, ctx);
-  return {
-    subject,
-    caller: callerOf(ctx),
-    browser,
-    ttl: settings.sessions.maxTtl,
-    credential,
-    usesStore: users.usesStore,
-  };
+function newSignIn(deps: LoginDeps, ctx: Context, subject: string, { credential }: SignInBasis): NewSignIn {
+  const browser = browserId(deps.web.site, ctx);
+  const ttl = deps.settings.sessions.maxTtl;
+  return { subject, caller: callerOf(ctx), browser, ttl, credential, usesStore: deps.users.usesStore };
 }
 
 /** The same user's session goes on under a new sign-in. Another user's ends as if they had logged out. */
@@ -134,23 +121,19 @@ export async function replaceSignIn(
   ctx: Context,
   transaction: AuditedTransaction,
   subject: string,
-  proof: Proof = {},
+  basis: SignInBasis = {},
 ): Promise<string | undefined> {
-  const { web } = deps;
-  const before = signInIn(web, ctx);
+  const before = sessionRecordOf(deps.web, ctx);
   await lockUser(transaction, subject);
-  if (proof.continues && !(before && (await hasSignIn(transaction, before.signIn)))) return undefined;
-  const signIn = await insertSignIn(transaction, newSignIn(deps, ctx, subject, proof));
+  if (basis.continues && !(before && (await hasSignIn(transaction, before.signIn)))) return undefined;
+  const signIn = await insertSignIn(transaction, newSignIn(deps, ctx, subject, basis));
   if (!signIn || !before) return signIn;
   if (before.id === subject) {
     await transaction.query('delete from grantry.sign_ins where id = $1', [before.signIn]);
     await moveGrants(transaction, subject, { from: before.signIn, to: signIn });
   } else {
-    await endSessions(transaction, {
-      cause: 'logout',
-      signIn: before.signIn,
-      browsers: knownBrowserIds(web.site, ctx),
-    });
+    const browsers = knownBrowserIds(deps.web.site, ctx);
+    await endSessions(transaction, { cause: 'logout', signIn: before.signIn, browsers });
   }
   return signIn;
 }
@@ -160,10 +143,10 @@ export async function enterSession(
   deps: LoginDeps,
   ctx: Context,
   { id, authTime, amr }: SignedInUser,
-  stored: Pick<InSession, 'signIn' | 'needsSecondFactor'>,
+  stored: Pick<SessionRecord, 'signIn' | 'needsSecondFactor'>,
 ): Promise<void> {
   const session = sessionOf(ctx);
-  session[keyOf(deps.web)] = { id, authTime, amr, recordedAt: epochSeconds(), ...stored } satisfies InSession;
+  session[keyOf(deps.web)] = { id, authTime, amr, recordedAt: epochSeconds(), ...stored } satisfies SessionRecord;
   // An id that someone knew or planted before the sign-in is worth nothing after it.
   await session.regenerate();
   await runHooks(deps.hooks, 'signedIn', { userId: id, language: deps.translator(ctx).locale });
@@ -175,15 +158,14 @@ export async function enterSession(
 
 /** The sign-in goes too, so that a copy of the session, where that is a cookie, is signed out. */
 export async function logOut({ web, atomically }: LoginDeps, ctx: Context, clientId?: string): Promise<void> {
-  const ending = { signIn: signInIn(web, ctx)?.signIn, browsers: knownBrowserIds(web.site, ctx), clientId };
+  const ending = { signIn: sessionRecordOf(web, ctx)?.signIn, browsers: knownBrowserIds(web.site, ctx), clientId };
   await atomically((transaction) => endSessions(transaction, { cause: 'logout', ...ending }));
   endSession(ctx);
 }
 
 export async function endLapsedSession({ web, atomically }: LoginDeps, ctx: Context, data: unknown): Promise<void> {
-  const signIn = z.object({ [keyOf(web)]: z.object({ signIn: z.string() }) }).safeParse(data).data?.[
-    keyOf(web)
-  ]?.signIn;
+  const key = keyOf(web);
+  const signIn = z.object({ [key]: z.object({ signIn: z.string() }) }).safeParse(data).data?.[key]?.signIn;
   const ending = { signIns: signIn ? [signIn] : [], browsers: knownBrowserIds(web.site, ctx) };
   await atomically((transaction) => endSessions(transaction, { cause: 'lapsed', ...ending }));
 }

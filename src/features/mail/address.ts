@@ -1,7 +1,7 @@
 // A user's own address: the panel on the profile, and asking to verify or to change it.
 
 import type { Context } from 'koa';
-import { findStoredUser } from '../../core/users/editing.js';
+import { editUser, findStoredUser, noteOwnAddress } from '../../core/users/editing.js';
 import { identityKey, type User } from '../../core/users/user.js';
 import type { Panel } from '../../modules/module.js';
 import { hasValidCsrfToken, STALE_FORM } from '../../platform/http/csrf.js';
@@ -10,21 +10,21 @@ import { seeOther } from '../../platform/http/redirect.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import type { Route } from '../../platform/http/routes.js';
 import { phrase } from '../../platform/i18n/phrase.js';
-import { accountRoute, backTo, renderAccountPage } from '../account/index.js';
-import { signInOf } from '../login/index.js';
+import { accountRoute, changeAccount, redirectWithNotice, renderAccountPage } from '../account/index.js';
+import { returnToThisPage, signInOf } from '../login/index.js';
 import type { MailDeps } from './index.js';
-import { sendOwnLink, throttleMail } from './send-link.js';
+import { keepOutOfReferer, linkOf, throttleMail } from './link-pages.js';
+import { type FoundLink, type Link, queueLink, useLink } from './links.js';
+import { queueMail } from './message.js';
 import { hasMail, isPlainAddress } from './settings.js';
 
 const PROFILE = 'account.profile';
 
-export const isSame = (a = '', b = ''): boolean => identityKey(a) === identityKey(b);
+const isSameAddress = (a = '', b = ''): boolean => identityKey(a) === identityKey(b);
 
-async function optionsOf(
-  { settings, users, database }: MailDeps,
-  user: User,
-): Promise<{ mayVerify: boolean; mayChange: boolean }> {
-  const isOurs = hasMail(settings) && users.usesStore && (await findStoredUser(database, user.id)) !== undefined;
+async function optionsOf(deps: MailDeps, user: User): Promise<{ mayVerify: boolean; mayChange: boolean }> {
+  const isOurs =
+    hasMail(deps.settings) && deps.users.usesStore && (await findStoredUser(deps.database, user.id)) !== undefined;
   return { mayVerify: isOurs && !!user.email && !user.emailVerified, mayChange: isOurs };
 }
 
@@ -43,18 +43,23 @@ export function addressPanel(deps: MailDeps): Panel {
 }
 
 export function addressRoutes(deps: MailDeps): Route[] {
+  async function sendLink(ctx: Context, link: Link): Promise<void> {
+    const language = deps.translator(ctx).locale;
+    await changeAccount(deps, ctx, (transaction) => queueLink(transaction, deps.web.keyring, link, { language }));
+  }
+
   async function verifyAddress(ctx: Context): Promise<void> {
     await deps.readForm(ctx);
     const { user } = signInOf(ctx);
     const { id: userId, email: to } = user;
     if (!to || !(await optionsOf(deps, user)).mayVerify) return seeOther(ctx, deps.url(PROFILE));
-    const complaint = await throttleMail(deps, ctx, { purpose: 'confirm', to, userId });
-    if (complaint) {
+    const error = await throttleMail(deps, ctx, { purpose: 'confirm', to, userId });
+    if (error) {
       const wayBack = { href: deps.url(PROFILE), label: phrase('mail.address.back') };
-      throw new Refusal(429, 'temporarily_unavailable', complaint, { title: phrase('core.tooMany.title'), wayBack });
+      throw new Refusal(429, 'temporarily_unavailable', error, { title: phrase('core.tooMany.title'), wayBack });
     }
-    await sendOwnLink(deps, ctx, { kind: 'verification', to, userId });
-    backTo(deps, ctx, PROFILE, 'mail.address.verificationSent');
+    await sendLink(ctx, { kind: 'verification', to, userId });
+    redirectWithNotice(deps, ctx, PROFILE, 'mail.address.verificationSent');
   }
 
   async function changeAddress(ctx: Context): Promise<void> {
@@ -69,20 +74,77 @@ export function addressRoutes(deps: MailDeps): Route[] {
     const email = form.get('email')?.trim() ?? '';
     if (!hasValidCsrfToken(deps.web, ctx, form)) return show({ email, alert: STALE_FORM }, 403);
     if (!isPlainAddress(email)) return show({ email, error: phrase('mail.email.invalid') }, 400);
-    if (isSame(email, user.email)) return show({ email, error: phrase('mail.change.same') }, 400);
+    if (isSameAddress(email, user.email)) return show({ email, error: phrase('mail.change.same') }, 400);
     const alert = await throttleMail(deps, ctx, { purpose: 'confirm', to: email, userId: user.id });
     if (alert) return show({ email, alert }, 429);
     // Whether the address is taken is only told behind the link, to the one who reads that mailbox.
-    await sendOwnLink(deps, ctx, { kind: 'newAddress', to: email, userId: user.id });
-    backTo(deps, ctx, PROFILE, 'mail.change.sent');
+    await sendLink(ctx, { kind: 'newAddress', to: email, userId: user.id });
+    redirectWithNotice(deps, ctx, PROFILE, 'mail.change.sent');
   }
 
+  const change = { name: 'mail.changeAddress', path: '/email', fresh: true };
   return [
     accountRoute(deps, { name: 'mail.verifyAddress', methods: ['POST'], path: '/email/verify' }, verifyAddress),
-    accountRoute(
-      deps,
-      { name: 'mail.changeAddress', methods: ['GET', 'POST'], path: '/email', fresh: true },
-      changeAddress,
-    ),
+    accountRoute(deps, { ...change, methods: ['GET', 'POST'] }, changeAddress),
   ];
+}
+
+const NAME = 'mail.confirmAddress';
+
+/**
+ * The page behind a verification link needs the account's session as well as the link. Otherwise a mistyped address
+ * would hand the account to a stranger, and a careless click would verify an address for someone else's account.
+ */
+export function confirmAddressRoute(deps: MailDeps): Route {
+  function show(ctx: Context, view: string, title: string, data: object, status?: number): void {
+    deps.render(ctx, `mail/${view}`, { title: phrase(`mail.${title}.title`), ...data }, status);
+    keepOutOfReferer(ctx);
+  }
+
+  async function confirmAddress(ctx: Context): Promise<void> {
+    const { user } = signInOf(ctx);
+    const link = await linkOf(deps, ctx, NAME);
+    const profileUrl = deps.url(PROFILE);
+    const showExpired = (): void => show(ctx, 'expired', 'expired', { againUrl: profileUrl }, 410);
+    function showStop(name: string, href: string, status: number): void {
+      const page = { lead: phrase(`mail.${name}.lead`), href, label: phrase(`mail.${name}.action`) };
+      show(ctx, 'stop', name, page, status);
+    }
+
+    if (!link?.isUsable) return showExpired();
+    if (link.userId !== user.id)
+      return showStop('otherAccount', deps.url('sign-in.login', returnToThisPage(deps, ctx)), 403);
+    const isChange = link.kind === 'newAddress';
+    if (!isChange && !isSameAddress(link.to, user.email)) return showExpired();
+    if (ctx.method !== 'POST') {
+      const action = deps.url(NAME, { token: link.token });
+      return show(ctx, 'confirm', 'confirm', { email: link.to, isChange, action, csrf: deps.csrfToken(ctx) });
+    }
+
+    await deps.readForm(ctx);
+    try {
+      if (!(await store(deps, ctx, link, user))) return showExpired();
+    } catch (error) {
+      if (error instanceof Refusal && error.code === 'conflict') return showStop('taken', profileUrl, 409);
+      throw error;
+    }
+    redirectWithNotice(deps, ctx, PROFILE, isChange ? 'mail.confirm.changed' : 'mail.confirm.verified');
+  }
+
+  return accountRoute(deps, { name: NAME, methods: ['GET', 'POST'], path: '/email/confirm' }, confirmAddress);
+}
+
+function store(deps: MailDeps, ctx: Context, link: FoundLink, user: User): Promise<boolean> {
+  return changeAccount(deps, ctx, async (transaction, announce) => {
+    if (!(await useLink(transaction, link))) return false;
+    await editUser(transaction, user.id, (old) => ({ ...old, email: link.to, emailVerified: true }));
+    if (link.kind === 'newAddress') await noteOwnAddress(transaction, user.id);
+    await announce(link.kind === 'newAddress' ? 'email_changed' : 'email_verified');
+    if (link.kind === 'newAddress' && user.email) {
+      // Verified or not, since until now that address could reset the password.
+      const message = { to: user.email, language: deps.translator(ctx).locale, at: Date.now() };
+      await queueMail(transaction, deps.web.keyring, { ...message, notice: 'email_changed' });
+    }
+    return true;
+  });
 }

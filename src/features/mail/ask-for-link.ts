@@ -5,14 +5,15 @@ import type { Context } from 'koa';
 import type { Settings } from '../../core/settings/schema.js';
 import { userFields } from '../../core/users/settings.js';
 import { identityKey } from '../../core/users/user.js';
+import type { Queryable } from '../../platform/database/database.js';
 import { hasValidCsrfToken, STALE_FORM } from '../../platform/http/csrf.js';
 import { readParams } from '../../platform/http/params.js';
 import type { Route } from '../../platform/http/routes.js';
 import { phrase, type Text } from '../../platform/i18n/phrase.js';
-import { authorizationRequestOf, returnToOf, signInStepChain } from '../login/index.js';
+import { authorizationRequestOf, returnToOf, signInRoute } from '../login/index.js';
 import type { MailDeps } from './index.js';
-import type { Link } from './links.js';
-import { sendLink, throttleMail } from './send-link.js';
+import { throttleMail } from './link-pages.js';
+import { type Link, queueLink } from './links.js';
 import { isPlainAddress } from './settings.js';
 
 type Purpose = 'reset' | 'signUp';
@@ -23,13 +24,13 @@ export function askForLinkRoute(deps: MailDeps, purpose: Purpose): Route {
   const name = `mail.${purpose}`;
 
   function show(ctx: Context, view: 'ask' | 'sent', data: object, status?: number): void {
-    const journey = returnToOf(ctx);
+    const returnTo = returnToOf(ctx);
     const page = {
       title: phrase(view === 'ask' ? `${name}.title` : 'mail.sent.title'),
       purpose,
       client: authorizationRequestOf(ctx)?.client,
-      action: deps.url(name, journey),
-      loginUrl: deps.url('sign-in.login', journey),
+      action: deps.url(name, returnTo),
+      loginUrl: deps.url('sign-in.login', returnTo),
       csrf: deps.csrfToken(ctx),
     };
     deps.render(ctx, `mail/${view}`, { ...page, ...data }, status);
@@ -48,13 +49,13 @@ export function askForLinkRoute(deps: MailDeps, purpose: Purpose): Route {
     const alert = await throttleMail(deps, ctx, { purpose, to: email });
     if (alert) return show(ctx, 'ask', { email, alert }, 429);
 
-    const { link, isWanted } = await linkFor(deps, purpose, email);
-    await sendLink(deps, ctx, { ...link, journey: returnToOf(ctx) }, !isWanted);
+    const { link, isWanted } = await linkFor(deps.database, purpose, email);
+    const options = { language: deps.translator(ctx).locale, isDecoy: !isWanted };
+    await deps.atomically((on) => queueLink(on, deps.web.keyring, { ...link, journey: returnToOf(ctx) }, options));
     show(ctx, 'sent', { email });
   }
 
-  const chain = [...signInStepChain(deps), askForLink];
-  return { name, methods: ['GET', 'POST'], path: PATHS[purpose], audience: 'person', chain };
+  return signInRoute(deps, { name, methods: ['GET', 'POST'], path: PATHS[purpose] }, askForLink);
 }
 
 function resetFault(email: string): Text | undefined {
@@ -68,7 +69,7 @@ export function signUpFault({ signUp: { domains } }: Settings, email: string): T
 }
 
 async function linkFor(
-  { database }: MailDeps,
+  database: Queryable,
   purpose: Purpose,
   typed: string,
 ): Promise<{ link: Link; isWanted: boolean }> {

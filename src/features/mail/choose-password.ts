@@ -2,12 +2,14 @@
 
 import { randomUUID } from 'node:crypto';
 import type { Context, Middleware } from 'koa';
+import { linkTo } from '../../core/clients/client.js';
 import { epochSeconds } from '../../core/grants/time.js';
+import { PATHS } from '../../core/paths.js';
 import type { Credential } from '../../core/users/credential.js';
 import { findStoredUser, insertUser } from '../../core/users/editing.js';
 import { recoverAccount } from '../../core/users/recover-account.js';
 import { userFields } from '../../core/users/settings.js';
-import { identityKey, type User } from '../../core/users/user.js';
+import { identityKey, identityOf, type User } from '../../core/users/user.js';
 import { hashPassword } from '../../platform/crypto/password.js';
 import type { Queryable } from '../../platform/database/database.js';
 import { hasValidCsrfToken, STALE_FORM } from '../../platform/http/csrf.js';
@@ -15,22 +17,23 @@ import { readParams } from '../../platform/http/params.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import type { Route } from '../../platform/http/routes.js';
 import { phrase, type Text } from '../../platform/i18n/phrase.js';
-import { announceChange, describePasswordFault } from '../account/index.js';
+import { accountRoute, announceChange, describePasswordFault } from '../account/index.js';
 import {
   describeFailure,
+  type ReturnTo,
   redirectBack,
   rememberBrowser,
   returnToOf,
   showLoginForm,
   signInAs,
-  signInStepChain,
+  signInOf,
+  signInRoute,
 } from '../login/index.js';
 import { signUpFault } from './ask-for-link.js';
 import type { MailDeps } from './index.js';
+import { keepOutOfReferer, linkOf } from './link-pages.js';
 import { type FoundLink, useLink } from './links.js';
 import { rememberLanguage } from './notices.js';
-import { keepOutOfReferer, linkOf } from './open-link.js';
-import { returnToClient } from './ready.js';
 
 const NAME = 'mail.choosePassword';
 
@@ -43,7 +46,7 @@ export function choosePasswordRoute(deps: MailDeps): Route {
   const links = new WeakMap<Context, FoundLink | undefined>();
 
   /** Puts the link's journey where every step has it, as far as this browser can still go on with it. */
-  const takeUpJourney: Middleware = async (ctx, next) => {
+  const restoreReturnTo: Middleware = async (ctx, next) => {
     const link = await linkOf(deps, ctx, NAME);
     links.set(ctx, link);
     const { resume, client_id, next: page } = link?.journey ?? {};
@@ -60,8 +63,9 @@ export function choosePasswordRoute(deps: MailDeps): Route {
     return ctx.method === 'POST' ? submit(deps, ctx, link, user) : showForm(deps, ctx, link, {});
   }
 
-  const chain = [takeUpJourney, ...signInStepChain(deps), choosePassword];
-  return { name: NAME, methods: ['GET', 'POST'], path: '/oauth2/choose-password', audience: 'person', chain };
+  const path = '/oauth2/choose-password';
+  const route = signInRoute(deps, { name: NAME, methods: ['GET', 'POST'], path }, choosePassword);
+  return { ...route, chain: [restoreReturnTo, ...route.chain] };
 }
 
 /** Whose password it will be. Undefined if the account or the settings no longer fit the link. */
@@ -122,8 +126,8 @@ async function submit(deps: MailDeps, ctx: Context, link: FoundLink, found: User
   if (!credential) return showExpired(deps, ctx, link);
   const failed = await signInAs(deps, ctx, user, ['pwd'], { authTime: epochSeconds(), credential });
   if (failed) {
-    const complaint = phrase('mail.choose.savedBut', { reason: describeFailure(failed) });
-    return showLoginForm(deps, ctx, { username: link.to, status: 403, errors: { form: complaint } });
+    const error = phrase('mail.choose.savedBut', { reason: describeFailure(failed) });
+    return showLoginForm(deps, ctx, { username: link.to, status: 403, errors: { form: error } });
   }
   rememberBrowser(web, ctx, link.to);
   redirectBack(deps, ctx);
@@ -153,4 +157,19 @@ async function store(
       return credential;
     })
     .catch((error) => (error instanceof Refusal && error.code === 'conflict' ? undefined : Promise.reject(error)));
+}
+
+function returnToClient(client_id: string | undefined): ReturnTo {
+  return { next: `${PATHS.account}/ready${client_id ? `?${new URLSearchParams({ client_id })}` : ''}` };
+}
+
+/** The last page when no authorization can resume, because the link was opened in another browser or too late. */
+export function readyRoute(deps: MailDeps): Route {
+  async function showReady(ctx: Context): Promise<void> {
+    const { client_id } = ctx.query;
+    const wayBack = typeof client_id === 'string' ? linkTo(await deps.clients.find(client_id)) : undefined;
+    const identity = identityOf(signInOf(ctx).user);
+    deps.render(ctx, 'mail/ready', { title: phrase('mail.ready.title'), identity, wayBack });
+  }
+  return accountRoute(deps, { name: 'mail.ready', methods: ['GET'], path: '/ready' }, showReady);
 }

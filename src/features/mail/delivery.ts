@@ -1,27 +1,110 @@
+import { isIP } from 'node:net';
+import { issuerOf, type Settings } from '../../core/settings/schema.js';
 import type { QueuedJob } from '../../platform/jobs/queue.js';
-import { compose } from './compose.js';
 import type { MailDeps } from './index.js';
 import { renewLink } from './links.js';
-import type { MailMessage } from './message.js';
-import { createTransport, NotSent } from './transport.js';
+import { type MailMessage, type RenderedMail, renderMail } from './message.js';
+import { parseSender, parseSmtpUrl, type SmtpServer } from './settings.js';
+
+// The longest pause before a retry, in seconds. A relay distrusts a sender that keeps offering what it has rejected.
+const MAX_PAUSE = { temporary: 300, rejected: 3600, undeliverable: false } as const;
 
 /** Sends one message of the queue. */
 export function mailJob({ settings, database, web }: MailDeps): QueuedJob<string> {
   const { log, keyring, pages } = web;
-  const send = createTransport(settings);
+  const send = createSender(settings);
   return {
     async run(sealed, { id, signal }): Promise<void> {
       const message = await keyring.open<MailMessage>('letter', sealed);
       if (!message) throw new NotSent('it was sealed with a secret that this instance does not have');
       if ('link' in message && !(await renewLink(database, message.link, message.token))) return;
-      await send(id, compose(pages, settings.branding, message), signal);
+      await send(id, renderMail(pages, settings.branding, message), signal);
       log.info({ mailId: id, kind: 'link' in message ? message.link : message.notice }, 'mail sent');
     },
-    // A relay thinks badly of a sender who keeps offering what it has rejected.
-    maxPause: (error) =>
-      ({ temporary: 300, rejected: 3600, undeliverable: false as const })[
-        error instanceof NotSent ? error.failure : 'temporary'
-      ],
+    maxPause: (error) => MAX_PAUSE[error instanceof NotSent ? error.failure : 'temporary'],
     log: { retried: 'mail not sent yet', dropped: 'mail dropped', fields: (_sealed, mailId) => ({ mailId }) },
   };
+}
+
+/** `id` stays the same through retries, so that a mailbox can drop a duplicate. */
+type Send = (id: string, message: RenderedMail, signal: AbortSignal) => Promise<void>;
+
+// The enhanced status codes (RFC 3463) that blame the recipient or the content for good: a bad, ambiguous or moved
+// address, a domain that takes no mail (RFC 7505), a disabled mailbox, a message that is too large, or its media.
+const UNDELIVERABLE = /^5\.(1\.([1-46]|10)|2\.[13]|3\.4|6\.\d+)$/;
+
+/**
+ * `rejected` is a 5xx for this message that does not say whom it blames. Relays answer so for a sender that they do
+ * not allow, at any stage, and the mail can wait until that is mended.
+ */
+type Failure = 'temporary' | 'rejected' | 'undeliverable';
+
+type SmtpError = Error & { code?: string; command?: string; response?: string; responseCode?: number };
+
+/** Its message is fit for the log. */
+class NotSent extends Error {
+  constructor(
+    message: string,
+    readonly failure: Failure = 'temporary',
+  ) {
+    super(message);
+  }
+}
+
+function createSender(settings: Settings): Send {
+  const server = settings.mail.url && parseSmtpUrl(settings.mail.url);
+  return server ? overSmtp(server, senderOf(settings)) : toTerminal;
+}
+
+function senderOf(settings: Settings): { name: string; address: string } {
+  const { hostname } = new URL(issuerOf(settings));
+  const given = parseSender(settings.mail.from ?? '');
+  const domain = isIP(hostname) || hostname.startsWith('[') ? 'localhost' : hostname;
+  return { name: given?.name ?? settings.branding.name, address: given?.address ?? `no-reply@${domain}` };
+}
+
+function overSmtp({ tls, ...server }: SmtpServer, from: { name: string; address: string }): Send {
+  return async (id, { to, language, ...content }, signal) => {
+    // The store takes more than SMTP does, and a mail library would read these as a list or a comment.
+    if (/[\s\p{Cc}<>()[\],;:"\\]/u.test(to))
+      throw new NotSent('the address is not one that mail can go to', 'undeliverable');
+    const { createTransport } = await import('nodemailer');
+    const transport = createTransport({
+      ...server,
+      // nodemailer asks a name server before the hosts file, and that could lead mail in clear off this machine.
+      ...(tls === 'off' && server.host === 'localhost' && { host: '127.0.0.1' }),
+      secure: tls === 'implicit',
+      requireTLS: tls === 'starttls',
+      ignoreTLS: tls === 'off',
+      connectionTimeout: 15_000,
+      socketTimeout: 30_000,
+    });
+    const mail = {
+      ...content,
+      from,
+      signal,
+      to: { name: '', address: to },
+      messageId: `<${id}@${from.address.split('@')[1]}>`,
+      // RFC 3834: no out-of-office replies.
+      headers: { 'Auto-Submitted': 'auto-generated', 'Content-Language': language },
+    };
+    await transport.sendMail(mail).catch((error) => Promise.reject(toNotSent(error)));
+  };
+}
+
+/** Of a server's reply only the codes are kept: its words can quote the password, the address or a link. */
+function toNotSent({ message, code, command, response, responseCode = 0 }: SmtpError): NotSent {
+  if (!response) return new NotSent(message);
+  const status = /^\d{3}[ -](\d\.\d{1,3}\.\d{1,3})\b/.exec(response)?.[1];
+  const reply = [responseCode, status].filter(Boolean).join(' ') || 'nonsense';
+  const isRejected = responseCode >= 500 && (command === 'RCPT TO' || command === 'DATA');
+  const rejection = UNDELIVERABLE.test(status ?? '') ? 'undeliverable' : 'rejected';
+  const cause = `the SMTP server answered ${command} with ${reply} (${code})`;
+  return new NotSent(cause, isRejected ? rejection : 'temporary');
+}
+
+async function toTerminal(_id: string, { to, subject, text }: RenderedMail): Promise<void> {
+  const lines = [`To: ${to}`, `Subject: ${subject}`, '', ...text.trimEnd().split('\n')];
+  const shown = lines.map((line) => `  ${line.replace(/\p{Cc}/gu, '\uFFFD')}`.trimEnd());
+  process.stdout.write(`\nThis mail is not sent, because SMTP_URL is not set:\n\n${shown.join('\n')}\n\n`);
 }

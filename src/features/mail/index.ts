@@ -3,23 +3,21 @@ import { feature } from '../../modules/feature.js';
 import type { Panel } from '../../modules/module.js';
 import type { Route } from '../../platform/http/routes.js';
 import type { Job } from '../../platform/jobs/jobs.js';
-import type { AccountDeps } from '../account/index.js';
+import type { AccountPageDeps } from '../account/index.js';
 import { returnToOf } from '../login/index.js';
-import { addressPanel, addressRoutes } from './address.js';
+import { addressPanel, addressRoutes, confirmAddressRoute } from './address.js';
 import { askForLinkRoute } from './ask-for-link.js';
-import { choosePasswordRoute } from './choose-password.js';
-import { confirmAddressRoute } from './confirm-address.js';
+import { choosePasswordRoute, readyRoute } from './choose-password.js';
 import { mailJob } from './delivery.js';
 import { INVITE_OPERATIONS, inviteScreen } from './invite.js';
-import { voidLinks } from './links.js';
+import { revokeLinks } from './links.js';
 import { MAIL_JOB } from './message.js';
 import { noticeHooks } from './notices.js';
-import { readyRoute } from './ready.js';
 import { checkSignUp, hasMail, MAIL_SETTINGS } from './settings.js';
 
 // Mail: notices of changes to an account, and the links behind sign-up, invitations, resets and proofs of an address.
 
-export type MailDeps = AccountDeps & Pick<ServerContext, 'canResume'>;
+export type MailDeps = AccountPageDeps & Pick<ServerContext, 'clients' | 'canResume'>;
 
 /** Every link ends in a change to the built-in store. Notices go to the users of any source. */
 const hasLinks = ({ settings, users }: MailDeps): boolean => hasMail(settings) && users.usesStore;
@@ -35,13 +33,13 @@ export const mail = feature({
   screens: () => [inviteScreen],
   jobs: (deps): Record<string, Job> => (hasMail(deps.settings) ? { [MAIL_JOB]: mailJob(deps) } : {}),
   hooks: (deps) => ({
-    recoverAccount: async ({ transaction, user }) => void (await voidLinks(transaction, user.id)),
+    recoverAccount: async ({ transaction, user }) => void (await revokeLinks(transaction, user.id)),
     ...(hasMail(deps.settings) && noticeHooks(deps)),
   }),
   panels: (deps) => [addressPanel(deps), ...(hasLinks(deps) ? [loginPanel(deps)] : [])],
   routes(deps): Route[] {
     if (!hasLinks(deps)) return [];
-    const routes = [
+    return [
       askForLinkRoute(deps, 'reset'),
       ...(deps.settings.signUp.enabled ? [askForLinkRoute(deps, 'signUp')] : []),
       choosePasswordRoute(deps),
@@ -49,7 +47,6 @@ export const mail = feature({
       ...addressRoutes(deps),
       confirmAddressRoute(deps),
     ];
-    return routes.map((route) => ({ ...route, onlyIf: deps.hasLoginPage }));
   },
 });
 

@@ -11,7 +11,7 @@ import { identityKey } from '../../core/users/user.js';
 import { conflict } from '../../platform/http/refusal.js';
 import { languageTag } from '../../platform/i18n/phrase.js';
 import { text } from '../../platform/settings/values.js';
-import { queueLink, voidLinks } from './links.js';
+import { queueLink, revokeLinks } from './links.js';
 import { hasMail, isPlainAddress, NO_MAIL } from './settings.js';
 
 const inviteUser = operation({
@@ -42,7 +42,7 @@ const inviteUser = operation({
     if (known?.active === false) throw conflict(`${email} is switched off. Enable the user first.`);
 
     const id = known?.id ?? randomUUID();
-    const journey = client_id ? { client_id } : undefined;
+    const returnTo = client_id ? { client_id } : undefined;
     return commit(async (transaction) => {
       if (!known) await insertUser(transaction, { id, email, name, roles });
       const user = await changeUser(transaction, id, (old) => ({
@@ -50,8 +50,8 @@ const inviteUser = operation({
         name: name ?? old.name,
         roles: roles ?? old.roles,
       }));
-      await voidLinks(transaction, id);
-      const link = { kind: 'invitation', to: user.email ?? email, userId: id, journey } as const;
+      await revokeLinks(transaction, id);
+      const link = { kind: 'invitation', to: user.email ?? email, userId: id, journey: returnTo } as const;
       await queueLink(transaction, keyring, link, { language });
       return user;
     });
@@ -65,10 +65,10 @@ declare module '../../core/operations/operations.js' {
   interface Operations extends Readonly<typeof INVITE_OPERATIONS> {}
 }
 
-const form = formScreen('users invite', (visit) => ({
+const form = formScreen('users invite', (screen) => ({
   title: 'Invite a user',
   lead: 'They get a link by mail, and choose their own password. Invite them again to send a new link.',
-  parent: visit.section('users list'),
+  parent: screen.section('users list'),
   fields: [
     { name: 'email', label: 'Email', required: true },
     { name: 'name', label: 'Full name' },
@@ -77,7 +77,7 @@ const form = formScreen('users invite', (visit) => ({
     { name: 'language', label: 'Language of the mail', hint: 'Such as de.', advanced: true },
   ],
   button: 'Send invitation',
-  done: ({ id }) => ({ to: visit.url('users show', { user: id }), notice: 'The invitation is on its way.' }),
+  done: ({ id }) => ({ to: screen.url('users show', { user: id }), notice: 'The invitation is on its way.' }),
 }));
 
 export const inviteScreen: Screen = {

@@ -30,13 +30,13 @@ export async function queueLink(
   transaction: AuditedTransaction,
   keyring: Keyring,
   link: Link,
-  { language, pretend = false }: { language?: string; pretend?: boolean },
+  { language, isDecoy = false }: { language?: string; isDecoy?: boolean },
 ): Promise<void> {
   const token = randomToken();
   await transaction.query(
     `insert into grantry.mail_links (digest, usable_until, expires_at, subject, sealed_data)
      values ($1, case when not $5 then ${USABLE_UNTIL} end, case when $5 then now() else ${KEPT_UNTIL} end, $3, $4)`,
-    [digest(token), LINKS[link.kind].ttl, link.userId, await keyring.seal('link', link), pretend],
+    [digest(token), LINKS[link.kind].ttl, link.userId, await keyring.seal('link', link), isDecoy],
   );
   // A letter whose link is void is never sent.
   await queueMail(transaction, keyring, { to: link.to, language, link: link.kind, token });
@@ -73,6 +73,6 @@ export async function useLink(transaction: Transaction, link: FoundLink): Promis
   return used.length > 0;
 }
 
-export async function voidLinks(on: Queryable, userId: string): Promise<void> {
+export async function revokeLinks(on: Queryable, userId: string): Promise<void> {
   await on.query('update grantry.mail_links set usable_until = null where subject = $1', [userId]);
 }

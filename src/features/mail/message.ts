@@ -2,7 +2,10 @@
 
 import type { AccountChange } from '../../core/audit/events.js';
 import type { AuditedTransaction } from '../../core/audit/transaction.js';
+import type { Settings } from '../../core/settings/schema.js';
 import type { Keyring } from '../../platform/crypto/keyring.js';
+import type { Translate } from '../../platform/i18n/messages.js';
+import type { Pages } from '../../platform/views/pages.js';
 
 const HOUR = 3600;
 
@@ -33,4 +36,57 @@ export const MAIL_JOB = 'mail.send';
 /** A message waits in the job queue until an SMTP server has taken it. It is sealed there, because it can hold a link. */
 export async function queueMail(on: AuditedTransaction, keyring: Keyring, message: MailMessage): Promise<void> {
   await on.enqueue(MAIL_JOB, await keyring.seal('letter', message), { ttl: 5 * 86_400 });
+}
+
+export interface RenderedMail {
+  to: string;
+  language: string;
+  subject: string;
+  text: string;
+  html: string;
+}
+
+interface Content {
+  subject: string;
+  lead: string;
+  action?: { label: string; url: string };
+  notes: string[];
+}
+
+type Say = (...message: Parameters<Translate>) => string;
+
+export function renderMail(pages: Pages, { name, accent }: Settings['branding'], message: MailMessage): RenderedMail {
+  const { t, languageOf } = pages.translator(message.language);
+  const language = languageOf('mail');
+  const say: Say = (key, params) => t(`mail.${key}`, { brand: name, ...params });
+  const content = 'link' in message ? linkContent(pages, say, message) : noticeContent(say, language, message);
+  const { subject, lead, action, notes } = content;
+  const text = [lead, ...(action ? [`${action.label}\n${action.url}`] : []), ...notes].join('\n\n');
+  const html = pages.fill('mail/letter', { ...content, lang: language, brand: { name, accent } });
+  return { to: message.to, language, subject, text: `${text}\n`, html };
+}
+
+function linkContent(pages: Pages, say: Say, { link, token }: { link: LinkKind; token: string }): Content {
+  const hours = LINKS[link].ttl / 3600;
+  return {
+    subject: say(`letter.${link}.subject`),
+    lead: say(`letter.${link}.lead`),
+    // In the query, because paths are logged.
+    action: { label: say(`letter.${link}.action`), url: pages.url(LINKS[link].route, { token }) },
+    notes: [
+      hours > 24 ? say('letter.validDays', { count: hours / 24 }) : say('letter.validHours', { count: hours }),
+      say(`letter.${link}.otherwise`),
+    ],
+  };
+}
+
+/** It has no link, so that users do not learn to follow one from an alarming mail. */
+function noticeContent(say: Say, language: string, { notice, at }: { notice: Notice; at: number }): Content {
+  const time = new Intl.DateTimeFormat(language, { dateStyle: 'long', timeStyle: 'long', timeZone: 'UTC' }).format(at);
+  const isBeyondSelfHelp = notice === 'deleted' || notice === 'email_changed' || notice === 'password_set';
+  return {
+    subject: say(`notice.${notice}.subject`),
+    lead: say(`notice.${notice}.lead`),
+    notes: [say('notice.time', { time }), say(isBeyondSelfHelp ? 'notice.askForHelp' : 'notice.secure')],
+  };
 }

@@ -7,44 +7,40 @@ import { seeOther } from '../../platform/http/redirect.js';
 import type { Route } from '../../platform/http/routes.js';
 import { phrase, type Text } from '../../platform/i18n/phrase.js';
 import {
-  type AccountDeps,
   accountRoute,
-  backTo,
-  changeAccount,
-  hasAnotherWayIn,
+  hasAnotherSignInMethod,
   limitChange,
+  redirectWithNotice,
   renderAccountPage,
+  tryChange,
 } from '../account/index.js';
 import { signInOf } from '../login/index.js';
-import { LONGEST_NAME, renamePasskey } from './passkeys.js';
+import type { MfaDeps } from './index.js';
+import { MAX_NAME_LENGTH, renamePasskey } from './passkeys.js';
 import { canHavePasskeys } from './relying-party.js';
-import { passkeySetup, type Surroundings, totpSetup } from './setup.js';
+import { passkeySetup, type SetupPages, totpSetup } from './setup.js';
 import { type Factor, type FactorKind, hasRoomFor, listFactors, removeFactor, renewRecoveryCodes } from './store.js';
 
 const SECURITY = 'account.security';
 const ADD_ROUTES = { totp: 'factors.addTotp', passkey: 'factors.addPasskey' };
 
-export function accountRoutes(deps: AccountDeps): Route[] {
+export function accountRoutes(deps: MfaDeps): Route[] {
   const { database } = deps;
   const show = (ctx: Context, view: string, data: object, status?: number): void =>
     renderAccountPage(deps, ctx, `factors/${view}`, { section: SECURITY, ...data }, status);
   const back = (ctx: Context): void => seeOther(ctx, deps.url(SECURITY));
-  const showCodes = (ctx: Context, codes: string[], more?: object): void =>
-    show(ctx, 'recovery-codes', {
-      title: phrase('factors.codes.save'),
-      codes,
-      onward: deps.url(SECURITY),
-      ...more,
-    });
+  function showCodes(ctx: Context, codes: string[], more?: object): void {
+    show(ctx, 'recovery-codes', { title: phrase('factors.codes.save'), codes, onward: deps.url(SECURITY), ...more });
+  }
   const route = (name: string, path: string, handler: Middleware): Route =>
     accountRoute(deps, { name, methods: ['GET', 'POST'], path: `/security/${path}`, fresh: true }, handler);
 
-  const around: Surroundings = {
+  const pages: SetupPages = {
     show: (ctx, kind, data, status) =>
       show(ctx, `add-${kind}`, { ...data, action: deps.url(ADD_ROUTES[kind]) }, status),
     finish(ctx, kind, codes): void {
       if (codes) showCodes(ctx, codes, { notice: phrase(`factors.${kind}.added`) });
-      else backTo(deps, ctx, SECURITY, `factors.${kind}.added`);
+      else redirectWithNotice(deps, ctx, SECURITY, `factors.${kind}.added`);
     },
   };
 
@@ -63,25 +59,19 @@ export function accountRoutes(deps: AccountDeps): Route[] {
     if (!factor) return back(ctx);
     if (form?.has('name') && factor.kind === 'passkey') {
       await renamePasskey(database, factor.id, form.get('name') ?? '');
-      return backTo(deps, ctx, SECURITY, 'factors.passkey.renamed');
+      return redirectWithNotice(deps, ctx, SECURITY, 'factors.passkey.renamed');
     }
 
-    const obstacle = await whyItStays(deps, user, factor, factors);
+    const obstacle = await whyNotRemovable(deps, user, factor, factors);
     const wantsRemoval = form?.has('remove');
     const isRemoved =
       wantsRemoval &&
       !obstacle &&
-      (await changeAccount(deps, ctx, async (transaction, announce) => {
-        if (!(await removeFactor(transaction, user.id, factor.id, factors))) return false;
-        await announce(`${factor.kind}_removed`);
-        return true;
-      }));
-    if (isRemoved) return backTo(deps, ctx, SECURITY, `factors.${factor.kind}.removed`);
-    const page = {
-      ...{ factor, obstacle, isLast: factors.length === 1, longestName: LONGEST_NAME },
-      title: factor.name || phrase(`factors.${factor.kind}.name`),
-      error: wantsRemoval && !obstacle && phrase('factors.setup.changed'),
-    };
+      (await tryChange(deps, ctx, `${factor.kind}_removed`, (on) => removeFactor(on, user.id, factor.id, factors)));
+    if (isRemoved) return redirectWithNotice(deps, ctx, SECURITY, `factors.${factor.kind}.removed`);
+    const title = factor.name || phrase(`factors.${factor.kind}.name`);
+    const error = wantsRemoval && !obstacle && phrase('factors.setup.changed');
+    const page = { title, error, factor, obstacle, isLast: factors.length === 1, longestName: MAX_NAME_LENGTH };
     show(ctx, 'manage', page, wantsRemoval ? 409 : 200);
   }
 
@@ -91,25 +81,23 @@ export function accountRoutes(deps: AccountDeps): Route[] {
     if (ctx.method !== 'POST') return show(ctx, 'renew-codes', { title: phrase('factors.codes.renew') });
     await deps.readForm(ctx);
     await limitChange(deps, ctx);
-    const codes = await changeAccount(deps, ctx, async (transaction, announce) => {
-      const renewed = await renewRecoveryCodes(transaction, id);
-      if (renewed) await announce('recovery_codes_made');
-      return renewed;
-    });
+    const codes = await tryChange(deps, ctx, 'recovery_codes_made', (on) => renewRecoveryCodes(on, id));
     if (!codes) return back(ctx);
     showCodes(ctx, codes);
   }
 
   return [
-    addRoute('totp', 'authenticator-app', totpSetup(deps, around)),
-    ...(canHavePasskeys(deps.web.site) ? [addRoute('passkey', 'passkey', passkeySetup(deps, around))] : []),
+    addRoute('totp', 'authenticator-app', totpSetup(deps, pages)),
+    ...(canHavePasskeys(deps.web.site) ? [addRoute('passkey', 'passkey', passkeySetup(deps, pages))] : []),
     route('factors.manage', 'factors/:id', manageFactor),
     route('factors.renewCodes', 'recovery-codes', renewCodes),
   ];
 }
 
-async function whyItStays(deps: AccountDeps, user: User, factor: Factor, all: Factor[]): Promise<Text | undefined> {
+async function whyNotRemovable(deps: MfaDeps, user: User, factor: Factor, all: Factor[]): Promise<Text | undefined> {
   if (all.length === 1 && mustGiveSecondFactor(deps.settings, user)) return phrase('factors.manage.required');
-  const isWayIn = factor.kind === 'passkey' && canHavePasskeys(deps.web.site);
-  return isWayIn && !(await hasAnotherWayIn(deps, user.id)) ? phrase('factors.manage.onlyWayIn') : undefined;
+  const isSignInMethod = factor.kind === 'passkey' && canHavePasskeys(deps.web.site);
+  return isSignInMethod && !(await hasAnotherSignInMethod(deps, user.id))
+    ? phrase('factors.manage.onlyWayIn')
+    : undefined;
 }

@@ -4,8 +4,8 @@ import { operation } from '../../core/operations/operation.js';
 import { findUser, onOneUser } from '../../core/users/lookup.js';
 import { describeRecovery, recoverAccount, recoveredUser } from '../../core/users/recover-account.js';
 import { printable } from '../../platform/terminal/output.js';
-import { forgetGuesses } from './guesses.js';
 import { removeAllFactors } from './store.js';
+import { resetAttempts } from './throttle.js';
 
 // How an operator helps a user who has lost their second factors.
 
@@ -23,7 +23,7 @@ export const FACTOR_OPERATIONS = {
       const user = await findUser(deps, name);
       return commit(async (transaction) => {
         await removeAllFactors(transaction, user.id);
-        await forgetGuesses(transaction, user.id);
+        await resetAttempts(transaction, user.id);
         const ended = await recoverAccount(deps, transaction, user, { by: 'operator' });
         return { ...user, ...(ended.doubtedEmail && { emailVerified: false }), ...ended };
       });

@@ -8,32 +8,33 @@ import { readParams, refuseRepeats } from '../../platform/http/params.js';
 import { tryAgainIn } from '../../platform/http/refusal.js';
 import type { Route } from '../../platform/http/routes.js';
 import { phrase, type Text } from '../../platform/i18n/phrase.js';
-import { type AccountDeps, changeAccount } from '../account/index.js';
+import { tryChange } from '../account/index.js';
 import { redirectBack, signInOf } from '../login/index.js';
-import { limitGuess } from './guesses.js';
+import type { MfaDeps } from './index.js';
 import { checkAssertion, requestOptions } from './passkey-assertion.js';
 import { passkeysOf } from './passkeys.js';
 import { spendRecoveryCode } from './recovery-codes.js';
 import { canHavePasskeys } from './relying-party.js';
-import { raiseSignIn, renderStep, stepRoute } from './step.js';
+import { renderStep, stepRoute, stepUpSignIn } from './step.js';
 import { listFactors } from './store.js';
+import { throttleAttempt } from './throttle.js';
 import { spendTotp } from './totp.js';
 
 /** Each is also the name of the field that it is posted in. */
 type Method = 'code' | 'credential' | 'recovery_code';
 
-interface Complaint {
+interface FormError {
   status: number;
   errors: { form?: Text; field?: Text };
   typed?: string;
 }
 
-export function challengeRoutes(deps: AccountDeps): Route[] {
+export function challengeRoutes(deps: MfaDeps): Route[] {
   const { web, database } = deps;
 
   async function askForFactor(ctx: Context): Promise<void> {
-    const complaint = ctx.method === 'POST' ? await answer(deps, ctx, ['credential', 'code']) : { status: 200 };
-    if (!complaint) return;
+    const failure = ctx.method === 'POST' ? await answer(deps, ctx, ['credential', 'code']) : { status: 200 };
+    if (!failure) return;
     const state = signInOf(ctx);
     const passkeys = canHavePasskeys(web.site) ? await passkeysOf(database, state.user.id) : [];
     const page = {
@@ -41,14 +42,14 @@ export function challengeRoutes(deps: AccountDeps): Route[] {
       hasTotp: (await listFactors(database, state.user.id)).some(({ kind }) => kind === 'totp'),
       options: passkeys.length > 0 && requestOptions(deps, ctx, state, passkeys),
     };
-    await renderStep(deps, ctx, 'factors/challenge', { errors: {}, ...page, ...complaint }, complaint.status);
+    await renderStep(deps, ctx, 'factors/challenge', { errors: {}, ...page, ...failure }, failure.status);
   }
 
   async function askForRecoveryCode(ctx: Context): Promise<void> {
-    const complaint = ctx.method === 'POST' ? await answer(deps, ctx, ['recovery_code']) : { status: 200 };
-    if (!complaint) return;
-    const page = { title: phrase('factors.recover.title'), errors: {}, ...complaint };
-    await renderStep(deps, ctx, 'factors/recover', page, complaint.status);
+    const failure = ctx.method === 'POST' ? await answer(deps, ctx, ['recovery_code']) : { status: 200 };
+    if (!failure) return;
+    const page = { title: phrase('factors.recover.title'), errors: {}, ...failure };
+    await renderStep(deps, ctx, 'factors/recover', page, failure.status);
   }
 
   return [
@@ -58,7 +59,7 @@ export function challengeRoutes(deps: AccountDeps): Route[] {
 }
 
 /** Undefined if the request has been answered. */
-async function answer(deps: AccountDeps, ctx: Context, methods: Method[]): Promise<Complaint | undefined> {
+async function answer(deps: MfaDeps, ctx: Context, methods: Method[]): Promise<FormError | undefined> {
   const { web, database, settings } = deps;
   const form = refuseRepeats(await readParams(ctx));
   if (!hasValidCsrfToken(web, ctx, form)) return { status: 403, errors: { form: STALE_FORM } };
@@ -66,13 +67,13 @@ async function answer(deps: AccountDeps, ctx: Context, methods: Method[]): Promi
   if (!method) return { status: 400, errors: { field: phrase('factors.code.missing') } };
 
   const [userId, address] = [signInOf(ctx).user.id, addressOf(ctx)];
-  const { proof, retryAfter } = await limitGuess(database, settings.throttle, {
+  const { proof, retryAfter } = await throttleAttempt(database, settings.throttle, {
     subject: userId,
     isShort: method === 'code',
     check: () => check(deps, ctx, method, form),
   });
   if (proof) {
-    if (await raiseSignIn(deps, ctx, proof)) redirectBack(deps, ctx);
+    if (await stepUpSignIn(deps, ctx, proof)) redirectBack(deps, ctx);
     return undefined;
   }
   if (retryAfter) {
@@ -91,7 +92,7 @@ async function answer(deps: AccountDeps, ctx: Context, methods: Method[]): Promi
 
 /** What a right answer adds to `amr`. */
 async function check(
-  deps: AccountDeps,
+  deps: MfaDeps,
   ctx: Context,
   method: Method,
   form: URLSearchParams,
@@ -101,11 +102,8 @@ async function check(
   if (method === 'credential') return (await checkAssertion(deps, ctx, form, state))?.amr;
   const typed = form.get(method) ?? '';
   if (method === 'code') return (await spendTotp(database, web.keyring, state.user.id, typed)) ? ['otp'] : undefined;
-  return changeAccount(deps, ctx, async (transaction, announce) => {
-    if (!(await spendRecoveryCode(transaction, state.user.id, typed))) return undefined;
-    await announce('recovery_code_used');
-    return ['otp'];
-  });
+  const isSpent = await tryChange(deps, ctx, 'recovery_code_used', (on) => spendRecoveryCode(on, state.user.id, typed));
+  return isSpent ? ['otp'] : undefined;
 }
 
 function describeWait(seconds: number): Text {

@@ -1,24 +1,27 @@
 import type { Context } from 'koa';
 import type { ModuleHooks } from '../../core/hooks.js';
 import type { HookDeps } from '../../core/operations/operation.js';
+import type { ServerContext } from '../../modules/context.js';
 import { feature } from '../../modules/feature.js';
 import type { Panel } from '../../modules/module.js';
 import { createSite } from '../../platform/http/site.js';
-import type { AccountDeps } from '../account/index.js';
+import type { AccountPageDeps } from '../account/index.js';
 import { signInOf } from '../login/index.js';
 import { accountRoutes } from './account.js';
 import { FACTOR_OPERATIONS, resetFactorsScreen } from './admin.js';
 import { challengeRoutes } from './challenge.js';
-import { enrolRoutes } from './enrol.js';
-import { forgetGuesses, hasNoGuessLeft } from './guesses.js';
 import { passkeyLoginPanel, passkeyLoginRoutes } from './passkey-sign-in.js';
 import { demotePasskeys, passkeysOf } from './passkeys.js';
 import { countRecoveryCodes } from './recovery-codes.js';
 import { canHavePasskeys } from './relying-party.js';
+import { enrolRoutes } from './setup.js';
 import { hasRoomFor, listFactors } from './store.js';
+import { isLockedOut, resetAttempts } from './throttle.js';
 import { resealSeeds } from './totp.js';
 
 // Second factors: passkeys, authenticator apps (TOTP) and recovery codes. A passkey can also sign in by itself.
+
+export type MfaDeps = AccountPageDeps & Pick<ServerContext, 'clients' | 'events'>;
 
 export const mfa = feature({
   name: 'factors',
@@ -36,7 +39,7 @@ export const mfa = feature({
   start: ({ database, web, log }) => resealSeeds(database, web.keyring, log),
 });
 
-function panels(deps: AccountDeps): Panel[] {
+function panels(deps: MfaDeps): Panel[] {
   const { database } = deps;
   const hasPasskeys = canHavePasskeys(deps.web.site);
 
@@ -58,9 +61,9 @@ function panels(deps: AccountDeps): Panel[] {
 function hooks({ issuer, settings, database }: HookDeps): ModuleHooks {
   return {
     recoverAccount: async ({ transaction, user }) => ({ keptPasskeys: await demotePasskeys(transaction, user.id) }),
-    unlockUser: ({ transaction, user }) => forgetGuesses(transaction, user.id),
+    unlockUser: ({ transaction, user }) => resetAttempts(transaction, user.id),
     describeUser: async ({ id }) => ({
-      locked: await hasNoGuessLeft(database, settings.throttle, id),
+      locked: await isLockedOut(database, settings.throttle, id),
       factors: (await listFactors(database, id)).map(({ kind }) => kind),
     }),
     exportUserData: async ({ id }) => ({ secondFactors: await listFactors(database, id) }),

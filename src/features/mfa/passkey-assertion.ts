@@ -4,17 +4,17 @@ import type { PublicKeyCredentialRequestOptionsJSON } from '@simplewebauthn/serv
 import type { Context } from 'koa';
 import { z } from 'zod';
 import { logRefusal } from '../../platform/http/failures.js';
-import type { AccountDeps } from '../account/index.js';
 import type { SignInState } from '../login/index.js';
+import type { MfaDeps } from './index.js';
 import { countUse, findPasskey, type Passkey, promotePasskey } from './passkeys.js';
 import {
   binary,
+  type Ceremony,
   CHALLENGE_TTL,
   causeOf,
   credentialFields,
   expectAnswer,
   newChallenge,
-  type Purpose,
   readCredential,
   rpIdOf,
 } from './relying-party.js';
@@ -30,18 +30,18 @@ const assertionSchema = z.object({
 });
 
 /** `after` is the sign-in whose second factor the passkey is. Without one it stands alone, and must verify its user. */
-const purposeOf = (after?: SignInState): Purpose => (after ? ['second factor', after.id] : ['sign in']);
+const ceremonyOf = (after?: SignInState): Ceremony => (after ? ['second factor', after.id] : ['sign in']);
 
 /** Not by the library, which every visit to the login page would then load. */
 export function requestOptions(
-  deps: AccountDeps,
+  deps: MfaDeps,
   ctx: Context,
   after?: SignInState,
   passkeys: Passkey[] = [],
 ): PublicKeyCredentialRequestOptionsJSON {
   return {
     rpId: rpIdOf(deps.web.site),
-    challenge: Buffer.from(newChallenge(deps, ctx, purposeOf(after))).toString('base64url'),
+    challenge: Buffer.from(newChallenge(deps, ctx, ceremonyOf(after))).toString('base64url'),
     timeout: (CHALLENGE_TTL / 3) * 1000,
     userVerification: after ? 'discouraged' : 'required',
     allowCredentials: passkeys.map(({ credentialId: id, transports }) => ({ type: 'public-key', id, transports })),
@@ -50,7 +50,7 @@ export function requestOptions(
 
 /** Whose passkey has answered, and what that proves (RFC 8176). */
 export async function checkAssertion(
-  deps: AccountDeps,
+  deps: MfaDeps,
   ctx: Context,
   form: URLSearchParams,
   after?: SignInState,
@@ -69,7 +69,7 @@ export async function checkAssertion(
   if (userHandle ? userHandle !== passkey.userHandle : !after) return refuse("the user handle is not its owner's");
 
   const { verifyAuthenticationResponse } = await import('@simplewebauthn/server');
-  const { expected, spend } = expectAnswer(deps, ctx, purposeOf(after));
+  const { expected, spend } = expectAnswer(deps, ctx, ceremonyOf(after));
   const publicKey = new Uint8Array(Buffer.from(passkey.publicKey, 'base64url'));
   const result = await verifyAuthenticationResponse({
     ...expected,

@@ -5,8 +5,8 @@ import type { Context } from 'koa';
 import { z } from 'zod';
 import { identityOf } from '../../core/users/user.js';
 import { logRefusal } from '../../platform/http/failures.js';
-import type { AccountDeps } from '../account/index.js';
 import { signInOf } from '../login/index.js';
+import type { MfaDeps } from './index.js';
 import { amrOfPasskey } from './passkey-assertion.js';
 import { newPasskey, type Passkey, passkeysOf, TRANSPORTS } from './passkeys.js';
 import {
@@ -34,14 +34,11 @@ const attestationSchema = z.object({
 });
 
 /** Says nothing of the user. It stays the same, so an authenticator replaces a passkey that we no longer know. */
-function handleOf({ web }: AccountDeps, subject: string, [first]: Passkey[]): string {
+function handleOf({ web }: MfaDeps, subject: string, [first]: Passkey[]): string {
   return first?.userHandle ?? web.keyring.sign('user handle', subject);
 }
 
-export async function creationOptions(
-  deps: AccountDeps,
-  ctx: Context,
-): Promise<PublicKeyCredentialCreationOptionsJSON> {
+export async function creationOptions(deps: MfaDeps, ctx: Context): Promise<PublicKeyCredentialCreationOptionsJSON> {
   const { id, user } = signInOf(ctx);
   const passkeys = await passkeysOf(deps.database, user.id);
   const handle = handleOf(deps, user.id, passkeys);
@@ -61,7 +58,7 @@ export async function creationOptions(
 }
 
 export async function checkRegistration(
-  deps: AccountDeps,
+  deps: MfaDeps,
   ctx: Context,
   form: URLSearchParams,
 ): Promise<{ factor: NewFactor; amr: string[] } | undefined> {

@@ -9,11 +9,11 @@ import { hasValidCsrfToken, STALE_FORM } from '../../platform/http/csrf.js';
 import { readParams } from '../../platform/http/params.js';
 import type { Route } from '../../platform/http/routes.js';
 import { phrase } from '../../platform/i18n/phrase.js';
-import type { AccountDeps } from '../account/index.js';
-import { describeFailure, redirectBack, returnToOf, showLoginForm, signInAs, signInStepChain } from '../login/index.js';
+import { describeFailure, redirectBack, returnToOf, showLoginError, signInAs, signInRoute } from '../login/index.js';
+import type { MfaDeps } from './index.js';
 import { checkAssertion, requestOptions } from './passkey-assertion.js';
 
-export function passkeyLoginPanel(deps: AccountDeps): Panel {
+export function passkeyLoginPanel(deps: MfaDeps): Panel {
   return {
     page: 'login',
     view: 'factors/partials/login',
@@ -22,7 +22,7 @@ export function passkeyLoginPanel(deps: AccountDeps): Panel {
   };
 }
 
-export function passkeyLoginRoutes(deps: AccountDeps): Route[] {
+export function passkeyLoginRoutes(deps: MfaDeps): Route[] {
   const { web, users } = deps;
 
   /** Apart from the page, which may stay open for longer than a challenge lasts. */
@@ -33,39 +33,24 @@ export function passkeyLoginRoutes(deps: AccountDeps): Route[] {
 
   async function signInWithPasskey(ctx: Context): Promise<void> {
     const form = await readParams(ctx);
-    if (!hasValidCsrfToken(web, ctx, form))
-      return showLoginForm(deps, ctx, { status: 403, errors: { form: STALE_FORM } });
+    if (!hasValidCsrfToken(web, ctx, form)) return showLoginError(deps, ctx, 403, STALE_FORM);
     const proof = await checkAssertion(deps, ctx, form);
     const user = proof && (await users.find(proof.subject));
     if (!user) {
       deps.events.emit('signIn.failed', { code: 'wrong_credentials', address: addressOf(ctx) });
-      return showLoginForm(deps, ctx, { status: 400, errors: { form: phrase('factors.passkey.notKnown') } });
+      return showLoginError(deps, ctx, 400, phrase('factors.passkey.notKnown'));
     }
-    if (!proof.standsAlone)
-      return showLoginForm(deps, ctx, { status: 403, errors: { form: phrase('factors.passkey.needsPassword') } });
+    if (!proof.standsAlone) return showLoginError(deps, ctx, 403, phrase('factors.passkey.needsPassword'));
     const credential = { kind: 'passkey', id: proof.id } as const;
     const failed = await signInAs(deps, ctx, user, [...proof.amr, 'mfa'], { authTime: epochSeconds(), credential });
-    if (failed) return showLoginForm(deps, ctx, { status: 403, errors: { form: describeFailure(failed) } });
+    if (failed) return showLoginError(deps, ctx, 403, describeFailure(failed));
     redirectBack(deps, ctx);
   }
 
-  const [path, onlyIf] = [`${PATHS.login}/passkey`, deps.hasLoginPage];
+  const path = `${PATHS.login}/passkey`;
+  const options = { name: 'factors.passkeyOptions', path: `${path}/options`, onlyIf: deps.hasLoginPage };
   return [
-    {
-      name: 'factors.passkeyOptions',
-      methods: ['GET'],
-      path: `${path}/options`,
-      audience: 'program',
-      chain: [giveOptions],
-      onlyIf,
-    },
-    {
-      name: 'factors.passkeyLogin',
-      methods: ['POST'],
-      path,
-      audience: 'person',
-      chain: [...signInStepChain(deps), signInWithPasskey],
-      onlyIf,
-    },
+    { ...options, methods: ['GET'], audience: 'program', chain: [giveOptions] },
+    signInRoute(deps, { name: 'factors.passkeyLogin', methods: ['POST'], path }, signInWithPasskey),
   ];
 }

@@ -32,9 +32,10 @@ export async function findPasskey(on: Queryable, credentialId: string): Promise<
   return (await on.query<StoredPasskey>(`${SELECT} where credential_id = $1`, [credentialId]))[0];
 }
 
-export const LONGEST_NAME = 60;
+export const MAX_NAME_LENGTH = 60;
 
-const tidy = (name: string): string => [...name.replace(/[\s\p{Cc}]+/gu, ' ').trim()].slice(0, LONGEST_NAME).join('');
+const cleanName = (name: string): string =>
+  [...name.replace(/[\s\p{Cc}]+/gu, ' ').trim()].slice(0, MAX_NAME_LENGTH).join('');
 
 export function newPasskey(passkey: Passkey, name: string): NewFactor {
   const { credentialId, publicKey, userHandle, signCount, transports } = passkey;
@@ -43,7 +44,7 @@ export function newPasskey(passkey: Passkey, name: string): NewFactor {
     async store(on, id): Promise<boolean> {
       const added = await on.query(
         'insert into grantry.passkeys values ($1, $2, $3, $4, $5, $6, $7) on conflict do nothing returning 1',
-        [id, tidy(name), credentialId, publicKey, userHandle, signCount, transports],
+        [id, cleanName(name), credentialId, publicKey, userHandle, signCount, transports],
       );
       return added.length > 0;
     },
@@ -51,7 +52,7 @@ export function newPasskey(passkey: Passkey, name: string): NewFactor {
 }
 
 export async function renamePasskey(on: Queryable, id: string, name: string): Promise<void> {
-  await on.query('update grantry.passkeys set name = $2 where factor_id = $1', [id, tidy(name)]);
+  await on.query('update grantry.passkeys set name = $2 where factor_id = $1', [id, cleanName(name)]);
 }
 
 /** False if the counter has not risen, which betrays a copy. A synced passkey has none, and always says 0. */

@@ -32,9 +32,6 @@ export async function countRecoveryCodes(on: Queryable, subject: string): Promis
 
 /** True for exactly one use of a code. */
 export async function spendRecoveryCode(on: Queryable, subject: string, typed: string): Promise<boolean> {
-  const spent = await on.query('delete from grantry.recovery_codes where subject = $1 and digest = $2 returning 1', [
-    subject,
-    digestOf(typed),
-  ]);
-  return spent.length > 0;
+  const sql = 'delete from grantry.recovery_codes where subject = $1 and digest = $2 returning 1';
+  return (await on.query(sql, [subject, digestOf(typed)])).length > 0;
 }

@@ -9,7 +9,7 @@ import { firstUseChecker } from '../../core/grants/used-proofs.js';
 import { randomToken } from '../../platform/crypto/random.js';
 import { browserId, knownBrowserIds } from '../../platform/http/browser.js';
 import type { Site } from '../../platform/http/site.js';
-import type { AccountDeps } from '../account/index.js';
+import type { MfaDeps } from './index.js';
 
 export const CHALLENGE_TTL = 15 * 60;
 
@@ -22,11 +22,11 @@ export function canHavePasskeys(site: Site): boolean {
 }
 
 /** The ceremony, and whatever else a challenge is good for alone. */
-export type Purpose = ['sign in'] | ['second factor', signIn: string] | ['register', signIn: string, handle: string];
+export type Ceremony = ['sign in'] | ['second factor', signIn: string] | ['register', signIn: string, handle: string];
 
-export function newChallenge({ web }: AccountDeps, ctx: Context, purpose: Purpose): string {
+export function newChallenge({ web }: MfaDeps, ctx: Context, ceremony: Ceremony): string {
   const [until, nonce] = [String(epochSeconds() + CHALLENGE_TTL), randomToken()];
-  const mac = web.keyring.sign('passkey', JSON.stringify([purpose, browserId(web.site, ctx), until, nonce]));
+  const mac = web.keyring.sign('passkey', JSON.stringify([ceremony, browserId(web.site, ctx), until, nonce]));
   return `${until}.${nonce}.${mac}`;
 }
 
@@ -38,15 +38,15 @@ interface Expectation {
 }
 
 export function expectAnswer(
-  { web: { site, keyring }, database }: AccountDeps,
+  { web: { site, keyring }, database }: MfaDeps,
   ctx: Context,
-  purpose: Purpose,
+  ceremony: Ceremony,
 ): Expectation {
   let answered: { nonce: string; until: number } | undefined;
   function expectedChallenge(encoded: string): boolean {
     const [until = '', nonce = '', mac = ''] = Buffer.from(encoded, 'base64url').toString().split('.');
     const isOurs = knownBrowserIds(site, ctx).some((browser) =>
-      keyring.verify('passkey', JSON.stringify([purpose, browser, until, nonce]), mac),
+      keyring.verify('passkey', JSON.stringify([ceremony, browser, until, nonce]), mac),
     );
     answered = isOurs && Number(until) > epochSeconds() ? { nonce, until: Number(until) } : undefined;
     return answered !== undefined;
@@ -81,4 +81,4 @@ export function readCredential<Schema extends z.ZodType>(
 }
 
 /** Why the library turned a response down, without the values that it quotes from it. */
-export const causeOf = (error: unknown): string => String(Object(error).message).replace(/ ?".*/s, '').slice(0, 200);
+export const causeOf = ({ message }: Error): string => String(message).replace(/ ?".*/s, '').slice(0, 200);

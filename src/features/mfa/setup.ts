@@ -7,26 +7,28 @@ import { hasSecondFactor } from '../../core/users/assurance.js';
 import { identityOf } from '../../core/users/user.js';
 import { hasValidCsrfToken, STALE_FORM } from '../../platform/http/csrf.js';
 import { readParams, refuseRepeats } from '../../platform/http/params.js';
+import type { Route } from '../../platform/http/routes.js';
 import { phrase, type Text } from '../../platform/i18n/phrase.js';
-import { type AccountDeps, changeAccount, limitChange } from '../account/index.js';
-import { signInOf } from '../login/index.js';
+import { changeAccount, limitChange } from '../account/index.js';
+import { destinationOf, returnToOf, signInOf } from '../login/index.js';
+import type { MfaDeps } from './index.js';
 import { checkRegistration, creationOptions } from './passkey-registration.js';
-import { LONGEST_NAME } from './passkeys.js';
-import { qrCodeOf } from './qr-code.js';
-import { raiseSignIn } from './step.js';
+import { MAX_NAME_LENGTH } from './passkeys.js';
+import { canHavePasskeys } from './relying-party.js';
+import { renderStep, stepRoute, stepUpSignIn } from './step.js';
 import { addFactor, type FactorKind, listFactors, type NewFactor } from './store.js';
 import { confirmTotp, newSeed, otpauthUri } from './totp.js';
 
 const OFFERED_SEED = 'grantry offered seed';
 
-export interface Surroundings {
+export interface SetupPages {
   /** Shows the form for a kind, which posts back to its own route. */
   show(ctx: Context, kind: FactorKind, data: object, status: number): Promise<void> | void;
   /** With recovery codes, the factor was the user's first. */
   finish(ctx: Context, kind: FactorKind, recoveryCodes?: string[]): Promise<void> | void;
 }
 
-export function totpSetup(deps: AccountDeps, around: Surroundings): Middleware {
+export function totpSetup(deps: MfaDeps, pages: SetupPages): Middleware {
   const { web, settings, database } = deps;
   return async function setUpTotp(ctx): Promise<void> {
     const { user } = signInOf(ctx);
@@ -35,7 +37,7 @@ export function totpSetup(deps: AccountDeps, around: Surroundings): Middleware {
       const uri = await otpauthUri(seed, settings.branding.name, identityOf(user));
       const replaces = (await listFactors(database, user.id)).some(({ kind }) => kind === 'totp');
       const page = { title: phrase('factors.totp.setUp'), key: seed.match(/.{4}/g)?.join(' '), uri, errors };
-      await around.show(ctx, 'totp', { ...page, replaces, qr: await qrCodeOf(uri) }, status);
+      await pages.show(ctx, 'totp', { ...page, replaces, qr: await qrCodeOf(uri) }, status);
     }
     if (ctx.method !== 'POST') return show(200, {});
 
@@ -43,12 +45,12 @@ export function totpSetup(deps: AccountDeps, around: Surroundings): Middleware {
     if (!hasValidCsrfToken(web, ctx, form)) return show(403, { form: STALE_FORM });
     const factor = await confirmTotp(web.keyring, { subject: user.id, seed }, form.get('code') ?? '');
     if (!factor) return show(400, { field: phrase('factors.totp.wrong') });
-    if (!(await add(deps, ctx, around, factor, ['otp']))) await show(409, { form: phrase('factors.setup.changed') });
+    if (!(await add(deps, ctx, pages, factor, ['otp']))) await show(409, { form: phrase('factors.setup.changed') });
   };
 }
 
 /** It stays the same for one sign-in: a phone may reload the page while its user is in the authenticator app. */
-async function offeredSeed({ web: { keyring } }: AccountDeps, ctx: Context): Promise<string> {
+async function offeredSeed({ web: { keyring } }: MfaDeps, ctx: Context): Promise<string> {
   const [session, signIn] = [sessionOf(ctx), signInOf(ctx).id];
   // Sealed, because the session may be a cookie of the app's.
   const offered = await keyring.open<{ signIn: string; seed: string }>('offered seed', session[OFFERED_SEED] ?? '');
@@ -58,30 +60,29 @@ async function offeredSeed({ web: { keyring } }: AccountDeps, ctx: Context): Pro
   return seed;
 }
 
-export function passkeySetup(deps: AccountDeps, around: Surroundings): Middleware {
+export function passkeySetup(deps: MfaDeps, pages: SetupPages): Middleware {
   return async function setUpPasskey(ctx): Promise<void> {
     const form = ctx.method === 'POST' ? refuseRepeats(await readParams(ctx)) : undefined;
     async function show(status: number, error?: Text): Promise<void> {
-      const page = { title: phrase('factors.passkey.add'), name: form?.get('name'), longestName: LONGEST_NAME, error };
-      await around.show(ctx, 'passkey', { ...page, options: await creationOptions(deps, ctx) }, status);
+      const page = {
+        title: phrase('factors.passkey.add'),
+        name: form?.get('name'),
+        longestName: MAX_NAME_LENGTH,
+        error,
+      };
+      await pages.show(ctx, 'passkey', { ...page, options: await creationOptions(deps, ctx) }, status);
     }
     if (!form) return show(200);
 
     if (!hasValidCsrfToken(deps.web, ctx, form)) return show(403, STALE_FORM);
     const made = await checkRegistration(deps, ctx, form);
     if (!made) return show(400, phrase('factors.passkey.notAdded'));
-    if (!(await add(deps, ctx, around, made.factor, made.amr))) await show(409, phrase('factors.setup.changed'));
+    if (!(await add(deps, ctx, pages, made.factor, made.amr))) await show(409, phrase('factors.setup.changed'));
   };
 }
 
 /** False if nothing was added, and the request is still to be answered. */
-async function add(
-  deps: AccountDeps,
-  ctx: Context,
-  around: Surroundings,
-  factor: NewFactor,
-  amr: string[],
-): Promise<boolean> {
+async function add(deps: MfaDeps, ctx: Context, pages: SetupPages, factor: NewFactor, amr: string[]): Promise<boolean> {
   const { id, user } = signInOf(ctx);
   await limitChange(deps, ctx);
   const added = await changeAccount(deps, ctx, async (transaction, announce) => {
@@ -93,7 +94,39 @@ async function add(
   });
   if (!added) return false;
   if (factor.kind === 'totp') delete sessionOf(ctx)[OFFERED_SEED];
-  if (added.recoveryCodes && !(await raiseSignIn(deps, ctx, amr))) return true;
-  await around.finish(ctx, factor.kind, added.recoveryCodes);
+  if (added.recoveryCodes && !(await stepUpSignIn(deps, ctx, amr))) return true;
+  await pages.finish(ctx, factor.kind, added.recoveryCodes);
   return true;
+}
+
+/** The dark squares as one SVG path, on a square of `size` units that includes the quiet zone. */
+async function qrCodeOf(text: string): Promise<{ size: number; path: string }> {
+  const { encode } = await import('uqr');
+  const { size, data } = encode(text, { border: 4 });
+  const squares = data.flatMap((row, y) => row.flatMap((isDark, x) => (isDark ? `M${x} ${y}h1v1h-1z` : [])));
+  return { size, path: squares.join('') };
+}
+
+/** The routes on which a user sets up a first factor, during a sign-in that requires one. */
+export function enrolRoutes(deps: MfaDeps): Route[] {
+  const hasChoice = canHavePasskeys(deps.web.site);
+  const totpRoute = hasChoice ? 'factors.enrolTotp' : 'factors.enrol';
+  const pages: SetupPages = {
+    show(ctx, kind, data, status): Promise<void> {
+      const url = (route: string): string => deps.url(route, returnToOf(ctx));
+      const page =
+        kind === 'totp'
+          ? { action: url(totpRoute), otherUrl: hasChoice && url('factors.enrol') }
+          : { action: url('factors.enrol'), otherUrl: url(totpRoute), title: phrase('factors.enrol.title') };
+      return renderStep(deps, ctx, `factors/add-${kind}`, { ...data, ...page }, status);
+    },
+    finish(ctx, _kind, codes): void {
+      const onward = destinationOf(deps, returnToOf(ctx));
+      deps.render(ctx, 'factors/recovery-codes', { title: phrase('factors.codes.save'), codes, onward });
+    },
+  };
+  const route = (name: string, path: string, setup: typeof totpSetup): Route =>
+    stepRoute(deps, 'factors.enrol', { name, path }, setup(deps, pages));
+  if (!hasChoice) return [route('factors.enrol', '/setup', totpSetup)];
+  return [route('factors.enrol', '/setup', passkeySetup), route(totpRoute, '/setup/app', totpSetup)];
 }

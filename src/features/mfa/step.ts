@@ -5,37 +5,33 @@ import { linkTo } from '../../core/clients/client.js';
 import { identityOf } from '../../core/users/user.js';
 import type { Route } from '../../platform/http/routes.js';
 import { phrase } from '../../platform/i18n/phrase.js';
-import type { AccountDeps } from '../account/index.js';
 import {
   authorizationRequestOf,
   describeFailure,
   requireStep,
   returnToOf,
-  showLoginForm,
+  showLoginError,
   signInAs,
   signInOf,
-  signInStepChain,
+  signInRoute,
 } from '../login/index.js';
+import type { MfaDeps } from './index.js';
+
+type SecondStep = Parameters<typeof requireStep>[1];
 
 /** `path` is below /oauth2/second-factor. */
 export function stepRoute(
-  deps: AccountDeps,
-  step: Parameters<typeof requireStep>[1],
-  { name, path }: Pick<Route, 'name' | 'path'>,
+  deps: MfaDeps,
+  step: SecondStep,
+  route: Pick<Route, 'name' | 'path'>,
   handler: Middleware,
 ): Route {
-  return {
-    name,
-    methods: ['GET', 'POST'],
-    path: `/oauth2/second-factor${path}`,
-    audience: 'person',
-    chain: [...signInStepChain(deps), requireStep(deps, step), handler],
-    onlyIf: deps.hasLoginPage,
-  };
+  const path = `/oauth2/second-factor${route.path}`;
+  return signInRoute(deps, { name: route.name, methods: ['GET', 'POST'], path }, requireStep(deps, step), handler);
 }
 
 export async function renderStep(
-  deps: AccountDeps,
+  deps: MfaDeps,
   ctx: Context,
   view: string,
   data: object,
@@ -52,13 +48,11 @@ export async function renderStep(
 }
 
 /** Adds what a second factor proved to the sign-in. False if the account rules refuse it, which is then shown. */
-export async function raiseSignIn(deps: AccountDeps, ctx: Context, proved: readonly string[]): Promise<boolean> {
+export async function stepUpSignIn(deps: MfaDeps, ctx: Context, proved: readonly string[]): Promise<boolean> {
   const { amr = [], authTime, ...user } = signInOf(ctx).user;
+  const allMethods = [...new Set([...amr, ...proved, 'mfa'])];
   // The time stays the first factor's, or a factor set up on the spot would answer prompt=login without a password.
-  const failed = await signInAs(deps, ctx, user, [...new Set([...amr, ...proved, 'mfa'])], {
-    authTime,
-    continues: true,
-  });
-  if (failed) await showLoginForm(deps, ctx, { status: 403, errors: { form: describeFailure(failed) } });
+  const failed = await signInAs(deps, ctx, user, allMethods, { authTime, continues: true });
+  if (failed) await showLoginError(deps, ctx, 403, describeFailure(failed));
   return !failed;
 }

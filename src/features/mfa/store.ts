@@ -6,8 +6,7 @@ import type { Queryable, Transaction } from '../../platform/database/database.js
 import { isoTime } from '../../platform/database/page.js';
 import { deleteRecoveryCodes, replaceRecoveryCodes } from './recovery-codes.js';
 
-export const FACTOR_KINDS = ['passkey', 'totp'] as const;
-export type FactorKind = (typeof FACTOR_KINDS)[number];
+export type FactorKind = 'passkey' | 'totp';
 
 const MAX_PASSKEYS = 20;
 

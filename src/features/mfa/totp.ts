@@ -13,7 +13,7 @@ interface Sealed {
   seed: string;
 }
 
-const markOf = (keyring: Keyring): string => keyring.sign(PURPOSE, 'which secret');
+const secretIdOf = (keyring: Keyring): string => keyring.sign(PURPOSE, 'which secret');
 
 /** 160 bits in base 32. */
 export async function newSeed(): Promise<string> {
@@ -42,7 +42,7 @@ async function stepOf(seed: string, typed: string): Promise<number | undefined> 
 export async function confirmTotp(keyring: Keyring, sealed: Sealed, typed: string): Promise<NewFactor | undefined> {
   const step = await stepOf(sealed.seed, typed);
   if (step === undefined) return undefined;
-  const values = [await keyring.seal(PURPOSE, sealed), markOf(keyring), step];
+  const values = [await keyring.seal(PURPOSE, sealed), secretIdOf(keyring), step];
   return {
     kind: 'totp',
     async store(on, id): Promise<boolean> {
@@ -74,11 +74,11 @@ export async function spendTotp(on: Queryable, keyring: Keyring, subject: string
 
 /** For a server that starts: seals again what an older secret has sealed, so that it can be dropped. */
 export async function resealSeeds(on: Queryable, keyring: Keyring, log: Logger): Promise<void> {
-  const mark = markOf(keyring);
+  const secretId = secretIdOf(keyring);
   // As two ranges, because an index cannot answer <>.
   const stale = await on.query<{ id: string }>(
     'select factor_id as id from grantry.totp_seeds where sealed_with < $1 or sealed_with > $1',
-    [mark],
+    [secretId],
   );
   let lost = 0;
   for (let start = 0; start < stale.length; start += BATCH) {
@@ -96,7 +96,7 @@ export async function resealSeeds(on: Queryable, keyring: Keyring, log: Logger):
     await on.query(
       `update grantry.totp_seeds set sealed_seed = $1::jsonb ->> factor_id, sealed_with = $2
        where factor_id in (select factor_id from grantry.totp_seeds where factor_id = any ($3) order by 1 for update)`,
-      [renewed, mark, Object.keys(renewed)],
+      [renewed, secretId, Object.keys(renewed)],
     );
   }
   if (lost > 0) {

@@ -5,27 +5,26 @@ import { editClient, listSecrets } from '../../core/clients/editing.js';
 import { audited } from '../../core/operations/audited.js';
 import { identityKey } from '../../core/users/user.js';
 import type { Route } from '../../platform/http/routes.js';
-import { phrase } from '../../platform/i18n/phrase.js';
+import { phrase, type Text } from '../../platform/i18n/phrase.js';
 import {
-  type AccountDeps,
   actorOf,
-  backTo,
   formPage,
   GONE,
   noSuchPage,
   type Reply,
+  redirectWithNotice,
   unlessMissing,
 } from '../account/index.js';
 import { signInOf } from '../login/index.js';
 import { type App, appsOf, isDeveloper } from './apps.js';
-import { choicesFor, readDescription } from './description.js';
-import { failuresOf } from './failures.js';
+import type { PortalDeps } from './index.js';
+import { choicesFor, readMetadata } from './metadata.js';
 
 const MAX_SECRETS = 3;
 
-type Action = (deps: AccountDeps, ctx: Context, app: App, form: URLSearchParams) => Promise<Reply | undefined>;
+type Action = (deps: PortalDeps, ctx: Context, app: App, form: URLSearchParams) => Promise<Reply | undefined>;
 
-export function appRoute(deps: AccountDeps): Route {
+export function appRoute(deps: PortalDeps): Route {
   async function ownApp(ctx: Context): Promise<App> {
     const app = (await appsOf(deps, signInOf(ctx).user.id)).find(({ id }) => id === ctx.params.id);
     return app ?? Promise.reject(noSuchPage(deps));
@@ -40,7 +39,10 @@ export function appRoute(deps: AccountDeps): Route {
     async data(ctx) {
       const app = await ownApp(ctx);
       return {
-        ...{ section: 'portal.apps', title: app.name, app, choices: choicesFor(deps) },
+        section: 'portal.apps',
+        title: app.name,
+        app,
+        choices: choicesFor(deps),
         issuer: deps.issuer,
         discoveryUrl: deps.web.site.url('/.well-known/openid-configuration'),
         needsApproval: deps.settings.portal.approval,
@@ -57,13 +59,13 @@ export function appRoute(deps: AccountDeps): Route {
 }
 
 const edit: Action = async (deps, ctx, { id, isPublic }, form) => {
-  const { description, errors } = readDescription(deps, form, isPublic);
+  const { description, errors } = readMetadata(deps, form, isPublic);
   if (errors) return { errors, shown: { typed: form } };
   // Not the operation, which would let a developer say too much. What an operator has set, such as `disabled`, stays.
   await audited(deps, actorOf(deps, ctx), { action: 'clients update', clientId: id, details: description }, (commit) =>
     commit((transaction) => editClient(transaction, id, (old) => ({ ...old, ...description }))),
   );
-  return void backTo(deps, ctx, 'portal.app', 'portal.saved', { id });
+  return redirectWithNotice(deps, ctx, 'portal.app', 'portal.saved', { id });
 };
 
 const rotate: Action = async (deps, ctx, { id, isPublic }) => {
@@ -82,12 +84,33 @@ const revoke: Action = async (deps, ctx, { id }, form) => {
   await deps
     .perform(actorOf(deps, ctx), 'clients revoke-secret', { client_id: id, id: secret.id })
     .catch(unlessMissing);
-  return void backTo(deps, ctx, 'portal.app', 'portal.secrets.revoked', { id });
+  return redirectWithNotice(deps, ctx, 'portal.app', 'portal.secrets.revoked', { id });
 };
 
 const remove: Action = async (deps, ctx, { id, name }, form) => {
   if (identityKey(form.get('confirmation') ?? '') !== identityKey(name))
     return { errors: { confirmation: phrase('portal.delete.mismatch', { name }) } };
   await deps.perform(actorOf(deps, ctx), 'clients delete', { client_id: id }).catch(unlessMissing);
-  return void backTo(deps, ctx, 'portal.apps', 'portal.delete.done');
+  return redirectWithNotice(deps, ctx, 'portal.apps', 'portal.delete.done');
 };
+
+const ABOUT_THE_APP_ALONE = ['invalid_client', 'invalid_redirect_uri', 'unsupported_grant_type'];
+
+interface Failure {
+  at: string;
+  requestId: string;
+  path: string;
+  error: string;
+  cause?: Text;
+}
+
+/**
+ * The log's causes are written for the operator, and can name another client or say what became of a user. A developer
+ * therefore reads the description that the caller got, and the log's cause only where it concerns this app alone.
+ */
+async function failuresOf({ audit }: PortalDeps, clientId: string): Promise<Failure[]> {
+  return (await audit.clientFailures.list(clientId)).map(({ at, requestId, path, error, cause, description }) => {
+    const told = error === 'inactive' ? phrase('portal.failures.inactive') : description;
+    return { at, requestId, path, error, cause: ABOUT_THE_APP_ALONE.includes(error) ? cause : told };
+  });
+}

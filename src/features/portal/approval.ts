@@ -6,7 +6,6 @@ import { identify } from '../../admin/console/screens/client-actions.js';
 import { aboutClient } from '../../admin/console/screens/client-forms.js';
 import { titleOf } from '../../admin/console/screens/client-kinds.js';
 import { reread } from '../../core/clients/operations.js';
-import { approveOwned } from '../../core/clients/owned.js';
 import { clientView, findClient, viewOf, whichClient } from '../../core/clients/rules.js';
 import { operation } from '../../core/operations/operation.js';
 import { conflict } from '../../platform/http/refusal.js';
@@ -31,7 +30,9 @@ export const APPROVAL_OPERATIONS = {
       if (revision && revision !== viewOf(client).revision)
         throw conflict('The app has changed since that revision. Show it, and review it again.');
       return commit(async (transaction) => {
-        await approveOwned(transaction, client);
+        // The approval is of the metadata that the operator saw, so it does not cover an edit made in the meantime.
+        const sql = 'update grantry.clients set approved_metadata = $2 where id = $1';
+        await transaction.query(sql, [client.id, client.metadata]);
         return reread(transaction, client_id);
       });
     },
@@ -52,10 +53,10 @@ declare module '../../core/operations/operations.js' {
   interface Operations extends Readonly<typeof APPROVAL_OPERATIONS> {}
 }
 
-const form = formScreen('clients approve', async (visit) => {
-  const { client, target, parent } = await aboutClient(visit);
+const form = formScreen('clients approve', async (screen) => {
+  const { client, target, parent } = await aboutClient(screen);
   const facts = {
-    Owner: await visit.person(client.owner ?? null),
+    Owner: await screen.person(client.owner ?? null),
     'Grant types': codes(client.grant_types),
     Scopes: codes(client.scope.split(' ')),
   };

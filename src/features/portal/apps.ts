@@ -1,23 +1,26 @@
 // A developer's apps. The owner is always the signed-in user.
 
-import { type Client, toClient } from '../../core/clients/client.js';
-import { listOwned } from '../../core/clients/owned.js';
+import { type Client, type ClientRecord, toClient } from '../../core/clients/client.js';
+import { insertClients, type NewSecret } from '../../core/clients/editing.js';
+import type { ClientMetadata } from '../../core/clients/settings.js';
+import { CLIENT_RECORD } from '../../core/clients/store.js';
 import type { User } from '../../core/users/user.js';
-import type { AccountDeps } from '../account/index.js';
+import type { Transaction } from '../../platform/database/database.js';
+import type { PortalDeps } from './index.js';
 
 export interface App extends Client {
   state: 'disabled' | 'approved' | 'waiting' | 'unverified';
 }
 
-export function isDeveloper({ settings: { portal } }: AccountDeps, { roles = [] }: User): boolean {
+export function isDeveloper({ settings: { portal } }: PortalDeps, { roles = [] }: User): boolean {
   return portal.enabled && (portal.roles?.some((role) => roles.includes(role)) ?? true);
 }
 
-export async function appsOf(
-  { database, settings }: Pick<AccountDeps, 'database' | 'settings'>,
-  userId: string,
-): Promise<App[]> {
-  const clients = (await listOwned(database, userId)).map((record) => toClient(record, settings));
+/** Lists a user's apps, the oldest first. */
+export async function appsOf(deps: Pick<PortalDeps, 'database' | 'settings'>, userId: string): Promise<App[]> {
+  const sql = `select ${CLIENT_RECORD} from grantry.clients where subject = $1 order by created_at, id`;
+  const records = await deps.database.query<ClientRecord>(sql, [userId]);
+  const clients = records.map((record) => toClient(record, deps.settings));
   return clients.map((client) => ({ ...client, state: stateOf(client) }));
 }
 
@@ -25,4 +28,18 @@ function stateOf({ metadata, verified, isOn }: Client): App['state'] {
   if (metadata.disabled) return 'disabled';
   if (verified) return 'approved';
   return isOn ? 'unverified' : 'waiting';
+}
+
+interface NewApp {
+  id: string;
+  owner: string;
+  metadata: ClientMetadata;
+  secret?: NewSecret;
+}
+
+/** Returns false if the owner has `limit` apps already. The lock keeps parallel requests from passing that limit. */
+export async function insertApp(on: Transaction, { secret, ...app }: NewApp, limit: number): Promise<boolean> {
+  await on.query("select pg_advisory_xact_lock(hashtext('grantry apps'), hashtext($1))", [app.owner]);
+  if ((await on.query('select from grantry.clients where subject = $1', [app.owner])).length >= limit) return false;
+  return (await insertClients(on, [{ ...app, secrets: secret && [secret] }])) === undefined;
 }

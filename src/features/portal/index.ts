@@ -3,16 +3,20 @@
 import type { Context } from 'koa';
 import { viewOf } from '../../core/clients/rules.js';
 import { checkScopes } from '../../core/settings/references.js';
+import type { ServerContext } from '../../modules/context.js';
 import { feature } from '../../modules/feature.js';
 import type { Route } from '../../platform/http/routes.js';
 import { phrase } from '../../platform/i18n/phrase.js';
-import { type AccountDeps, accountRoute, noSuchPage, renderAccountPage } from '../account/index.js';
+import { type AccountPageDeps, accountRoute, noSuchPage, renderAccountPage } from '../account/index.js';
 import { signInOf } from '../login/index.js';
 import { appRoute } from './app-page.js';
 import { APPROVAL_OPERATIONS, approvalScreen } from './approval.js';
 import { appsOf, isDeveloper } from './apps.js';
 import { registerRoute } from './register.js';
 import { PORTAL_SETTINGS } from './settings.js';
+
+export type PortalDeps = AccountPageDeps &
+  Pick<ServerContext, 'issuer' | 'log' | 'changes' | 'audit' | 'resources' | 'perform'>;
 
 export const portal = feature({
   name: 'portal',
@@ -28,7 +32,7 @@ export const portal = feature({
   hooks: (deps) => ({ exportUserData: async ({ id }) => ({ developerApps: (await appsOf(deps, id)).map(viewOf) }) }),
 });
 
-function listRoute(deps: AccountDeps): Route {
+function listRoute(deps: PortalDeps): Route {
   async function showApps(ctx: Context): Promise<void> {
     if (!isDeveloper(deps, signInOf(ctx).user)) throw noSuchPage(deps);
     renderAccountPage(deps, ctx, 'portal/apps', {

@@ -1,17 +1,17 @@
 import { randomBytes } from 'node:crypto';
 import { newSecret } from '../../core/clients/editing.js';
-import { insertOwned } from '../../core/clients/owned.js';
 import { clientFields } from '../../core/clients/settings.js';
 import { audited } from '../../core/operations/audited.js';
 import { conflict } from '../../platform/http/refusal.js';
 import type { Route } from '../../platform/http/routes.js';
 import { phrase } from '../../platform/i18n/phrase.js';
-import { type AccountDeps, actorOf, formPage } from '../account/index.js';
+import { actorOf, formPage } from '../account/index.js';
 import { signInOf } from '../login/index.js';
-import { isDeveloper } from './apps.js';
-import { choicesFor, readDescription } from './description.js';
+import { insertApp, isDeveloper } from './apps.js';
+import type { PortalDeps } from './index.js';
+import { choicesFor, readMetadata } from './metadata.js';
 
-export function registerRoute(deps: AccountDeps): Route {
+export function registerRoute(deps: PortalDeps): Route {
   const { appsPerUser } = deps.settings.portal;
   return formPage(deps, {
     name: 'portal.register',
@@ -22,7 +22,7 @@ export function registerRoute(deps: AccountDeps): Route {
     data: async () => ({ section: 'portal.apps', title: phrase('portal.register'), choices: choicesFor(deps) }),
     async submit(ctx, form) {
       const isPublic = form.get('kind') === 'public';
-      const { description, errors } = readDescription(deps, form, isPublic);
+      const { description, errors } = readMetadata(deps, form, isPublic);
       if (errors) return { errors };
 
       const app = {
@@ -32,16 +32,13 @@ export function registerRoute(deps: AccountDeps): Route {
         secret: isPublic ? undefined : await newSecret(),
       };
       const full = conflict('The user has too many apps.');
+      const entry = { action: 'clients create', clientId: app.id, details: description };
       try {
-        // Not the operation, which would let a developer say too much.
-        await audited(
-          deps,
-          actorOf(deps, ctx),
-          { action: 'clients create', clientId: app.id, details: description },
-          (commit) =>
-            commit(async (transaction) => {
-              if (!(await insertOwned(transaction, app, appsPerUser))) throw full;
-            }),
+        // The operation `clients create` is not used, because it accepts metadata that only an operator may set.
+        await audited(deps, actorOf(deps, ctx), entry, (commit) =>
+          commit(async (transaction) => {
+            if (!(await insertApp(transaction, app, appsPerUser))) throw full;
+          }),
         );
       } catch (error) {
         if (error !== full) throw error;

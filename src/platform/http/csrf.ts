@@ -1,6 +1,7 @@
 import type { Context } from 'koa';
 import { phrase } from '../i18n/phrase.js';
 import { browserId, isCrossOriginPost, knownBrowserIds } from './browser.js';
+import { logRefusal } from './failures.js';
 import { readParams } from './params.js';
 import { Refusal, wrongMethod } from './refusal.js';
 import type { Web } from './web.js';
@@ -16,6 +17,14 @@ export function hasValidCsrfToken({ site, keyring }: Web, ctx: Context, form: UR
 }
 
 export const STALE_FORM = phrase('core.staleForm');
+const CAUSE = 'the CSRF token or the Origin header is wrong';
+
+/** Like `hasValidCsrfToken`, and logs a refusal. Use it where the page shows the form again. */
+export function checkCsrfToken(web: Web, ctx: Context, form: URLSearchParams): boolean {
+  const isValid = hasValidCsrfToken(web, ctx, form);
+  if (!isValid) logRefusal(web, ctx, 'invalid_request', CAUSE);
+  return isValid;
+}
 
 /** Reads a form and refuses it if its CSRF token is wrong. Use it where the page has no input to preserve. */
 export async function readCsrfCheckedForm(web: Web, ctx: Context): Promise<URLSearchParams> {
@@ -25,5 +34,5 @@ export async function readCsrfCheckedForm(web: Web, ctx: Context): Promise<URLSe
 
 export function requireCsrfToken(web: Web, ctx: Context, form: URLSearchParams): URLSearchParams {
   if (hasValidCsrfToken(web, ctx, form)) return form;
-  throw new Refusal(403, 'invalid_request', STALE_FORM, { detail: 'the CSRF token or the Origin header is wrong' });
+  throw new Refusal(403, 'invalid_request', STALE_FORM, { detail: CAUSE });
 }

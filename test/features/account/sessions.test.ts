@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { describeDevice } from '../../../src/features/account/device-name.js';
+import { describeDevice } from '../../../src/features/account/sessions.js';
 import { inEnglish } from '../../../src/platform/i18n/phrase.js';
 import { atAccount, newUser } from '../../support/account.js';
 import { FIRST_PARTY, SETTINGS, SHOP, TV } from '../../support/fixtures.js';

@@ -4,12 +4,13 @@ import { clientName, redirectUris } from '../../core/clients/self-registered.js'
 import type { ClientMetadata } from '../../core/clients/settings.js';
 import { describeScope } from '../../core/resources/resources.js';
 import { type Phrase, phrase, type Text } from '../../platform/i18n/phrase.js';
-import type { AccountDeps, Reply } from '../account/index.js';
+import type { Reply } from '../account/index.js';
+import type { PortalDeps } from './index.js';
 
 const MAX_URIS = 20;
 const MAX_URI_LENGTH = 500;
 
-export type Description = Required<Pick<ClientMetadata, 'client_name' | 'redirect_uris' | 'grant_types' | 'scope'>>;
+export type AppMetadata = Required<Pick<ClientMetadata, 'client_name' | 'redirect_uris' | 'grant_types' | 'scope'>>;
 
 interface Choice {
   value: string;
@@ -17,10 +18,8 @@ interface Choice {
   code: string;
 }
 
-export function choicesFor({
-  settings: { portal },
-  resources,
-}: AccountDeps): Record<'grantTypes' | 'scopes', Choice[]> {
+export function choicesFor({ settings, resources }: PortalDeps): Record<'grantTypes' | 'scopes', Choice[]> {
+  const { portal } = settings;
   return {
     grantTypes: portal.grantTypes.map((value) => {
       const code = value.replace(/.*:/, '');
@@ -31,30 +30,30 @@ export function choicesFor({
 }
 
 /** What the settings do not allow is left out, as it has no box on the page. */
-export function readDescription(
-  { settings: { portal } }: AccountDeps,
+export function readMetadata(
+  { settings: { portal } }: PortalDeps,
   form: URLSearchParams,
   isPublic: boolean,
-): { description: Description; errors: Reply['errors'] } {
-  const ticked = (name: string, allowed: string[]): string[] =>
+): { description: AppMetadata; errors: Reply['errors'] } {
+  const checked = (name: string, allowed: string[]): string[] =>
     allowed.filter((each) => form.getAll(name).includes(each));
   const lines = (form.get('redirect_uris') ?? '').split('\n').map((line) => line.trim());
   const description = {
     client_name: form.get('client_name')?.trim() ?? '',
     redirect_uris: [...new Set(lines.filter(Boolean))],
-    grant_types: ticked('grant_types', portal.grantTypes),
-    scope: ticked('scope', portal.scopes),
+    grant_types: checked('grant_types', portal.grantTypes),
+    scope: checked('scope', portal.scopes),
   };
   const errors = {
     client_name: clientName.safeParse(description.client_name).success ? undefined : phrase('portal.nameInvalid'),
-    redirect_uris: faultOfUris(description),
-    grant_types: faultOfGrantTypes(description, isPublic),
+    redirect_uris: checkRedirectUris(description),
+    grant_types: checkGrantTypes(description, isPublic),
     scope: description.scope.length > 0 ? undefined : phrase('portal.scopesMissing'),
   };
   return { description, errors: Object.values(errors).some(Boolean) ? errors : undefined };
 }
 
-function faultOfUris({ redirect_uris: uris, grant_types }: Description): Phrase | undefined {
+function checkRedirectUris({ redirect_uris: uris, grant_types }: AppMetadata): Phrase | undefined {
   if (uris.length === 0 && grant_types.includes('authorization_code')) return phrase('portal.redirectUrisMissing');
   if (uris.length > MAX_URIS || uris.some(({ length }) => length > MAX_URI_LENGTH))
     return phrase('portal.redirectUrisTooMany', { most: MAX_URIS, longest: MAX_URI_LENGTH });
@@ -62,7 +61,7 @@ function faultOfUris({ redirect_uris: uris, grant_types }: Description): Phrase 
   return uri ? phrase('portal.redirectUrisInvalid', { uri }) : undefined;
 }
 
-function faultOfGrantTypes({ grant_types }: Description, isPublic: boolean): Phrase | undefined {
+function checkGrantTypes({ grant_types }: AppMetadata, isPublic: boolean): Phrase | undefined {
   if (grant_types.every((type) => type === 'refresh_token')) return phrase('portal.grantTypesMissing');
   return isPublic && grant_types.includes('client_credentials') ? phrase('portal.grantTypesNeedSecret') : undefined;
 }

@@ -12,7 +12,7 @@ import { lookUpUser, noSuchUser, userName } from '../../core/users/lookup.js';
 import type { User } from '../../core/users/user.js';
 import { suggest } from '../../platform/settings/suggest.js';
 import { text } from '../../platform/settings/values.js';
-import type { ApiKey } from './api-key.js';
+import type { ApiKey } from './store.js';
 
 /** An app names a user by `userId`. People type `user`, which may also be an email or a username. */
 export const owner = {
@@ -28,10 +28,8 @@ export const description = {
   resource: text.optional(),
 };
 
-export async function findOwner(
-  deps: OperationDeps,
-  { userId, user: typed }: Owner,
-): Promise<User & { vouched: boolean }> {
+export async function findOwner(deps: OperationDeps, given: Owner): Promise<User & { vouched: boolean }> {
+  const { userId, user: typed } = given;
   const name = userId ?? typed;
   if (!name || (userId && typed)) throw invalid('Name the owner, with either user or userId.');
   // An owner is typed by hand, also in the console.

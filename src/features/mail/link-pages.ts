@@ -1,13 +1,16 @@
+// What the pages behind a link share. A GET only shows a form, because mail scanners open every link.
+
 import type { Context } from 'koa';
 import { identityKey } from '../../core/users/user.js';
+import { isRandomToken } from '../../platform/crypto/random.js';
 import { addressOf, toNetwork } from '../../platform/http/address.js';
 import { logRefusal } from '../../platform/http/failures.js';
 import { tryAgainIn } from '../../platform/http/refusal.js';
 import { takeAttempt } from '../../platform/http/shared-throttle.js';
 import { phrase, type Text } from '../../platform/i18n/phrase.js';
-import { changeAccount } from '../account/index.js';
 import type { MailDeps } from './index.js';
-import { type Link, queueLink } from './links.js';
+import { type FoundLink, findLink } from './links.js';
+import { LINKS } from './message.js';
 
 /** Each has its own count for a recipient, so that requests of one kind cannot keep someone from a reset. */
 type Purpose = 'reset' | 'signUp' | 'confirm';
@@ -34,13 +37,14 @@ export async function throttleMail(
   return tryAgainIn(phrase('mail.tooMany'), wait);
 }
 
-export async function sendLink(deps: MailDeps, ctx: Context, link: Link, pretend?: boolean): Promise<void> {
-  const language = deps.translator(ctx).locale;
-  await deps.atomically((transaction) => queueLink(transaction, deps.web.keyring, link, { language, pretend }));
+/** The link that this request's URL names, usable or not, if it is one for this route. */
+export async function linkOf({ database, web }: MailDeps, ctx: Context, route: string): Promise<FoundLink | undefined> {
+  const { token } = ctx.query;
+  const link = isRandomToken(token) ? await findLink(database, web.keyring, token) : undefined;
+  return link && LINKS[link.kind].route === route ? link : undefined;
 }
 
-/** For a user who is signed in. */
-export async function sendOwnLink(deps: MailDeps, ctx: Context, link: Link): Promise<void> {
-  const language = deps.translator(ctx).locale;
-  await changeAccount(deps, ctx, (transaction) => queueLink(transaction, deps.web.keyring, link, { language }));
+/** After rendering. Our usual policy would repeat the token in the Referer of each request to this server. */
+export function keepOutOfReferer(ctx: Context): void {
+  ctx.set('Referrer-Policy', 'strict-origin');
 }

@@ -4,8 +4,8 @@ import type { Configuration } from 'openid-client';
 import { epochSeconds } from '../../core/grants/time.js';
 import { guardedFetch } from '../../platform/http/outbound.js';
 import { isInClear } from '../../platform/settings/values.js';
-import type { AccountDeps } from '../account/index.js';
 import { isSubject, type Profile, toProfile } from './claims.js';
+import type { FederationDeps } from './index.js';
 import type { ProviderSettings } from './settings.js';
 
 const KEEP_METADATA = 3600;
@@ -19,28 +19,28 @@ export interface Checks {
   verifier: string;
 }
 
-export interface Demand {
+export interface UpstreamPrompt {
   /** The person must sign in there now, whatever session they have. */
   login?: boolean;
   maxAge?: number;
   chooseAccount?: boolean;
 }
 
-export interface Answer {
+export interface UpstreamIdentity {
   sub: string;
   /** Undefined if the provider does not say when the person signed in. */
   authTime?: number;
   profile(): Promise<Profile>;
 }
 
-export interface Provider extends Pick<ProviderSettings, 'id' | 'name' | 'issuer' | 'signUp'> {
+export interface IdentityProvider extends Pick<ProviderSettings, 'id' | 'name' | 'issuer' | 'signUp'> {
   redirectUri: string;
-  authorizationUrl(checks: Checks, demand: Demand): Promise<string>;
+  authorizationUrl(checks: Checks, demand: UpstreamPrompt): Promise<string>;
   /** `query` is the callback's. */
-  redeem(checks: Checks, query: string): Promise<Answer>;
+  redeem(checks: Checks, query: string): Promise<UpstreamIdentity>;
 }
 
-export function createProvider(deps: AccountDeps, given: ProviderSettings): Provider {
+export function createIdentityProvider(deps: FederationDeps, given: ProviderSettings): IdentityProvider {
   const { id, name, issuer, signUp } = given;
   const redirectUri = deps.web.site.url(callbackPath(id));
   let cached: { until: number; configuration: Promise<Configuration> } | undefined;
@@ -60,19 +60,26 @@ export function createProvider(deps: AccountDeps, given: ProviderSettings): Prov
   }
 
   return {
-    ...{ id, name, issuer, signUp, redirectUri },
+    id,
+    name,
+    issuer,
+    signUp,
+    redirectUri,
 
     async authorizationUrl({ state, nonce, verifier }, demand): Promise<string> {
       const [client, found] = await Promise.all([import('openid-client'), configuration()]);
       return client.buildAuthorizationUrl(found, {
-        ...{ redirect_uri: redirectUri, scope: given.scope.join(' '), state, nonce },
+        redirect_uri: redirectUri,
+        scope: given.scope.join(' '),
+        state,
+        nonce,
         code_challenge: await client.calculatePKCECodeChallenge(verifier),
         code_challenge_method: 'S256',
         ...paramsOf(demand, found),
       }).href;
     },
 
-    async redeem({ state, nonce, verifier }, query): Promise<Answer> {
+    async redeem({ state, nonce, verifier }, query): Promise<UpstreamIdentity> {
       const [client, found] = await Promise.all([import('openid-client'), configuration()]);
       const checks = { expectedState: state, expectedNonce: nonce, pkceCodeVerifier: verifier };
       const tokens = await client.authorizationCodeGrant(found, new URL(`${redirectUri}?${query}`), checks);
@@ -81,23 +88,22 @@ export function createProvider(deps: AccountDeps, given: ProviderSettings): Prov
       const { sub, auth_time: time } = claims;
       // A time ahead of ours, such as one in milliseconds, proves nothing.
       const isPast = time !== undefined && time <= epochSeconds() + CLOCK_TOLERANCE;
-      const hasMore = claims.email === undefined && found.serverMetadata().userinfo_endpoint;
+      const needsUserInfo = claims.email === undefined && found.serverMetadata().userinfo_endpoint;
       return {
         sub,
         authTime: isPast ? Math.min(Math.floor(time), epochSeconds()) : undefined,
         // An address and its flag always come from the same answer.
-        profile: async () =>
-          toProfile(
-            hasMore
-              ? { name: claims.name, hd: claims.hd, ...(await client.fetchUserInfo(found, tokens.access_token, sub)) }
-              : claims,
-          ),
+        async profile(): Promise<Profile> {
+          if (!needsUserInfo) return toProfile(claims);
+          const userInfo = await client.fetchUserInfo(found, tokens.access_token, sub);
+          return toProfile({ name: claims.name, hd: claims.hd, ...userInfo });
+        },
       };
     },
   };
 }
 
-function paramsOf({ login, maxAge, chooseAccount }: Demand, found: Configuration): Record<string, string> {
+function paramsOf({ login, maxAge, chooseAccount }: UpstreamPrompt, found: Configuration): Record<string, string> {
   // Only max_age obliges a provider to send auth_time.
   if (login) return { prompt: 'login', max_age: '0' };
   const offersChoice = [found.serverMetadata().prompt_values_supported].flat().includes('select_account');
@@ -107,7 +113,7 @@ function paramsOf({ login, maxAge, chooseAccount }: Demand, found: Configuration
   };
 }
 
-async function discover({ settings }: AccountDeps, given: ProviderSettings): Promise<Configuration> {
+async function discover({ settings }: FederationDeps, given: ProviderSettings): Promise<Configuration> {
   const client = await import('openid-client');
   const issuer = new URL(given.issuer);
   // The operator chose the issuer's host. Any other is the provider's choice, and must be public or listed.

@@ -20,7 +20,7 @@ function bucketsOf(throttle: Settings['throttle'], subject: string): [recent: Bu
   ];
 }
 
-interface Guess<Proof> {
+interface Attempt<Proof> {
   subject: string;
   /** Six digits would fall to a patient guesser who keeps to the window, so they also have a limit for each day. */
   isShort: boolean;
@@ -29,43 +29,43 @@ interface Guess<Proof> {
 }
 
 /** With `retryAfter`, in seconds, the guess was not looked at. */
-export async function limitGuess<Proof>(
+export async function throttleAttempt<Proof>(
   on: Queryable,
   throttle: Settings['throttle'],
-  { subject, isShort, check }: Guess<Proof>,
+  { subject, isShort, check }: Attempt<Proof>,
 ): Promise<{ proof?: Proof; retryAfter?: number }> {
   const [recent, daily] = bucketsOf(throttle, subject);
   const wait = await takeAttempt(on, [recent], throttle.window);
   if (wait > 0) return { retryAfter: wait };
   /** An outage is not the user's failure. */
-  const giveBack =
+  const refund =
     (keys: string[]) =>
     async (error: unknown): Promise<never> => {
       if (error instanceof DatabaseUnavailable) await returnAttempt(on, keys);
       throw error;
     };
-  const longWait = isShort ? await takeAttempt(on, [daily], DAY).catch(giveBack([recent.key])) : 0;
+  const longWait = isShort ? await takeAttempt(on, [daily], DAY).catch(refund([recent.key])) : 0;
   if (longWait > 0) {
     await returnAttempt(on, [recent.key]);
     return { retryAfter: longWait };
   }
   const counted = isShort ? [recent.key, daily.key] : [recent.key];
-  const proof = await check().catch(giveBack(counted));
+  const proof = await check().catch(refund(counted));
   // The day's count stays, or each sign-in of the owner would give a guesser a new start.
   if (proof) await returnAttempt(on, counted, recent.key);
   return { proof };
 }
 
-export async function hasNoGuessLeft(on: Queryable, throttle: Settings['throttle'], subject: string): Promise<boolean> {
+export async function isLockedOut(on: Queryable, throttle: Settings['throttle'], subject: string): Promise<boolean> {
   const buckets = bucketsOf(throttle, subject);
   const spent = await on.query(
-    `select from grantry.throttles join unnest($1::text[], $2::int[]) as bucket (key, most) using (key)
-     where attempts >= most and expires_at > now()`,
+    `select from grantry.throttles join unnest($1::text[], $2::int[]) as bucket (key, max_attempts) using (key)
+     where attempts >= max_attempts and expires_at > now()`,
     [buckets.map(({ key }) => key), buckets.map(({ limit }) => limit)],
   );
   return spent.length > 0;
 }
 
-export async function forgetGuesses(on: Queryable, subject: string): Promise<void> {
+export async function resetAttempts(on: Queryable, subject: string): Promise<void> {
   for (const key of keysOf(subject)) await on.query('delete from grantry.throttles where key = $1', [key]);
 }
