@@ -18,7 +18,9 @@ test('a list of several pages opens the database once', async () => {
   await sql(`create table public.openings ();
     create function public.note() returns trigger language plpgsql
       as 'begin insert into public.openings default values; return null; end';
-    create trigger note before insert on grantry.users for each row execute function public.note()`);
+    create trigger note before insert on grantry.users for each row execute function public.note();
+    create function public.skip() returns trigger language plpgsql as 'begin return null; end';
+    create trigger skip before insert on grantry.declared_users for each row execute function public.skip()`);
   expect(await json('users list --config owner.json')).toHaveLength(1200);
   expect(await sql('select from public.openings')).toHaveLength(1);
 });

@@ -3,17 +3,14 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { parse } from 'yaml';
 import { createAgent } from '../support/agent.js';
-import { grantry, issuerOf, ROOT, variablesOf } from '../support/command.js';
+import { grantry, issuerOf, ROOT, runGrantry, variablesOf } from '../support/command.js';
 import { emptyDatabase } from '../support/database.js';
 import { OWNER } from '../support/fixtures.js';
 import { scratchFolder } from '../support/lifetime.js';
 
 function project(files) {
   const cwd = scratchFolder(files);
-  async function cli(line) {
-    const running = grantry(line.split(' '), { cwd });
-    return Object.assign(running, { code: await running.exited });
-  }
+  const cli = (line) => runGrantry(line.split(' '), { cwd });
   return { cwd, cli, read: (file) => readFileSync(join(cwd, file), 'utf8') };
 }
 const MODULE = "export default { name: 'a', routes: () => [] };";

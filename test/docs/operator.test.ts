@@ -4,7 +4,7 @@ import { decodeJwt, decodeProtectedHeader } from 'jose';
 import { expect, test } from 'vitest';
 import { bearer } from '../../src/guard/index.js';
 import { guardedBy } from '../support/api.js';
-import { grantry } from '../support/command.js';
+import { grantry, runGrantry } from '../support/command.js';
 import { decode, openConsole, secretOn } from '../support/console.js';
 import { emptyDatabase } from '../support/database.js';
 import { CALLBACK } from '../support/fixtures.js';
@@ -27,8 +27,8 @@ test('from init to a rotation under traffic, no request fails, and the audit log
   const server = protocolOf(`http://localhost:${port}`);
   const env = { PORT: port, GRANTRY_DATA_DIR: dataDir, ...(database && { DATABASE_URL: database }) };
   async function command(...args) {
-    const ran = grantry(args, { cwd, env });
-    expect(await ran.exited, ran.output).toBe(0);
+    const ran = await runGrantry(args, { cwd, env });
+    expect(ran.code, ran.stderr).toBe(0);
     return ran.stdout;
   }
 

@@ -51,7 +51,12 @@ test('a cursor that it cannot place gets everything', async () => {
 test('discovery names it, and it answers GET too', async () => {
   const { body } = await server.request('/.well-known/openid-configuration');
   const response = await fetch(body.revocation_feed_endpoint, { headers: { authorization: basic(INTROSPECTOR) } });
-  expect(Object.keys(await response.json()).sort()).toEqual(['cursor', 'disabled_clients', 'revoked']);
+  expect(Object.keys(await response.json()).sort()).toEqual([
+    'cursor',
+    'disabled_clients',
+    'replaced_clients',
+    'revoked',
+  ]);
 });
 
 test("only a resource's introspectors may read it", async () => {

@@ -6,6 +6,7 @@ import { ROOT } from '../support/command.js';
 import { emptyDatabase } from '../support/database.js';
 import { scratchFolder } from '../support/lifetime.js';
 import { serve } from '../support/server.js';
+import { hashAtFullCost } from '../support/slow-crypto.js';
 import { LASTING, liveIn, settingsOf, useAll } from './lived-in.js';
 
 /** As statements alone, which PGlite takes too. */
@@ -19,6 +20,8 @@ function keepAsFixture(name, database, held) {
 }
 
 test('a backup that is taken while the server runs restores whole, by the commands of the manual', async () => {
+  // A fixture must hold what a real server stores.
+  if (process.env.NEW_FIXTURE) hashAtFullCost();
   const [original, restored] = [await emptyDatabase(), await emptyDatabase()];
   const held = await liveIn(await serve({ ...LASTING, ...original }));
   if (process.env.NEW_FIXTURE) keepAsFixture(process.env.NEW_FIXTURE, original.database, held);
