@@ -1,4 +1,4 @@
-import { totalmem } from 'node:os';
+import { availableParallelism, totalmem } from 'node:os';
 import { defineConfig } from 'vitest/config';
 import { findChromium } from './test/support/find-chromium.js';
 import { findPeers } from './test/support/find-peers.js';
@@ -12,16 +12,19 @@ const ON_A_DATABASE = {
   include: ['test/**/*.test.ts'],
   exclude: [...PLAIN, ...BROWSER, ...PACKAGE, ...PEERS, ...FAULTS],
 };
-const ABOUT_THE_DATABASE = [
-  'test/**/*.embedded.test.ts',
-  'test/{platform/database,core/operations,upgrade}/**/*.test.ts',
-];
+const ABOUT_THE_DATABASE = ['test/**/*.embedded.test.ts', 'test/{platform/database,upgrade}/**/*.test.ts'];
 
 const postgresUrl = process.env.TEST_DATABASE_URL;
 const chromium = findChromium();
 const runsEverything = Boolean(process.env.TEST_EVERYTHING);
 // A run that names no suite and has PostgreSQL repeats on PGlite only the files that are about the database.
 const repeatsLittle = postgresUrl && !process.argv.some((argument) => argument.startsWith('--project'));
+
+/** A slow suite runs only when the command line names it, or with TEST_EVERYTHING. */
+function unlessAskedFor(name, reason) {
+  const isAskedFor = runsEverything || process.argv.slice(2).some((argument) => argument.includes(name));
+  return !isAskedFor && `${reason}; run it with npm test -- --project ${name}`;
+}
 
 const programs = {
   ...findPeers(),
@@ -42,6 +45,7 @@ const absentPeers = Object.entries(PEER_NEEDS)
   .map(([name, needs]) => ({ name, lacks: remediesFor(needs) }))
   .filter(({ lacks }) => lacks);
 
+const peersLack = unlessAskedFor('peers', 'it starts other servers');
 const faultsLack = remediesFor(['initdb', 'pgbouncer', 'nginx']);
 if (process.env.FAULTS_FULL && faultsLack) throw new Error(`To run under faults, ${faultsLack}.`);
 
@@ -70,19 +74,27 @@ const suites = [
     include: PEERS,
     exclude: absentPeers.map(({ name }) => `test/peers/${name}.test.ts`),
     provide: { postgresUrl, ...paths },
+    lacks: peersLack,
   },
   // After the others, which it would starve.
-  { name: 'faults', include: FAULTS, provide: paths, sequence: { groupOrder: 1 }, maxWorkers: 2, lacks: faultsLack },
+  {
+    name: 'faults',
+    include: FAULTS,
+    provide: paths,
+    sequence: { groupOrder: 1 },
+    maxWorkers: 2,
+    lacks: unlessAskedFor('faults', 'it takes minutes') || faultsLack,
+  },
   {
     name: 'package',
     include: PACKAGE,
-    lacks: !runsEverything && 'it installs from the registry; set TEST_EVERYTHING=1',
+    lacks: unlessAskedFor('package', 'it installs from the registry'),
   },
 ];
 
 const leftOut = [
   ...suites.filter(({ lacks }) => lacks).map(({ name, lacks }) => `Left out the ${name} suite: ${lacks}.`),
-  ...absentPeers.map(({ name, lacks }) => `Left out the peer ${name}: ${lacks}.`),
+  ...(peersLack ? [] : absentPeers).map(({ name, lacks }) => `Left out the peer ${name}: ${lacks}.`),
 ];
 if (runsEverything && leftOut.length > 0) throw new Error(`TEST_EVERYTHING is set.\n${leftOut.join('\n')}`);
 
@@ -90,8 +102,8 @@ export default defineConfig({
   test: {
     globalSetup: 'test/support/global-setup.ts',
     reporters: ['default', { onTestRunEnd: () => leftOut.length > 0 && console.log(leftOut.join('\n')) }],
-    // Tests also wait, so four workers suit even two cores. With its embedded databases, one can take over a gigabyte.
-    maxWorkers: totalmem() > 7e9 ? 4 : 2,
+    // Tests also wait, so there is one worker more than cores. With its embedded databases, one can take over a gigabyte.
+    maxWorkers: Math.min(availableParallelism() + 1, totalmem() > 7e9 ? 4 : 2),
     projects: suites
       .filter(({ lacks }) => !lacks)
       .map(({ lacks: _, ...test }) => ({

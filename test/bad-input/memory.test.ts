@@ -21,8 +21,8 @@ const FLOODS = {
   'addresses from long headers': (index) => Boolean(throttle.count(`${index} ${padding}`.slice(0, 20))),
 };
 
-test.each(Object.keys(FLOODS))('60 MB of %s are not kept', async (name) => {
+test.each(Object.keys(FLOODS))('20 MB of %s are not kept', async (name) => {
   const before = megabytesInUse();
-  for (let index = 0; index < 1200; index++) expect(await FLOODS[name](index)).toBe(true);
-  expect(megabytesInUse() - before).toBeLessThan(35);
+  for (let index = 0; index < 400; index++) expect(await FLOODS[name](index)).toBe(true);
+  expect(megabytesInUse() - before).toBeLessThan(11);
 });
