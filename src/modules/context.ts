@@ -8,7 +8,7 @@ import type { Perform } from '../core/operations/perform.js';
 import type { AccountRules } from '../core/users/account-rules.js';
 import type { SignIn } from '../core/users/sign-in.js';
 import type { SignedInUser } from '../core/users/user.js';
-import type { ValidateLogout } from '../oauth/engine/logout.js';
+import type { ValidateLogout } from '../oauth/logout.js';
 import type { Transaction } from '../platform/database/database.js';
 import type { Web } from '../platform/http/web.js';
 import type { AccountPage, PageContext, Panel } from './module.js';

@@ -21,7 +21,7 @@ import type { ChainDeps } from '../oauth/authorize/deps.js';
 import { answerDevice, startDeviceApproval } from '../oauth/authorize/device.js';
 import { createPendingAuthorizations } from '../oauth/authorize/pending.js';
 import { canResume, validateAuthorization } from '../oauth/authorize/validate.js';
-import type { Protocol } from '../oauth/engine/protocol.js';
+import type { Protocol } from '../oauth/protocol.js';
 import { limitByAddress } from '../platform/http/address-limit.js';
 import { knownBrowserIds } from '../platform/http/browser.js';
 import { csrfToken, readCsrfCheckedForm } from '../platform/http/csrf.js';
@@ -71,7 +71,7 @@ export async function createContext(stores: Stores, surroundings: Surroundings):
     limitRegistrations: limitByAddress(registrations, window, 'Too many apps were registered from this address.'),
   };
   // Loaded last: on Node 20 it prints a warning, which must not precede the one message of a failed start.
-  const { createProtocol } = await import('../oauth/engine/protocol.js');
+  const { createProtocol } = await import('../oauth/protocol.js');
   const chain = { ...engine, ...createProtocol(engine) };
 
   const context: FullContext = {
@@ -106,8 +106,7 @@ export async function createContext(stores: Stores, surroundings: Surroundings):
     devices: {
       find: (userCode) => tokens.deviceCodes.findWaiting({ userCode }),
       start: (ctx, waiting, userCode) => startDeviceApproval(chain, ctx, waiting, userCode),
-      deny: (ctx, { id }, clientName) =>
-        answerDevice(chain, ctx, { id, clientName }, { refusal: 'the request was denied' }),
+      deny: (ctx, { id }, clientName) => answerDevice(chain, ctx, { id, clientName }, 'denied'),
     },
   };
   return context;

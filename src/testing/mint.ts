@@ -1,11 +1,9 @@
-import { SignJWT } from 'jose';
-import { accessTokenClaims } from '../core/grants/claims.js';
+import { signAccessToken } from '../core/grants/signing.js';
 import { epochSeconds } from '../core/grants/time.js';
-import { tokenAccess } from '../core/resources/access.js';
+import { decideAccessToken } from '../core/grants/token-content.js';
 import type { Resource } from '../core/resources/resources.js';
 import type { User } from '../core/users/user.js';
 import { isBuiltInScope } from '../guard/identity-scopes.js';
-import { randomToken } from '../platform/crypto/random.js';
 import type { FullContext } from '../server/context.js';
 import type { TokenOptions } from './token-options.js';
 
@@ -20,36 +18,21 @@ export async function mintToken(
   const { settings, web, clients, resources, tokens } = context;
   const client = await clients.find(clientId);
   if (!client) throw new Error('The test server has lost its client.');
-  const access = tokenAccess(resources, client, withScopes(resources.fallback, scopes), scopes);
-  const { id: aud, signingAlg: alg } = access.audience;
-  const key = tokens.keys().signing.find((jwk) => jwk.alg === alg);
-  if (!key) throw new Error('The test server has lost its key.');
-
   if (!Number.isInteger(options.expiresIn ?? 0)) throw new TypeError('expiresIn is a whole number of seconds.');
 
   const grant = await tokens.grants.create(
-    { isLasting: false, client, user, scopes: client.scopes, resources: [aud] },
+    { isLasting: false, client, user, scopes: client.scopes, resources: [resources.fallback.id] },
     { keepProfile: false },
   );
   if (!grant) throw new Error('A grant that names no sign-in was not stored.');
-  const iat = epochSeconds();
-  const exp = iat + (options.expiresIn ?? settings.tokens.accessTtl);
-  return new SignJWT({
-    ...accessTokenClaims(grant, access, { authTime: iat }),
-    ...{
-      iss: web.site.issuer,
-      aud,
-      sub: user.id,
-      client_id: clientId,
-      jti: randomToken(),
-      iat,
-      exp,
-      scope: access.scopes.join(' ') || undefined,
-    },
-    ...options.claims,
-  })
-    .setProtectedHeader({ alg, kid: key.kid, typ: 'at+jwt' })
-    .sign({ ...key });
+  const issuedAt = epochSeconds();
+  const { audience, claims } = decideAccessToken(
+    resources,
+    { resource: withScopes(resources.fallback, scopes), scopes, grant, authentication: { authTime: issuedAt } },
+    { issuer: web.site.issuer, client, issuedAt, lifetime: options.expiresIn ?? settings.tokens.accessTtl },
+  );
+  // It is not encrypted, so that a test can read it.
+  return signAccessToken(tokens.keys(), { ...audience, encryptionKeys: [] }, { ...claims, ...options.claims });
 }
 
 /** A test may ask for any scope, so the API is taken to declare it. Asking for `openid` alone stays a mere sign-in. */

@@ -1,9 +1,9 @@
-// The provider ignores a parameter that it does not know, and a shortcut hands such a request over. So each request
-// is sent twice, and must get the same answer and have the same effects both times.
+// oidc-provider ignores a parameter that it does not know, and the shortcut for plain requests hands such a request
+// over to it. So each request is sent twice, and must get the same answer and have the same effects both times.
 import fc from 'fast-check';
 import { createLocalJWKSet, jwtVerify } from 'jose';
 import Provider from 'oidc-provider';
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { API, INTROSPECTOR, REPORTS, SETTINGS, SHOP, SPA, WORKER } from '../support/fixtures.js';
 import { basic, toParams } from '../support/protocol.js';
 import { embed } from '../support/server.js';
@@ -18,11 +18,11 @@ const CLIENTS = [
   like('unwelcome'),
   like('about-users', { scope: 'openid invoices:read' }),
 ];
+const UNUSUAL = like('unusual', { allowEndpointAudience: true });
 
 let effects = [];
-let byProvider;
 const server = await embed((app, oauth) => app.use(oauth.routes()), {
-  clients: CLIENTS,
+  clients: [...CLIENTS, UNUSUAL],
   resources: [
     ...SETTINGS.resources,
     { id: LEGACY, scopes: { old: 'Old' }, signingAlg: 'RS256' },
@@ -32,7 +32,6 @@ const server = await embed((app, oauth) => app.use(oauth.routes()), {
   hooks: {
     refuse(context) {
       effects.push(['refuse', context]);
-      byProvider = Boolean(Provider.ctx);
       return context.clientId === 'unwelcome' && 'Not you.';
     },
     claims(context) {
@@ -59,21 +58,24 @@ async function observe(path, { form, headers }) {
   effects = [];
   const answer = await server.request(path, { method: 'POST', headers, body: toParams(form) });
   const { date: _date, 'x-request-id': _id, ...rest } = Object.fromEntries(answer.headers);
-  const { access_token, ...body } = answer.body;
+  const { access_token, id_token, ...body } = answer.body;
   return {
     status: answer.status,
     headers: rest,
     body,
     token: access_token && (await readToken(access_token)),
+    idToken: id_token && (await readToken(id_token)),
     effects,
   };
 }
 
 async function sameBothWays(path, { form, headers }) {
   const slow = await observe(path, { form: { ...form, unknown: '1' }, headers });
-  byProvider = undefined;
+  const contexts = vi.spyOn(Provider.prototype, 'createContext');
   expect(await observe(path, { form, headers })).toEqual(slow);
-  return slow;
+  const byProvider = contexts.mock.calls.length > 0;
+  contexts.mockRestore();
+  return { ...slow, byProvider };
 }
 
 const mostly = (usual, ...others) =>
@@ -108,7 +110,7 @@ test('client credentials get the same from the shortcut as from the provider', a
   );
   const seen = { shortcut: 0, provider: 0, refused: 0 };
   const property = fc.asyncProperty(
-    requests([WORKER, CLIENTS[4]], {
+    requests([WORKER, CLIENTS[4], UNUSUAL], {
       grant_type: mostly('client_credentials', 'client_credentials', 'CLIENT_CREDENTIALS', ''),
       scope: fc.option(
         fc.tuple(words, mostly(' ', ',', '  ', '+')).map(([list, by]) => list.join(by)),
@@ -120,12 +122,12 @@ test('client credentials get the same from the shortcut as from the provider', a
       ),
     }),
     async (request) => {
-      const { status } = await sameBothWays('/oauth2/token', request);
+      const { status, byProvider } = await sameBothWays('/oauth2/token', request);
       seen[status === 200 ? (byProvider ? 'provider' : 'shortcut') : 'refused']++;
     },
   );
   await fc.assert(property, { seed: 6749, numRuns: 600 });
-  expect(Object.values(seen).map((count) => count >= 5)).toEqual([true, true, true]);
+  for (const [outcome, count] of Object.entries(seen)) expect(count, outcome).toBeGreaterThanOrEqual(5);
 });
 
 test('introspection gets the same from the shortcut as from the provider', async () => {
@@ -138,7 +140,7 @@ test('introspection gets the same from the shortcut as from the provider', async
   ];
   const active = new Set();
   const property = fc.asyncProperty(
-    requests([INTROSPECTOR, WORKER, CLIENTS[4]], {
+    requests([INTROSPECTOR, WORKER, SHOP, CLIENTS[4]], {
       token: fc.constantFrom(...tokens),
       token_type_hint: mostly(undefined, 'access_token', 'refresh_token', 'other'),
     }),
@@ -148,6 +150,30 @@ test('introspection gets the same from the shortcut as from the provider', async
   );
   await fc.assert(property, { seed: 7662, numRuns: 500 });
   expect(active.size).toBeGreaterThanOrEqual(4);
+});
+
+test('a client with a setting that the shortcut does not list goes through the provider', async () => {
+  const ask = (client) =>
+    sameBothWays('/oauth2/token', {
+      form: { grant_type: 'client_credentials' },
+      headers: { authorization: basic(client) },
+    });
+  expect(await ask(WORKER)).toMatchObject({ status: 200, byProvider: false });
+  expect(await ask(UNUSUAL)).toMatchObject({ status: 200, byProvider: true });
+});
+
+test.each([
+  [{}, 200],
+  [{ scope: 'invoices:read' }, 200],
+  [{ scope: 'no"such' }, 400],
+  [{ resource: REPORTS }, 400],
+  [{ refresh_token: '' }, 400],
+])('a refresh with %j gets the same from the shortcut as from the provider', async (more, status) => {
+  // The second request is a retry within the grace window, and so gets the same successor.
+  const { refresh_token } = await server.tokens(SHOP);
+  const form = { grant_type: 'refresh_token', refresh_token, ...more };
+  const result = await sameBothWays('/oauth2/token', { form, headers: { authorization: basic(SHOP) } });
+  expect(result).toMatchObject({ status, byProvider: false });
 });
 
 test('a wrong secret that a shortcut hands over counts once', async () => {

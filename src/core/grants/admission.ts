@@ -37,10 +37,23 @@ interface Admission {
   caller: Caller;
 }
 
-export const SECOND_FACTOR_MISSING = 'the sign-in had no second factor, and this account, client or request needs one';
+/** Each reason for refusing a grant, with the `error_description` that the client gets. */
+export const ADMISSION_REFUSALS = {
+  no_scope: 'no scope was granted',
+  no_openid: 'the scope openid was not granted',
+  inactive: 'the account is not active',
+  no_role: 'the account has no role',
+  no_admin: 'the user is no admin',
+  no_second_factor: 'the sign-in had no second factor, and this account, client or request needs one',
+  subject_collision: "the user's id is also a client's id",
+  registration_lapsed: "the client's registration has lapsed",
+  signed_out: 'the user has been signed out',
+} as const;
 
-/** The new grant, or why there is none. */
-export type Admit = (admission: Admission) => Promise<Grant | string>;
+export type AdmissionRefusal = keyof typeof ADMISSION_REFUSALS;
+
+/** The new grant, or the reason why there is none. */
+export type Admit = (admission: Admission) => Promise<Grant | AdmissionRefusal>;
 
 interface Deps {
   settings: Settings;
@@ -52,39 +65,27 @@ interface Deps {
 }
 
 export function createAdmit({ settings, database, users, clients, consents, grants }: Deps): Admit {
-  return async ({
-    client,
-    user: given,
-    amr,
-    asksForSecondFactor,
-    resources,
-    asked,
-    granted: scopes,
-    caller,
-    signIn,
-    credential,
-    browser,
-    isLasting,
-  }) => {
-    if (scopes.length === 0) return 'no scope was granted';
-    if (asked.includes('openid') && !scopes.includes('openid')) return 'the scope openid was not granted';
+  return async (admission) => {
+    const { client, user: given, amr, asksForSecondFactor, resources, asked, granted: scopes, isLasting } = admission;
+    const { caller, signIn, credential, browser } = admission;
+    if (scopes.length === 0) return 'no_scope';
+    if (asked.includes('openid') && !scopes.includes('openid')) return 'no_openid';
 
-    const [standing] = await database.query<AccountStatus & SubjectCollision>(
+    const [status] = await database.query<AccountStatus & SubjectCollision>(
       `select ${selectAccountStatus('$1')}, ${selectSubjectCollision('$1')}`,
       [given.id],
     );
-    if (!standing) throw new Error('A select without a table gave no row.');
-    const known = await userWith(standing, users, given.id);
+    if (!status) throw new Error('A select without a table gave no row.');
+    const known = await userWith(status, users, given.id);
     // Without a source of the app's, a user is what the app says.
     const user = known ?? (users.isBuiltIn ? given : undefined);
-    if (!user || user.active === false || given.active === false) return 'the account is not active';
-    if (settings.requireRole && !user.roles?.length) return 'the account has no role';
-    if (scopes.some(isReservedScope) && !user.roles?.includes(ADMIN_ROLE)) return 'the user is no admin';
-    const needsSecondFactor =
-      asksForSecondFactor || standing.isEnrolled || mustGiveSecondFactor(settings, user, client);
-    if (needsSecondFactor && !hasSecondFactor(amr)) return SECOND_FACTOR_MISSING;
-    if (hasSubjectCollision(settings, user.id, standing)) return "the user's id is also a client's id";
-    if (client.isUnused && !(await clients.markUsed(client.id))) return "the client's registration has lapsed";
+    if (!user || user.active === false || given.active === false) return 'inactive';
+    if (settings.requireRole && !user.roles?.length) return 'no_role';
+    if (scopes.some(isReservedScope) && !user.roles?.includes(ADMIN_ROLE)) return 'no_admin';
+    const needsSecondFactor = asksForSecondFactor || status.isEnrolled || mustGiveSecondFactor(settings, user, client);
+    if (needsSecondFactor && !hasSecondFactor(amr)) return 'no_second_factor';
+    if (hasSubjectCollision(settings, user.id, status)) return 'subject_collision';
+    if (client.isUnused && !(await clients.markUsed(client.id))) return 'registration_lapsed';
 
     if (!client.trusted)
       await consents.record({ subject: user.id, client, resources, scopes: asked, isLasting }, scopes);
@@ -93,6 +94,6 @@ export function createAdmit({ settings, database, users, clients, consents, gran
       { client, user, scopes, resources: resources.map(({ id }) => id), binding, isLasting },
       { keepProfile: !known, signIn, credential, browser },
     );
-    return grant ?? 'the user has been signed out';
+    return grant ?? 'signed_out';
   };
 }

@@ -1,31 +1,65 @@
 import { digest } from '../../platform/crypto/digest.js';
 import type { Queryable } from '../../platform/database/database.js';
+import { acrOf } from '../users/assurance.js';
 import { type Grant, type GrantRow, type Grants, selectGrant } from './grants.js';
+import { epochSeconds } from './time.js';
+import type { Authentication } from './token-content.js';
 import { USE_FAILED, type Use } from './uses.js';
 
-/** A code or a refresh token whose grant still holds. The payload is the provider's, without the value itself. */
-export interface StoredToken {
-  payload: Record<string, unknown>;
+/** What a user authorized. A code carries it, and then each refresh token in turn. */
+export interface Authorization extends Authentication {
+  scope: string;
+  resource: string | readonly string[];
+  nonce?: string;
+  /** The session id for back-channel logout. */
+  sid?: string;
+}
+
+/** The `payload` column of a code or refresh token. It never holds the value itself. */
+export interface TokenPayload extends Authorization {
+  iat: number;
+  exp: number;
+}
+
+interface CodePayload extends TokenPayload {
+  redirectUri: string;
+  codeChallenge?: string;
+  codeChallengeMethod?: 'S256';
+  dpopJkt?: string;
+}
+
+/** A code or a refresh token whose grant still holds. */
+export interface StoredToken<Payload> {
+  payload: Payload;
   grant: Grant;
   /** It has been used, and using it again is a replay. */
   spent: boolean;
 }
 
+export function toPayload(grant: Grant, authorization: Authorization, exp: number): TokenPayload {
+  const { scope, authTime, amr, nonce, sid } = authorization;
+  const resources = [authorization.resource].flat();
+  // During an upgrade, an instance of the previous release reads these, and expects a single resource as a string.
+  const forEarlierRelease = { grantId: grant.id, clientId: grant.client.id, accountId: grant.user.id, acr: acrOf(amr) };
+  const resource = resources.length === 1 ? resources.join() : resources;
+  return { ...forEarlierRelease, scope, resource, authTime, amr, nonce, sid, iat: epochSeconds(), exp };
+}
+
 export type CodeKind = 'code' | 'device_code';
 
-/** Returns a row to exactly one caller. */
+/** The statement that uses a code up. It returns a row to exactly one caller. */
 export const useCode = (kind: CodeKind, digestExpression: string, useExpression: string): string =>
   `update grantry.${kind}s set used_at = now(), used_by = ${useExpression}
    where digest = ${digestExpression} and (used_at is null or ${USE_FAILED}) returning 1`;
 
-/** For a code that has been used. Only a request that is known to have got 503 has left it unspent. */
+/** Whether a used code is spent. It is not only if the request that used it is known to have got 503. */
 export async function isSpent(use: Use, kind: CodeKind, code: string): Promise<boolean> {
   return (await use.earlierOutcome(`${kind}s`, digest(code))) !== 'failed';
 }
 
 export interface Codes {
-  save(code: string, grantId: string, payload: object): Promise<void>;
-  find(code: string, use: Use): Promise<StoredToken | undefined>;
+  save(code: string, grantId: string, payload: CodePayload): Promise<void>;
+  find(code: string, use: Use): Promise<StoredToken<CodePayload> | undefined>;
   /** True for exactly one caller. Any other has replayed the code, which revokes what it gave (RFC 6749 §4.1.2). */
   redeem(kind: CodeKind, code: string, grantId: string, use: Use): Promise<boolean>;
 }
@@ -40,8 +74,8 @@ export function createCodes(database: Queryable, grants: Grants): Codes {
       ]);
     },
 
-    async find(code, use): Promise<StoredToken | undefined> {
-      const [row] = await database.query<Omit<StoredToken, 'grant'> & { grant: GrantRow | null }>(
+    async find(code, use): Promise<StoredToken<CodePayload> | undefined> {
+      const [row] = await database.query<Omit<StoredToken<CodePayload>, 'grant'> & { grant: GrantRow | null }>(
         `select payload, used_at is not null as spent, ${selectGrant('codes.grant_id')} as "grant"
          from grantry.codes where digest = $1`,
         [digest(code)],

@@ -7,6 +7,7 @@ import type { Queryable } from '../../platform/database/database.js';
 import type { Settings } from '../settings/schema.js';
 import { isSpent } from './codes.js';
 import { type Grant, type GrantRow, type Grants, selectGrant } from './grants.js';
+import type { Authentication } from './token-content.js';
 import type { Use } from './uses.js';
 
 /** What the device asked for, validated. */
@@ -28,11 +29,9 @@ export interface WaitingDevice {
   request: DeviceRequest;
 }
 
-export interface DeviceDecision {
-  /** Why there is no grant, if there is none. */
+interface DeviceDecision extends Authentication {
+  /** The `error_description` for the device, if there is no grant. */
   refusal?: string;
-  authTime?: number;
-  amr?: readonly string[];
 }
 
 interface PolledDevice extends WaitingDevice {
@@ -108,4 +107,22 @@ export function createDeviceCodes(
       return { ...row, grant, spent: row.spent && (!grant || (await isSpent(use, 'device_code', deviceCode))) };
     },
   };
+}
+
+// A user code is eight of the consonants BCDFGHJKLMNPQRSTVWXZ (RFC 8628 §6.1). So whatever else is typed can only be
+// decoration, or a character that looks like one of them.
+const TYPED = '8526170OIUВСНКМРТХΒΗΚΜΝΡΤΧΖ';
+const MEANT = 'BSZGLTDDLVBCHKMPTXBHKMNPTXZ';
+
+/** The letters that someone meant, whatever their case, spacing, dashes or keyboard. */
+export function readUserCode(typed: string): string {
+  const characters = [...typed.slice(0, 100).normalize('NFKD').toUpperCase()];
+  return characters
+    .map((character) => MEANT[TYPED.indexOf(character)] ?? character)
+    .join('')
+    .replace(/[^A-Z\d]/g, '');
+}
+
+export function showUserCode(letters: string): string {
+  return `${letters.slice(0, 4)}-${letters.slice(4)}`;
 }

@@ -3,7 +3,6 @@
 import { digest } from '../../platform/crypto/digest.js';
 import type { Queryable } from '../../platform/database/database.js';
 import type { RevocationReason } from '../audit/events.js';
-import { DEVICE_CODE } from '../clients/grant-types.js';
 
 export type TokenKind = 'code' | 'refresh_token' | 'device_code';
 
@@ -11,7 +10,6 @@ export interface History {
   clientId: string;
   usedAt: Date | null;
   expiresAt: Date;
-  redirectUri?: string | null;
   revokedAt: Date | null;
   revokedFor: RevocationReason | null;
 }
@@ -19,7 +17,7 @@ export interface History {
 export type ReadHistory = (kind: TokenKind, value: string) => Promise<History | undefined>;
 
 const OWN_COLUMNS: Record<TokenKind, string> = {
-  code: `grants.client_id as "clientId", to_timestamp((payload->>'exp')::float8) as "expiresAt", payload->>'redirectUri' as "redirectUri"`,
+  code: `grants.client_id as "clientId", to_timestamp((payload->>'exp')::float8) as "expiresAt"`,
   refresh_token: 'grants.client_id as "clientId", token.expires_at as "expiresAt"',
   device_code: 'token.client_id as "clientId", token.expires_at as "expiresAt"',
 };
@@ -33,11 +31,4 @@ export function historyReader(database: Queryable): ReadHistory {
     );
     return history;
   };
-}
-
-/** What a token request of this grant type presents, which is also the name of its parameter. */
-export function presentedKind(grantType: unknown): TokenKind | undefined {
-  if (grantType === DEVICE_CODE) return 'device_code';
-  if (grantType === 'authorization_code') return 'code';
-  return grantType === 'refresh_token' ? grantType : undefined;
 }

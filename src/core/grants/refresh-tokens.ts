@@ -3,7 +3,8 @@
 // for theft and revokes the grant (RFC 9700 §4.14.2).
 //
 // A client that got 503 is owed the successor however late it retries: if the failed request had used the token up, or
-// had met an outage within the grace window. That holds until the successor is itself spent, and the retry opens a new window.
+// had met an outage within the grace window. That holds until the successor is itself spent. Such a retry opens a new
+// grace window.
 //
 // The successor is an HMAC of the used token and a random salt, so a retry can have it again though it is not stored.
 
@@ -13,24 +14,30 @@ import type { Keyring } from '../../platform/crypto/keyring.js';
 import { gathered } from '../../platform/database/batch.js';
 import type { Queryable } from '../../platform/database/database.js';
 import type { Settings } from '../settings/schema.js';
-import { type CodeKind, type StoredToken, useCode } from './codes.js';
+import { type CodeKind, type StoredToken, type TokenPayload, useCode } from './codes.js';
 import { type GrantRow, type Grants, selectGrant, tokensUntil } from './grants.js';
 import { CATCH_UP_MS, LOST_AFTER, touch, USE_FAILED, type Use } from './uses.js';
 
 export interface NewRefreshToken {
   value: string;
   grantId: string;
-  payload: object;
-  expiresAt: number;
+  payload: RefreshTokenPayload;
 }
+
+interface RefreshTokenPayload extends TokenPayload {
+  /** The thumbprint of the DPoP key that the token is bound to. */
+  jkt?: string;
+}
+
+/** `used` is also true within the grace window, where `spent` is not yet. */
+type StoredRefreshToken = StoredToken<RefreshTokenPayload> & { used: boolean };
 
 export interface RefreshTokens {
   save(token: NewRefreshToken): Promise<void>;
   /** Uses the code up in the same statement. False, and nothing is stored, if it was used before. */
   saveFor(code: { kind: CodeKind; value: string }, token: NewRefreshToken, use: Use): Promise<boolean>;
-  /** `used` is also true within the grace window, where `spent` is not yet. */
-  find(value: string): Promise<(StoredToken & { used: boolean }) | undefined>;
-  /** For a token that is spent: whether this request is a retry all the same, and no replay. */
+  find(value: string): Promise<StoredRefreshToken | undefined>;
+  /** Whether a request with a spent token is a retry after a 503, and not a replay. */
   mayRetry(value: string, use: Use): Promise<boolean>;
   /** The successor: a new one, with the proposed value as its salt, or an earlier request's. Undefined for a replay. */
   rotate(value: string, proposed: NewRefreshToken, use: Use): Promise<string | undefined>;
@@ -67,11 +74,11 @@ export function createRefreshTokens(
   lifetimes: Settings['tokens'],
 ): RefreshTokens {
   const { refreshGrace } = lifetimes;
-  const valuesOf = ({ value, grantId, payload, expiresAt }: NewRefreshToken): unknown[] => [
+  const valuesOf = ({ value, grantId, payload }: NewRefreshToken): unknown[] => [
     digest(value),
     grantId,
     payload,
-    expiresAt,
+    payload.exp,
     tokensUntil(lifetimes, refreshGrace),
   ];
 
@@ -144,7 +151,7 @@ export function createRefreshTokens(
   }
 
   const rowOf = gathered((digests: string[]) =>
-    database.query<Omit<StoredToken, 'grant'> & { used: boolean; grant: GrantRow | null }>(
+    database.query<Omit<StoredRefreshToken, 'grant'> & { grant: GrantRow | null }>(
       `select payload, used_at is not null as used, used_at is not null and not (${IN_GRACE}) as spent,
          ${selectGrant('refresh_tokens.grant_id')} as "grant"
        from unnest($1::text[]) with ordinality as asked (digest, place) left join grantry.refresh_tokens using (digest)
@@ -165,10 +172,13 @@ export function createRefreshTokens(
       return won.length > 0;
     },
 
-    async find(value): Promise<(StoredToken & { used: boolean }) | undefined> {
+    async find(value): Promise<StoredRefreshToken | undefined> {
       const row = await rowOf(digest(value));
       const grant = await grants.ifAlive(row?.grant);
-      return row && grant && { ...row, grant };
+      if (!row || !grant) return undefined;
+      // The setting may have been lowered since the token was issued.
+      row.payload.exp = Math.min(row.payload.exp, grant.createdAt + lifetimes.refreshMaxTtl);
+      return { ...row, grant };
     },
 
     mayRetry,

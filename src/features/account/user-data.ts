@@ -2,7 +2,7 @@
 
 import type { Context } from 'koa';
 import type { AuditedTransaction } from '../../core/audit/transaction.js';
-import { standardDetails } from '../../core/grants/claims.js';
+import { standardDetails } from '../../core/grants/token-content.js';
 import { runHooks } from '../../core/hooks.js';
 import { identityKey, identityOf } from '../../core/users/user.js';
 import { Refusal } from '../../platform/http/refusal.js';

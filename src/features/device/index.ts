@@ -3,7 +3,7 @@
 
 import type { Context } from 'koa';
 import type { WaitingDevice } from '../../core/grants/device-codes.js';
-import { readUserCode, showUserCode } from '../../core/grants/user-code.js';
+import { readUserCode, showUserCode } from '../../core/grants/device-codes.js';
 import { PATHS } from '../../core/paths.js';
 import type { ServerContext } from '../../modules/context.js';
 import { feature } from '../../modules/feature.js';

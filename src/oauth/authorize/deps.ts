@@ -4,7 +4,7 @@ import type { Resources } from '../../core/resources/resources.js';
 import type { Settings } from '../../core/settings/schema.js';
 import type { AddressLimit } from '../../platform/http/address-limit.js';
 import type { Web } from '../../platform/http/web.js';
-import type { Authorizer } from '../engine/authorization.js';
+import type { Authorizer } from './authorizer.js';
 import type { PendingAuthorizations } from './pending.js';
 
 export interface ChainDeps {

@@ -2,29 +2,29 @@
 // as a decision for the device's next poll to find.
 
 import type { Context } from 'koa';
-import { SECOND_FACTOR_MISSING } from '../../core/grants/admission.js';
 import { staysConnected } from '../../core/grants/consents.js';
-import type { DeviceDecision, WaitingDevice } from '../../core/grants/device-codes.js';
+import type { WaitingDevice } from '../../core/grants/device-codes.js';
 import { epochSeconds } from '../../core/grants/time.js';
 import { PATHS } from '../../core/paths.js';
 import { randomToken } from '../../platform/crypto/random.js';
 import { addressOf } from '../../platform/http/address.js';
 import { browserId } from '../../platform/http/browser.js';
 import { Refusal } from '../../platform/http/refusal.js';
-import { phrase } from '../../platform/i18n/phrase.js';
-import type { ValidAuthorization } from '../engine/valid-authorization.js';
+import { phrase, type Text } from '../../platform/i18n/phrase.js';
+import type { ValidAuthorization } from './checks.js';
 import type { ChainDeps } from './deps.js';
-import { resumeUrlOf } from './resume.js';
+import { resumeUrlOf } from './pending.js';
+import { DENIALS, type Denial, type Outcome } from './transaction.js';
 
 type Device = NonNullable<ValidAuthorization['device']>;
 
-// Those of the device's error descriptions that are about the user. The others are about the client.
-const REASONS = new Map([
-  ['the request was denied', phrase('device.refused.denied')],
-  ['the account is not active', phrase('device.refused.inactive')],
-  [SECOND_FACTOR_MISSING, phrase('device.refused.secondFactor')],
-  ['the account has no role', phrase('device.refused.noRole')],
-]);
+// The denials that are about the user, and so are translated. The others are about the client.
+const DENIAL_PHRASES: Partial<Record<Denial, Text>> = {
+  denied: phrase('device.refused.denied'),
+  inactive: phrase('device.refused.inactive'),
+  no_second_factor: phrase('device.refused.secondFactor'),
+  no_role: phrase('device.refused.noRole'),
+};
 
 /** Returns the address at which the chain takes the request up. */
 export async function startDeviceApproval(
@@ -47,9 +47,12 @@ export async function validateDevice(deps: ChainDeps, device: Device): Promise<V
   const waiting = await deps.tokens.deviceCodes.findWaiting({ id: device.id });
   const client = waiting && (await deps.clients.find(waiting.clientId));
   if (!waiting || !client) throw noLongerWaiting(deps);
-  const { scopes, resources, maxAge, loginHint, subjectHint, caller, asksForSecondFactor } = waiting.request;
+  const { scopes, resources, maxAge, nonce: _, ...hints } = waiting.request;
   return {
-    ...{ params: new URLSearchParams(), client, device, loginHint, subjectHint, caller, asksForSecondFactor },
+    ...hints,
+    params: new URLSearchParams(),
+    client,
+    device,
     scopes: scopes.filter((scope) => client.scopes.includes(scope)),
     resources: resources.flatMap((id) => deps.resources.find(id) ?? []),
     // Consent that was given before says nothing about whose device this is (RFC 8628 §5.4).
@@ -62,12 +65,16 @@ export async function answerDevice(
   deps: ChainDeps,
   ctx: Context,
   { id, clientName }: { id: string; clientName: string },
-  decision: DeviceDecision,
-  grantId?: string,
+  outcome: Outcome,
 ): Promise<void> {
-  if (!(await deps.tokens.deviceCodes.decide(id, decision, grantId))) throw noLongerWaiting(deps);
-  const title = phrase(grantId ? 'device.connected.title' : 'device.refused.title');
-  const refusal = REASONS.get(decision.refusal ?? '') ?? decision.refusal;
+  const { deviceCodes } = deps.tokens;
+  const isDenied = typeof outcome === 'string';
+  const isFirst = isDenied
+    ? await deviceCodes.decide(id, { refusal: DENIALS[outcome] })
+    : await deviceCodes.decide(id, outcome.authentication, outcome.grant.id);
+  if (!isFirst) throw noLongerWaiting(deps);
+  const title = phrase(isDenied ? 'device.refused.title' : 'device.connected.title');
+  const refusal = isDenied ? (DENIAL_PHRASES[outcome] ?? DENIALS[outcome]) : undefined;
   deps.web.pages.render(ctx, 'device/decided', { title, clientName, refusal });
 }
 

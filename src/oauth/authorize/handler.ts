@@ -1,28 +1,43 @@
 // The last link of the chain. It checks what the app decided, and answers the client.
 
 import type { Context, Middleware } from 'koa';
-import { SECOND_FACTOR_MISSING } from '../../core/grants/admission.js';
+import { linkTo } from '../../core/clients/client.js';
 import { callerOf } from '../../guard/binding.js';
 import { OFFLINE_ACCESS } from '../../guard/identity-scopes.js';
 import { browserId } from '../../platform/http/browser.js';
 import { answerFailure } from '../../platform/http/failures.js';
-import { answer, answerUnseen, type Outcome } from './answer.js';
+import { phrase } from '../../platform/i18n/phrase.js';
+import { isLoopback } from '../../platform/settings/values.js';
+import { type Answer, sendAnswer, toErrorPage } from '../answers.js';
+import type { ValidAuthorization } from './checks.js';
 import type { ChainDeps } from './deps.js';
+import { answerDevice } from './device.js';
 import { RIGHT_ORDER } from './order.js';
-import { noLongerPending } from './resume.js';
+import { noLongerPending } from './pending.js';
 import {
   type AuthorizationTransaction,
+  DENIALS,
+  type Denial,
   needsFreshConsent,
   needsLogin,
+  type Outcome,
   signInsInUse,
   transactions,
 } from './transaction.js';
 
+/** The denials that have another error than access_denied. */
+const ERROR_CODES: Partial<Record<Denial, string>> = {
+  sign_in_too_old: 'login_required',
+  other_user: 'login_required',
+  // RFC 9470 §5
+  no_second_factor: 'unmet_authentication_requirements',
+};
+
 export function authorizationHandler(deps: ChainDeps): Middleware {
   return async function authorizationHandler(ctx): Promise<void> {
-    const passage = transactions.get(ctx);
-    if (!passage) throw new Error(`authorizationHandler() ran before validateAuthorization(). ${RIGHT_ORDER}`);
-    const { user, decision, valid } = passage;
+    const transaction = transactions.get(ctx);
+    if (!transaction) throw new Error(`authorizationHandler() ran before validateAuthorization(). ${RIGHT_ORDER}`);
+    const { user, decision, valid } = transaction;
     const isDecided = decision === false || (user && decision);
     // No page was shown, so an approval is the app's own and cannot stand for the user's.
     const lacksConsent = decision && needsFreshConsent(valid);
@@ -31,51 +46,48 @@ export function authorizationHandler(deps: ChainDeps): Middleware {
       const missing = user ? 'setAuthorizationApproved()' : 'setUser()';
       throw new Error(`authorizationHandler() issued nothing, because ${missing} was not called. ${RIGHT_ORDER}`);
     }
-    await answerDecision(deps, ctx, passage);
+    await answerDecision(deps, ctx, transaction);
   };
 }
 
 /** Ends the request. Without a user and an approval, the client is told that it was denied. */
-export async function answerDecision(deps: ChainDeps, ctx: Context, passage: AuthorizationTransaction): Promise<void> {
-  passage.reachedHandler = true;
+export async function answerDecision(
+  deps: ChainDeps,
+  ctx: Context,
+  transaction: AuthorizationTransaction,
+): Promise<void> {
+  transaction.reachedHandler = true;
   try {
-    if (passage.resumed && !(await deps.pending.finish(passage.id))) throw await noLongerPending(deps, ctx);
-    await answer(deps, ctx, passage.valid, await outcomeOf(deps, ctx, passage));
+    if (transaction.resumed && !(await deps.pending.finish(transaction.id))) throw await noLongerPending(deps, ctx);
+    await sendOutcome(deps, ctx, transaction.valid, await outcomeOf(deps, ctx, transaction));
   } catch (error) {
     answerFailure(deps.web, ctx, 'person', error);
   }
 }
 
 /** With `prompt=none` no page may be shown, whatever the app answered (OpenID Connect Core §3.1.2.1). */
-export async function refuseSilentRequest(
-  deps: ChainDeps,
-  ctx: Context,
-  passage: AuthorizationTransaction,
-): Promise<void> {
-  const { user, valid } = passage;
+export function refuseSilentRequest(deps: ChainDeps, ctx: Context, transaction: AuthorizationTransaction): void {
+  const { user, valid } = transaction;
   const refusal =
-    user && !needsLogin(passage, user.authTime)
-      ? await deps.authorizer.refuse(valid, 'consent_required', 'the user has not agreed to this request')
-      : await deps.authorizer.refuse(valid, 'login_required', 'the user has to sign in');
+    user && !needsLogin(transaction, user.authTime)
+      ? deps.authorizer.refuse(valid, 'consent_required', 'the user has not agreed to this request')
+      : deps.authorizer.refuse(valid, 'login_required', 'the user has to sign in');
   ctx.remove('Location');
-  answerUnseen(deps, ctx, refusal);
+  sendEarlyError(deps, ctx, refusal);
 }
 
 async function outcomeOf(
   { tokens, web }: ChainDeps,
   ctx: Context,
-  passage: AuthorizationTransaction,
+  transaction: AuthorizationTransaction,
 ): Promise<Outcome> {
-  const { client, resources, scopes: asked, subjectHint, asksForSecondFactor } = passage.valid;
-  if (!passage.user || !passage.decision) return { error: 'access_denied', description: 'the request was denied' };
+  const { client, resources, scopes: asked, subjectHint, asksForSecondFactor } = transaction.valid;
+  if (!transaction.user || !transaction.decision) return 'denied';
 
-  const { authTime, amr, ...user } = passage.user;
-  if (needsLogin(passage, authTime))
-    return { error: 'login_required', description: 'the sign-in is older than the request allows' };
-  if (subjectHint && subjectHint !== user.id) {
-    return { error: 'login_required', description: 'the user is not the one that id_token_hint names' };
-  }
-  const outlivesSession = passage.valid.device || passage.valid.params.has(OFFLINE_ACCESS);
+  const { authTime, amr, ...user } = transaction.user;
+  if (needsLogin(transaction, authTime)) return 'sign_in_too_old';
+  if (subjectHint && subjectHint !== user.id) return 'other_user';
+  const outlivesSession = transaction.valid.device || transaction.valid.params.has(OFFLINE_ACCESS);
   const grant = await tokens.admit({
     client,
     user,
@@ -85,13 +97,42 @@ async function outcomeOf(
     browser: outlivesSession ? undefined : browserId(web.site, ctx, { keep: true }),
     resources,
     asked,
-    granted: passage.decision,
-    isLasting: passage.isLasting,
-    caller: passage.valid.caller ?? callerOf(ctx),
+    granted: transaction.decision,
+    isLasting: transaction.isLasting,
+    caller: transaction.valid.caller ?? callerOf(ctx),
   });
-  // RFC 9470 §5
-  if (grant === SECOND_FACTOR_MISSING) return { error: 'unmet_authentication_requirements', description: grant };
-  return typeof grant === 'string'
-    ? { error: 'access_denied', description: grant }
-    : { grant, signedIn: { authTime, amr } };
+  return typeof grant === 'string' ? grant : { grant, authentication: { authTime, amr } };
+}
+
+async function sendOutcome(deps: ChainDeps, ctx: Context, valid: ValidAuthorization, outcome: Outcome): Promise<void> {
+  const { web, authorizer, tokens } = deps;
+  const { client, device } = valid;
+  if (device) return answerDevice(deps, ctx, { id: device.id, clientName: client.name }, outcome);
+  if (typeof outcome === 'string') {
+    return sendAnswer(web, ctx, authorizer.refuse(valid, ERROR_CODES[outcome] ?? 'access_denied', DENIALS[outcome]));
+  }
+  const sid =
+    client.metadata.backchannel_logout_uri &&
+    (await tokens.logoutNotices.expect(browserId(web.site, ctx, { keep: true }), client, outcome.grant.user.id));
+  sendAnswer(web, ctx, await authorizer.approve(valid, { ...outcome, sid }));
+}
+
+/**
+ * For an error that goes out before the user has seen any page. Anyone can register a site of their own, and would
+ * then have links to this server that lead straight to it (RFC 9700 §4.11.2). So the user is shown where it leads.
+ */
+export function sendEarlyError({ web }: ChainDeps, ctx: Context, given: Answer): void {
+  const { client, refusal, headers, redirectUri } = given;
+  const target = URL.parse(redirectUri ?? '');
+  const isKnown = client?.verified || (refusal?.code.endsWith('_required') && !client?.isUnused);
+  // An app's own scheme is no exception, as some open a browser at any site.
+  const isWeb = target?.protocol === 'https:' || target?.protocol === 'http:';
+  if (!refusal || !target || (isWeb && isLoopback(target)) || isKnown) {
+    sendAnswer(web, ctx, given);
+    return;
+  }
+  const label = isWeb
+    ? phrase('core.returnTo', { place: target.host })
+    : phrase('core.returnToApp', { scheme: target.protocol });
+  throw toErrorPage(refusal, headers.location ? { href: headers.location, label } : linkTo(client));
 }

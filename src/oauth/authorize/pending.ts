@@ -1,14 +1,27 @@
 // A request that waits for the user is a row of its own, so that two tabs cannot overwrite each other. Only the
 // browser that started it can resume it.
+
+import type { Context } from 'koa';
+import { linkTo } from '../../core/clients/client.js';
+import { PATHS } from '../../core/paths.js';
 import { digest } from '../../platform/crypto/digest.js';
 import type { Keyring } from '../../platform/crypto/keyring.js';
 import type { Queryable } from '../../platform/database/database.js';
+import { knownBrowserIds } from '../../platform/http/browser.js';
+import { Refusal } from '../../platform/http/refusal.js';
+import type { Site } from '../../platform/http/site.js';
+import { phrase } from '../../platform/i18n/phrase.js';
+import type { CheckedParams } from '../engine/seam.js';
+import type { ChainDeps } from './deps.js';
 
 const TTL = 2 * 3600;
 
 export interface PendingAuthorization {
   /** Sealed, because they can include an ID token. */
   params: string;
+  /** What oidc-provider made of the parameters. It holds for as long as the client has this fingerprint. */
+  checked?: CheckedParams;
+  clientFingerprint?: string;
   /** In place of the parameters, for a device's request. */
   device?: { id: string; userCode: string };
   startedAt: number;
@@ -60,4 +73,30 @@ export function createPendingAuthorizations(database: Queryable, keyring: Keyrin
       return deleted.length > 0;
     },
   };
+}
+
+/** The client id lets the error page offer the way back, once the row is gone. */
+export function resumeUrlOf(site: Site, id: string, clientId: string): string {
+  return site.url(PATHS.authorize, { resume: id, client_id: clientId });
+}
+
+export function resumeIdOf(ctx: Context): string | undefined {
+  return [ctx.query.resume].flat()[0] || undefined;
+}
+
+export async function findPending(deps: ChainDeps, ctx: Context, id: string): Promise<PendingAuthorization> {
+  const browsers = knownBrowserIds(deps.web.site, ctx);
+  const found = browsers.length > 0 && (await deps.pending.find(id, browsers));
+  if (found) return found;
+  throw await noLongerPending(deps, ctx);
+}
+
+export async function noLongerPending({ web, clients }: ChainDeps, ctx: Context): Promise<Refusal> {
+  const wayBack = linkTo(await clients.find(String(ctx.query.client_id)));
+  if (knownBrowserIds(web.site, ctx).length === 0) {
+    const message = phrase('core.otherBrowser.text');
+    return new Refusal(400, 'invalid_request', message, { title: phrase('core.otherBrowser.title'), wayBack });
+  }
+  const message = phrase('core.signInOver.text');
+  return new Refusal(400, 'invalid_request', message, { title: phrase('core.signInOver.title'), wayBack });
 }

@@ -1,19 +1,20 @@
 import type { Context } from 'koa';
+import { ADMISSION_REFUSALS } from '../../core/grants/admission.js';
 import { staysConnected } from '../../core/grants/consents.js';
 import { epochSeconds } from '../../core/grants/time.js';
 import { canBeImpersonated, isOptional } from '../../core/resources/access.js';
 import { describeScope } from '../../core/resources/resources.js';
 import { hasSecondFactor, mustGiveSecondFactor } from '../../core/users/assurance.js';
-import type { SignedInUser } from '../../core/users/user.js';
-import { checkedAuthTime, toSignedInUser } from '../../core/users/user.js';
+import { checkedAuthTime, type SignedInUser, toSignedInUser } from '../../core/users/user.js';
 import { randomToken } from '../../platform/crypto/random.js';
 import { browserId } from '../../platform/http/browser.js';
-import type { ValidAuthorization } from '../engine/valid-authorization.js';
+import { isImplicit } from '../grants/implicit.js';
+import type { Approval } from './authorizer.js';
+import type { ValidAuthorization } from './checks.js';
 import type { ChainDeps } from './deps.js';
 import { RIGHT_ORDER } from './order.js';
-import type { PendingAuthorization } from './pending.js';
+import { type PendingAuthorization, resumeUrlOf } from './pending.js';
 import type { AuthorizationRequest } from './request.js';
-import { resumeUrlOf } from './resume.js';
 
 /** One pass of an authorization request through the chain. The app sees it as an `AuthorizationRequest`. */
 export interface AuthorizationTransaction {
@@ -37,6 +38,19 @@ export interface AuthorizationTransaction {
   reachedHandler?: boolean;
 }
 
+/** Each reason for which the chain ends without a grant, with the `error_description` that the client gets. */
+export const DENIALS = {
+  ...ADMISSION_REFUSALS,
+  denied: 'the request was denied',
+  sign_in_too_old: 'the sign-in is older than the request allows',
+  other_user: 'the user is not the one that id_token_hint names',
+};
+
+export type Denial = keyof typeof DENIALS;
+
+/** How the chain ends. */
+export type Outcome = Approval | Denial;
+
 const TIME_TO_CONSENT = 300;
 
 export const transactions = new WeakMap<Context, AuthorizationTransaction>();
@@ -49,15 +63,15 @@ export function startTransaction(valid: ValidAuthorization): AuthorizationTransa
 }
 
 export function transactionOf(ctx: Context): AuthorizationTransaction {
-  const passage = transactions.get(ctx);
-  if (!passage) throw new Error(`This step ran before validateAuthorization(). ${RIGHT_ORDER}`);
-  return passage;
+  const transaction = transactions.get(ctx);
+  if (!transaction) throw new Error(`This step ran before validateAuthorization(). ${RIGHT_ORDER}`);
+  return transaction;
 }
 
 /** Whether earlier consent is not enough, so that the user has to agree to this very request. */
 export function needsFreshConsent({ client, params, prompt, redirectUri }: ValidAuthorization): boolean {
-  const isImplicit = params.get('response_type') === 'token';
-  return !client.trusted && (prompt.includes('consent') || canBeImpersonated(client, { redirectUri, isImplicit }));
+  const request = { redirectUri, isImplicit: isImplicit(params) };
+  return !client.trusted && (prompt.includes('consent') || canBeImpersonated(client, request));
 }
 
 export function needsLogin(
@@ -74,9 +88,9 @@ export function needsLogin(
 export function toAuthorizationRequest(
   { settings, web, tokens }: ChainDeps,
   ctx: Context,
-  passage: AuthorizationTransaction,
+  transaction: AuthorizationTransaction,
 ): AuthorizationRequest {
-  const { client, redirectUri, device, scopes, resources, prompt, loginHint, subjectHint } = passage.valid;
+  const { client, redirectUri, device, scopes, resources, prompt, loginHint, subjectHint } = transaction.valid;
   const optionalScopes = scopes.filter((scope) => isOptional(client, resources, scope));
   return Object.freeze<AuthorizationRequest>({
     client: Object.freeze({
@@ -92,46 +106,47 @@ export function toAuthorizationRequest(
     optionalScopes: Object.freeze(optionalScopes),
     resources: Object.freeze(resources.map(({ id }) => id)),
     prompt: Object.freeze([...prompt]),
-    maxAge: passage.valid.maxAge,
+    maxAge: transaction.valid.maxAge,
     loginHint,
     subjectHint,
-    stash: passage.stash,
+    stash: transaction.stash,
 
     // Reading this is what gets the request stored, so one that is decided at once writes no row.
     get resumeUrl(): string {
-      passage.browser ??= browserId(web.site, ctx);
-      return resumeUrlOf(web.site, passage.id, client.id);
+      transaction.browser ??= browserId(web.site, ctx);
+      return resumeUrlOf(web.site, transaction.id, client.id);
     },
     get user(): SignedInUser | undefined {
-      return passage.user;
+      return transaction.user;
     },
 
     describeScope: (scope) => web.pages.translator(ctx).say(describeScope(scope, resources)),
-    needsLogin: (authTime) => needsLogin(passage, checkedAuthTime(authTime)),
+    needsLogin: (authTime) => needsLogin(transaction, checkedAuthTime(authTime)),
 
     needsSecondFactor: (user) =>
-      !hasSecondFactor(user.amr) && (passage.valid.asksForSecondFactor || mustGiveSecondFactor(settings, user, client)),
+      !hasSecondFactor(user.amr) &&
+      (transaction.valid.asksForSecondFactor || mustGiveSecondFactor(settings, user, client)),
 
     async needsConsent(): Promise<boolean> {
-      if (!passage.user) throw new Error('Call setUser() before needsConsent().');
+      if (!transaction.user) throw new Error('Call setUser() before needsConsent().');
       if (client.trusted) return false;
-      if (needsFreshConsent(passage.valid)) return true;
-      const question = { subject: passage.user.id, client, resources, isLasting: passage.isLasting };
+      if (needsFreshConsent(transaction.valid)) return true;
+      const question = { subject: transaction.user.id, client, resources, isLasting: transaction.isLasting };
       const declined = await tokens.consents.declined({ ...question, scopes: optionalScopes });
       const rest = scopes.filter((scope) => !declined.includes(scope));
       const isSettled = rest.length > 0 && (await tokens.consents.covers({ ...question, scopes: rest }));
-      passage.declined = isSettled ? declined : undefined;
+      transaction.declined = isSettled ? declined : undefined;
       return !isSettled;
     },
 
     setUser(given): void {
       const user = toSignedInUser(given);
       // One user's approval does not pass to another.
-      if (passage.user && passage.user.id !== user.id) {
-        passage.decision &&= undefined;
-        passage.declined = undefined;
+      if (transaction.user && transaction.user.id !== user.id) {
+        transaction.decision &&= undefined;
+        transaction.declined = undefined;
       }
-      passage.user = user;
+      transaction.user = user;
     },
 
     setAuthorizationApproved(approved, ...given): void {
@@ -139,10 +154,11 @@ export function toAuthorizationRequest(
       if (typeof approved !== 'boolean') throw new TypeError('setAuthorizationApproved() takes true or false.');
       // The list may come straight from a form, so what was not asked for is ignored. A posted form in which no box
       // was ticked has no such field at all.
-      const isFromForm = given.length > 0 && passage.resumed && ctx.method === 'POST';
+      const isFromForm = given.length > 0 && transaction.resumed && ctx.method === 'POST';
       const [granted = isFromForm ? [] : scopes] = given;
       const chosen = new Set([granted].flat());
-      passage.decision = approved && scopes.filter((scope) => chosen.has(scope) && !passage.declined?.includes(scope));
+      transaction.decision =
+        approved && scopes.filter((scope) => chosen.has(scope) && !transaction.declined?.includes(scope));
     },
   });
 }

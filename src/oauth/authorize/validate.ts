@@ -15,13 +15,12 @@ import type { Site } from '../../platform/http/site.js';
 import { noteUiLocales } from '../../platform/i18n/messages.js';
 import { phrase } from '../../platform/i18n/phrase.js';
 import { isLoopback } from '../../platform/settings/values.js';
-import type { Validation } from '../engine/authorization.js';
-import { answerUnseen } from './answer.js';
+import { fingerprintOf, type Validation } from './authorizer.js';
 import type { ChainDeps } from './deps.js';
 import { validateDevice } from './device.js';
-import { answerDecision, refuseSilentRequest } from './handler.js';
+import { answerDecision, refuseSilentRequest, sendEarlyError } from './handler.js';
 import { provideAuthorizationRequest } from './order.js';
-import { findPending, resumeIdOf } from './resume.js';
+import { findPending, resumeIdOf } from './pending.js';
 import {
   type AuthorizationTransaction,
   startTransaction,
@@ -30,7 +29,7 @@ import {
 } from './transaction.js';
 
 // A posted request may be sent on as a URL, which must fit among the headers.
-const LARGEST_KB = 12;
+const MAX_REQUEST_KB = 12;
 
 export function validateAuthorization(deps: ChainDeps): Middleware {
   return async function validateAuthorization(ctx, next): Promise<void> {
@@ -38,17 +37,17 @@ export function validateAuthorization(deps: ChainDeps): Middleware {
     // Only our own failures get our error page. What the app's middleware throws goes to the app's error handler.
     const showFailure = (error: unknown): undefined => void answerFailure(deps.web, ctx, 'person', error);
 
-    const passage = await open(deps, ctx).catch(showFailure);
-    if (!passage) return;
-    noteUiLocales(ctx, passage.valid.params);
+    const transaction = await open(deps, ctx).catch(showFailure);
+    if (!transaction) return;
+    noteUiLocales(ctx, transaction.valid.params);
     // Before the app's steps, so that a denial needs no sign-in and none of them can overrule it.
-    if (passage.resumed?.isDenied) return answerDecision(deps, ctx, passage);
-    transactions.set(ctx, passage);
-    provideAuthorizationRequest(ctx, toAuthorizationRequest(deps, ctx, passage));
+    if (transaction.resumed?.isDenied) return answerDecision(deps, ctx, transaction);
+    transactions.set(ctx, transaction);
+    provideAuthorizationRequest(ctx, toAuthorizationRequest(deps, ctx, transaction));
     try {
       await next();
     } finally {
-      if (!passage.reachedHandler) await suspend(deps, ctx, passage).catch(showFailure);
+      if (!transaction.reachedHandler) await suspend(deps, ctx, transaction).catch(showFailure);
     }
   };
 }
@@ -63,21 +62,21 @@ async function open(deps: ChainDeps, ctx: Context): Promise<AuthorizationTransac
 
   const params = await readParams(ctx, web.bodyParsers);
   noteUiLocales(ctx, params);
-  if (params.toString().length > LARGEST_KB * 1024)
-    throw new Refusal(400, 'invalid_request', phrase('core.requestTooLong', { most: LARGEST_KB }));
+  if (params.toString().length > MAX_REQUEST_KB * 1024)
+    throw new Refusal(400, 'invalid_request', phrase('core.requestTooLong', { most: MAX_REQUEST_KB }));
   if (arrivesWithoutCookies(web.site, ctx)) return void seeOther(ctx, web.site.url(PATHS.authorize, params));
   const result = await authorizer.validate(params, callerOf(ctx), ctx.res);
-  return result.valid ? startTransaction(result.valid) : void answerUnseen(deps, ctx, result.answer);
+  return result.valid ? startTransaction(result.valid) : void sendEarlyError(deps, ctx, result.answer);
 }
 
 /** The body of a resumed POST is the app's own form, and is left unread. */
 async function resume(deps: ChainDeps, ctx: Context, id: string): Promise<AuthorizationTransaction | undefined> {
   const resumed = await findPending(deps, ctx, id);
-  const { device, params, startedAt, stash } = resumed;
+  const { device, startedAt, stash } = resumed;
   const result: Validation = device
     ? { valid: await validateDevice(deps, device) }
-    : await deps.authorizer.validateAgain(new URLSearchParams(params));
-  if (!result.valid) return void answerUnseen(deps, ctx, result.answer);
+    : await deps.authorizer.validateAgain(resumed);
+  if (!result.valid) return void sendEarlyError(deps, ctx, result.answer);
   const { isLasting = staysConnected(result.valid.client) } = resumed;
   return { valid: result.valid, id, resumed, startedAt, isLasting, stash: structuredClone(stash) };
 }
@@ -86,7 +85,7 @@ async function resume(deps: ChainDeps, ctx: Context, id: string): Promise<Author
 export async function canResume(deps: ChainDeps, ctx: Context, id: string): Promise<boolean> {
   const found = await deps.pending.find(id, knownBrowserIds(deps.web.site, ctx));
   if (!found) return false;
-  if (!found.device) return Boolean((await deps.authorizer.validateAgain(new URLSearchParams(found.params))).valid);
+  if (!found.device) return Boolean((await deps.authorizer.validateAgain(found)).valid);
   return validateDevice(deps, found.device).then(Boolean, (error) =>
     error instanceof Refusal ? false : Promise.reject(error),
   );
@@ -99,11 +98,13 @@ function arrivesWithoutCookies(site: Site, ctx: Context): boolean {
   return !!used && isLoopback(issuer) && isLoopback(used) && used.port === issuer.port && used.host !== issuer.host;
 }
 
-async function suspend(deps: ChainDeps, ctx: Context, passage: AuthorizationTransaction): Promise<void> {
-  const { id, valid, browser, resumed, startedAt, isLasting, stash, isDenied } = passage;
-  if (valid.prompt.includes('none')) return refuseSilentRequest(deps, ctx, passage);
+async function suspend(deps: ChainDeps, ctx: Context, transaction: AuthorizationTransaction): Promise<void> {
+  const { id, valid, browser, resumed, startedAt, isLasting, stash, isDenied } = transaction;
+  if (valid.prompt.includes('none')) return refuseSilentRequest(deps, ctx, transaction);
 
-  const pending = { params: valid.params.toString(), device: valid.device, startedAt, isLasting, stash, isDenied };
+  const { params, checked, device, client } = valid;
+  const request = { params: params.toString(), checked, clientFingerprint: fingerprintOf(client), device };
+  const pending = { ...request, startedAt, isLasting, stash, isDenied };
   if (resumed) {
     if (isDenied || JSON.stringify(stash) !== JSON.stringify(resumed.stash)) await deps.pending.update(id, pending);
   } else if (browser) {

@@ -1,5 +1,6 @@
 // Client ID metadata documents: a client whose id is the https address of its own description. The provider checks the
 // address, fetches and caches. What passes our rules is stored, so that no token's status depends on a fetch.
+
 import { isDeepStrictEqual } from 'node:util';
 import type Provider from 'oidc-provider';
 import { type Configuration, errors } from 'oidc-provider';
@@ -8,9 +9,9 @@ import { clientId } from '../../core/clients/settings.js';
 import type { Caller } from '../../guard/binding.js';
 import { parseJson } from '../../platform/http/json.js';
 import { Refusal } from '../../platform/http/refusal.js';
-import { causeOf } from './causes/explanation.js';
 import { OURS } from './client-metadata.js';
 import type { ProviderDeps } from './deps.js';
+import { causeOf } from './explain.js';
 import { outboundContexts } from './outbound.js';
 
 /** Where an authorization starts. It does nothing for any other kind of client. */
@@ -46,7 +47,7 @@ export function clientDocumentReader(deps: ProviderDeps, provider: Provider): Re
     const document = { id, rewrite, onFetch: (): void => limitRegistrations(address) };
     const read = await outboundContexts.run({ document }, () => provider.Client.find(id)).catch(unreadable);
     if (!read) return;
-    const metadata = acceptSelfDescription(settings, Object(read[OURS]));
+    const metadata = acceptSelfDescription(settings, read[OURS] as Record<string, unknown>);
     if (!isDeepStrictEqual(JSON.parse(JSON.stringify(metadata)), known?.metadata))
       await clients.saveDocument(id, metadata);
   };

@@ -41,9 +41,9 @@ export function outboundFetch({ privateNetworks, registration }: Settings): Conf
   }
 
   return async (url, init) => {
-    const errand = outboundContexts.getStore();
-    if (!errand) return fetchKeys(ourClient(Provider.ctx?.oidc.client), String(url), init);
-    const response = await fetchFor(errand.client)(String(url), init);
-    return errand.document ? errand.document.rewrite(response) : response;
+    const context = outboundContexts.getStore();
+    if (!context) return fetchKeys(ourClient(Provider.ctx?.oidc.client), String(url), init);
+    const response = await fetchFor(context.client)(String(url), init);
+    return context.document ? context.document.rewrite(response) : response;
   };
 }

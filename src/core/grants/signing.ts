@@ -1,0 +1,36 @@
+// Signs access tokens and ID tokens, whichever way they were asked for.
+
+import { createPrivateKey, type KeyObject, sign } from 'node:crypto';
+import { CompactEncrypt, CompactSign, type JWK, type JWTPayload } from 'jose';
+import { TOKEN_ENCRYPTION } from '../../guard/token-encryption.js';
+import { randomToken } from '../../platform/crypto/random.js';
+import type { KeySet } from '../keys/signing-keys.js';
+import type { Resource } from '../resources/resources.js';
+
+const privateKeys = new WeakMap<JWK, KeyObject>();
+
+const encode = (value: object): string => Buffer.from(JSON.stringify(value)).toString('base64url');
+
+export async function signJwt({ signing }: KeySet, alg: string, claims: JWTPayload, typ?: string): Promise<string> {
+  const jwk = signing.find((each) => each.alg === alg);
+  if (!jwk) throw new Error(`There is no signing key for ${alg}.`);
+  const key = privateKeys.get(jwk) ?? createPrivateKey({ key: { ...jwk }, format: 'jwk' });
+  privateKeys.set(jwk, key);
+  const header = { alg, typ, kid: jwk.kid };
+  if (alg !== 'EdDSA' && alg !== 'ES256') {
+    return new CompactSign(Buffer.from(JSON.stringify(claims))).setProtectedHeader(header).sign(key);
+  }
+  // jose signs on the thread pool. That suits RSA, but the trip there costs more than these two signatures do.
+  const input = `${encode(header)}.${encode(claims)}`;
+  const signature = sign(alg === 'ES256' ? 'sha256' : null, Buffer.from(input), { key, dsaEncoding: 'ieee-p1363' });
+  return `${input}.${signature.toString('base64url')}`;
+}
+
+/** A JWT access token (RFC 9068). It is also encrypted if its audience has a key for that. */
+export async function signAccessToken(keys: KeySet, audience: Resource, claims: JWTPayload): Promise<string> {
+  const signed = await signJwt(keys, audience.signingAlg, { jti: randomToken(), ...claims }, 'at+jwt');
+  const [key] = audience.encryptionKeys;
+  if (!key) return signed;
+  const header = { ...TOKEN_ENCRYPTION, iss: claims.iss, aud: audience.id, cty: 'at+jwt' };
+  return new CompactEncrypt(Buffer.from(signed)).setProtectedHeader(header).encrypt(key);
+}

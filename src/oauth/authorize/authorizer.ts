@@ -1,0 +1,117 @@
+// The protocol's part of the authorization endpoint (RFC 6749 §3.1): it validates a request, and builds the response
+// that takes the browser back to the client. The other files here are the chain that runs between those two steps.
+
+import type { ServerResponse } from 'node:http';
+import type { Client } from '../../core/clients/client.js';
+import type { Grant } from '../../core/grants/grants.js';
+import type { Authentication } from '../../core/grants/token-content.js';
+import type { Uses } from '../../core/grants/uses.js';
+import { PATHS } from '../../core/paths.js';
+import type { Caller } from '../../guard/binding.js';
+import { digest } from '../../platform/crypto/digest.js';
+import { Refusal } from '../../platform/http/refusal.js';
+import { type Answer, errorFields, isBadRequest } from '../answers.js';
+import type { ProviderDeps } from '../engine/deps.js';
+import type { Engine } from '../engine/engine.js';
+import type { CheckedParams } from '../engine/seam.js';
+import { issueCode } from '../grants/authorization-code.js';
+import { implicitGrant, isImplicit } from '../grants/implicit.js';
+import { takePushedRequest } from '../pushed-requests.js';
+import { invalidRequest } from '../refusals.js';
+import { checkAuthorization, type ValidAuthorization, withDefaults } from './checks.js';
+import type { PendingAuthorization } from './pending.js';
+
+/** A request that is not valid comes with the answer to send. */
+export type Validation = { valid: ValidAuthorization } | { valid?: never; answer: Answer };
+
+export interface Approval {
+  grant: Grant;
+  authentication: Authentication;
+  /** The session id for back-channel logout. */
+  sid?: string;
+}
+
+export interface Authorizer {
+  /** For a request as it arrives. If `response` turns out to be a 503, a pushed request can be opened again. */
+  validate(params: URLSearchParams, caller: Caller, response: ServerResponse): Promise<Validation>;
+  /** For a request that has waited for its user. */
+  validateAgain(pending: PendingAuthorization): Promise<Validation>;
+  approve(request: ValidAuthorization, approval: Approval): Promise<Answer>;
+  refuse(request: ValidAuthorization, error: string, description: string): Answer;
+}
+
+/** Changes whenever the client does. */
+export const fingerprintOf = (client: Client): string => digest(JSON.stringify(client));
+
+type Recipient = Pick<ValidAuthorization, 'client' | 'params' | 'redirectUri'>;
+
+export function createAuthorizer(deps: ProviderDeps, engine: Engine, uses: Uses): Authorizer {
+  /** RFC 6749 §4.1.2, with `iss` from RFC 9207. */
+  function respond({ client, params, redirectUri }: Recipient, fields: object): Answer {
+    if (!redirectUri) throw new Error("A device's request has no redirect URI to answer at.");
+    const mode = params.get('response_mode') || (isImplicit(params) ? 'fragment' : 'query');
+    const all = { ...fields, state: params.get('state') || undefined, iss: deps.web.site.issuer };
+    return { ...engine.authorizationResponse(mode, redirectUri, all), client, redirectUri };
+  }
+
+  /** RFC 6749 §4.1.2.1. Any error but a refusal of the request itself is thrown again, for the error page. */
+  function respondWithError(recipient: Recipient, refusal: unknown): Answer {
+    if (!isBadRequest(refusal)) throw refusal;
+    return { ...respond(recipient, errorFields(refusal)), refusal };
+  }
+
+  function runOwnChecks(
+    client: Client,
+    params: URLSearchParams,
+    checked: CheckedParams,
+    { mayBeUnpushed = true } = {},
+  ): Validation {
+    try {
+      const valid = checkAuthorization(deps.resources, client, params, checked);
+      // RFC 9126 §6
+      if (mayBeUnpushed) return { valid };
+      throw invalidRequest(`this client must push its request to ${PATHS.par}, and send the request_uri here`);
+    } catch (error) {
+      return { answer: respondWithError({ client, params, redirectUri: checked.redirectUri }, error) };
+    }
+  }
+
+  async function runAllChecks(params: URLSearchParams, { cameByBrowser = false } = {}): Promise<Validation> {
+    const { answer, accepted } = await engine.checkAuthorization(params);
+    if (!accepted) return { answer };
+    const { client, checked } = accepted;
+    const mustBePushed = cameByBrowser && client.metadata.require_pushed_authorization_requests;
+    return runOwnChecks(client, params, checked, { mayBeUnpushed: !mustBePushed });
+  }
+
+  return {
+    async validate(given, caller, response): Promise<Validation> {
+      const pushed = given.has('request_uri') && (await takePushedRequest(deps, given, uses.until(response)));
+      if (pushed) return runAllChecks(pushed);
+      await engine.readClientDocument(given.get('client_id'), caller);
+      return runAllChecks(await withDefaults(deps, given), { cameByBrowser: true });
+    },
+
+    // oidc-provider's checks depend only on the client, so they are repeated only if it has changed. Ours also depend
+    // on the resources, and always run.
+    async validateAgain({ params: stored, checked, clientFingerprint }): Promise<Validation> {
+      const params = new URLSearchParams(stored);
+      const client = await deps.clients.find(params.get('client_id') ?? '');
+      const isUnchanged = checked && client && fingerprintOf(client) === clientFingerprint;
+      return isUnchanged ? runOwnChecks(client, params, checked) : runAllChecks(params);
+    },
+
+    async approve(request, approval): Promise<Answer> {
+      if (!isImplicit(request.params)) return respond(request, { code: await issueCode(deps, request, approval) });
+      try {
+        const { response, event } = await implicitGrant(deps, request, approval);
+        deps.events.emit('token.issued', event);
+        return respond(request, response);
+      } catch (error) {
+        return respondWithError(request, error);
+      }
+    },
+
+    refuse: (request, error, description) => respondWithError(request, new Refusal(400, error, description)),
+  };
+}

@@ -1,0 +1,19 @@
+import { allowedScopes } from '../../core/resources/access.js';
+import type { ProviderDeps } from '../engine/deps.js';
+import { oneResource, requestedScopes, requireAllowedScopes, requireTargets } from '../scopes.js';
+import { type IssuedTokens, issueAccessToken, type TokenRequest } from '../token/issue.js';
+
+// The client credentials grant (RFC 6749 §4.4). The client acts for itself, so there is no grant and no refresh token.
+
+export function clientCredentialsGrant(deps: ProviderDeps, request: TokenRequest): Promise<IssuedTokens> {
+  const { resources } = deps;
+  const { client, params } = request;
+  const asked = requestedScopes(request);
+  // RFC 8707 §2
+  const resource = oneResource(resources, client, params.getAll('resource'), resources.fallback.id);
+  const access = { client, targets: [resource], forUser: false };
+  requireAllowedScopes(resources, access, asked);
+  requireTargets(resources, access);
+  // §3.3: a request without a scope gets all that the client may have at the resource.
+  return issueAccessToken(deps, request, { resource, scopes: asked.length > 0 ? asked : allowedScopes(access) });
+}

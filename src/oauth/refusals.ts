@@ -1,0 +1,79 @@
+import type { Client } from '../core/clients/client.js';
+import type { Clients } from '../core/clients/clients.js';
+import type { Resources } from '../core/resources/resources.js';
+import { Refusal } from '../platform/http/refusal.js';
+import { suggest } from '../platform/settings/suggest.js';
+
+// The errors of RFC 6749 §5.2 and its extensions. Each is made with its code, and with the fix that goes to the log.
+
+/** `detail` replaces the description in the log, where it can say more than the caller may know. */
+export const invalidRequest = (description: string, detail?: string): Refusal =>
+  new Refusal(400, 'invalid_request', description, { detail });
+
+export const invalidGrant = (description: string, detail?: string): Refusal =>
+  new Refusal(400, 'invalid_grant', description, { detail });
+
+/** RFC 9449 §5 has its own error for a bad proof. After invalid_grant, a client would throw its token away. */
+export const invalidProof = (description: string): Refusal => new Refusal(400, 'invalid_dpop_proof', description);
+
+/** Its response names the scope at fault. */
+export class InvalidScope extends Refusal {
+  constructor(
+    description: string,
+    readonly scope: string | undefined,
+    fix?: string,
+  ) {
+    super(400, 'invalid_scope', description, { fix });
+  }
+}
+
+export function invalidScope(client: Client, description: string, scope?: string): Refusal {
+  const fix = `Ask only for scopes that are in ${scopeSetting(client)}, or add this one there. It has: ${client.scopes.join(' ')}`;
+  return new InvalidScope(description, scope, fix);
+}
+
+/** RFC 8707 §2 */
+export function invalidTarget(resources: Resources, client: Client, description: string, detail?: string): Refusal {
+  const known = resources.all.map(({ id }) => id).join(' ');
+  const fix = `Name a resource that has a scope in ${scopeSetting(client)}. The resources are: ${known}`;
+  return new Refusal(400, 'invalid_target', description, { detail, fix });
+}
+
+/** The setting that limits the client's scopes. */
+export function scopeSetting({ id, owner, verified }: Client): string {
+  if (owner) return `both portal.scopes and scope of the client ${id}`;
+  return verified ? `scope of the client ${id}` : 'registration.scopes';
+}
+
+export function requireParam(params: URLSearchParams, name: string): string {
+  const value = params.get(name);
+  if (!value) throw invalidRequest(`missing required parameter '${name}'`);
+  return value;
+}
+
+export function requireGrantType(clients: Clients, client: Client, type: string): void {
+  if (client.grantTypes.includes(type)) return;
+  if (!clients.offeredGrantTypes().includes(type)) throw unsupportedGrantType(client, type);
+  const description = `${type} is not among this client's grant_types`;
+  throw new Refusal(400, 'unauthorized_client', description, { fix: grantTypesFix(client) });
+}
+
+export function unsupportedGrantType(client: Client, type: string): Refusal {
+  // With the wrong separator, the value runs on into the other parameters, which may hold a secret.
+  const isName = /^[\w:./-]{1,100}$/.test(type);
+  const description = isName
+    ? `the grant_type ${type} is not offered at this endpoint`
+    : 'grant_type has characters that no grant type has';
+  const detail = isName ? `${description}.${suggest(type, client.grantTypes)}` : undefined;
+  return new Refusal(400, 'unsupported_grant_type', description, { detail, fix: grantTypesFix(client) });
+}
+
+export const grantTypesFix = ({ id, grantTypes }: Client): string =>
+  `Use one of the grant_types of the client ${id}, or add to them. It has: ${grantTypes.join(' ')}`;
+
+/** RFC 9396 §5 and §6. Ignoring the parameter would give the client a token that can do more than it believes. */
+export function refuseAuthorizationDetails(params: URLSearchParams): void {
+  if (!params.getAll('authorization_details').some(Boolean)) return;
+  const description = 'authorization_details is not supported: ask for access with scope and resource instead';
+  throw new Refusal(400, 'invalid_authorization_details', description);
+}

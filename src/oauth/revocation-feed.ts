@@ -1,0 +1,48 @@
+// `/oauth2/revocations`, which a resource's introspectors poll. It lists what was revoked since their cursor.
+
+import type { Context } from 'koa';
+import { PATHS } from '../core/paths.js';
+import type { RevocationFeed } from '../guard/revocations.js';
+import { networkOf } from '../platform/http/address.js';
+import { readParams } from '../platform/http/params.js';
+import { Refusal } from '../platform/http/refusal.js';
+import type { Route } from '../platform/http/routes.js';
+import { type CheckSecret, readBasicCredentials, unauthenticated } from './client-authentication.js';
+import type { ProviderDeps } from './engine/deps.js';
+
+export function revocationFeedRoute(deps: ProviderDeps, checkSecret: CheckSecret): Route {
+  const { clients, resources, tokens } = deps;
+
+  async function feed(ctx: Context): Promise<void> {
+    const params = await readParams(ctx, deps.web.bodyParsers);
+    const { id, secrets } = (await readBasicCredentials(deps, ctx.get('authorization'), new URLSearchParams())) ?? {};
+    if (!id || !secrets || !(await checkSecret(id, secrets, networkOf(ctx)))) {
+      throw unauthenticated(deps, 'client authentication failed');
+    }
+    const resource = resources.find(params.get('resource') ?? resources.fallback.id);
+    if (!resource?.introspectors.includes(id)) {
+      throw new Refusal(
+        403,
+        'unauthorized_client',
+        "The client is not among the resource's introspectors, or there is no such resource.",
+      );
+    }
+
+    await tokens.sweepUsers();
+    const changes = await tokens.readRevocations(resource.id, params.get('cursor') ?? '');
+    ctx.set('Cache-Control', 'no-store');
+    ctx.body = {
+      ...changes,
+      disabled_clients: [...clients.switchedOff()],
+      replaced_clients: clients.takenOverAt(),
+    } satisfies RevocationFeed;
+  }
+
+  return {
+    name: 'oauth.revocations',
+    methods: ['GET', 'POST'],
+    path: PATHS.revocations,
+    audience: 'program',
+    chain: [feed],
+  };
+}

@@ -1,0 +1,113 @@
+import type { Client } from '../core/clients/client.js';
+import { uriDifference } from '../core/clients/uri-difference.js';
+import { type AccessRequest, mayTarget, scopeFault } from '../core/resources/access.js';
+import { isReservedScope } from '../core/resources/admin-scopes.js';
+import type { Resource, Resources } from '../core/resources/resources.js';
+import { isBuiltInScope, OFFLINE_ACCESS } from '../guard/identity-scopes.js';
+import { Refusal } from '../platform/http/refusal.js';
+import { invalidScope, invalidTarget, scopeSetting } from './refusals.js';
+
+// Reads `scope` (RFC 6749 §3.3) and `resource` (RFC 8707) from a request, and refuses what the client may not have.
+
+export const SCOPE_SYNTAX = 'scope must be ASCII names with spaces between them, and without quotes';
+
+/** Older clients put commas between scopes, and some encode the space twice. A scope's name may hold either. */
+export function splitScopes(resources: Resources, given: string): string[] {
+  const isKnown = (scope: string): boolean =>
+    isBuiltInScope(scope) || resources.all.some((each) => each.scopes.has(scope));
+  return isKnown(given)
+    ? [given]
+    : given.split(/\s/).flatMap((word) => (isKnown(word) ? word : word.split(/,|\+|%20/)));
+}
+
+/** Rewrites both parameters in their one proper spelling, so that all later steps can compare strings. */
+export function normalizeScopesAndResources(resources: Resources, params: URLSearchParams): void {
+  // A repeated scope parameter is left as it is, and refused later.
+  if (params.getAll('scope').length === 1) {
+    const given = params.get('scope') ?? '';
+    const scopes = splitScopes(resources, given);
+    const normal = scopes.filter((scope) => scope && scope !== OFFLINE_ACCESS).join(' ');
+    if (normal !== given) params.set('scope', normal);
+    // The admin scopes belong to one resource alone, so the request need not name it.
+    if (!params.get('resource') && scopes.some(isReservedScope)) params.set('resource', resources.admin.id);
+  }
+  if (!params.has('resource')) return;
+  const named = params.getAll('resource').filter(Boolean);
+  params.delete('resource');
+  for (const id of new Set(named.map((id) => resources.find(id)?.id ?? id))) params.append('resource', id);
+}
+
+export function requestedScopes({ client, params }: ScopedRequest): string[] {
+  const scope = params.get('scope');
+  if (!scope) return [];
+  if (/[^ !#-[\]-~]/.test(scope)) throw invalidScope(client, SCOPE_SYNTAX);
+  return [...new Set(scope.split(' '))];
+}
+
+interface ScopedRequest {
+  client: Client;
+  params: URLSearchParams;
+}
+
+export function findResource(resources: Resources, client: Client, id: string): Resource {
+  const resource = resources.find(id);
+  if (resource) return resource;
+  const description = 'the resource is not one of those that this server declares';
+  const known = resources.all.map((each) => each.id);
+  const detail = `${description}: the nearest differs ${uriDifference(id, known)?.exactly}`;
+  throw invalidTarget(resources, client, description, detail);
+}
+
+/** The resource that a token request names, or else the one with the id `otherwise`. */
+export function oneResource(resources: Resources, client: Client, named: string[], otherwise: string): Resource {
+  const targets = new Set(named.filter(Boolean).map((id) => findResource(resources, client, id)));
+  const [resource = findResource(resources, client, otherwise), another] = targets;
+  if (another) throw invalidTarget(resources, client, 'a token is for one resource: name one');
+  return resource;
+}
+
+/** The resource that a token request picks from those that a user granted. Of several, the default needs no naming. */
+export function grantedResource(
+  resources: Resources,
+  { client, params }: ScopedRequest,
+  granted: string | readonly string[],
+): Resource {
+  const ids = [granted].flat();
+  const usual = ids.includes(resources.fallback.id) ? [resources.fallback.id] : ids;
+  const named = params.has('resource') ? params.getAll('resource') : usual;
+  if (named.every((id) => ids.includes(id))) return oneResource(resources, client, named, resources.fallback.id);
+  throw new Refusal(400, 'invalid_target', `resource must be one of those that were granted: ${ids.join(' ')}`, {
+    fix: 'Name every resource in the authorization request, and one of them in each token request.',
+  });
+}
+
+export function requireTargets(resources: Resources, request: AccessRequest): void {
+  const { client, targets } = request;
+  const closed = targets.find((resource) => !mayTarget(resources, request, resource));
+  if (!closed) return;
+  if (!closed.clients)
+    throw invalidTarget(resources, client, "none of the resource's scopes is in this client's scope list");
+  throw new Refusal(
+    400,
+    'invalid_target',
+    'the resource declares no scopes, and this client is not among its clients',
+    {
+      fix: `Add ${client.id} to clients of the resource, or declare a scope there and add it to ${scopeSetting(client)}.`,
+    },
+  );
+}
+
+/** A scope that the client cannot have is refused, never dropped. */
+export function requireAllowedScopes(resources: Resources, request: AccessRequest, scopes: readonly string[]): void {
+  for (const scope of scopes) {
+    const fault = scopeFault(resources, request, scope);
+    if (fault) throw invalidScope(request.client, fault, scope);
+  }
+}
+
+/** The checks before a user is asked for a new grant. */
+export function requireUserAccess(resources: Resources, request: AccessRequest, scopes: readonly string[]): void {
+  requireTargets(resources, request);
+  requireAllowedScopes(resources, request, scopes);
+  if (scopes.length === 0) throw invalidScope(request.client, "this client's scope list has nothing for the resource");
+}

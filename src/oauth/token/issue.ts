@@ -1,0 +1,169 @@
+import type { Events } from '../../core/audit/events.js';
+import type { Client } from '../../core/clients/client.js';
+import { ADMISSION_REFUSALS } from '../../core/grants/admission.js';
+import { type Authorization, type CodeKind, toPayload } from '../../core/grants/codes.js';
+import { staysConnected } from '../../core/grants/consents.js';
+import type { Grant } from '../../core/grants/grants.js';
+import type { NewRefreshToken } from '../../core/grants/refresh-tokens.js';
+import { signAccessToken, signJwt } from '../../core/grants/signing.js';
+import { epochSeconds } from '../../core/grants/time.js';
+import {
+  authenticationClaims,
+  decideAccessToken,
+  type Entitlement,
+  identityClaims,
+  withoutReservedClaims,
+} from '../../core/grants/token-content.js';
+import type { Use } from '../../core/grants/uses.js';
+import { askForClaims, askToRefuse, type TokenContext } from '../../core/hooks.js';
+import type { Resource } from '../../core/resources/resources.js';
+import { hasSecondFactor, mustGiveSecondFactor } from '../../core/users/assurance.js';
+import type { Caller } from '../../guard/binding.js';
+import { randomToken } from '../../platform/crypto/random.js';
+import { Refusal } from '../../platform/http/refusal.js';
+import type { ProviderDeps } from '../engine/deps.js';
+import { grantedResource, requireTargets } from '../scopes.js';
+import { type PresentedToken, unusableToken } from './history.js';
+
+// The steps with which every grant type ends: ask the app's hooks, sign, and only then store. A request that is refused
+// or fails before its last statement has used up no code and no refresh token.
+
+/** A token request from a client that has authenticated and may use this grant type. */
+export interface TokenRequest {
+  readonly grantType: string;
+  readonly client: Client;
+  readonly params: URLSearchParams;
+  readonly caller: Caller;
+  readonly use: Use;
+  /** A DPoP proof with a valid signature. `useUp` refuses a replay, and `issueAccessToken` always calls it. */
+  readonly proof?: { readonly thumbprint: string; useUp(): Promise<void> };
+}
+
+export interface IssuedTokens {
+  /** RFC 6749 §5.1 */
+  response: {
+    access_token: string;
+    expires_in: number;
+    token_type: 'Bearer' | 'DPoP';
+    scope?: string;
+    id_token?: string;
+    refresh_token?: string;
+    issued_token_type?: string;
+  };
+  event: Events['token.issued'];
+}
+
+/** Throws a `Refusal` for a request that earns no token. */
+export type GrantType = (deps: ProviderDeps, request: TokenRequest) => Promise<IssuedTokens>;
+
+export async function issueAccessToken(
+  { settings, web, resources, tokens, hooks }: ProviderDeps,
+  { grantType, client, proof }: Pick<TokenRequest, 'grantType' | 'client' | 'proof'>,
+  entitlement: Entitlement,
+  { notAfter = Number.POSITIVE_INFINITY } = {},
+): Promise<IssuedTokens> {
+  const { grant, authentication } = entitlement;
+  if (proof) await proof.useUp();
+  const issuedAt = epochSeconds();
+  const lifetime = Math.max(1, Math.min(settings.tokens.accessTtl, notAfter - issuedAt));
+  const issuance = { issuer: web.site.issuer, client, issuedAt, lifetime, jkt: proof?.thumbprint };
+  const { audience, scopes, claims, takesAppClaims } = decideAccessToken(resources, entitlement, issuance);
+
+  const [clientId, user, resource] = [client.id, grant?.user, audience.id];
+  const context: TokenContext = { type: 'token', grantType, clientId, user, scopes, resource };
+  // The user may have been given a role since the sign-in, or the token may be passing to another client.
+  const isTooWeak = user && !hasSecondFactor(authentication?.amr) && mustGiveSecondFactor(settings, user, client);
+  const objection = isTooWeak
+    ? ADMISSION_REFUSALS.no_second_factor
+    : hooks('refuse').length > 0 && (await askToRefuse(hooks, web.log, context));
+  if (objection) {
+    const error = grant ? 'invalid_grant' : 'unauthorized_client';
+    throw new Refusal(400, grantType === 'implicit' ? 'access_denied' : error, objection);
+  }
+  const added = hooks('claims').length > 0 && withoutReservedClaims(await askForClaims(hooks, context));
+
+  return {
+    response: {
+      access_token: await signAccessToken(
+        tokens.keys(),
+        audience,
+        added && takesAppClaims ? { ...added, ...claims } : claims,
+      ),
+      expires_in: lifetime,
+      token_type: proof ? 'DPoP' : 'Bearer',
+      // RFC 6749 §5.1 reads a missing scope as all that the user granted.
+      scope: scopes.join(' ') || (grant ? '' : undefined),
+    },
+    event: { grantType, clientId, userId: user?.id, grantId: grant?.id, scopes, resource },
+  };
+}
+
+/** An access token, and with the scope openid an ID token (OpenID Connect Core §3.1.3.3 and §12.2). */
+export async function issueUserTokens(
+  deps: ProviderDeps,
+  request: TokenRequest,
+  grant: Grant,
+  authorization: Authorization,
+  resource: Resource,
+  asked: readonly string[],
+): Promise<IssuedTokens> {
+  const { client } = request;
+  requireTargets(deps.resources, { client, targets: [resource], forUser: true });
+  // The grant lacks any scope that has since been taken from the client.
+  const scopes = grant.scopes.filter((scope) => asked.includes(scope));
+  const issued = await issueAccessToken(deps, request, { resource, scopes, grant, authentication: authorization });
+  if (!scopes.includes('openid')) return issued;
+
+  const iat = epochSeconds();
+  issued.response.id_token = await signJwt(deps.tokens.keys(), client.metadata.id_token_signed_response_alg, {
+    ...identityClaims(grant.user, scopes),
+    ...authenticationClaims(authorization),
+    nonce: authorization.nonce,
+    sid: authorization.sid,
+    iss: deps.web.site.issuer,
+    aud: client.id,
+    iat,
+    exp: iat + deps.settings.tokens.idTtl,
+  });
+  return issued;
+}
+
+/** The first tokens of a grant. The statement that stores the refresh token also uses up `code`, if there is one. */
+export async function issueFirstTokens(
+  deps: ProviderDeps,
+  request: TokenRequest,
+  grant: Grant,
+  authorization: Authorization,
+  code?: PresentedToken & { kind: CodeKind },
+): Promise<IssuedTokens> {
+  const { codes, refreshTokens } = deps.tokens;
+  const { client, proof, use } = request;
+  const resource = grantedResource(deps.resources, request, authorization.resource);
+  const issued = await issueUserTokens(deps, request, grant, authorization, resource, authorization.scope.split(' '));
+
+  // RFC 9449 §5: a confidential client's refresh token is bound by its authentication, and so needs no key.
+  const jkt = client.isPublic ? proof?.thumbprint : undefined;
+  const isLasting = grant.isLasting && staysConnected(client);
+  const refreshToken = isLasting ? newRefreshToken(deps, grant, authorization, jkt) : undefined;
+  if (code) {
+    const isFirstUse = refreshToken
+      ? await refreshTokens.saveFor(code, refreshToken, use)
+      : await codes.redeem(code.kind, code.value, grant.id, use);
+    if (!isFirstUse) throw await unusableToken(deps, code);
+  } else if (refreshToken) {
+    await refreshTokens.save(refreshToken);
+  }
+  issued.response.refresh_token = refreshToken?.value;
+  return issued;
+}
+
+export function newRefreshToken(
+  { settings: { tokens } }: ProviderDeps,
+  grant: Grant,
+  authorization: Authorization,
+  jkt: string | undefined,
+): NewRefreshToken {
+  const now = epochSeconds();
+  const exp = Math.max(now + 1, Math.min(now + tokens.refreshIdleTtl, grant.createdAt + tokens.refreshMaxTtl));
+  return { value: randomToken(), grantId: grant.id, payload: { ...toPayload(grant, authorization, exp), jkt } };
+}
