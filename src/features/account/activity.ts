@@ -1,4 +1,4 @@
-// The audit log as its subject may read it: in plain words, and without the name or address of an operator.
+// The audit log as users read it about themselves: in plain words, and without an operator's name or address.
 
 import type { Context } from 'koa';
 import type { AccountChange } from '../../core/audit/events.js';
@@ -79,7 +79,7 @@ async function toActivityItem({ clients }: AccountDeps, entry: AuditEntry): Prom
   return {
     at,
     text: phrase(`account.activity.${messageOf(entry)}`, { client, name: details.name }),
-    // An embedding app may have acted on the user's own word.
+    // An embedding app may have acted at the user's own request.
     byOperator: !isOwn && via !== 'app' && via !== 'recovery',
     address: (isOwn && address) || undefined,
   };

@@ -1,3 +1,6 @@
+// Changes that users make to their own accounts. Each commits together with its audit entry and its notice by mail, and
+// only while the session that asked for it is still valid.
+
 import type { Context } from 'koa';
 import type { AccountChange } from '../../core/audit/events.js';
 import type { AuditedTransaction } from '../../core/audit/transaction.js';
@@ -13,9 +16,7 @@ import { phrase, type Text } from '../../platform/i18n/phrase.js';
 import { confirmSignIn, signInOf } from '../login/index.js';
 import type { AccountPageDeps } from './index.js';
 
-// Each change leaves rows behind, and may send a mail. So a user can make only so many, whichever module's they are.
-
-/** Returns the complaint about one too many. */
+/** Counts a change against the user's limit, since each adds rows and may send mail. Returns any error to show. */
 export async function countChange(deps: AccountPageDeps, ctx: Context): Promise<Text | undefined> {
   const { throttle } = deps.settings;
   const key = deps.web.keyring.sign('throttle', JSON.stringify(['changes', signInOf(ctx).user.id]));
@@ -25,7 +26,7 @@ export async function countChange(deps: AccountPageDeps, ctx: Context): Promise<
   return tryAgainIn(phrase('account.tooMany'), wait);
 }
 
-/** For a change to the ways of signing in. One too many gets an error page. */
+/** Counts a change to the user's sign-in methods, and throws an error page if it is over the limit. */
 export async function limitChange(deps: AccountPageDeps, ctx: Context): Promise<void> {
   const error = await countChange(deps, ctx);
   if (!error) return;
@@ -39,13 +40,13 @@ async function lockSession(deps: AccountPageDeps, ctx: Context, transaction: Tra
   await confirmSignIn(deps, ctx, transaction);
 }
 
-/** For a change that is an operation. */
+/** Returns the signed-in user as the actor of an operation, which then commits only while their session is valid. */
 export function actorOf(deps: AccountPageDeps, ctx: Context): Actor {
   const confirm = (transaction: Transaction): Promise<void> => lockSession(deps, ctx, transaction);
   return { ...accountActor(signInOf(ctx).user, addressOf(ctx)), confirm };
 }
 
-/** For any other. `work` calls `announce` if it has changed something. */
+/** Runs a change that is not an operation. `work` calls `announce` if it has changed something. */
 export function changeAccount<Result>(
   deps: AccountPageDeps,
   ctx: Context,
@@ -57,7 +58,7 @@ export function changeAccount<Result>(
   });
 }
 
-/** For a change that may turn out to be impossible. It is announced only if `work` returns a truthy value. */
+/** Runs a change that may have no effect, and announces it only if `work` returns a truthy value. */
 export function tryChange<Result>(
   deps: AccountPageDeps,
   ctx: Context,
@@ -71,7 +72,7 @@ export function tryChange<Result>(
   });
 }
 
-/** For the audit log, the user's own list of activity, and a notice by mail. */
+/** Records a change in the audit log, and runs the hooks that send the notice by mail. */
 export async function announceChange(
   { hooks, translator }: AccountPageDeps,
   ctx: Context,

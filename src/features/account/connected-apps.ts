@@ -1,4 +1,4 @@
-// Where a user sees what they have allowed, and takes it back.
+// The page on which users see the clients that they have authorized, and withdraw their consent.
 
 import type { Context } from 'koa';
 import { withdrawConsent } from '../../core/grants/consents.js';
@@ -36,7 +36,7 @@ export function connectedAppsRoute(deps: AccountDeps): Route {
   });
 }
 
-/** Those with consent, and those that hold tokens without it, as a trusted client does. */
+/** Lists the clients that have the user's consent, and those that hold tokens without it, as a trusted client does. */
 export async function connectedApps(deps: AccountDeps, ctx: Context): Promise<ConnectedApp[]> {
   const { web, consents, grants, clients, resources } = deps;
   const { say } = web.pages.translator(ctx);

@@ -1,4 +1,4 @@
-// A page whose forms post back to its own address, so that a reload or a detour through the login ends on the page.
+// A page whose forms post back to its own URL, so that a reload or a detour through the login ends on that page.
 
 import type { Context } from 'koa';
 import { checkCsrfToken, STALE_FORM } from '../../platform/http/csrf.js';
@@ -10,12 +10,12 @@ import { countChange } from './change.js';
 import type { AccountPageDeps } from './index.js';
 import { type AccountRoute, accountRoute, renderAccountPage } from './page.js';
 
-/** To show the page again after a form. */
+/** What a form's handler returns in order to show the page again. */
 export interface Reply {
-  /** By the field that each is about, or `form`. */
+  /** The key is the field that the error is about, or `form`. */
   errors?: Record<string, Text | undefined>;
   status?: number;
-  /** More for the view, such as a secret that is shown this once. */
+  /** More data for the view, such as a secret that is shown only once. */
   shown?: object;
 }
 
@@ -23,13 +23,13 @@ interface FormPage extends Omit<AccountRoute, 'methods'> {
   view: string;
   /** Whether the page exists for this user. */
   isFor?(ctx: Context): boolean | Promise<boolean>;
-  /** The view also gets `errors`, and `form` with what was typed into a form that has some. */
+  /** The view also gets `errors`, and after an error `form` with what was typed. */
   data(ctx: Context): Promise<{ title: Text; section?: string; [name: string]: unknown }>;
-  /** Undefined if it has answered by itself. */
+  /** Returns undefined if it has sent the response itself. */
   submit(ctx: Context, form: URLSearchParams): Promise<Reply | undefined>;
 }
 
-/** Also for what is another user's, which must look no different. */
+/** The reply for a missing item. Another user's item gets the same reply, so that its existence stays hidden. */
 export const GONE: Reply = { status: 404, errors: { form: phrase('account.gone') } };
 
 export function formPage(deps: AccountPageDeps, { view, isFor, data, submit, ...route }: FormPage): Route {
@@ -43,7 +43,7 @@ export function formPage(deps: AccountPageDeps, { view, isFor, data, submit, ...
     if (ctx.method !== 'POST') return show(ctx, {});
 
     const form = await readParams(ctx);
-    // What a forged form holds is not offered for sending again.
+    // The fields of a forged form are not shown again, since the user might then submit them.
     if (!checkCsrfToken(deps.web, ctx, form)) return show(ctx, { status: 403, errors: { form: STALE_FORM } });
     const tooMany = await countChange(deps, ctx);
     const reply = tooMany ? { status: 429, errors: { form: tooMany } } : await submit(ctx, form);
@@ -60,7 +60,7 @@ export function noSuchPage({ url }: AccountPageDeps): Refusal {
   });
 }
 
-/** For `catch`: undefined in place of an operation's "not found". */
+/** A `catch` handler that turns an operation's `not_found` refusal into undefined. */
 export function unlessMissing(error: unknown): undefined {
   if (error instanceof Refusal && error.code === 'not_found') return undefined;
   throw error;

@@ -1,3 +1,7 @@
+// The pages under /account, a file each: profile, password, sessions, connected apps, activity and user data. This file
+// has the overview, and the security page that other features fill with panels. Those features add pages through
+// page.ts (route and layout) and form-page.ts (forms), and change an account through change.ts.
+
 import type { Context } from 'koa';
 import { z } from 'zod';
 import { scopeList } from '../../core/resources/scope-schemas.js';
@@ -16,8 +20,6 @@ import { profileRoute } from './profile.js';
 import { sessionsOf, sessionsRoute } from './sessions.js';
 import { userDataRoute } from './user-data.js';
 
-// The pages under /account, and what other features need to add pages of their own there.
-
 export { actorOf, announceChange, changeAccount, limitChange, tryChange } from './change.js';
 export { formPage, GONE, noSuchPage, type Reply, unlessMissing } from './form-page.js';
 export { accountRoute, hasAnotherSignInMethod, redirectWithNotice, renderAccountPage } from './page.js';
@@ -33,7 +35,7 @@ const SETTINGS = {
   account: z
     .strictObject({
       allowDeletion: flag.default(true),
-      // None unless listed: an API may have scopes that are meant for its own machines, which no user could otherwise get.
+      // No scope is offered by default, because an API may have scopes that are meant only for its own machines.
       apiKeys: z.strictObject({ scopes: scopeList.default([]), perUser: wholeNumber(1, 100).default(10) }).prefault({}),
     })
     .prefault({}),
@@ -79,7 +81,7 @@ function homeRoute(deps: AccountDeps): Route {
   return accountRoute(deps, { name: 'account.home', methods: ['GET'], path: '' }, showOverview);
 }
 
-/** It is made of what the modules contribute. */
+/** The security page consists of the panels that features and modules contribute. */
 function securityRoute(deps: AccountDeps): Route {
   async function showPanels(ctx: Context): Promise<void> {
     const panels = await fillPanels(deps, 'security', ctx);

@@ -1,3 +1,5 @@
+// The route, layout and notices that all pages of /account share, whichever feature they come from.
+
 import type { Context, Middleware } from 'koa';
 import { runHooks } from '../../core/hooks.js';
 import { PATHS } from '../../core/paths.js';
@@ -60,7 +62,7 @@ export function redirectWithNotice(
   seeOther(ctx, deps.url(route, params));
 }
 
-/** Whether the user could still sign in with one way fewer. */
+/** Whether the user could still sign in after losing one of their sign-in methods. */
 export async function hasAnotherSignInMethod(
   { users, database, hooks }: AccountPageDeps,
   userId: string,
@@ -71,7 +73,7 @@ export async function hasAnotherSignInMethod(
   return methods > 1;
 }
 
-/** Each takes a time in ISO 8601. */
+/** Formatters for ISO 8601 times. The reader's time zone is unknown, so a time is either in UTC or relative. */
 type Dates = Record<'day' | 'moment' | 'relative', (time: string) => string>;
 
 const UNITS = [
@@ -80,7 +82,7 @@ const UNITS = [
   ['minute', 60],
 ] as const;
 
-export function datesIn(language: string): Dates {
+function datesIn(language: string): Dates {
   const day = { year: 'numeric', month: 'short', day: 'numeric', timeZone: 'UTC' } as const;
   const moment = { ...day, hour: 'numeric', minute: '2-digit', timeZoneName: 'short' } as const;
   return {
@@ -95,7 +97,7 @@ export function datesIn(language: string): Dates {
   };
 }
 
-/** Undefined for a user whom these pages cannot change: one of another source, or the demo's. */
+/** Returns undefined for a user whom these pages cannot change, such as one from another source or the demo. */
 export async function storedUserOf(
   { users, database }: AccountPageDeps,
   ctx: Context,

@@ -15,7 +15,7 @@ import { formPage, type Reply } from './form-page.js';
 import type { AccountDeps } from './index.js';
 import { redirectWithNotice, storedUserOf } from './page.js';
 
-/** What to tell someone whose new password is unfit. Undefined if it is fit. */
+/** Returns the message for a new password that breaks a rule, or undefined if it is acceptable. */
 export function describePasswordFault(password: string, user: Owner): Phrase | undefined {
   const rule = brokenPasswordRule(password, user);
   return rule && phrase(`account.passwordFault.${rule}`, { shortest: SHORTEST, longest: LONGEST });
@@ -62,7 +62,7 @@ export function passwordRoute(deps: AccountDeps): Route {
   });
 }
 
-/** Guesses count against the same limits as those at the login page. */
+/** Checks the current password. Wrong attempts count against the same limits as those on the login page. */
 async function refuseCurrent({ web, signIn }: AccountDeps, ctx: Context, password: string): Promise<Reply | undefined> {
   if (!password) return { errors: { current: phrase('account.password.currentMissing') } };
   const { user } = signInOf(ctx);

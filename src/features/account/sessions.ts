@@ -1,4 +1,4 @@
-// Where a user is signed in. Ending a session from here also ends all the tokens that came through it.
+// The list of a user's sessions. Ending a session here also revokes the tokens that were issued through it.
 
 import Bowser from 'bowser';
 import { endSessions } from '../../core/sessions/end-sessions.js';

@@ -1,4 +1,4 @@
-// A user's data: to take along, or to delete.
+// The page on which users download their data or delete their account.
 
 import type { Context } from 'koa';
 import type { AuditedTransaction } from '../../core/audit/transaction.js';
@@ -19,7 +19,7 @@ import { sessionsOf } from './sessions.js';
 
 const MAX_ACTIVITY = 10_000;
 
-/** By the code with which `users delete` refuses. */
+/** The messages for the error codes with which `users delete` refuses. */
 const DELETION_ERRORS = new Map([
   ['last_admin', phrase('account.delete.lastAdmin')],
   ['conflict', phrase('account.delete.declared')],
@@ -52,7 +52,7 @@ async function download(deps: AccountDeps, ctx: Context): Promise<undefined> {
   const data: Record<string, unknown> = {
     issuer: deps.issuer,
     exportedAt: new Date().toISOString(),
-    // Only the standard claims: the other details are the operator's, and could hold anything.
+    // Only the standard claims are exported. The other details are the operator's, and could hold anything.
     profile: { id, email, emailVerified, username, name, roles, details: standardDetails(user), createdAt },
     sessions: await sessionsOf(deps, id),
     connectedApps: await connectedApps(deps, ctx),

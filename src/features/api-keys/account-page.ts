@@ -1,4 +1,4 @@
-// A user's own API keys. The owner in every operation is the signed-in user, whatever the form says.
+// The page for a user's own API keys. The owner in every operation is the signed-in user, whatever the form says.
 
 import type { Context } from 'koa';
 import { describeScope, type Resource } from '../../core/resources/resources.js';
@@ -57,7 +57,8 @@ export function apiKeysRoute(deps: ApiKeyDeps): Route {
       await perform(actor, 'api-keys revoke', { id, userId }).catch(unlessMissing);
       return redirectWithNotice(deps, ctx, 'account.keys', 'account.keys.revoked');
     }
-    // There is room for each key beside its successor. One that only an operator could make is theirs to replace.
+    // The limit is doubled so that each key can overlap with its successor. A key with scopes that users are not
+    // offered can be rolled only by an operator.
     const reply = isOffered(deps, key)
       ? await performWithinLimit(2 * perUser, ctx, 'api-keys roll', { id })
       : NOT_ROLLED;
@@ -95,7 +96,7 @@ interface KeyRequest extends Pick<ApiKey, 'name' | 'resource' | 'scopes'> {
   expiresIn: string;
 }
 
-/** The resources that can check a key, each with those of its scopes that the operator leaves to users. */
+/** Lists the resources that can introspect a key, each with the scopes that the operator offers to users. */
 export function offeredApis({ settings, resources }: ApiKeyDeps): Resource[] {
   const isOffered = ([scope]: [string, string]): boolean => settings.account.apiKeys.scopes.includes(scope);
   return resources.all
@@ -108,7 +109,7 @@ function isOffered(deps: ApiKeyDeps, { resource, scopes }: Pick<ApiKey, 'resourc
   return api !== undefined && scopes.every((scope) => api.scopes.has(scope));
 }
 
-/** The shortest first, and none longer than `apiKeys.ttl`. */
+/** Lists the lifetimes that a user may choose, the shortest first. None is longer than `apiKeys.ttl`. */
 function offeredLifetimes({ settings }: ApiKeyDeps): { value: string; label: Phrase }[] {
   const { ttl } = settings.apiKeys;
   return [...USUAL_LIFETIMES.filter((seconds) => ttl === null || seconds < ttl), ttl].map((seconds) => {
@@ -118,7 +119,7 @@ function offeredLifetimes({ settings }: ApiKeyDeps): { value: string; label: Phr
   });
 }
 
-/** A ticked box has a scope and its resource, with a space between, since two APIs can share a scope's name. */
+/** A checkbox's value is a scope, a space and its resource, because two APIs can have a scope of the same name. */
 function readKeyRequest(deps: ApiKeyDeps, form: URLSearchParams): { request: KeyRequest; errors: Reply['errors'] } {
   const checked = form.getAll('scope').map((value) => value.split(' '));
   const [resource = '', another] = new Set(checked.map(([, id]) => id));

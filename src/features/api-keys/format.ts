@@ -1,5 +1,6 @@
-// `<prefix>_<identifier><secret>_<checksum>`, the layout of kynx/api-key-generator. Its version 1 has one more
-// underscore, before the secret. Underscores occur in every part, so a key is read by lengths and never split.
+// A key is `<prefix>_<identifier><secret>_<checksum>`, as in kynx/api-key-generator, whose version 1 has one more
+// underscore before the secret. Underscores can occur in every part, so a key is parsed by lengths and never split.
+
 import { randomInt } from 'node:crypto';
 import { hasValidChecksum, withChecksum } from '../../guard/api-key.js';
 import type { KeyFormat } from './settings.js';
@@ -17,7 +18,7 @@ export function generateKey(format: KeyFormat): KeyParts & { key: string } {
   return { identifier, secret, key: withChecksum(`${prefix}_${identifier}${secret}`) };
 }
 
-/** Each way to read the key, in the order of the formats. Keys carry no version, so several can fit. */
+/** Returns each way to parse the key, in the order of the formats. Keys carry no version, so several can fit. */
 export function parseKey(key: string, formats: readonly KeyFormat[]): KeyParts[] {
   if (!hasValidChecksum(key)) return [];
   return formats.flatMap(({ prefix, identifierLength, secretLength, alphabet, version }) => {

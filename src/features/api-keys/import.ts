@@ -7,7 +7,7 @@ import { instant, TIME_HELP, text } from '../../platform/settings/values.js';
 import { accessOf, description, findOwner } from './key-fields.js';
 import { type ImportedKey, insertImportedKeys } from './store.js';
 
-/** A database's export has null or an empty text for what is not set, and padding around what is. */
+/** A database export has null or an empty string for an unset field, and may pad the other values. */
 function dropEmptyFields(record: unknown): unknown {
   if (typeof record !== 'object' || !record || Array.isArray(record)) return record;
   const trim = (value: unknown): unknown => (typeof value === 'string' ? value.trim() : value);
@@ -15,7 +15,7 @@ function dropEmptyFields(record: unknown): unknown {
   return Object.fromEntries(fields.filter(([, value]) => value !== null && value !== ''));
 }
 
-/** ISO 8601, also as SQL spells it: `2030-01-31 12:00:00+00`. */
+/** Accepts ISO 8601, also in SQL's spelling: `2030-01-31 12:00:00+00`. */
 const time = z
   .union([z.date().transform((date) => date.toISOString()), z.string()], TIME_HELP)
   .transform((value) =>
@@ -78,7 +78,7 @@ async function toImportedKey(deps: OperationDeps, key: z.output<typeof importedK
   }
   const fault = hashFault(hash);
   if (fault) throw invalid(`The hash is ${fault}.`);
-  // Below this range bcrypt fails, and above it one check outlasts a guard's patience.
+  // Below this range bcrypt fails, and above it one check takes longer than the guard's timeout.
   if (/^\$2.\$(?!0[4-9]|1[0-4])/.test(hash)) throw invalid("The hash's bcrypt cost must be from 4 to 14.");
   const { id: userId, vouched } = await findOwner(deps, key);
   const access = accessOf(deps.resources, key.scopes, key.resource);

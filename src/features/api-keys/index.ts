@@ -1,3 +1,7 @@
+// API keys are long-lived credentials with which a script acts as a user. Operators manage them through operations.ts,
+// import.ts and screens.ts, and users on account-page.ts. format.ts makes and parses a key, store.ts holds the SQL, and
+// introspection.ts checks a key when an API asks about it.
+
 import type { Recovered } from '../../core/users/recover-account.js';
 import type { ServerContext } from '../../modules/context.js';
 import { feature } from '../../modules/feature.js';
@@ -8,8 +12,6 @@ import { API_KEY_OPERATIONS } from './operations.js';
 import { API_KEY_SCREENS } from './screens.js';
 import { API_KEY_SETTINGS } from './settings.js';
 import { deleteApiKeys, revokeApiKeys, revokeKeysOfResource } from './store.js';
-
-// API keys: long-lived credentials with which a script acts as a user. An API checks one by introspection.
 
 export type { ApiKey, NewApiKey } from './store.js';
 

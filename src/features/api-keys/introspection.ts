@@ -29,7 +29,7 @@ export function apiKeyIntrospector(deps: HookDeps): ModuleHooks['introspect'] {
   const { apiKeys } = settings;
   const slowChecks = createLocalThrottle(10, 60);
 
-  /** An identifier is no secret, and each guess at an imported key costs a slow hash. */
+  /** Attempts are throttled, because an identifier is no secret and each attempt costs a slow hash. */
   async function matchesImported({ id, imported_hash: hash }: Row, secret: string): Promise<boolean> {
     const wait = slowChecks.wait(id);
     if (wait > 0) throw tooManyRequests('Too many wrong secrets were tried for this key.', wait);
@@ -48,20 +48,20 @@ export function apiKeyIntrospector(deps: HookDeps): ModuleHooks['introspect'] {
     return matches ? row : undefined;
   }
 
-  /** Asked for every time, so a key has its owner's roles of today. One that no source knows has none. */
+  /** The owner is looked up every time, so a key has their current roles. An owner in no user source has none. */
   async function ownerOf(row: Row): Promise<User | undefined> {
     const { id, userId, vouched, scopes, resource } = row;
     const found = (await users.find(userId)) ?? (vouched && users.isBuiltIn ? { id: userId } : undefined);
-    // Permanent: a new user with the same id must not inherit this key.
+    // The revocation is permanent, because a new user with the same id must not inherit this key.
     if (!found) await database.query('update grantry.api_keys set revoked_at = now() where id = $1', [id]);
     const user = ifActive(found);
     if (!user || hasSubjectCollision(settings, user.id, row)) return undefined;
-    // An owner whom only the app knows has no roles here, and is the app's to judge.
+    // An owner whom only the embedding app knows has no roles here, so `requireRole` does not apply.
     if (settings.requireRole && !vouched && !user.roles?.length) return undefined;
     return (await askToRefuse(hooks, log, { type: 'apiKey', user, scopes, resource })) ? undefined : user;
   }
 
-  /** This also replaces an imported key's slow hash with a digest. */
+  /** Records the time of use, and replaces an imported key's slow hash with a digest. */
   async function recordUse({ id, lastUsedAt }: Row, secret: string): Promise<void> {
     if (lastUsedAt && Date.now() - Date.parse(lastUsedAt) < RECORD_USE_EVERY_MS) return;
     await database.query(

@@ -1,4 +1,4 @@
-// Whose a key is and what it is for, whether it is made here or imported.
+// The owner, name, scopes and resource of a key, which are checked alike for new and for imported keys.
 
 import {
   hasSubjectCollision,
@@ -32,7 +32,7 @@ export async function findOwner(deps: OperationDeps, given: Owner): Promise<User
   const { userId, user: typed } = given;
   const name = userId ?? typed;
   if (!name || (userId && typed)) throw invalid('Name the owner, with either user or userId.');
-  // An owner is typed by hand, also in the console.
+  // `user` is typed by a person, also in the console, so it is not assumed to be an id.
   const found = await (typed ? lookUpUser({ ...deps, prefersIds: false }, typed) : deps.users.find(name));
   const user = found ?? (deps.vouches && userId ? { id: userId } : undefined);
   if (!user) throw noSuchUser(name);
@@ -42,7 +42,7 @@ export async function findOwner(deps: OperationDeps, given: Owner): Promise<User
   return { ...user, vouched: !found };
 }
 
-/** A key is for one resource: the one that is named, or else the default or only one that has all of its scopes. */
+/** A key is for one resource: the named one, or else the default or only one that has all of its scopes. */
 export function accessOf(resources: Resources, asked: string[], named?: string): Pick<ApiKey, 'resource' | 'scopes'> {
   const scopes = [...new Set(asked)];
   const declared = resources.all.flatMap((resource) => [...resource.scopes.keys()]);

@@ -22,7 +22,7 @@ const keyView = z.object({
 
 const newKeyView = keyView.extend({ key: z.string().describe('Shown only now') });
 
-/** From the result alone, because what was given as an id can be a whole key. */
+/** The audit entry uses only the result, because the id in the input can be a whole key. */
 const note = (_input: unknown, key?: ApiKey): AuditNote => ({
   userId: key?.userId,
   details: { id: key?.id, name: key?.name, scopes: key?.scopes },
@@ -124,7 +124,7 @@ export const API_KEY_OPERATIONS = {
     command: { without: ['userId'], view: ({ id }) => `Revoked ${id}.` },
     run: ({ settings }, { id, userId }, { commit }) =>
       commit(async (transaction) => {
-        // Whoever finds a leaked key has the whole of it.
+        // Someone who finds a leaked key has the whole key, and not its id.
         const readings = parseKey(id, [settings.apiKeys, ...settings.apiKeys.fallbacks]);
         for (const identifier of [id, ...readings.map((parts) => parts.identifier)]) {
           const revoked = await revokeApiKey(transaction, identifier, userId);

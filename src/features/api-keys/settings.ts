@@ -6,7 +6,7 @@ const ALPHABET = 'abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789
 const shared = {
   prefix: z.string().regex(/^[\w-]{1,64}$/, 'must be 1 to 64 letters, digits, _ or -'),
   identifierLength: wholeNumber(8, 64).default(8),
-  // bcrypt reads 72 bytes.
+  // bcrypt reads at most 72 bytes.
   secretLength: wholeNumber(24, 72).default(32),
   alphabet: z
     .string()

@@ -4,7 +4,7 @@ import { contains, isoTime, type Page, type Paging, readPage } from '../../platf
 import { generateKey } from './format.js';
 import type { KeyFormat } from './settings.js';
 
-/** All that is kept of a key. */
+/** What is stored about a key, apart from the digest of its secret. */
 export interface ApiKey {
   /** The identifier inside the key, which is no secret. */
   id: string;
@@ -15,11 +15,11 @@ export interface ApiKey {
   /** Times are in ISO 8601. */
   createdAt: string;
   expiresAt: string | null;
-  /** Right to within a minute. */
+  /** It is accurate to within a minute. */
   lastUsedAt: string | null;
 }
 
-/** The only time that the key itself is shown. */
+/** A key that has just been made. This is the only time that the key itself is shown. */
 export interface NewApiKey extends ApiKey {
   key: string;
 }
@@ -31,12 +31,12 @@ export const API_KEY = `id, subject as "userId", name, resource, scopes, ${isoTi
 export const IS_USABLE = 'revoked_at is null and (valid_until is null or valid_until > now())';
 
 interface Description extends Pick<ApiKey, 'userId' | 'name' | 'resource' | 'scopes'> {
-  /** The owner is in no user source, and is taken on the app's word. */
+  /** True if the owner is in no user source, and the embedding app vouches for them. */
   vouched: boolean;
 }
 
 interface NewKey extends Description {
-  /** Whoever was in the account asked for it, and not an operator. */
+  /** True if the key was made from the user's own session, and not by an operator. */
   madeByUser: boolean;
 }
 
@@ -46,12 +46,12 @@ export interface ImportedKey extends Description, Pick<ApiKey, 'id' | 'expiresAt
 
 const OWNED = 'id = $1 and subject = coalesce($2, subject)';
 
-/** All of a user's keys, or only those that they made themselves. */
+/** Revokes all of a user's keys, or only those that they made themselves. */
 export async function revokeApiKeys(on: Transaction, userId: string, { onlySelfMade = false } = {}): Promise<ApiKey[]> {
   const sql = `update grantry.api_keys set revoked_at = now()
     where subject = $1 and revoked_at is null and (made_by_user or not $2) returning ${API_KEY}`;
   const revoked: ApiKey[] = [];
-  // A statement that waited for a roll does not see the key that the roll made.
+  // This repeats, because a statement that waited for a concurrent roll does not see the key that the roll made.
   for (;;) {
     const more = await on.query<ApiKey>(sql, [userId, onlySelfMade]);
     if (more.length === 0) return revoked;
@@ -68,12 +68,12 @@ export async function revokeKeysOfResource(on: Transaction, resource: string): P
   await on.slowQuery(sql, [resource]);
 }
 
-/** Those that are not revoked, expired ones included. */
+/** Counts the keys that are not revoked, expired ones included. */
 export async function countApiKeys(on: Queryable, userId: string): Promise<number> {
   return (await on.query('select from grantry.api_keys where subject = $1 and revoked_at is null', [userId])).length;
 }
 
-/** `ttl` is in seconds; null for a key that does not expire. */
+/** `ttl` is in seconds, or null for a key that does not expire. */
 export async function createApiKey(
   on: Queryable,
   format: KeyFormat,
@@ -121,7 +121,7 @@ export async function revokeApiKey(on: Queryable, id: string, userId?: string): 
   return revoked;
 }
 
-/** Makes a key like a usable one, with as long a life, and ends the old one after `overlap` seconds. */
+/** Replaces a usable key with one of the same access and lifetime. The old one expires after `overlap` seconds. */
 export async function rollApiKey(
   on: Transaction,
   format: KeyFormat,
@@ -137,7 +137,7 @@ export async function rollApiKey(
   return old && createApiKey(on, format, { ...old, madeByUser: madeByUser || old.madeByUser }, old.ttl);
 }
 
-/** Stores the keys that are new, and returns their number. Stores none if an id is another user's, and returns those. */
+/** Stores and counts the new keys. If some ids belong to other users, it stores nothing and returns those ids. */
 export async function insertImportedKeys(
   on: Queryable,
   keys: ImportedKey[],

@@ -1,5 +1,6 @@
-// The step and the page never call each other. The step leaves its question in the request's stash, the page adds the
-// approval, and the request resumes through the app's chain, which alone can issue a code. A denial skips that chain.
+// Consent has two parts that never call each other. The chain's step leaves a prompt in the request's stash and
+// redirects to the page. The page adds the user's approval to the stash, and the request resumes through the app's
+// chain, which alone can issue a code. A denial skips that chain.
 
 import type { Context } from 'koa';
 import { z } from 'zod';
@@ -23,7 +24,7 @@ import { authorizationRequestOf, type LoginDeps, resumeIfNamed } from '../login/
 
 type ConsentDeps = LoginDeps & Pick<ServerContext, 'consents' | 'hasConsentPage'>;
 
-// An approval is for the redirect that follows it, not for whoever signs in at this browser later.
+// An approval is valid only for the redirect that follows it, and not for whoever signs in at this browser later.
 const APPROVAL_TTL_MS = 30_000;
 
 const promptSchema = z.object({
@@ -36,12 +37,12 @@ type Prompt = z.output<typeof promptSchema>;
 const promptOf = (request: AuthorizationRequest): Prompt | undefined =>
   promptSchema.safeParse(request.stash.consent).data;
 
-/** The address of one of our pages, for the same pending authorization. */
+/** Returns the URL of one of our pages for the same pending authorization. */
 function pageUrl({ site }: Web, path: string, request: AuthorizationRequest | undefined): string {
   return site.url(path, request && new URL(request.resumeUrl).searchParams);
 }
 
-/** The chain's step: decides from the user's answer or earlier consent, or sends the browser to the consent page. */
+/** The chain's consent step. It decides from the user's answer or earlier consent, or redirects to the page. */
 export function consentStep({ web }: ConsentDeps): AuthorizeMiddleware {
   return async function consent(ctx, next): Promise<void> {
     requireValidated(ctx, 'oauth.consent()');
@@ -137,19 +138,19 @@ interface FormError {
   declined?: string[];
 }
 
-/** A browser sends nothing for an empty box, so the form also says which boxes it had. */
+/** A browser sends nothing for an unchecked box, so the form also lists the optional scopes that it showed. */
 function declinedScopes(form: URLSearchParams, { scopes }: AuthorizationRequest): string[] {
   const offered = form.get('optional')?.split(' ') ?? [];
   return scopes.filter((scope) => offered.includes(scope) && !form.getAll('scope').includes(scope));
 }
 
-/** A scope may have become required since the page was shown. It is then neither dropped nor granted unasked. */
+/** A declined scope may have become required since the page was shown. The user is then asked again. */
 function checkDeclined(declined: string[], { scopes, optionalScopes }: AuthorizationRequest): Text | undefined {
   if (declined.some((scope) => !optionalScopes.includes(scope))) return phrase('consent.required');
   return declined.length === scopes.length ? phrase('consent.nothingTicked') : undefined;
 }
 
-/** A host stays in its ASCII form, so that look-alike letters show. */
+/** The host stays in its ASCII (Punycode) form, which exposes look-alike letters. */
 function describeDestination(redirectUri: string): Text {
   const url = new URL(redirectUri);
   if (!['http:', 'https:'].includes(url.protocol))

@@ -1,4 +1,5 @@
-// The demo's client. It speaks to the server over HTTP like any other, and keeps each exchange for the page to show.
+// The demo's client. It talks to the server over HTTP like any other, and keeps each exchange for the page to show. A
+// request is described once, and that description is both sent and shown as a curl command.
 
 import { createRemoteJWKSet, decodeJwt, decodeProtectedHeader, jwtVerify } from 'jose';
 import { PATHS } from '../../core/paths.js';
@@ -55,7 +56,7 @@ export function clientCredentialsCurl(site: Site, demo: Demo): string {
   return toCurl({ url: site.url(PATHS.token), basic: asService(demo), form });
 }
 
-/** One visitor's way through the steps. */
+/** One visitor's progress through the steps of the demo. */
 export interface DemoRun {
   request: { url: string; curl: string; params: Record<string, string> };
   verifier: string;

@@ -23,7 +23,7 @@ export const DEMO_SCOPE = 'demo:read';
 export interface Demo {
   pageUrl: string;
   callbackUrl: string;
-  /** The resource's id, and the address of the API. */
+  /** The resource's id, which is also the URL of the API. */
   api: string;
   password: string;
   serviceSecret: string;
@@ -31,7 +31,7 @@ export interface Demo {
 
 export function createDemo(settings: Settings, keyring: Keyring): Demo {
   const site = createSite(issuerOf(settings));
-  // Made from the server's secret: different for every installation, and the same after a restart.
+  // These derive from the server's secret, so they differ for every installation and survive a restart.
   const generate = (name: string): string => Buffer.from(keyring.sign('demo', name), 'base64url').toString('hex');
   return {
     pageUrl: site.url('/demo'),
@@ -52,7 +52,7 @@ export function withDemoClients(settings: Settings, demo: Demo): Settings {
       {
         id: demo.api,
         name: 'Demo API',
-        // It must not become the audience of anyone else's tokens.
+        // The demo API must not become the audience of other clients' tokens.
         default: settings.clients.length + settings.resources.length === 0,
         scopes: { [DEMO_SCOPE]: 'Read your greeting' },
         introspectors: [DEMO_SERVICE],
@@ -102,7 +102,7 @@ export function withDemoIfNamed(
 ): { settings: Settings; wrapUsers?(source: UserSource): UserSource } {
   const isDeclared = settings.resources.some(({ scopes }) => DEMO_SCOPE in scopes);
   const namesDemoApi = !isDeclared && typeof given.scopes === 'string' && given.scopes.split(' ').includes(DEMO_SCOPE);
-  // The demo account gets no key for another API, and is otherwise known only to the lists of what it owns.
+  // The demo account gets no key for another API. Otherwise only the commands that list what a user owns know it.
   if (!namesDemoApi && !('user' in given && 'limit' in given)) return { settings };
   // Any keyring will do, since the demo's secrets are not used here.
   const demo = createDemo(settings, createKeyring([randomToken()]));

@@ -1,3 +1,6 @@
+// The demo that `--demo` adds: a page that walks through the code flow, and a small API. fixtures.ts has its clients,
+// resource and account, and client.ts makes the requests that the page shows. This file has the routes.
+
 import type { Context } from 'koa';
 import { PATHS } from '../../core/paths.js';
 import { apiKey, authenticate, bearer, requireScope } from '../../guard/index.js';
@@ -23,7 +26,7 @@ export const demoModule = (demo: Demo): Feature =>
 function demoRoutes(web: Web, demo: Demo): Route[] {
   const { site, pages } = web;
   const client = createDemoClient(site, demo);
-  // By browser, and in memory: the tokens that the page shows must not reach the database.
+  // Runs are kept by browser id and only in memory, because their tokens must not reach the database.
   const runs = new Map<string, DemoRun>();
   const wayBack = { href: demo.pageUrl, label: 'Return to the demo' };
   const refusal = (message: string): Refusal => new Refusal(400, 'invalid_request', message, { wayBack });
@@ -67,7 +70,7 @@ function demoRoutes(web: Web, demo: Demo): Route[] {
   }
 
   const service = { id: DEMO_SERVICE, secret: demo.serviceSecret };
-  // The issuer is this very server, however it is served.
+  // Plain HTTP is allowed, because the issuer is this same server.
   const api = { issuer: site.issuer, audience: demo.api, client: service, allowHttp: true };
   const guard = [
     named('authenticate', authenticate([bearer(api), apiKey(api)], { metadata: false })),

@@ -1,5 +1,5 @@
-// Where a user enters the code that a device shows. The page names the client and asks, whatever the chain does after
-// it: a link with a stranger's code in it must never connect their device by itself (RFC 8628 §5.4).
+// The verification page of the device grant, where a user enters the code that a device shows. It always names the
+// client and asks, because a link with a stranger's code must never connect their device by itself (RFC 8628 §5.4).
 
 import type { Context } from 'koa';
 import type { WaitingDevice } from '../../core/grants/device-codes.js';

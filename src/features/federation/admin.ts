@@ -1,3 +1,5 @@
+// The operation and the console screen with which an operator unlinks a user's upstream account.
+
 import { z } from 'zod';
 import type { ConsoleContext, Screen } from '../../admin/console/context.js';
 import { type Block, code, type Maybe, time } from '../../admin/console/page-model.js';
@@ -11,8 +13,6 @@ import { findUser, linkedAccount, whichUser } from '../../core/users/lookup.js';
 import { text } from '../../platform/settings/values.js';
 import { printable } from '../../platform/terminal/output.js';
 import { unlinkAccount } from './linked-accounts.js';
-
-// How an operator sees a user's linked accounts, and removes one.
 
 export const LINK_OPERATIONS = {
   'users unlink': operation({

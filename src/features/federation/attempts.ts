@@ -1,5 +1,5 @@
-// What waits while a browser is away. Each wait is a row of its own, so that tabs cannot overwrite each other, and only
-// the browser that began it can find it.
+// The state of an upstream sign-in between two requests. Each attempt is a row of its own, so that tabs cannot
+// overwrite each other, and only the browser that began it can find it. Its data is sealed, keys included.
 
 import type { Context } from 'koa';
 import { digest } from '../../platform/crypto/digest.js';
@@ -12,7 +12,7 @@ import type { Checks, UpstreamPrompt } from './identity-provider.js';
 import type { FederationDeps } from './index.js';
 
 const OPEN_FOR = 30 * 60;
-// As long as the authorization that it may lead back to.
+// An attempt is kept for as long as the pending authorization that it may lead back to.
 const KEPT_FOR = 2 * 3600;
 
 const OF_THIS_BROWSER = 'digest = $1 and browser_digest = any ($2) and expires_at > now()';
@@ -25,18 +25,18 @@ export interface AttemptState {
   journey: ReturnTo;
   /** The user who asked for a link from their account page. */
   linkTo?: string;
-  /** What the provider was asked for, which a second trip repeats. */
+  /** What the provider was asked for, so that a second request can repeat it. */
   demand: UpstreamPrompt;
-  /** When the provider was told to have the person sign in anew, if it was. */
+  /** The time at which the provider was asked to reauthenticate the user, if it was. */
   demandedAt?: number;
 }
 
-/** On the way to a provider. Its key is the `state`. */
+/** An authorization request that was sent to a provider. Its key is the `state`. */
 export interface UpstreamRequest extends AttemptState {
   checks: Checks;
 }
 
-/** Back from a provider, as someone who has no account here yet. */
+/** What a provider's callback has established about the user. It is stored while they sign up or link. */
 export interface UpstreamCallback extends AttemptState, Profile {
   sub: string;
   authTime?: number;
@@ -44,13 +44,13 @@ export interface UpstreamCallback extends AttemptState, Profile {
 
 export interface Attempts<Data> {
   save(ctx: Context, key: string, data: Data): Promise<void>;
-  /** Throws for a key that is not this browser's. One that is used or too old is not open. */
+  /** Throws for a key that is not this browser's. An attempt that is used or too old is not open. */
   find(ctx: Context, key: unknown): Promise<Data & { isOpen: boolean }>;
-  /** The same, but it is open for exactly one caller. */
+  /** Like `find`, but uses the attempt up, so it is open for exactly one caller. */
   take(ctx: Context, key: unknown): Promise<Data & { isOpen: boolean }>;
 }
 
-/** A key of one `kind` is unknown to any other, so one provider's answer is worth nothing at another's callback. */
+/** Keys are separate for each `kind`, so one provider's response is useless at another's callback (a mix-up). */
 export function createAttempts<Data>({ database, web, url }: FederationDeps, kind: string): Attempts<Data> {
   async function read(ctx: Context, key: unknown, sql: string): Promise<Data & { isOpen: boolean }> {
     const browsers = knownBrowserIds(web.site, ctx).map(digest);

@@ -1,15 +1,16 @@
-// What a provider says about a person is a stranger's text. Only what passes here goes any further.
+// An upstream provider's claims are untrusted input. Only what passes the checks here is used.
+
 import { userFields } from '../../core/users/settings.js';
 
 export interface Profile {
   name?: string;
-  /** One that the provider has not verified is dropped, so nothing can depend on it. */
+  /** An address that the provider has not verified is dropped, so nothing can depend on it. */
   verifiedEmail?: string;
   /** The claim `hd`: the domain of the organization that manages the account. */
   hostedDomain?: string;
 }
 
-// Control characters, halves of surrogate pairs, and what reorders the text around it.
+// This matches control characters, lone surrogates and the marks that reorder bidirectional text.
 const UNSHOWABLE = /[\p{Cc}\p{Cs}\p{Bidi_Control}]/gu;
 
 export function toProfile({ name, email, email_verified, hd }: Record<string, unknown>): Profile {

@@ -1,4 +1,4 @@
-// The protocol towards one provider. Its tokens never leave this file.
+// The OpenID Connect client for one upstream provider. The provider's tokens never leave this file.
 
 import type { Configuration } from 'openid-client';
 import { epochSeconds } from '../../core/grants/time.js';
@@ -20,13 +20,13 @@ export interface Checks {
 }
 
 export interface UpstreamPrompt {
-  /** The person must sign in there now, whatever session they have. */
+  /** The user must reauthenticate at the provider, whatever session they have there. */
   login?: boolean;
   maxAge?: number;
   chooseAccount?: boolean;
 }
 
-export interface UpstreamIdentity {
+interface UpstreamIdentity {
   sub: string;
   /** Undefined if the provider does not say when the person signed in. */
   authTime?: number;
@@ -36,7 +36,7 @@ export interface UpstreamIdentity {
 export interface IdentityProvider extends Pick<ProviderSettings, 'id' | 'name' | 'issuer' | 'signUp'> {
   redirectUri: string;
   authorizationUrl(checks: Checks, demand: UpstreamPrompt): Promise<string>;
-  /** `query` is the callback's. */
+  /** Redeems the code in the callback's query string, and validates the ID token. */
   redeem(checks: Checks, query: string): Promise<UpstreamIdentity>;
 }
 
@@ -45,12 +45,12 @@ export function createIdentityProvider(deps: FederationDeps, given: ProviderSett
   const redirectUri = deps.web.site.url(callbackPath(id));
   let cached: { until: number; configuration: Promise<Configuration> } | undefined;
 
-  /** Requests that come together share one discovery. One that fails is not kept. */
+  /** Concurrent requests share one discovery. A failed discovery is not cached. */
   function configuration(): Promise<Configuration> {
     if (cached && cached.until > epochSeconds()) return cached.configuration;
     cached = { until: epochSeconds() + KEEP_METADATA, configuration: discover(deps, given) };
     cached.configuration.then(
-      // A provider that does not know this URI never sends the browser back, so no later line could say it.
+      // The redirect URI is logged now, because a provider that does not know it never sends the browser back.
       () => deps.log.info({ provider: id, redirectUri }, 'provider discovered'),
       () => {
         cached = undefined;
@@ -86,13 +86,13 @@ export function createIdentityProvider(deps: FederationDeps, given: ProviderSett
       const claims = tokens.claims();
       if (!claims || !isSubject(claims.sub)) throw new Error('the sub claim is not 1 to 255 ASCII characters');
       const { sub, auth_time: time } = claims;
-      // A time ahead of ours, such as one in milliseconds, proves nothing.
+      // An auth_time in the future, such as one in milliseconds, proves nothing.
       const isPast = time !== undefined && time <= epochSeconds() + CLOCK_TOLERANCE;
       const needsUserInfo = claims.email === undefined && found.serverMetadata().userinfo_endpoint;
       return {
         sub,
         authTime: isPast ? Math.min(Math.floor(time), epochSeconds()) : undefined,
-        // An address and its flag always come from the same answer.
+        // `email` and `email_verified` always come from the same response.
         async profile(): Promise<Profile> {
           if (!needsUserInfo) return toProfile(claims);
           const userInfo = await client.fetchUserInfo(found, tokens.access_token, sub);
@@ -129,7 +129,7 @@ async function discover({ settings }: FederationDeps, given: ProviderSettings): 
   });
 
   const metadata = found.serverMetadata();
-  // The library lets some issuers stand for many tenants, whose subjects would then share one name space here.
+  // The library lets some issuers stand for many tenants, whose subjects would then share one namespace here.
   if (metadata.issuer !== given.issuer) throw new Error(`its metadata names the issuer ${metadata.issuer}`);
   for (const key of ['authorization_endpoint', 'token_endpoint', 'jwks_uri', 'userinfo_endpoint'] as const) {
     if (isInClear(metadata[key] ?? '')) throw new Error(`its ${key} is not https`);

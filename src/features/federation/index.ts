@@ -1,6 +1,6 @@
-// Signing in through other OpenID providers. sign-in.ts sends the browser to one and takes it back. An identity that
-// has an owner is admitted (upstream-request.ts). Any other gets a new account (sign-up.ts)
-// or is linked to one (confirm.ts).
+// Signing in through upstream OpenID providers. sign-in.ts starts the request and takes the callback, attempts.ts keeps
+// the state in between, and identity-provider.ts speaks the protocol. A linked identity signs its user in
+// (upstream.ts). Any other gets a new account (sign-up.ts), or is linked to an existing one (linking.ts).
 
 import type { Recovered } from '../../core/users/recover-account.js';
 import type { ServerContext } from '../../modules/context.js';

@@ -1,4 +1,4 @@
-// The accounts at upstream providers through which a user can sign in.
+// The SQL for the upstream identities through which users sign in.
 
 import { randomUUID } from 'node:crypto';
 import type { LinkedAccount } from '../../core/users/lookup.js';
@@ -22,7 +22,7 @@ export async function unlinkAccount(on: Queryable, subject: string, id: string):
   return (await on.query<LinkedAccount>(sql, [subject, id]))[0];
 }
 
-/** Spares the one through which the user signed up. It was stored in one transaction with them, so it has their time. */
+/** Unlinks all but the identity through which the user signed up, whose `created_at` equals the user's. */
 export function unlinkAddedAccounts(on: Queryable, subject: string): Promise<LinkedAccount[]> {
   return on.query(
     `delete from grantry.upstream_identities
@@ -41,12 +41,12 @@ export async function findLinkedUser(deps: FederationDeps, issuer: string, sub: 
     [issuer, sub],
   );
   const user = row && (await users.find(row.subject));
-  // Another user source deletes its users without a word. Their identity must not stay taken for ever.
+  // An external user source does not report deletions. A deleted user's identity must not stay taken for ever.
   if (row && !user) await database.query('delete from grantry.upstream_identities where id = $1', [row.id]);
   return user;
 }
 
-/** False if the identity has an owner already. */
+/** Returns false if the identity is linked to an account already. */
 export async function linkAccount(
   on: Queryable,
   issuer: string,
@@ -61,7 +61,7 @@ export async function linkAccount(
   return added.length > 0;
 }
 
-/** Only while the user has as many as were `counted`, so that two requests cannot each remove one of the last two. */
+/** Unlinks only while the user still has `counted` links, so two requests cannot each remove one of the last two. */
 export async function unlinkOwnAccount(on: Queryable, subject: string, id: string, counted: number): Promise<boolean> {
   const removed = await on.query(
     `with mine as (select from grantry.upstream_identities where subject = $1 order by id for update)

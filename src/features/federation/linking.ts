@@ -1,4 +1,5 @@
-// The part of /account/security where a user links and unlinks providers.
+// Users link and unlink upstream identities on /account/security. An existing account gets an identity only here: its
+// owner, freshly signed in, sees the identity on the confirmation page and agrees.
 
 import type { Context } from 'koa';
 import type { Settings } from '../../core/settings/schema.js';
@@ -16,7 +17,7 @@ import type { FederationDeps } from './index.js';
 import { findLinkedUser, labelOf, linkAccount, listLinkedAccounts, unlinkOwnAccount } from './linked-accounts.js';
 import { redirectToIdp, type Upstream, type UpstreamOf } from './upstream.js';
 
-/** An identity whose provider has left the settings stays, but is no way in. */
+/** An identity whose provider was removed from the settings stays linked, but cannot sign anyone in. */
 export function isSignInMethod({ settings }: { settings: Settings }, identity: LinkedAccount): boolean {
   return settings.providers.some(({ issuer }) => issuer === identity.issuer);
 }

@@ -1,4 +1,4 @@
-// A person reads what happened in our own words. What the provider said goes only to the log.
+// Failed upstream sign-ins. The user reads our own message, and what the provider said goes only to the log.
 
 import type { Context } from 'koa';
 import { logRefusal } from '../../platform/http/failures.js';
@@ -31,7 +31,7 @@ interface Problem {
   fix?: string;
 }
 
-/** Back to where the person began: the login page with their journey, or their account. */
+/** Shows the problem where the user began: on the login page, or with a link back to their account. */
 export async function showProblem(
   { deps, provider }: Upstream,
   ctx: Context,
@@ -49,7 +49,7 @@ export async function showProblem(
   await showLoginError(deps, ctx, status, message);
 }
 
-/** For whatever a call to the provider has thrown. */
+/** Shows and logs an error that a call to the provider has thrown. */
 export function showFailure(
   upstream: Upstream,
   ctx: Context,
@@ -65,7 +65,7 @@ export function showFailure(
   return showProblem(upstream, ctx, attempt, { kind: 'failed', cause, fix });
 }
 
-/** Never a body or a description, which could quote a token. */
+/** The cause never includes a response's body or description, which could quote a token. */
 function causeOf({ error, status, message, cause }: IdpError): string {
   if (typeof error === 'string') return `it answered ${error}`;
   if (status === 401) return 'it answered 401, so it does not accept our credentials';

@@ -27,7 +27,7 @@ const providerSchema = z.strictObject({
   signUp: z
     .strictObject({
       enabled: flag.default(false),
-      // An empty list, as from a template, must not let everyone in.
+      // An empty list, such as a template may produce, must not let everyone in.
       emailDomains: z.array(domain).min(1, 'must not be empty. Leave it out to allow any').optional(),
       roles: signUpRoles,
     })

@@ -1,4 +1,4 @@
-// The button on the login page, and the callback.
+// The provider buttons on the login page, and the redirect URI to which the providers send the browser back.
 
 import type { Context } from 'koa';
 import type { Panel } from '../../modules/module.js';
@@ -38,9 +38,10 @@ export function signInRoutes(deps: FederationDeps, upstreamOf: UpstreamOf): Rout
     if (!checkCsrfToken(deps.web, ctx, await readParams(ctx))) return showLoginError(deps, ctx, 403, STALE_FORM);
     const request = authorizationRequestOf(ctx);
     const known = (await signInStateOf(deps, ctx))?.user;
-    // One of our own pages sends a user whom it knows, even by one factor, to the login page only to prove it again.
+    // One of our own pages sends a known user to the login page only to reauthenticate, even after a single factor.
     const isAgain = Boolean(known && returnToOf(ctx).next);
-    // Whoever is here though their sign-in would do wants another account. Unasked, the provider gives the same one.
+    // A user whose sign-in would suffice is here to switch accounts. Without a prompt the provider returns the same
+    // one.
     const wantsAnother = known && !request?.needsLogin(known.authTime);
     await redirectToIdp(upstream, ctx, {
       login: isAgain || request?.prompt.includes('login'),
@@ -55,7 +56,7 @@ export function signInRoutes(deps: FederationDeps, upstreamOf: UpstreamOf): Rout
     const upstream = upstreamOf(ctx);
     const { querystring } = ctx;
     const pending = await upstream.requests.take(ctx, ctx.query.state);
-    // A redirect URI is fixed, so it cannot carry the journey as other steps' URLs do.
+    // A redirect URI is fixed, so the destination comes from the stored attempt and not from the URL.
     ctx.query = pending.journey;
     await resume(ctx, () =>
       pending.isOpen

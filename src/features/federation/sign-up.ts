@@ -1,4 +1,5 @@
-// Someone whom the provider knows and we do not. They get an account if the settings say so, or prove that they have one.
+// An upstream identity that is linked to no account gets a new account if the settings allow that. Otherwise the user
+// signs in to an existing account and links it.
 
 import { randomBytes, randomUUID } from 'node:crypto';
 import type { Context } from 'koa';
@@ -18,7 +19,7 @@ import { findLinkedUser, labelOf, linkAccount } from './linked-accounts.js';
 import { showProblem } from './problems.js';
 import { completeSignIn, redirectToIdp, type Upstream, type UpstreamOf } from './upstream.js';
 
-/** What can be done for a newcomer. Each is also the key of the message that says so. */
+/** Whether an unlinked identity can sign up, or why not. Each value is also the key of a message. */
 type SignUpStatus = 'canSignUp' | 'emailTaken' | 'wrongDomain' | 'noSignUp';
 
 async function signUpStatusOf({ deps, provider }: Upstream, callback: UpstreamCallback): Promise<SignUpStatus> {
@@ -32,9 +33,9 @@ async function signUpStatusOf({ deps, provider }: Upstream, callback: UpstreamCa
 
 export async function handleUnlinked(upstream: Upstream, ctx: Context, callback: UpstreamCallback): Promise<void> {
   const { deps, provider, callbacks } = upstream;
-  // Anyone else may well have an account already, and is asked.
+  // Sign-up is automatic only here. Anyone else may have an account already, and is asked.
   const isSurelyNew = callback.verifiedEmail && !callback.linkTo && !(await signInStateOf(deps, ctx));
-  // What stands in the way of a sign-up may be the account that their other browser has just made.
+  // The sign-up may fail because the user's other browser has just made the account.
   const user =
     isSurelyNew &&
     ((await signUp(upstream, ctx, callback)) ?? (await findLinkedUser(deps, provider.issuer, callback.sub)));
@@ -48,12 +49,12 @@ export async function handleUnlinked(upstream: Upstream, ctx: Context, callback:
   );
 }
 
-/** Undefined unless this very call made the account. */
+/** Returns the new user, or undefined if this call did not create one. */
 async function signUp(upstream: Upstream, ctx: Context, callback: UpstreamCallback): Promise<User | undefined> {
   const { deps, provider } = upstream;
   if ((await signUpStatusOf(upstream, callback)) !== 'canSignUp') return undefined;
   const { name, verifiedEmail: email } = callback;
-  // A username that the provider suggested could squat on a name, or on an address.
+  // The username is random, because one that the provider suggested could take another's name or address.
   const names = email
     ? { email, emailVerified: true }
     : { username: `${provider.id}-${randomBytes(5).toString('hex')}` };
@@ -82,7 +83,7 @@ export function signUpRoute(deps: FederationDeps, upstreamOf: UpstreamOf): Route
     const user = form && (await signUp(upstream, ctx, callback));
     if (user) return completeSignIn(upstream, ctx, user, callback);
     const prospect = await signUpStatusOf(upstream, callback);
-    // A ticket is the provider's word of a while ago. It opens no existing account and buys no new ticket.
+    // A ticket may be half an hour old, so it neither signs in to an existing account nor yields a new ticket.
     if (form || (await findLinkedUser(deps, provider.issuer, callback.sub)))
       return redirectToIdp(upstream, ctx, callback.demand);
     deps.render(ctx, 'upstream/newcomer', {

@@ -1,3 +1,5 @@
+// The two ends of an upstream sign-in: redirecting to the provider, and signing in the user who has come back.
+
 import type { Context } from 'koa';
 import { epochSeconds } from '../../core/grants/time.js';
 import { isEnrolled, mustGiveSecondFactor } from '../../core/users/assurance.js';
@@ -22,7 +24,7 @@ import { createIdentityProvider, type IdentityProvider, type UpstreamPrompt } fr
 import type { FederationDeps } from './index.js';
 import { showFailure, showProblem } from './problems.js';
 
-/** All that a request about one provider works with. */
+/** One upstream provider, with all that its routes need. */
 export interface Upstream {
   deps: FederationDeps;
   provider: IdentityProvider;
@@ -31,7 +33,7 @@ export interface Upstream {
   limitRequests: AddressLimit;
 }
 
-/** The provider that a route's `:provider` names. */
+/** Returns the provider that a route's `:provider` names. */
 export type UpstreamOf = (ctx: Context) => Upstream;
 
 export function createUpstreams(deps: FederationDeps): UpstreamOf {
@@ -56,7 +58,7 @@ export function createUpstreams(deps: FederationDeps): UpstreamOf {
   };
 }
 
-// Whatever the provider's own amr and acr say, it counts as one factor.
+// An upstream sign-in counts as one factor, whatever the provider's own amr and acr say.
 const AMR = ['fed'];
 const CLOCK_TOLERANCE = 30;
 
@@ -77,7 +79,7 @@ export async function redirectToIdp(
   seeOther(ctx, url);
 }
 
-/** A sign-in that the dispatcher would send back as too old is asked for anew, once. So nobody goes round in circles. */
+/** Signs the user in. If auth_time is too old, it asks the provider once more and then fails, to avoid a loop. */
 export async function completeSignIn(
   upstream: Upstream,
   ctx: Context,

@@ -1,4 +1,5 @@
-// In CSV everything is text. These schemas take a value as JSON has it, or as a person or a database would write it.
+// The values of single cells. In CSV everything is text, so each schema accepts a value as JSON has it, and also as a
+// person or a database would write it.
 
 import { z } from 'zod';
 import { hashFault } from '../../platform/crypto/foreign-hash.js';
@@ -7,7 +8,7 @@ import { SetupError } from '../../platform/settings/setup-error.js';
 import type { Row } from './columns.js';
 import type { Report } from './report.js';
 
-// With the words of spreadsheets in some other languages.
+// These include the words that spreadsheets use in some other languages.
 const YES = /^(true|t|yes|y|on|1([.,]0+)?|wahr|vrai|verdadero|verdadeiro|vero|waar|ja|oui)$/i;
 const NO = /^(false|f|no|n|off|0([.,]0+)?|falsch|faux|falso|onwaar|nein|nee|non)$/i;
 
@@ -16,7 +17,7 @@ export const yesOrNo = z.preprocess((value) => {
   return YES.test(word) || (NO.test(word) ? false : value);
 }, z.boolean('must be true or false'));
 
-/** JSON, a PostgreSQL array, or items with separators between them. */
+/** Reads a list from JSON, from a PostgreSQL array, or from items with separators between them. */
 export function toList(value: unknown, separators: RegExp): unknown {
   if (typeof value !== 'string') return value;
   if (value.trim().startsWith('[')) return parseJson(value) ?? value;
@@ -37,7 +38,7 @@ export const importedHash = z
     if (fault) ctx.addIssue({ code: 'custom', message: `is ${fault}` });
   });
 
-/** Anyone who knows a user's name can make the server pay this cost. */
+/** The cost is limited, because anyone who knows a username can make the server compute this hash. */
 function costFault(hash: string): string | undefined {
   if (hash.startsWith('$2'))
     return /^\$2.\$(0[4-9]|1[0-5])/.test(hash) ? undefined : 'bcrypt with a cost outside 4 to 15';
@@ -54,7 +55,7 @@ function costFault(hash: string): string | undefined {
     : undefined;
 }
 
-/** Undefined if the row has problems, which are then in the report. */
+/** Returns undefined if the row has problems, which it adds to the report. */
 export function parseRow<Schema extends z.ZodType>(
   schema: Schema,
   row: Row,
@@ -69,27 +70,27 @@ export function parseRow<Schema extends z.ZodType>(
   }
 }
 
-// CSV injection: a spreadsheet runs a cell that starts like a formula, and takes one that starts with an apostrophe as
-// text. Where the list separator is a semicolon, a cell also starts after each semicolon.
-// Apostrophes that are there already count as part of the start, so that exactly one can be taken away again.
+// These guard against CSV injection. A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes
+// first. In some locales a cell also starts after each semicolon. Existing apostrophes count as part of the formula, so
+// that an import can remove exactly one.
 const FORMULA = `(?=['"\\s]*[=+\\-@＝＋－＠])`;
 const TO_MARK = new RegExp(`(^|;)${FORMULA}`, 'g');
 const MARKED = new RegExp(`(^|;)'${FORMULA}`, 'g');
 
-// How databases export a null.
+// Databases export a null in these spellings.
 const NULL = /^'*(NULL|\\N)$/;
 
 export function toCell(text: string): string {
   return NULL.test(text) ? `'${text}` : text.replace(TO_MARK, "$1'");
 }
 
-/** Undefined for an empty cell. */
+/** Reverses `toCell`. Returns undefined for an empty cell. */
 export function fromCell(cell: string): string | undefined {
   if (NULL.test(cell)) return cell.startsWith("'") ? cell.slice(1) : undefined;
   return (cell.includes("'") ? cell.replace(MARKED, '$1') : cell) || undefined;
 }
 
-/** Undefined for what is not JSON. The parser's own message would quote it. */
+/** Returns undefined for invalid JSON. The parser's own error would quote the text, which may be secret. */
 export function parseJson(text: string): unknown {
   try {
     return JSON.parse(text);

@@ -1,4 +1,5 @@
-// A client as a row of a file.
+// The columns of a clients file, and how one row becomes a client.
+
 import { z } from 'zod';
 import { clientFields, clientId } from '../../core/clients/settings.js';
 import { instant } from '../../platform/settings/values.js';
@@ -38,7 +39,7 @@ export const CLIENT_COLUMNS = defineColumns(
 export interface ImportedClient {
   line: number;
   id: string;
-  /** Not yet checked. */
+  /** The metadata has not been validated yet. */
   metadata: Record<string, unknown>;
   secrets?: z.output<typeof secret>[];
 }

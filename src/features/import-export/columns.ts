@@ -2,12 +2,12 @@ import { suggest } from '../../platform/settings/suggest.js';
 
 /** The columns of one kind of file. */
 export interface Columns {
-  /** The column that a heading or a key means, in any case and with any spacing. */
+  /** Returns the column that a heading or a key names, in any case and with any spacing. */
   find(heading: string): string | undefined;
   /** Whether a heading or a key says if the record is switched off. A file can have several of those. */
   isStatus(heading: string): boolean;
   names: readonly string[];
-  /** Without these, an import would quietly lose what matters most. */
+  /** A file must have these columns, or the import would silently lose data such as the password hashes. */
   required: readonly string[];
 }
 
@@ -50,7 +50,7 @@ export function unknownColumn({ names }: Columns, kind: 'column' | 'key', headin
   return `The ${kind} ${quoted(heading)} is not known, and was left out.${suggest(heading, names)}`;
 }
 
-/** Adding an empty column comes last: if the values are under another heading, that would lose them all. */
+/** The advice to add an empty column comes last, because that would lose values that are under another heading. */
 export function missingColumnFix(name: string, unknown: readonly string[]): string {
   const candidates = unknown.length > 0 ? ` Not known: ${unknown.slice(0, 20).map(quoted).join(', ')}.` : '';
   return `If its values are under another name, rename that to ${name}.${candidates} Only if there are no such values, add it empty.`;

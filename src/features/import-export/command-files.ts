@@ -1,4 +1,5 @@
-// The files of an import or an export. `-` is standard input or output.
+// Reads and writes the files of the commands. The path `-` is standard input or output.
+
 import { randomBytes } from 'node:crypto';
 import { createReadStream, existsSync, statSync } from 'node:fs';
 import { open, readdir, rename, rm } from 'node:fs/promises';
@@ -35,7 +36,7 @@ export async function* readFile(path: string, progress: Streams['progress']): As
   }
 }
 
-/** The file of a table, also as database tools name it: `shop.oauth_users_2030-01-31.CSV`. */
+/** Finds a table's file, also under a name that a database tool gave it: `shop.oauth_users_2030-01-31.CSV`. */
 export async function findTable(folder: string, table: string): Promise<string> {
   const names = await readdir(folder).catch((error) => cannot(`read ${folder}`, error));
   const pattern = new RegExp(`^([^.~].*[._-])?${table}([._ -][\\d._ -]*)?\\.(csv|tsv|txt)$`, 'i');
@@ -47,7 +48,7 @@ export async function findTable(folder: string, table: string): Promise<string> 
   return join(folder, name);
 }
 
-/** Only its owner can read the file, and it gets its name once it is whole. */
+/** Writes a file that only its owner can read, and that gets its final name only once it is complete. */
 export async function writeFile<Result>(
   path: string,
   work: (write: Streams['write']) => Promise<Result>,

@@ -46,7 +46,7 @@ export function addTransferCommands(kit: CommandKit): void {
       .action(async (file = '-', { format: chosen, ...common }) => {
         const isJson = file === '-' ? common.json : /\.(jsonl?|ndjson)$/i.test(file);
         const format = chosen ?? (isJson ? 'jsonl' : 'csv');
-        // A bar would get in among rows that go to the same terminal.
+        // A progress bar would be mixed into the rows that go to the same terminal.
         const quiet = file === '-' && process.stdout.isTTY && { progress: (): void => {} };
         const result = await writeFile(file, (write) =>
           run(`${kind} export`, { format }, common, () => ({ write, ...quiet })),
@@ -89,7 +89,7 @@ const WIDTH = 30;
 const EVERY_MS = 100;
 const WIPE = '\r\x1b[K';
 
-/** A bar on standard error, if that is a terminal. */
+/** Shows a progress bar on standard error, if that is a terminal. */
 function progressBar(): { show(progress: Progress): void; clear(): void } {
   const { stderr } = process;
   const isShown = stderr.isTTY && process.env.TERM !== 'dumb';

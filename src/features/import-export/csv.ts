@@ -16,7 +16,7 @@ interface Header {
   headings: string[];
 }
 
-/** Of the first lines, the one that names the most columns, with the separator that makes it so. */
+/** Finds the line and the separator that yield the most known columns. */
 export function findHeader(lines: string[], columns: Columns): Header | undefined {
   const declared = /^"?sep=(.)/i.exec(lines[0] ?? '')?.slice(1) ?? [];
   let best: Header | undefined;
@@ -53,7 +53,7 @@ export async function* readCsv(
     ...OPTIONS,
     delimiter: header.delimiter,
     max_record_size: MAX_LINE_LENGTH,
-    // Taken here, because a stream that fails drops the records that it holds.
+    // Records are collected here, because a stream that fails drops those that it has buffered.
     on_record(values, { lines }): null {
       const row = toRow(line, values);
       if (row) rows.push(row);
@@ -69,7 +69,7 @@ export async function* readCsv(
   parser.end();
   const error = await failure;
   yield rows;
-  // The parser's own message quotes the file.
+  // The parser's own message is not used, because it quotes the file.
   if (errorCode(error))
     throw new UnreadableFile(line, 'A quote is not closed, or has text after it. Inside a value, write it twice.');
   if (error) throw error;

@@ -1,4 +1,5 @@
-// Users and clients as the files that an import reads. They are paged by key, so no statement is long.
+// Writes users and clients in the formats that an import reads. Rows are paged by key, so no statement runs long.
+
 import { setImmediate as giveWay } from 'node:timers/promises';
 import type { Streams } from '../../core/operations/streams.js';
 import type { Queryable } from '../../platform/database/database.js';
@@ -13,9 +14,9 @@ export const FORMATS = ['csv', 'jsonl'] as const;
 
 interface Table {
   names: readonly string[];
-  /** Gives `id` and `record` for the rows after the id in $1. */
+  /** The query selects `id` and `record` for the rows after the id in $1. */
   sql: string;
-  /** Goes between the items of a list in CSV. */
+  /** This goes between the items of a list in CSV. */
   listSeparator: string;
 }
 
@@ -55,7 +56,7 @@ export async function exportTable(
     done += rows.length;
     after = rows[PAGE - 1]?.id;
     progress({ step: 'writing', done });
-    // The embedded database answers without a turn of the event loop.
+    // The embedded database answers without yielding to the event loop, which would starve other requests.
     await giveWay();
   }
   return done;
@@ -79,7 +80,7 @@ async function csvWriter({ names, listSeparator }: Table): Promise<Writer> {
   }
   const toRow = (record: Entry): unknown[] =>
     names.map((name) => (record[name] === undefined || record[name] === null ? null : toCell(spell(record[name]))));
-  // Quotes keep the spaces around a value, and the mark tells a spreadsheet that this is UTF-8.
+  // Quotes keep the spaces around a value, and the byte order mark tells a spreadsheet that the file is UTF-8.
   return (records, isFirst) =>
     (isFirst ? `\ufeff${names.join(',')}\r\n` : '') +
     stringify(records.map(toRow), { quoted_string: true, record_delimiter: 'windows' });

@@ -94,7 +94,7 @@ async function all(batches: AsyncIterable<Row[]>): Promise<Row[]> {
 }
 
 interface Plan {
-  /** With the scopes that it will have. */
+  /** The resource, with the scopes that the import adds to it. */
   resource: Resource;
   added: string[];
   isDefault: boolean;

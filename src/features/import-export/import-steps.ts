@@ -1,4 +1,4 @@
-// What the imports of users, of clients and of another server's tables share.
+// The steps that the imports of users, of clients and of another server's tables share.
 
 import { z } from 'zod';
 import { insertClients } from '../../core/clients/editing.js';
@@ -24,7 +24,7 @@ export const notes = z.array(z.string()).describe('What was left out, or had to 
 
 type AcceptedClient = ImportedClient & { metadata: ClientMetadata };
 
-/** The last step of an import. It takes its turn with other changes to users, however long that takes. */
+/** Runs the last step of an import. It waits for the lock on the users, however long that takes. */
 export function commitImport<Result>(
   { database, commit }: { database: Database; commit: CommitResult<NoInfer<Result>> },
   isDryRun: boolean,
@@ -37,7 +37,7 @@ export function commitImport<Result>(
   });
 }
 
-/** Those of the clients that are new. What is wrong with any is in the report. */
+/** Returns the clients that are new and valid, and adds the problems of the others to the report. */
 export async function acceptClients(
   deps: OperationDeps,
   clients: ImportedClient[],
@@ -90,6 +90,6 @@ function accept(deps: OperationDeps, client: ImportedClient, report: Report): Ac
 export async function storeClients(on: Transaction, clients: AcceptedClient[]): Promise<void> {
   const taken = await insertClients(on, clients);
   if (taken) throw conflict(`Nothing was imported: the client_id ${taken} was taken meanwhile. Try again.`);
-  // Each row has a deferred trigger, and the commit has a time limit.
+  // The rows' deferred triggers run now, because the commit has a time limit.
   await on.script('set constraints all immediate');
 }

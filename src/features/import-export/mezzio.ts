@@ -35,7 +35,7 @@ export const MEZZIO_COLUMNS = {
   oauth_scopes: defineColumns(['id'], ['id']),
 };
 
-/** As a row of a users file. The username was the `sub` of the password grant, so it is the id. */
+/** Converts a row to that of a users file. The username was the `sub` of the password grant, so it is the id. */
 export function toUserRow({ line, cells, statuses }: Row): Row {
   const { username, password, first_name: given_name, last_name: family_name } = cells;
   const name = [given_name, family_name].filter(Boolean).join(' ') || undefined;

@@ -21,7 +21,7 @@ const importing = {
 } as const;
 
 const exporting = {
-  // The file holds hashes, which are not for everyone who may read.
+  // An export needs write access, because the file holds password hashes.
   access: 'write',
   input: z.strictObject({ format: z.enum(FORMATS).default('csv') }),
   output: z.object({ exported: z.number(), notes }),

@@ -1,22 +1,23 @@
-// What an import has to say: problems, which stop it, and notes, which do not.
+// The report of an import holds problems, which stop it, and notes, which do not.
+
 import { SetupError } from '../../platform/settings/setup-error.js';
 
 export const MAX_PROBLEMS = 50;
 const MAX_KINDS = 40;
 
-/** About one file. No message may quote a cell that could hold a hash or a password. */
+/** The report on one file. No message may quote a cell that could hold a hash or a password. */
 export interface Report {
   problem(line: number, message: string): void;
-  /** Reading on would add nothing that is shown. */
+  /** True once there are more problems than are shown, so that reading can stop. */
   isFull(): boolean;
-  /** For what many rows may share: it is said once, with their number. */
+  /** Adds a note that many rows may share. It is shown once, with their number. */
   tally(line: number, message: string): void;
   note(message: string): void;
   problems(): string[];
   notes(): string[];
 }
 
-/** `file` names it, where an import has several. */
+/** `file` is the name before each message, where an import has several files. */
 export function createReport(file?: string): Report {
   const problems: { line: number; message: string }[] = [];
   const tallies = new Map<string, { first: number; count: number }>();
@@ -63,7 +64,7 @@ export class UnreadableFile extends Error {
   }
 }
 
-/** A file's text must not steer the terminal. */
+/** Replaces control characters, so that a file cannot send escape sequences to the terminal. */
 function printable(text: string): string {
   return text.replace(/[\p{Cc}\p{Cf}\p{Cs}\p{Zl}\p{Zp}]/gu, '\uFFFD');
 }

@@ -1,4 +1,4 @@
-// The records of a file, which is told to be CSV, JSON lines or htpasswd by its first lines.
+// Reads the rows of a file. Its first lines show whether it is CSV, JSON lines or htpasswd.
 
 import { SetupError } from '../../platform/settings/setup-error.js';
 import { parseJson } from './cells.js';
@@ -11,7 +11,7 @@ const isContent = (line: string): boolean => !/^\s*(#|\/\/|$)/.test(line);
 
 type ReadLine = (text: string, line: number) => Omit<Row, 'line'> | undefined;
 
-/** Rows come some at a time. What cannot be read is a problem in the report. */
+/** Yields the rows in batches. Whatever cannot be read becomes a problem in the report. */
 export async function* readRows(
   bytes: AsyncIterable<Uint8Array>,
   columns: Columns,
@@ -131,7 +131,7 @@ function htpasswdReader(report: Report): ReadLine {
   };
 }
 
-/** The objects of a text that holds a JSON list of them, or one on each line. `name` is the file's, for errors. */
+/** Parses a JSON list of objects, or one object on each line. `name` is the file's name, for errors. */
 export function parseJsonRecords(text: string, name: string): unknown[] {
   const whole = parseJson(text);
   if (whole !== undefined) return [whole].flat();

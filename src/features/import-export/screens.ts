@@ -26,7 +26,7 @@ interface Import<Name extends OperationName> {
   lead: string;
   fields: Field[];
   links?(screen: ConsoleContext): Link[];
-  /** For an operation that takes its file as part of the input. */
+  /** Builds the input of an operation that takes its file's content as a field. */
   inputOf?(read: Streams['read']): Promise<Values>;
   outcomeOf(result: ResultOf<Name>): Outcome;
 }
@@ -95,7 +95,7 @@ function blocksOf({ counts, notes = [] }: Outcome, isDryRun: boolean): Block[] {
   return [{ view: 'table', rows, empty: '' }, ...listOf('Left out or decided', notes)];
 }
 
-/** A form and no link, so that no other site can start an export in an admin's name. */
+/** An export is a form and not a link, so that no other site can start one in an admin's name. */
 function exportScreen(name: 'users' | 'clients', lead: string): Screen {
   const operation = `${name} export` as const;
   const addLinks = ({ link }: ConsoleContext): Additions => ({

@@ -92,7 +92,7 @@ export async function withStagedUsers<Result>(
   try {
     return await work(staged);
   } finally {
-    // What this leaves is pruned.
+    // If this fails, the pruning job deletes the rows later.
     await database
       .transaction((on) => on.slowQuery('delete from grantry.staged_users where import = $1', [id]))
       .catch(() => {});
@@ -105,7 +105,7 @@ interface Repeat {
   field: string;
 }
 
-// Emails and usernames are typed into one field, so they are one set of names.
+// Emails and usernames are typed into the same login field, so they share one namespace.
 const REPEATS = `
   select distinct on (line) line, first, field from (
     select line, field, min(line) over (partition by key collate "C", field = 'id') as first
@@ -149,7 +149,7 @@ const VERDICTS = `
     from grantry.staged_users as staged where ${IN_BATCH} offset 0) as judged
   where verdict is not null`;
 
-// Once checked, the rows that conflict are those of users who are known.
+// After the check, the only rows that conflict are those of users who exist already.
 const STORE = `
   with batch as (select * from grantry.staged_users where ${IN_BATCH}),
   stored as (

@@ -1,5 +1,6 @@
-// Whether a row's user or client was switched off in the system that it comes from. Each system has its own columns
-// for that, and may have several. One that says "off" is enough, and one that cannot be read makes the row a bad one.
+// Decides whether a row's user or client was disabled in the system that it comes from. Each system has its own columns
+// for that, and may have several. One that says "off" is enough, and an unreadable one makes the row invalid.
+
 import { yesOrNo } from './cells.js';
 import { normalizeHeading, type Row } from './columns.js';
 import type { Report } from './report.js';
@@ -8,15 +9,15 @@ const PREFIX = '(is)?(account|user|login)?(is)?';
 const OFF = '(disabled|blocked|banned|locked|lockedout|suspended|deleted|deactivated|inactive|archived|revoked)';
 const ON = '(active|enabled|activated)';
 const ISO_TIME = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?) ?(?:(Z|UTC)|([+-]\d\d):?(\d\d)?)?)?$/i;
-// How MySQL, Go and columns that cannot be null say "never".
+// MySQL, Go and columns that cannot be null spell "never" in these ways.
 const NO_TIME = /^(0|false|none|-infinity|(0000-00-00|0001-01-01).*)$/i;
 const LARGEST_ZONE_OFFSET_MS = 12 * 3600 * 1000;
 const TIME_HELP = 'must be empty, or a time such as 2030-01-31T12:00:00Z';
 
 interface StatusColumn {
-  /** For a heading in lower case, without spaces or punctuation. */
+  /** The pattern matches a heading in lower case, without spaces or punctuation. */
   heading: RegExp;
-  /** Undefined for a value that cannot be read. An empty cell is `''`. */
+  /** Returns undefined for a value that cannot be read. An empty cell is `''`. */
   isOff(value: string): boolean | undefined;
   help: string;
 }
@@ -44,7 +45,7 @@ const STATUS_COLUMNS: StatusColumn[] = [
     isOff: (value) => OFF_WORD.test(value.toLowerCase()) || (ON_WORD.test(value.toLowerCase()) ? false : undefined),
     help: 'must be a word such as active or disabled. Change it, or rename the column if it is no status',
   },
-  // It can also be part of an address, so any other value is passed over.
+  // A column `state` can also be part of a postal address, so any other value is ignored.
   { heading: whole('state'), isOff: (value) => OFF_WORD.test(value.toLowerCase()), help: '' },
   {
     heading: /disabled|blocked|banned|suspended|deleted|deactivated/,
@@ -66,7 +67,6 @@ function isPast(value: string): boolean | undefined {
   return at + (utc || hours ? 0 : LARGEST_ZONE_OFFSET_MS) < Date.now();
 }
 
-/** For `defineColumns`. */
 export const isStatus = (heading: string): boolean => statusColumn(heading) !== undefined;
 
 function statusColumn(heading: string): StatusColumn | undefined {
@@ -74,7 +74,7 @@ function statusColumn(heading: string): StatusColumn | undefined {
   return STATUS_COLUMNS.find((column) => column.heading.test(name));
 }
 
-/** Undefined if a status cannot be read, which is then in the report. */
+/** Returns undefined if a status cannot be read, and adds that problem to the report. */
 export function isSwitchedOff({ line, statuses = [] }: Row, report: Report): boolean | undefined {
   let isOff = false;
   for (const { heading, value } of statuses) {

@@ -8,7 +8,7 @@ import { UnreadableFile } from './report.js';
 export const MAX_LINE_LENGTH = 1_000_000;
 const SIGNATURE_BYTES = 4;
 
-// As Latin-1 reads their first bytes.
+// These are the signatures of other file types, as Latin-1 decodes them.
 const OTHER_FILES: [string, string][] = [
   ['PK\x03\x04', 'is a workbook or a ZIP archive. Save it as CSV'],
   ['\xd0\xcf\x11\xe0', 'is a workbook. Save it as CSV'],
@@ -27,7 +27,7 @@ export const encodingName = z
   .optional()
   .describe('Of a file that is neither UTF-8 nor UTF-16, such as windows-1252');
 
-/** The lines of a file without their ends, some at a time. */
+/** Yields the lines of a file in batches, without their line endings. */
 export async function* readLines(bytes: AsyncIterable<Uint8Array>, encoding?: string): AsyncGenerator<string[]> {
   let decoder: InstanceType<typeof TextDecoder> | undefined;
   let start = Buffer.alloc(0);

@@ -1,4 +1,5 @@
-// A user as a row of a file.
+// The columns of a users file, and how one row becomes a user.
+
 import { z } from 'zod';
 import { ADMIN_ROLE } from '../../core/resources/admin-scopes.js';
 import { isStorable, userFields } from '../../core/users/settings.js';
@@ -8,10 +9,10 @@ import { defineColumns, quoted, type Row } from './columns.js';
 import type { Report } from './report.js';
 import { isStatus, isSwitchedOff } from './status.js';
 
-// 1.23457E+17 or 42.0, which would give the user another sub.
+// A spreadsheet may turn an id into 1.23457E+17 or 42.0, which would give the user another sub.
 const AS_NUMBER = /^(\d([.,]\d+)?E\+\d+|\d+[.,]0+)$/;
 
-// The start of a hash in the formats of crypt, LDAP and Django, whether or not it can be imported.
+// This matches the start of a hash in the formats of crypt, LDAP and Django, whether or not it can be imported.
 const LIKE_A_HASH = /^(\$[\w-]+\$|\{[\w-]+\}\S|(pbkdf2|bcrypt|argon2|scrypt)\w*[$:])/;
 
 const HASH_HEADINGS = [
@@ -75,7 +76,7 @@ export function toImportedUser(row: Row, report: Report, mayBeAdmin = false): Im
   }
   if (!user.password_hash)
     report.tally(line, 'There is no password hash, so the user needs a new password to sign in.');
-  // In the system that the file comes from, the same word may have meant far less.
+  // In the system that the file comes from, a role named admin may have allowed far less.
   if (user.roles.includes(ADMIN_ROLE) && !mayBeAdmin) {
     return reject(
       `The role ${ADMIN_ROLE} would let the user manage this server. Rename the role, or allow admins, as with --allow-admins.`,

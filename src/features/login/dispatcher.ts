@@ -1,5 +1,5 @@
-// The one place that decides which step of signing in comes next. No step sends the browser to another: each goes on
-// to where the person was heading, and is stopped here again if more is due.
+// The one place that decides which sign-in step comes next. No step redirects to another. Each redirects to where the
+// user was going, and the dispatcher stops the browser there if another step is due.
 
 import type { Context, Middleware } from 'koa';
 import { epochSeconds } from '../../core/grants/time.js';
@@ -17,10 +17,10 @@ import type { LoginDeps } from './index.js';
 import { redirectBack, returnToOf, returnToThisPage } from './return-to.js';
 import { type SignInState, signInStateOf } from './signed-in.js';
 
-// For how long a sign-in allows a sensitive change, and a first factor waits for the second.
+// For this many seconds a sign-in allows a sensitive change, and a first factor waits for the second.
 const FRESH_FOR = 15 * 60;
 
-/** By the name of its route. */
+/** A step is identified by the name of its route. */
 type Step = 'sign-in.login' | 'factors.challenge' | 'factors.enrol';
 
 interface Requirements {
@@ -34,14 +34,14 @@ export const isFresh = ({ authTime = 0 }: Pick<SignedInUser, 'authTime'>): boole
 function nextStep(state: SignInState | undefined, { anotherLogin, secondFactor }: Requirements): Step | undefined {
   if (!state || anotherLogin) return 'sign-in.login';
   if (hasSecondFactor(state.user.amr) || (state.isComplete && !secondFactor)) return undefined;
-  // A provider's sign-in may be old or undated, and asking it again would not change that.
+  // An upstream provider's auth_time may be old or missing, so the time of the sign-in here is what counts.
   if (state.isEnrolled && isFresh({ authTime: state.recordedAt })) return 'factors.challenge';
   // Whoever finds a browser that is signed in must not be able to set up a factor of their own.
   if (!isFresh(state.user)) return 'sign-in.login';
   return state.isEnrolled ? 'factors.challenge' : 'factors.enrol';
 }
 
-/** The chain's step: sets the user, or sends the browser to what is still due. */
+/** The login step of the authorization chain. It sets the user, or redirects to the step that is still due. */
 export function loginStep(deps: LoginDeps): AuthorizeMiddleware {
   return async function login(ctx, next): Promise<void> {
     requireValidated(ctx, 'oauth.login()');
@@ -63,7 +63,7 @@ export function loginStep(deps: LoginDeps): AuthorizeMiddleware {
 
 const states = new WeakMap<Context, SignInState>();
 
-/** For one of our own pages, after `session`. A sensitive one asks for a `fresh` sign-in. */
+/** Guards one of our own pages, and goes after `session`. A sensitive page asks for a `fresh` sign-in. */
 export function requireSignIn(deps: LoginDeps, { fresh = false } = {}): Middleware {
   return named(fresh ? 'requireFreshSignIn' : 'requireSignIn', async (ctx, next) => {
     const state = await signInStateOf(deps, ctx);
@@ -74,7 +74,7 @@ export function requireSignIn(deps: LoginDeps, { fresh = false } = {}): Middlewa
   });
 }
 
-/** For the routes of a second step, after `signInStepChain`. Anyone for whom that step is not possible now goes on. */
+/** Guards the route of a second-factor step. A browser that cannot take that step now is redirected back. */
 export function requireStep(deps: LoginDeps, step: Exclude<Step, 'sign-in.login'>): Middleware {
   return named('requireStep', async (ctx, next) => {
     const state = await signInStateOf(deps, ctx);
@@ -84,14 +84,14 @@ export function requireStep(deps: LoginDeps, step: Exclude<Step, 'sign-in.login'
   });
 }
 
-/** What `requireSignIn` or `requireStep` has let through. */
+/** Returns the sign-in that `requireSignIn` or `requireStep` has let through. */
 export function signInOf(ctx: Context): SignInState {
   const state = states.get(ctx);
   if (!state) throw new Error('This route needs requireSignIn() or requireStep() in its chain.');
   return state;
 }
 
-/** For the transaction of a change. A request can be held open, so the session that sent it may have ended meanwhile. */
+/** Throws if the sign-in has ended while the request was held open. Call it in the transaction of a change. */
 export async function confirmSignIn(deps: LoginDeps, ctx: Context, transaction: Transaction): Promise<void> {
   if (await hasSignIn(transaction, signInOf(ctx).id)) return;
   throw new Refusal(403, 'login_required', phrase('sign-in.ended.text'), {

@@ -1,10 +1,12 @@
+// Signing in and out. dispatcher.ts sends the browser to the step that is due. login.ts shows the login form, and
+// password.ts checks it. signed-in.ts records the result in the session, and return-to.ts leads back to where the user
+// was going. logout.ts ends the session. Other features build their sign-in steps from the exports below.
+
 import type { ServerContext } from '../../modules/context.js';
 import { feature } from '../../modules/feature.js';
 import type { PageContext } from '../../modules/module.js';
 import { loginRoutes } from './login.js';
 import { logoutRoutes } from './logout.js';
-
-// The login page, logout, and the dispatcher that decides which step of signing in comes next.
 
 export { confirmSignIn, isFresh, loginStep, requireSignIn, requireStep, signInOf } from './dispatcher.js';
 export { describeFailure, showLoginError, showLoginForm } from './login.js';

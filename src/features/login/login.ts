@@ -12,7 +12,7 @@ import { checkLoginForm } from './password.js';
 import { authorizationRequestOf, redirectBack, returnToOf, signInRoute } from './return-to.js';
 import { recordSignIn, signInStateOf } from './signed-in.js';
 
-/** A hook's reason is in the app's own words. */
+/** Says why a sign-in failed. A refusal by a hook is shown in the app's own words. */
 export function describeFailure({ failure, message, retryAfter = 0 }: FailedSignIn): Text {
   if (failure === 'refused') return message;
   const reason = phrase(`sign-in.failure.${failure}`);
@@ -21,7 +21,7 @@ export function describeFailure({ failure, message, retryAfter = 0 }: FailedSign
 
 export function loginRoutes(deps: LoginDeps): Route[] {
   async function showLogin(ctx: Context): Promise<void> {
-    // One of our own pages sends a user who is signed in here only to have them prove it again.
+    // One of our own pages sends a signed-in user here only to reauthenticate.
     const known = returnToOf(ctx).next ? (await signInStateOf(deps, ctx))?.user : undefined;
     const username = authorizationRequestOf(ctx)?.loginHint ?? known?.email ?? known?.username ?? '';
     await showLoginForm(deps, ctx, { username, again: Boolean(known) });
@@ -37,7 +37,7 @@ interface LoginForm {
   username?: string;
   again?: boolean;
   status?: number;
-  /** By the field that each is about. */
+  /** The keys name the fields that the errors are about. */
   errors?: { form?: Text; username?: Text; password?: Text };
 }
 

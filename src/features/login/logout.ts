@@ -1,5 +1,5 @@
-// RP-initiated logout. It always asks first, so no other site can sign a user out. What ends with the session is decided
-// in core/sessions/end-sessions.ts.
+// OpenID Connect RP-Initiated Logout. The page always asks for confirmation, so no other site can sign a user out.
+// core/sessions/end-sessions.ts decides what ends with the session.
 
 import type { Context } from 'koa';
 import { linkTo } from '../../core/clients/client.js';
@@ -56,7 +56,7 @@ export function logoutRoutes(deps: LoginDeps): Route[] {
 
   async function start(ctx: Context): Promise<void> {
     const params = refuseRepeats(await readParams(ctx, web.bodyParsers));
-    // A POST from another site carries no session cookie. A GET will.
+    // A POST from another site carries no session cookie, so it is redirected to a GET, which does.
     if (isCrossOriginPost(web.site, ctx)) return seeOther(ctx, web.site.url(PATHS.logout, params));
     const request = await validateLogout(params);
     if (params.get('post_logout_redirect_uri') && !request.client) {
@@ -64,7 +64,7 @@ export function logoutRoutes(deps: LoginDeps): Route[] {
       logRefusal(web, ctx, 'invalid_request', cause, { fix: 'Send id_token_hint or client_id with it.' });
     }
     if (await deps.isSignedInAnywhere(ctx, request.client?.id)) return ask(ctx, request);
-    // Nobody is sent unasked to an address that anyone could have registered.
+    // Anyone could have registered an unverified client's redirect URI, so the browser goes there only after a click.
     finish(ctx, request.client?.verified ? request : { client: request.client });
   }
 

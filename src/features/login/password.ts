@@ -14,7 +14,7 @@ import type { LoginDeps } from './index.js';
 type LoginFields = { identity: unknown; password: unknown };
 type Checked = { user: SignedInUser; needsSecondFactor: boolean; failure?: undefined };
 
-/** For an app's own login page. */
+/** Checks a username and a password for an app's own login page. */
 export async function signInWithPassword(
   deps: LoginDeps,
   ctx: Context,
@@ -49,7 +49,10 @@ const MAX_ACCOUNTS = 5;
 const macsOf = ({ site }: Web, ctx: Context): string[] =>
   (readCookie(site, ctx, 'accounts') ?? '').split('.', MAX_ACCOUNTS).filter(isRandomToken);
 
-/** The browser's id, if the account has signed in with it before. */
+/**
+ * Returns the browser's id if the account has signed in with it before. A cookie lists those accounts, each as a MAC
+ * that is bound to the browser. It grants no access, and only keeps strangers' failures from locking the owner out.
+ */
 export function familiarBrowser(web: Web, ctx: Context, identity: string): string | undefined {
   const browser = browserId(web.site, ctx);
   const text = `${browser} ${identityKey(identity)}`;

@@ -1,5 +1,5 @@
-// Where a person is going while they sign in: to a pending authorization, or to one of our pages. Every step carries
-// that along in its URL, and ends by going there. The dispatcher then decides whether another step is due.
+// A user who signs in is on the way to a pending authorization, or to one of our pages. Every step carries that
+// destination in its URL, and ends by redirecting there. The dispatcher then decides whether another step is due.
 
 import type { Context, Middleware } from 'koa';
 import { PATHS } from '../../core/paths.js';
@@ -10,7 +10,7 @@ import { seeOther } from '../../platform/http/redirect.js';
 import { named, type Route } from '../../platform/http/routes.js';
 import type { LoginDeps } from './index.js';
 
-/** Either `resume` with `client_id`, or `next`, or nothing. */
+/** Holds either `resume` with `client_id`, or `next`, or nothing. */
 export type ReturnTo = Record<string, string>;
 
 type StepRoute = Pick<Route, 'name' | 'methods' | 'path'>;
@@ -42,7 +42,7 @@ function isOwnPage(next: string): boolean {
   return /^(\/[\w%~@.:-]+)+\/?(\?[!-~]*)?$/.test(next) && next.length < 2000 && !/\/(\.|%2e){1,2}(\/|$)/i.test(path);
 }
 
-/** The journey that leads back to this request's page. A form goes back to the page that it was on. */
+/** Returns the destination that leads back to this request's page. For a POST, that is the page with the form. */
 export function returnToThisPage({ web: { site }, settings }: LoginDeps, ctx: Context): ReturnTo {
   const base = ctx.method === 'POST' ? site.path : (settings.mountPath?.replace(/\/$/, '') ?? site.path);
   const page = ctx.method === 'POST' ? ctx.get('referer').replace(site.origin, '') : ctx.url;
@@ -56,7 +56,7 @@ export function destinationOf({ web: { site } }: LoginDeps, { resume, client_id 
   return resume ? site.url(PATHS.authorize, { resume, client_id }) : site.url(next ?? PATHS.account);
 }
 
-/** How a step ends. */
+/** Ends a sign-in step by redirecting to where the user was going. */
 export function redirectBack(deps: LoginDeps, ctx: Context): void {
   seeOther(ctx, destinationOf(deps, returnToOf(ctx)));
 }

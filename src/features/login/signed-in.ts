@@ -1,4 +1,4 @@
-// Who has signed in through the built-in pages, and how far they have got.
+// The sign-in state of a browser: who has signed in on the built-in pages, and whether a second factor is still due.
 
 import type { Context } from 'koa';
 import { z } from 'zod';
@@ -32,18 +32,18 @@ type SessionRecord = Pick<SignedInUser, 'id' | 'authTime' | 'amr'> & {
 };
 
 export interface SignInState {
-  /** Of its row, as lists of sessions show it. */
+  /** The id of the sign-in's row, which lists of sessions show. */
   id: string;
   user: SignedInUser;
-  /** When it happened here. `user.authTime` is earlier, or unknown, if an upstream provider vouched for the user. */
+  /** The time of the sign-in here. After an upstream sign-in, `user.authTime` can be earlier or unknown. */
   recordedAt?: number;
   /** The user has set up a second factor. */
   isEnrolled: boolean;
-  /** False while the account's second factor is outstanding. Until then the user is nobody to any other page. */
+  /** False while the second factor is outstanding. Until then, no other page treats the user as signed in. */
   isComplete: boolean;
 }
 
-// The session may be the app's, and shared with another server.
+// The key names the issuer, because the session may be the app's and be shared with another server.
 const keyOf = ({ site }: Web): string => `grantry ${site.issuer}`;
 
 /** The user source is asked every time, so a user who is disabled or deleted is signed out at once. */
@@ -55,7 +55,7 @@ export async function signInStateOf(deps: LoginDeps, ctx: Context): Promise<Sign
   if (!user) return undefined;
   const { signIn: id, authTime, amr, recordedAt } = record;
   const isComplete = hasSecondFactor(amr) || !(row.isEnrolled || mustGiveSecondFactor(settings, user));
-  // Only the second step finishes a sign-in that stopped there. It must not succeed, unlogged, once that step is lifted.
+  // A sign-in that stopped at the second factor must not succeed, unlogged, when that requirement is lifted.
   if (isComplete && record.needsSecondFactor) return undefined;
   signInsInUse.set(ctx, id);
   return { id, user: { ...user, authTime, amr }, recordedAt, isEnrolled: row.isEnrolled, isComplete };
@@ -66,7 +66,7 @@ export async function signedInUser(deps: LoginDeps, ctx: Context): Promise<Signe
   return state?.isComplete ? state.user : undefined;
 }
 
-/** For a user who has just proved all that `amr` lists, a factor of an earlier step included. Applies the account rules. */
+/** Applies the account rules and signs the user in. `amr` lists all that they have proved, in earlier steps too. */
 export async function signInAs(
   deps: LoginDeps,
   ctx: Context,
@@ -80,10 +80,10 @@ export async function signInAs(
   return result;
 }
 
-/** What a sign-in rests on. It fails if that has been taken away while the request was under way. */
+/** What a sign-in depends on. The sign-in fails if that was revoked while the request was under way. */
 interface SignInBasis extends Pick<SessionRecord, 'needsSecondFactor'> {
   credential?: Credential;
-  /** It adds to the browser's present sign-in. */
+  /** True if the sign-in adds a factor to the browser's current one. */
   continues?: boolean;
 }
 
@@ -94,7 +94,7 @@ const ACCOUNT_CHANGED: FailedSignIn = {
 
 const sessionRecordOf = (web: Web, ctx: Context): SessionRecord | undefined => ctx.session?.[keyOf(web)];
 
-/** For a user who has passed the account rules. */
+/** Stores the sign-in of a user who has passed the account rules, and puts it into the session. */
 export async function recordSignIn(
   deps: LoginDeps,
   ctx: Context,
@@ -115,7 +115,7 @@ function newSignIn(deps: LoginDeps, ctx: Context, subject: string, { credential 
   return { subject, caller: callerOf(ctx), browser, ttl, credential, usesStore: deps.users.usesStore };
 }
 
-/** The same user's session goes on under a new sign-in. Another user's ends as if they had logged out. */
+/** Stores a new sign-in. The same user's grants move to it, and another user's session ends as at a logout. */
 export async function replaceSignIn(
   deps: LoginDeps,
   ctx: Context,
@@ -147,7 +147,7 @@ export async function enterSession(
 ): Promise<void> {
   const session = sessionOf(ctx);
   session[keyOf(deps.web)] = { id, authTime, amr, recordedAt: epochSeconds(), ...stored } satisfies SessionRecord;
-  // An id that someone knew or planted before the sign-in is worth nothing after it.
+  // A new session id prevents session fixation.
   await session.regenerate();
   await runHooks(deps.hooks, 'signedIn', { userId: id, language: deps.translator(ctx).locale });
 
@@ -156,7 +156,7 @@ export async function enterSession(
   if (request?.prompt.includes('create')) request.stash.accountChosen = true;
 }
 
-/** The sign-in goes too, so that a copy of the session, where that is a cookie, is signed out. */
+/** Also deletes the stored sign-in, so that a copy of a cookie session is signed out too. */
 export async function logOut({ web, atomically }: LoginDeps, ctx: Context, clientId?: string): Promise<void> {
   const ending = { signIn: sessionRecordOf(web, ctx)?.signIn, browsers: knownBrowserIds(web.site, ctx), clientId };
   await atomically((transaction) => endSessions(transaction, { cause: 'logout', ...ending }));

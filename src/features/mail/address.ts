@@ -1,4 +1,4 @@
-// A user's own address: the panel on the profile, and asking to verify or to change it.
+// A user's own email address: the panel on the profile, the forms that send a link, and the page behind that link.
 
 import type { Context } from 'koa';
 import { editUser, findStoredUser, noteOwnAddress } from '../../core/users/editing.js';
@@ -77,7 +77,7 @@ export function addressRoutes(deps: MailDeps): Route[] {
     if (isSameAddress(email, user.email)) return show({ email, error: phrase('mail.change.same') }, 400);
     const alert = await throttleMail(deps, ctx, { purpose: 'confirm', to: email, userId: user.id });
     if (alert) return show({ email, alert }, 429);
-    // Whether the address is taken is only told behind the link, to the one who reads that mailbox.
+    // Only the page behind the link says whether the address is taken, so only the mailbox's owner learns it.
     await sendLink(ctx, { kind: 'newAddress', to: email, userId: user.id });
     redirectWithNotice(deps, ctx, PROFILE, 'mail.change.sent');
   }
@@ -141,7 +141,7 @@ function store(deps: MailDeps, ctx: Context, link: FoundLink, user: User): Promi
     if (link.kind === 'newAddress') await noteOwnAddress(transaction, user.id);
     await announce(link.kind === 'newAddress' ? 'email_changed' : 'email_verified');
     if (link.kind === 'newAddress' && user.email) {
-      // Verified or not, since until now that address could reset the password.
+      // The old address is told even if it was not verified, since until now it could reset the password.
       const message = { to: user.email, language: deps.translator(ctx).locale, at: Date.now() };
       await queueMail(transaction, deps.web.keyring, { ...message, notice: 'email_changed' });
     }

@@ -1,5 +1,5 @@
-// The two pages on which anyone can ask for a link: to reset a password, and to sign up. Whether an address has an
-// account changes only what the mail says, never the answer or the statements that run.
+// The two pages on which anyone can ask for a link: to reset a password, and to sign up. To prevent account
+// enumeration, an existing account changes only what the mail says, never the response or the statements that run.
 
 import type { Context } from 'koa';
 import type { Settings } from '../../core/settings/schema.js';
@@ -78,7 +78,7 @@ async function linkFor(
     [identityKey(typed)],
   );
   if (!user) return { link: { kind: purpose, to: typed }, isWanted: purpose === 'signUp' };
-  // To the stored address: what was typed may only look like it.
+  // The mail goes to the stored address, because the typed one may only look like it.
   const link: Link = { kind: purpose === 'reset' ? 'reset' : 'reminder', to: user.email, userId: user.id };
   return { link, isWanted: user.mayReset };
 }

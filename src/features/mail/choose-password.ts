@@ -45,7 +45,7 @@ interface Form {
 export function choosePasswordRoute(deps: MailDeps): Route {
   const links = new WeakMap<Context, FoundLink | undefined>();
 
-  /** Puts the link's journey where every step has it, as far as this browser can still go on with it. */
+  /** Restores the destination that was stored with the link, if this browser can still resume it. */
   const restoreReturnTo: Middleware = async (ctx, next) => {
     const link = await linkOf(deps, ctx, NAME);
     links.set(ctx, link);
@@ -68,7 +68,7 @@ export function choosePasswordRoute(deps: MailDeps): Route {
   return { ...route, chain: [restoreReturnTo, ...route.chain] };
 }
 
-/** Whose password it will be. Undefined if the account or the settings no longer fit the link. */
+/** Returns the user whose password is chosen, or undefined if the account or the settings no longer fit the link. */
 async function userOf({ database, settings, users }: MailDeps, link: FoundLink): Promise<User | undefined> {
   const { to, userId } = link;
   if (userId) {
@@ -80,7 +80,7 @@ async function userOf({ database, settings, users }: MailDeps, link: FoundLink):
   return { id: randomUUID(), email: to, roles: settings.signUp.roles };
 }
 
-/** A reset can be asked for while a recovery is under way, and so be stored after that has voided the links. */
+/** A reset that is requested during an account recovery can be stored after the recovery has revoked the links. */
 async function goesToDoubtedAddress(on: Queryable, link: FoundLink): Promise<boolean> {
   const sql = 'select from grantry.users where id = $1 and is_email_in_doubt';
   return !isFirstPassword(link) && (await on.query(sql, [link.userId])).length > 0;
@@ -133,7 +133,7 @@ async function submit(deps: MailDeps, ctx: Context, link: FoundLink, found: User
   redirectBack(deps, ctx);
 }
 
-/** Returns the new password as a credential, or undefined if another request was first, with this link or with this address. */
+/** Returns the new password as a credential, or undefined if another request used the link or the address first. */
 async function store(
   deps: MailDeps,
   ctx: Context,

@@ -1,3 +1,5 @@
+// The job that delivers a queued message: to the SMTP server, or in development mode to the terminal.
+
 import { isIP } from 'node:net';
 import { issuerOf, type Settings } from '../../core/settings/schema.js';
 import type { QueuedJob } from '../../platform/jobs/queue.js';
@@ -29,8 +31,8 @@ export function mailJob({ settings, database, web }: MailDeps): QueuedJob<string
 /** `id` stays the same through retries, so that a mailbox can drop a duplicate. */
 type Send = (id: string, message: RenderedMail, signal: AbortSignal) => Promise<void>;
 
-// The enhanced status codes (RFC 3463) that blame the recipient or the content for good: a bad, ambiguous or moved
-// address, a domain that takes no mail (RFC 7505), a disabled mailbox, a message that is too large, or its media.
+// These enhanced status codes (RFC 3463) are permanent faults of the recipient or the content: a bad, ambiguous or
+// moved address, a domain that takes no mail (RFC 7505), a disabled mailbox, or a message's size or media type.
 const UNDELIVERABLE = /^5\.(1\.([1-46]|10)|2\.[13]|3\.4|6\.\d+)$/;
 
 /**
@@ -41,7 +43,7 @@ type Failure = 'temporary' | 'rejected' | 'undeliverable';
 
 type SmtpError = Error & { code?: string; command?: string; response?: string; responseCode?: number };
 
-/** Its message is fit for the log. */
+/** A failed delivery. Its message is safe to log. */
 class NotSent extends Error {
   constructor(
     message: string,
@@ -65,13 +67,13 @@ function senderOf(settings: Settings): { name: string; address: string } {
 
 function overSmtp({ tls, ...server }: SmtpServer, from: { name: string; address: string }): Send {
   return async (id, { to, language, ...content }, signal) => {
-    // The store takes more than SMTP does, and a mail library would read these as a list or a comment.
+    // The user store accepts more than SMTP does, and nodemailer would read these characters as a list or a comment.
     if (/[\s\p{Cc}<>()[\],;:"\\]/u.test(to))
       throw new NotSent('the address is not one that mail can go to', 'undeliverable');
     const { createTransport } = await import('nodemailer');
     const transport = createTransport({
       ...server,
-      // nodemailer asks a name server before the hosts file, and that could lead mail in clear off this machine.
+      // nodemailer asks DNS before the hosts file, which could send unencrypted mail off this machine.
       ...(tls === 'off' && server.host === 'localhost' && { host: '127.0.0.1' }),
       secure: tls === 'implicit',
       requireTLS: tls === 'starttls',
@@ -85,14 +87,14 @@ function overSmtp({ tls, ...server }: SmtpServer, from: { name: string; address:
       signal,
       to: { name: '', address: to },
       messageId: `<${id}@${from.address.split('@')[1]}>`,
-      // RFC 3834: no out-of-office replies.
+      // Auto-Submitted suppresses out-of-office replies (RFC 3834).
       headers: { 'Auto-Submitted': 'auto-generated', 'Content-Language': language },
     };
     await transport.sendMail(mail).catch((error) => Promise.reject(toNotSent(error)));
   };
 }
 
-/** Of a server's reply only the codes are kept: its words can quote the password, the address or a link. */
+/** Only the codes of a server's reply are kept, because its text can quote the password, the address or a link. */
 function toNotSent({ message, code, command, response, responseCode = 0 }: SmtpError): NotSent {
   if (!response) return new NotSent(message);
   const status = /^\d{3}[ -](\d\.\d{1,3}\.\d{1,3})\b/.exec(response)?.[1];

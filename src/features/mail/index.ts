@@ -1,3 +1,7 @@
+// Mail carries notices of account changes (notices.ts) and single-use links (links.ts). message.ts queues and renders a
+// message, and delivery.ts sends it. A link from ask-for-link.ts (reset, sign-up) or invite.ts leads to
+// choose-password.ts. address.ts sends and takes the links that verify or change a user's email address.
+
 import type { ServerContext } from '../../modules/context.js';
 import { feature } from '../../modules/feature.js';
 import type { Panel } from '../../modules/module.js';
@@ -15,11 +19,9 @@ import { MAIL_JOB } from './message.js';
 import { noticeHooks } from './notices.js';
 import { checkSignUp, hasMail, MAIL_SETTINGS } from './settings.js';
 
-// Mail: notices of changes to an account, and the links behind sign-up, invitations, resets and proofs of an address.
-
 export type MailDeps = AccountPageDeps & Pick<ServerContext, 'clients' | 'canResume'>;
 
-/** Every link ends in a change to the built-in store. Notices go to the users of any source. */
+/** Links need the built-in user store, because each ends in a change to it. Notices go to users of any source. */
 const hasLinks = ({ settings, users }: MailDeps): boolean => hasMail(settings) && users.usesStore;
 
 export const mail = feature({

@@ -1,4 +1,4 @@
-// What the pages behind a link share. A GET only shows a form, because mail scanners open every link.
+// What the pages that send or receive a link share. A GET only shows a form, because mail scanners open every link.
 
 import type { Context } from 'koa';
 import { identityKey } from '../../core/users/user.js';
@@ -12,10 +12,10 @@ import type { MailDeps } from './index.js';
 import { type FoundLink, findLink } from './links.js';
 import { LINKS } from './message.js';
 
-/** Each has its own count for a recipient, so that requests of one kind cannot keep someone from a reset. */
+/** Each purpose has its own count for a recipient, so that requests of another kind cannot block a reset. */
 type Purpose = 'reset' | 'signUp' | 'confirm';
 
-/** Counts a request for mail, whether or not any will go. Returns the complaint about one too many. */
+/** Counts a request for mail, whether or not any is sent. Returns the error to show if it is over a limit. */
 export async function throttleMail(
   { database, settings: { throttle }, web }: MailDeps,
   ctx: Context,
@@ -37,14 +37,14 @@ export async function throttleMail(
   return tryAgainIn(phrase('mail.tooMany'), wait);
 }
 
-/** The link that this request's URL names, usable or not, if it is one for this route. */
+/** Finds the link that this request's URL names, usable or not, if it is meant for this route. */
 export async function linkOf({ database, web }: MailDeps, ctx: Context, route: string): Promise<FoundLink | undefined> {
   const { token } = ctx.query;
   const link = isRandomToken(token) ? await findLink(database, web.keyring, token) : undefined;
   return link && LINKS[link.kind].route === route ? link : undefined;
 }
 
-/** After rendering. Our usual policy would repeat the token in the Referer of each request to this server. */
+/** Call this after rendering. The usual policy would repeat the token in the Referer of requests to this server. */
 export function keepOutOfReferer(ctx: Context): void {
   ctx.set('Referrer-Policy', 'strict-origin');
 }

@@ -1,4 +1,4 @@
-// A link proves that someone reads a mailbox. A trigger voids a user's links when the password or the address changes.
+// A link proves that someone reads a mailbox. A trigger revokes a user's links when their password or address changes.
 
 import type { AuditedTransaction } from '../../core/audit/transaction.js';
 import { lockUser } from '../../core/users/locks.js';
@@ -10,10 +10,10 @@ import { LINKS, type LinkKind, queueMail } from './message.js';
 
 export interface Link {
   kind: LinkKind;
-  /** The address that it goes to. */
+  /** The email address that the link is sent to. */
   to: string;
   userId?: string;
-  /** Where the person was heading. */
+  /** Where the user was going, as a `ReturnTo`. */
   journey?: Record<string, string>;
 }
 
@@ -25,7 +25,7 @@ export interface FoundLink extends Link {
 const USABLE_UNTIL = 'now() + make_interval(secs => $2)';
 const KEPT_UNTIL = `${USABLE_UNTIL} + interval '7 days'`;
 
-/** With `pretend`, the link is void from the start: the same work, and no mail. So timing tells of no account. */
+/** A decoy takes the same work but is revoked from the start, so timing does not reveal whether an account exists. */
 export async function queueLink(
   transaction: AuditedTransaction,
   keyring: Keyring,
@@ -38,11 +38,11 @@ export async function queueLink(
      values ($1, case when not $5 then ${USABLE_UNTIL} end, case when $5 then now() else ${KEPT_UNTIL} end, $3, $4)`,
     [digest(token), LINKS[link.kind].ttl, link.userId, await keyring.seal('link', link), isDecoy],
   );
-  // A letter whose link is void is never sent.
+  // The job drops a message whose link is revoked.
   await queueMail(transaction, keyring, { to: link.to, language, link: link.kind, token });
 }
 
-/** Starts a link's time anew as its letter leaves, so that an outage does not use it up. False if it is void. */
+/** Restarts a link's lifetime as its mail is sent, so an outage does not use it up. Returns false if it is revoked. */
 export async function renewLink(on: Queryable, kind: LinkKind, token: string): Promise<boolean> {
   const rows = await on.query(
     `update grantry.mail_links set usable_until = ${USABLE_UNTIL}, expires_at = ${KEPT_UNTIL}
@@ -61,9 +61,9 @@ export async function findLink(on: Queryable, keyring: Keyring, token: string): 
   return link && { ...link, token, isUsable: row.isUsable };
 }
 
-/** True for exactly one caller, which does the link's work in the same transaction. */
+/** Returns true for exactly one caller, which must act on the link in the same transaction. */
 export async function useLink(transaction: Transaction, link: FoundLink): Promise<boolean> {
-  // The user before the link, as in the trigger, or the two could deadlock.
+  // The user is locked before the link, in the trigger's order, or the two could deadlock.
   if (link.userId) await lockUser(transaction, link.userId);
   await transaction.query('select from grantry.users where id = $1 for update', [link.userId]);
   const used = await transaction.query(

@@ -1,4 +1,4 @@
-// A letter names what is to be said. The server that sends it finds the words, so a command needs no pages.
+// A queued message says only which mail to send. The server renders it at delivery, so a command needs no views.
 
 import type { AccountChange } from '../../core/audit/events.js';
 import type { AuditedTransaction } from '../../core/audit/transaction.js';
@@ -9,10 +9,10 @@ import type { Pages } from '../../platform/views/pages.js';
 
 const HOUR = 3600;
 
-/** Each kind of link: for how many seconds it works, and the route of its page. */
+/** For each kind of link, this gives its lifetime in seconds and the route of its page. */
 export const LINKS = {
   reset: { ttl: HOUR, route: 'mail.choosePassword' },
-  /** A reset, for someone who tried to sign up and has an account. */
+  /** A reminder is a reset link for someone who tried to sign up and has an account already. */
   reminder: { ttl: HOUR, route: 'mail.choosePassword' },
   invitation: { ttl: 7 * 24 * HOUR, route: 'mail.choosePassword' },
   signUp: { ttl: 24 * HOUR, route: 'mail.choosePassword' },
@@ -22,10 +22,10 @@ export const LINKS = {
 
 export type LinkKind = keyof typeof LINKS;
 
-/** `password_set` is an operator's doing. */
+/** `password_set` means that an operator set the password. */
 export type Notice = AccountChange | 'password_set';
 
-/** It has no room for text that anyone typed. */
+/** A message has no field for text that anyone typed, so it cannot carry spam. */
 export type MailMessage = { to: string; language?: string } & (
   | { link: LinkKind; token: string }
   | { notice: Notice; at: number }
@@ -71,7 +71,7 @@ function linkContent(pages: Pages, say: Say, { link, token }: { link: LinkKind; 
   return {
     subject: say(`letter.${link}.subject`),
     lead: say(`letter.${link}.lead`),
-    // In the query, because paths are logged.
+    // The token goes in the query, because paths are logged.
     action: { label: say(`letter.${link}.action`), url: pages.url(LINKS[link].route, { token }) },
     notes: [
       hours > 24 ? say('letter.validDays', { count: hours / 24 }) : say('letter.validHours', { count: hours }),
@@ -80,7 +80,7 @@ function linkContent(pages: Pages, say: Say, { link, token }: { link: LinkKind; 
   };
 }
 
-/** It has no link, so that users do not learn to follow one from an alarming mail. */
+/** A notice has no link, so that users do not learn to follow links in alarming mail. */
 function noticeContent(say: Say, language: string, { notice, at }: { notice: Notice; at: number }): Content {
   const time = new Intl.DateTimeFormat(language, { dateStyle: 'long', timeStyle: 'long', timeZone: 'UTC' }).format(at);
   const isBeyondSelfHelp = notice === 'deleted' || notice === 'email_changed' || notice === 'password_set';

@@ -1,11 +1,11 @@
-// Tells users of what could mean that someone else is in their account.
+// Notices tell users of changes that could mean that someone else is in their account.
 
 import type { ModuleHooks } from '../../core/hooks.js';
 import type { HookDeps } from '../../core/operations/operation.js';
 import type { Queryable } from '../../platform/database/database.js';
 import { type Notice, queueMail } from './message.js';
 
-/** Beside these, `email_changed` is told to the address that the account has lost. */
+/** `email_changed` is missing here, because address.ts sends that notice to the old address. */
 const NOTICED_CHANGES: readonly Notice[] = [
   'password_set',
   'password_changed',

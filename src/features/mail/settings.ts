@@ -14,7 +14,7 @@ export interface SmtpServer {
   auth?: { user: string; pass: string };
 }
 
-/** Undefined for anything more or less, such as a URL whose password has a stray "/" and so reads as a path. */
+/** Returns undefined for a URL with other parts, such as one whose password has a "/" and so reads as a path. */
 export function parseSmtpUrl(value: string): SmtpServer | undefined {
   const url = URL.parse(value);
   if (!url?.hostname || !/^smtps?:$/.test(url.protocol) || url.pathname.length > 1 || url.hash) return undefined;
@@ -35,15 +35,15 @@ export function parseSmtpUrl(value: string): SmtpServer | undefined {
 }
 
 /**
- * For an address that someone brings. Narrower than RFC 5321: quotes, `%` and `!` can route mail to another domain
- * than the one that shows, and outside ASCII two mailboxes can fold to the same name at sign-in.
+ * Checks an address that a user enters, more narrowly than RFC 5321. Quotes, `%` and `!` can route mail to another
+ * domain than the visible one, and outside ASCII two mailboxes can fold to the same name at sign-in.
  */
 export function isPlainAddress(address: string): boolean {
   const [, domain] = /^[\w+'=&-]+(?:\.[\w+'=&-]+)*@(.+)$/.exec(address.length > 254 ? '' : address) ?? [];
   return domain !== undefined && DOMAIN.test(domain);
 }
 
-/** `auth@example.com` or `Example <auth@example.com>`. */
+/** Parses `auth@example.com` or `Example <auth@example.com>`. */
 export function parseSender(value: string): { name?: string; address: string } | undefined {
   const [, name, address = value] = /^([^<>]*)<([^<>]+)>$/.exec(value) ?? [];
   return isPlainAddress(address) ? { name: name?.trim().replace(/^"(.*)"$/, '$1') || undefined, address } : undefined;

@@ -1,4 +1,4 @@
-// Factors in the account. Each change has a page of its own, so that a fresh sign-in leads back to it.
+// The account pages for second factors. Each change has its own page, so that reauthentication leads back to it.
 
 import type { Context, Middleware } from 'koa';
 import { isEnrolled, mustGiveSecondFactor } from '../../core/users/assurance.js';

@@ -1,3 +1,5 @@
+// The operation and the console screen with which an operator helps a user who has lost their second factors.
+
 import { nameOf, type Screen } from '../../admin/console/context.js';
 import { RECOVERY, userForm } from '../../admin/console/screens/user-forms.js';
 import { operation } from '../../core/operations/operation.js';
@@ -6,8 +8,6 @@ import { describeRecovery, recoverAccount, recoveredUser } from '../../core/user
 import { printable } from '../../platform/terminal/output.js';
 import { removeAllFactors } from './store.js';
 import { resetAttempts } from './throttle.js';
-
-// How an operator helps a user who has lost their second factors.
 
 export const FACTOR_OPERATIONS = {
   'users reset-factors': operation({

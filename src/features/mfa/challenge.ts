@@ -1,4 +1,4 @@
-// Asks a user who has set up a second factor for it.
+// The sign-in step that asks an enrolled user for a second factor or a recovery code.
 
 import type { Context } from 'koa';
 import { addressOf } from '../../platform/http/address.js';
@@ -20,7 +20,7 @@ import { listFactors } from './store.js';
 import { throttleAttempt } from './throttle.js';
 import { spendTotp } from './totp.js';
 
-/** Each is also the name of the field that it is posted in. */
+/** Each method is also the name of the form field that carries it. */
 type Method = 'code' | 'credential' | 'recovery_code';
 
 interface FormError {
@@ -58,7 +58,7 @@ export function challengeRoutes(deps: MfaDeps): Route[] {
   ];
 }
 
-/** Undefined if the request has been answered. */
+/** Checks the posted factor. Returns the error to show, or undefined if it has sent the response itself. */
 async function answer(deps: MfaDeps, ctx: Context, methods: Method[]): Promise<FormError | undefined> {
   const { web, database, settings } = deps;
   const form = refuseRepeats(await readParams(ctx));
@@ -86,11 +86,11 @@ async function answer(deps: MfaDeps, ctx: Context, methods: Method[]): Promise<F
   if (method === 'credential') return { status: 400, errors: { form: phrase('factors.passkey.wrong') } };
   logRefusal(web, ctx, 'wrong_second_factor', 'sign-in failed');
   if (method === 'code') return { status: 400, errors: { field: phrase('factors.code.wrong') } };
-  // It is long, so a slip should not cost all the typing.
+  // A recovery code is long, so the form keeps what was typed.
   return { status: 400, errors: { field: phrase('factors.recover.wrong') }, typed: form.get(method) ?? '' };
 }
 
-/** What a right answer adds to `amr`. */
+/** Returns the values that a right answer adds to `amr`, or undefined for a wrong one. */
 async function check(
   deps: MfaDeps,
   ctx: Context,

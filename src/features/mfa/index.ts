@@ -1,3 +1,7 @@
+// Second factors: passkeys (passkey*.ts, relying-party.ts), authenticator apps (totp.ts) and recovery codes. After the
+// first factor, challenge.ts asks for a second one, or setup.ts has the user add one. A passkey can also sign in alone
+// (passkey-sign-in.ts). Users manage their factors in account.ts, and operators reset them in admin.ts.
+
 import type { Context } from 'koa';
 import type { ModuleHooks } from '../../core/hooks.js';
 import type { HookDeps } from '../../core/operations/operation.js';
@@ -18,8 +22,6 @@ import { enrolRoutes } from './setup.js';
 import { hasRoomFor, listFactors } from './store.js';
 import { isLockedOut, resetAttempts } from './throttle.js';
 import { resealSeeds } from './totp.js';
-
-// Second factors: passkeys, authenticator apps (TOTP) and recovery codes. A passkey can also sign in by itself.
 
 export type MfaDeps = AccountPageDeps & Pick<ServerContext, 'clients' | 'events'>;
 

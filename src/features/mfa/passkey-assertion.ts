@@ -1,4 +1,4 @@
-// Using a passkey (WebAuthn §7.2).
+// Verifies an authentication with a passkey (WebAuthn §7.2).
 
 import type { PublicKeyCredentialRequestOptionsJSON } from '@simplewebauthn/server';
 import type { Context } from 'koa';
@@ -29,10 +29,10 @@ const assertionSchema = z.object({
   }),
 });
 
-/** `after` is the sign-in whose second factor the passkey is. Without one it stands alone, and must verify its user. */
+/** `after` is the sign-in that the passkey completes. Without it, the passkey stands alone and must verify its user. */
 const ceremonyOf = (after?: SignInState): Ceremony => (after ? ['second factor', after.id] : ['sign in']);
 
-/** Not by the library, which every visit to the login page would then load. */
+/** The options are built by hand, or every visit to the login page would load the WebAuthn library. */
 export function requestOptions(
   deps: MfaDeps,
   ctx: Context,
@@ -48,7 +48,7 @@ export function requestOptions(
   };
 }
 
-/** Whose passkey has answered, and what that proves (RFC 8176). */
+/** Verifies an assertion. Returns the passkey, its owner and the `amr` values (RFC 8176) that it proves. */
 export async function checkAssertion(
   deps: MfaDeps,
   ctx: Context,

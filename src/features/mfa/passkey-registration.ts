@@ -1,4 +1,4 @@
-// Making a passkey (WebAuthn §7.1). Each is discoverable and verifies its user, so that each can also stand alone.
+// Registers a passkey (WebAuthn §7.1). Each is discoverable and verifies its user, so it can also sign in alone.
 
 import type { PublicKeyCredentialCreationOptionsJSON } from '@simplewebauthn/server';
 import type { Context } from 'koa';
@@ -21,7 +21,7 @@ import {
 } from './relying-party.js';
 import type { NewFactor } from './store.js';
 
-// EdDSA, ES256 and RS256.
+// These are the COSE ids of EdDSA, ES256 and RS256.
 const supportedAlgorithmIDs = [-8, -7, -257];
 
 const attestationSchema = z.object({
@@ -33,7 +33,7 @@ const attestationSchema = z.object({
   }),
 });
 
-/** Says nothing of the user. It stays the same, so an authenticator replaces a passkey that we no longer know. */
+/** The user handle is opaque. It is stable, so that an authenticator replaces a passkey that we no longer know. */
 function handleOf({ web }: MfaDeps, subject: string, [first]: Passkey[]): string {
   return first?.userHandle ?? web.keyring.sign('user handle', subject);
 }
@@ -92,7 +92,7 @@ export async function checkRegistration(
   return { factor: newPasskey(passkey, form.get('name') ?? ''), amr: amrOfPasskey(credentialDeviceType) };
 }
 
-/** We ask for none, so a browser sends none. The library would fetch the revocation lists that they name. */
+/** We ask for no attestation. Given certificates, the library would fetch the revocation lists that they name. */
 async function refuseCertificates(attestationObject: string): Promise<void> {
   const { decodeAttestationObject } = await import('@simplewebauthn/server/helpers');
   const attestation = decodeAttestationObject(new Uint8Array(Buffer.from(attestationObject, 'base64url')));

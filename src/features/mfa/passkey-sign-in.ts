@@ -1,4 +1,4 @@
-// A passkey alone, from the login page.
+// Passwordless sign-in with a passkey, from the login page.
 
 import type { Context } from 'koa';
 import { epochSeconds } from '../../core/grants/time.js';
@@ -25,7 +25,7 @@ export function passkeyLoginPanel(deps: MfaDeps): Panel {
 export function passkeyLoginRoutes(deps: MfaDeps): Route[] {
   const { web, users } = deps;
 
-  /** Apart from the page, which may stay open for longer than a challenge lasts. */
+  /** The options are fetched separately, because the page may stay open for longer than a challenge lasts. */
   function giveOptions(ctx: Context): void {
     ctx.set('Cache-Control', 'no-store');
     ctx.body = requestOptions(deps, ctx);

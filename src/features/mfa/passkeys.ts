@@ -17,7 +17,7 @@ export interface Passkey {
 interface StoredPasskey extends Passkey {
   id: string;
   subject: string;
-  /** False after a recovery, until it has been used after the new password. Whoever added it may not know that. */
+  /** A recovery sets this to false until the passkey is used after the new password, which an intruder lacks. */
   standsAlone: boolean;
 }
 
@@ -55,9 +55,9 @@ export async function renamePasskey(on: Queryable, id: string, name: string): Pr
   await on.query('update grantry.passkeys set name = $2 where factor_id = $1', [id, cleanName(name)]);
 }
 
-/** False if the counter has not risen, which betrays a copy. A synced passkey has none, and always says 0. */
+/** Returns false if the signature counter has not risen, which reveals a clone. A synced passkey always reports 0. */
 export async function countUse(on: Queryable, id: string, signCount: number): Promise<boolean> {
-  // The factor's row first, in the order in which a removal locks the two.
+  // The factor's row is locked first, in the same order as in a removal, to avoid a deadlock.
   const counted = await on.query(
     `with used as (update grantry.factors set last_used_at = now() where id = $1 returning id)
      update grantry.passkeys set sign_count = $2

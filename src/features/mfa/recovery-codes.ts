@@ -4,12 +4,12 @@ import { digest } from '../../platform/crypto/digest.js';
 import type { Queryable } from '../../platform/database/database.js';
 
 const COUNT = 10;
-// Crockford's base 32, which has no letter that looks like a digit.
+// This is Crockford's base 32, which has no letter that looks like a digit.
 const ALPHABET = '0123456789abcdefghjkmnpqrstvwxyz';
 
 const randomGroup = (): string => Array.from({ length: 6 }, () => ALPHABET[randomInt(ALPHABET.length)]).join('');
 
-/** Whatever the case, spacing and dashes, and with look-alikes read as the digits that were meant. */
+/** Ignores case, spacing and dashes, and reads look-alike letters as the digits that were meant. */
 function digestOf(typed: string): string {
   const characters = typed.normalize('NFKC').toLowerCase().replace(/[il]/g, '1').replaceAll('o', '0');
   return digest(characters.replace(/[^a-z\d]/g, ''));
@@ -30,7 +30,7 @@ export async function countRecoveryCodes(on: Queryable, subject: string): Promis
   return (await on.query('select from grantry.recovery_codes where subject = $1', [subject])).length;
 }
 
-/** True for exactly one use of a code. */
+/** Returns true for exactly one use of a code. */
 export async function spendRecoveryCode(on: Queryable, subject: string, typed: string): Promise<boolean> {
   const sql = 'delete from grantry.recovery_codes where subject = $1 and digest = $2 returning 1';
   return (await on.query(sql, [subject, digestOf(typed)])).length > 0;

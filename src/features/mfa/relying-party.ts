@@ -1,5 +1,5 @@
-// Who we are to a passkey, and the challenges that we give it. A challenge carries its own MAC, so giving one out
-// stores nothing. Only one that has been answered is written down, until it would have expired.
+// Our WebAuthn relying party and its challenges. A challenge carries its own MAC, so issuing one stores nothing. Only
+// an answered challenge is stored, until it would have expired, to prevent a replay.
 
 import { isIP } from 'node:net';
 import type { Context } from 'koa';
@@ -15,13 +15,13 @@ export const CHALLENGE_TTL = 15 * 60;
 
 export const rpIdOf = ({ origin }: Site): string => new URL(origin).hostname;
 
-/** Browsers have passkeys only for a domain name, in a secure context. */
+/** Browsers offer passkeys only for a domain name, and only in a secure context. */
 export function canHavePasskeys(site: Site): boolean {
   const host = rpIdOf(site);
   return site.secure ? !isIP(host.replace(/^\[|\]$/g, '')) : /(^|\.)localhost$/.test(host);
 }
 
-/** The ceremony, and whatever else a challenge is good for alone. */
+/** The WebAuthn ceremony, with the sign-in and the user handle to which its challenge is bound. */
 export type Ceremony = ['sign in'] | ['second factor', signIn: string] | ['register', signIn: string, handle: string];
 
 export function newChallenge({ web }: MfaDeps, ctx: Context, ceremony: Ceremony): string {
@@ -31,9 +31,9 @@ export function newChallenge({ web }: MfaDeps, ctx: Context, ceremony: Ceremony)
 }
 
 interface Expectation {
-  /** For the library's check of a response. */
+  /** These are the options for the library's verification of a response. */
   expected: { expectedOrigin: string; expectedRPID: string; expectedChallenge(encoded: string): boolean };
-  /** After that check. True for exactly one answer to the challenge. */
+  /** Call this after the verification. It returns true for exactly one answer to the challenge. */
   spend(): Promise<boolean>;
 }
 
@@ -53,7 +53,7 @@ export function expectAnswer(
   }
   return {
     expected: { expectedOrigin: site.origin, expectedRPID: rpIdOf(site), expectedChallenge },
-    // Under the empty id, which no client has.
+    // The nonce is stored under the empty client id, which no client has.
     spend: async () => answered !== undefined && firstUseChecker(database)('', answered.nonce, answered.until),
   };
 }
@@ -80,5 +80,5 @@ export function readCredential<Schema extends z.ZodType>(
   }
 }
 
-/** Why the library turned a response down, without the values that it quotes from it. */
+/** Returns why the library rejected a response, without the values that its message quotes. */
 export const causeOf = ({ message }: Error): string => String(message).replace(/ ?".*/s, '').slice(0, 200);

@@ -1,4 +1,4 @@
-// Adding a factor, which is the same during a sign-in and in the account but for the pages around it.
+// Adds a factor. This works the same during a sign-in and in the account, and only the surrounding pages differ.
 
 import type { Context, Middleware } from 'koa';
 import { endSessions } from '../../core/sessions/end-sessions.js';
@@ -24,7 +24,7 @@ const OFFERED_SEED = 'grantry offered seed';
 export interface SetupPages {
   /** Shows the form for a kind, which posts back to its own route. */
   show(ctx: Context, kind: FactorKind, data: object, status: number): Promise<void> | void;
-  /** With recovery codes, the factor was the user's first. */
+  /** Shows the result. There are recovery codes only if the factor is the user's first. */
   finish(ctx: Context, kind: FactorKind, recoveryCodes?: string[]): Promise<void> | void;
 }
 
@@ -49,10 +49,10 @@ export function totpSetup(deps: MfaDeps, pages: SetupPages): Middleware {
   };
 }
 
-/** It stays the same for one sign-in: a phone may reload the page while its user is in the authenticator app. */
+/** The seed stays the same for one sign-in, since a phone may reload the page while its user is in the app. */
 async function offeredSeed({ web: { keyring } }: MfaDeps, ctx: Context): Promise<string> {
   const [session, signIn] = [sessionOf(ctx), signInOf(ctx).id];
-  // Sealed, because the session may be a cookie of the app's.
+  // The seed is sealed, because the session may be a cookie of the embedding app.
   const offered = await keyring.open<{ signIn: string; seed: string }>('offered seed', session[OFFERED_SEED] ?? '');
   if (offered?.signIn === signIn) return offered.seed;
   const seed = await newSeed();
@@ -81,7 +81,7 @@ export function passkeySetup(deps: MfaDeps, pages: SetupPages): Middleware {
   };
 }
 
-/** False if nothing was added, and the request is still to be answered. */
+/** Returns false if nothing was added, in which case the caller must still send a response. */
 async function add(deps: MfaDeps, ctx: Context, pages: SetupPages, factor: NewFactor, amr: string[]): Promise<boolean> {
   const { id, user } = signInOf(ctx);
   await limitChange(deps, ctx);
@@ -99,7 +99,7 @@ async function add(deps: MfaDeps, ctx: Context, pages: SetupPages, factor: NewFa
   return true;
 }
 
-/** The dark squares as one SVG path, on a square of `size` units that includes the quiet zone. */
+/** Returns the dark squares as one SVG path, on a square of `size` units that includes the quiet zone. */
 async function qrCodeOf(text: string): Promise<{ size: number; path: string }> {
   const { encode } = await import('uqr');
   const { size, data } = encode(text, { border: 4 });

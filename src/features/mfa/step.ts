@@ -1,4 +1,4 @@
-// What the pages between the first factor and the client share.
+// What the second-factor steps of a sign-in share.
 
 import type { Context, Middleware } from 'koa';
 import { linkTo } from '../../core/clients/client.js';
@@ -47,11 +47,11 @@ export async function renderStep(
   deps.render(ctx, view, { step, journey: returnToOf(ctx), csrf: deps.csrfToken(ctx), ...data }, status);
 }
 
-/** Adds what a second factor proved to the sign-in. False if the account rules refuse it, which is then shown. */
+/** Adds a second factor to the sign-in. If the account rules refuse that, it shows why and returns false. */
 export async function stepUpSignIn(deps: MfaDeps, ctx: Context, proved: readonly string[]): Promise<boolean> {
   const { amr = [], authTime, ...user } = signInOf(ctx).user;
   const allMethods = [...new Set([...amr, ...proved, 'mfa'])];
-  // The time stays the first factor's, or a factor set up on the spot would answer prompt=login without a password.
+  // auth_time stays that of the first factor, or adding a factor would satisfy prompt=login without a password.
   const failed = await signInAs(deps, ctx, user, allMethods, { authTime, continues: true });
   if (failed) await showLoginError(deps, ctx, 403, describeFailure(failed));
   return !failed;

@@ -1,4 +1,4 @@
-// A user's set of factors. Changes to it take turns, so that a rule about the first or the last one holds in parallel.
+// The SQL for a user's factors. Changes lock the user, so rules about the first or last factor hold under concurrency.
 
 import { randomUUID } from 'node:crypto';
 import { lockUser } from '../../core/users/locks.js';
@@ -13,16 +13,16 @@ const MAX_PASSKEYS = 20;
 export interface Factor {
   id: string;
   kind: FactorKind;
-  /** A passkey's, and empty if the user gave none. */
+  /** Only a passkey has a name, and it is empty if the user gave none. */
   name: string;
   createdAt: string;
   lastUsedAt: string | null;
 }
 
-/** One that its user has just shown to work. */
+/** A factor that its user has just proved to work, and that is not stored yet. */
 export interface NewFactor {
   kind: FactorKind;
-  /** Stores what belongs to its kind. False if that is another factor's already. */
+  /** Stores the data of its kind. Returns false if that credential is registered already. */
   store(on: Queryable, id: string): Promise<boolean>;
 }
 
@@ -34,7 +34,7 @@ export function listFactors(on: Queryable, subject: string): Promise<Factor[]> {
   );
 }
 
-/** An app always fits: it replaces the one before, which its user may not be free to remove first. */
+/** There is always room for an authenticator app. It replaces the old one, which the user may be unable to remove. */
 export function hasRoomFor(factors: Factor[], kind: FactorKind): boolean {
   return kind === 'totp' || factors.filter((factor) => factor.kind === kind).length < MAX_PASSKEYS;
 }
@@ -44,7 +44,7 @@ async function lockFactors(on: Transaction, subject: string): Promise<Factor[]> 
   return listFactors(on, subject);
 }
 
-/** Undefined if nothing was added. The first factor comes with recovery codes. */
+/** Returns undefined if nothing was added. The first factor comes with recovery codes. */
 export async function addFactor(
   on: Transaction,
   subject: string,
@@ -60,7 +60,7 @@ export async function addFactor(
   return factors.length > 0 ? {} : { recoveryCodes: await replaceRecoveryCodes(on, subject) };
 }
 
-/** `seen` is the list by which the caller judged that this one can go. False if one of those has gone since. */
+/** `seen` is the list from which the caller judged the removal safe. Returns false if one of those is gone since. */
 export async function removeFactor(on: Transaction, subject: string, id: string, seen: Factor[]): Promise<boolean> {
   const factors = await lockFactors(on, subject);
   if (!seen.every((old) => factors.some((factor) => factor.id === old.id))) return false;
@@ -75,7 +75,7 @@ export async function removeAllFactors(on: Transaction, subject: string): Promis
   await deleteRecoveryCodes(on, subject);
 }
 
-/** Undefined for a user without a factor. */
+/** Returns undefined for a user who has no second factor. */
 export async function renewRecoveryCodes(on: Transaction, subject: string): Promise<string[] | undefined> {
   return (await lockFactors(on, subject)).length > 0 ? replaceRecoveryCodes(on, subject) : undefined;
 }

@@ -1,5 +1,6 @@
-// Wrong second factors are counted by user alone: only someone with the first factor gets to try. The counts are apart
-// from those of passwords, so neither a right password nor a new one clears them.
+// Wrong second factors are counted by user and not by address, since only someone with the first factor can try. The
+// counts are separate from those of passwords, so neither a right password nor a new one clears them.
+
 import type { Settings } from '../../core/settings/schema.js';
 import { digest } from '../../platform/crypto/digest.js';
 import { DatabaseUnavailable, type Queryable } from '../../platform/database/database.js';
@@ -22,13 +23,13 @@ function bucketsOf(throttle: Settings['throttle'], subject: string): [recent: Bu
 
 interface Attempt<Proof> {
   subject: string;
-  /** Six digits would fall to a patient guesser who keeps to the window, so they also have a limit for each day. */
+  /** A six-digit code also has a daily limit, because a patient attacker could guess it within the usual one. */
   isShort: boolean;
-  /** Undefined for a wrong guess. */
+  /** Returns undefined for a wrong attempt. */
   check(): Promise<Proof | undefined>;
 }
 
-/** With `retryAfter`, in seconds, the guess was not looked at. */
+/** Checks an attempt within the limits. A result with `retryAfter`, in seconds, means that it was not checked. */
 export async function throttleAttempt<Proof>(
   on: Queryable,
   throttle: Settings['throttle'],
@@ -37,7 +38,7 @@ export async function throttleAttempt<Proof>(
   const [recent, daily] = bucketsOf(throttle, subject);
   const wait = await takeAttempt(on, [recent], throttle.window);
   if (wait > 0) return { retryAfter: wait };
-  /** An outage is not the user's failure. */
+  /** An attempt that fails because the database is unavailable does not count against the user. */
   const refund =
     (keys: string[]) =>
     async (error: unknown): Promise<never> => {
@@ -51,7 +52,7 @@ export async function throttleAttempt<Proof>(
   }
   const counted = isShort ? [recent.key, daily.key] : [recent.key];
   const proof = await check().catch(refund(counted));
-  // The day's count stays, or each sign-in of the owner would give a guesser a new start.
+  // The daily count is not cleared, or each sign-in by the owner would give an attacker a new start.
   if (proof) await returnAttempt(on, counted, recent.key);
   return { proof };
 }

@@ -1,4 +1,5 @@
-// RFC 6238 as every authenticator app has it: SHA-1, six digits, 30 seconds.
+// TOTP (RFC 6238) with the parameters that every authenticator app supports: SHA-1, six digits and 30 seconds.
+
 import type { Keyring } from '../../platform/crypto/keyring.js';
 import type { Queryable } from '../../platform/database/database.js';
 import type { Logger } from '../../platform/log/logger.js';
@@ -7,7 +8,7 @@ import type { NewFactor } from './store.js';
 const PURPOSE = 'totp seed';
 const BATCH = 500;
 
-/** With its owner, so that one row's seed is worthless in another. */
+/** A seed is sealed together with its owner, so that it is useless if copied into another user's row. */
 interface Sealed {
   subject: string;
   seed: string;
@@ -15,7 +16,7 @@ interface Sealed {
 
 const secretIdOf = (keyring: Keyring): string => keyring.sign(PURPOSE, 'which secret');
 
-/** 160 bits in base 32. */
+/** Returns 160 random bits in base 32. */
 export async function newSeed(): Promise<string> {
   const { Secret } = await import('otpauth');
   return new Secret({ size: 20 }).base32;
@@ -28,7 +29,7 @@ export async function otpauthUri(seed: string, issuer: string, account: string):
   return new TOTP({ secret: seed, issuer: part(issuer), label: part(account) }).toString();
 }
 
-/** The time step of a code, if it is the present one or its neighbour (§5.2). */
+/** Returns the time step of a code, if that is the current step or a neighbour (RFC 6238 §5.2). */
 async function stepOf(seed: string, typed: string): Promise<number | undefined> {
   const token = typed.normalize('NFKC').replace(/[\s\p{Pd}\p{Cf}]/gu, '');
   if (!/^\d{6}$/.test(token)) return undefined;
@@ -38,7 +39,7 @@ async function stepOf(seed: string, typed: string): Promise<number | undefined> 
   return delta === null ? undefined : totp.counter({ timestamp }) + delta;
 }
 
-/** Undefined unless the code is the seed's. That code is then used up. */
+/** Returns the new factor if the code matches the seed. That code then counts as used. */
 export async function confirmTotp(keyring: Keyring, sealed: Sealed, typed: string): Promise<NewFactor | undefined> {
   const step = await stepOf(sealed.seed, typed);
   if (step === undefined) return undefined;
@@ -52,7 +53,7 @@ export async function confirmTotp(keyring: Keyring, sealed: Sealed, typed: strin
   };
 }
 
-/** True for exactly one use of a code. */
+/** Returns true for exactly one use of a code. */
 export async function spendTotp(on: Queryable, keyring: Keyring, subject: string, typed: string): Promise<boolean> {
   const [row] = await on.query<{ id: string; sealed_seed: string }>(
     'select id, sealed_seed from grantry.factors join grantry.totp_seeds on factor_id = id where subject = $1',
@@ -61,7 +62,7 @@ export async function spendTotp(on: Queryable, keyring: Keyring, subject: string
   const sealed = row && (await keyring.open<Sealed>(PURPOSE, row.sealed_seed));
   const step = sealed?.subject === subject ? await stepOf(sealed.seed, typed) : undefined;
   if (!row || step === undefined) return false;
-  // The factor's row first, in the order in which a removal locks the two.
+  // The factor's row is locked first, in the same order as in a removal, to avoid a deadlock.
   const spent = await on.query(
     `with used as (
        update grantry.factors set last_used_at = now() from grantry.totp_seeds
@@ -72,10 +73,10 @@ export async function spendTotp(on: Queryable, keyring: Keyring, subject: string
   return spent.length > 0;
 }
 
-/** For a server that starts: seals again what an older secret has sealed, so that it can be dropped. */
+/** At the server's start, this seals again the seeds that an older secret sealed, so that secret can be dropped. */
 export async function resealSeeds(on: Queryable, keyring: Keyring, log: Logger): Promise<void> {
   const secretId = secretIdOf(keyring);
-  // As two ranges, because an index cannot answer <>.
+  // The condition is two ranges, because an index cannot answer <>.
   const stale = await on.query<{ id: string }>(
     'select factor_id as id from grantry.totp_seeds where sealed_with < $1 or sealed_with > $1',
     [secretId],

@@ -1,3 +1,5 @@
+// The endpoints for operators' tools: the liveness and readiness probes, and the Prometheus metrics.
+
 import type { Context } from 'koa';
 import type { ServerContext } from '../../modules/context.js';
 import { feature } from '../../modules/feature.js';
@@ -36,7 +38,7 @@ function probeRoutes({ database }: Pick<ServerContext, 'database'>): Route[] {
     ctx.body = { status: 'ok' };
   }
   async function ready(ctx: Context): Promise<void> {
-    // It locks no row and writes nothing, but a read-only transaction refuses it.
+    // This statement locks no row and writes nothing, but a read-only database refuses it.
     await database.query('select from grantry.changes where false for update');
     healthy(ctx);
   }

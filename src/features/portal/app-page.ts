@@ -1,4 +1,4 @@
-// One app, for its owner. To anyone else it does not exist.
+// The page on which its owner manages one app. Anyone else gets a 404.
 
 import type { Context } from 'koa';
 import { editClient, listSecrets } from '../../core/clients/editing.js';
@@ -61,7 +61,7 @@ export function appRoute(deps: PortalDeps): Route {
 const edit: Action = async (deps, ctx, { id, isPublic }, form) => {
   const { description, errors } = readMetadata(deps, form, isPublic);
   if (errors) return { errors, shown: { typed: form } };
-  // Not the operation, which would let a developer say too much. What an operator has set, such as `disabled`, stays.
+  // `clients update` accepts metadata that only an operator may set, so it is not used. Keys such as `disabled` stay.
   await audited(deps, actorOf(deps, ctx), { action: 'clients update', clientId: id, details: description }, (commit) =>
     commit((transaction) => editClient(transaction, id, (old) => ({ ...old, ...description }))),
   );
@@ -77,7 +77,7 @@ const rotate: Action = async (deps, ctx, { id, isPublic }) => {
   return { shown: { secret: client_secret } };
 };
 
-/** Only one that has a successor, so that an app is never left without. */
+/** Only a secret that has a successor can be revoked, so that an app is never left without one. */
 const revoke: Action = async (deps, ctx, { id }, form) => {
   const secret = (await listSecrets(deps.database, id)).find((each) => each.id === form.get('revoke'));
   if (!secret?.validUntil) return GONE;

@@ -1,3 +1,5 @@
+// An operator approves a developer's app, after which users are no longer warned that it is unverified.
+
 import { z } from 'zod';
 import type { Screen } from '../../admin/console/context.js';
 import { formScreen } from '../../admin/console/form.js';
@@ -10,8 +12,6 @@ import { clientView, findClient, viewOf, whichClient } from '../../core/clients/
 import { operation } from '../../core/operations/operation.js';
 import { conflict } from '../../platform/http/refusal.js';
 import { text } from '../../platform/settings/values.js';
-
-// An operator approves a developer's app, after which users are no longer warned that it is unverified.
 
 export const APPROVAL_OPERATIONS = {
   'clients approve': operation({
@@ -63,7 +63,7 @@ const form = formScreen('clients approve', async (screen) => {
   return {
     parent,
     target,
-    // What is approved is what this page showed, whatever its owner has saved since.
+    // The approval covers what this page showed, whatever the owner has saved since.
     seen: { revision: client.revision },
     title: `Approve ${titleOf(client)}?`,
     lead: 'Users will no longer be warned that it is unverified. Make sure that its name and addresses belong together.',

@@ -1,4 +1,4 @@
-// A developer's apps. The owner is always the signed-in user.
+// A developer's apps are clients whose owner is the signed-in user.
 
 import { type Client, type ClientRecord, toClient } from '../../core/clients/client.js';
 import { insertClients, type NewSecret } from '../../core/clients/editing.js';

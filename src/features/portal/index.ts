@@ -1,4 +1,6 @@
-// The developer portal: users register apps of their own, within what the operator allows.
+// The developer portal, where users register apps within what the operator allows. This file lists a user's apps,
+// register.ts adds one and app-page.ts edits one. Both validate the form in metadata.ts, and apps.ts holds the SQL. An
+// operator approves an app in approval.ts.
 
 import type { Context } from 'koa';
 import { viewOf } from '../../core/clients/rules.js';

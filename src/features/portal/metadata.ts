@@ -1,4 +1,4 @@
-// What a developer may say of their app. Nothing else of a client can be set from a form.
+// The client metadata that a developer may set. A form can set nothing else.
 
 import { clientName, redirectUris } from '../../core/clients/self-registered.js';
 import type { ClientMetadata } from '../../core/clients/settings.js';
@@ -10,7 +10,7 @@ import type { PortalDeps } from './index.js';
 const MAX_URIS = 20;
 const MAX_URI_LENGTH = 500;
 
-export type AppMetadata = Required<Pick<ClientMetadata, 'client_name' | 'redirect_uris' | 'grant_types' | 'scope'>>;
+type AppMetadata = Required<Pick<ClientMetadata, 'client_name' | 'redirect_uris' | 'grant_types' | 'scope'>>;
 
 interface Choice {
   value: string;
@@ -29,7 +29,7 @@ export function choicesFor({ settings, resources }: PortalDeps): Record<'grantTy
   };
 }
 
-/** What the settings do not allow is left out, as it has no box on the page. */
+/** Grant types and scopes that the settings do not allow are dropped, since the page has no box for them. */
 export function readMetadata(
   { settings: { portal } }: PortalDeps,
   form: URLSearchParams,

@@ -11,7 +11,7 @@ const grantType = text.refine(
 
 const portalSchema = z.strictObject({
   enabled: flag.default(false),
-  // An empty list, as from a template, must not open the portal to everyone.
+  // An empty list, such as a template may produce, must not open the portal to everyone.
   roles: z.array(text).min(1, 'must not be empty. Leave it out to let every user in').optional(),
   grantTypes: z
     .array(grantType)
