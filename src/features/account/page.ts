@@ -9,7 +9,7 @@ import { identityOf } from '../../core/users/user.js';
 import { seeOther } from '../../platform/http/redirect.js';
 import type { Route } from '../../platform/http/routes.js';
 import { phrase } from '../../platform/i18n/phrase.js';
-import { requireSignIn, signInOf } from '../login/index.js';
+import { signInOf } from '../login/index.js';
 import type { AccountPageDeps } from './index.js';
 
 const NOTICE = 'grantry notice';
@@ -20,12 +20,9 @@ export interface AccountRoute extends Pick<Route, 'name' | 'methods' | 'path'> {
 }
 
 /** `path` is below /account. */
-export function accountRoute(
-  deps: AccountPageDeps,
-  { fresh, path, ...route }: AccountRoute,
-  handler: Middleware,
-): Route {
-  const chain = [deps.session, requireSignIn(deps, { fresh }), handler];
+export function accountRoute(deps: AccountPageDeps, page: AccountRoute, handler: Middleware): Route {
+  const { fresh, path, ...route } = page;
+  const chain = [deps.session, deps.requireSignIn({ fresh }), handler];
   return { ...route, path: `${PATHS.account}${path}`, audience: 'person', chain, onlyIf: deps.hasLoginPage };
 }
 
@@ -63,13 +60,10 @@ export function redirectWithNotice(
 }
 
 /** Whether the user could still sign in after losing one of their sign-in methods. */
-export async function hasAnotherSignInMethod(
-  { users, database, hooks }: AccountPageDeps,
-  userId: string,
-): Promise<boolean> {
-  const stored = users.usesStore ? await findStoredUser(database, userId) : undefined;
+export async function hasAnotherSignInMethod(deps: AccountPageDeps, userId: string): Promise<boolean> {
+  const stored = deps.users.usesStore ? await findStoredUser(deps.database, userId) : undefined;
   let methods = stored?.hasPassword === false ? 0 : 1;
-  for (const count of await runHooks(hooks, 'countSignInMethods', userId)) methods += count;
+  for (const count of await runHooks(deps.hooks, 'countSignInMethods', userId)) methods += count;
   return methods > 1;
 }
 
@@ -98,9 +92,6 @@ function datesIn(language: string): Dates {
 }
 
 /** Returns undefined for a user whom these pages cannot change, such as one from another source or the demo. */
-export async function storedUserOf(
-  { users, database }: AccountPageDeps,
-  ctx: Context,
-): Promise<StoredUser | undefined> {
-  return users.usesStore ? findStoredUser(database, signInOf(ctx).user.id) : undefined;
+export async function storedUserOf(deps: AccountPageDeps, ctx: Context): Promise<StoredUser | undefined> {
+  return deps.users.usesStore ? findStoredUser(deps.database, signInOf(ctx).user.id) : undefined;
 }

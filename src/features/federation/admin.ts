@@ -59,7 +59,7 @@ function linkedAccountsOf({ link, settings }: ConsoleContext, shown: ResultOf<'u
   return rows.length + settings.providers.length > 0 && { view: 'table', heading: 'Linked accounts', rows, empty };
 }
 
-const form = userForm('users unlink', (name, user, { query: { id } }) => {
+const unlinkForm = userForm('users unlink', (name, user, { query: { id } }) => {
   const account = user.linkedAccounts.find((each) => each.id === id);
   const isLastMethod =
     user.hasPassword === false && user.linkedAccounts.length === 1 && !user.factors.includes('passkey');
@@ -82,6 +82,6 @@ const form = userForm('users unlink', (name, user, { query: { id } }) => {
 });
 
 export const unlinkScreen: Screen = {
-  ...form,
+  ...unlinkForm,
   addsTo: { 'users show': (screen, user) => ({ blocks: [linkedAccountsOf(screen, user)] }) },
 };

@@ -7,8 +7,7 @@ import { browserId, knownBrowserIds } from '../../platform/http/browser.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { phrase } from '../../platform/i18n/phrase.js';
 import type { ReturnTo } from '../login/index.js';
-import type { Profile } from './claims.js';
-import type { Checks, UpstreamPrompt } from './identity-provider.js';
+import type { Checks, Profile, UpstreamPrompt } from './identity-provider.js';
 import type { FederationDeps } from './index.js';
 
 const OPEN_FOR = 30 * 60;
@@ -22,6 +21,7 @@ const TAKE = `with taken as (
   select sealed_data, exists (select from taken) as open from grantry.upstream_attempts where ${OF_THIS_BROWSER}`;
 
 export interface AttemptState {
+  /** Where the user was going. */
   journey: ReturnTo;
   /** The user who asked for a link from their account page. */
   linkTo?: string;

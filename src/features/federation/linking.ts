@@ -85,7 +85,7 @@ export function confirmRoute(deps: FederationDeps, upstreamOf: UpstreamOf): Rout
     linkTo ? deps.url('account.security') : destinationOf(deps, journey);
 
   function refusal(status: number, message: Phrase, callback: UpstreamCallback): Refusal {
-    const label = phrase(callback.linkTo ? 'upstream.backToAccount' : 'upstream.confirm.redirectBack');
+    const label = phrase(callback.linkTo ? 'upstream.backToAccount' : 'upstream.confirm.goOn');
     const wayBack = { href: nextUrl(callback), label };
     return new Refusal(status, 'invalid_request', message, { title: phrase('upstream.notLinked'), wayBack });
   }
@@ -110,7 +110,7 @@ export function confirmRoute(deps: FederationDeps, upstreamOf: UpstreamOf): Rout
     const form = ctx.method === 'POST' && (await deps.readForm(ctx));
     const callback = await (form ? callbacks.take(ctx, ctx.query.ticket) : callbacks.find(ctx, ctx.query.ticket));
     const named = { provider: provider.name };
-    // Another tab may have changed who is signed in since the person asked, or since they read the page.
+    // Another tab may have changed who is signed in since the user asked, or since they read the page.
     const isSameUser = (callback.linkTo ?? user.id) === user.id && (!form || form.get('as') === identityOf(user));
     if (!callback.isOpen || !isSameUser) throw refusal(400, phrase('upstream.problem.over', named), callback);
     if (form && form.get('decision') !== 'link') return seeOther(ctx, nextUrl(callback));

@@ -40,8 +40,7 @@ export function signInRoutes(deps: FederationDeps, upstreamOf: UpstreamOf): Rout
     const known = (await signInStateOf(deps, ctx))?.user;
     // One of our own pages sends a known user to the login page only to reauthenticate, even after a single factor.
     const isAgain = Boolean(known && returnToOf(ctx).next);
-    // A user whose sign-in would suffice is here to switch accounts. Without a prompt the provider returns the same
-    // one.
+    // A user whose sign-in would suffice wants another account, and without a prompt would get the same one again.
     const wantsAnother = known && !request?.needsLogin(known.authTime);
     await redirectToIdp(upstream, ctx, {
       login: isAgain || request?.prompt.includes('login'),

@@ -13,7 +13,7 @@ import { phrase } from '../../platform/i18n/phrase.js';
 import { announceChange } from '../account/index.js';
 import { returnToOf, signInRoute, signInStateOf } from '../login/index.js';
 import type { UpstreamCallback } from './attempts.js';
-import { isInDomains } from './claims.js';
+import { isInDomains } from './identity-provider.js';
 import type { FederationDeps } from './index.js';
 import { findLinkedUser, labelOf, linkAccount } from './linked-accounts.js';
 import { showProblem } from './problems.js';
@@ -43,10 +43,8 @@ export async function handleUnlinked(upstream: Upstream, ctx: Context, callback:
 
   const params = { provider: provider.id, ticket: randomToken() };
   await callbacks.save(ctx, params.ticket, callback);
-  seeOther(
-    ctx,
-    deps.url(callback.linkTo ? 'upstream.confirm' : 'upstream.newcomer', { ...params, ...callback.journey }),
-  );
+  const route = callback.linkTo ? 'upstream.confirm' : 'upstream.newcomer';
+  seeOther(ctx, deps.url(route, { ...params, ...callback.journey }));
 }
 
 /** Returns the new user, or undefined if this call did not create one. */

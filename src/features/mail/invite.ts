@@ -65,22 +65,20 @@ declare module '../../core/operations/operations.js' {
   interface Operations extends Readonly<typeof INVITE_OPERATIONS> {}
 }
 
-const form = formScreen('users invite', (screen) => ({
-  title: 'Invite a user',
-  lead: 'They get a link by mail, and choose their own password. Invite them again to send a new link.',
-  parent: screen.section('users list'),
-  fields: [
-    { name: 'email', label: 'Email', required: true },
-    { name: 'name', label: 'Full name' },
-    ROLES,
-    { name: 'client_id', label: 'Client ID', hint: 'The app that the last page leads to.', advanced: true },
-    { name: 'language', label: 'Language of the mail', hint: 'Such as de.', advanced: true },
-  ],
-  button: 'Send invitation',
-  done: ({ id }) => ({ to: screen.url('users show', { user: id }), notice: 'The invitation is on its way.' }),
-}));
-
 export const inviteScreen: Screen = {
-  ...form,
+  ...formScreen('users invite', (screen) => ({
+    title: 'Invite a user',
+    lead: 'They get a link by mail, and choose their own password. Invite them again to send a new link.',
+    parent: screen.section('users list'),
+    fields: [
+      { name: 'email', label: 'Email', required: true },
+      { name: 'name', label: 'Full name' },
+      ROLES,
+      { name: 'client_id', label: 'Client ID', hint: 'The app that the last page leads to.', advanced: true },
+      { name: 'language', label: 'Language of the mail', hint: 'Such as de.', advanced: true },
+    ],
+    button: 'Send invitation',
+    done: ({ id }) => ({ to: screen.url('users show', { user: id }), notice: 'The invitation is on its way.' }),
+  })),
   addsTo: { 'users list': ({ link, settings }) => ({ links: [hasMail(settings) && link('Invite', 'users invite')] }) },
 };

@@ -35,16 +35,14 @@ declare module '../../core/operations/operations.js' {
   interface Operations extends Readonly<typeof FACTOR_OPERATIONS> {}
 }
 
-const form = userForm('users reset-factors', (name) => ({
-  title: `Remove the second factors of ${name}?`,
-  lead: `Their passkeys, authenticator app and recovery codes go. ${RECOVERY} Make sure first that it is really they who ask.`,
-  button: 'Remove second factors',
-  danger: true,
-  done: (ended) => `The second factors are removed. ${describeRecovery(ended)}`.trim(),
-}));
-
 export const resetFactorsScreen: Screen = {
-  ...form,
+  ...userForm('users reset-factors', (name) => ({
+    title: `Remove the second factors of ${name}?`,
+    lead: `Their passkeys, authenticator app and recovery codes go. ${RECOVERY} Make sure first that it is really they who ask.`,
+    button: 'Remove second factors',
+    danger: true,
+    done: (ended) => `The second factors are removed. ${describeRecovery(ended)}`.trim(),
+  })),
   addsTo: {
     'users show': ({ link }, { id, factors }) => ({
       tasks: [

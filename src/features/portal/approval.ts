@@ -53,28 +53,26 @@ declare module '../../core/operations/operations.js' {
   interface Operations extends Readonly<typeof APPROVAL_OPERATIONS> {}
 }
 
-const form = formScreen('clients approve', async (screen) => {
-  const { client, target, parent } = await aboutClient(screen);
-  const facts = {
-    Owner: await screen.person(client.owner ?? null),
-    'Grant types': codes(client.grant_types),
-    Scopes: codes(client.scope.split(' ')),
-  };
-  return {
-    parent,
-    target,
-    // The approval covers what this page showed, whatever the owner has saved since.
-    seen: { revision: client.revision },
-    title: `Approve ${titleOf(client)}?`,
-    lead: 'Users will no longer be warned that it is unverified. Make sure that its name and addresses belong together.',
-    above: [identify(client), { view: 'facts', facts }],
-    button: 'Approve app',
-    done: () => 'The app is approved.',
-  };
-});
-
 export const approvalScreen: Screen = {
-  ...form,
+  ...formScreen('clients approve', async (screen) => {
+    const { client, target, parent } = await aboutClient(screen);
+    const facts = {
+      Owner: await screen.person(client.owner ?? null),
+      'Grant types': codes(client.grant_types),
+      Scopes: codes(client.scope.split(' ')),
+    };
+    return {
+      parent,
+      target,
+      // The approval covers what this page showed, whatever the owner has saved since.
+      seen: { revision: client.revision },
+      title: `Approve ${titleOf(client)}?`,
+      lead: 'Users will no longer be warned that it is unverified. Make sure that its name and addresses belong together.',
+      above: [identify(client), { view: 'facts', facts }],
+      button: 'Approve app',
+      done: () => 'The app is approved.',
+    };
+  }),
   addsTo: {
     'clients show': ({ link }, { client_id, approved }) => ({
       links: [approved === false && link('Review', 'clients approve', { client_id }, { look: 'primary' })],

@@ -1,5 +1,5 @@
 import { beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
-import { isInDomains, toProfile } from '../../../src/features/federation/claims.js';
+import { isInDomains, toProfile } from '../../../src/features/federation/identity-provider.js';
 import { parseSettings } from '../../../src/server/settings.js';
 import { enrolled, totpCode } from '../../support/factors.js';
 import { FIRST_PARTY, MEMBER, OWNER, SHOP } from '../../support/fixtures.js';

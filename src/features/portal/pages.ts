@@ -1,30 +1,91 @@
-// The page on which its owner manages one app. Anyone else gets a 404.
+// A developer's pages: the list of their apps, the form for a new one, and the page that manages one. Another user's
+// app gets a 404.
 
+import { randomBytes } from 'node:crypto';
 import type { Context } from 'koa';
-import { editClient, listSecrets } from '../../core/clients/editing.js';
+import { editClient, listSecrets, newSecret } from '../../core/clients/editing.js';
+import { clientFields } from '../../core/clients/settings.js';
 import { audited } from '../../core/operations/audited.js';
 import { identityKey } from '../../core/users/user.js';
+import { conflict } from '../../platform/http/refusal.js';
 import type { Route } from '../../platform/http/routes.js';
 import { phrase, type Text } from '../../platform/i18n/phrase.js';
 import {
+  accountRoute,
   actorOf,
   formPage,
   GONE,
   noSuchPage,
   type Reply,
   redirectWithNotice,
+  renderAccountPage,
   unlessMissing,
 } from '../account/index.js';
 import { signInOf } from '../login/index.js';
-import { type App, appsOf, isDeveloper } from './apps.js';
+import { type App, appsOf, insertApp, isDeveloper } from './apps.js';
 import type { PortalDeps } from './index.js';
 import { choicesFor, readMetadata } from './metadata.js';
+
+export function portalRoutes(deps: PortalDeps): Route[] {
+  return [listRoute(deps), registerRoute(deps), appRoute(deps)];
+}
+
+function listRoute(deps: PortalDeps): Route {
+  async function showApps(ctx: Context): Promise<void> {
+    if (!isDeveloper(deps, signInOf(ctx).user)) throw noSuchPage(deps);
+    renderAccountPage(deps, ctx, 'portal/apps', {
+      section: 'portal.apps',
+      title: phrase('portal.title'),
+      apps: await appsOf(deps, signInOf(ctx).user.id),
+      most: deps.settings.portal.appsPerUser,
+    });
+  }
+  return accountRoute(deps, { name: 'portal.apps', methods: ['GET'], path: '/developer' }, showApps);
+}
+
+function registerRoute(deps: PortalDeps): Route {
+  const { appsPerUser } = deps.settings.portal;
+  return formPage(deps, {
+    name: 'portal.register',
+    path: '/developer/new',
+    view: 'portal/register',
+    fresh: true,
+    isFor: (ctx) => isDeveloper(deps, signInOf(ctx).user),
+    data: async () => ({ section: 'portal.apps', title: phrase('portal.register'), choices: choicesFor(deps) }),
+    async submit(ctx, form) {
+      const isPublic = form.get('kind') === 'public';
+      const { description, errors } = readMetadata(deps, form, isPublic);
+      if (errors) return { errors };
+
+      const app = {
+        id: randomBytes(12).toString('hex'),
+        owner: signInOf(ctx).user.id,
+        metadata: clientFields.parse({ ...description, token_endpoint_auth_method: isPublic ? 'none' : undefined }),
+        secret: isPublic ? undefined : await newSecret(),
+      };
+      const full = conflict('The user has too many apps.');
+      const entry = { action: 'clients create', clientId: app.id, details: description };
+      try {
+        // The operation `clients create` is not used, because it accepts metadata that only an operator may set.
+        await audited(deps, actorOf(deps, ctx), entry, (commit) =>
+          commit(async (transaction) => {
+            if (!(await insertApp(transaction, app, appsPerUser))) throw full;
+          }),
+        );
+      } catch (error) {
+        if (error !== full) throw error;
+        return { status: 409, errors: { form: phrase('portal.full', { count: appsPerUser }) } };
+      }
+      return { shown: { title: description.client_name, made: { id: app.id, secret: app.secret?.shown } } };
+    },
+  });
+}
 
 const MAX_SECRETS = 3;
 
 type Action = (deps: PortalDeps, ctx: Context, app: App, form: URLSearchParams) => Promise<Reply | undefined>;
 
-export function appRoute(deps: PortalDeps): Route {
+function appRoute(deps: PortalDeps): Route {
   async function ownApp(ctx: Context): Promise<App> {
     const app = (await appsOf(deps, signInOf(ctx).user.id)).find(({ id }) => id === ctx.params.id);
     return app ?? Promise.reject(noSuchPage(deps));
