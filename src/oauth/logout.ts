@@ -5,6 +5,7 @@ import type { QueuedJob } from '../platform/jobs/queue.js';
 import { toErrorPage } from './answers.js';
 import type { ProviderDeps } from './engine/deps.js';
 import type { Engine } from './engine/engine.js';
+import { isRefusedByClient } from './engine/seam.js';
 
 // The protocol's two parts in a logout: checking a client's request for one, and telling the clients afterwards. The
 // login feature asks the user in between.
@@ -50,10 +51,4 @@ export function backchannelLogoutJob({ clients, database }: ProviderDeps, engine
       fields: ({ clientId }) => ({ clientId }),
     },
   };
-}
-
-/** A client answers 400 to a token that it will never take (§2.8). */
-function isRefusedByClient(error: unknown): boolean {
-  const response = error instanceof Error && 'response' in error ? error.response : undefined;
-  return response instanceof Response && response.status === 400;
 }

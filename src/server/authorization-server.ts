@@ -16,7 +16,7 @@ import { hasLoopbackIssuer } from '../core/settings/production.js';
 import { consentStep } from '../features/consent/index.js';
 import { loginStep, signInWithPassword } from '../features/login/index.js';
 import { authorizationHandler } from '../oauth/authorize/handler.js';
-import { asFirstLink } from '../oauth/authorize/order.js';
+import { asFirstLink } from '../oauth/authorize/request.js';
 import { callerResolver } from '../platform/http/address.js';
 import { answerFailures } from '../platform/http/failures.js';
 import { named, type Route } from '../platform/http/routes.js';

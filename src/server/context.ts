@@ -17,9 +17,9 @@ import {
 } from '../features/login/index.js';
 import type { ServerContext } from '../modules/context.js';
 import type { Feature } from '../modules/feature.js';
-import type { ChainDeps } from '../oauth/authorize/deps.js';
 import { answerDevice, startDeviceApproval } from '../oauth/authorize/device.js';
 import { createPendingAuthorizations } from '../oauth/authorize/pending.js';
+import type { ChainDeps } from '../oauth/authorize/transaction.js';
 import { canResume, validateAuthorization } from '../oauth/authorize/validate.js';
 import type { Protocol } from '../oauth/protocol.js';
 import { limitByAddress } from '../platform/http/address-limit.js';

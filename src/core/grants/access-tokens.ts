@@ -30,7 +30,7 @@ export interface AccessTokenClaims extends JWTPayload {
   amr?: string[];
   cnf?: { jkt: string };
   act?: object;
-  /** The tokens that this one was exchanged from, the first first. It dies with any of them. */
+  /** The tokens that this one was exchanged from, oldest first. Revoking any of them revokes this one. */
   exchanged_from?: { jti: string; client_id: string }[];
 }
 
@@ -57,16 +57,8 @@ interface Deps {
   grants: Grants;
 }
 
-export function createAccessTokens({
-  settings,
-  database,
-  changes,
-  recordStatement,
-  keys,
-  clients,
-  resources,
-  grants,
-}: Deps): AccessTokens {
+export function createAccessTokens(deps: Deps): AccessTokens {
+  const { settings, database, changes, recordStatement, keys, clients, resources, grants } = deps;
   const issuer = issuerOf(settings);
 
   /** The header of an encrypted token names its resource. */
@@ -129,7 +121,7 @@ export function createAccessTokens({
       if (!status || status.isRevoked || (claims.grant_id && !status.grant)) return 'the token has been revoked';
       if (!claims.grant_id) return { claims };
       const grant = await grants.ifAlive(status.grant);
-      // An exchanged token is another client's than its grant.
+      // An exchanged token belongs to a different client than its grant does.
       return grant ? { claims, grant: { ...grant, client } } : "the token's grant no longer holds";
     },
 

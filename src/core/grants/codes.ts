@@ -1,5 +1,7 @@
+// Authorization codes, and what they have in common with device codes and refresh tokens.
 import { digest } from '../../platform/crypto/digest.js';
 import type { Queryable } from '../../platform/database/database.js';
+import type { RevocationReason } from '../audit/events.js';
 import { acrOf } from '../users/assurance.js';
 import { type Grant, type GrantRow, type Grants, selectGrant } from './grants.js';
 import { epochSeconds } from './time.js';
@@ -52,7 +54,7 @@ export const useCode = (kind: CodeKind, digestExpression: string, useExpression:
   `update grantry.${kind}s set used_at = now(), used_by = ${useExpression}
    where digest = ${digestExpression} and (used_at is null or ${USE_FAILED}) returning 1`;
 
-/** Whether a used code is spent. It is not only if the request that used it is known to have got 503. */
+/** A used code counts as spent, unless the request that used it is known to have got 503. */
 export async function isSpent(use: Use, kind: CodeKind, code: string): Promise<boolean> {
   return (await use.earlierOutcome(`${kind}s`, digest(code))) !== 'failed';
 }
@@ -89,5 +91,35 @@ export function createCodes(database: Queryable, grants: Grants): Codes {
       if (won.length === 0) await grants.revokeForReuse(grantId, kind);
       return won.length > 0;
     },
+  };
+}
+
+export type TokenKind = CodeKind | 'refresh_token';
+
+/** What became of a code or token. Only a refusal asks, so that it can say what happened and when. */
+export interface History {
+  clientId: string;
+  usedAt: Date | null;
+  expiresAt: Date;
+  revokedAt: Date | null;
+  revokedFor: RevocationReason | null;
+}
+
+export type ReadHistory = (kind: TokenKind, value: string) => Promise<History | undefined>;
+
+const OWN_COLUMNS: Record<TokenKind, string> = {
+  code: `grants.client_id as "clientId", to_timestamp((payload->>'exp')::float8) as "expiresAt"`,
+  refresh_token: 'grants.client_id as "clientId", token.expires_at as "expiresAt"',
+  device_code: 'token.client_id as "clientId", token.expires_at as "expiresAt"',
+};
+
+export function historyReader(database: Queryable): ReadHistory {
+  return async (kind, value) => {
+    const [history] = await database.query<History>(
+      `select ${OWN_COLUMNS[kind]}, used_at as "usedAt", revoked_at as "revokedAt", revoked_for as "revokedFor"
+       from grantry.${kind}s as token left join grantry.grants on grants.id = grant_id where digest = $1`,
+      [digest(value)],
+    );
+    return history;
   };
 }

@@ -40,7 +40,7 @@ export interface Consents {
   listAll(filter: Paging & { userId?: string; clientId?: string; search?: string }): Promise<Page<DatedConsent>>;
 }
 
-/** Also revokes every grant of the client's for this user.  */
+/** Also revokes every grant that the client has for this user. */
 export async function withdrawConsent(
   transaction: AuditedTransaction,
   subject: string,

@@ -54,10 +54,11 @@ const storeToken = (source: string): string => `
     expires_at = greatest(grants.expires_at, stored.expires_at, to_timestamp($5))
   from stored where grants.id = stored.grant_id returning 1`;
 
+// These conditions take the grace window's length in $2.
 const IN_GRACE = 'used_at > now() - make_interval(secs => $2) and $2 > 0';
-
-// These two take the grace in $2. A request that arrived $3 seconds ago is judged as of then.
+// A request that arrived $3 seconds ago is judged as of then.
 const ARRIVED_IN_GRACE = 'used_at > now() - make_interval(secs => $2::float8 + $3::float8) and $2 > 0';
+// The client is owed the successor, because its request got 503.
 const IS_OWED = `(${USE_FAILED} or exists (
   select from grantry.failed_uses where key = digest
     and asked_at < used_at + make_interval(secs => $2) and failed_at > coalesce(retried_at, used_at)))`;
@@ -139,7 +140,7 @@ export function createRefreshTokens(
     return isRetry();
   }
 
-  /** Unlike a code, a token can have the benefit of the doubt: its successor is the same, so no family forks. */
+  /** Counts a request that was never reported as failed. That is safe here, since a retry gets the same successor. */
   async function presumeFailed(key: string): Promise<void> {
     await database.query(
       `insert into grantry.failed_uses (key, asked_at, failed_at, expires_at)

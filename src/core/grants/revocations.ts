@@ -2,6 +2,7 @@ import type { RevocationFeed } from '../../guard/revocations.js';
 import type { Queryable } from '../../platform/database/database.js';
 import { errorCode } from '../../platform/settings/setup-error.js';
 
+// A cursor names one life of the database, and a snapshot within it. The feed has what was committed since.
 const CURSOR = /^([\da-f]{8})\.(\d{1,20}:\d{1,20}:[\d,]*)$/;
 // After a crash, a failover or a restore, transaction ids are given out again, so a snapshot holds for only one life of
 // the database. Recovery from one backend's crash keeps the start time, but resets the statistics.
@@ -31,7 +32,7 @@ export function revocationReader(database: Queryable): ReadRevocations {
     return feed;
   }
 
-  // Whoever cannot be placed is told everything.
+  // A caller whose cursor is missing or not valid gets every revocation.
   return (resource, cursor) => {
     const [, life, snapshot] = CURSOR.exec(cursor) ?? [];
     return since(resource, life, snapshot).catch((error) => {

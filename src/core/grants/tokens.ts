@@ -12,11 +12,10 @@ import type { Settings } from '../settings/schema.js';
 import type { Users } from '../users/directory.js';
 import { type AccessTokens, createAccessTokens } from './access-tokens.js';
 import { type Admit, createAdmit } from './admission.js';
-import { type Codes, createCodes } from './codes.js';
+import { type Codes, createCodes, historyReader, type ReadHistory } from './codes.js';
 import type { Consents } from './consents.js';
 import { createDeviceCodes, type DeviceCodes } from './device-codes.js';
 import type { Grants } from './grants.js';
-import { historyReader, type ReadHistory } from './history.js';
 import { createPushedRequests, type PushedRequests } from './pushed-requests.js';
 import { createRefreshTokens, type RefreshTokens } from './refresh-tokens.js';
 import { type ReadRevocations, revocationReader } from './revocations.js';
@@ -46,7 +45,6 @@ interface Deps {
   changes: Changes;
   keyring: Keyring;
   log: Logger;
-
   recordStatement: RecordStatement;
   users: Users;
   clients: Clients;

@@ -23,7 +23,7 @@ export function createUserSweep(users: Users, grants: Grants, log: Logger): () =
   let worthWaitingFor: Promise<void> | undefined;
   let pausedUntil = 0;
 
-  /** Revoking is for good, so only `find` decides it. And one user on whom the source fails must not shield the rest. */
+  /** Revoking is permanent, so only `find` decides it. If the source fails for one user, the others are still checked. */
   async function check(batch: string[], inactive: string[]): Promise<void> {
     const active = new Set(await inTime(users.findActive(batch)).catch(() => []));
     const doubtful = batch.filter((id) => !active.has(id));

@@ -12,9 +12,8 @@ import { browserId } from '../../platform/http/browser.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { phrase, type Text } from '../../platform/i18n/phrase.js';
 import type { ValidAuthorization } from './checks.js';
-import type { ChainDeps } from './deps.js';
 import { resumeUrlOf } from './pending.js';
-import { DENIALS, type Denial, type Outcome } from './transaction.js';
+import { type ChainDeps, DENIALS, type Denial, type Outcome } from './transaction.js';
 
 type Device = NonNullable<ValidAuthorization['device']>;
 

@@ -10,12 +10,12 @@ import { phrase } from '../../platform/i18n/phrase.js';
 import { isLoopback } from '../../platform/settings/values.js';
 import { type Answer, sendAnswer, toErrorPage } from '../answers.js';
 import type { ValidAuthorization } from './checks.js';
-import type { ChainDeps } from './deps.js';
 import { answerDevice } from './device.js';
-import { RIGHT_ORDER } from './order.js';
 import { noLongerPending } from './pending.js';
+import { RIGHT_ORDER } from './request.js';
 import {
   type AuthorizationTransaction,
+  type ChainDeps,
   DENIALS,
   type Denial,
   needsFreshConsent,
@@ -118,7 +118,7 @@ async function sendOutcome(deps: ChainDeps, ctx: Context, valid: ValidAuthorizat
 }
 
 /**
- * For an error that goes out before the user has seen any page. Anyone can register a site of their own, and would
+ * Sends an error that goes out before the user has seen any page. Anyone can register their own site, and would
  * then have links to this server that lead straight to it (RFC 9700 §4.11.2). So the user is shown where it leads.
  */
 export function sendEarlyError({ web }: ChainDeps, ctx: Context, given: Answer): void {

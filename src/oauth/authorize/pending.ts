@@ -12,12 +12,12 @@ import { Refusal } from '../../platform/http/refusal.js';
 import type { Site } from '../../platform/http/site.js';
 import { phrase } from '../../platform/i18n/phrase.js';
 import type { CheckedParams } from '../engine/seam.js';
-import type { ChainDeps } from './deps.js';
+import type { ChainDeps } from './transaction.js';
 
 const TTL = 2 * 3600;
 
 export interface PendingAuthorization {
-  /** Sealed, because they can include an ID token. */
+  /** They can include an ID token, which is why the row is sealed. */
   params: string;
   /** What oidc-provider made of the parameters. It holds for as long as the client has this fingerprint. */
   checked?: CheckedParams;

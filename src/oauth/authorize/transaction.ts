@@ -1,20 +1,35 @@
 import type { Context } from 'koa';
+import type { Clients } from '../../core/clients/clients.js';
 import { ADMISSION_REFUSALS } from '../../core/grants/admission.js';
 import { staysConnected } from '../../core/grants/consents.js';
 import { epochSeconds } from '../../core/grants/time.js';
+import type { Tokens } from '../../core/grants/tokens.js';
 import { canBeImpersonated, isOptional } from '../../core/resources/access.js';
-import { describeScope } from '../../core/resources/resources.js';
+import { describeScope, type Resources } from '../../core/resources/resources.js';
+import type { Settings } from '../../core/settings/schema.js';
 import { hasSecondFactor, mustGiveSecondFactor } from '../../core/users/assurance.js';
 import { checkedAuthTime, type SignedInUser, toSignedInUser } from '../../core/users/user.js';
 import { randomToken } from '../../platform/crypto/random.js';
+import type { AddressLimit } from '../../platform/http/address-limit.js';
 import { browserId } from '../../platform/http/browser.js';
+import type { Web } from '../../platform/http/web.js';
 import { isImplicit } from '../grants/implicit.js';
-import type { Approval } from './authorizer.js';
+import type { Approval, Authorizer } from './authorizer.js';
 import type { ValidAuthorization } from './checks.js';
-import type { ChainDeps } from './deps.js';
-import { RIGHT_ORDER } from './order.js';
-import { type PendingAuthorization, resumeUrlOf } from './pending.js';
-import type { AuthorizationRequest } from './request.js';
+import { type PendingAuthorization, type PendingAuthorizations, resumeUrlOf } from './pending.js';
+import { type AuthorizationRequest, RIGHT_ORDER } from './request.js';
+
+/** What the links of the chain need. */
+export interface ChainDeps {
+  settings: Settings;
+  web: Web;
+  clients: Clients;
+  resources: Resources;
+  limitAnonymousWrites: AddressLimit;
+  tokens: Tokens;
+  authorizer: Authorizer;
+  pending: PendingAuthorizations;
+}
 
 /** One pass of an authorization request through the chain. The app sees it as an `AuthorizationRequest`. */
 export interface AuthorizationTransaction {

@@ -16,13 +16,13 @@ import { noteUiLocales } from '../../platform/i18n/messages.js';
 import { phrase } from '../../platform/i18n/phrase.js';
 import { isLoopback } from '../../platform/settings/values.js';
 import { fingerprintOf, type Validation } from './authorizer.js';
-import type { ChainDeps } from './deps.js';
 import { validateDevice } from './device.js';
 import { answerDecision, refuseSilentRequest, sendEarlyError } from './handler.js';
-import { provideAuthorizationRequest } from './order.js';
 import { findPending, resumeIdOf } from './pending.js';
+import { provideAuthorizationRequest } from './request.js';
 import {
   type AuthorizationTransaction,
+  type ChainDeps,
   startTransaction,
   toAuthorizationRequest,
   transactions,

@@ -1,4 +1,4 @@
-// Client ID metadata documents: a client whose id is the https address of its own description. The provider checks the
+// Client ID metadata documents: a client whose id is the https address of its own description. The library checks the
 // address, fetches and caches. What passes our rules is stored, so that no token's status depends on a fetch.
 
 import { isDeepStrictEqual } from 'node:util';
@@ -14,7 +14,7 @@ import type { ProviderDeps } from './deps.js';
 import { causeOf } from './explain.js';
 import { outboundContexts } from './outbound.js';
 
-/** Where an authorization starts. It does nothing for any other kind of client. */
+/** Call it where an authorization starts. It does nothing for a client that has no metadata document. */
 export type ReadClientDocument = (id: string | null, caller: Caller) => Promise<void>;
 
 type Feature = NonNullable<Configuration['features']>['clientIdMetadataDocument'];
@@ -26,7 +26,7 @@ export function clientDocumentFeature({ settings }: ProviderDeps): Feature {
     enabled: settings.registration.metadataDocuments,
     ack: 'draft-03',
     cacheDuration: { min: 30, max: 3600 },
-    // The provider would also read a document wherever it finds no client, and take it without our rules.
+    // The library would also read a document wherever it finds no client, and take it without our rules.
     allowClient: (_ctx, client) => isReadingDocument(client.clientId),
     allowFetch(_ctx, id): boolean {
       outboundContexts.getStore()?.document?.onFetch();
@@ -53,18 +53,12 @@ export function clientDocumentReader(deps: ProviderDeps, provider: Provider): Re
   };
 }
 
-/** The provider judges the fields that the draft has rules for, and carries the whole through for us. */
+/** The library judges the fields that the draft has rules for, and carries the whole through for us. */
 async function rewrite(response: Response): Promise<Response> {
   if (response.status !== 200) return response;
   const given = withoutBlanks(parseJson(await response.text()));
-  const {
-    client_id,
-    client_secret,
-    client_secret_expires_at,
-    token_endpoint_auth_method = 'none',
-    jwks,
-    jwks_uri,
-  } = given;
+  const { client_id, client_secret, client_secret_expires_at, jwks, jwks_uri } = given;
+  const { token_endpoint_auth_method = 'none' } = given;
   const judged = { client_id, client_secret, client_secret_expires_at, token_endpoint_auth_method, jwks, jwks_uri };
   const harmless = { grant_types: ['authorization_code'], redirect_uris: [client_id] };
   const headers = [...response.headers].filter(([name]) => ['cache-control', 'expires'].includes(name));

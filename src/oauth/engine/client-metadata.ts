@@ -5,7 +5,7 @@ import type { Client } from '../../core/clients/client.js';
 import { DEVICE_CODE } from '../../core/clients/grant-types.js';
 import { type ClientMetadata, hasSecret } from '../../core/clients/settings.js';
 
-/** The property in which something of ours passes through the provider. */
+/** The metadata property that carries our own client, or a whole metadata document, through the library. */
 export const OURS = 'grantry';
 
 /** Never compared, and no algorithm that would use it as a key is enabled. */
@@ -42,7 +42,7 @@ export function toMetadata(client: Client): ProviderMetadata {
   };
 }
 
-/** Our client behind the provider's, for hooks that cannot wait for a look-up. */
+/** Our client behind the library's, for hooks that cannot wait for a look-up. */
 export function ourClient(client: ProviderClient | undefined): Client {
   if (!client) throw new Error('oidc-provider ran a hook before it knew the client.');
   return client[OURS] as Client;

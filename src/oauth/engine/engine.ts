@@ -11,7 +11,6 @@ import type { Grant } from '../../core/grants/grants.js';
 import { identityClaims } from '../../core/grants/token-content.js';
 import type { KeySet } from '../../core/keys/signing-keys.js';
 import { PATHS } from '../../core/paths.js';
-import { isBuiltInScope } from '../../guard/identity-scopes.js';
 import type { Answer, Verdict } from '../answers.js';
 import type { ClientRequest } from '../client-endpoints.js';
 import type { LogoutRequest } from '../logout.js';
@@ -122,7 +121,11 @@ export function createEngine(deps: ProviderDeps): Engine {
     const { response, error, oidc } = await callProvider(request);
     const client = oidc?.client && ourClient(oidc.client);
     const answer: Answer = { ...response, client };
-    if (!error || error instanceof ChecksPassed) return { answer, accepted: oidc && read?.(oidc, response.body) };
+    if (!error || error instanceof ChecksPassed) {
+      // A missing error is not enough to accept a request, in case the library ever refuses one without reporting it.
+      const hasPassed = request.path === PATHS.authorize ? Boolean(error) : response.status < 400;
+      return { answer, accepted: hasPassed && oidc ? read?.(oidc, response.body) : undefined };
+    }
     if (!isProviderRefusal(error)) throw error;
     answer.refusal = await explain(deps, { error, request, client });
     if (response.body !== undefined) answer.redirectUri = stringOf(oidc?.params?.redirect_uri);
@@ -264,6 +267,7 @@ function userinfoLookups(
   findToken: (token: string) => Promise<UserToken | string>,
 ): Pick<EngineRequest, 'models' | 'account'> {
   let grant: Grant | undefined;
+  const partiesOf = ({ client, user }: Grant): AdapterPayload => ({ clientId: client.id, accountId: user.id });
   return {
     models: {
       async AccessToken(value): Promise<AdapterPayload> {
@@ -271,24 +275,9 @@ function userinfoLookups(
         if (typeof found === 'string') throw new errors.InvalidToken(found);
         grant = found.grant;
         const { jti, iat, exp, scope, cnf } = found.claims;
-        return {
-          jti,
-          iat,
-          exp,
-          scope,
-          jkt: cnf?.jkt,
-          clientId: grant.client.id,
-          accountId: grant.user.id,
-          grantId: grant.id,
-        };
+        return { jti, iat, exp, scope, jkt: cnf?.jkt, grantId: grant.id, ...partiesOf(grant) };
       },
-      Grant: async (jti) =>
-        grant && {
-          jti,
-          accountId: grant.user.id,
-          clientId: grant.client.id,
-          openid: { scope: grant.scopes.filter(isBuiltInScope).join(' ') },
-        },
+      Grant: async (jti) => grant && { jti, openid: { scope: grant.scopes.join(' ') }, ...partiesOf(grant) },
     },
     account(): Account | undefined {
       const user = grant?.user;

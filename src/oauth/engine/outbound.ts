@@ -1,4 +1,4 @@
-// Every request that the provider makes: for a client's keys or metadata document, and to tell it of a logout.
+// Every request that the library makes: for a client's keys or metadata document, and to tell it of a logout.
 import { AsyncLocalStorage } from 'node:async_hooks';
 import Provider, { type Configuration } from 'oidc-provider';
 import type { Client } from '../../core/clients/client.js';
@@ -8,16 +8,16 @@ import { ourClient } from './client-metadata.js';
 
 const PAUSE_MS = 5000;
 
-/** What the provider is doing for us outside a call. */
+/** What the library is doing for us outside a call. */
 interface OutboundContext {
   client?: Client;
-  /** The metadata document that is being read, and what the provider gets to see of it. */
+  /** The metadata document that is being read, and what the library gets to see of it. */
   document?: { id: string; onFetch(): void; rewrite(response: Response): Promise<Response> };
 }
 
 export const outboundContexts = new AsyncLocalStorage<OutboundContext>();
 
-/** The provider's own guard has no allow-list, and fails open where it cannot be set up. */
+/** The library's own guard has no allow-list, and fails open where it cannot be set up. */
 export function outboundFetch({ privateNetworks, registration }: Settings): Configuration['fetch'] {
   const forApprovedApp = guardedFetch(privateNetworks, 'privateNetworks');
   const forStranger = guardedFetch(registration.privateNetworks, 'registration.privateNetworks');
@@ -29,7 +29,7 @@ export function outboundFetch({ privateNetworks, registration }: Settings): Conf
     return client?.verified ? forApprovedApp : forStranger;
   }
 
-  /** The provider keeps only good keys. While there are none, each forged assertion would cause a request. */
+  /** The library keeps only good keys. While there are none, each forged assertion would cause a request. */
   async function fetchKeys(client: Client, url: string, init?: RequestInit): Promise<Response> {
     const key = `${client.source} ${client.verified} ${url}`;
     let fetched = recentKeys.get(key);

@@ -237,9 +237,15 @@ export function forgetStaleClientKeys(provider: Provider): void {
   };
 }
 
-/** Signs a logout token and posts it to the client. If the client refuses it, the error has the `response`. */
+/** Signs a logout token and posts it to the client. */
 export function postLogoutToken(client: ProviderClient, subject: string, sid: string): Promise<void> {
   return (client as ClientInternals).backchannelLogout(subject, sid);
+}
+
+/** A client answers 400 to a logout token that it will never take (Back-Channel Logout §2.8). */
+export function isRefusedByClient(error: unknown): boolean {
+  const response = error instanceof Error && 'response' in error ? error.response : undefined;
+  return response instanceof Response && response.status === 400;
 }
 
 /**

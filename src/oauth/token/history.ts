@@ -1,8 +1,8 @@
 // Explains why a code or refresh token cannot be used. Its own client is told, and any other client learns nothing.
 
 import type { RevocationReason } from '../../core/audit/events.js';
+import type { History, TokenKind } from '../../core/grants/codes.js';
 import type { Grant } from '../../core/grants/grants.js';
-import type { History, TokenKind } from '../../core/grants/history.js';
 import { isRandomToken } from '../../platform/crypto/random.js';
 import type { Refusal } from '../../platform/http/refusal.js';
 import type { ProviderDeps } from '../engine/deps.js';

@@ -206,7 +206,7 @@ test('replaced keys are published, and sign the logout token', async () => {
   await seam.postLogoutToken(client, 'ada', 'session');
   expect(decodeProtectedHeader(received[0])).toMatchObject({ kid: 'second', typ: 'logout+jwt' });
   expect(decodeJwt(received[0])).toMatchObject({ sub: 'ada', sid: 'session', aud: 'app' });
-  await expect(seam.postLogoutToken(client, 'ada', 'session')).rejects.toHaveProperty('response.status', 400);
+  await expect(seam.postLogoutToken(client, 'ada', 'session')).rejects.toSatisfy(seam.isRefusedByClient);
 });
 
 test('our check of the response type chooses the error', async () => {

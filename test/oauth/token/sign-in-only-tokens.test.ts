@@ -1,13 +1,23 @@
 import { randomBytes } from 'node:crypto';
 import { decodeJwt } from 'jose';
 import { describe, expect, test } from 'vitest';
-import { apiKey, authenticate, bearer, requireRole } from '../../src/guard/index.js';
-import { parseSettings } from '../../src/server/settings.js';
-import { createAgent } from '../support/agent.js';
-import { apiBehind, apiOf, serviceToken } from '../support/api.js';
-import { API, DEVICE_CODE, INTROSPECTOR, MEMBER, OWNER, REPORTS, SETTINGS, SHOP, WORKER } from '../support/fixtures.js';
-import { REGISTRATION, registered } from '../support/registration.js';
-import { embed, serve } from '../support/server.js';
+import { apiKey, authenticate, bearer, requireRole } from '../../../src/guard/index.js';
+import { parseSettings } from '../../../src/server/settings.js';
+import { createAgent } from '../../support/agent.js';
+import { apiBehind, apiOf, serviceToken } from '../../support/api.js';
+import {
+  API,
+  DEVICE_CODE,
+  INTROSPECTOR,
+  MEMBER,
+  OWNER,
+  REPORTS,
+  SETTINGS,
+  SHOP,
+  WORKER,
+} from '../../support/fixtures.js';
+import { REGISTRATION, registered } from '../../support/registration.js';
+import { embed, serve } from '../../support/server.js';
 
 const EXCHANGE = 'urn:ietf:params:oauth:grant-type:token-exchange';
 const APP = {

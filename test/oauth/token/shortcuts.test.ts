@@ -4,9 +4,9 @@ import fc from 'fast-check';
 import { createLocalJWKSet, jwtVerify } from 'jose';
 import Provider from 'oidc-provider';
 import { expect, test, vi } from 'vitest';
-import { API, INTROSPECTOR, REPORTS, SETTINGS, SHOP, SPA, WORKER } from '../support/fixtures.js';
-import { basic, toParams } from '../support/protocol.js';
-import { embed } from '../support/server.js';
+import { API, INTROSPECTOR, REPORTS, SETTINGS, SHOP, SPA, WORKER } from '../../support/fixtures.js';
+import { basic, toParams } from '../../support/protocol.js';
+import { embed } from '../../support/server.js';
 
 const [LEGACY, SEALED] = ['https://legacy.example', 'https://sealed.example'];
 const like = (client_id, more) => ({ ...WORKER, client_id, scope: `${WORKER.scope} old sealed`, ...more });

@@ -1,12 +1,12 @@
 import { decodeJwt } from 'jose';
 import * as oidc from 'openid-client';
 import { expect, test } from 'vitest';
-import { createAgent } from '../support/agent.js';
-import { INTROSPECTOR, OWNER, SETTINGS, SHOP, SPA, WORKER } from '../support/fixtures.js';
-import { codeFlow, discover } from '../support/openid-client.js';
-import { clientKey } from '../support/proofs.js';
-import { times, VERIFIER } from '../support/protocol.js';
-import { serve } from '../support/server.js';
+import { createAgent } from '../../support/agent.js';
+import { INTROSPECTOR, OWNER, SETTINGS, SHOP, SPA, WORKER } from '../../support/fixtures.js';
+import { codeFlow, discover } from '../../support/openid-client.js';
+import { clientKey } from '../../support/proofs.js';
+import { times, VERIFIER } from '../../support/protocol.js';
+import { serve } from '../../support/server.js';
 
 const STRICT = { ...WORKER, client_id: 'strict', dpop_bound_access_tokens: true };
 const server = await serve({ clients: [...SETTINGS.clients, STRICT] });

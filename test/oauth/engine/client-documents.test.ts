@@ -1,13 +1,13 @@
 import { expect, test } from 'vitest';
-import { createAgent } from '../support/agent.js';
-import { grantry, issuerOf, variablesOf } from '../support/command.js';
-import { emptyDatabase } from '../support/database.js';
-import { documentSite } from '../support/documents.js';
-import { DEVICE_CODE, INTROSPECTOR, OWNER, SETTINGS } from '../support/fixtures.js';
-import { scratchFolder } from '../support/lifetime.js';
-import { clientKey } from '../support/proofs.js';
-import { protocolOf } from '../support/protocol.js';
-import { serve } from '../support/server.js';
+import { createAgent } from '../../support/agent.js';
+import { grantry, issuerOf, variablesOf } from '../../support/command.js';
+import { emptyDatabase } from '../../support/database.js';
+import { documentSite } from '../../support/documents.js';
+import { DEVICE_CODE, INTROSPECTOR, OWNER, SETTINGS } from '../../support/fixtures.js';
+import { scratchFolder } from '../../support/lifetime.js';
+import { clientKey } from '../../support/proofs.js';
+import { protocolOf } from '../../support/protocol.js';
+import { serve } from '../../support/server.js';
 
 const registration = { metadataDocuments: true, scopes: ['openid', 'email', 'invoices:read'] };
 const privateNetworks = ['127.0.0.1'];

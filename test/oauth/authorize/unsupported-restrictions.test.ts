@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
-import { createAgent } from '../support/agent.js';
-import { DEVICE_CODE, MEMBER, OWNER, SETTINGS, SHOP, WORKER } from '../support/fixtures.js';
-import { clientKey } from '../support/proofs.js';
-import { serve } from '../support/server.js';
+import { createAgent } from '../../support/agent.js';
+import { DEVICE_CODE, MEMBER, OWNER, SETTINGS, SHOP, WORKER } from '../../support/fixtures.js';
+import { clientKey } from '../../support/proofs.js';
+import { serve } from '../../support/server.js';
 
 const EXCHANGE = 'urn:ietf:params:oauth:grant-type:token-exchange';
 const APP = {

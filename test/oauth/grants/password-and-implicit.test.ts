@@ -1,10 +1,10 @@
 import { decodeJwt } from 'jose';
 import * as oidc from 'openid-client';
 import { expect, test } from 'vitest';
-import { createAgent } from '../support/agent.js';
-import { INTROSPECTOR, MEMBER, OWNER, SETTINGS, SHOP, SPA } from '../support/fixtures.js';
-import { discover } from '../support/openid-client.js';
-import { embed } from '../support/server.js';
+import { createAgent } from '../../support/agent.js';
+import { INTROSPECTOR, MEMBER, OWNER, SETTINGS, SHOP, SPA } from '../../support/fixtures.js';
+import { discover } from '../../support/openid-client.js';
+import { embed } from '../../support/server.js';
 
 const MOBILE = { ...SHOP, client_id: 'mobile', grant_types: ['password', 'refresh_token'] };
 const WIDGET = {

@@ -1,13 +1,13 @@
 import { decodeJwt } from 'jose';
 import * as oidc from 'openid-client';
 import { expect, test } from 'vitest';
-import { bearer } from '../../src/guard/index.js';
-import { apiOf, guardedBy, oneSecond, serviceToken } from '../support/api.js';
-import { API, INTROSPECTOR, MEMBER, OWNER, REPORTS, SETTINGS, SHOP, WORKER } from '../support/fixtures.js';
-import { discover } from '../support/openid-client.js';
-import { clientKey } from '../support/proofs.js';
-import { VERIFIER } from '../support/protocol.js';
-import { serve } from '../support/server.js';
+import { bearer } from '../../../src/guard/index.js';
+import { apiOf, guardedBy, oneSecond, serviceToken } from '../../support/api.js';
+import { API, INTROSPECTOR, MEMBER, OWNER, REPORTS, SETTINGS, SHOP, WORKER } from '../../support/fixtures.js';
+import { discover } from '../../support/openid-client.js';
+import { clientKey } from '../../support/proofs.js';
+import { VERIFIER } from '../../support/protocol.js';
+import { serve } from '../../support/server.js';
 
 const EXCHANGE = 'urn:ietf:params:oauth:grant-type:token-exchange';
 const ACCESS_TOKEN = 'urn:ietf:params:oauth:token-type:access_token';

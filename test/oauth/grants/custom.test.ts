@@ -1,9 +1,9 @@
 import { decodeJwt } from 'jose';
 import { expect, test } from 'vitest';
-import { createAuthorizationServer } from '../../src/index.js';
-import { API, OWNER, SETTINGS, SHOP } from '../support/fixtures.js';
-import { clientKey } from '../support/proofs.js';
-import { embed } from '../support/server.js';
+import { createAuthorizationServer } from '../../../src/index.js';
+import { API, OWNER, SETTINGS, SHOP } from '../../support/fixtures.js';
+import { clientKey } from '../../support/proofs.js';
+import { embed } from '../../support/server.js';
 
 const TICKET = 'https://example.com/grants/ticket';
 const KIOSK = { ...SHOP, client_id: 'kiosk', grant_types: [TICKET, 'refresh_token'] };
