@@ -1,7 +1,10 @@
-// What all commands share.
-import type { Command } from 'commander';
+// The options and helpers that all commands share.
 
-/** The core's. A module's noun has the module's description. */
+import type { Command } from 'commander';
+// What all commands share.
+import type { LoadOptions } from '../platform/settings/layers.js';
+
+/** The descriptions of the core's nouns. A module's noun has the module's description. */
 const NOUNS: Record<string, string> = {
   clients: 'manage the apps that get tokens, and their secrets',
   users: 'manage users, their passwords and their roles',
@@ -14,7 +17,7 @@ const NOUNS: Record<string, string> = {
   audit: 'read the audit log, and counts by the hour',
 };
 
-/** The command that a noun's verbs attach to. It is made if it is missing. */
+/** Returns the command that a noun's verbs attach to, and creates it if it is missing. */
 export function nounCommand(program: Command, noun: string, description = ''): Command {
   const known = program.commands.find((command) => command.name() === noun);
   return known ?? program.command(noun).description(NOUNS[noun] ?? description);
@@ -25,8 +28,14 @@ export interface CommonOptions {
   config?: string;
 }
 
-export function withCommonOptions(command: Command): Command {
-  return command
-    .option('--json', 'print JSON, for scripts')
-    .option('--config <file>', 'a YAML or JSON settings file, on top of those in config/');
+export const withJsonOption = (command: Command): Command => command.option('--json', 'print JSON, for scripts');
+
+export const withConfigOption = (command: Command): Command =>
+  command.option('--config <file>', 'a YAML or JSON settings file, on top of those in config/');
+
+export const withCommonOptions = (command: Command): Command => withConfigOption(withJsonOption(command));
+
+/** A command reads the settings of the working directory and the environment. `config` is the value of `--config`. */
+export function loadOptions(config?: string): LoadOptions {
+  return { directory: process.cwd(), variables: process.env, config };
 }

@@ -1,13 +1,66 @@
+// `grantry config show`. A string is masked unless its setting is known to be harmless, so a new setting starts out
+// hidden.
+
 import { z } from 'zod';
+import { clientFields } from '../core/clients/settings.js';
 import { issuerOf } from '../core/settings/schema.js';
 import { isTree } from '../platform/settings/settings-file.js';
 import { SetupError } from '../platform/settings/setup-error.js';
 import { suggest } from '../platform/settings/suggest.js';
 import { show } from '../platform/terminal/output.js';
 import { formatItems } from '../platform/terminal/table.js';
+import { BUILT_IN_MODULES } from '../server/features.js';
 import { settingsSchema, type TracedSettings, traceSettings } from '../server/settings.js';
 import type { CommonOptions } from './commands.js';
-import { isSecretVariable, MASK, mask } from './masking.js';
+import { loadOptions } from './commands.js';
+
+export const MASK = '********';
+
+/** The paths of the settings that may be shown, without list indexes. A path also covers everything under it. */
+const PUBLIC_SETTINGS = [
+  ...['issuer', 'mountPath', 'host', 'schema', 'dataDir', 'branding', 'messages', 'log', 'privateNetworks'],
+  ...['tokens.bindTo', 'sessions.bindTo', 'modules.module', 'secondFactor'],
+  ...['registration.scopes', 'registration.privateNetworks', 'userSource.sql', 'userSource.htpasswd'],
+  ...['id', 'name', 'scopes', 'optionalScopes', 'clients', 'introspectors', 'signingAlg'].map(
+    (key) => `resources.${key}`,
+  ),
+  ...['id', 'email', 'username', 'name', 'roles'].map((key) => `users.${key}`),
+  ...['client_id', ...Object.keys(clientFields.shape)].map((key) => `clients.${key}`),
+  ...BUILT_IN_MODULES.flatMap(({ publicSettings = [] }) => publicSettings),
+];
+
+/** Any value under these paths may be a secret, even a number such as a PIN. */
+const FREE_FORM = ['modules.settings', 'users.details'];
+
+const SECRET_NAME = /secret|pass|pwd|token|key|credential|private|salt|dsn|hook/i;
+const PLAIN_NAME = /(^|_)(url|uri|host|port|issuer|origin|domain|name|id|email|dir|path|ttl|level|scopes?)$/i;
+
+const isSecretVariable = (name: string): boolean => SECRET_NAME.test(name) || !PLAIN_NAME.test(name);
+
+/** `value` is a single value, or a list of them. */
+export function mask(path: PropertyKey[], value: unknown): unknown {
+  if (Array.isArray(value)) return value.map((item) => mask(path, item));
+  const key = path.filter((part) => typeof part === 'string').join('.');
+  const isUnder = (group: string): boolean => `${key}.`.startsWith(`${group}.`);
+  if (value === null || typeof value === 'boolean') return value;
+  if (FREE_FORM.some(isUnder)) return MASK;
+  if (typeof value !== 'string') return value;
+  if (key === 'database') return maskDatabase(value);
+  if (!PUBLIC_SETTINGS.some(isUnder)) return MASK;
+  // An address can carry credentials, before its host or in its query.
+  return value.replace(/(:\/\/)[^/\s]*@/g, `$1${MASK}@`).replace(/([?&][^=&\s]+=)[^&\s]+/g, `$1${MASK}`);
+}
+
+function maskDatabase(value: string): string {
+  const url = URL.parse(value);
+  // If the password has an unescaped "/", "?" or "#", the parser takes part of it for another part of the URL.
+  if (!url || url.hash || `${url.pathname}${url.search}`.includes('@')) return MASK;
+  if (url.password) url.password = MASK;
+  for (const name of new Set(url.searchParams.keys())) {
+    if (!['sslmode', 'host', 'port', 'user'].includes(name)) url.searchParams.set(name, MASK);
+  }
+  return url.href;
+}
 
 interface ExplainedSetting {
   key: string;
@@ -34,24 +87,27 @@ function explainSettings({ settings, given, sourceOf, filledIn }: TracedSettings
   });
 }
 
-/** A list of single values counts as one. */
+/** Flattens nested settings into paths and values. A list of scalars counts as one value. */
 function leavesOf(value: unknown, path: PropertyKey[]): [PropertyKey[], unknown][] {
   const isNested = Array.isArray(value) && value.some((item) => typeof item === 'object' && item !== null);
   const children = isNested ? [...value.entries()] : isTree(value) ? Object.entries(value) : [];
   return children.length > 0 ? children.flatMap(([key, child]) => leavesOf(child, [...path, key])) : [[path, value]];
 }
 
-/** A short form, such as a module's file alone, stands for all that parsing makes of it. */
+/**
+ * Finds what was written for a path. A shorthand, such as a module's file alone, stands for every key that it expands
+ * to.
+ */
 function writtenAt(value: unknown, [key, ...rest]: PropertyKey[]): unknown {
   return key === undefined || typeof value !== 'object' || !value ? value : writtenAt(Reflect.get(value, key), rest);
 }
 
 export async function showConfig(prefix: string | undefined, options: CommonOptions): Promise<void> {
-  const traced = traceSettings({ directory: process.cwd(), variables: process.env, config: options.config });
-  const begun = explainSettings(traced).filter(({ key }) => key.startsWith(prefix ?? ''));
-  // `port` is not a wish for `portal`.
-  const named = begun.filter(({ key }) => /^($|[.[])/.test(key.slice(prefix?.length)));
-  const rows = named.length > 0 ? named : begun;
+  const traced = traceSettings(loadOptions(options.config));
+  const matching = explainSettings(traced).filter(({ key }) => key.startsWith(prefix ?? ''));
+  // A whole key wins over a prefix, so that `port` does not list `portal` too.
+  const named = matching.filter(({ key }) => /^($|[.[])/.test(key.slice(prefix?.length)));
+  const rows = named.length > 0 ? named : matching;
   if (prefix && rows.length === 0) {
     throw new SetupError(`No setting starts with ${prefix}.${suggest(prefix, Object.keys(settingsSchema.shape))}`);
   }

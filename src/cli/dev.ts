@@ -5,12 +5,13 @@ import { SetupError } from '../platform/settings/setup-error.js';
 import { show } from '../platform/terminal/output.js';
 import { traceSettings } from '../server/settings.js';
 import type { CommonOptions } from './commands.js';
+import { loadOptions } from './commands.js';
 import { appendLines, changeFile, ignoreInGit } from './project-files.js';
 
 export async function dev(verb: 'enable' | 'disable' | 'status', options: CommonOptions): Promise<void> {
-  const place = { directory: process.cwd(), variables: process.env, config: options.config };
+  const sources = loadOptions(options.config);
   const wasOn = existsSync(DEVELOPMENT_SWITCH);
-  if (verb === 'enable' && openEnvironment(place.directory, place.variables)('NODE_ENV') === 'production') {
+  if (verb === 'enable' && openEnvironment(sources.directory, sources.variables)('NODE_ENV') === 'production') {
     throw new SetupError(
       'Development mode shows strangers why a request failed, and NODE_ENV is production, in the environment or in .env. Develop in another folder.',
     );
@@ -21,7 +22,7 @@ export async function dev(verb: 'enable' | 'disable' | 'status', options: Common
   }
   if (verb === 'disable') changeFile(DEVELOPMENT_SWITCH, () => rmSync(DEVELOPMENT_SWITCH, { force: true }));
 
-  const { settings, sourceOf } = traceSettings(place);
+  const { settings, sourceOf } = traceSettings(sources);
   const { development } = settings;
   const source = sourceOf(['development']) ?? 'default';
   const state = `Development mode is ${development ? 'on' : 'off'}${source === 'default' ? '' : `, set by ${source}`}.`;

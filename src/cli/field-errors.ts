@@ -1,13 +1,13 @@
-// An operation names the fields of its input. Whoever typed a command knows them as flags and arguments.
+// An operation's errors name the fields of its input. This file rewords them to name the flags that the user typed.
 
 import { Refusal } from '../platform/http/refusal.js';
 import { type FieldProblem, SetupError } from '../platform/settings/setup-error.js';
 
-/** What was typed for each field, such as `--redirect-uri` for `redirect_uris`. */
+/** The flag or argument of each field, such as `--redirect-uri` for `redirect_uris`. */
 type Labels = Record<string, string>;
 
-/** For `catch`. */
-export function rethrowAsTyped(labels: Labels): (error: unknown) => never {
+/** Returns a handler for `catch` that rethrows a validation error in terms of flags. */
+export function rethrowWithFlags(labels: Labels): (error: unknown) => never {
   return (error) => {
     if (!(error instanceof Refusal || error instanceof SetupError)) throw error;
     const problems = error instanceof Refusal ? error.options.problems : error.problems;
@@ -26,7 +26,7 @@ function reword({ field, message }: FieldProblem, labels: Map<string, string>): 
   if (!message.startsWith(`${field} `)) return `${label}: ${message}`;
   const [, index] = /^\[(\d+)\]$/.exec(inside) ?? [];
   const place = index ? ` (number ${Number(index) + 1})` : inside && ` (${inside.startsWith('[') ? field : inside})`;
-  // Only names that are no plain words, so that "scope" or "name" stays what it is in a sentence.
+  // Only names such as `jwks_uri` are replaced, because "scope" or "name" may be a plain word of the sentence.
   const rest = message
     .slice(field.length)
     .replace(/(?<= )[a-z]+[_A-Z]\w+(?=[.,:]?( |$))/g, (word) => labels.get(word) ?? word)

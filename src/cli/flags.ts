@@ -1,9 +1,11 @@
-// From fields to options, and from what was typed back to an operation's input.
+// Turns fields into command-line options, and the parsed options back into an operation's input.
+
 import { type Command, Option, type OptionValues } from 'commander';
+// From fields to options, and from what was typed back to an operation's input.
+import { parseJsonRecords } from '../features/import-export/json-records.js';
 import { SetupError } from '../platform/settings/setup-error.js';
 import { suggest } from '../platform/settings/suggest.js';
 import { type Field, kebab } from './fields.js';
-import { readJsonRecords } from './json-records.js';
 import { addSecretOptions, readGivenFile, readSecret } from './secret-input.js';
 
 const isMany = ({ kind }: Field): boolean => ['list', 'words', 'pairs'].includes(kind);
@@ -16,7 +18,7 @@ export function addFlags(command: Command, fields: Field[]): void {
       continue;
     }
     const option = new Option(`--${flag}${placeholderOf(field)}`, isRequired ? `${help} (required)` : help);
-    // One line of help for both forms.
+    // The help shows `--flag` and `--no-flag` in one line.
     if (kind === 'switch') option.flags = `--[no-]${flag}`;
     command.addOption(option.makeOptionMandatory(isRequired));
     if (kind === 'switch' || isMany(field)) command.addOption(new Option(`--no-${flag}`).hideHelp());
@@ -69,7 +71,7 @@ export function toValue({ kind, flag }: Field, typed: string | string[] | boolea
     case 'pairs':
       return Object.fromEntries(many.map((pair) => toPair(flag, pair)));
     case 'records':
-      return readJsonRecords(String(typed));
+      return readRecords(String(typed));
     case 'json':
       return readJson(String(typed));
     default:
@@ -88,7 +90,14 @@ function readJson(path: string): unknown {
   try {
     return JSON.parse(text);
   } catch {
-    // The parser's own message quotes the file.
+    // The parser's message is dropped because it quotes the file, which may hold a secret.
     throw new SetupError(`${path} is not valid JSON. Check its commas, quotes and brackets.`);
   }
+}
+
+/** Reads a file that holds a JSON list of objects, or one object on each line. */
+function readRecords(path: string): unknown[] {
+  const text = readGivenFile(path);
+  if (!text.trim()) throw new SetupError(`${path} is empty.`);
+  return parseJsonRecords(text, path);
 }

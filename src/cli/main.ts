@@ -5,14 +5,14 @@ import { errorCode, SetupError } from '../platform/settings/setup-error.js';
 import { remark } from '../platform/terminal/output.js';
 import { createProgram } from './program.js';
 
-// The write that failed reports it.
+// The write that failed rejects with the error, so the stream's event can be ignored.
 process.stdout.on('error', () => {});
 
 try {
   const program = await createProgram(process.argv.slice(2));
   await program.parseAsync();
 } catch (error) {
-  // A reader that has seen enough, such as `head`, is no failure.
+  // EPIPE only means that a reader such as `head` has seen enough.
   if (errorCode(error) !== 'EPIPE') fail(error);
 }
 

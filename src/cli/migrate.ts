@@ -8,34 +8,35 @@ import { allModules } from '../server/features.js';
 import { readState } from '../server/questions.js';
 import { traceSettings } from '../server/settings.js';
 import type { CommonOptions } from './commands.js';
-import { askServerOr, here, lookAtDatabase, silent, withDatabase } from './installation.js';
+import { loadOptions } from './commands.js';
+import { askServerOr, inspectDatabase, silent, withDatabase } from './installation.js';
 
 export const namesIn = (status: MigrationStatus[], wanted: MigrationStatus['state']): string[] =>
   status.filter(({ state }) => state === wanted).map(({ name }) => name);
 
-export const FROM_A_NEWER = 'Upgrade Grantry or the module, or restore an older backup.';
+export const NEWER_VERSION_FIX = 'Upgrade Grantry or the module, or restore an older backup.';
 
 export async function migrateCommand(options: CommonOptions & { dryRun?: boolean }): Promise<void> {
   // A job that only migrates need not be given the secret.
-  const { settings, isProduction } = traceSettings(here(options.config));
+  const { settings, isProduction } = traceSettings(loadOptions(options.config));
   if (isProduction && !settings.database) throw new SetupError('There is no database to migrate. Set DATABASE_URL.');
-  const inClear = isProduction && databaseTlsProblem(settings, process.env);
-  if (inClear) throw new SetupError(inClear);
+  const tlsProblem = isProduction && databaseTlsProblem(settings, process.env);
+  if (tlsProblem) throw new SetupError(tlsProblem);
   if (!options.dryRun) {
     const applied = await applyMigrations(settings);
     const lines = [...applied.map((name) => `Applied ${name}`), 'The database is up to date.'];
     return show(options, { applied }, () => lines.join('\n'));
   }
-  const status = migrationStatus((await lookAtDatabase(settings)).applied, await allModules(settings));
+  const status = migrationStatus((await inspectDatabase(settings)).applied, await allModules(settings));
   await show(options, status, () => formatItems(status, { MIGRATION: 'name', STATE: 'state' }));
   refuseUnknown(status);
 }
 
-/** Returns the names of those that were missing. */
+/** Returns the names of the migrations that it applied. */
 export async function applyMigrations(settings: Settings): Promise<string[]> {
   const modules = await allModules(settings);
   let isDone = false;
-  const before = await askServerOr(settings, 'state', () =>
+  const before = await askServerOr(settings, { question: 'state' }, () =>
     withDatabase(settings, async (database) => {
       const state = await readState({ database, settings });
       await migrate(database, settings.schema, silent, modules);
@@ -54,5 +55,5 @@ export async function applyMigrations(settings: Settings): Promise<string[]> {
 
 function refuseUnknown(status: MigrationStatus[]): void {
   const [unknown] = namesIn(status, 'unknown');
-  if (unknown) throw new SetupError(`A newer version has migrated this database (${unknown}). ${FROM_A_NEWER}`);
+  if (unknown) throw new SetupError(`A newer version has migrated this database (${unknown}). ${NEWER_VERSION_FIX}`);
 }

@@ -1,7 +1,8 @@
-// Edits the setting `modules` in a settings file, and leaves the rest of it as it was.
+// `grantry modules register` and `deregister` edit the setting `modules`, and keep the rest of the file as it was.
+
 import { existsSync, mkdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
-import { type Document, isMap, isSeq, parseDocument, type YAMLSeq } from 'yaml';
+import { type Document, isMap, isNode, isSeq, parseDocument, type YAMLSeq } from 'yaml';
 import { importModule, isFile } from '../modules/load.js';
 import { openEnvironment } from '../platform/settings/environment.js';
 import { developmentSource } from '../platform/settings/layers.js';
@@ -9,47 +10,50 @@ import { readSettingsFile } from '../platform/settings/settings-file.js';
 import { errorCode, SetupError } from '../platform/settings/setup-error.js';
 import { suggest } from '../platform/settings/suggest.js';
 import { readTextFile } from '../platform/settings/text-file.js';
+import { show } from '../platform/terminal/output.js';
 import { RESERVED_NAMES } from '../server/features.js';
+// Edits the setting `modules` in a settings file, and leaves the rest of it as it was.
+import type { CommonOptions } from './commands.js';
 
-interface Change {
-  module: string;
-  file: string;
-  changed: boolean;
-}
+const RESTART = 'It takes effect when the server next starts.';
 
-export async function register(given: string, config?: string): Promise<Change> {
+export async function register(given: string, options: CommonOptions): Promise<void> {
   const module = spellingsOf(given).find(isExistingFile) ?? given;
-  // What cannot be loaded would stop the next start.
+  // A module that cannot be loaded would stop the next start, so it is tried first.
   const { name } = await importModule(module);
   if (RESERVED_NAMES.includes(name)) throw new SetupError(`A built-in module is named ${name}. Rename yours.`);
 
-  const { file, listed } = findList(config);
-  if (listed.some((other) => isSame(other, module))) return { module, file, changed: false };
+  const { file, listed } = findList(options.config);
+  if (listed.some((other) => isSame(other, module)))
+    return show(options, { module, file, changed: false }, () => `${file} has ${module} already.`);
   edit(file, (list, document) => {
     if (list.items.length === 0) list.flow = false;
     list.add(document.createNode(module));
   });
-  return { module, file, changed: true };
+  await show(options, { module, file, changed: true }, () => `Added ${module} to ${file}. ${RESTART}`);
 }
 
-/** Works for a module that is broken or deleted too. */
-export function deregister(given: string, config?: string): Change {
-  const { file, listed } = findList(config);
+/** The module is not loaded, so this also works for one that is broken or deleted. */
+export async function deregister(given: string, options: CommonOptions): Promise<void> {
+  const { file, listed } = findList(options.config);
   const module = spellingsOf(given).flatMap((spelling) => listed.filter((other) => isSame(other, spelling)))[0];
   if (module === undefined) {
     const others = listed.length > 0 ? ` It has: ${listed.join(', ')}` : '';
     throw new SetupError(`${file} does not list the module ${given}.${suggest(given, listed) || others}`);
   }
   edit(file, (list) => {
-    // A comment above an entry can be another entry, put aside.
-    const above = list.items.flatMap((item, index) => (listed[index] === module && Object(item).commentBefore) || []);
+    // A comment above the entry is kept, because it can be another entry that was commented out.
+    const above = list.items
+      .filter((_, index) => listed[index] === module)
+      .filter(isNode)
+      .map(({ commentBefore }) => commentBefore);
     list.comment = [...above, list.comment].filter(Boolean).join('\n') || undefined;
     list.items = list.items.filter((_, index) => listed[index] !== module);
   });
-  return { module, file, changed: true };
+  await show(options, { module, file, changed: true }, () => `Removed ${module} from ${file}. ${RESTART}`);
 }
 
-/** A name that `create` was given, a file, a folder or a package. */
+/** Lists what the argument may mean: a name that was given to `create`, a file, a folder or a package. */
 function spellingsOf(given: string): string[] {
   const path = (isFile(given) ? given : `./${given}`).replace(/[/\\]$/, '');
   const created = isFile(given) ? [] : [`./modules/${given}/index.mjs`, `./modules/${given}.mjs`];
@@ -59,14 +63,14 @@ function spellingsOf(given: string): string[] {
 const isExistingFile = (path: string): boolean => isFile(path) && existsSync(path) && statSync(path).isFile();
 const isSame = (a: string, b: string): boolean => a === b || (isFile(a) && isFile(b) && resolve(a) === resolve(b));
 
-/** A later layer's list replaces an earlier one's, so only the last that has one counts. */
+/** Finds the last settings file that lists modules, because its list replaces those of the earlier files. */
 function findList(config: string | undefined): { file: string; listed: string[] } {
   const environment = openEnvironment(process.cwd(), process.env);
   const named = config ?? environment('GRANTRY_CONFIG');
   if (named && !existsSync(named)) throw new SetupError(`There is no settings file at ${resolve(named)}.`);
   const development = developmentSource({ directory: process.cwd() }, environment) && 'config/development.yaml';
   for (const file of [named, 'config/local.yaml', development, 'config/default.yaml']) {
-    // A secret need not be at hand for this.
+    // An unset variable reads as empty, so that this command works without the secrets.
     const modules = file ? readSettingsFile(file, file, (name) => environment(name) ?? '')?.modules : undefined;
     if (!file || modules === undefined) continue;
     if (!Array.isArray(modules)) throw new SetupError(`modules (${file}) must be a list.`);
@@ -83,8 +87,9 @@ function edit(file: string, change: (list: YAMLSeq, document: Document) => void)
     // The library would put a new key above the comments of a file that has nothing else.
     document = parseDocument(`${before.trimEnd()}${before.trim() && '\n\n'}modules: []\n`, options);
   } else if (document.get('modules') == null) {
-    const { comment, commentBefore } = Object(document.get('modules', true));
-    document.set('modules', Object.assign(document.createNode([]), { commentBefore: commentBefore ?? comment }));
+    const empty = document.get('modules', true);
+    const commentBefore = isNode(empty) ? (empty.commentBefore ?? empty.comment) : undefined;
+    document.set('modules', Object.assign(document.createNode([]), { commentBefore }));
   }
   const list = document.get('modules');
   if (!isSeq(list) || document.errors.length > 0)

@@ -1,19 +1,15 @@
 // The code that `create` writes. It imports nothing and ends in .mjs, so it runs in any folder, with or without a
 // package.json, however Grantry was installed.
+
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { isPlainPath, MODULE_NAME } from '../modules/checks.js';
 import { errorCode, SetupError } from '../platform/settings/setup-error.js';
+import { show } from '../platform/terminal/output.js';
 import { RESERVED_NAMES } from '../server/features.js';
+import type { CommonOptions } from './commands.js';
 
-interface Created {
-  name: string;
-  /** As the setting `modules` names it. */
-  module: string;
-  files: string[];
-}
-
-export function createModule(name: string): Created {
+export function createModule(name: string, options: CommonOptions): Promise<void> {
   checkName(name);
   const table = `grantry.module_${name.replaceAll('-', '_')}_notes`;
   const messages = {
@@ -24,7 +20,7 @@ export function createModule(name: string): Created {
     add: 'Add',
     signIn: 'Sign in to keep notes',
   };
-  return write(name, {
+  return writeModule(name, options, {
     [`modules/${name}/index.mjs`]: moduleCode(name, table),
     [`modules/${name}/views/page.ejs`]: pageCode(name),
     [`modules/${name}/messages/en.json`]: `${JSON.stringify(messages, null, 2)}\n`,
@@ -38,13 +34,17 @@ export function createModule(name: string): Created {
   });
 }
 
-export function createMiddleware(name: string, { path, priority }: { path?: string; priority: string }): Created {
+export function createMiddleware(
+  name: string,
+  options: CommonOptions & { path?: string; priority: string },
+): Promise<void> {
+  const { path, priority } = options;
   checkName(name);
   if (!/^-?\d{1,9}$/.test(priority)) throw new SetupError('--priority must be a whole number, such as 10 or -5.');
   if (path !== undefined && !isPlainPath(path)) {
     throw new SetupError('--path must be a plain path such as /account, which covers all below it.');
   }
-  return write(name, {
+  return writeModule(name, options, {
     [`modules/${name}.mjs`]: `/** @type {import('grantry').Module} */
 export default {
   name: '${name}',
@@ -126,7 +126,7 @@ function checkName(name: string): void {
   if (existing) throw new SetupError(`${existing} exists, so nothing was written. Choose another name.`);
 }
 
-function write(name: string, files: Record<string, string>): Created {
+function writeModule(name: string, options: CommonOptions, files: Record<string, string>): Promise<void> {
   for (const [path, content] of Object.entries(files)) {
     try {
       mkdirSync(dirname(path), { recursive: true });
@@ -135,5 +135,7 @@ function write(name: string, files: Record<string, string>): Created {
       throw new SetupError(`Cannot write ${path} (${errorCode(error)}). Run this in a folder that you may write to.`);
     }
   }
-  return { name, module: `./${Object.keys(files)[0]}`, files: Object.keys(files) };
+  const paths = Object.keys(files);
+  const text = `Wrote:\n  ${paths.join('\n  ')}\n\nSwitch it on with: grantry modules register ${name}`;
+  return show(options, { name, module: `./${paths[0]}`, files: paths }, () => text);
 }

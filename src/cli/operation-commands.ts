@@ -1,4 +1,4 @@
-// Each operation as `grantry NOUN VERB`, made from its description.
+// Makes the command `grantry NOUN VERB` from the description of each operation.
 
 import type { Command, OptionValues } from 'commander';
 import type { Operation } from '../core/operations/operation.js';
@@ -6,14 +6,13 @@ import type { OperationName, ResultOf } from '../core/operations/operations.js';
 import type { Feature } from '../modules/feature.js';
 import type { Page } from '../platform/database/page.js';
 import { SetupError } from '../platform/settings/setup-error.js';
-import { show } from '../platform/terminal/output.js';
+import { print, remark, show, toJson, write } from '../platform/terminal/output.js';
 import { confirm } from '../platform/terminal/prompt.js';
 import { shownOnce } from '../platform/terminal/table.js';
 import { nounCommand, withCommonOptions } from './commands.js';
-import { rethrowAsTyped } from './field-errors.js';
+import { rethrowWithFlags } from './field-errors.js';
 import { type Field, fieldsOf, kebab } from './fields.js';
 import { addFlags, readFlags, toValue } from './flags.js';
-import { PAGING_HELP, printList } from './lists.js';
 import { COMMAND_OVERRIDES, type CommandOverrides } from './overrides.js';
 import { viewOf } from './views.js';
 
@@ -22,20 +21,20 @@ const withActorOption = (command: Command): Command =>
 
 /** With `onlyNoun`, the other nouns are left without verbs, because turning every schema into flags takes time. */
 export function addOperationCommands(program: Command, module: Feature, onlyNoun?: string): void {
-  const parentOf = (noun: string): Command => nounCommand(program, noun, module.description);
+  const commandOf = (noun: string): Command => nounCommand(program, noun, module.description);
   for (const [name, operation] of Object.entries(module.operations?.() ?? {})) {
     const [noun = '', verb = ''] = name.split(' ');
-    const parent = parentOf(noun);
-    // Those that stream a file have commands of their own.
+    const parent = commandOf(noun);
+    // An operation that streams a file has a hand-written command in its module's `commands`.
     if (!operation.file && noun === (onlyNoun ?? noun))
       addCommand(parent.command(verb), name as OperationName, operation);
   }
   module.commands?.({
-    command: (noun, usage) => withActorOption(parentOf(noun).command(usage)),
+    command: (noun, usage) => withActorOption(commandOf(noun).command(usage)),
     async run(name, input, options, streams): Promise<ResultOf<typeof name>> {
       const { runOperation } = await import('./run-operation.js');
       const labels = Object.fromEntries(Object.keys(input).map((field) => [field, `--${kebab(field)}`]));
-      return runOperation(name, { ...input }, options, streams).catch(rethrowAsTyped(labels));
+      return runOperation(name, { ...input }, options, streams).catch(rethrowWithFlags(labels));
     },
   });
 }
@@ -51,11 +50,11 @@ function addCommand(command: Command, name: OperationName, operation: Operation)
   );
   const flags = fields.filter((field) => !positional.includes(field));
 
-  const [gist = ''] = operation.summary.split('. ');
-  command.summary(gist.replace(/^./, (capital) => capital.toLowerCase())).description(`${operation.summary}.`);
+  const [firstSentence = ''] = operation.summary.split('. ');
+  command.summary(firstSentence.replace(/^./, (capital) => capital.toLowerCase())).description(`${operation.summary}.`);
   const labelOf = ({ name, kind }: Field): string => `<${kind === 'records' ? 'file' : kebab(name)}>`;
   for (const field of positional) command.argument(labelOf(field), field.help);
-  // Arguments first, or a flag that takes a list would take them too.
+  // The usage shows arguments first, because a flag that takes a list would swallow any that follow it.
   command.usage([...positional.map(labelOf), '[options]'].join(' '));
   addFlags(command, flags);
   hints.adjust?.(command);
@@ -78,13 +77,13 @@ function addCommand(command: Command, name: OperationName, operation: Operation)
       // A secret has two flags, or is typed at a prompt.
       ...flags.map(({ name, kind, flag }) => [name, kind === 'secret' ? `The ${flag}` : `--${flag}`]),
     ]);
-    await runAndShow(name, operation, input, options, chosen?.isMade ? chosen.password : undefined).catch(
-      rethrowAsTyped(labels),
+    await runAndShow(name, operation, input, options, chosen?.isGenerated ? chosen.password : undefined).catch(
+      rethrowWithFlags(labels),
     );
   });
 }
 
-/** What cannot be undone, and takes more with it than was named. */
+/** These operations cannot be undone and remove more than the named record, so they ask for confirmation. */
 const isDestructive = (name: OperationName): boolean => / (delete|withdraw)$/.test(name);
 
 async function runAndShow(
@@ -106,4 +105,39 @@ async function runAndShow(
   const result: object = await runOperation(name, input, common);
   const data = 'items' in result ? result.items : { ...result, password };
   return show(options, data, () => viewOf(name, operation, result) + shownOnce('password', password));
+}
+
+const MAX_PAGE_SIZE = 500;
+const DEFAULT_LIMIT = 50;
+
+type ReadPage = (paging: { after?: string; limit: number }) => Promise<Page<unknown>>;
+
+const PAGING_HELP = {
+  after: 'go on where an earlier list stopped',
+  limit: `at most this many. Default: ${DEFAULT_LIMIT}, or all with --json`,
+};
+
+async function printList(
+  readPage: ReadPage,
+  { json, limit, after }: { json?: boolean; limit?: string; after?: string },
+  format: (page: { items: unknown[] }) => string,
+): Promise<void> {
+  if (limit !== undefined && !/^[1-9]\d*$/.test(limit))
+    throw new SetupError('--limit must be a whole number from 1 up.');
+  const max = Number(limit ?? (json ? Infinity : DEFAULT_LIMIT));
+  const kept: unknown[] = [];
+  let count = 0;
+  let cursor = after;
+  do {
+    const { items, next } = await readPage({ after: cursor, limit: Math.min(max - count, MAX_PAGE_SIZE) });
+    // Pages are joined into one JSON array. If the listing fails midway, the array stays unclosed, so that no parser
+    // takes it for complete.
+    if (json && items.length > 0) await write(`${count > 0 ? ',' : '['}${toJson(items).slice(1, -2)}`);
+    else kept.push(...items);
+    count += items.length;
+    cursor = next ?? undefined;
+  } while (cursor && count < max);
+
+  await print(json ? (count > 0 ? '\n]' : '[]') : format({ items: kept }));
+  if (cursor) remark(`There are more. For the next page, add: --after ${cursor}`);
 }

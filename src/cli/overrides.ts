@@ -1,14 +1,14 @@
-// Where the command of a core operation is friendlier than what its description gives.
+// Adjustments to the generated commands of core operations, where the schema alone would give an awkward command.
 
 import { type Command, Option, type OptionValues } from 'commander';
 import type { CommandHints } from '../core/operations/operation.js';
 import type { OperationName } from '../core/operations/operations.js';
-import { choosePassword, makePassword } from './secret-input.js';
+import { choosePassword, generatePassword } from './secret-input.js';
 
 export interface CommandOverrides extends CommandHints<never> {
   adjust?(command: Command): void;
-  /** Gives the user's password, before the flags for one are read. Undefined leaves it to them. */
-  password?(options: OptionValues): Promise<{ password: string; isMade: boolean } | undefined>;
+  /** Provides the user's password. If it returns undefined, the password is read from the usual flags. */
+  password?(options: OptionValues): Promise<{ password: string; isGenerated: boolean } | undefined>;
 }
 
 const GIVEN_PASSWORD = ['passwordStdin', 'passwordFile'];
@@ -42,13 +42,13 @@ export const COMMAND_OVERRIDES: Partial<Record<OperationName, CommandOverrides>>
   'users set-password': {
     adjust: (command) =>
       command.addOption(new Option('--generate', 'make a password, and show it once').conflicts(GIVEN_PASSWORD)),
-    password: async ({ generate }) => (generate ? { password: makePassword(), isMade: true } : undefined),
+    password: async ({ generate }) => (generate ? { password: generatePassword(), isGenerated: true } : undefined),
   },
 
   'resources create': { arguments: ['id'], help: RESOURCE_ID },
   'scopes set': { help: SCOPE },
   'scopes remove': { help: SCOPE },
 
-  // One kid in 64 starts with a dash.
+  // One key id in 64 starts with a dash, and would be taken for an option.
   'keys withdraw': { adjust: (command) => command.allowUnknownOption() },
 };

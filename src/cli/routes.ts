@@ -4,7 +4,8 @@ import { formatItems } from '../platform/terminal/table.js';
 import type { ListedRoute } from '../server/routing.js';
 import { loadSettings } from '../server/settings.js';
 import type { CommonOptions } from './commands.js';
-import { askServerOr, here, silent } from './installation.js';
+import { loadOptions } from './commands.js';
+import { askServerOr, silent } from './installation.js';
 
 interface RoutesOptions extends CommonOptions {
   sort: 'path' | 'name' | 'methods';
@@ -16,9 +17,9 @@ interface RoutesOptions extends CommonOptions {
 
 export async function listRoutes(options: RoutesOptions): Promise<void> {
   const { sort, name, path, method, middleware } = options;
-  const settings = loadSettings(here(options.config));
+  const settings = loadSettings(loadOptions(options.config));
   const holds = (text: string, part = ''): boolean => text.toLowerCase().includes(part.toLowerCase());
-  const routes = (await askServerOr(settings, 'routes', () => routesOf(settings)))
+  const routes = (await askServerOr(settings, { question: 'routes' }, () => routesOf(settings)))
     .filter((route) => holds(route.name, name) && holds(route.path, path))
     .filter((route) => holds(route.middleware.join('\n'), middleware))
     .filter((route) => !method || route.methods.includes(method.toUpperCase()))
@@ -35,7 +36,7 @@ export async function listRoutes(options: RoutesOptions): Promise<void> {
   );
 }
 
-/** Modules make their routes in code, so only a server that is put together can list them. This one never listens. */
+/** Modules define their routes in code, so a server must be assembled to list them. This server never listens. */
 async function routesOf(settings: Settings): Promise<ListedRoute[]> {
   const { asStandalone } = await import('../server/standalone.js');
   const { openServer } = await import('../server/authorization-server.js');

@@ -1,18 +1,15 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { OperationName, ResultOf } from '../core/operations/operations.js';
 import type { Streams } from '../core/operations/streams.js';
 import { withDemoIfNamed } from '../features/demo/index.js';
-import { DirectoryInUse } from '../platform/database/directory-lock.js';
-import { createLogger } from '../platform/log/logger.js';
 import { runCommand } from '../server/command.js';
-import { callServer } from '../server/control.js';
 import { allModules } from '../server/features.js';
 import { loadSettings } from '../server/settings.js';
 import { openStores, type Stores } from '../server/stores.js';
+import { loadOptions } from './commands.js';
+import { askServerOr, silent } from './installation.js';
 
-// How long to wait for a server that is starting, or for another command.
-const WAIT_MS = 30_000;
-// Whatever reads a list can itself be waiting for the embedded database, as in `list | xargs grantry …`.
+// An idle command releases the embedded database after this time, because the reader of its output may be waiting for
+// that database, as in `list | xargs grantry …`.
 const IDLE_MS = 1000;
 
 interface Options {
@@ -35,15 +32,13 @@ export function runOperation<Name extends OperationName>(
   return withOperation(name, options, (run) => run(input, streams));
 }
 
-/** For one run after another, such as the pages of a list. The database stays open between them. */
+/** Lets `work` run an operation several times, such as for the pages of a list, while the database stays open. */
 export async function withOperation<Name extends OperationName, Result>(
   name: Name,
   { config, as }: Options,
   work: (run: Run<Name>) => Promise<Result>,
 ): Promise<Result> {
-  const settings = loadSettings({ directory: process.cwd(), variables: process.env, config });
-  // Standard output is for the result.
-  const log = createLogger({ level: 'silent', format: 'json' });
+  const settings = loadSettings(loadOptions(config));
   let stores: Stores | undefined;
   let closing: Promise<void> | undefined;
   let idle: NodeJS.Timeout | undefined;
@@ -57,21 +52,15 @@ export async function withOperation<Name extends OperationName, Result>(
   async function run(input: Record<string, unknown>, streams?: Partial<Streams>): Promise<unknown> {
     clearTimeout(idle);
     await closing;
-    const deadline = Date.now() + WAIT_MS;
-    while (!stores) {
-      const answer = settings.database ? undefined : await callServer(settings.dataDir, { name, input, as }, streams);
-      if (answer) return answer.result;
-      stores = await openStores({ ...withDemoIfNamed(settings, input), log }, await allModules(settings)).catch(
-        (error) => {
-          if (!(error instanceof DirectoryInUse) || Date.now() > deadline) throw error;
-          return sleep(200, undefined);
-        },
-      );
+    const request = { name, input, as };
+    async function runHere(): Promise<unknown> {
+      stores ??= await openStores({ ...withDemoIfNamed(settings, input), log: silent }, await allModules(settings));
+      const result = await runCommand(stores, request, streams);
+      // A failure to close is reported where `closing` is next awaited.
+      if (!settings.database) idle = setTimeout(() => release()?.catch(() => {}), IDLE_MS);
+      return result;
     }
-    const result = await runCommand(stores, { name, input, as }, streams);
-    // A failure to close is reported where `closing` is next awaited.
-    if (!settings.database) idle = setTimeout(() => release()?.catch(() => {}), IDLE_MS);
-    return result;
+    return stores ? runHere() : askServerOr(settings, request, runHere, streams);
   }
 
   return work(run as Run<Name>).finally(release);

@@ -6,7 +6,7 @@ import { SetupError } from '../platform/settings/setup-error.js';
 import { readTextFile } from '../platform/settings/text-file.js';
 import { ask, isTerminal } from '../platform/terminal/prompt.js';
 
-/** `word` is such as `password`, which gives `--password-stdin` and `--password-file`. */
+/** Adds two options. For the word `password`, they are `--password-stdin` and `--password-file`. */
 export function addSecretOptions(command: Command, word: string): void {
   command
     .option(`--${word}-stdin`, `read the ${word} from standard input, or ask for it on a terminal`)
@@ -23,7 +23,7 @@ export async function readSecret(word: string, options: OptionValues, isRequired
   return fromText(await readAll(process.stdin), fix);
 }
 
-/** Only what an editor or `echo` adds is dropped: a space can be part of a password. */
+/** Drops only a byte order mark and final line breaks, because a space can be part of a password. */
 function fromText(text: string, ifEmpty: string): string {
   const secret = text.replace(/^\uFEFF|[\r\n]+$/g, '');
   if (!secret) throw new SetupError(ifEmpty);
@@ -32,23 +32,23 @@ function fromText(text: string, ifEmpty: string): string {
 
 async function askSecret(word: string, hint = ''): Promise<string> {
   const typed = await ask(`Enter the ${word}${hint}: `, { hidden: true });
-  // A token is only read, so a slip in it costs nothing.
+  // A token is not asked for twice, because it is only inspected and a typo does no harm.
   if (typed && word !== 'token' && typed !== (await ask('Once more: ', { hidden: true }))) {
     throw new SetupError('The two differ. Nothing was changed.');
   }
   return typed;
 }
 
-/** For a new account: the password that is given or typed, or else one that is made, and is to be shown once. */
-export async function choosePassword(options: OptionValues): Promise<{ password: string; isMade: boolean }> {
+/** Returns the password of a new account. If the user gives none, one is generated, and the caller shows it once. */
+export async function choosePassword(options: OptionValues): Promise<{ password: string; isGenerated: boolean }> {
   const given =
     (await readSecret('password', options)) ??
     (isTerminal() && (await askSecret('password', ', or nothing to have one made')));
-  return { password: given || makePassword(), isMade: !given };
+  return { password: given || generatePassword(), isGenerated: !given };
 }
 
-/** About 99 bits, without the characters that look alike. */
-export function makePassword(): string {
+/** The password has about 99 bits of entropy, and no characters that look alike. */
+export function generatePassword(): string {
   const alphabet = 'abcdefghjkmnpqrstuvwxyz23456789';
   const group = (): string => Array.from({ length: 5 }, () => alphabet[randomInt(alphabet.length)]).join('');
   return Array.from({ length: 4 }, group).join('-');

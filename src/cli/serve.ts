@@ -5,26 +5,25 @@ import { clientCredentialsCurl, DEMO_USER, type Demo } from '../features/demo/in
 import type { Site } from '../platform/http/site.js';
 import { SetupError } from '../platform/settings/setup-error.js';
 import { loadSettings } from '../server/settings.js';
-import { runWorkers } from './workers/primary.js';
-import { reportReady } from './workers/worker.js';
+import { loadOptions } from './commands.js';
+import { reportReady, runWorkers } from './workers.js';
 
 const MAX_WORKERS = 128;
 
-export async function serve({
-  workers = '1',
-  ...options
-}: {
+interface ServeOptions {
   demo?: boolean;
   config?: string;
   workers?: string;
-}): Promise<void> {
+}
+
+export async function serve({ workers = '1', ...options }: ServeOptions): Promise<void> {
   const count = /^\d+$/.test(workers) ? Number(workers) : 0;
   if (count < 1 || count > MAX_WORKERS)
     throw new SetupError(`--workers must be a whole number from 1 to ${MAX_WORKERS}, such as the number of cores.`);
-  // Where a process manager runs a cluster of its own, this is a plain server.
+  // A process manager may run its own cluster. Without --workers, such a worker is a plain server.
   const worker = count > 1 ? cluster.worker : undefined;
   try {
-    const settings = loadSettings({ directory: process.cwd(), variables: process.env, listens: true, ...options });
+    const settings = loadSettings({ ...loadOptions(), listens: true, ...options });
     await (count > 1 && !worker ? runWorkers(settings, count) : runServer(settings, options, worker));
   } finally {
     // The channel to the primary would keep the process alive.
@@ -32,10 +31,11 @@ export async function serve({
   }
 }
 
-async function runServer(settings: Settings, options: { demo?: boolean }, worker: Worker | undefined): Promise<void> {
-  // A start can wait for another instance, and is safe to cut short.
+async function runServer(settings: Settings, options: ServeOptions, worker: Worker | undefined): Promise<void> {
+  // Until the server is up, a signal exits at once: the start may be waiting for another instance, and is safe to
+  // interrupt.
   let onSignal: (name: NodeJS.Signals) => void = (name) => process.exit(128 + constants.signals[name]);
-  // Never removed: npm and the terminal each pass Ctrl-C on, so it can arrive twice.
+  // The listeners stay, because npm and the terminal each forward Ctrl-C, so it can arrive twice.
   for (const name of ['SIGINT', 'SIGTERM'] as const) process.on(name, () => onSignal(name));
 
   const { startServer } = await import('../server/standalone.js');

@@ -1,4 +1,4 @@
-// How people see the results of the core's operations. One that has no view is shown field by field.
+// Formats the results of the core's operations for the terminal. A result without a view is shown field by field.
 
 import type { Operation } from '../core/operations/operation.js';
 import type { OperationName, ResultOf } from '../core/operations/operations.js';

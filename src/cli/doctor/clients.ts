@@ -3,8 +3,8 @@ import type { Settings } from '../../core/settings/schema.js';
 import { isInClear } from '../../platform/settings/values.js';
 import { type Finding, ok, warning } from './finding.js';
 
-const SHORTEST_SECRET = 16;
-const NAMED = 10;
+const MIN_SECRET_LENGTH = 16;
+const MAX_NAMED = 10;
 
 interface Risk {
   applies(client: Client & { secret?: string }): boolean;
@@ -35,14 +35,14 @@ const RISKS: Risk[] = [
     fix: 'Once they send it, set requirePkce: true for each, or for all in the settings.',
   },
   {
-    // A stored one was checked when it was set.
-    applies: ({ secret }) => secret !== undefined && secret.length < SHORTEST_SECRET,
-    what: `A secret of under ${SHORTEST_SECRET} characters protects`,
+    // The length of a stored client's secret was checked when it was set.
+    applies: ({ secret }) => secret !== undefined && secret.length < MIN_SECRET_LENGTH,
+    what: `A secret of under ${MIN_SECRET_LENGTH} characters protects`,
     fix: 'Set client_secret to the output of: openssl rand -hex 32',
   },
 ];
 
-/** `stored` are those that an operator has made. */
+/** `stored` are the clients that an operator has created in the database. */
 export function checkClients(settings: Settings, stored: ClientRecord[]): Finding[] {
   const declared = settings.clients.map(({ client_id: id, client_secret: secret, ...metadata }) => ({
     ...toClient({ id, source: 'settings', metadata }, settings),
@@ -55,8 +55,8 @@ export function checkClients(settings: Settings, stored: ClientRecord[]): Findin
 
   const findings = RISKS.flatMap(({ applies, what, fix }) => {
     const ids = clients.filter(applies).map(({ id }) => id);
-    const more = ids.length > NAMED ? ` and ${ids.length - NAMED} more` : '';
-    return ids.length > 0 ? warning('clients', `${what}: ${ids.slice(0, NAMED).join(', ')}${more}.`, fix) : [];
+    const more = ids.length > MAX_NAMED ? ` and ${ids.length - MAX_NAMED} more` : '';
+    return ids.length > 0 ? warning('clients', `${what}: ${ids.slice(0, MAX_NAMED).join(', ')}${more}.`, fix) : [];
   });
   const { enabled, initialAccessTokens } = settings.registration;
   if (enabled && !initialAccessTokens) {

@@ -1,8 +1,8 @@
 import type { StoredKey } from '../../core/keys/store.js';
 import type { Settings } from '../../core/settings/schema.js';
 import type { MigrationStatus } from '../../platform/database/migrate.js';
-import { existingSecrets, opensKeys } from '../installation.js';
-import { FROM_A_NEWER, namesIn } from '../migrate.js';
+import { canDecryptKeys, existingSecrets } from '../installation.js';
+import { NEWER_VERSION_FIX, namesIn } from '../migrate.js';
 import { error, type Finding, ok, warning } from './finding.js';
 
 const DAY_MS = 86_400_000;
@@ -21,7 +21,7 @@ export function checkDatabase({ database }: Settings): Finding {
 export function checkMigrations(status: MigrationStatus[]): Finding {
   const [unknown, pending] = [namesIn(status, 'unknown'), namesIn(status, 'pending')];
   if (unknown.length > 0)
-    return error('migrations', `A newer version has applied ${unknown.join(', ')}.`, FROM_A_NEWER);
+    return error('migrations', `A newer version has applied ${unknown.join(', ')}.`, NEWER_VERSION_FIX);
   if (pending.length === 0) return ok('migrations', `All ${status.length} are applied.`);
   return warning(
     'migrations',
@@ -34,7 +34,7 @@ export function checkClock(aheadMs: number): Finding {
   const seconds = Math.round(Math.abs(aheadMs) / 1000);
   if (seconds < 2) return ok('clock', "This machine's clock agrees with the database's.");
   const message = `The database's clock is ${seconds} seconds ${aheadMs > 0 ? 'ahead of' : 'behind'} this machine's.`;
-  // Half the life of a code.
+  // 30 seconds is half the default lifetime of an authorization code.
   return (seconds < 30 ? warning : error)('clock', message, 'Have both machines follow NTP.');
 }
 
@@ -54,7 +54,7 @@ export async function checkKeys(settings: Settings, keys: StoredKey[]): Promise<
 
 async function checkSigningKeys(settings: Settings, keys: StoredKey[]): Promise<Finding> {
   if (keys.length === 0) return ok('keys', 'The server makes its signing keys at its first start.');
-  if (!(await opensKeys(existingSecrets(settings), keys))) {
+  if (!(await canDecryptKeys(existingSecrets(settings), keys))) {
     return error(
       'keys',
       'The secret does not open the signing keys.',

@@ -1,4 +1,4 @@
-// Looks, and changes nothing. A check that fails does not keep the others from being made.
+// `grantry doctor` checks an installation and changes nothing. If one check fails, the others still run.
 
 import { checkProduction, databaseTlsProblem } from '../../core/settings/production.js';
 import { DatabaseUnavailable } from '../../platform/database/database.js';
@@ -9,7 +9,8 @@ import { formatTable } from '../../platform/terminal/table.js';
 import { allModules } from '../../server/features.js';
 import { type TracedSettings, traceSettings } from '../../server/settings.js';
 import type { CommonOptions } from '../commands.js';
-import { here, lookAtDatabase, needsAdmin } from '../installation.js';
+import { loadOptions } from '../commands.js';
+import { inspectDatabase, needsAdmin } from '../installation.js';
 import { checkClients } from './clients.js';
 import { checkClock, checkDatabase, checkKeys, checkMigrations } from './database.js';
 import { error, errorFrom, type Finding, ok, warning } from './finding.js';
@@ -46,15 +47,15 @@ async function examine(config: string | undefined): Promise<Finding[]> {
     }
   }
 
-  const traced = await attempt('settings', () => traceSettings(here(config)));
+  const traced = await attempt('settings', () => traceSettings(loadOptions(config)));
   if (!traced) return findings;
   const { settings } = traced;
   const modules = await attempt('settings', () => allModules(settings));
   await attempt('settings', () => findings.push(checkMode(traced)));
 
-  // A connection that production refuses would send the password in clear.
+  // Production refuses a database URL without TLS, and connecting to it would send the password in clear.
   const mayConnect = !traced.isProduction || !databaseTlsProblem(settings, process.env);
-  const state = mayConnect ? await attempt('database', () => lookAtDatabase(settings)) : undefined;
+  const state = mayConnect ? await attempt('database', () => inspectDatabase(settings)) : undefined;
   if (state) {
     findings.push(checkDatabase(settings));
     await attempt('migrations', () => findings.push(checkMigrations(migrationStatus(state.applied, modules ?? []))));

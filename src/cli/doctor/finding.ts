@@ -19,7 +19,7 @@ export const warning = (check: Check, message: string, fix: string): Finding => 
 
 export const error = (check: Check, message: string, fix: string): Finding => ({ check, level: 'error', message, fix });
 
-/** For a message that gives the cause in its first sentence, and the fix after it. */
+/** Splits an error message into the cause, which is its first sentence, and the fix. */
 export function errorFrom(check: Check, text: string): Finding {
   const [, message = text, fix = 'Mend that, and check again.'] = /^(.*?[.:])\s+(?=[A-Z-])(.+)$/s.exec(text) ?? [];
   return error(check, message, fix.replace(/\n\s*/g, ' '));

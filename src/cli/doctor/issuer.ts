@@ -1,5 +1,6 @@
-// Asks the issuer's address what a client would, through whatever proxy stands there.
+// Checks the issuer from the outside: it makes the requests that a client would, through any proxy in front.
 
+import { z } from 'zod';
 import type { StoredKey } from '../../core/keys/store.js';
 import { PATHS } from '../../core/paths.js';
 import { hasLoopbackIssuer } from '../../core/settings/production.js';
@@ -9,6 +10,9 @@ import { errorCode } from '../../platform/settings/setup-error.js';
 import { error, type Finding, ok, warning } from './finding.js';
 
 const TIMEOUT_MS = 5000;
+
+/** The members of the discovery document and of the key set that are checked. */
+const published = z.object({ issuer: z.unknown(), keys: z.unknown() }).partial().catch({});
 
 export function checkProxy(settings: Settings): Finding {
   const issuer = issuerOf(settings);
@@ -44,16 +48,16 @@ export function checkProxy(settings: Settings): Finding {
   return ok('proxy', `The issuer is https, and trustedProxies is ${trustedProxies}.`);
 }
 
-/** `keys` are those of the database, if it could be read. */
+/** `keys` are the signing keys in the database, if that could be read. */
 export async function checkIssuer(settings: Settings, keys: StoredKey[] = []): Promise<Finding> {
   const issuer = issuerOf(settings);
   const site = createSite(issuer);
-  const passOn = `Have the proxy pass ${site.url('/')} and all under it to ${settings.host}:${settings.port}.`;
+  const proxyFix = `Have the proxy pass ${site.url('/')} and all under it to ${settings.host}:${settings.port}.`;
   try {
     const address = site.url(PATHS.openidConfiguration);
     const { status, body } = await get(address);
-    if (status !== 200) return error('issuer', `${address} answers ${status}.`, `Start the server. ${passOn}`);
-    if (typeof body.issuer !== 'string') return error('issuer', `${address} is no discovery document.`, passOn);
+    if (status !== 200) return error('issuer', `${address} answers ${status}.`, `Start the server. ${proxyFix}`);
+    if (typeof body.issuer !== 'string') return error('issuer', `${address} is no discovery document.`, proxyFix);
     if (body.issuer !== issuer) {
       return error(
         'issuer',
@@ -62,18 +66,18 @@ export async function checkIssuer(settings: Settings, keys: StoredKey[] = []): P
       );
     }
 
-    const published = (await get(site.url(PATHS.jwks))).body.keys;
-    if (!Array.isArray(published)) return error('issuer', `${site.url(PATHS.jwks)} has no keys.`, passOn);
-    if (keys.length > 0 && !published.some((key) => keys.some(({ kid }) => kid === key?.kid))) {
+    const served = (await get(site.url(PATHS.jwks))).body.keys;
+    if (!Array.isArray(served)) return error('issuer', `${site.url(PATHS.jwks)} has no keys.`, proxyFix);
+    if (keys.length > 0 && !served.some((key) => keys.some(({ kid }) => kid === key?.kid))) {
       return error(
         'issuer',
         `The server at ${issuer} signs with the keys of another database.`,
-        `Check DATABASE_URL here and there. ${passOn}`,
+        `Check DATABASE_URL here and there. ${proxyFix}`,
       );
     }
     return ok('issuer', `${issuer} answers, under that name.`);
   } catch (failure) {
-    const code = errorCode(Object(failure).cause) ?? 'no answer';
+    const code = errorCode(failure instanceof Error && failure.cause) ?? 'no answer';
     if (/CERT|SSL|TLS|SIGNATURE/.test(code)) {
       return error(
         'issuer',
@@ -85,12 +89,12 @@ export async function checkIssuer(settings: Settings, keys: StoredKey[] = []): P
     return warning(
       'issuer',
       `Nothing answers at ${issuer} from here (${code}).`,
-      `Start the server, and check the name's DNS. ${passOn}`,
+      `Start the server, and check the name's DNS. ${proxyFix}`,
     );
   }
 }
 
-async function get(url: string): Promise<{ status: number; body: Record<string, unknown> }> {
+async function get(url: string): Promise<{ status: number; body: z.output<typeof published> }> {
   const response = await fetch(url, { redirect: 'manual', signal: AbortSignal.timeout(TIMEOUT_MS) });
-  return { status: response.status, body: Object(await response.json().catch(() => undefined)) };
+  return { status: response.status, body: published.parse(await response.json().catch(() => undefined)) };
 }

@@ -1,7 +1,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { MASK, mask } from '../../../src/cli/masking.js';
+import { MASK, mask } from '../../../src/cli/config-show.js';
 import { failure, shell } from '../../cli/shell.js';
 
 describe('config show', () => {
