@@ -11,8 +11,7 @@ import { show } from '../platform/terminal/output.js';
 import { formatItems } from '../platform/terminal/table.js';
 import { BUILT_IN_MODULES } from '../server/features.js';
 import { settingsSchema, type TracedSettings, traceSettings } from '../server/settings.js';
-import type { CommonOptions } from './commands.js';
-import { loadOptions } from './commands.js';
+import { type CommonOptions, loadOptions } from './commands.js';
 
 export const MASK = '********';
 

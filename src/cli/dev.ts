@@ -4,8 +4,7 @@ import { DEVELOPMENT_SWITCH } from '../platform/settings/layers.js';
 import { SetupError } from '../platform/settings/setup-error.js';
 import { show } from '../platform/terminal/output.js';
 import { traceSettings } from '../server/settings.js';
-import type { CommonOptions } from './commands.js';
-import { loadOptions } from './commands.js';
+import { type CommonOptions, loadOptions } from './commands.js';
 import { appendLines, changeFile, ignoreInGit } from './project-files.js';
 
 export async function dev(verb: 'enable' | 'disable' | 'status', options: CommonOptions): Promise<void> {

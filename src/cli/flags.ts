@@ -1,8 +1,8 @@
 // Turns fields into command-line options, and the parsed options back into an operation's input.
 
 import { type Command, Option, type OptionValues } from 'commander';
+import { parseJsonRecords } from '../features/import-export/rows.js';
 // From fields to options, and from what was typed back to an operation's input.
-import { parseJsonRecords } from '../features/import-export/json-records.js';
 import { SetupError } from '../platform/settings/setup-error.js';
 import { suggest } from '../platform/settings/suggest.js';
 import { type Field, kebab } from './fields.js';

@@ -7,8 +7,7 @@ import { formatItems } from '../platform/terminal/table.js';
 import { allModules } from '../server/features.js';
 import { readState } from '../server/questions.js';
 import { traceSettings } from '../server/settings.js';
-import type { CommonOptions } from './commands.js';
-import { loadOptions } from './commands.js';
+import { type CommonOptions, loadOptions } from './commands.js';
 import { askServerOr, inspectDatabase, silent, withDatabase } from './installation.js';
 
 export const namesIn = (status: MigrationStatus[], wanted: MigrationStatus['state']): string[] =>

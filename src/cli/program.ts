@@ -6,7 +6,7 @@ import { Command, Option } from 'commander';
 import type { Feature } from '../modules/feature.js';
 import { SetupError } from '../platform/settings/setup-error.js';
 import { remark } from '../platform/terminal/output.js';
-import { loadOptions, withConfigOption, withJsonOption } from './commands.js';
+import { loadOptions, withCommonOptions, withConfigOption, withJsonOption } from './commands.js';
 
 /**
  * `words` are the command-line arguments, which decide what has to be loaded. Without them, every built-in command is
@@ -54,7 +54,6 @@ async function loadUserModules(words: string[]): Promise<Feature[]> {
 }
 
 // The commands that set an installation up and look at it. Each loads its code only when it runs.
-import { withCommonOptions } from './commands.js';
 import { addSecretOptions } from './secret-input.js';
 
 function addInstallationCommands(program: Command): void {

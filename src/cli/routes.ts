@@ -3,8 +3,7 @@ import { show } from '../platform/terminal/output.js';
 import { formatItems } from '../platform/terminal/table.js';
 import type { ListedRoute } from '../server/routing.js';
 import { loadSettings } from '../server/settings.js';
-import type { CommonOptions } from './commands.js';
-import { loadOptions } from './commands.js';
+import { type CommonOptions, loadOptions } from './commands.js';
 import { askServerOr, silent } from './installation.js';
 
 interface RoutesOptions extends CommonOptions {

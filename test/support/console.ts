@@ -1,12 +1,12 @@
 // The admin console as a visitor without a window uses it, and a server with something on every page.
 
-import { placeOf } from '../../src/admin/console/context.js';
+import { screenRoute } from '../../src/admin/console/context.js';
 import { linkedUser, portalApp } from './account.js';
 import { createAgent } from './agent.js';
 import { enrolled } from './factors.js';
 import { API, CALLBACK, MEMBER, OWNER } from './fixtures.js';
 
-export const screenUrl = (server, operation, params) => server.url(placeOf(operation).path, params);
+export const screenUrl = (server, operation, params) => server.url(screenRoute(operation).path, params);
 
 export async function openConsole(server, user = OWNER) {
   const agent = createAgent();

@@ -1,4 +1,4 @@
-// Each operation as HTTP sees it. The routes and the OpenAPI document are both made from this list.
+// Describes each operation as an HTTP endpoint. The routes and the OpenAPI document are both made from this list.
 
 import type { Operation, OperationDeps } from '../../core/operations/operation.js';
 import type { OperationName } from '../../core/operations/operations.js';
@@ -9,35 +9,42 @@ export interface Endpoint {
   name: OperationName;
   operation: Operation;
   method: Route['methods'][number];
-  /** Below the API's own path. */
+  /** The path, relative to that of the admin API. */
   path: string;
   /** The fields of the input that the path gives. */
   pathFields: string[];
-  /** Where the other fields are. */
+  /** Where the request carries the other fields. */
   fieldsIn: 'query' | 'body';
-  /** The least that allows it. */
+  /** The narrowest scope that allows the operation. */
   scope: string;
   status: 200 | 201;
-  /** It creates something that has an address of its own. */
+  /** Whether the operation creates a record whose URL goes into the `Location` header. */
   hasLocation: boolean;
+  /** The names of the files that the request's body holds. The other fields are then in the query. */
+  uploads: readonly string[];
+  /** The name of the file that the response holds, in place of JSON. */
+  download?: string;
 }
 
 function toEndpoint(name: string, operations: OperationDeps['operations'], operation: Operation): Endpoint {
   const [method, path] = operation.route.split(' ') as [Endpoint['method'], string];
+  const { file } = operation;
   return {
     name: name as OperationName,
     operation,
     method,
     path,
     pathFields: path.match(/(?<=:)\w+/g) ?? [],
-    fieldsIn: method === 'GET' || method === 'DELETE' || operation.file ? 'query' : 'body',
+    fieldsIn: method === 'GET' || method === 'DELETE' || file ? 'query' : 'body',
     scope: operation.access === 'read' ? ADMIN_READ : ADMIN_WRITE,
     status: / (create|roll|rotate-secret)$/.test(name) ? 201 : 200,
     hasLocation: name.endsWith(' create') && Object.hasOwn(operations, name.replace(/create$/, 'show')),
+    uploads: file && 'reads' in file ? file.reads : [],
+    download: file && 'writes' in file ? file.writes : undefined,
   };
 }
 
-/** A fixed segment comes before a parameter that would also match it, as OpenAPI has it. */
+/** Paths with fewer parameters come first, so that a fixed segment wins over a parameter, as OpenAPI requires. */
 export function endpointsOf(operations: OperationDeps['operations']): Endpoint[] {
   return Object.entries(operations)
     .map(([name, operation]) => toEndpoint(name, operations, operation))

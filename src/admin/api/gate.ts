@@ -1,4 +1,5 @@
-// Who is calling the admin API. It is the guard of any other API, with an adapter that asks the database directly.
+// Authenticates callers of the admin API. It uses the same guard as any other API, with an adapter that checks tokens
+// against the database.
 
 import type { Context } from 'koa';
 import type { AccessTokens } from '../../core/grants/access-tokens.js';
@@ -23,7 +24,7 @@ export interface GateDeps extends Pick<OperationDeps, 'settings' | 'database' | 
 }
 
 export interface Gate {
-  /** Throws a refusal unless the request has a live token for this API. It may still allow nothing. */
+  /** Throws a refusal unless the request has an active token for this API. The actor may still have no permissions. */
   actorOf(ctx: Context): Promise<Actor>;
   /** The refusal for a token that does not allow enough. */
   insufficient(ctx: Context, scope: string): Refusal;
@@ -35,7 +36,7 @@ export function createGate(deps: GateDeps): Gate {
   const guard = createGuard(adapters, { user: ({ details }) => details.actor as Actor });
   const mountPath = settings.mountPath?.replace(/\/$/, '') ?? web.site.path;
 
-  // A DPoP proof names the public path, whatever a proxy or a mount has left of it.
+  // A DPoP proof names the public URL, so the path that a proxy or a mount has changed is restored.
   const requestOf = (ctx: Context): PlainRequest => ({
     method: ctx.method,
     url: `${web.site.path}${ctx.path.slice(mountPath.length)}`,

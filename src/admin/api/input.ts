@@ -1,10 +1,11 @@
-// From a request to an operation's input. What is in the wrong place is refused: to overlook it would do something
-// other than what was asked.
+// Reads an operation's input from a request. A field in the wrong place is refused, because ignoring it would do
+// something other than what the caller asked for.
 
 import type { Context } from 'koa';
 import { invalid, invalidField } from '../../core/operations/operation.js';
+import type { Streams } from '../../core/operations/streams.js';
 import { decodeBody } from '../../platform/http/body.js';
-import { bufferUpload } from '../../platform/http/file-transfer.js';
+import { bufferUpload, readFormWithFiles, streamUpload } from '../../platform/http/file-transfer.js';
 import { JSON_TYPES, parseJson, readJson, repeated } from '../../platform/http/json.js';
 import type { Endpoint } from './endpoints.js';
 
@@ -20,8 +21,8 @@ export async function readInput(ctx: Context, endpoint: Endpoint): Promise<Field
   return withPathFields(ctx, endpoint, given[endpoint.fieldsIn]);
 }
 
-async function readFields(ctx: Context, { operation }: Endpoint): Promise<Fields> {
-  if (operation.file && 'reads' in operation.file) return {};
+async function readFields(ctx: Context, { operation, uploads }: Endpoint): Promise<Fields> {
+  if (uploads.length > 0) return {};
   const isLarge = operation.takesLargeBody && ctx.is(JSON_TYPES) && !ctx.req.readableEnded;
   return isLarge ? parseJson(decodeBody(await bufferUpload(ctx))) : readJson(ctx);
 }
@@ -39,4 +40,12 @@ function withPathFields({ params }: Context, { pathFields }: Endpoint, fields: F
   const other = pathFields.find((name) => name in fields && fields[name] !== params[name]);
   if (other) throw invalidField(other, 'differs from the one in the path. Leave it out');
   return { ...fields, ...Object.fromEntries(pathFields.map((name) => [name, params[name]])) };
+}
+
+/** Returns the uploaded files as streams. A single file is the request's body, and several are the parts of a form. */
+export async function uploadOf(ctx: Context, endpoint: Endpoint): Promise<Partial<Streams>> {
+  const { length } = endpoint.uploads;
+  if (length === 0) return {};
+  const isForm = length > 1 || ctx.is('multipart');
+  return { read: isForm ? (await readFormWithFiles(ctx)).read : (): AsyncIterable<Uint8Array> => streamUpload(ctx) };
 }

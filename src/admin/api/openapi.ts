@@ -1,13 +1,15 @@
-// The OpenAPI 3.1 document. It is public, so it holds nothing of a server but its name and addresses.
+// Builds the OpenAPI 3.1 document. It is public, so it holds nothing about a server but its name and addresses.
 
+import { z } from 'zod';
 import { PATHS } from '../../core/paths.js';
 import { ADMIN_WRITE } from '../../core/resources/admin-scopes.js';
 import type { Resource } from '../../core/resources/resources.js';
+import { scopeList } from '../../core/resources/scope-schemas.js';
 import { PROBLEM_TYPE, problemSchema } from '../../platform/http/failures.js';
+import { DOWNLOAD_TYPES } from '../../platform/http/file-transfer.js';
 import type { Site } from '../../platform/http/site.js';
+import { flag } from '../../platform/settings/values.js';
 import type { Endpoint } from './endpoints.js';
-import { describeDownload, describeUpload } from './files.js';
-import { type JsonSchema, toJsonSchema } from './json-schema.js';
 
 type Components = Record<string, JsonSchema>;
 
@@ -17,6 +19,9 @@ const PROBLEMS = {
   403: ['Forbidden', 'The token lacks the scope, or its user is no admin'],
   default: ['Problem', 'Any other error, such as 404, 409, 413 or 503'],
 } as const;
+
+const BYTES = { type: 'string', format: 'binary' };
+const DOWNLOAD = Object.fromEntries(Object.values(DOWNLOAD_TYPES).map((type) => [type, { schema: BYTES }]));
 
 const tagOf = ({ name }: Endpoint): string => name.replace(/ .*/, '');
 
@@ -72,7 +77,7 @@ function describeEndpoint(endpoint: Endpoint, components: Components): object {
       [status]: {
         description: status === 201 ? 'Created' : 'Done',
         ...(endpoint.hasLocation && { headers: { Location: { schema: { type: 'string', format: 'uri' } } } }),
-        content: describeDownload(endpoint) ?? { 'application/json': { schema: output } },
+        content: endpoint.download ? DOWNLOAD : { 'application/json': { schema: output } },
       },
       ...Object.fromEntries(problems),
     },
@@ -93,4 +98,71 @@ function describeRequest({ pathFields, fieldsIn }: Endpoint, input: JsonSchema):
   const required = input.required?.filter(inBody) ?? [];
   const schema = { ...input, properties: Object.fromEntries(properties), required };
   return { parameters, requestBody: { required: required.length > 0, content: { 'application/json': { schema } } } };
+}
+
+function describeUpload({ uploads: required }: Endpoint): object | undefined {
+  if (required.length === 0) return undefined;
+  const form = { type: 'object', required, properties: Object.fromEntries(required.map((name) => [name, BYTES])) };
+  const content =
+    required.length > 1
+      ? { 'multipart/form-data': { schema: form } }
+      : { 'application/octet-stream': { schema: BYTES } };
+  return { requestBody: { required: true, content } };
+}
+
+type JsonSchema = z.core.JSONSchema.BaseSchema;
+
+// Our schemas also accept strings for numbers and booleans, because queries and command lines have only strings. Zod
+// would describe each as "a string or something else", so these and `plainFormOf` give the plain types.
+const DURATION: JsonSchema = {
+  anyOf: [
+    { type: 'string', pattern: '^\\d+ ?[smhd]?$', title: 'A duration', examples: ['10m', '12h', '30d'] },
+    { type: 'integer', minimum: 0, title: 'Seconds' },
+  ],
+};
+
+const SCOPES: JsonSchema = {
+  anyOf: [
+    { type: 'string', title: 'Scopes with spaces between', examples: ['openid email'] },
+    { type: 'array', items: { type: 'string' }, title: 'A list of scopes' },
+  ],
+};
+
+function plainFormOf(schema: z.core.$ZodType): JsonSchema | undefined {
+  // Definitions are compared, because `describe()` makes a copy of a schema that shares the original's definition.
+  if (schema._zod.def === flag.def) return { type: 'boolean' };
+  if (schema._zod.def === scopeList.def) return SCOPES;
+  if (schema instanceof z.ZodDate) return { type: 'string', format: 'date-time' };
+  if (!(schema instanceof z.ZodPipe && schema.out instanceof z.ZodNumber)) return undefined;
+  const { isInt, minValue, maxValue } = schema.out;
+  return isInt ? { type: 'integer', minimum: minValue ?? undefined, maximum: maxValue ?? undefined } : DURATION;
+}
+
+/** Converts a Zod schema. A recursive part is added to `components`, under a name that starts with `name`. */
+function toJsonSchema(
+  schema: z.ZodType,
+  io: 'input' | 'output',
+  { name, components }: { name: string; components: Record<string, JsonSchema> },
+): JsonSchema {
+  const made = z.toJSONSchema(schema, {
+    io,
+    unrepresentable: 'any',
+    override({ zodSchema, jsonSchema }): void {
+      const plain = plainFormOf(zodSchema);
+      if (plain) Object.assign(jsonSchema, { anyOf: undefined, type: undefined }, plain);
+      // Zod leaves out the default of a value that is converted.
+      if (zodSchema instanceof z.ZodDefault) jsonSchema.default = zodSchema.def.defaultValue;
+      // A later version may add fields to a response.
+      if (io === 'output' && jsonSchema.additionalProperties === false) jsonSchema.additionalProperties = undefined;
+      // Most validators do not support Unicode property escapes, and would refuse valid text.
+      if (jsonSchema.pattern?.includes('\\p{')) jsonSchema.pattern = undefined;
+      if (!jsonSchema.allOf) return;
+      const rest = jsonSchema.allOf.filter(({ pattern }) => !pattern?.includes('\\p{'));
+      jsonSchema.allOf = rest.length > 0 ? rest : undefined;
+    },
+  });
+  const moved = JSON.stringify(made).replaceAll('"#/$defs/', `"#/components/schemas/${name}`);
+  const { $schema: _, $defs = {}, ...root }: JsonSchema = JSON.parse(moved);
+  for (const [key, part] of Object.entries($defs)) components[`${name}${key}`] = part;
+  return root;
 }

@@ -7,9 +7,8 @@ import { sendDownload } from '../../platform/http/file-transfer.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { METHODS, type Route } from '../../platform/http/routes.js';
 import { type Endpoint, endpointsOf } from './endpoints.js';
-import { uploadOf, writtenBy } from './files.js';
 import { createGate, type Gate, type GateDeps } from './gate.js';
-import { readInput } from './input.js';
+import { readInput, uploadOf } from './input.js';
 import { describeApi } from './openapi.js';
 
 interface ApiDeps extends GateDeps, Pick<OperationDeps, 'operations'> {
@@ -43,15 +42,16 @@ export function apiRoutes(deps: ApiDeps): Route[] {
 }
 
 function operationRoute({ perform, resources }: ApiDeps, gate: Gate, endpoint: Endpoint): Route {
-  const { name, operation, method, path, scope } = endpoint;
+  const { name, operation, method, path, scope, download } = endpoint;
   async function guardedOperation(ctx: Context): Promise<void> {
     ctx.set({ 'Cache-Control': 'no-store', 'X-Content-Type-Options': 'nosniff' });
     const actor = await gate.actorOf(ctx);
-    // Nothing is read from a caller whom perform() is about to refuse, and to note in the audit log.
+    // The body of a caller who lacks permission is not read. perform() is still called, to refuse and to write the
+    // audit entry.
     const isAllowed = actor.may.includes(operation.access);
     const input = isAllowed ? await readInput(ctx, endpoint) : {};
-    const written = isAllowed && writtenBy(endpoint);
-    if (written) return sendDownload(ctx, written, input.format, (write) => perform(actor, name, input, { write }));
+    if (isAllowed && download)
+      return sendDownload(ctx, download, input.format, (write) => perform(actor, name, input, { write }));
     const streams = isAllowed ? await uploadOf(ctx, endpoint) : {};
     const result = await perform(actor, name, input, streams).catch((error) => {
       throw !isAllowed && error instanceof Refusal ? gate.insufficient(ctx, scope) : error;

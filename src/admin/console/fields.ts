@@ -1,3 +1,5 @@
+// Converts between the strings of a form and an operation's input. The operation does the validation.
+
 // Between a form's texts and an operation's input. Validation is the operation's.
 import type { FieldProblem } from '../../platform/settings/setup-error.js';
 
@@ -20,7 +22,7 @@ export interface Field {
   hint?: string;
   options?: [label: string, value: unknown][];
   required?: boolean;
-  /** Folded away until it is asked for. */
+  /** The field is in a collapsed section of the form. */
   advanced?: boolean;
 }
 
@@ -45,7 +47,7 @@ export function toText({ type }: Field, value: unknown): string {
   return entries.length > 0 ? JSON.stringify(value, null, 2) : '';
 }
 
-/** Undefined for a field that is left empty. Only JSON can throw. */
+/** Parses what was typed. Returns undefined for an empty field, and throws only for invalid JSON. */
 export function fromText({ type, options = [] }: Field, text: string): unknown {
   switch (type) {
     case 'checkbox':
@@ -81,7 +83,7 @@ export function readFields(fields: Field[], texts: Record<string, string>): [Val
   return [values, problems];
 }
 
-/** An operation's sentence begins with the field's name in the API, which the label above it makes needless. */
+/** Rewords a problem for display beside its field, where the label makes the field's API name unnecessary. */
 export function besideField({ field, message }: FieldProblem): string {
   if (!message.startsWith(`${field} `)) return message;
   const [, index, key] = /^\w+(?:\[(\d+)\]$|[.[](.*?)\]?$)/.exec(field) ?? [];

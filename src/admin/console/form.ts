@@ -1,4 +1,4 @@
-// Every change is a form on a page of its own. One without fields is a confirmation.
+// Makes the screen of an operation that takes a form. A form without fields is a confirmation.
 
 import { isDeepStrictEqual } from 'node:util';
 import type { OperationName, ResultOf } from '../../core/operations/operations.js';
@@ -10,12 +10,15 @@ import type { Block, Link, Maybe, PageModel } from './page-model.js';
 export interface Form<Result> {
   title: string;
   lead: string;
-  /** Where Cancel leads, and by default the form itself. */
+  /** The page that Cancel leads to. By default, a successful submission leads there too. */
   parent: Link;
   above?: Maybe<Block>[];
   /** The part of the input that says what is acted on. */
   target?: Values;
-  /** More of the input, as it was when the form was shown. It travels in the form's address. */
+  /**
+   * Input that must keep the value that it had when the form was shown, such as a revision. It is carried in the form's
+   * URL.
+   */
   seen?: Params;
   fields?: Field[];
   values?: Values;
@@ -23,7 +26,10 @@ export interface Form<Result> {
   isEdit?: boolean;
   button: string;
   danger?: boolean;
-  /** A notice for the parent page, another page to go to, or a sheet with what cannot be shown a second time. */
+  /**
+   * Returns a notice for the parent page, a redirect, or a page with something that can be shown only once, such as a
+   * secret.
+   */
   done(result: Result): string | Redirect | PageModel;
 }
 
@@ -31,29 +37,29 @@ type Texts = Record<string, string>;
 
 export function formScreen<Name extends OperationName>(
   operation: Name,
-  describe: (visit: ConsoleContext) => Form<ResultOf<Name>> | Promise<Form<ResultOf<Name>>>,
+  describe: (screen: ConsoleContext) => Form<ResultOf<Name>> | Promise<Form<ResultOf<Name>>>,
 ): Screen {
-  const actionOf = (visit: ConsoleContext, { seen }: Form<never>): string =>
-    visit.url(operation, { ...visit.query, ...seen });
+  const actionOf = (screen: ConsoleContext, { seen }: Form<never>): string =>
+    screen.url(operation, { ...screen.query, ...seen });
   return {
     operation,
-    async show(visit): Promise<PageModel> {
-      const form = await describe(visit);
+    async show(screen): Promise<PageModel> {
+      const form = await describe(screen);
       const texts = textsOf(form, (field) => toText(field, form.values?.[field.name]));
-      return toPageModel(form, actionOf(visit, form), texts);
+      return toPageModel(form, actionOf(screen, form), texts);
     },
 
-    async submit(visit, posted): Promise<PageModel | Redirect> {
-      const form = await describe(visit);
+    async submit(screen, posted): Promise<PageModel | Redirect> {
+      const form = await describe(screen);
       const texts = textsOf(form, ({ name }) => posted.getAll(name).join(' '));
       const [values, problems] = readFields(form.fields ?? [], texts);
-      const seen = Object.fromEntries(Object.keys(form.seen ?? {}).map((name) => [name, visit.query[name]]));
+      const seen = Object.fromEntries(Object.keys(form.seen ?? {}).map((name) => [name, screen.query[name]]));
       const input = { ...(form.isEdit ? changesOf(form, values) : values), ...seen, ...form.target };
       const result =
         problems.length > 0
           ? new Refusal(400, 'invalid_request', 'A field cannot be read.', { problems })
-          : await visit.perform(operation, input).catch(asRefusal);
-      if (result instanceof Refusal) return toPageModel(form, actionOf(visit, form), texts, result);
+          : await screen.perform(operation, input).catch(asRefusal);
+      if (result instanceof Refusal) return toPageModel(form, actionOf(screen, form), texts, result);
       const next = form.done(result);
       return typeof next === 'string' ? { to: form.parent.href, notice: next } : next;
     },
@@ -82,9 +88,9 @@ function toPageModel(form: Form<never>, action: string, texts: Texts, refusal?: 
     error: about(field.name).map(besideField).join(' '),
   }));
   const placed = fields.flatMap(({ name }) => about(name));
-  const rest = problems.filter((problem) => !placed.includes(problem)).map(({ message }) => message);
+  const unplaced = problems.filter((problem) => !placed.includes(problem)).map(({ message }) => message);
   const marked = fields.flatMap(({ label, error }) => (error ? label : []));
-  const error = marked.length > 0 ? [`Nothing was changed. See below: ${marked.join(', ')}.`, ...rest] : rest;
+  const error = marked.length > 0 ? [`Nothing was changed. See below: ${marked.join(', ')}.`, ...unplaced] : unplaced;
   return {
     title,
     lead,

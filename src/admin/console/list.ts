@@ -1,4 +1,4 @@
-// A list is a page of its own, with search and paging, and also a short table on the page of what it belongs to.
+// Makes the screen of a list operation, with search and paging. Other screens can embed a short preview of the list.
 
 import type { OperationName, ResultOf } from '../../core/operations/operations.js';
 import type { ConsoleContext, Params, Screen } from './context.js';
@@ -8,72 +8,72 @@ type ListName = { [Name in OperationName]: ResultOf<Name> extends { next: unknow
 type ItemOf<Name extends ListName> = ResultOf<Name>['items'][number];
 
 export interface Listing<Item> {
-  /** Also its label in the menu. */
+  /** The heading of the page, and its label in the menu. */
   title: string;
   /** Its group in the menu. The default is the last, which is for modules. */
   group?: NonNullable<Screen['menu']>['group'];
   lead: string;
-  /** Says how to fill it. */
+  /** The text for an empty list, which should say how to add an item. */
   empty: string;
-  /** Labels, by the operation's fields. */
+  /** Maps the operation's filter fields to their labels. */
   filters?: Record<string, string>;
-  links?(visit: ConsoleContext): Link[];
-  row(item: Item, visit: ConsoleContext): Row | Promise<Row>;
+  links?(screen: ConsoleContext): Link[];
+  row(item: Item, screen: ConsoleContext): Row | Promise<Row>;
 }
 
-export interface ListScreen extends Screen {
-  /** The first few that fit `filter`, without the column that would repeat it. */
-  excerpt(
-    visit: ConsoleContext,
+interface ListScreen extends Screen {
+  /** Returns a table of the first few items that match `filter`. `without` names a column to leave out. */
+  preview(
+    screen: ConsoleContext,
     filter: Params,
     look: { heading?: string; without?: string; empty: string },
   ): Promise<Block>;
 }
 
-const PAGE = 25;
-const EXCERPT = 5;
+const PAGE_SIZE = 25;
+const PREVIEW_SIZE = 5;
 
 export function listScreen<Name extends ListName>(operation: Name, listing: Listing<ItemOf<Name>>): ListScreen {
   const { title, group, lead, filters = {} } = listing;
 
-  async function read(visit: ConsoleContext, input: object): Promise<{ rows: Row[]; page: ResultOf<Name> }> {
-    const page = await visit.perform(operation, input);
-    return { rows: await Promise.all(page.items.map((item) => listing.row(item, visit))), page };
+  async function read(screen: ConsoleContext, input: object): Promise<{ rows: Row[]; page: ResultOf<Name> }> {
+    const page = await screen.perform(operation, input);
+    return { rows: await Promise.all(page.items.map((item) => listing.row(item, screen))), page };
   }
 
   return {
     operation,
     menu: { label: title, group },
-    async show(visit): Promise<PageModel> {
-      const { query } = visit;
+    async show(screen): Promise<PageModel> {
+      const { query } = screen;
       const inputs = Object.entries({ search: 'Search', ...filters }).map(([name, label]) => {
         return { name, label, text: query[name]?.trim() || undefined };
       });
       const filter = Object.fromEntries(inputs.map(({ name, text }) => [name, text]));
-      const { rows, page } = await read(visit, { ...filter, after: query.after, limit: PAGE });
+      const { rows, page } = await read(screen, { ...filter, after: query.after, limit: PAGE_SIZE });
       const { next } = page;
       const isNarrowed = inputs.some(({ text }) => text);
       const isEmpty = rows.length === 0 && !isNarrowed && !query.after;
-      const first = query.after && visit.url(operation, filter);
+      const first = query.after && screen.url(operation, filter);
       return {
         title,
         lead,
-        links: [...(await visit.additions(operation, page)).links, ...(listing.links?.(visit) ?? [])],
+        links: [...(await screen.additions(operation, page)).links, ...(listing.links?.(screen) ?? [])],
         blocks: [
-          !isEmpty && { view: 'search', action: visit.url(operation), inputs, isNarrowed },
+          !isEmpty && { view: 'search', action: screen.url(operation), inputs, isNarrowed },
           {
             view: 'table',
             rows,
             empty: isEmpty ? listing.empty : 'Nothing matches. Try a shorter search, or clear it.',
           },
-          (first || next) && { view: 'pager', first, next: next && visit.url(operation, { ...filter, after: next }) },
+          (first || next) && { view: 'pager', first, next: next && screen.url(operation, { ...filter, after: next }) },
         ],
       };
     },
 
-    async excerpt(visit, filter, { heading = title, without = '-', empty }): Promise<Block> {
-      const { rows, page } = await read(visit, { ...filter, limit: EXCERPT });
-      const links = [page.next && visit.link('See all', operation, filter, { label: `See all: ${heading}` })];
+    async preview(screen, filter, { heading = title, without = '-', empty }): Promise<Block> {
+      const { rows, page } = await read(screen, { ...filter, limit: PREVIEW_SIZE });
+      const links = [page.next && screen.link('See all', operation, filter, { label: `See all: ${heading}` })];
       return { view: 'table', heading, links, empty, rows: rows.map(({ [without]: _, ...row }) => row) };
     },
   };

@@ -4,7 +4,7 @@ export interface Link {
   text: string;
   href: string;
   look?: 'primary' | 'danger';
-  /** Among links of which one is chosen. */
+  /** Marks the selected link of a group, such as a menu. */
   current?: boolean;
   /** For a screen reader, where several links have one text. */
   label?: string;
@@ -27,10 +27,10 @@ export interface Piece {
 
 export type Cell = string | Piece | false | null | undefined | readonly Cell[];
 
-/** By column. The column without a name holds what can be done to the row. */
+/** Maps column headings to cells. The column with an empty heading holds the row's actions. */
 export type Row = Record<string, Cell>;
 
-/** Filled in by `views/console/blocks/VIEW.ejs`. */
+/** A block is rendered by `views/console/blocks/VIEW.ejs`. */
 export type Block = { heading?: string; lead?: string; links?: Maybe<Link>[] } & (
   | { view: 'table'; rows: Row[]; empty: string }
   | { view: 'facts'; facts: Row }
@@ -70,6 +70,6 @@ export const badge = (text: string, look: Piece['look'] = 'badge'): Piece => ({ 
 
 export function time(iso: string | null | undefined, otherwise?: string): Cell {
   if (!iso) return otherwise && { text: otherwise, look: 'quiet' };
-  // A narrow column may break it after the comma alone.
+  // Non-breaking spaces let a narrow column wrap only after the comma.
   return { text: TIME.format(new Date(iso)).replace(/(?<!,) /g, '\u00a0'), look: 'time', label: iso };
 }

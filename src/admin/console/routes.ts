@@ -1,5 +1,5 @@
-// The admin console. Each screen reads and changes things through `perform` alone, as the signed-in user. This file
-// is the gate in front of all of them, and the only one that touches the request.
+// The routes of the admin console. This file checks the session, the role and the CSRF token for every screen, and is
+// the only one that touches the request. Screens read and change data only through `perform`, as the signed-in user.
 
 import type { Context, Middleware } from 'koa';
 import { type Actor, userActor } from '../../core/operations/actor.js';
@@ -19,10 +19,10 @@ import {
   type ConsoleContext,
   createConsoleContext,
   type Download,
-  placeOf,
   type Redirect,
   type Screen,
   type ScreenDeps,
+  screenRoute,
 } from './context.js';
 import type { PageModel } from './page-model.js';
 
@@ -41,13 +41,13 @@ export function consoleRoutes(deps: ConsoleDeps): Route[] {
 }
 
 function routeOf(deps: ConsoleDeps, screen: Screen): Route {
-  const place = placeOf(screen.operation);
+  const route = screenRoute(screen.operation);
   const access = deps.operations[screen.operation]?.access ?? 'write';
   const answer = named('consoleScreen', (ctx) => serve(deps, ctx, screen, access));
-  // Otherwise whoever finds an admin's browser signed in could set that admin's password, which /account would refuse.
+  // A write needs a recent sign-in. Otherwise, anyone at an admin's unattended browser could set that admin's password.
   const fresh = access === 'write';
   return {
-    ...place,
+    ...route,
     methods: screen.submit ? ['GET', 'POST'] : ['GET'],
     audience: 'person',
     chain: [deps.session, deps.requireSignIn({ fresh }), answer],
@@ -61,7 +61,7 @@ async function serve(deps: ConsoleDeps, ctx: Context, screen: Screen, access: Ac
     ...userActor('console', deps.userOf(ctx), addressOf(ctx)),
     confirm: (transaction) => deps.confirmSignIn(ctx, transaction),
   };
-  const visit = createConsoleContext(deps, actor, ctx.querystring);
+  const context = createConsoleContext(deps, actor, ctx.querystring);
   const shared = { identity: actor.name, csrf: csrfToken(deps.web, ctx) };
   const isAllowed = actor.may.includes(access);
   // Only an admin may send more than a small form.
@@ -69,8 +69,8 @@ async function serve(deps: ConsoleDeps, ctx: Context, screen: Screen, access: Ac
   const form = ctx.method === 'POST' ? await readPosted(deps, ctx, takesFiles).catch(asRefusal) : undefined;
 
   if (!isAllowed) {
-    // It will be refused there too, which puts the attempt into the audit log.
-    if (form && !(form instanceof Refusal)) await visit.perform(operation).catch(asRefusal);
+    // perform() refuses the operation too, and records the attempt in the audit log.
+    if (form && !(form instanceof Refusal)) await context.perform(operation).catch(asRefusal);
     logRefusal(deps.web, ctx, 'forbidden', 'the user is no admin');
     return deps.web.pages.render(ctx, 'console/forbidden', { title: 'The console is for admins', ...shared }, 403);
   }
@@ -78,7 +78,7 @@ async function serve(deps: ConsoleDeps, ctx: Context, screen: Screen, access: Ac
   let outcome: PageModel | Redirect | Download | Refusal =
     form instanceof Refusal
       ? form
-      : await (form && submit ? submit(visit, form.fields, form.read) : screen.show(visit)).catch(asRefusal);
+      : await (form && submit ? submit(context, form.fields, form.read) : screen.show(context)).catch(asRefusal);
   if ('work' in outcome) {
     const refusal = await sendDownload(ctx, outcome.name, outcome.format, outcome.work).catch(asRefusal);
     if (!refusal) return;
@@ -90,14 +90,14 @@ async function serve(deps: ConsoleDeps, ctx: Context, screen: Screen, access: Ac
     return seeOther(ctx, outcome.to);
   }
   if (outcome instanceof Refusal) logRefusal(deps.web, ctx, outcome.code, outcome.options.detail ?? outcome.code);
-  const sheet = outcome instanceof Refusal ? refused(visit, screen, outcome, outcome === form) : outcome;
+  const page = outcome instanceof Refusal ? refusalPage(context, screen, outcome, outcome === form) : outcome;
   const notice = session[NOTICE];
   delete session[NOTICE];
   deps.web.pages.render(
     ctx,
     'console/sheet',
-    { ...sheet, ...shared, notice, menu: visit.menu(operation) },
-    sheet.status,
+    { ...page, ...shared, notice, menu: context.menu(operation) },
+    page.status,
   );
 }
 
@@ -112,20 +112,20 @@ async function readPosted(
   return form;
 }
 
-function refused(
-  visit: ConsoleContext,
+function refusalPage(
+  screen: ConsoleContext,
   { operation }: Screen,
   { status, message, options }: Refusal,
   isForm: boolean,
 ): PageModel {
-  const section = visit.section(operation);
-  const wayOn = isForm
-    ? visit.link('Open the form again', operation, visit.query)
+  const section = screen.section(operation);
+  const next = isForm
+    ? screen.link('Open the form again', operation, screen.query)
     : { ...section, text: `Back to ${section.text}` };
   return {
     title: status === 404 ? 'Not found' : 'That did not work',
     status,
-    links: [{ ...wayOn, look: 'primary' }],
+    links: [{ ...next, look: 'primary' }],
     blocks: [{ view: 'note', tone: 'alert', text: options.problems?.map((each) => each.message).join(' ') || message }],
   };
 }

@@ -3,6 +3,7 @@
 import type { Transaction } from '../../platform/database/database.js';
 import { ADMIN_READ, ADMIN_ROLE, ADMIN_WRITE } from '../resources/admin-scopes.js';
 import type { User } from '../users/user.js';
+import { loginNameOf } from '../users/user.js';
 import type { Access } from './operation.js';
 
 export interface Actor {
@@ -28,12 +29,12 @@ export function ownerActor(via: 'cli' | 'app', name?: string): Actor {
 }
 
 export function userActor(via: 'console' | 'cli', user: User, address?: string): Actor {
-  return { via, name: user.email ?? user.username ?? user.id, address, may: isAdmin(user) ? EVERYTHING : [] };
+  return { via, name: loginNameOf(user), address, may: isAdmin(user) ? EVERYTHING : [] };
 }
 
 /** A user at /account. The page chooses the operation, and must confine its input to what the user owns. */
 export function accountActor(user: User, address: string): Actor {
-  return { via: 'account', name: user.email ?? user.username ?? user.id, address, userId: user.id, may: EVERYTHING };
+  return { via: 'account', name: loginNameOf(user), address, userId: user.id, may: EVERYTHING };
 }
 
 /** `scopes` are those of a live token that its client still has. A user behind it must be an admin today. */
@@ -43,6 +44,6 @@ export function tokenActor(
 ): Actor {
   const { clientId, scopes, user } = token;
   const byScope = scopes.includes(ADMIN_WRITE) ? EVERYTHING : scopes.includes(ADMIN_READ) ? (['read'] as const) : [];
-  const name = user ? `${user.email ?? user.username ?? user.id} through ${clientId}` : clientId;
+  const name = user ? `${loginNameOf(user)} through ${clientId}` : clientId;
   return { via: 'api', name, address, may: user && !isAdmin(user) ? [] : byScope };
 }

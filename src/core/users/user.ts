@@ -80,6 +80,11 @@ export function checkedAuthTime(authTime: number | null | undefined): number | u
   throw new TypeError('authTime must be a past time in epoch seconds, such as Math.floor(Date.now() / 1000).');
 }
 
+/** Returns what a user signs in with, by which operators and the audit log know them. */
+export function loginNameOf(user: Pick<User, 'id' | 'email' | 'username'>): string {
+  return user.email ?? user.username ?? user.id;
+}
+
 /** What a user is called on pages. */
 export function identityOf(user: User): string {
   return user.email ?? user.username ?? user.name ?? user.id;

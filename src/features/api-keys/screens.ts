@@ -60,7 +60,7 @@ async function chosenKey({ query: { id }, perform, person }: ConsoleContext): Pr
 const WHOLE_KEY: Field = { name: 'id', label: 'The key, or its ID', type: 'password', required: true };
 
 async function keysOfUser(screen: ConsoleContext, { id: user }: { id: string }): Promise<Additions> {
-  const keys = await apiKeyList.excerpt(screen, { user }, { without: 'Owner', empty: 'No API keys.' });
+  const keys = await apiKeyList.preview(screen, { user }, { without: 'Owner', empty: 'No API keys.' });
   return {
     blocks: [
       { ...keys, links: [...(keys.links ?? []), screen.link('Create an API key', 'api-keys create', { user })] },

@@ -1,6 +1,7 @@
 // The operation and the console screen with which an operator helps a user who has lost their second factors.
 
-import { nameOf, type Screen } from '../../admin/console/context.js';
+import { loginNameOf } from '../../core/users/user.js';
+import type { Screen } from '../../admin/console/context.js';
 import { RECOVERY, userForm } from '../../admin/console/screens/user-forms.js';
 import { operation } from '../../core/operations/operation.js';
 import { findUser, onOneUser } from '../../core/users/lookup.js';
@@ -17,7 +18,7 @@ export const FACTOR_OPERATIONS = {
     route: 'POST /users/:user/reset-factors',
     output: recoveredUser,
     command: {
-      view: (user) => printable(`Removed the second factors of ${nameOf(user)}. ${describeRecovery(user)}`.trim()),
+      view: (user) => printable(`Removed the second factors of ${loginNameOf(user)}. ${describeRecovery(user)}`.trim()),
     },
     async run(deps, { user: name }, { commit }) {
       const user = await findUser(deps, name);

@@ -36,10 +36,10 @@ export const auditList = listScreen('audit list', {
   }),
 });
 
-export const inspector = formScreen('tokens inspect', (visit) => ({
+export const inspector = formScreen('tokens inspect', (screen) => ({
   title: 'Token inspector',
   lead: 'See what an access token says, and whether it is active, or why not. The token is not stored.',
-  parent: visit.section('audit activity'),
+  parent: screen.section('audit activity'),
   fields: [
     {
       name: 'token',
@@ -50,14 +50,14 @@ export const inspector = formScreen('tokens inspect', (visit) => ({
     },
   ],
   button: 'Inspect',
-  done: (result) => inspection(visit, result),
+  done: (result) => inspection(screen, result),
 }));
 
 function inspection(
   { link }: ConsoleContext,
   { active, reason, header, claims }: ResultOf<'tokens inspect'>,
 ): PageModel {
-  // Anyone can have written an inactive token, so no claim has the type that it should.
+  // An inactive token may be forged, so the type of each claim is checked.
   const text = (name: string): string | undefined => [claims?.[name]].flat().find((each) => typeof each === 'string');
   const moment = (name: string): Cell =>
     time(typeof claims?.[name] === 'number' ? new Date(claims[name] * 1000).toJSON() : null);

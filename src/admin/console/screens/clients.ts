@@ -1,13 +1,11 @@
 import type { ResultOf } from '../../../core/operations/operations.js';
-import type { ConsoleContext, Screen } from '../context.js';
+import type { ConsoleContext, Params, Screen } from '../context.js';
 import { optionKey, type Values } from '../fields.js';
 import { listScreen } from '../list.js';
 import { type Block, badge, type Cell, code, codes, type PageModel, type Row, time } from '../page-model.js';
 import { auditList } from './audit.js';
-import { failuresOf } from './client-failures.js';
-import { CLIENT_FIELDS } from './client-fields.js';
+import { CLIENT_FIELDS, type Client, kindOf, titleOf, usesSecret } from './client-fields.js';
 import { aboutClient } from './client-forms.js';
-import { type Client, kindOf, titleOf, usesSecret } from './client-kinds.js';
 import { setupOf } from './snippets.js';
 
 const SELF_DESCRIBED = 'Nobody has checked who is behind it. You can disable or delete it, but not edit it.';
@@ -44,43 +42,47 @@ const list = listScreen('clients list', {
   }),
 });
 
-async function show(visit: ConsoleContext): Promise<PageModel> {
-  const { link } = visit;
-  const client = await visit.perform('clients show', { client_id: visit.query.client_id });
-  const which = { client_id: client.client_id };
+async function show(screen: ConsoleContext): Promise<PageModel> {
+  const { link } = screen;
+  const client = await screen.perform('clients show', { client_id: screen.query.client_id });
+  const target = { client_id: client.client_id };
   const reason = READ_ONLY[client.source];
-  const added = await visit.additions('clients show', client);
+  const added = await screen.additions('clients show', client);
   return {
     title: titleOf(client),
     lead: kindOf(client).text,
     badges: badgesOf(client),
-    parent: visit.section('clients list'),
-    links: [link('Consents', 'consents list', which), !reason && link('Edit', 'clients update', which), ...added.links],
+    parent: screen.section('clients list'),
+    links: [
+      link('Consents', 'consents list', target),
+      !reason && link('Edit', 'clients update', target),
+      ...added.links,
+    ],
     blocks: [
       reason && { view: 'note', text: reason },
       {
         view: 'facts',
         facts: {
           'Client ID': code(client.client_id),
-          Owner: await visit.person(client.owner ?? null),
+          Owner: await screen.person(client.owner ?? null),
           ...factsOf(client),
         },
       },
-      !reason && usesSecret(client) && secretsOf(visit, client),
-      await failuresOf(visit, which, 3),
-      setupOf(visit.issuer, client, { folded: true }),
+      !reason && usesSecret(client) && secretsOf(screen, client),
+      await failuresOf(screen, target, 3),
+      setupOf(screen.issuer, client, { folded: true }),
       ...added.blocks,
-      await auditList.excerpt(visit, which, { empty: 'Nothing is logged about this client.' }),
+      await auditList.preview(screen, target, { empty: 'Nothing is logged about this client.' }),
       client.source !== 'settings' && {
         view: 'tasks',
         heading: 'Manage',
         tasks: [
           ...added.tasks,
           client.disabled
-            ? { ...link('Enable', 'clients enable', which), about: 'Let it have tokens again.' }
-            : { ...link('Disable', 'clients disable', which), about: 'Stop its tokens until you enable it again.' },
+            ? { ...link('Enable', 'clients enable', target), about: 'Let it have tokens again.' }
+            : { ...link('Disable', 'clients disable', target), about: 'Stop its tokens until you enable it again.' },
           {
-            ...link('Delete', 'clients delete', which, { look: 'danger' }),
+            ...link('Delete', 'clients delete', target, { look: 'danger' }),
             about: 'Remove it and its tokens for good.',
           },
         ],
@@ -117,9 +119,9 @@ function secretsOf({ link }: ConsoleContext, { client_id, secrets }: ResultOf<'c
   };
 }
 
-async function failures(visit: ConsoleContext): Promise<PageModel> {
-  const { target, parent } = await aboutClient(visit);
-  const block = { ...(await failuresOf(visit, target)), heading: undefined };
+async function failures(screen: ConsoleContext): Promise<PageModel> {
+  const { target, parent } = await aboutClient(screen);
+  const block = { ...(await failuresOf(screen, target)), heading: undefined };
   return { title: 'Recent failures', lead: 'The last refused requests of this client.', parent, blocks: [block] };
 }
 
@@ -128,3 +130,18 @@ export const CLIENT_PAGES: Screen[] = [
   { operation: 'clients show', show },
   { operation: 'clients failures', show: failures },
 ];
+
+export async function failuresOf(screen: ConsoleContext, client: Params, max = Infinity): Promise<Block> {
+  const { items } = await screen.perform('clients failures', client);
+  return {
+    view: 'table',
+    heading: 'Recent failures',
+    links: [items.length > max && screen.link('See all', 'clients failures', client, { label: 'See all: failures' })],
+    empty: 'None. When a request of this client is refused, the cause and the fix appear here.',
+    rows: items.slice(0, max).map(({ at, requestId, path, error, cause, fix }) => ({
+      Error: { text: error, below: path },
+      'Cause and fix': { text: cause, below: fix && `Fix: ${fix}` },
+      When: [time(at), { text: '', below: requestId }],
+    })),
+  };
+}

@@ -1,12 +1,10 @@
 import type { Screen } from '../context.js';
 import { auditList, inspector } from './audit.js';
-import { CLIENT_ACTIONS } from './client-actions.js';
-import { createClient, editClient } from './client-forms.js';
+import { CLIENT_FORMS } from './client-forms.js';
 import { CLIENT_PAGES } from './clients.js';
 import { KEY_SCREENS } from './keys.js';
 import { overview } from './overview.js';
-import { RESOURCE_FORMS } from './resource-forms.js';
-import { RESOURCE_PAGES } from './resources.js';
+import { RESOURCE_SCREENS } from './resources.js';
 import { SESSION_SCREENS } from './sessions.js';
 import { USER_FORMS } from './user-forms.js';
 import { USER_PAGES } from './users.js';
@@ -15,13 +13,10 @@ import { USER_PAGES } from './users.js';
 export const CORE_SCREENS: Screen[] = [
   overview,
   ...CLIENT_PAGES,
-  createClient,
-  editClient,
-  ...CLIENT_ACTIONS,
+  ...CLIENT_FORMS,
   ...USER_PAGES,
   ...USER_FORMS,
-  ...RESOURCE_PAGES,
-  ...RESOURCE_FORMS.map((form): Screen => ({ ...form, section: 'resources list' })),
+  ...RESOURCE_SCREENS,
   ...SESSION_SCREENS,
   ...KEY_SCREENS,
   auditList,

@@ -30,10 +30,10 @@ async function show({ perform, link }: ConsoleContext): Promise<PageModel> {
 export const KEY_SCREENS: Screen[] = [
   { operation: 'keys list', menu: { label: 'Signing keys', group: 'system' }, show },
 
-  formScreen('keys rotate', (visit) => ({
+  formScreen('keys rotate', (screen) => ({
     title: 'Rotate the signing keys',
     lead: 'New keys are published now, and take over a little later. No token is lost.',
-    parent: visit.section('keys list'),
+    parent: screen.section('keys list'),
     fields: [
       {
         name: 'publishAhead',
@@ -41,18 +41,18 @@ export const KEY_SCREENS: Screen[] = [
         hint: 'Such as 10m or 1h. Give clients and APIs the time for which they cache keys.',
       },
     ],
-    values: { publishAhead: spell(visit.settings.keys.publishAhead) },
+    values: { publishAhead: spell(screen.settings.keys.publishAhead) },
     button: 'Rotate keys',
     done: () => 'New keys are published.',
   })),
 
-  formScreen('keys withdraw', async (visit) => {
-    const { kid } = visit.query;
-    const key = (await visit.perform('keys list')).items.find((each) => each.kid === kid);
+  formScreen('keys withdraw', async (screen) => {
+    const { kid } = screen.query;
+    const key = (await screen.perform('keys list')).items.find((each) => each.kid === kid);
     return {
       title: 'Withdraw this key?',
       lead: 'Every token that it signed stops working at once. Do this only if it is compromised. Otherwise, rotate.',
-      parent: visit.section('keys list'),
+      parent: screen.section('keys list'),
       above: [key && { view: 'facts', facts: { 'Key ID': code(kid), Algorithm: key.alg, State: STATES[key.state] } }],
       target: { kid },
       button: 'Withdraw key',

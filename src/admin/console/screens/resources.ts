@@ -1,8 +1,10 @@
-import type { ResultOf } from '../../../core/operations/operations.js';
+import type { OperationName, ResultOf } from '../../../core/operations/operations.js';
 import type { ConsoleContext, Screen } from '../context.js';
+import type { Field } from '../fields.js';
+import { type Form, formScreen } from '../form.js';
 import { listScreen } from '../list.js';
 import { badge, type Cell, code, codes, type Link, type PageModel } from '../page-model.js';
-import { guardCode } from './snippet-code.js';
+import { guardCode } from './snippets.js';
 
 type Resource = ResultOf<'resources show'>;
 
@@ -33,9 +35,9 @@ const list = listScreen('resources list', {
   },
 });
 
-async function show(visit: ConsoleContext): Promise<PageModel> {
-  const { link } = visit;
-  const resource = await visit.perform('resources show', { id: visit.query.id });
+async function show(screen: ConsoleContext): Promise<PageModel> {
+  const { link } = screen;
+  const resource = await screen.perform('resources show', { id: screen.query.id });
   const { id, name, introspectors } = resource;
   const reason = READ_ONLY[resource.source];
   const linksTo = (ids: string[]): Link[] => ids.map((client_id) => link(client_id, 'clients show', { client_id }));
@@ -50,7 +52,7 @@ async function show(visit: ConsoleContext): Promise<PageModel> {
   return {
     title: name ?? id,
     badges: badgesOf(resource),
-    parent: visit.section('resources list'),
+    parent: screen.section('resources list'),
     links: [!reason && link('Edit', 'resources update', { id })],
     blocks: [
       reason && { view: 'note', text: reason },
@@ -76,7 +78,7 @@ async function show(visit: ConsoleContext): Promise<PageModel> {
       {
         view: 'code',
         heading: 'Guard your API',
-        samples: [guardCode(visit.issuer, { audience: id, introspector: introspectors[0] })],
+        samples: [guardCode(screen.issuer, { audience: id, introspector: introspectors[0] })],
       },
       !reason && {
         view: 'tasks',
@@ -92,4 +94,117 @@ async function show(visit: ConsoleContext): Promise<PageModel> {
   };
 }
 
-export const RESOURCE_PAGES: Screen[] = [list, { operation: 'resources show', show }];
+const FIELDS: Field[] = [
+  { name: 'name', label: 'Name' },
+  {
+    name: 'scopes',
+    label: 'Scopes',
+    type: 'pairs',
+    hint: 'One on each line, followed by what the consent page says: invoices:read See your invoices',
+  },
+  { name: 'optionalScopes', label: 'Optional scopes', type: 'words', hint: 'Those that users may untick at consent.' },
+  {
+    name: 'clients',
+    label: 'Clients',
+    type: 'lines',
+    hint: 'Only for a resource without scopes: the IDs of the clients that get tokens for it, one on each line.',
+  },
+  {
+    name: 'introspectors',
+    label: 'Introspectors',
+    type: 'lines',
+    hint: 'The client IDs with which the API checks API keys and hears of revocations, one on each line.',
+  },
+  {
+    name: 'signingAlg',
+    label: 'Tokens are signed with',
+    type: 'select',
+    options: ['EdDSA', 'ES256', 'RS256'].map((alg) => [alg, alg]),
+  },
+];
+const DEFAULT: Field = { name: 'default', label: 'The default resource', hint: 'For requests that name none.' };
+
+/** Makes a form about the resource whose id is in the query parameter `key`. */
+function resourceForm<Name extends OperationName>(
+  operation: Name,
+  key: 'id' | 'resource',
+  describe: (resource: Resource, screen: ConsoleContext) => Omit<Form<ResultOf<Name>>, 'parent'>,
+): Screen {
+  const form = formScreen(operation, async (screen) => {
+    const resource = await screen.perform('resources show', { id: screen.query[key] });
+    const { id, name = id } = resource;
+    return {
+      parent: screen.link(name, 'resources show', { id }),
+      target: { [key]: id },
+      ...describe(resource, screen),
+    };
+  });
+  return { ...form, section: 'resources list' };
+}
+
+export const RESOURCE_SCREENS: Screen[] = [
+  list,
+  { operation: 'resources show', show },
+  formScreen('resources create', (screen) => ({
+    title: 'Create a resource',
+    lead: 'A resource is an API. Each access token is for one.',
+    parent: screen.section('resources list'),
+    fields: [
+      { name: 'id', label: 'ID', hint: 'A URI such as https://api.example.com. It cannot be changed.', required: true },
+      ...FIELDS,
+      {
+        ...DEFAULT,
+        type: 'select',
+        options: [
+          ['If it is the first', undefined],
+          ['Yes', true],
+          ['No', false],
+        ],
+      },
+    ],
+    button: 'Create resource',
+    done: ({ id }) => ({ to: screen.url('resources show', { id }), notice: 'The resource is created.' }),
+  })),
+
+  resourceForm('resources update', 'id', (resource) => ({
+    title: 'Edit the resource',
+    lead: 'A change takes effect within a second or two.',
+    fields: [...FIELDS, { ...DEFAULT, type: 'checkbox' }],
+    values: resource,
+    isEdit: true,
+    button: 'Save',
+    done: () => 'The resource is saved.',
+  })),
+
+  resourceForm('resources delete', 'id', ({ id, name }, screen) => ({
+    title: `Delete ${name ?? id}?`,
+    lead: "Its consents, its API keys and its users' tokens go with it. This cannot be undone.",
+    button: 'Delete resource',
+    danger: true,
+    done: () => ({ to: screen.url('resources list'), notice: 'The resource is deleted.' }),
+  })),
+
+  resourceForm('scopes set', 'resource', ({ id, scopes }, screen) => {
+    const [scope, description] = Object.entries(scopes).find(([name]) => name === screen.query.scope) ?? [];
+    const name: Field = { name: 'scope', label: 'Scope', hint: 'Such as invoices:read.', required: true };
+    const hint = 'For the consent page, such as: See your invoices';
+    return {
+      title: scope ? `Edit the scope ${scope}` : 'Add a scope',
+      lead: 'A client can ask for it once it is among the scopes of that client.',
+      target: { resource: id, ...(scope && { scope }) },
+      fields: [...(scope ? [] : [name]), { name: 'description', label: 'What it allows', hint, required: true }],
+      values: { description },
+      button: 'Save scope',
+      done: () => 'The scope is saved.',
+    };
+  }),
+
+  resourceForm('scopes remove', 'resource', ({ id }, { query }) => ({
+    title: `Remove the scope ${query.scope ?? ''}?`,
+    lead: 'New tokens no longer carry it.',
+    target: { resource: id, scope: query.scope },
+    button: 'Remove scope',
+    danger: true,
+    done: () => 'The scope is removed.',
+  })),
+];

@@ -35,12 +35,12 @@ export const consentList = listScreen('consents list', {
 
 export const SESSION_SCREENS: Screen[] = [
   sessionList,
-  formScreen('sessions revoke', async (visit) => {
-    const { id, user } = visit.query;
-    const { items } = await visit.perform('sessions list', { user, limit: 500 });
+  formScreen('sessions revoke', async (screen) => {
+    const { id, user } = screen.query;
+    const { items } = await screen.perform('sessions list', { user, limit: 500 });
     const found = items.find((session) => session.id === id);
     const facts = found && {
-      User: await visit.person(found.userId),
+      User: await screen.person(found.userId),
       Address: found.address,
       Browser: found.userAgent,
       'Last seen': time(found.lastSeenAt),
@@ -48,7 +48,7 @@ export const SESSION_SCREENS: Screen[] = [
     return {
       title: 'Revoke this session?',
       lead: 'That browser is signed out, and the clients that it signed in to are told. Refresh tokens stay.',
-      parent: visit.section('sessions list'),
+      parent: screen.section('sessions list'),
       above: [facts && { view: 'facts', facts }],
       target: { id },
       button: 'Revoke session',
@@ -58,16 +58,16 @@ export const SESSION_SCREENS: Screen[] = [
   }),
 
   consentList,
-  formScreen('consents revoke', async (visit) => {
-    const { user, client_id } = visit.query;
+  formScreen('consents revoke', async (screen) => {
+    const { user, client_id } = screen.query;
     return {
       title: 'Revoke this consent?',
       lead: "The client's tokens for this user end, at every resource. The user is asked again next time.",
-      parent: visit.section('consents list'),
+      parent: screen.section('consents list'),
       above: [
         {
           view: 'facts',
-          facts: { User: await visit.person(user ?? null), Client: await visit.client(client_id ?? null) },
+          facts: { User: await screen.person(user ?? null), Client: await screen.client(client_id ?? null) },
         },
       ],
       target: { user, client_id },

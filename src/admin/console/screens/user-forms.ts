@@ -1,6 +1,7 @@
 import type { OperationName, ResultOf } from '../../../core/operations/operations.js';
 import { describeRecovery } from '../../../core/users/recover-account.js';
-import { type ConsoleContext, nameOf, type Screen } from '../context.js';
+import { loginNameOf } from '../../../core/users/user.js';
+import type { ConsoleContext, Screen } from '../context.js';
 import type { Field } from '../fields.js';
 import { type Form, formScreen } from '../form.js';
 
@@ -21,12 +22,20 @@ const PASSWORD: Field = { name: 'password', label: 'Password', type: 'password' 
 
 export function userForm<Name extends Extract<OperationName, `users ${string}`>>(
   operation: Name,
-  describe: (name: string, user: ResultOf<'users show'>, visit: ConsoleContext) => Omit<Form<ResultOf<Name>>, 'parent'>,
+  describe: (
+    name: string,
+    user: ResultOf<'users show'>,
+    screen: ConsoleContext,
+  ) => Omit<Form<ResultOf<Name>>, 'parent'>,
 ): Screen {
-  return formScreen(operation, async (visit) => {
-    const user = await visit.perform('users show', { user: visit.query.user });
+  return formScreen(operation, async (screen) => {
+    const user = await screen.perform('users show', { user: screen.query.user });
     const target = { user: user.id };
-    return { target, parent: visit.link(nameOf(user), 'users show', target), ...describe(nameOf(user), user, visit) };
+    return {
+      target,
+      parent: screen.link(loginNameOf(user), 'users show', target),
+      ...describe(loginNameOf(user), user, screen),
+    };
   });
 }
 
@@ -34,10 +43,10 @@ export const RECOVERY =
   'They are signed out everywhere. The API keys that they made and the accounts that they linked end.';
 
 export const USER_FORMS: Screen[] = [
-  formScreen('users create', (visit) => ({
+  formScreen('users create', (screen) => ({
     title: 'Create a user',
     lead: 'With a password, they can sign in at once.',
-    parent: visit.section('users list'),
+    parent: screen.section('users list'),
     fields: [
       ...PROFILE,
       PASSWORD,
@@ -45,7 +54,7 @@ export const USER_FORMS: Screen[] = [
       { name: 'id', label: 'ID', hint: 'Leave it empty, and one is made.', advanced: true },
     ],
     button: 'Create user',
-    done: ({ id }) => ({ to: visit.url('users show', { user: id }), notice: 'The user is created.' }),
+    done: ({ id }) => ({ to: screen.url('users show', { user: id }), notice: 'The user is created.' }),
   })),
   userForm('users update', (_name, user) => ({
     title: 'Edit the user',
@@ -104,11 +113,11 @@ export const USER_FORMS: Screen[] = [
     danger: true,
     done: () => 'The user is signed out everywhere.',
   })),
-  userForm('users delete', (name, _user, visit) => ({
+  userForm('users delete', (name, _user, screen) => ({
     title: `Delete ${name}?`,
     lead: 'Their sessions, consents, tokens and API keys go with them, and their ID is never given to anyone else. This cannot be undone.',
     button: 'Delete user',
     danger: true,
-    done: () => ({ to: visit.url('users list'), notice: 'The user is deleted.' }),
+    done: () => ({ to: screen.url('users list'), notice: 'The user is deleted.' }),
   })),
 ];

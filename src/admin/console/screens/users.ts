@@ -1,6 +1,7 @@
 import type { ResultOf } from '../../../core/operations/operations.js';
+import { loginNameOf } from '../../../core/users/user.js';
 import { Refusal } from '../../../platform/http/refusal.js';
-import { asRefusal, type ConsoleContext, nameOf, type Screen } from '../context.js';
+import { asRefusal, type ConsoleContext, type Screen } from '../context.js';
 import { listScreen } from '../list.js';
 import { type Block, badge, type Cell, code, type Maybe, type PageModel, type Task, time } from '../page-model.js';
 import { auditList } from './audit.js';
@@ -19,40 +20,40 @@ const list = listScreen('users list', {
   filters: { role: 'Role' },
   links: ({ link }) => [link('Create a user', 'users create', {}, { look: 'primary' })],
   row: (user, { link }) => ({
-    User: { ...link(nameOf(user), 'users show', { user: user.id }), below: user.name },
+    User: { ...link(loginNameOf(user), 'users show', { user: user.id }), below: user.name },
     Roles: user.roles.map((role) => badge(role)),
     Status: statusOf(user),
     Created: time(user.createdAt),
   }),
 });
 
-/** Another source cannot be listed, but it can be asked for one user. */
-async function listOrLookUp(visit: ConsoleContext): Promise<PageModel> {
-  const sheet = await list.show(visit).catch(asRefusal);
-  if (!(sheet instanceof Refusal)) return sheet;
-  if (sheet.status !== 409) throw sheet;
+/** A user source other than the built-in store cannot be listed, so the page offers to look up one user. */
+async function listOrLookUp(screen: ConsoleContext): Promise<PageModel> {
+  const page = await list.show(screen).catch(asRefusal);
+  if (!(page instanceof Refusal)) return page;
+  if (page.status !== 409) throw page;
   const inputs = [{ name: 'user', label: 'ID, email or username' }];
   return {
     title: 'Users',
     blocks: [
-      { view: 'note', text: `${sheet.message} Here you can look one up, unlock them and sign them out.` },
-      { view: 'search', action: visit.url('users show'), inputs },
+      { view: 'note', text: `${page.message} Here you can look one up, unlock them and sign them out.` },
+      { view: 'search', action: screen.url('users show'), inputs },
     ],
   };
 }
 
-async function show(visit: ConsoleContext): Promise<PageModel> {
-  const user = await visit.perform('users show', { user: visit.query.user?.trim() });
-  const which = { user: user.id };
+async function show(screen: ConsoleContext): Promise<PageModel> {
+  const user = await screen.perform('users show', { user: screen.query.user?.trim() });
+  const target = { user: user.id };
   const isStored = Boolean(user.createdAt);
-  const added = await visit.additions('users show', user);
+  const added = await screen.additions('users show', user);
   return {
-    title: nameOf(user),
+    title: loginNameOf(user),
     lead: user.name,
     badges: [statusOf(user), user.locked && badge('Locked', 'caution')],
-    parent: visit.section('users list'),
+    parent: screen.section('users list'),
     links: isStored
-      ? [visit.link('Set roles', 'users set-roles', which), visit.link('Edit', 'users update', which)]
+      ? [screen.link('Set roles', 'users set-roles', target), screen.link('Edit', 'users update', target)]
       : [],
     blocks: [
       !isStored && { view: 'note', text: 'This user is not in the built-in store, so the profile is read-only here.' },
@@ -69,11 +70,11 @@ async function show(visit: ConsoleContext): Promise<PageModel> {
           Created: time(user.createdAt),
         },
       },
-      await sessionList.excerpt(visit, which, { without: 'User', empty: 'Not signed in anywhere.' }),
-      await consentList.excerpt(visit, which, { without: 'User', empty: 'No app has been allowed anything.' }),
+      await sessionList.preview(screen, target, { without: 'User', empty: 'Not signed in anywhere.' }),
+      await consentList.preview(screen, target, { without: 'User', empty: 'No app has been allowed anything.' }),
       ...added.blocks,
-      await auditList.excerpt(visit, which, { empty: 'Nothing is logged about this user.' }),
-      tasksOf(visit, user, isStored, added.tasks),
+      await auditList.preview(screen, target, { empty: 'Nothing is logged about this user.' }),
+      tasksOf(screen, user, isStored, added.tasks),
     ],
   };
 }
@@ -84,22 +85,22 @@ function tasksOf(
   isStored: boolean,
   added: Maybe<Task>[],
 ): Block {
-  const which = { user: id };
-  const switching = active
-    ? { ...link('Disable', 'users disable', which), about: 'Keep them out until you enable them again.' }
-    : { ...link('Enable', 'users enable', which), about: 'Let them sign in again.' };
+  const target = { user: id };
+  const toggle = active
+    ? { ...link('Disable', 'users disable', target), about: 'Keep them out until you enable them again.' }
+    : { ...link('Enable', 'users enable', target), about: 'Let them sign in again.' };
   const lock = locked ? 'Failed attempts are holding their sign-ins back.' : 'Forget their failed sign-ins.';
   return {
     view: 'tasks',
     heading: 'Manage',
     tasks: [
-      isStored && { ...link('Set password', 'users set-password', which), about: 'Give them a new password.' },
-      { ...link('Unlock', 'users unlock', which), about: lock },
+      isStored && { ...link('Set password', 'users set-password', target), about: 'Give them a new password.' },
+      { ...link('Unlock', 'users unlock', target), about: lock },
       ...added,
-      { ...link('Sign out everywhere', 'users sign-out', which), about: 'End all of their sessions and tokens.' },
-      isStored && switching,
+      { ...link('Sign out everywhere', 'users sign-out', target), about: 'End all of their sessions and tokens.' },
+      isStored && toggle,
       isStored && {
-        ...link('Delete', 'users delete', which, { look: 'danger' }),
+        ...link('Delete', 'users delete', target, { look: 'danger' }),
         about: 'Remove them and all that they own.',
       },
     ],
