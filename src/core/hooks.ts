@@ -53,7 +53,9 @@ export interface ModuleHooks extends Hooks {
   signedIn?(event: { userId: string; language: string }): unknown;
   /** `password_set` is an operator's doing. `language` is given where the user's own is no longer stored. */
   accountChanged?(event: AccountEvent & { change: AccountChange | 'password_set'; language?: string }): unknown;
-  /** An account is taken back from whoever may have been in it. End all that they could have kept or added. */
+  /**
+   * An account that may be compromised is being recovered. Revoke everything that an intruder could have kept or added.
+   */
   recoverAccount?(event: AccountEvent): Eventually<Partial<Recovered> | undefined>;
   /** An operator lifts the limits that failed attempts have put on a user. */
   unlockUser?(event: AccountEvent): unknown;
@@ -72,7 +74,7 @@ export interface ModuleHooks extends Hooks {
 
 type Hook<Name extends keyof ModuleHooks> = NonNullable<ModuleHooks[Name]>;
 
-/** Gives the hooks of one name: those of the modules in their order, and then the app's. */
+/** Returns the hooks of one name: first those of the modules, in their order, and then the app's. */
 export type HookLookup = <Name extends keyof ModuleHooks>(name: Name) => readonly Hook<Name>[];
 
 export function hookLookup(all: () => ModuleHooks[]): HookLookup {
@@ -100,7 +102,7 @@ export async function runHooks<Name extends keyof ModuleHooks>(
 
 const NO_REASON = 'This is not allowed at the moment.';
 
-/** Why the app or a module refuses; undefined if none does. */
+/** Returns the reason of the first `refuse` hook that refuses, or undefined if none does. */
 export async function askToRefuse(
   hooks: HookLookup,
   log: Logger,
@@ -114,13 +116,13 @@ export async function askToRefuse(
     }
     return undefined;
   } catch (error) {
-    // What it threw may hold anything, so only the log gets it.
+    // The error may hold anything, so it goes only to the log.
     log.error(describeError(error), 'the refuse hook failed, which counts as a refusal');
     return NO_REASON;
   }
 }
 
-/** What the `claims` hooks add to an access token. Of two that set one claim, the later has its way. */
+/** Returns the claims that the hooks add to an access token. If two hooks set the same claim, the later one wins. */
 export async function askForClaims(hooks: HookLookup, context: TokenContext): Promise<Record<string, unknown>> {
   const claims = {};
   for (const more of hooks('claims')) Object.assign(claims, await more(structuredClone(context)));

@@ -2,7 +2,7 @@
 // credentials. This file decides what a client may say of itself, and stores it.
 
 import type { Context } from 'koa';
-import { acceptSelfDescription, SELF_CHOSEN, withoutBlanks } from '../core/clients/self-registered.js';
+import { acceptSelfDescription, SELF_CHOSEN_FIELDS, withoutBlanks } from '../core/clients/self-registered.js';
 import { type ClientMetadata, hasSecret } from '../core/clients/settings.js';
 import { PATHS } from '../core/paths.js';
 import { addressOf } from '../platform/http/address.js';
@@ -94,7 +94,7 @@ function describe(metadata: ClientMetadata, { client_secret, ...registration }: 
   // Libraries insist on redirect_uris, and read a missing response_types as code.
   const isEmpty = (value: unknown): boolean => Array.isArray(value) && value.length === 0;
   const own = Object.entries(metadata).filter(
-    ([name, value]) => SELF_CHOSEN.includes(name) && (name === 'redirect_uris' || !isEmpty(value)),
+    ([name, value]) => SELF_CHOSEN_FIELDS.includes(name) && (name === 'redirect_uris' || !isEmpty(value)),
   );
   return withoutBlanks({
     ...registration,

@@ -4,7 +4,8 @@ import { openMetrics } from '../core/audit/metrics.js';
 import { openTokens } from '../core/grants/tokens.js';
 import { performer } from '../core/operations/perform.js';
 import { hasAnythingToLogOut } from '../core/sessions/end-sessions.js';
-import { sessionMiddleware, sessionOf } from '../core/sessions/session.js';
+import { sessionMiddleware } from '../core/sessions/middleware.js';
+import { sessionOf } from '../core/sessions/session.js';
 import { createAccountRules } from '../core/users/account-rules.js';
 import { createSignIn } from '../core/users/sign-in.js';
 import {

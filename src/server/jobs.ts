@@ -1,6 +1,6 @@
 import { markDeclared } from '../core/clients/declared.js';
 import { PURGE_JOB, purgeFormerClients } from '../core/clients/generations.js';
-import { keyRotationJob } from '../core/keys/rotation.js';
+import { keyRotationJob } from '../core/keys/signing-keys.js';
 import { endLapsedSessions } from '../core/sessions/end-sessions.js';
 import { LOGOUT_JOB } from '../core/sessions/logout-notices.js';
 import type { Feature } from '../modules/feature.js';

@@ -5,13 +5,17 @@ import { ownerActor } from '../core/operations/actor.js';
 import type { OperationDeps } from '../core/operations/operation.js';
 import { performer } from '../core/operations/perform.js';
 import { endSessions } from '../core/sessions/end-sessions.js';
-import { whyPasswordIsNotEnough } from '../core/users/password-only.js';
+import { whyPasswordIsNotEnough } from '../core/users/account-rules.js';
 import type { ApiKey } from '../features/api-keys/index.js';
 import type { Management } from './interface.js';
 
 export function toManagement(deps: OperationDeps): Management {
   const { settings, users, consents } = deps;
-  const perform = performer({ ...deps, vouches: users.isBuiltIn && settings.users.length === 0, actsForUser: true });
+  const perform = performer({
+    ...deps,
+    trustsUserIds: users.isBuiltIn && settings.users.length === 0,
+    actsForUser: true,
+  });
   const app = ownerActor('app');
 
   async function listKeys(userId: string, after?: string): Promise<ApiKey[]> {

@@ -21,7 +21,7 @@ export interface Listing<Item> {
   row(item: Item, screen: ConsoleContext): Row | Promise<Row>;
 }
 
-interface ListScreen extends Screen {
+export interface ListScreen extends Screen {
   /** Returns a table of the first few items that match `filter`. `without` names a column to leave out. */
   preview(
     screen: ConsoleContext,

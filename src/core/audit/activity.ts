@@ -1,3 +1,5 @@
+// Counts tokens, refusals and sign-ins by the hour, summed over all instances, for the console's charts.
+
 // Counts by the hour, summed over all instances, for the console's charts.
 import { z } from 'zod';
 import { batched } from '../../platform/database/batch.js';
@@ -17,7 +19,7 @@ export const activityHour = z.object({
 
 export interface Activity {
   count(kind: (typeof KINDS)[number]): void;
-  /** Each of the last hours, the present one last. */
+  /** Returns one row for each of the last hours, ending with the current hour. */
   read(hours: number): Promise<z.output<typeof activityHour>[]>;
   stop(): Promise<void>;
 }

@@ -1,4 +1,5 @@
-// What is kept of the events that change nothing. Those that report a change are stored with it (transaction.ts).
+// Records the events that change nothing, such as failed sign-ins. An event that reports a change is stored in the
+// transaction of that change instead (see transaction.ts).
 
 import type { Queryable } from '../../platform/database/database.js';
 import type { Logger } from '../../platform/log/logger.js';
@@ -11,7 +12,7 @@ export interface Audit {
   log: AuditLog;
   activity: Activity;
   clientFailures: ClientFailures;
-  /** Stores what is still waiting. */
+  /** Stores everything that is still buffered in memory. */
   stop(): Promise<void>;
 }
 
@@ -23,7 +24,8 @@ export function startAudit(database: Queryable, events: EventBus, logger: Logger
   for (const name of ['signIn.failed', 'signIn.banned'] as const) {
     events.on(name, (event) => {
       activity.count('failedSignIns');
-      // A flood of strangers' failures must not hide one by someone who knew the password.
+      // Anonymous failures are rate-limited separately, so that a flood of them cannot hide a failure by someone who
+      // knew the password.
       const entry = entryOf(name, 'refused', event);
       return entry.userId ? log.add(entry) : log.addAnonymous(entry);
     });

@@ -1,3 +1,5 @@
+// Keeps the latest refused requests of each client, with their causes, to help its developer debug it.
+
 // The last refusals of each client, with their causes, for whoever has to mend it.
 import { z } from 'zod';
 import { batched, storableJson } from '../../platform/database/batch.js';
@@ -22,9 +24,9 @@ type ClientFailure = z.output<typeof clientFailure>;
 
 export interface ClientFailures {
   add(clientId: string, failure: Omit<ClientFailure, 'at'>): void;
-  /** The newest first. */
+  /** Returns the newest failure first. */
   list(clientId: string): Promise<ClientFailure[]>;
-  /** Stores those that wait in memory. */
+  /** Stores the failures that are buffered in memory. */
   flush(): Promise<void>;
   stop(): Promise<void>;
 }
@@ -32,7 +34,7 @@ export interface ClientFailures {
 export function createClientFailures(database: Queryable, log: Logger): ClientFailures {
   const waiting = new Map<string, { at: Date; clientId: string; failure: object }[]>();
 
-  // What cannot be stored is dropped: the server's log has it too.
+  // If the insert fails, the failures are dropped, because the server's log has them too.
   const batch = batched("clients' failures", log, async () => {
     const [clientIds, rows] = [[...waiting.keys()], [...waiting.values()].flat()];
     waiting.clear();

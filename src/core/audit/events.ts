@@ -35,9 +35,9 @@ export type AccountChange =
   | 'data_downloaded'
   | 'deleted';
 
-/** What happened, after it has been stored. No event holds a token, a key or a password. */
+/** The events by name. Each is emitted after its change has committed. No event holds a token, a key or a password. */
 export interface Events {
-  /** Only once no second factor is outstanding. */
+  /** Emitted when the sign-in is complete, including any second factor. */
   'signIn.succeeded': { userId: string; address: string; amr: readonly string[] };
   /** `userId` is known only if the password was right. What was typed as the name is left out: it can be a password. */
   'signIn.failed': { code: SignInFailure; userId?: string; address: string };
@@ -55,7 +55,7 @@ export interface Events {
     scopes: readonly string[];
     resource: string;
   };
-  /** Once for a grant with all of its tokens, or for one token that a client got for itself. */
+  /** Emitted once for a grant with all of its tokens, or once for a single client-credentials token. */
   'token.revoked': { reason: RevocationReason; clientId: string; userId?: string; grantId?: string };
   'token.reused': { kind: 'code' | 'refresh_token' | 'device_code'; clientId: string; userId: string; grantId: string };
   'request.refused': RefusedRequest;
@@ -69,14 +69,14 @@ export interface EventBus {
 
 type Listeners = { [Name in keyof Events]: Set<(event: Events[Name]) => unknown> };
 
-/** Each listener gets its own. An event holds texts, numbers and lists of texts. */
+/** Each listener gets its own copy. Events hold only strings, numbers and lists of strings, so one level is enough. */
 function copyOf<Event extends object>(event: Event): Event {
   const copy = { ...event };
   for (const key in copy) if (Array.isArray(copy[key])) Reflect.set(copy, key, [...copy[key]]);
   return copy;
 }
 
-/** Nobody waits for a listener, and one that throws is only logged. */
+/** Listeners are not awaited, and an error in one is only logged. */
 export function createEventBus(log: Logger): EventBus {
   const listeners: Listeners = {
     'signIn.succeeded': new Set(),

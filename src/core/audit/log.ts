@@ -1,3 +1,6 @@
+// The audit log. The entry for a change is stored in the same transaction. A refusal changes nothing, so its entry is
+// buffered and stored within a second.
+
 // The audit log. A change is stored with its entry. Refusals change nothing, so they are gathered and stored within a second.
 import { z } from 'zod';
 import { batched, storableJson } from '../../platform/database/batch.js';
@@ -8,7 +11,7 @@ import type { Logger } from '../../platform/log/logger.js';
 
 const MAX_WAITING = 50_000;
 const BATCH = 1000;
-// Anyone can fail to sign in. Past this many a minute, failures are only counted.
+// Anyone can cause a failed sign-in, so at most this many a minute get an entry. The others are only counted.
 const MAX_ANONYMOUS = 120;
 
 export const auditEntry = z.object({
@@ -28,7 +31,7 @@ export const auditEntry = z.object({
 
 export type AuditEntry = z.output<typeof auditEntry>;
 
-/** Whom an entry is about, and the rest that is worth keeping. Never a secret. */
+/** The user and client that an entry is about, and further details. It must never hold a secret. */
 export interface AuditNote {
   userId?: string;
   clientId?: string;
@@ -45,13 +48,19 @@ interface AuditFilter {
   userId?: string;
   clientId?: string;
   search?: string;
-  /** Only entries with one of these. */
+  /** Selects entries with one of these actions. */
   actions?: readonly string[];
-  /** Only entries that follow the last deletion of this user, so that a later owner of the id sees none of the earlier one's. */
+  /**
+   * Selects entries after this user id was last deleted, so that a later user with the id sees none of the earlier
+   * ones.
+   */
   sinceDeletionOf?: string;
 }
 
-/** Only the first outcome that commits counts, so a change whose commit seemed to fail is still logged as done. */
+/**
+ * Sets an entry's outcome. The first one that commits is final, so a change whose commit only seemed to fail stays
+ * "done".
+ */
 type CompleteEntry = (on: Queryable, outcome: AuditEntry['outcome'], note?: AuditNote) => Promise<void>;
 
 export interface AuditLog {
@@ -68,7 +77,7 @@ type Dated = NewEntry & { at: Date };
 const LAST_DELETION = `select max(at) from grantry.audit_log where subject = $ and outcome = 'done'
   and (action in ('users delete', 'users revoke') or details ->> 'change' = 'deleted')`;
 
-/** The statement that stores the entries, each with its time, that a parameter holds as JSON. */
+/** Returns the SQL that inserts the entries in a JSON parameter. Each entry must have its time in `at`. */
 export function insertEntries(parameter: string): string {
   return `insert into grantry.audit_log (at, action, outcome, actor, via, address, subject, client_id, details)
     select at, action, outcome, actor, via, address, left("userId", 255), left("clientId", 255), coalesce(details, '{}')
@@ -104,7 +113,7 @@ export function createAuditLog(database: Queryable, log: Logger): AuditLog {
   return {
     add,
     addAnonymous(entry): void {
-      // Each known caller has a share of their own, so that a flood by others cannot hide what they tried.
+      // Each known actor has a separate limit, so that a flood by others cannot hide their attempts.
       const caller = entry.actor ?? '';
       if (anonymous.wait(caller) > 0) return;
       anonymous.count(caller);

@@ -9,18 +9,18 @@ export interface Metrics {
   contentType: string;
   /** What `/metrics` answers. */
   scrape(): Promise<string>;
-  /** Makes this process one of several behind a port. Returns the function that gives its own figures to the others. */
+  /** Makes this process one of several workers on a port. Returns a function that gives this worker's metrics. */
   share(worker: string, gather: () => Promise<object[]>): () => Promise<object>;
-  /** Counts and times a request from now until its answer, once. `route` is the name of one. */
+  /** Counts a request and times it until its response ends. `route` is a route's name. A second call has no effect. */
   measure(request: { method: string; res: ServerResponse }, route?: string): void;
 }
 
 const METHODS = ['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE', 'OPTIONS'];
 const BUCKETS = [0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10];
-// As nginx has it.
+// This is the status that nginx logs when the caller closes the connection first.
 const CALLER_LEFT = 499;
 
-// An app's grant can answer with any error, also one that it has made from the request.
+// A custom grant can answer with any error code, even one taken from the request, so only these become labels.
 const ERRORS = `access_denied authorization_pending conflict consent_required expired_token inactive insufficient_scope
   interaction_required invalid_client invalid_client_metadata invalid_dpop_proof invalid_grant invalid_redirect_uri
   invalid_request invalid_request_uri invalid_scope invalid_target invalid_token last_admin login_required not_found
@@ -29,7 +29,7 @@ const ERRORS = `access_denied authorization_pending conflict consent_required ex
 
 const oneOf = (known: readonly string[], value: string): string => (known.includes(value) ? value : 'other');
 
-/** Nothing while they are off. */
+/** Returns undefined if metrics are switched off. */
 export async function openMetrics(
   { metrics }: Settings,
   events: EventBus,
@@ -48,7 +48,7 @@ export async function openMetrics(
   const signIns = counter('sign_ins', 'Attempts to sign in with a password', 'outcome');
   const revocations = counter('revocations', 'Grants and single tokens revoked', 'reason');
   const reuses = counter('token_reuses', 'Codes and refresh tokens presented again', 'kind');
-  // Prometheus sees no increase in a series' first sample, and the first reuse is the one to hear of.
+  // These series start at zero, because Prometheus sees no increase in a first sample and would miss the first reuse.
   for (const kind of ['code', 'refresh_token', 'device_code']) reuses.inc({ kind }, 0);
 
   const grantTypes = [...GRANT_TYPES, ...customGrantTypes];
@@ -74,7 +74,8 @@ export async function openMetrics(
     contentType: registry.contentType,
     scrape: () => scrape(),
     share(worker, gather): () => Promise<object> {
-      // Not summed: a sum would fall when a worker is replaced, which Prometheus takes for a reset of the whole.
+      // Each worker keeps its own series. A sum would fall when a worker is replaced, which Prometheus takes for a
+      // counter reset.
       registry.setDefaultLabels({ worker });
       scrape = async (): Promise<string> => prometheus.AggregatorRegistry.aggregate(await gather()).metrics();
       return () => registry.getMetricsAsJSON();

@@ -1,3 +1,6 @@
+// The operations that show what has happened and why: the audit log, activity, a client's failures and token
+// inspection.
+
 // What has happened, and why.
 import { decodeJwt, decodeProtectedHeader } from 'jose';
 import { z } from 'zod';
@@ -43,7 +46,7 @@ async function inspect(deps: OperationDeps, given: string): Promise<z.output<typ
     : { active: true, header, claims: found.claims };
 }
 
-export const INSIGHT_OPERATIONS = {
+export const AUDIT_OPERATIONS = {
   'clients failures': operation({
     summary: "List a client's last refused requests, with their causes",
     access: 'read',

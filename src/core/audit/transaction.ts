@@ -8,17 +8,17 @@ import { insertJobs } from '../../platform/jobs/queue.js';
 import type { EventBus, Events } from './events.js';
 import { entryOf, insertEntries, type NewEntry } from './log.js';
 
-/** The events whose entry in the audit log is stored with what they report. */
+/** The events whose audit entry is stored in the same transaction as the change that they report. */
 type RecordedEvent =
   'signIn.succeeded' | 'account.changed' | 'consent.given' | 'consent.withdrawn' | 'token.revoked' | 'token.reused';
 
-// Long enough that a user who signs out and goes straight on to a client is signed out there.
+// This gives back-channel logout time to reach a client before a user who has just signed out does.
 const WAIT_MS = 1000;
 
 export interface AuditedTransaction extends Transaction {
   /** Stores the event's entry with the change, and emits the event after the commit. */
   record<Name extends RecordedEvent>(name: Name, event: Events[Name]): void;
-  /** Stores an entry that is no event. */
+  /** Stores an audit entry that has no event. */
   log(entry: NewEntry): void;
   /** Stores a job with the change. It is retried for `ttl` seconds, by default three days. */
   enqueue(kind: string, payload: unknown, options?: { ttl?: number }): Promise<void>;
@@ -29,7 +29,10 @@ export interface AuditedTransaction extends Transaction {
 /** `work` must use the transaction for every statement: the embedded database has no second connection. */
 export type Atomically = <Result>(work: (transaction: AuditedTransaction) => Promise<Result>) => Promise<Result>;
 
-/** For a change that is one statement, on a busy path. The event is recorded only if the statement returns a row. */
+/**
+ * Stores a one-statement change and its audit entry in one round trip. The event is recorded only if the statement
+ * returns a row.
+ */
 export type RecordStatement = <Name extends RecordedEvent>(
   name: Name,
   event: Events[Name],

@@ -5,14 +5,14 @@ import { isReservedScope } from '../resources/admin-scopes.js';
 import type { Settings } from '../settings/schema.js';
 import type { ClientMetadata } from './settings.js';
 
-/** Who described a client. In the last two cases it was the client itself. */
+/** Where a client's metadata came from. With `registration` and `document`, the client supplied it itself. */
 type ClientSource = 'settings' | 'operator' | 'portal' | 'registration' | 'document';
 
 export interface ClientRecord {
   id: string;
   source: ClientSource;
   metadata: ClientMetadata;
-  /** Which owner of the id it is (generations.ts). */
+  /** Tells apart the apps that have had this id (see generations.ts). */
   generation?: number;
   /** It registered itself, and no user has authorized it yet. */
   isUnused?: boolean;
@@ -24,9 +24,9 @@ export interface ClientRecord {
 export interface Client extends ClientRecord {
   generation: number;
   name: string;
-  /** An operator stands behind its name and addresses. */
+  /** Whether an operator has entered or approved its name and URIs. */
   verified: boolean;
-  /** It is not disabled, and does not wait for the portal or for an approval. */
+  /** False if it is disabled, or if it is a portal app while the portal is off or its approval is pending. */
   isOn: boolean;
   /** It has neither a secret nor a key. */
   isPublic: boolean;
@@ -35,7 +35,7 @@ export interface Client extends ClientRecord {
   requirePkce: boolean;
   bindTo: Settings['tokens']['bindTo'];
   grantTypes: readonly string[];
-  /** The most that it may get. */
+  /** The scopes that it may be granted. */
   scopes: readonly string[];
 }
 
@@ -60,7 +60,7 @@ export function toClient(record: ClientRecord, settings: Settings): Client {
   const isOperators = source === 'settings' || source === 'operator';
   const verified = isOperators || record.approved === true;
   const isPublic = metadata.token_endpoint_auth_method === 'none';
-  // Applied at each use, so that an app of the portal loses what the operator stops allowing.
+  // The limit is applied at each use, so that a portal app loses whatever the operator stops allowing.
   const within = (allowed: string[], own: string[]): string[] =>
     source === 'portal' ? own.filter((each) => allowed.includes(each)) : own;
   return {
@@ -74,7 +74,7 @@ export function toClient(record: ClientRecord, settings: Settings): Client {
     requirePkce: isPublic || (metadata.requirePkce ?? requirePkce),
     bindTo: metadata.bindTo ?? tokens.bindTo,
     grantTypes: within(portal.grantTypes, metadata.grant_types),
-    // Holding one to the scopes that it registered would only make it register again.
+    // A self-registered client may ask for all of `registration.scopes`, since it could get them by registering again.
     scopes: (isOperators || source === 'portal' ? within(portal.scopes, metadata.scope) : registration.scopes).filter(
       (scope) => !isReservedScope(scope) || (isOperators && metadata.admin === true),
     ),
@@ -92,7 +92,7 @@ export function ownsOrigin({ isPublic, metadata }: Client, origin: string): bool
   );
 }
 
-/** Where a person who is stuck can start again. */
+/** Returns the link by which an error page leads the user back to the client. */
 export function linkTo(client: Client | undefined): Link | undefined {
   const href = client && (client.metadata.client_uri ?? webAddresses(client.metadata.redirect_uris)[0]?.origin);
   // A name that nobody has verified must not hide where a link leads.

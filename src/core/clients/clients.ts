@@ -1,5 +1,5 @@
-// Declared clients live in memory alone, so they follow the settings and their secrets never reach the database.
-// Any other is a row, which an instance remembers until it hears of a change.
+// Finds clients and checks their secrets. Clients that are declared in the settings live only in memory, so their
+// secrets never reach the database. All others are rows, which an instance caches until it is notified of a change.
 
 import { LRUCache } from 'lru-cache';
 import { digest } from '../../platform/crypto/digest.js';
@@ -8,28 +8,29 @@ import type { Queryable } from '../../platform/database/database.js';
 import type { Settings } from '../settings/schema.js';
 import { type Client, type ClientRecord, ownedClientRules, toClient } from './client.js';
 import type { Generations } from './declared.js';
-import { STANDING_GRANT_TYPES } from './grant-types.js';
+import { BASE_GRANT_TYPES } from './grant-types.js';
 import { type StoredSecret, secretMatcher } from './secrets.js';
 import { clientId } from './settings.js';
 import { type ClientStore, createClientStore } from './store.js';
 
-// For what no change announces, such as a new registration, and while changes cannot be heard.
-const BRIEFLY_MS = 1000;
-const MAX_REMEMBERED = 20_000;
+// The cache lifetime of results that can change without a notification, such as an unknown id that then registers. It
+// applies to all results while notifications are unavailable.
+const SHORT_TTL_MS = 1000;
+const MAX_CACHED = 20_000;
 
 export interface Clients extends Omit<ClientStore, 'find'> {
-  /** Undefined for a client that is not on. */
+  /** Returns undefined unless the client exists and `isOn`. */
   find(id: string): Promise<Client | undefined>;
   findEvenIfDisabled(id: string): Promise<Client | undefined>;
-  /** False for a client that is not on. */
+  /** Returns false unless the client exists and `isOn`. */
   hasSecret(id: string, secret: string): Promise<boolean>;
-  /** Those that the server always has, and those that a client has switched on by listing them. */
+  /** Returns the base grant types, and any others that an enabled client lists. */
   offeredGrantTypes(): readonly string[];
-  /** The clients whose tokens guards must refuse: those that are not on, have left the settings, or were deleted lately. */
+  /** The ids of clients whose tokens guards must refuse: disabled, removed from the settings, or recently deleted. */
   switchedOff(): readonly string[];
-  /** Whether the id is that of a deleted client whose tokens are in date. */
+  /** Whether the id belongs to a deleted client whose access tokens may not have expired yet. */
   wasDeleted(id: string): boolean;
-  /** For each id that has changed hands lately: tokens that were issued before this time are the earlier owner's. */
+  /** For each id that recently passed to another app, the time before which tokens belong to the earlier app. */
   takenOverAt(): Readonly<Record<string, number>>;
 }
 
@@ -61,16 +62,16 @@ export async function openClients(
   );
   const listed = settings.clients.flatMap(({ disabled, grant_types }) => (disabled ? [] : grant_types));
 
-  const remembered = new LRUCache<string, { readAt: number; lasts: boolean; entry: Found }>({ max: MAX_REMEMBERED });
-  const store = createClientStore(database, settings, (id) => remembered.delete(id));
+  const cache = new LRUCache<string, { readAt: number; isLongLived: boolean; entry: Found }>({ max: MAX_CACHED });
+  const store = createClientStore(database, settings, (id) => cache.delete(id));
   const matchSecret = secretMatcher(database);
   let offered: string[] = [];
   let overview: Overview = { grantTypes: [], switchedOff: [], deletedUntil: {}, takenOverAt: {} };
 
   await changes.follow('clients', async () => {
-    remembered.clear();
+    cache.clear();
     overview = await readOverview(database, settings);
-    offered = [...new Set([...STANDING_GRANT_TYPES, ...listed, ...overview.grantTypes])];
+    offered = [...new Set([...BASE_GRANT_TYPES, ...listed, ...overview.grantTypes])];
   });
   const disabled = settings.clients.flatMap(({ client_id, disabled }) => (disabled ? client_id : []));
   const wasDeleted = (id: string): boolean =>
@@ -85,17 +86,18 @@ export async function openClients(
 
   function lookUp(id: string): Found {
     const now = performance.now();
-    const known = remembered.get(id);
-    if (known && ((known.lasts && changes.isCurrent('clients')) || now - known.readAt < BRIEFLY_MS)) return known.entry;
+    const known = cache.get(id);
+    if (known && ((known.isLongLived && changes.isCurrent('clients')) || now - known.readAt < SHORT_TTL_MS))
+      return known.entry;
     if (declared.has(id) || !clientId.safeParse(id).success) return declared.get(id);
 
-    const fresh = { readAt: now, lasts: false, entry: read(id) };
-    // A copy, because a piece of a string keeps the whole request that it was cut from alive.
-    remembered.set(structuredClone(id), fresh);
+    const fresh = { readAt: now, isLongLived: false, entry: read(id) };
+    // The id is copied, because V8 keeps the whole request body alive for a string that was sliced from it.
+    cache.set(structuredClone(id), fresh);
     fresh.entry.then(
-      // In place of the promise, which holds the provider's context of that request.
-      (entry) => Object.assign(fresh, { entry, lasts: entry !== undefined && !entry.client.isUnused }),
-      () => remembered.delete(id),
+      // The result replaces the promise, which would keep oidc-provider's context of this request alive.
+      (entry) => Object.assign(fresh, { entry, isLongLived: entry !== undefined && !entry.client.isUnused }),
+      () => cache.delete(id),
     );
     return fresh.entry;
   }
@@ -112,7 +114,7 @@ export async function openClients(
       if (!entry?.client.isOn) return false;
       if (await matchSecret(entry.secrets, secret)) return true;
       if (entry.client.source !== 'operator' && entry.client.source !== 'portal') return false;
-      // Another instance may have made it a moment ago. However many ask, they share one poll.
+      // Another instance may have just added the secret. Concurrent requests share one poll for changes.
       await changes.confirm('clients');
       const latest = await lookUp(id);
       return latest !== entry && latest?.client.isOn === true && matchSecret(latest.secrets, secret);

@@ -1,20 +1,20 @@
-// Tells whether a declared client is the app that had its id before. Nothing is deleted for an app that leaves the
-// settings until a month has passed, so a slip, or an instance that starts with older settings, does no lasting harm.
+// Decides whether a client in the settings is the same app that had its id before. When a client leaves the settings,
+// its data is kept for 30 days, so a typo or an instance that starts with older settings does no lasting harm.
 
 import type { Keyring } from '../../platform/crypto/keyring.js';
 import { storableJson } from '../../platform/database/batch.js';
 import type { Queryable, Transaction } from '../../platform/database/database.js';
-import type { Logger } from '../../platform/log/logger.js';
 import { SetupError } from '../../platform/settings/setup-error.js';
+import type { HookDeps } from '../operations/operation.js';
 import type { Settings } from '../settings/schema.js';
 import { lockUsers } from '../users/locks.js';
 import { awaitNextSecond, restoreListings, takeOverClientId } from './generations.js';
 
-const KEPT = "now() + interval '30 days'";
+const RETAINED_UNTIL = "now() + interval '30 days'";
 
 type DeclaredClient = Settings['clients'][number];
 
-/** A database from before these were recorded has only the redirect URIs that were used. */
+/** What an app is recognized by. A database from before traits were recorded has only the redirect URIs. */
 interface Traits {
   name?: string;
   redirectUris?: string[];
@@ -41,8 +41,8 @@ function traitsOf(keyring: Keyring, client: DeclaredClient): Traits {
 }
 
 /**
- * An app that comes back must be as it was. One that never left can be edited freely, and is another app only if one
- * edit changes at least two of its traits, and keeps none.
+ * Finds the earlier owner of the id that is the same app. An app that returns to the settings must be unchanged. One
+ * that never left counts as another app only if a single edit changes at least two traits and keeps none.
  */
 function ownerOf(keyring: Keyring, client: DeclaredClient, owners: Owner[]): Owner | undefined {
   function compare({ traits: { name, redirectUris = [], credential } }: Owner): Record<keyof Traits, boolean> {
@@ -64,7 +64,7 @@ function ownerOf(keyring: Keyring, client: DeclaredClient, owners: Owner[]): Own
   }
   return (
     owners.find((owner) => Object.values(compare(owner)).every(Boolean)) ??
-    // Such a database does not tell a client that was disabled from one that was removed.
+    // A database without recorded traits cannot tell a disabled client from a removed one.
     owners.find((owner) => (owner.isAbsent ? client.disabled && !owner.traits.credential : isEdited(owner)))
   );
 }
@@ -77,20 +77,16 @@ function readOwners(on: Queryable): Promise<Owner[]> {
   );
 }
 
-/** For a command, whose settings may not be the server's, and so decide nothing. */
+/** Reads the generations without changing them. Commands use this, because their settings may not be the server's. */
 export async function readGenerations(database: Queryable): Promise<Generations> {
   return new Map((await readOwners(database)).toReversed().map(({ id, generation }) => [id, generation]));
 }
 
-interface Deps {
-  settings: Settings;
-  keyring: Keyring;
-  log: Logger;
-}
+type Deps = Pick<HookDeps, 'settings' | 'log'> & { keyring: Keyring };
 
 /**
- * For a user source other than the built-in store. Only a new client is refused for one of its users, or someone who
- * signs up there under a client's id could stop the next start.
+ * Refuses a declared client whose id is that of a user in an external user source. Only new clients are checked, or
+ * someone who signs up there under a client's id could prevent the next start.
  */
 export async function refuseSubjectCollisions(
   database: Queryable,
@@ -102,7 +98,10 @@ export async function refuseSubjectCollisions(
     if (!known.has(client_id) && (await isUser(client_id))) throw takenByUser(index, client_id);
 }
 
-/** For a server that starts, as the last step of a transaction that holds the lock for set-up. */
+/**
+ * Records the declared clients when a server starts. It must be the last step of a transaction that holds the setup
+ * lock.
+ */
 export async function declareClients(transaction: Transaction, { settings, keyring, log }: Deps): Promise<Generations> {
   const owners = await readOwners(transaction);
   const ids = settings.clients.map(({ client_id }) => client_id);
@@ -147,10 +146,12 @@ export async function declareClients(transaction: Transaction, { settings, keyri
   return generations;
 }
 
-/** Running servers repeat this, so that after a rollout the settings that are still in use have the last word. */
+/**
+ * Marks which clients are in the settings. Running servers repeat this, so after a rollout the surviving settings win.
+ */
 export async function markDeclared(on: Queryable, generations: Generations): Promise<void> {
   await on.query(
-    `update grantry.declared_clients set expires_at = case when expires_at is null then ${KEPT} end
+    `update grantry.declared_clients set expires_at = case when expires_at is null then ${RETAINED_UNTIL} end
      where (id, generation) in (
        select id, generation from grantry.declared_clients
        where (expires_at is null) <> ((id, generation) in (select * from unnest($1::text[], $2::int[])))

@@ -1,4 +1,4 @@
-// What an operator does to the stored clients.
+// The SQL by which an operator or an owner changes stored clients and their secrets.
 
 import { randomUUID } from 'node:crypto';
 import { digest } from '../../platform/crypto/digest.js';
@@ -8,7 +8,7 @@ import type { Queryable, Transaction } from '../../platform/database/database.js
 import { isoTime } from '../../platform/database/page.js';
 import { awaitNextSecond, takeOverClientId } from './generations.js';
 import { type ClientMetadata, hasSecret } from './settings.js';
-import { IS_RESTING } from './store.js';
+import { IS_RECENTLY_DELETED } from './store.js';
 
 interface SecretInfo {
   id: string;
@@ -17,12 +17,12 @@ interface SecretInfo {
   validUntil: string | null;
 }
 
-/** `shown` is a secret that the server made, which the operator sees once. */
+/** `shown` is the plain text of a generated secret, which the operator sees once. */
 export interface NewSecret {
   shown?: string;
   digest?: string | null;
   hash?: string | null;
-  /** Only an imported one can have an end already. */
+  /** Only an imported secret can already have an expiry. */
   validUntil?: string | null;
 }
 
@@ -47,15 +47,15 @@ interface NewClient {
 }
 
 /**
- * Returns the first id that is not free, and then the transaction must not commit. That is a stored client's, a user's,
- * or that of a deleted client whose tokens are in date.
+ * Returns the first id that is taken, in which case the caller must roll back. An id is taken if it belongs to a stored
+ * client, a user, or a deleted client whose tokens may not have expired yet.
  */
 export async function insertClients(on: Transaction, clients: NewClient[]): Promise<string | undefined> {
   let hasTakenOver = false;
   for (const { id, metadata, secrets = [], owner } of clients) {
     const [stored] = await on.query<{ declared: number | null }>(
       `insert into grantry.clients (id, source, metadata, subject) select $1::text, $3::text, $2::jsonb, $4::text
-       where not ${IS_RESTING} and not grantry.is_user_id($1) on conflict do nothing
+       where not ${IS_RECENTLY_DELETED} and not grantry.is_user_id($1) on conflict do nothing
        returning (select generation from grantry.declared_clients where id = $1
          order by expires_at desc nulls first limit 1) as declared`,
       [id, metadata, owner ? 'portal' : 'operator', owner],
@@ -70,7 +70,7 @@ export async function insertClients(on: Transaction, clients: NewClient[]): Prom
   return undefined;
 }
 
-/** Returns the secret of a client that now needs one. */
+/** Returns a generated secret if the edit changes the client to an authentication method that needs one. */
 export async function editClient(
   transaction: Transaction,
   id: string,
@@ -82,7 +82,7 @@ export async function editClient(
   );
   if (!old) return undefined;
   const metadata = edit(old.metadata);
-  // A self-registered client that an operator has dealt with is not pruned, or it could come back switched on.
+  // An edit stops a self-registered client from being pruned. Otherwise a disabled one could come back enabled.
   await transaction.query('update grantry.clients set metadata = $2, expires_at = null where id = $1', [id, metadata]);
   if (hasSecret(metadata) === hasSecret(old.metadata)) return undefined;
 
@@ -92,7 +92,7 @@ export async function editClient(
   return secret?.shown;
 }
 
-/** The other secrets work for `overlap` seconds more, at most. */
+/** Adds a secret, and lets the existing ones work for at most `overlap` more seconds. */
 export async function rotateSecret(
   transaction: Transaction,
   id: string,

@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { z } from 'zod';
 import type { Queryable } from '../../platform/database/database.js';
 import { conflict } from '../../platform/http/refusal.js';
+import { duration, text } from '../../platform/settings/values.js';
 import {
   changeable,
   invalidField,
@@ -14,34 +15,51 @@ import {
 } from '../operations/operation.js';
 import { lockUsers } from '../users/locks.js';
 import type { ClientRecord } from './client.js';
-import { editClient, insertClients, listSecrets, newSecret } from './editing.js';
+import { editClient, insertClients, listSecrets, newSecret, removeSecret, rotateSecret } from './editing.js';
 import { PURGE_JOB } from './generations.js';
-import { listClients } from './listing.js';
 import { acceptClient, clientView, findClient, findEditable, isUserId, viewOf, whichClient } from './rules.js';
-import { chosenSecret, newSecretField, secretView } from './secret-operations.js';
 import { clientFields, hasSecret } from './settings.js';
-import { CLIENT_RECORD } from './store.js';
+import { CLIENT_RECORD, listClients } from './store.js';
 
-export async function reread(on: Queryable, id: string): Promise<z.input<typeof clientView>> {
+const chosenSecret = text
+  .min(16, 'must have at least 16 characters')
+  .max(256)
+  .optional()
+  .describe('Left out, one is made');
+
+const newSecretField = {
+  client_secret: z.string().optional().describe('Only when the server has just made it'),
+};
+
+const secretView = z.object({
+  id: z.string(),
+  createdAt: z.string(),
+  lastUsedAt: z.string().nullable().describe('Right to within a minute'),
+  validUntil: z.string().nullable(),
+});
+
+const secretList = z.object({ client_id: z.string(), secrets: z.array(secretView) });
+
+export async function readClientView(on: Queryable, id: string): Promise<z.input<typeof clientView>> {
   const [record] = await on.query<ClientRecord>(`select ${CLIENT_RECORD} from grantry.clients where id = $1`, [id]);
   if (!record) throw notFound(`The client ${id} has been deleted meanwhile.`);
   return viewOf(record);
 }
 
-const named = z.strictObject(whichClient);
+const oneClient = z.strictObject(whichClient);
 
-function switching(disabled: boolean, summary: string): Operation<typeof named, typeof clientView> {
+function setDisabled(disabled: boolean, summary: string): Operation<typeof oneClient, typeof clientView> {
   return operation({
     summary,
     access: 'write',
     route: `POST /clients/:client_id/${disabled ? 'disable' : 'enable'}`,
-    input: named,
+    input: oneClient,
     output: clientView,
     async run(deps, { client_id }, { commit }) {
       await findEditable(deps, client_id, { evenIfUnverified: true });
       return commit(async (transaction) => {
         await editClient(transaction, client_id, (old) => ({ ...old, disabled }));
-        return reread(transaction, client_id);
+        return readClientView(transaction, client_id);
       });
     },
     note: ({ client_id }) => ({ clientId: client_id }),
@@ -65,7 +83,7 @@ export const CLIENT_OPERATIONS = {
     summary: 'Show a client, and when each of its secrets was last used',
     access: 'read',
     route: 'GET /clients/:client_id',
-    input: named,
+    input: oneClient,
     output: clientView.extend({ secrets: z.array(secretView) }),
     async run(deps, { client_id }) {
       const client = await findClient(deps, client_id);
@@ -130,24 +148,24 @@ export const CLIENT_OPERATIONS = {
         const secret = await editClient(transaction, client_id, (old) =>
           acceptClient(deps, client_id, withChanges(old, changes), old),
         );
-        return { ...(await reread(transaction, client_id)), client_secret: secret };
+        return { ...(await readClientView(transaction, client_id)), client_secret: secret };
       });
     },
     note: ({ client_id, ...details }) => ({ clientId: client_id, details }),
   }),
 
-  'clients disable': switching(true, 'Switch a client off. Its tokens stop working until it is switched on again'),
-  'clients enable': switching(false, 'Switch a client on again'),
+  'clients disable': setDisabled(true, 'Switch a client off. Its tokens stop working until it is switched on again'),
+  'clients enable': setDisabled(false, 'Switch a client on again'),
 
   'clients delete': operation({
     summary: 'Delete a client, with its secrets, consents and tokens',
     access: 'write',
     route: 'DELETE /clients/:client_id',
-    input: named,
+    input: oneClient,
     output: clientView,
     async run(deps, { client_id }, { commit }) {
       const client = await findEditable(deps, client_id, { evenIfUnverified: true });
-      // Or those that still wait in memory would outlive the client.
+      // Buffered failures are stored first, or they would be inserted after the client is deleted.
       await deps.audit.clientFailures.flush();
       return commit(async (transaction) => {
         // A trigger tells the guards, and leaves its grants and consents to be purged.
@@ -157,5 +175,49 @@ export const CLIENT_OPERATIONS = {
       });
     },
     note: ({ client_id }) => ({ clientId: client_id }),
+  }),
+
+  'clients rotate-secret': operation({
+    summary: 'Give a client a new secret, and keep the old ones working for a while',
+    access: 'write',
+    route: 'POST /clients/:client_id/secrets',
+    input: z.strictObject({
+      ...whichClient,
+      overlap: duration(0).prefault('24h').describe('For how long the old secrets still work. Default 24h'),
+      client_secret: chosenSecret,
+    }),
+    output: secretList.extend(newSecretField),
+    async run(deps, { client_id, overlap, client_secret: chosen }, { commit }) {
+      const { metadata } = await findEditable(deps, client_id);
+      if (!hasSecret(metadata)) {
+        throw conflict(
+          `The client has no secret: its token_endpoint_auth_method is ${metadata.token_endpoint_auth_method}.`,
+        );
+      }
+      const secret = await newSecret(chosen);
+      return commit(async (transaction) => {
+        await rotateSecret(transaction, client_id, secret, overlap);
+        return { client_id, client_secret: secret.shown, secrets: await listSecrets(transaction, client_id) };
+      });
+    },
+    note: ({ client_id, overlap }) => ({ clientId: client_id, details: { overlap } }),
+  }),
+
+  'clients revoke-secret': operation({
+    summary: "End one of a client's secrets at once",
+    access: 'write',
+    route: 'DELETE /clients/:client_id/secrets/:id',
+    input: z.strictObject({ ...whichClient, id: z.uuid("must be the id of one of the client's secrets") }),
+    output: secretList,
+    async run(deps, { client_id, id }, { commit }) {
+      await findEditable(deps, client_id);
+      return commit(async (transaction) => {
+        if (!(await removeSecret(transaction, client_id, id))) {
+          throw notFound('The client has no secret with that id. Show the client to see their ids.');
+        }
+        return { client_id, secrets: await listSecrets(transaction, client_id) };
+      });
+    },
+    note: ({ client_id, id }) => ({ clientId: client_id, details: { id } }),
   }),
 };

@@ -1,15 +1,14 @@
-// What a stored client must be, and how it is shown.
+// Validates a stored client, and defines how operations show one.
+
 import { z } from 'zod';
-import { IDENTITY_SCOPES, isBuiltInScope } from '../../guard/identity-scopes.js';
 import { digest } from '../../platform/crypto/digest.js';
 import { conflict } from '../../platform/http/refusal.js';
-import { suggest } from '../../platform/settings/suggest.js';
 import { isInClear } from '../../platform/settings/values.js';
 import { invalidField, notFound, type OperationDeps, parseInput } from '../operations/operation.js';
-import { isReservedScope } from '../resources/admin-scopes.js';
+// What a stored client must be, and how it is shown.
+import { unknownGrantTypes, unknownScopes } from '../settings/references.js';
 import { issuerOf } from '../settings/schema.js';
 import type { Client, ClientRecord } from './client.js';
-import { GRANT_TYPES } from './grant-types.js';
 import { type ClientMetadata, checkAdminAccess, checkClient, clientFields, clientId } from './settings.js';
 
 export const whichClient = { client_id: clientId };
@@ -60,7 +59,10 @@ export async function findClient({ clients }: OperationDeps, id: string): Promis
   );
 }
 
-/** One that registered itself can only be disabled or deleted, which `evenIfUnverified` is for. */
+/**
+ * Finds a client that an operator may change. A self-registered one can only be disabled or deleted, and needs
+ * `evenIfUnverified`.
+ */
 export async function findEditable(
   deps: OperationDeps,
   id: string,
@@ -78,7 +80,10 @@ const wholeClient = clientFields.superRefine((client, ctx) => {
   checkAdminAccess(client, ctx);
 });
 
-/** What the client had before is let be, so that a scope which has gone since does not block an edit. */
+/**
+ * Validates a client's metadata. Only values that are not in `old` are checked, so that a scope which has since been
+ * removed does not block an edit.
+ */
 export function acceptClient(deps: OperationDeps, id: string, given: object, old?: ClientMetadata): ClientMetadata {
   const { settings, resources, customGrants } = deps;
   const client = parseInput(wholeClient, given);
@@ -86,20 +91,10 @@ export function acceptClient(deps: OperationDeps, id: string, given: object, old
     client[field].filter((value) => !old?.[field].includes(value));
 
   const scopes = resources.all.flatMap((resource) => [...resource.scopes.keys()]);
-  const scope = added('scope').find(
-    (name) => !scopes.includes(name) && !isBuiltInScope(name) && !isReservedScope(name),
-  );
-  if (scope) {
-    const fix = suggest(scope, [...scopes, ...IDENTITY_SCOPES.keys()]) || " Add it to a resource's scopes first";
-    throw invalidField('scope', `names ${scope}, which no resource declares.${fix}`);
-  }
-
-  const known = [...GRANT_TYPES, ...Object.keys(customGrants)];
-  const type = added('grant_types').find((name) => !known.includes(name));
-  if (type) {
-    const fix = suggest(type, known) || ` Known here: ${known.join(', ')}`;
-    throw invalidField('grant_types', `names ${type}, which is no grant type.${fix}`);
-  }
+  const [badScope] = unknownScopes(added('scope'), scopes);
+  if (badScope) throw invalidField('scope', badScope);
+  const [badGrantType] = unknownGrantTypes(added('grant_types'), Object.keys(customGrants));
+  if (badGrantType) throw invalidField('grant_types', badGrantType);
 
   if (issuerOf(settings).startsWith('https:')) {
     const inClear = added('redirect_uris').find(isInClear);

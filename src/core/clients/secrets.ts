@@ -1,5 +1,5 @@
-// A client's secrets. One that the server made is a digest. One that a person chose, or that was imported, is a slow
-// hash, which is checked once and then remembered as a keyed digest.
+// Checks client secrets. A generated secret is stored as a digest. A chosen or imported one is stored as a slow hash,
+// which is verified once and then cached as an HMAC.
 
 import { createHmac, randomBytes } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
@@ -8,10 +8,10 @@ import { checkedBytes, verifyForeignHash } from '../../platform/crypto/foreign-h
 import type { Queryable } from '../../platform/database/database.js';
 
 const NOTE_USE_EVERY_MS = 60_000;
-const MAX_REMEMBERED = 20_000;
+const MAX_CACHED = 20_000;
 
 export interface StoredSecret {
-  /** A declared secret has none. */
+  /** A secret from the settings has no id. */
   id?: string;
   digest: string | null;
   hash?: string | null;
@@ -28,9 +28,9 @@ type MatchSecret = (secrets: readonly StoredSecret[], given: string) => Promise<
 
 export function secretMatcher(database: Queryable): MatchSecret {
   const key = randomBytes(32);
-  const verified = new LRUCache<string, string>({ max: MAX_REMEMBERED });
+  const verified = new LRUCache<string, string>({ max: MAX_CACHED });
   const checking = new Map<string, Promise<boolean>>();
-  const notedAt = new LRUCache<string, number>({ max: MAX_REMEMBERED });
+  const notedAt = new LRUCache<string, number>({ max: MAX_CACHED });
 
   async function matchesHash(hash: string, given: string): Promise<boolean> {
     const mac = createHmac('sha256', key).update(checkedBytes(hash, given)).digest('base64url');

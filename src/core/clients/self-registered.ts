@@ -1,5 +1,6 @@
-// What a client may say of itself, when it registers or in its metadata document. Grants and scopes that it cannot have
-// are left out of what is stored and answered, as RFC 7591 §3.2.1 allows: agents ask every server for the same list.
+// Validates the metadata that a client supplies itself, by dynamic registration or in a metadata document. Grant types
+// and scopes that it cannot have are dropped instead of refused (RFC 7591 §3.2.1), because agents send every server the
+// same list.
 
 import { z } from 'zod';
 import { Refusal } from '../../platform/http/refusal.js';
@@ -11,13 +12,13 @@ import type { Settings } from '../settings/schema.js';
 import { SELF_SERVICE_GRANT_TYPES } from './grant-types.js';
 import { type ClientMetadata, checkClient, clientMetadata, redirectUri } from './settings.js';
 
-const LARGEST = 10 * 1024;
+const MAX_METADATA_BYTES = 10 * 1024;
 
 const isSecure = (uri: string): boolean => !isInClear(uri);
 const HTTPS_ONLY = 'must use https, unless it is on localhost';
 export const redirectUris = z.array(redirectUri.refine(isSecure, HTTPS_ONLY)).max(20).default([]);
 
-// These would reorder the sentence that the name is shown in.
+// Line breaks and bidirectional overrides are refused, because they would rearrange the sentence around the name.
 export const clientName = text
   .trim()
   .min(1, 'must not be empty')
@@ -46,7 +47,7 @@ const fields = z.object({
   redirect_uris: redirectUris,
   post_logout_redirect_uris: redirectUris,
   scope: scopeList.default([]),
-  // Kept and given back, but never shown or fetched.
+  // These fields are stored and returned, but never shown or fetched.
   application_type: z.enum(['web', 'native']).optional(),
   contacts: z.array(text).max(10).optional(),
   logo_uri: webUrl.optional(),
@@ -57,7 +58,7 @@ const fields = z.object({
 });
 
 /** The fields that a client's update replaces. What an operator has set beside them stays. */
-export const SELF_CHOSEN = Object.keys(fields.shape);
+export const SELF_CHOSEN_FIELDS = Object.keys(fields.shape);
 
 const schema = fields.superRefine((client, ctx) => {
   checkClient(client, ctx);
@@ -66,15 +67,15 @@ const schema = fields.superRefine((client, ctx) => {
   ctx.addIssue({ code: 'custom', path: ['grant_types'], message });
 });
 
-/** Libraries send null or "" for what they were not told. */
+/** Drops null and "", which client libraries send for fields that were not set. */
 export function withoutBlanks(given: object): Record<string, unknown> {
   return Object.fromEntries(Object.entries(given).filter(([, value]) => value !== null && value !== ''));
 }
 
 export function acceptSelfDescription({ registration }: Settings, given: Record<string, unknown>): ClientMetadata {
   const metadata = parse(withoutBlanks(given));
-  if (JSON.stringify(metadata).length > LARGEST) {
-    throw new Refusal(400, 'invalid_client_metadata', `The metadata is larger than ${LARGEST / 1024} KB.`);
+  if (JSON.stringify(metadata).length > MAX_METADATA_BYTES) {
+    throw new Refusal(400, 'invalid_client_metadata', `The metadata is larger than ${MAX_METADATA_BYTES / 1024} KB.`);
   }
   const scope = registration.scopes.filter((name) => metadata.scope.includes(name));
   return { ...metadata, scope: scope.length > 0 ? scope : registration.scopes };

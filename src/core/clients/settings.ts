@@ -1,11 +1,23 @@
+// The schemas of a client's metadata, and of the settings `clients` and `registration`.
+
 import { createPublicKey } from 'node:crypto';
 import { z } from 'zod';
-import { bindTo, flag, label, MAX_ITEMS, MAX_URI_LENGTH, text, webUrl } from '../../platform/settings/values.js';
+import {
+  bindTo,
+  duration,
+  flag,
+  label,
+  MAX_ITEMS,
+  MAX_URI_LENGTH,
+  networks,
+  text,
+  webUrl,
+} from '../../platform/settings/values.js';
 import { ADMIN_SCOPES, isReservedScope } from '../resources/admin-scopes.js';
 import { optionalScopes, scopeList } from '../resources/scope-schemas.js';
-import { STANDING_GRANT_TYPES, TOKEN_EXCHANGE } from './grant-types.js';
+import { BASE_GRANT_TYPES, TOKEN_EXCHANGE } from './grant-types.js';
 
-// A browser runs or reads these itself, instead of handing them to an app.
+// A browser handles these schemes itself, instead of passing the URI to an app.
 const UNSAFE_SCHEMES = ['javascript:', 'data:', 'vbscript:', 'blob:', 'file:', 'about:', 'filesystem:', 'view-source:'];
 
 function redirectUriFault(value: string): string | undefined {
@@ -41,7 +53,7 @@ const publicKey = z
   .record(z.string(), z.union([text, z.boolean(), z.array(text)]))
   .refine(isPublicKey, 'must be a public key as a JWK, without its private part, and RSA must have 2048 bits');
 
-/** The names of RFC 7591 and its extensions. A client may also choose these when it registers itself. */
+/** The metadata of RFC 7591 and its extensions, which a self-registering client may also choose. */
 export const clientMetadata = {
   client_name: label.optional(),
   client_uri: webUrl.optional(),
@@ -90,43 +102,43 @@ export function hasSecret({ token_endpoint_auth_method: method }: ClientMetadata
 
 /** The rules that span several fields. */
 export function checkClient(client: ClientMetadata, ctx: z.RefinementCtx): void {
-  const complain = (key: string, message: string): void => ctx.addIssue({ code: 'custom', path: [key], message });
+  const addIssue = (key: string, message: string): void => ctx.addIssue({ code: 'custom', path: [key], message });
   const listed = (...types: string[]): string | undefined => types.find((type) => client.grant_types.includes(type));
 
   if (client.token_endpoint_auth_method === 'none') {
-    if (client.requirePkce === false) complain('requirePkce', 'cannot be false for a public client');
+    if (client.requirePkce === false) addIssue('requirePkce', 'cannot be false for a public client');
     const type = listed('client_credentials', TOKEN_EXCHANGE);
-    if (type) complain('grant_types', `cannot list ${type} for a public client: give the client a secret`);
+    if (type) addIssue('grant_types', `cannot list ${type} for a public client: give the client a secret`);
   }
-  if (client.jwks && client.jwks_uri) complain('jwks', 'cannot be given beside jwks_uri. Keep one');
+  if (client.jwks && client.jwks_uri) addIssue('jwks', 'cannot be given beside jwks_uri. Keep one');
   if (client.token_endpoint_auth_method === 'private_key_jwt' && !client.jwks && !client.jwks_uri) {
-    complain('jwks', "is missing. private_key_jwt needs the client's public keys, in jwks or at jwks_uri");
+    addIssue('jwks', "is missing. private_key_jwt needs the client's public keys, in jwks or at jwks_uri");
   }
   const stray = client.optionalScopes?.find((scope) => !client.scope.includes(scope));
-  if (stray) complain('optionalScopes', `names ${stray}, which is not in the client's scope`);
+  if (stray) addIssue('optionalScopes', `names ${stray}, which is not in the client's scope`);
   const redirecting = listed('authorization_code', 'implicit');
   if (redirecting && client.redirect_uris.length === 0) {
-    complain('redirect_uris', `needs an address for the ${redirecting} grant. Add one, or change grant_types`);
+    addIssue('redirect_uris', `needs an address for the ${redirecting} grant. Add one, or change grant_types`);
   }
   if (client.response_types?.includes('token') && !listed('implicit')) {
-    complain('response_types', 'lists token, which needs implicit in grant_types');
+    addIssue('response_types', 'lists token, which needs implicit in grant_types');
   }
   if (listed('implicit') && client.dpop_bound_access_tokens) {
-    complain('grant_types', 'cannot list implicit with dpop_bound_access_tokens: that grant has no place for a proof');
+    addIssue('grant_types', 'cannot list implicit with dpop_bound_access_tokens: that grant has no place for a proof');
   }
 }
 
-/** For a client that an operator describes. */
+/** Checks that only a client with `admin: true` has admin scopes, and that such a client has only base grant types. */
 export function checkAdminAccess(client: ClientMetadata, ctx: z.RefinementCtx): void {
-  const complain = (key: string, message: string): void => ctx.addIssue({ code: 'custom', path: [key], message });
+  const addIssue = (key: string, message: string): void => ctx.addIssue({ code: 'custom', path: [key], message });
   for (const scope of client.scope.filter(isReservedScope)) {
     if (!ADMIN_SCOPES.has(scope))
-      complain('scope', `names ${scope}. The admin scopes are ${[...ADMIN_SCOPES].join(' and ')}`);
+      addIssue('scope', `names ${scope}. The admin scopes are ${[...ADMIN_SCOPES].join(' and ')}`);
     else if (!client.admin)
-      complain('scope', `names ${scope}, which opens the admin API. If that is meant, set admin to true`);
+      addIssue('scope', `names ${scope}, which opens the admin API. If that is meant, set admin to true`);
   }
-  const risky = client.admin && client.grant_types.find((type) => !STANDING_GRANT_TYPES.includes(type));
-  if (risky) complain('grant_types', `cannot list ${risky} for an admin client`);
+  const risky = client.admin && client.grant_types.find((type) => !BASE_GRANT_TYPES.includes(type));
+  if (risky) addIssue('grant_types', `cannot list ${risky} for an admin client`);
 }
 
 export const clientSchema = z
@@ -140,3 +152,17 @@ export const clientSchema = z
       : 'is missing. For a public client, set token_endpoint_auth_method: none instead';
     ctx.addIssue({ code: 'custom', path: ['client_secret'], message });
   });
+
+export const registrationSchema = z.strictObject({
+  enabled: flag.default(false),
+  // An empty list, as from a template, must not open registration to everyone.
+  initialAccessTokens: z
+    .array(text.min(32, 'must have at least 32 characters. Make one with: openssl rand -hex 32'))
+    .min(1, 'must not be empty. Leave it out to let anyone register')
+    .optional(),
+  metadataDocuments: flag.default(false),
+  allowEndpointAudience: flag.default(false),
+  scopes: scopeList.default(['openid', 'profile', 'email']),
+  unusedTtl: duration().prefault('24h'),
+  privateNetworks: networks,
+});

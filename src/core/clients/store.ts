@@ -1,10 +1,13 @@
+// The SQL for stored clients: finding and listing them, and the changes that self-registered clients make.
+
 import { randomUUID } from 'node:crypto';
 import { digest } from '../../platform/crypto/digest.js';
 import type { Queryable } from '../../platform/database/database.js';
+import { contains, keyAfter, type Page, type Paging, readPage, toPage } from '../../platform/database/page.js';
 import type { Settings } from '../settings/schema.js';
 import type { ClientRecord } from './client.js';
 import { SECRETS_OF_CLIENT, type StoredSecret } from './secrets.js';
-import { SELF_CHOSEN } from './self-registered.js';
+import { SELF_CHOSEN_FIELDS } from './self-registered.js';
 import { type ClientMetadata, hasSecret } from './settings.js';
 
 // Past this many clients that nobody has used, a new one takes the place of the oldest.
@@ -13,7 +16,7 @@ const MAX_UNUSED = 10_000;
 interface Registration {
   id: string;
   metadata: ClientMetadata;
-  /** Only when it is new. */
+  /** The secret is given only when it has just been generated. */
   secret?: string;
 }
 
@@ -27,17 +30,17 @@ export interface ClientStore {
   saveDocument(id: string, metadata: ClientMetadata): Promise<void>;
   /** Keeps a self-registered client from being pruned. False if that has already happened. */
   markUsed(id: string): Promise<boolean>;
-  /** A trigger tells the guards, and leaves its grants and consents to be purged. */
+  /** Deletes a client. A trigger publishes the revocation to guards, and marks its grants and consents for purging. */
   remove(id: string): Promise<void>;
 }
 
 /** The columns of grantry.clients as a `ClientRecord`. */
 export const CLIENT_RECORD = 'id, source, metadata, generation, subject as owner, approved';
 
-/** The id in $1 is that of a deleted client, which guards refuse until its tokens have expired. */
-export const IS_RESTING =
+/** An SQL condition that $1 is the id of a deleted client, which guards refuse until its tokens have expired. */
+export const IS_RECENTLY_DELETED =
   "exists (select from grantry.revocations where type = 'client' and id = $1 and expires_at > now())";
-export const IS_KEPT = '(expires_at is null or expires_at > now())';
+const IS_UNEXPIRED = '(expires_at is null or expires_at > now())';
 
 export function createClientStore(
   database: Queryable,
@@ -46,7 +49,7 @@ export function createClientStore(
 ): ClientStore {
   const { unusedTtl } = settings.registration;
 
-  /** Whether the statement, whose first value is the client's id, returned a row. */
+  /** Runs a statement whose first value is the client's id, and returns whether it returned a row. */
   async function change(sql: string, values: [string, ...unknown[]]): Promise<boolean> {
     const rows = await database.query(sql, values);
     onChange(values[0]);
@@ -73,7 +76,7 @@ export function createClientStore(
     async find(id): ReturnType<ClientStore['find']> {
       const [row] = await database.query<ClientRecord & { secrets: StoredSecret[] }>(
         `select ${CLIENT_RECORD}, expires_at is not null as "isUnused", ${SECRETS_OF_CLIENT} as secrets
-         from grantry.clients where id = $1 and ${IS_KEPT}`,
+         from grantry.clients where id = $1 and ${IS_UNEXPIRED}`,
         [id],
       );
       return row;
@@ -96,13 +99,13 @@ export function createClientStore(
            update grantry.clients set metadata = metadata - $6::text[] || $2 where id = $1 and source = 'registration' returning id),
          dropped as (delete from grantry.client_secrets where client_id in (select id from saved) and not $5),
          ${ADD_SECRET} select from saved`,
-        [...valuesOf(registration), hasSecret(registration.metadata), SELF_CHOSEN],
+        [...valuesOf(registration), hasSecret(registration.metadata), SELF_CHOSEN_FIELDS],
       ),
 
     async findRegistration(managementToken): ReturnType<ClientStore['findRegistration']> {
       const [row] = await database.query<{ id: string; issuedAt: number }>(
         `select id, floor(extract(epoch from created_at))::float8 as "issuedAt"
-         from grantry.clients where registration_digest = $1 and ${IS_KEPT}`,
+         from grantry.clients where registration_digest = $1 and ${IS_UNEXPIRED}`,
         [digest(managementToken)],
       );
       return row;
@@ -112,11 +115,11 @@ export function createClientStore(
       await makeRoom();
       await change(
         `insert into grantry.clients as old (id, metadata, source, expires_at)
-         select $1::text, $2::jsonb, 'document', now() + make_interval(secs => $3) where not ${IS_RESTING}
+         select $1::text, $2::jsonb, 'document', now() + make_interval(secs => $3) where not ${IS_RECENTLY_DELETED}
          on conflict (id) do update set metadata = old.metadata - $4::text[] || $2,
            expires_at = case when old.expires_at is not null then excluded.expires_at end
          where old.source = 'document'`,
-        [id, metadata, unusedTtl, SELF_CHOSEN],
+        [id, metadata, unusedTtl, SELF_CHOSEN_FIELDS],
       );
     },
 
@@ -126,4 +129,35 @@ export function createClientStore(
       await change('delete from grantry.clients where id = $1', [id]);
     },
   };
+}
+
+/** Lists the declared and the stored clients together, ordered by id. */
+export async function listClients(
+  settings: Settings,
+  database: Queryable,
+  { search, ...paging }: Paging & { search?: string },
+): Promise<Page<ClientRecord>> {
+  const [after = ''] = keyAfter(paging, 1) ?? [];
+  const declared = settings.clients
+    .filter(({ client_id, client_name = '' }) =>
+      `${client_id}\n${client_name}`.toLowerCase().includes(search?.toLowerCase() ?? ''),
+    )
+    .map(({ client_id: id, client_secret: _, ...metadata }): ClientRecord => ({ id, source: 'settings', metadata }))
+    .filter(({ id }) => id > after);
+  const stored = await readPage<ClientRecord>(
+    database,
+    {
+      select: CLIENT_RECORD,
+      from: 'grantry.clients',
+      always: IS_UNEXPIRED,
+      where: {
+        'id <> all ($)': settings.clients.map(({ client_id }) => client_id),
+        [contains('id', 'subject', "metadata ->> 'client_name'")]: search,
+      },
+      key: { id: 'text' },
+    },
+    { ...paging, limit: paging.limit + 1 },
+  );
+  const all = [...declared, ...stored.items].sort((a, b) => (a.id < b.id ? -1 : 1));
+  return toPage(all, paging, ({ id }) => [id]);
 }

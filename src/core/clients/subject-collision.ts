@@ -1,21 +1,25 @@
+// Detects a user whose id is also a client's, because an API could not tell their tokens apart (RFC 9700 §4.15). A
+// disabled client counts, since it may be enabled again. A self-registered client does not, since it gets no token for
+// itself.
+
 // An API could not tell a user's tokens and keys from those of a client with the same id (RFC 9700 §4.15). A disabled
 // client counts, as it may come back. One that registered itself does not: it gets no token of its own.
 import type { Settings } from '../settings/schema.js';
 
 export interface SubjectCollision {
-  hasStoredNamesake: boolean;
+  isStoredClientId: boolean;
 }
 
-/** A column that another query can bring along. */
+/** Returns a column that another query can select, which saves a round trip. */
 export function selectSubjectCollision(subject: string): string {
   return `exists (select from grantry.clients where clients.id = ${subject} and source in ('operator', 'portal'))
-    as "hasStoredNamesake"`;
+    as "isStoredClientId"`;
 }
 
 export function hasSubjectCollision(
   { clients }: Settings,
   userId: string,
-  { hasStoredNamesake }: SubjectCollision,
+  { isStoredClientId }: SubjectCollision,
 ): boolean {
-  return hasStoredNamesake || clients.some(({ client_id }) => client_id === userId);
+  return isStoredClientId || clients.some(({ client_id }) => client_id === userId);
 }

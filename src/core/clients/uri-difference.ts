@@ -1,9 +1,9 @@
-// Why an address is not one of those that were registered, for a developer who sees no difference.
+// Explains how a URI differs from the registered ones, for a developer who cannot see the difference.
 
 interface UriDifference {
-  /** Safe for anyone: it gives away nothing of the registered address. */
+  /** The kind of difference. It reveals nothing of the registered URI, so anyone may see it. */
   kind: string;
-  /** For the log. */
+  /** The exact difference, which only the log may hold. */
   exactly: string;
 }
 
@@ -24,8 +24,8 @@ const KINDS: [string, (uri: string) => unknown][] = [
 ];
 
 /**
- * An address for the log. Clients send the whole URL of their callback by mistake, with the code in it, so the values
- * in its query and fragment and any password are left out.
+ * Redacts a URI for the log. Clients sometimes send their whole callback URL by mistake, with the code in it, so any
+ * password and the values in the query and fragment are removed.
  */
 export function forLog(uri: string): string {
   return uri

@@ -8,7 +8,7 @@ import { hasSubjectCollision, type SubjectCollision, selectSubjectCollision } fr
 import { ADMIN_ROLE, isReservedScope } from '../resources/admin-scopes.js';
 import type { Resource } from '../resources/resources.js';
 import type { Settings } from '../settings/schema.js';
-import { type AccountStatus, selectAccountStatus, userWith } from '../users/account-status.js';
+import { type AccountStatus, selectAccountStatus, userFromStatus } from '../users/account-status.js';
 import { hasSecondFactor, mustGiveSecondFactor } from '../users/assurance.js';
 import type { Credential } from '../users/credential.js';
 import type { Users } from '../users/directory.js';
@@ -76,7 +76,7 @@ export function createAdmit({ settings, database, users, clients, consents, gran
       [given.id],
     );
     if (!status) throw new Error('A select without a table gave no row.');
-    const known = await userWith(status, users, given.id);
+    const known = await userFromStatus(status, users, given.id);
     // Without a source of the app's, a user is what the app says.
     const user = known ?? (users.isBuiltIn ? given : undefined);
     if (!user || user.active === false || given.active === false) return 'inactive';

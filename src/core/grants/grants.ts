@@ -11,7 +11,7 @@ import { OF_PRESENT_CLIENT } from '../clients/generations.js';
 import { DEVICE_CODE } from '../clients/grant-types.js';
 import { endSessions } from '../sessions/end-sessions.js';
 import type { Settings } from '../settings/schema.js';
-import { type Credential, stillHolds } from '../users/credential.js';
+import { type Credential, selectIsCredentialValid } from '../users/credential.js';
 import { ifActive, type Users } from '../users/directory.js';
 import { STORED_USER } from '../users/store.js';
 import { toUser, type User } from '../users/user.js';
@@ -134,7 +134,7 @@ export function createGrants({ database, users, clients, settings, atomically }:
            expires_at, sign_in, client_generation, browser_digest, ends_at_any_logout, is_lasting)
          select $1, $2, $3, $4, $5, $6::text::jsonb, $7, to_timestamp($8), to_timestamp($9), to_timestamp($9), $10, $11, $12, $13, $14
          where ($10::text is null or exists (select from grantry.sign_ins where id = $10 for key share))
-           and ${stillHolds(credential, values)} returning 1`,
+           and ${selectIsCredentialValid(credential, values)} returning 1`,
         values,
       );
       return stored.length > 0 ? grant : undefined;

@@ -1,20 +1,24 @@
+// The signing keys as a running server holds them in memory, and the job that rotates them.
+
 // The signing keys as a running server uses them.
 import { createLocalJWKSet, type JWK, type JWTVerifyGetKey } from 'jose';
 import type { Keyring } from '../../platform/crypto/keyring.js';
 import type { Changes } from '../../platform/database/changes.js';
-import { KEY_STATES, type KeyStore, openKey, type StoredKey, stateOf } from './store.js';
+import type { ScheduledJob } from '../../platform/jobs/jobs.js';
+import type { OperationDeps } from '../operations/operation.js';
+import { isRotationDue, KEY_STATES, type KeyStore, openKey, type StoredKey, stateOf } from './store.js';
 
 export interface KeySet {
   stored: StoredKey[];
   /** The private key of each algorithm. */
   signing: JWK[];
   published: JWK[];
-  /** They verify only ID tokens that come back as hints. */
+  /** These keys verify only ID tokens that come back as `id_token_hint`. */
   retired: JWK[];
   verificationKey: JWTVerifyGetKey;
 }
 
-/** Gives the same object until a key changes its state. */
+/** Returns the same object until a key changes its state, so callers can cache by identity. */
 export type SigningKeys = () => KeySet;
 
 export async function openSigningKeys(store: KeyStore, keyring: Keyring, changes: Changes): Promise<SigningKeys> {
@@ -53,5 +57,30 @@ export function toKeySet(
     published,
     retired: retired.map(({ publicJwk }) => publicJwk),
     verificationKey: createLocalJWKSet({ keys: published }),
+  };
+}
+
+type Deps = Pick<OperationDeps, 'settings' | 'keyStore' | 'atomically' | 'log'> & {
+  keys: SigningKeys;
+  keyring: Keyring;
+};
+
+/** Every instance runs this job, and the first to find that a rotation is due performs it. */
+export function keyRotationJob(
+  { settings, keyStore, keys, keyring, atomically, log }: Deps,
+  rotateEvery: number,
+): ScheduledJob {
+  const { publishAhead } = settings.keys;
+  return {
+    every: Math.min(60, rotateEvery / 10),
+    async run(): Promise<void> {
+      if (!isRotationDue(keys().stored, rotateEvery, Date.now())) return;
+      const hasRotated = await atomically(async (transaction) => {
+        const isFirst = await keyStore.rotate(transaction, keyring, publishAhead, rotateEvery);
+        if (isFirst) transaction.log({ action: 'keys rotate', outcome: 'done', via: 'schedule' });
+        return isFirst;
+      });
+      if (hasRotated) log.info({ signsIn: publishAhead }, 'published new signing keys');
+    },
   };
 }

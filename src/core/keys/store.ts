@@ -10,9 +10,9 @@ import type { Settings } from '../settings/schema.js';
 export const SIGNING_ALGS = ['RS256', 'ES256', 'EdDSA'] as const;
 export const KEY_STATES = ['next', 'signing', 'retiring', 'retired'] as const;
 
-// For clocks that differ, and an instance that hears of a change late.
+// These seconds allow for clock skew, and for an instance that learns of a change late.
 const MARGIN = 300;
-// A guard that cannot fetch the key set goes on with its old one, and must still hear of a withdrawal.
+// A withdrawal is published this long, because a guard that cannot fetch the key set keeps using its cached one.
 const WITHDRAWN_FOR = "interval '30 days'";
 
 /** Times are in epoch milliseconds. */
@@ -28,9 +28,12 @@ export interface StoredKey {
 }
 
 export interface KeyStore {
-  /** In the order in which they sign. */
+  /** Returns the keys in the order in which they sign. */
   readAll(on?: Queryable): Promise<StoredKey[]>;
-  /** For a server that starts: makes the missing keys, and seals all again, so that an older secret can be dropped. */
+  /**
+   * Runs when a server starts. It generates missing keys and re-encrypts all keys, so that an older secret can be
+   * dropped.
+   */
   prepare(keyring: Keyring): Promise<void>;
   /** Gives each algorithm a key that signs after `delay` seconds. With `minAge`, only if the newest is that old. */
   rotate(on: Transaction, keyring: Keyring, delay: number, minAge?: number): Promise<boolean>;
@@ -94,7 +97,7 @@ export function createKeyStore(database: Database, { tokens }: Settings): KeySto
       if (minAge > 0 && !isRotationDue(keys, minAge, now)) return false;
       for (const alg of SIGNING_ALGS) {
         const [current, next] = toSign(keys, alg, now);
-        // A rotation that is under way is only brought forward.
+        // If a next key is already published, it only starts to sign sooner.
         const from = Math.min(current ? now + delay * 1000 : now, next?.signsFrom ?? Infinity);
         if (current) await setTimes(on, current, { signsUntil: from });
         await (next ? setTimes(on, next, { signsFrom: from }) : create(on, keyring, alg, from));
@@ -130,7 +133,10 @@ function readAll(on: Queryable): Promise<StoredKey[]> {
   );
 }
 
-/** The key that signs, and the next. Only their ends count, so that one always signs, whatever the clock says. */
+/**
+ * Returns the current and the next key. Only their end times are compared, so that some key signs even if the clock is
+ * wrong.
+ */
 function toSign(keys: StoredKey[], alg: string, now: number): StoredKey[] {
   return keys.filter((key) => key.alg === alg && key.sealed && (key.signsUntil ?? Infinity) > now);
 }
@@ -145,7 +151,7 @@ export function isRotationDue(keys: StoredKey[], minAge: number, now: number): b
   return keys.some(({ signsUntil, createdAt }) => signsUntil === null && createdAt + minAge * 1000 <= now);
 }
 
-/** Undefined for a key that signs no more. */
+/** Decrypts a private key. Returns undefined if the key no longer signs and its private part has been erased. */
 export async function openKey(keyring: Keyring, { sealed }: StoredKey): Promise<JWK | undefined> {
   const jwk = sealed ? await keyring.open<JWK>('signing key', sealed) : undefined;
   if (jwk || !sealed) return jwk;

@@ -2,16 +2,15 @@
 
 import type { Transaction } from '../../platform/database/database.js';
 import { ADMIN_READ, ADMIN_ROLE, ADMIN_WRITE } from '../resources/admin-scopes.js';
-import type { User } from '../users/user.js';
-import { loginNameOf } from '../users/user.js';
+import { loginNameOf, type User } from '../users/user.js';
 import type { Access } from './operation.js';
 
 export interface Actor {
   via: 'api' | 'console' | 'cli' | 'app' | 'account';
-  /** For the audit log. */
+  /** The name under which the audit log records the actor. */
   name?: string;
   address?: string;
-  /** The user whose own things are acted on. */
+  /** The user, if they are acting on their own account. */
   userId?: string;
   may: readonly Access[];
   /** Runs in the transaction of a change, and throws if the session that asked for it has ended meanwhile. */
@@ -23,7 +22,7 @@ const EVERYTHING = ['read', 'write'] as const;
 const isAdmin = (user: User | undefined): boolean =>
   user?.active !== false && Boolean(user?.roles?.includes(ADMIN_ROLE));
 
-/** Code or a command that has the database anyway. */
+/** An embedding app or a command may do everything, because it has direct access to the database anyway. */
 export function ownerActor(via: 'cli' | 'app', name?: string): Actor {
   return { via, name, may: EVERYTHING };
 }
@@ -37,7 +36,10 @@ export function accountActor(user: User, address: string): Actor {
   return { via: 'account', name: loginNameOf(user), address, userId: user.id, may: EVERYTHING };
 }
 
-/** `scopes` are those of a live token that its client still has. A user behind it must be an admin today. */
+/**
+ * `scopes` are those of an active token that its client still has. If the token has a user, that user must still be an
+ * admin.
+ */
 export function tokenActor(
   token: { clientId: string; scopes: readonly string[]; user?: User },
   address?: string,

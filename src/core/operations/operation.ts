@@ -27,7 +27,9 @@ import type { Settings } from '../settings/schema.js';
 import type { Users } from '../users/directory.js';
 import type { Streams } from './streams.js';
 
-/** What is open before the settings are applied to the database, which already calls hooks. */
+/**
+ * The dependencies of hooks. They are opened first, because applying the settings to the database already calls hooks.
+ */
 export interface HookDeps {
   issuer: string;
   settings: Settings;
@@ -37,7 +39,10 @@ export interface HookDeps {
   users: Users;
   resources: Resources;
   hooks: HookLookup;
-  /** Most commands need no secret. Throws if it is not this database's. Inside a transaction, pass that. */
+  /**
+   * Opens the keyring on demand, since most commands need no secret. Throws if the secret is not this database's.
+   * Inside a transaction, pass the transaction.
+   */
   openKeyring(on?: Queryable): Promise<Keyring>;
 }
 
@@ -52,13 +57,13 @@ export interface OperationDeps extends HookDeps {
   grants: Grants;
   consents: Consents;
   keyStore: KeyStore;
-  /** The core's and the modules', by their names on the command line and in the audit log. */
+  /** The operations of the core and of all modules, by their names on the command line and in the audit log. */
   operations: Readonly<Record<string, Operation>>;
   /** The grant types that the app and the modules have added. */
   customGrants: CustomGrants;
-  /** The caller is an app that keeps its users to itself, so any id that it names is a user's. */
-  vouches?: boolean;
-  /** The caller names users by id, so another user who signs in with that text is not meant. */
+  /** The caller is an app with its own user database, so any user id that it names is accepted without a lookup. */
+  trustsUserIds?: boolean;
+  /** The caller names users by id, so an id wins over another user's equal email or username. */
   prefersIds?: boolean;
   /** The caller passes on what a signed-in user asks for, so an API key that it makes is that user's own. */
   actsForUser?: boolean;
@@ -71,7 +76,7 @@ export type CommitResult<Output> = <Result extends Output>(
   change: (transaction: AuditedTransaction) => Promise<Result>,
 ) => Promise<Result>;
 
-/** Where a command is friendlier than what the schemas give. Each list and key names fields of the input. */
+/** Adjusts the command that is generated from the schemas. Each list and key names fields of the input. */
 export interface CommandHints<Result> {
   /** Fields that are arguments, though they are not in the route's path. */
   arguments?: string[];
@@ -90,16 +95,19 @@ export interface Operation<
   summary: string;
   /** A write is also audited. */
   access: Access;
-  /** In the admin API. Each `:name` is a field of the input. */
+  /** The method and path in the admin API. Each `:name` is a field of the input. */
   route: `${'GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE'} /${string}`;
   input: Input;
-  /** Whatever else the result holds is left out. */
+  /** The result is parsed with this schema, which drops any field that it does not name. */
   output: Output;
-  /** It streams beside its input and output: it reads the files of these names, or writes one. */
+  /** The operation streams files: it reads those of these names, or writes one. */
   file?: { reads: readonly string[] } | { writes: string };
   /** Throws a `Refusal` for input that it cannot accept. A write ends in one call of `commit`. */
-  run(deps: Deps, input: z.output<Input>, means: Streams & { commit: CommitResult<unknown> }): Promise<unknown>;
-  /** What the audit log keeps: before the action without a result, and after it with one. Never a secret. */
+  run(deps: Deps, input: z.output<Input>, context: Streams & { commit: CommitResult<unknown> }): Promise<unknown>;
+  /**
+   * Returns what the audit entry holds, which must never be a secret. It is called before the action, and again with
+   * the result.
+   */
   note?(input: z.output<Input>, result?: z.output<Output>): AuditNote;
   command?: CommandHints<z.output<Output>>;
   /** Its JSON body may be as large as an uploaded file. */
@@ -118,7 +126,7 @@ export function operation<Input extends z.ZodObject, Output extends z.ZodType, D
     run(
       deps: Deps,
       input: z.output<Input>,
-      means: Streams & { commit: CommitResult<Loose<z.input<Output>>> },
+      context: Streams & { commit: CommitResult<Loose<z.input<Output>>> },
     ): Promise<Loose<z.input<Output>>>;
   },
 ): Operation<Input, Output, Deps> {
@@ -149,7 +157,7 @@ type Changeable<Shape extends z.ZodRawShape> = {
   [Key in keyof Shape]: z.ZodType<z.output<Shape[Key]> | null | undefined>;
 };
 
-/** For an edit: a field that is left out stays as it is, and null gives it its default. */
+/** Makes the input of a partial update: a missing field stays as it is, and null resets a field to its default. */
 export function changeable<Shape extends Record<string, z.ZodType>>(shape: Shape): Changeable<Shape> {
   const bare = (field: z.ZodType): z.ZodType =>
     field instanceof z.ZodDefault || field instanceof z.ZodOptional ? bare(field.unwrap() as z.ZodType) : field;
@@ -167,7 +175,7 @@ export function invalid(message: string): Refusal {
   return new Refusal(400, 'invalid_request', message);
 }
 
-/** For one field, so that a form can show it there. The message follows the field's name. */
+/** Refuses one field, so that a form can show the error beside it. The message is appended to the field's name. */
 export function invalidField(field: string, message: string): Refusal {
   const sentence = `${field} ${message}${/[.?]$/.test(message) ? '' : '.'}`;
   return new Refusal(400, 'invalid_request', sentence, { problems: [{ field, message: sentence }] });

@@ -1,22 +1,18 @@
 import type { z } from 'zod';
-import { INSIGHT_OPERATIONS } from '../audit/operations.js';
+import { AUDIT_OPERATIONS } from '../audit/operations.js';
 import { CLIENT_OPERATIONS } from '../clients/operations.js';
-import { CLIENT_SECRET_OPERATIONS } from '../clients/secret-operations.js';
 import { KEY_OPERATIONS } from '../keys/operations.js';
 import { RESOURCE_OPERATIONS } from '../resources/operations.js';
 import { SESSION_OPERATIONS } from '../sessions/operations.js';
-import { USER_ACCESS_OPERATIONS } from '../users/access-operations.js';
 import { USER_OPERATIONS } from '../users/operations.js';
 
 export const CORE_OPERATIONS = {
   ...CLIENT_OPERATIONS,
-  ...CLIENT_SECRET_OPERATIONS,
   ...USER_OPERATIONS,
-  ...USER_ACCESS_OPERATIONS,
   ...RESOURCE_OPERATIONS,
   ...SESSION_OPERATIONS,
   ...KEY_OPERATIONS,
-  ...INSIGHT_OPERATIONS,
+  ...AUDIT_OPERATIONS,
 };
 
 /** The built-in operations by name. Each feature merges its own into this interface, so that `perform` is typed. */

@@ -33,7 +33,7 @@ export function performer(shared: OperationDeps): Perform {
     const operation = Object.hasOwn(shared.operations, name) ? shared.operations[name] : undefined;
     if (!operation) throw notFound(`This server has no operation ${name}. If its module is new, restart the server.`);
     const entry = { action: name, actor: actor.name, via: actor.via, address: actor.address, userId: actor.userId };
-    // The console's links have only the id, and each of its pages shows whom that is.
+    // The console's links name users only by id, and each page shows who the user is.
     const deps = {
       ...shared,
       prefersIds: actor.via === 'console',
@@ -49,7 +49,7 @@ export function performer(shared: OperationDeps): Perform {
     }
     const input = parseInput(operation.input, given ?? {});
     const streams = { ...NO_STREAMS, ...offered };
-    // What another instance or a command has just done counts.
+    // The caches catch up first, so that the operation sees what another instance or a command has just changed.
     await deps.changes.catchUp();
     const run = (commit: CommitResult<unknown>): Promise<unknown> =>
       operation.run(deps, input, { ...streams, commit }).catch(rethrowAsRefusal);

@@ -6,9 +6,9 @@ export interface Progress {
   total?: number;
 }
 
-/** What a way in lends to an operation that has a `file`. */
+/** The streams that the API, the console or the CLI provides to an operation that has a `file`. */
 export interface Streams {
-  /** Asked for once. It must throw, and not just end, if the file is cut off. */
+  /** Each file is read once. The stream must throw, and not just end, if the file is truncated. */
   read(name: string): AsyncIterable<Uint8Array>;
   /** Resolves when there is room for more. */
   write(text: string): Promise<void>;

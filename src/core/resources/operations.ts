@@ -18,9 +18,10 @@ import {
 import { isOperatorsClient } from './access.js';
 import { type Resource, toResource } from './resources.js';
 import { apiScope, checkResource, type ResourceDefinition, resourceFields } from './settings.js';
+import { deleteResource, saveResource } from './store.js';
 
 const { id, ...fields } = resourceFields.shape;
-const named = z.strictObject({ id });
+const oneResource = z.strictObject({ id });
 
 const resourceView = z.object({
   id: z.string(),
@@ -94,12 +95,11 @@ function save(
   id: string,
   edit: (old?: ResourceDefinition) => object,
 ): Promise<View> {
-  const { resources, settings } = deps;
   return commit(async (transaction) => {
-    const saved = await resources.store.save(transaction, id, (old) =>
+    const saved = await saveResource(transaction, id, (old) =>
       parseInput(resourceFields.superRefine(checkResource), edit(old)),
     );
-    const isDefault = saved.default === true && !settings.resources.some((declared) => declared.default);
+    const isDefault = saved.default === true && !deps.settings.resources.some((declared) => declared.default);
     return { ...viewOf(deps, toResource(saved, 'operator')), default: isDefault };
   });
 }
@@ -128,7 +128,7 @@ export const RESOURCE_OPERATIONS = {
     async run(deps, { search = '', ...paging }) {
       const [after = ''] = keyAfter(paging, 1) ?? [];
       const found = deps.resources.all
-        // The issuer stands in only until there is an API.
+        // The issuer is listed as a resource only if it has scopes of its own.
         .filter(({ source, scopes }) => source !== 'server' || scopes.size > 0)
         .filter(
           (each) =>
@@ -148,7 +148,7 @@ export const RESOURCE_OPERATIONS = {
     summary: 'Show a resource and its scopes',
     access: 'read',
     route: 'GET /resources/:id',
-    input: named,
+    input: oneResource,
     output: resourceView,
     run: async (deps, input) => viewOf(deps, find(deps, input.id)),
   }),
@@ -176,7 +176,7 @@ export const RESOURCE_OPERATIONS = {
     ...writing,
     summary: 'Change some fields of a resource',
     route: 'PATCH /resources/:id',
-    input: named.extend(changeable(fields)),
+    input: oneResource.extend(changeable(fields)),
     async run(deps, { id, ...changes }, { commit }) {
       await check(deps, changes);
       return change(deps, commit, id, () => changes);
@@ -187,12 +187,12 @@ export const RESOURCE_OPERATIONS = {
     ...writing,
     summary: "Delete a resource, with its consents, its API keys and its users' tokens",
     route: 'DELETE /resources/:id',
-    input: named,
+    input: oneResource,
     async run(deps, input, { commit }) {
       const view = viewOf(deps, findEditable(deps, input.id));
       return commit(async (transaction) => {
         await runHooks(deps.hooks, 'removeResource', { transaction, resource: view.id });
-        await deps.resources.store.remove(transaction, view.id);
+        await deleteResource(transaction, view.id);
         return view;
       });
     },

@@ -8,7 +8,7 @@ import { ownedClientRules } from '../clients/client.js';
 import { issuerOf, type Settings } from '../settings/schema.js';
 import { ADMIN_API_PATH, ADMIN_SCOPES, isReservedScope } from './admin-scopes.js';
 import type { ResourceDefinition } from './settings.js';
-import { createResourceStore, type ResourceStore } from './store.js';
+import { readResources } from './store.js';
 
 /** An API that tokens are issued for. */
 export interface Resource {
@@ -28,31 +28,29 @@ export interface Resource {
 }
 
 interface Snapshot {
-  /** All but the admin API. */
+  /** Every resource except the admin API. */
   readonly all: readonly Resource[];
-  /** Used when a request names none. */
+  /** The resource of a request that names none. */
   readonly fallback: Resource;
-  /** The server's own. */
+  /** The resource whose id is the issuer. */
   readonly issuer: Resource;
   find(id: string): Resource | undefined;
 }
 
-/** The declared and the stored ones, in memory. */
+/** The declared and the stored resources, held in memory. */
 export interface Resources extends Snapshot {
   readonly admin: Resource;
-  readonly store: ResourceStore;
 }
 
 export async function openResources(settings: Settings, database: Database, changes: Changes): Promise<Resources> {
-  const store = createResourceStore(database);
   const declared = settings.resources.map((definition) => toResource(definition, 'settings'));
   const admin = {
-    ...serversOwn(createSite(issuerOf(settings)).url(ADMIN_API_PATH), ADMIN_SCOPES),
+    ...serverResource(createSite(issuerOf(settings)).url(ADMIN_API_PATH), ADMIN_SCOPES),
     name: `${settings.branding.name} admin API`,
   };
   let current = snapshotOf(settings, admin, declared, []);
   await changes.follow('resources', async () => {
-    const stored = (await store.readAll()).map((definition) => toResource(definition, 'operator'));
+    const stored = (await readResources(database)).map((definition) => toResource(definition, 'operator'));
     current = snapshotOf(settings, admin, declared, stored);
   });
   return {
@@ -67,7 +65,6 @@ export async function openResources(settings: Settings, database: Database, chan
     },
     find: (id) => current.find(id),
     admin,
-    store,
   };
 }
 
@@ -87,16 +84,16 @@ export function toResource(
   };
 }
 
-function serversOwn(id: string, names: Iterable<string>): Resource {
-  const scopes = new Map([...names].map((scope) => [scope, inEnglish(ownWordsFor(scope))]));
+function serverResource(id: string, names: Iterable<string>): Resource {
+  const scopes = new Map([...names].map((scope) => [scope, inEnglish(builtInDescription(scope))]));
   return { id, source: 'server', scopes, introspectors: [], signingAlg: 'EdDSA', encryptionKeys: [] };
 }
 
 function snapshotOf(settings: Settings, admin: Resource, declared: Defined[], stored: Defined[]): Snapshot {
   const defined = [...stored, ...declared];
-  const own = serversOwn(issuerOf(settings), undeclaredScopes(settings, defined));
-  // By their parsed form, so `https://api.example` is `https://api.example/`, while `/mcp` and `/mcp/` stay apart.
-  // Of two with one id, the later wins.
+  const own = serverResource(issuerOf(settings), undeclaredScopes(settings, defined));
+  // Ids are compared as parsed URLs, so `https://api.example` equals `https://api.example/`, but `/mcp` and `/mcp/`
+  // differ. If two resources have the same id, the later one wins.
   const byHref = new Map([own, ...defined, admin].map((resource) => [new URL(resource.id).href, resource]));
   const byId = new Map([...byHref.values()].map((resource) => [resource.id, resource]));
   const find = (id: string): Resource | undefined => byId.get(id) ?? byHref.get(URL.parse(id)?.href ?? '');
@@ -126,13 +123,13 @@ export function carries(resource: Resource, scope: string): boolean {
 /** What a scope allows at these resources, in plain words. */
 export function describeScope(scope: string, resources: readonly Resource[]): Text {
   const isServersOwn = resources.some(({ source, scopes }) => source === 'server' && scopes.has(scope));
-  if (IDENTITY_SCOPES.has(scope) || isServersOwn) return ownWordsFor(scope);
-  const meanings = new Set(resources.flatMap((resource) => resource.scopes.get(scope) ?? []));
-  return [...meanings].join('; ') || scope;
+  if (IDENTITY_SCOPES.has(scope) || isServersOwn) return builtInDescription(scope);
+  const descriptions = new Set(resources.flatMap((resource) => resource.scopes.get(scope) ?? []));
+  return [...descriptions].join('; ') || scope;
 }
 
-/** For a scope that no operator has described, so that it comes in the reader's language. */
-function ownWordsFor(scope: string): Text {
+/** Describes a scope that no operator has described, as a message that is translated for the reader. */
+function builtInDescription(scope: string): Text {
   const hasMessage = IDENTITY_SCOPES.has(scope) || ADMIN_SCOPES.has(scope);
   return hasMessage ? phrase(`core.scope.${scope}`) : phrase('core.undeclaredScope', { scope });
 }

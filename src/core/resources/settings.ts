@@ -16,7 +16,7 @@ export const apiScope = scopeName
   .refine((scope) => !isBuiltInScope(scope), 'is built in. Remove it here')
   .refine((scope) => !isReservedScope(scope), "starts with grantry:, which is kept for the server's own scopes");
 
-/** What can also be stored in the database. */
+/** The fields of a resource, whether it is declared in the settings or stored in the database. */
 export const resourceFields = z.strictObject({
   id: text
     .max(500)
@@ -24,7 +24,7 @@ export const resourceFields = z.strictObject({
       (value) => URL.canParse(value) && !/[#\s]/.test(value),
       'must be an absolute URI without a fragment, such as https://api.example.com (RFC 8707 §2)',
     )
-    // That form is the key of an index, whose entries PostgreSQL limits.
+    // The percent-encoded id is the key of an index, and PostgreSQL limits the size of index entries.
     .refine(
       (value) => (URL.parse(value)?.href.length ?? 0) <= MAX_URI_LENGTH,
       `must have at most ${MAX_URI_LENGTH} characters once it is percent-encoded`,

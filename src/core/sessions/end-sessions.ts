@@ -1,5 +1,5 @@
-// The one way by which a session ends. Its sign-in goes, its clients are told (OpenID Connect Back-Channel Logout), and
-// the cause decides which tokens end with it. All of that commits together.
+// Every session ends through this file. In one transaction, its sign-in is deleted, its clients are notified (OpenID
+// Connect Back-Channel Logout), and tokens are revoked according to the cause.
 
 import { digest } from '../../platform/crypto/digest.js';
 import type { Queryable } from '../../platform/database/database.js';
@@ -8,14 +8,17 @@ import { revokeGrants } from '../grants/revoke-grants.js';
 import { lockUser } from '../users/locks.js';
 import { LOGOUT_JOB, queueLogoutNotices } from './logout-notices.js';
 
-/** A browser's ids are from its cookies. They also reach the sessions of an app's own login, which have no sign-in. */
+/**
+ * `browsers` are the ids in the browser's cookies. They also identify sessions of an app's own login, which have no
+ * sign-in row.
+ */
 interface Logout {
   browsers: string[];
   /** The client that sent the user to log out. */
   clientId?: string;
 }
 
-export type SessionEnding =
+type SessionEnding =
   /** The user logs out, or someone else signs in at the browser. Tokens without offline_access end, if their client is trusted or asked for it. */
   | ({ cause: 'logout'; signIn?: string } & Logout)
   /** The session ran out or moved to another device. Tokens stay. */
@@ -25,7 +28,10 @@ export type SessionEnding =
       | { only: string; except?: never }
       | { only?: never; except: string }
     ))
-  /** The user has set up a first second factor, which their other sessions lack. Tokens stay, and say that they lack it too. */
+  /**
+   * The user has enrolled a first second factor, which their other sessions lack. Tokens stay, with their old `acr` and
+   * `amr`.
+   */
   | { cause: 'second_factor'; subject: string; except: string }
   /** The user is signed out everywhere, perhaps but for one browser. All of their tokens end. */
   | { cause: 'user_revoked'; subject: string; except?: string }
@@ -47,7 +53,7 @@ const OF_ENDED = `(subject, browser_digest) in (
   where not exists (select from grantry.sign_ins as later where later.subject = ended.subject
     and later.browser_digest = ended.browser_digest and later.created_at > ended.created_at))`;
 
-/** Returns how many sign-ins have ended. Those go first, so that none can get a new grant after the revocation. */
+/** Returns how many sign-ins ended. They are deleted first, so that none can get a new grant after the revocation. */
 export async function endSessions(transaction: AuditedTransaction, ending: SessionEnding): Promise<number> {
   const remove = (condition: string, values: unknown[]): Promise<EndedSignIn[]> =>
     transaction.query(
@@ -56,7 +62,7 @@ export async function endSessions(transaction: AuditedTransaction, ending: Sessi
       values,
     );
 
-  // Someone who signs out may go straight on to a client, which should have heard by then.
+  // A user who signs out may go straight to a client, so the request waits briefly for the notices to be sent.
   const wait = ending.cause !== 'lapsed' && ending.cause !== 'user_inactive';
   async function notify(condition: string, values: unknown[]): Promise<void> {
     if (await queueLogoutNotices(transaction, condition, values)) transaction.wake(LOGOUT_JOB, { wait });
@@ -114,7 +120,7 @@ export async function hasAnythingToLogOut(on: Queryable, { browsers, clientId }:
   return found.length > 0;
 }
 
-/** Ends a batch of the sessions that have run out unseen. True if there may be more. */
+/** Ends a batch of expired sessions whose browsers have not come back. Returns true if there may be more. */
 export function endLapsedSessions(atomically: Atomically): Promise<boolean> {
   return atomically(async (transaction) => {
     const lapsed = await transaction.query<{ id: string }>(

@@ -18,7 +18,7 @@ export interface LogoutNotice {
 }
 
 export interface LogoutNotices {
-  /** Notes a sign-in at a client, and returns its `sid`. */
+  /** Records that the client must be notified when this browser signs out, and returns the `sid`. */
   expect(browser: string, client: Client, subject: string): Promise<string>;
 }
 

@@ -1,4 +1,4 @@
-// What users have open: sessions here, and consents to clients.
+// The operations on users' sessions and consents.
 
 import { z } from 'zod';
 import { text } from '../../platform/settings/values.js';
@@ -36,7 +36,7 @@ export const SESSION_OPERATIONS = {
     route: 'DELETE /sessions/:id',
     input: z.strictObject({ id: text.max(100) }),
     output: signInRecord.pick({ id: true, userId: true }),
-    run: (_needs, { id }, { commit }) =>
+    run: (_deps, { id }, { commit }) =>
       commit(async (transaction) => {
         const [found] = await transaction.query<{ subject: string }>(
           'select subject from grantry.sign_ins where id = $1',

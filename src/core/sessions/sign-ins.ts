@@ -1,5 +1,5 @@
-// Each sign-in through the built-in pages is a row, which the session only points at. So it can be listed and ended
-// from elsewhere, and runs out, even where the session is a cookie of the app's.
+// Each sign-in through the built-in pages is a row, and the session holds only its id. So a sign-in can be listed,
+// revoked and expired even if the session itself is a cookie of the embedding app.
 
 import { randomUUID } from 'node:crypto';
 import { z } from 'zod';
@@ -9,7 +9,7 @@ import type { Queryable, Transaction } from '../../platform/database/database.js
 import { contains, isoTime, type Page, type Paging, readPage } from '../../platform/database/page.js';
 import type { Settings } from '../settings/schema.js';
 import { type AccountStatus, selectAccountStatus } from '../users/account-status.js';
-import { type Credential, stillHolds } from '../users/credential.js';
+import { type Credential, selectIsCredentialValid } from '../users/credential.js';
 
 export const signInRecord = z.object({
   id: z.string(),
@@ -23,7 +23,7 @@ export const signInRecord = z.object({
 export type SignInRecord = z.output<typeof signInRecord>;
 
 export interface SignIns {
-  /** Undefined if it has ended. */
+  /** Returns the status of the user, or undefined if the sign-in has ended. */
   find(id: string, subject: string): Promise<AccountStatus | undefined>;
   list(filter: Paging & { userId?: string; search?: string }): Promise<Page<SignInRecord>>;
 }
@@ -38,7 +38,10 @@ export interface NewSignIn {
   usesStore: boolean;
 }
 
-/** Returns its id, which opens nothing without the session. Undefined if its credential no longer holds. */
+/**
+ * Returns the sign-in's id, which is no credential without the session. Returns undefined if the credential is no
+ * longer valid.
+ */
 export async function insertSignIn(on: Queryable, signIn: NewSignIn): Promise<string | undefined> {
   const { subject, caller, browser, ttl, credential, usesStore } = signIn;
   const values = [
@@ -53,13 +56,13 @@ export async function insertSignIn(on: Queryable, signIn: NewSignIn): Promise<st
   const [row] = await on.query<{ id: string }>(
     `insert into grantry.sign_ins (id, subject, address, user_agent, expires_at, browser_digest)
      select $1, $2, $3, $4, now() + make_interval(secs => $5), $6
-     where ${isActive} and ${stillHolds(credential, values)} returning id`,
+     where ${isActive} and ${selectIsCredentialValid(credential, values)} returning id`,
     values,
   );
   return row?.id;
 }
 
-/** If it has, it cannot end before the transaction does. */
+/** Whether the sign-in exists. If it does, its row is locked so that it cannot end before the transaction does. */
 export async function hasSignIn(on: Transaction, id: string): Promise<boolean> {
   return (await on.query('select from grantry.sign_ins where id = $1 for key share', [id])).length > 0;
 }

@@ -12,7 +12,7 @@ import { issuerOf, type Settings } from './schema.js';
 const RANDOM = 'the output of: openssl rand -base64 32';
 
 interface ProductionOptions {
-  /** The process's own, which pg reads. */
+  /** The real environment of the process, which pg reads too. */
   variables: NodeJS.ProcessEnv;
   demo?: boolean;
   /** The standalone server is about to listen. It speaks plain http, so a proxy must be in front of it. */
@@ -33,7 +33,7 @@ export function hasLoopbackIssuer(settings: Settings): boolean {
   return isLoopbackHost(hostname) || hostname.endsWith('.localhost');
 }
 
-/** Names every unsafe setting at once. */
+/** Throws one error that names every unsafe setting. */
 export function checkProduction(settings: Settings, { variables, demo, listens }: ProductionOptions): void {
   const isHttps = issuerOf(settings).startsWith('https://');
   const problems = [
@@ -79,9 +79,9 @@ export function databaseTlsProblem({ database }: Settings, variables: NodeJS.Pro
   return `The database would be reached in clear. ${fix} on a network that you trust.`;
 }
 
-/** A database that has been used needs its old secret, so no fix may simply replace that. */
+/** A database in use needs its old secret, so no message may advise simply replacing it. */
 function secretProblem({ secret, dataDir }: Settings): string | undefined {
-  // Older secrets only open what they sealed, and must stay usable to rotate away from a weak one.
+  // Only the first secret is checked. Older ones only decrypt, and must stay usable to rotate away from a weak one.
   if (secret) {
     return isWeak(secret[0])
       ? `The secret is too short or too regular. Set GRANTRY_SECRET to NEW, or to NEW,OLD if the database has been used. NEW is ${RANDOM}`

@@ -7,7 +7,7 @@ import { GRANT_TYPES } from '../clients/grant-types.js';
 import { isReservedScope } from '../resources/admin-scopes.js';
 import type { Settings } from './schema.js';
 
-/** What the settings do not show, because an app or a module brings it as code. */
+/** Facts that the checks need but the settings do not show, because an app or a module supplies them as code. */
 export interface CodeFacts {
   /** Users come from a source other than the built-in store. */
   hasUserSource: boolean;
@@ -57,25 +57,37 @@ export function* duplicates<Item>(
   }
 }
 
-/** For a setting at `path` that lists scopes. With no resource declared, such lists themselves define the scopes. */
+/**
+ * Checks the scopes that the setting at `path` lists. If no resource is declared, such lists define the scopes
+ * themselves.
+ */
 export function* checkScopes({ resources }: Settings, path: PropertyKey[], scopes: string[]): Iterable<Problem> {
-  for (const scope of resources.length > 0 ? scopes : []) {
-    if (isBuiltInScope(scope) || isReservedScope(scope) || resources.some((api) => Object.hasOwn(api.scopes, scope)))
-      continue;
-    const known = [...resources.flatMap((api) => Object.keys(api.scopes)), ...IDENTITY_SCOPES.keys()];
-    const fix = suggest(scope, known) || " Add it to a resource's scopes";
-    yield { path, message: `names ${scope}, which no resource declares.${fix}` };
-  }
+  if (resources.length === 0) return;
+  const declared = resources.flatMap((resource) => Object.keys(resource.scopes));
+  for (const message of unknownScopes(scopes, declared)) yield { path, message };
 }
 
 export function* checkGrantTypes({ clients }: Settings, customGrantTypes: string[]): Iterable<Problem> {
-  const known = [...GRANT_TYPES, ...customGrantTypes];
-  for (const [index, client] of clients.entries()) {
-    for (const type of client.grant_types.filter((name) => !known.includes(name))) {
-      const fix = suggest(type, known) || ` Known here: ${known.join(', ')}`;
-      yield { path: ['clients', index, 'grant_types'], message: `names ${type}, which is no grant type.${fix}` };
-    }
+  for (const [index, { grant_types }] of clients.entries()) {
+    const path = ['clients', index, 'grant_types'];
+    for (const message of unknownGrantTypes(grant_types, customGrantTypes)) yield { path, message };
   }
+}
+
+/** Yields a message for each scope that is neither built in nor among those that resources declare. */
+export function* unknownScopes(scopes: string[], declared: string[]): Iterable<string> {
+  for (const scope of scopes) {
+    if (isBuiltInScope(scope) || isReservedScope(scope) || declared.includes(scope)) continue;
+    const fix = suggest(scope, [...declared, ...IDENTITY_SCOPES.keys()]) || " Add it to a resource's scopes";
+    yield `names ${scope}, which no resource declares.${fix}`;
+  }
+}
+
+/** Yields a message for each grant type that is neither built in nor custom. */
+export function* unknownGrantTypes(types: string[], custom: string[]): Iterable<string> {
+  const known = [...GRANT_TYPES, ...custom];
+  for (const type of types.filter((name) => !known.includes(name)))
+    yield `names ${type}, which is no grant type.${suggest(type, known) || ` Known here: ${known.join(', ')}`}`;
 }
 
 function* checkIntrospectors({ clients, resources }: Settings): Iterable<Problem> {

@@ -12,11 +12,9 @@ import {
   webUrl,
   wholeNumber,
 } from '../../platform/settings/values.js';
-import { registrationSchema } from '../clients/registration-settings.js';
-import { clientSchema } from '../clients/settings.js';
+import { clientSchema, registrationSchema } from '../clients/settings.js';
 import { resourceSchema } from '../resources/settings.js';
-import { userSchema } from '../users/settings.js';
-import { userSourceSchema } from '../users/sources/settings.js';
+import { userSchema, userSourceSchema } from '../users/settings.js';
 
 const issuer = webUrl.refine(
   (value) => /^https?:\/\/[^/?#@]+(\/[\w.~-]+)*\/?$/.test(value) && !/\/\.\.?(\/|$)/.test(value),
@@ -40,11 +38,11 @@ const moduleEntry = z.strictObject({
     (value) => (typeof value === 'string' ? value !== '' : isTree(value)),
     'must be a file such as ./modules/hello/index.mjs, or the name of a package',
   ),
-  // Checked once the module is loaded, as only it knows its keys.
+  // The settings are validated when the module is loaded, because only the module knows its keys.
   settings: z.record(z.string(), z.unknown()).nullish(),
 });
 
-/** A module without settings needs no group round it. In code, a module can stand in the place of its file. */
+/** An entry without settings may be just the module's file. In code, it may also be the module object. */
 const modulesSchema = z.array(
   z.preprocess(
     (value) => (isTree(value) && ('module' in value || !('name' in value)) ? value : { module: value }),
@@ -98,7 +96,7 @@ export const coreSettings = z.strictObject({
       error: 'must be longer than keys.publishAhead',
     })
     .prefault({}),
-  // On for `grantry serve`, and off inside an app, unless it is set.
+  // The default is on for `grantry serve`, and off in an embedding app.
   admin: z.strictObject({ enabled: flag.optional() }).prefault({}),
   audit: z.strictObject({ retention: duration(3600).prefault('90d') }).prefault({}),
   metrics: z

@@ -1,11 +1,8 @@
-// What every way of signing in passes, once the user has proved who they are.
+// The rules that every sign-in must pass, after the user has proved who they are.
 
-import type { Queryable } from '../../platform/database/database.js';
-import type { Logger } from '../../platform/log/logger.js';
-import type { EventBus, SignInFailure } from '../audit/events.js';
-import type { RecordStatement } from '../audit/transaction.js';
-import { askToRefuse, type HookLookup } from '../hooks.js';
-import type { Settings } from '../settings/schema.js';
+import type { SignInFailure } from '../audit/events.js';
+import { askToRefuse } from '../hooks.js';
+import type { OperationDeps } from '../operations/operation.js';
 import { hasSecondFactor, isEnrolled, mustGiveSecondFactor } from './assurance.js';
 import type { Credential } from './credential.js';
 import type { User } from './user.js';
@@ -23,23 +20,10 @@ export type SignInResult =
 
 export type AccountRules = (user: User, amr: readonly string[], address: string) => Promise<SignInResult>;
 
-interface RuleDeps {
-  settings: Settings;
-  database: Queryable;
-  log: Logger;
-  events: EventBus;
-  hooks: HookLookup;
-  recordStatement: RecordStatement;
-}
+type RuleDeps = Pick<OperationDeps, 'settings' | 'database' | 'log' | 'hooks'>;
 
-export function createAccountRules({
-  settings,
-  database,
-  log,
-  events,
-  hooks,
-  recordStatement,
-}: RuleDeps): AccountRules {
+export function createAccountRules(deps: RuleDeps & Pick<OperationDeps, 'events' | 'recordStatement'>): AccountRules {
+  const { settings, database, log, events, hooks, recordStatement } = deps;
   return async (user, amr, address) => {
     const fail = (code: SignInFailure, message: string): FailedSignIn => {
       events.emit('signIn.failed', { code, userId: user.id, address });
@@ -59,4 +43,20 @@ export function createAccountRules({
     if (!needsSecondFactor) await recordStatement('signIn.succeeded', { userId: user.id, address, amr });
     return { user, needsSecondFactor };
   };
+}
+
+/**
+ * Applies the rules to a request that has only a password, such as HTTP Basic at a guard. That is not a sign-in, so it
+ * emits no event and has no second step. Returns the reason to refuse, or undefined.
+ */
+export async function whyPasswordIsNotEnough(
+  { settings, database, log, hooks }: RuleDeps,
+  user: User,
+  address: string,
+): Promise<string | undefined> {
+  if (settings.requireRole && !user.roles?.length) return 'This account has no role yet.';
+  if (mustGiveSecondFactor(settings, user) || (await isEnrolled(database, user.id))) {
+    return 'This account needs a second factor. Use an API key or an access token instead of the password.';
+  }
+  return askToRefuse(hooks, log, { type: 'signIn', user, address });
 }

@@ -1,3 +1,5 @@
+// The facts about a user that the account rules need, as columns that another query can select to save a round trip.
+
 // What the account rules need to know of a subject, as columns that another query can bring along.
 import { selectIsEnrolled } from './assurance.js';
 import type { Users } from './directory.js';
@@ -5,7 +7,7 @@ import { STORED_USER } from './store.js';
 import { toUser, type User } from './user.js';
 
 export interface AccountStatus {
-  /** Null unless the built-in store has them. */
+  /** Null unless the user is in the built-in store. */
   storedUser: unknown;
   isEnrolled: boolean;
 }
@@ -15,8 +17,8 @@ export function selectAccountStatus(subject: string): string {
     ${selectIsEnrolled(subject)} as "isEnrolled"`;
 }
 
-/** Only another source has to be asked. */
-export async function userWith(
+/** Returns the user from the selected columns. Only an external user source needs a lookup. */
+export async function userFromStatus(
   { storedUser }: AccountStatus,
   users: Users,
   subject: string,

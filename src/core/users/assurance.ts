@@ -1,4 +1,4 @@
-// How sure a sign-in is, and when a password alone is not enough.
+// The assurance level of a sign-in (`acr` and `amr`), and the rules for when a second factor is required.
 
 import type { Queryable } from '../../platform/database/database.js';
 import type { Settings } from '../settings/schema.js';
@@ -9,24 +9,27 @@ export const ACR_VALUES = ['sfa', 'mfa'] as const;
 
 type Amr = readonly string[] | undefined;
 
-/** RFC 8176 */
+/** `amr` has the values of RFC 8176. */
 export function hasSecondFactor(amr: Amr): boolean {
   return amr?.includes('mfa') === true;
 }
 
-/** Undefined where an app did not say how its user signed in. */
+/** Returns undefined if the embedding app did not say how its user signed in. */
 export function acrOf(amr: Amr): (typeof ACR_VALUES)[number] | undefined {
   if (!amr?.length) return undefined;
   return hasSecondFactor(amr) ? 'mfa' : 'sfa';
 }
 
-/** A client takes any of its `acr_values`. Those that are not ours are ignored. */
+/**
+ * A client accepts any of its `acr_values`, so it demands a second factor only if it omits `sfa`. Unknown values are
+ * ignored.
+ */
 export function asksForSecondFactor(acrValues: string | null): boolean {
   const values = acrValues?.split(' ') ?? [];
   return values.includes('mfa') && !values.includes('sfa');
 }
 
-/** By the operator's rules, which cost no query. */
+/** Whether the settings or the client require a second factor of this user. This needs no query. */
 export function mustGiveSecondFactor(
   { secondFactor }: Settings,
   user: User,

@@ -1,5 +1,5 @@
-// Brings the built-in store in line with the setting `users`. Only what an entry says differently from the last time is
-// applied, so what a user or an admin has changed since is kept. A user whose entry is gone is disabled.
+// Applies the setting `users` to the built-in store. What each entry last said is recorded, and only what differs from
+// that is applied, so changes that a user or an admin has made since are kept. A user whose entry is gone is disabled.
 
 import { randomUUID } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
@@ -8,34 +8,82 @@ import { hashPassword, verifyPassword } from '../../platform/crypto/password.js'
 import { lockForSetup, type Queryable, type Transaction } from '../../platform/database/database.js';
 import { conflict, Refusal } from '../../platform/http/refusal.js';
 import { SetupError } from '../../platform/settings/setup-error.js';
-import type { Atomically, AuditedTransaction } from '../audit/transaction.js';
-import type { HookLookup } from '../hooks.js';
+import type { AuditedTransaction } from '../audit/transaction.js';
+import type { HookDeps } from '../operations/operation.js';
 import { endSessions } from '../sessions/end-sessions.js';
-import type { Settings, UserSettings } from '../settings/schema.js';
-import {
-  type Candidate,
-  type Declaration,
-  findDeclared,
-  readCandidates,
-  recordDeclaration,
-  sharesName,
-} from './declarations.js';
+import type { UserSettings } from '../settings/schema.js';
 import { editUser, findStoredUser, insertUser } from './editing.js';
 import { lockUser, lockUsers } from './locks.js';
 import { recoverAccount } from './recover-account.js';
-import type { User } from './user.js';
+import { identityKey, type User } from './user.js';
+
+type Declaration = Omit<UserSettings, 'password'>;
+
+/** A stored user, with what the settings last said of them, if anything. */
+interface Candidate {
+  id: string;
+  email: string | null;
+  username: string | null;
+  declaration: Declaration | null;
+  passwordHash: string | null;
+  removal: 'removed' | 'disabled' | null;
+}
+
+type Named = { email?: string | null; username?: string | null };
+
+const namesOf = ({ email, username }: Named): string[] =>
+  [email, username].flatMap((name) => (name ? identityKey(name) : []));
+
+const sharesName = (a: Named, b: Named | null): boolean =>
+  b !== null && namesOf(a).some((name) => namesOf(b).includes(name));
+
+/** Reads every user who was ever declared, and every other user who has the id or a name of one of the entries. */
+function readCandidates(on: Queryable, entries: Declaration[]): Promise<Candidate[]> {
+  return on.query(
+    `select id, email, username, declaration, declared.password_hash as "passwordHash", removal
+     from grantry.users left join grantry.declared_users as declared on subject = id
+     where id = any (array(select subject from grantry.declared_users) || $1::text[]) or email_key = any ($2) or username_key = any ($2)
+     order by removal nulls first, id`,
+    [entries.flatMap(({ id }) => id ?? []), entries.flatMap(namesOf)],
+  );
+}
+
+/**
+ * Finds the user of an entry: first by id, then by the names that were last declared, and last by users' current names.
+ */
+function findDeclared(entry: Declaration, candidates: Candidate[]): Candidate | undefined {
+  const byId = ({ id, declaration }: Candidate): boolean =>
+    entry.id !== undefined && [declaration?.id, id].includes(entry.id);
+  return (
+    candidates.find(byId) ??
+    candidates.find(({ declaration }) => sharesName(entry, declaration)) ??
+    candidates.find((user) => sharesName(entry, user))
+  );
+}
+
+export async function isDeclared(on: Queryable, entries: Declaration[], userId: string): Promise<boolean> {
+  const candidates = await readCandidates(on, entries);
+  return entries.some((entry) => findDeclared(entry, candidates)?.id === userId);
+}
+
+async function recordDeclaration(
+  on: Queryable,
+  userId: string,
+  declaration: Declaration,
+  passwordHash: string,
+): Promise<void> {
+  await on.query(
+    `insert into grantry.declared_users (subject, declaration, password_hash) values ($1, $2, $3)
+     on conflict (subject) do update set declaration = $2, password_hash = $3, removal = null`,
+    [userId, declaration, passwordHash],
+  );
+}
 
 const FIELDS = ['email', 'emailVerified', 'username', 'name', 'roles', 'details'] as const;
 
-interface Deps {
-  settings: Settings;
-  database: Queryable;
-  atomically: Atomically;
-  keyring: Keyring;
-  hooks: HookLookup;
-}
+type Deps = Pick<HookDeps, 'settings' | 'database' | 'atomically' | 'hooks'> & { keyring: Keyring };
 
-/** For a command, whose settings may not be the server's, and so change nobody. */
+/** Creates declared users but changes none. Commands use this, because their settings may not be the server's. */
 export async function createMissingUsers({ settings, database, atomically }: Omit<Deps, 'keyring'>): Promise<void> {
   const isMissing = (entry: UserSettings, candidates: Candidate[]): boolean => !findDeclared(entry, candidates);
   const known = await readCandidates(database, settings.users);
@@ -44,13 +92,13 @@ export async function createMissingUsers({ settings, database, atomically }: Omi
       await lockForSetup(transaction);
       if (isMissing(entry, await readCandidates(transaction, [entry]))) await create(transaction, entry);
     }).catch((error) => {
-      // A server's start reports it, and the command may be what mends it.
+      // The conflict is reported when a server starts. This command may be the one that resolves it, so it goes on.
       if (!(error instanceof Refusal)) throw error;
     });
   }
 }
 
-/** For a server that starts, in a transaction that holds the lock for set-up. */
+/** Applies all entries when a server starts. The transaction must hold the setup lock. */
 export async function declareUsers(transaction: AuditedTransaction, deps: Deps): Promise<void> {
   const { users: entries } = deps.settings;
   const candidates = await readCandidates(transaction, entries);
@@ -85,7 +133,10 @@ async function create(transaction: Transaction, { password, ...declaration }: Us
   await recordDeclaration(transaction, id, declaration, hash);
 }
 
-/** Where the user differs from the entry, nobody knows which of the two has changed. So the user stays as they are. */
+/**
+ * Records the entry of a user from before declarations were recorded. It is unknown which side changed, so the user
+ * stays as is.
+ */
 async function adopt(
   transaction: Transaction,
   { id }: Candidate,
@@ -124,7 +175,7 @@ async function update(
   const edit = (old: User): User => ({
     ...old,
     ...Object.fromEntries(changed.map((field) => [field, declaration[field]])),
-    // The proof of one address says nothing of another.
+    // A changed email does not inherit the verification of the old one.
     ...(changed.includes('email') && old.email !== declaration.email && { emailVerified: declaration.emailVerified }),
     active: old.active || removal === 'disabled',
   });

@@ -13,7 +13,9 @@ export interface Users {
   batchSize: number;
   find(id: string): Promise<User | undefined>;
   findByIdentity(identity: string): Promise<User | undefined>;
-  /** Some of the ids that are surely active. Only `find` can tell that one is not. */
+  /**
+   * Returns those of the ids that are known to be active. A missing id may be active too, which only `find` can tell.
+   */
   findActive(ids: readonly string[]): Promise<string[]>;
   checkPassword(identity: string, password: string): Promise<{ user: User; credential?: Credential } | undefined>;
 }
@@ -26,7 +28,7 @@ export function createUsers(
 
   async function find(id: string): Promise<User | undefined> {
     const user = checked(await ask(() => source.find(id)));
-    // A source that reads "007" as 7 has found someone else.
+    // The id must match exactly, because a source that reads "007" as 7 has found another user.
     return user?.id === id ? user : undefined;
   }
 

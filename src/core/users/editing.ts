@@ -1,4 +1,4 @@
-// Changes to the built-in store.
+// The SQL that lists, creates, changes and deletes users of the built-in store.
 
 import type { Queryable, Transaction } from '../../platform/database/database.js';
 import { contains, isoTime, type Page, type Paging, readPage } from '../../platform/database/page.js';
@@ -30,7 +30,7 @@ export async function listUsers(
   { search, role, ...paging }: Paging & { search?: string; role?: string },
 ): Promise<Page<StoredUser>> {
   const text = search && identityKey(search);
-  // A piece of text has no index, so a whole address is looked for first.
+  // A substring search cannot use an index, so an exact email is tried first.
   const isAddress =
     text?.includes('@') && (await database.query('select from grantry.users where email_key = $1', [text])).length > 0;
   const where = {
@@ -50,7 +50,7 @@ function valuesOf(user: User): unknown[] {
 }
 
 const COLUMNS = 'id, email_key, username_key, email, username, email_verified, name, roles, details, active';
-const PLACES = '$1, $2, $3, $4, $5, $6, $7, $8, $9, $10';
+const PLACEHOLDERS = '$1, $2, $3, $4, $5, $6, $7, $8, $9, $10';
 
 /** One user's username must not be another's email, since both are typed into one field. */
 async function requireFreeNames(on: Queryable, { id, email, username }: User): Promise<void> {
@@ -64,8 +64,11 @@ async function requireFreeNames(on: Queryable, { id, email, username }: User): P
 
 const ownerDigest = (id: string, name: string): string => `grantry.digest_of_id(${id} || ' ' || ${name})`;
 
-/** SQL for whether a deleted user who signed in under another name had the id. Apps still know that user by it. */
-export function wasAnothersId(id: string, identityKey: string): string {
+/**
+ * Returns SQL for whether the id belonged to a deleted user with another sign-in name. Apps still know that user by the
+ * id.
+ */
+export function selectIsFormerUserId(id: string, identityKey: string): string {
   return `(select owner_digest is distinct from ${ownerDigest(id, identityKey)}
     from grantry.former_users where digest = grantry.digest_of_id(${id}))`;
 }
@@ -73,7 +76,7 @@ export function wasAnothersId(id: string, identityKey: string): string {
 /** An id never passes to anyone else (OpenID Connect Core §2). */
 async function requireFreeId(on: Queryable, { id, email, username }: User): Promise<void> {
   const [holder] = await on.query<{ isUser: boolean; wasUser: boolean | null; isClient: boolean }>(
-    `select exists (select from grantry.users where id = $1) as "isUser", ${wasAnothersId('$1', '$2')} as "wasUser",
+    `select exists (select from grantry.users where id = $1) as "isUser", ${selectIsFormerUserId('$1', '$2')} as "wasUser",
        grantry.is_client_id($1) as "isClient"`,
     [id, identityKey(email ?? username ?? '')],
   );
@@ -91,13 +94,13 @@ export async function insertUser(transaction: Transaction, user: User, passwordH
   await lockUsers(transaction);
   await requireFreeNames(transaction, user);
   await requireFreeId(transaction, user);
-  await transaction.query(`insert into grantry.users (${COLUMNS}, password_hash) values (${PLACES}, $11)`, [
+  await transaction.query(`insert into grantry.users (${COLUMNS}, password_hash) values (${PLACEHOLDERS}, $11)`, [
     ...valuesOf(user),
     passwordHash,
   ]);
 }
 
-/** `edit` returns the user as they shall be, or null to delete them. False if there is no such user. */
+/** `edit` returns the changed user, or null to delete them. Returns false if there is no such user. */
 export async function editUser(
   transaction: Transaction,
   id: string,
@@ -121,7 +124,7 @@ export async function editUser(
   if (user) {
     await requireFreeNames(transaction, user);
     await transaction.query(
-      `update grantry.users set (${COLUMNS}) = (${PLACES}),
+      `update grantry.users set (${COLUMNS}) = (${PLACEHOLDERS}),
          email_changed_at = case when email_key = $2 and not (is_email_in_doubt and $6) then email_changed_at end,
          is_email_in_doubt = is_email_in_doubt and email_key is not distinct from $2 and not $6
        where id = $1`,
@@ -147,13 +150,16 @@ export async function setPasswordHash(transaction: Transaction, id: string, hash
   );
 }
 
-/** For an address that was chosen in the account, and so by whoever was in it. */
-export async function noteOwnAddress(transaction: Transaction, id: string): Promise<void> {
+/** Records that the email was changed from inside the account, which an intruder could also have done. */
+export async function markEmailChanged(transaction: Transaction, id: string): Promise<void> {
   await transaction.query('update grantry.users set email_changed_at = now() where id = $1', [id]);
 }
 
-/** Such an address, if it is recent, gets no reset link until it is verified again or replaced. Returns it. */
-export async function doubtRecentAddress(transaction: Transaction, id: string): Promise<string | undefined> {
+/**
+ * If the email was changed from inside the account recently, this blocks reset links to it until it is verified again
+ * or replaced, and returns it.
+ */
+export async function distrustRecentEmail(transaction: Transaction, id: string): Promise<string | undefined> {
   const [doubted] = await transaction.query<{ email: string }>(
     `update grantry.users set email_verified = false, is_email_in_doubt = true
      where id = $1 and email_changed_at > now() - interval '90 days' returning email`,

@@ -15,13 +15,16 @@ interface Guess {
   familiarBrowser?: string;
 }
 
-/** Keyed, because people type their password into the wrong field. */
+/** The key is an HMAC, because people sometimes type their password into the name field. */
 const keyOf = (keyring: Keyring, ...parts: string[]): string => keyring.sign('throttle', JSON.stringify(parts));
 
 /** All buckets of an account start with this, so that they can be found together. */
 const accountKey = (keyring: Keyring, identity: string): string => keyOf(keyring, 'account', identityKey(identity));
 
-/** The first bucket is the caller's own. Accounts that do not exist are counted like those that do. */
+/**
+ * The first bucket is specific to the caller. Unknown accounts are counted like real ones, so that limits reveal
+ * nothing.
+ */
 export function bucketsOf(keyring: Keyring, throttle: Settings['throttle'], guess: Guess): [Bucket, ...Bucket[]] {
   const [account, network] = [accountKey(keyring, guess.identity), toNetwork(guess.address)];
   const own = (...parts: string[]): Bucket => ({

@@ -1,4 +1,4 @@
-// How an operation names a user, and how one is shown.
+// How operations find the user that their input names, and how they show a user.
 
 import { z } from 'zod';
 import type { Transaction } from '../../platform/database/database.js';
@@ -73,7 +73,10 @@ export async function findUser(deps: OperationDeps, name: string): Promise<User>
   return (await lookUpUser(deps, name)) ?? Promise.reject(noSuchUser(name));
 }
 
-/** A user whom the source has dropped, or never knew, can still own something under their id. */
+/**
+ * Resolves a name to a user id. An unknown name is taken as an id, because a user who has left the source can still own
+ * rows.
+ */
 export async function subjectOf(deps: OperationDeps, name: string): Promise<string> {
   return (await lookUpUser(deps, name))?.id ?? name;
 }

@@ -7,19 +7,21 @@ import { PURGE_JOB } from '../clients/generations.js';
 import { runHooks } from '../hooks.js';
 import { changeable, invalidField, listing, operation, pageOf, withChanges } from '../operations/operation.js';
 import { endSessions } from '../sessions/end-sessions.js';
-import { isDeclared } from './declarations.js';
+import { isDeclared } from './declare-users.js';
 import { editUser, findStoredUser, insertUser, listUsers } from './editing.js';
-import { isLocked } from './lockout.js';
+import { isLocked, unlock } from './lockout.js';
 import {
   changeUser,
   findStored,
   findUser,
+  onOneUser,
   requireGoodPassword,
   requireStore,
   signInDetails,
   userView,
   whichUser,
 } from './lookup.js';
+import { recoverAccount, recoveredUser } from './recover-account.js';
 import { userFields } from './settings.js';
 import { identityKey, toUser, type User } from './user.js';
 
@@ -137,5 +139,84 @@ export const USER_OPERATIONS = {
       });
     },
     note: ({ user }, result) => ({ userId: result?.id, details: { user } }),
+  }),
+
+  'users set-password': operation({
+    ...onOneUser,
+    output: recoveredUser,
+    summary:
+      "Set a user's password, and sign them out everywhere. The API keys that they made and the accounts that they linked end",
+    route: 'PUT /users/:user/password',
+    input: z.strictObject({ ...whichUser, password: text }),
+    async run(deps, { user: name, password }, { commit }) {
+      const [user, keyring] = [await findStored(deps, name), await deps.openKeyring()];
+      requireGoodPassword(password, user);
+      const hash = await hashPassword(password);
+      return commit(async (transaction) => {
+        const ended = await recoverAccount(deps, transaction, user, { by: 'operator', password: { hash, keyring } });
+        return { ...user, ...(await findStoredUser(transaction, user.id)), ...ended };
+      });
+    },
+  }),
+
+  'users set-roles': operation({
+    ...onOneUser,
+    summary: "Replace a user's roles. Access tokens that are out keep the old ones until they expire",
+    route: 'PUT /users/:user/roles',
+    input: z.strictObject({ ...whichUser, roles: userFields.roles.unwrap() }),
+    async run(deps, { user: name, roles }, { commit }) {
+      const { id } = await findStored(deps, name);
+      return commit((transaction) => changeUser(transaction, id, (old) => ({ ...old, roles })));
+    },
+  }),
+
+  'users disable': operation({
+    ...onOneUser,
+    summary: 'Switch a user off. Their sessions and tokens end for good, and their API keys are suspended',
+    route: 'POST /users/:user/disable',
+    async run(deps, { user: name }, { commit }) {
+      const { id } = await findStored(deps, name);
+      return commit(async (transaction) => {
+        await endSessions(transaction, { cause: 'user_inactive', subject: id });
+        return changeUser(transaction, id, (old) => ({ ...old, active: false }));
+      });
+    },
+  }),
+
+  'users enable': operation({
+    ...onOneUser,
+    summary: 'Switch a user on again',
+    route: 'POST /users/:user/enable',
+    async run(deps, { user: name }, { commit }) {
+      const { id } = await findStored(deps, name);
+      return commit((transaction) => changeUser(transaction, id, (old) => ({ ...old, active: true })));
+    },
+  }),
+
+  'users unlock': operation({
+    ...onOneUser,
+    summary: "Forget a user's failed sign-ins",
+    route: 'POST /users/:user/unlock',
+    async run(deps, { user: name }, { commit }) {
+      const [user, keyring] = [await findUser(deps, name), await deps.openKeyring()];
+      return commit(async (transaction) => {
+        await unlock(transaction, keyring, user);
+        await runHooks(deps.hooks, 'unlockUser', { transaction, user });
+        return user;
+      });
+    },
+  }),
+
+  'users sign-out': operation({
+    ...onOneUser,
+    summary: "End all of a user's sessions and tokens. Consents and API keys stay",
+    route: 'POST /users/:user/sign-out',
+    async run(deps, { user: name }, { commit }) {
+      const user = await findUser(deps, name);
+      return commit(async (transaction) => {
+        await endSessions(transaction, { cause: 'user_revoked', subject: user.id });
+        return user;
+      });
+    },
   }),
 };

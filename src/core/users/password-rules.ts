@@ -1,8 +1,8 @@
 // What a new password must be, after NIST SP 800-63B: long enough and not a likely guess, with no rules of composition.
 import { createRequire } from 'node:module';
 
-export const SHORTEST = 8;
-export const LONGEST = 256;
+export const MIN_PASSWORD_LENGTH = 8;
+export const MAX_PASSWORD_LENGTH = 256;
 
 export interface Owner {
   email?: string;
@@ -13,14 +13,17 @@ export interface Owner {
 let common: Set<string> | undefined;
 
 const FAULTS = {
-  short: `must have at least ${SHORTEST} characters`,
-  long: `must have at most ${LONGEST} characters`,
+  short: `must have at least ${MIN_PASSWORD_LENGTH} characters`,
+  long: `must have at most ${MAX_PASSWORD_LENGTH} characters`,
   personal: "must not be the user's own name or address",
   pattern: 'must not be a repetition or a run of characters',
   common: 'is among the most common ones, which are guessed first',
 };
 
-/** Why a password is unfit, to follow "The password". Undefined if it is fit. It never quotes the password. */
+/**
+ * Returns why a password is refused, as the rest of a sentence that begins "The password", or undefined. It never
+ * quotes the password.
+ */
 export function passwordFault(password: string, owner?: Owner): string | undefined {
   const rule = brokenPasswordRule(password, owner);
   return rule && FAULTS[rule];
@@ -30,10 +33,11 @@ export function brokenPasswordRule(
   password: string,
   { email, username, name }: Owner = {},
 ): keyof typeof FAULTS | undefined {
-  // Composed, an accent counts once on every keyboard. NFKC would make eighteen characters of one ligature.
+  // NFC counts an accented letter once, however it was typed. NFKC would expand one ligature to up to eighteen
+  // characters.
   const { length } = [...password.normalize('NFC')];
-  if (length < SHORTEST) return 'short';
-  if (length > LONGEST) return 'long';
+  if (length < MIN_PASSWORD_LENGTH) return 'short';
+  if (length > MAX_PASSWORD_LENGTH) return 'long';
 
   const folded = fold(password);
   const names = [email, email?.split('@')[0], username, name].map((each) => lettersOf(each ?? ''));
@@ -44,7 +48,7 @@ export function brokenPasswordRule(
 
 const fold = (text: string): string => text.normalize('NFKC').toLowerCase();
 
-/** A year or a mark after a name is the first thing that a guesser adds. */
+/** Drops separators and a trailing year or symbol, which are the first things that an attacker adds to a name. */
 const lettersOf = (text: string): string => fold(text).replace(/\P{L}{1,5}$|[\s.@_-]/gu, '');
 
 function isRun(text: string): boolean {
@@ -54,11 +58,11 @@ function isRun(text: string): boolean {
 
 function isCommon(folded: string): boolean {
   if (!common) {
-    // Tens of thousands of entries, which most starts never need.
+    // The list has tens of thousands of entries, so it is loaded only when a password is checked.
     const list: typeof import('@zxcvbn-ts/language-common') = createRequire(import.meta.url)(
       '@zxcvbn-ts/language-common',
     );
-    common = new Set(list.dictionary['passwords-common'].filter(({ length }) => length >= SHORTEST));
+    common = new Set(list.dictionary['passwords-common'].filter(({ length }) => length >= MIN_PASSWORD_LENGTH));
   }
   return common.has(folded);
 }

@@ -1,15 +1,14 @@
-// The one way by which an account is taken back from whoever may have been in it. All that they could have kept or
-// added ends: sessions and tokens here, and API keys, linked accounts and links in mail through the modules' hooks.
-//
-// What may as well be the owner's stays, but opens nothing without the new password: passkeys, and an address that was
-// changed lately. Removing second factors would let a mailbox get round them, so that is an operation of its own.
+// Recovers an account that may be compromised. Everything that an intruder could have kept or added is revoked:
+// sessions and tokens here, and API keys, linked accounts and mailed links through the modules' hooks. Passkeys and a
+// recently changed email may well be the owner's, so they stay, but give no access without the new password. Second
+// factors stay too, or access to a mailbox would bypass them. Removing them is a separate operation.
 
 import { z } from 'zod';
 import type { Keyring } from '../../platform/crypto/keyring.js';
 import type { AuditedTransaction } from '../audit/transaction.js';
 import { type HookLookup, runHooks } from '../hooks.js';
 import { endSessions } from '../sessions/end-sessions.js';
-import { doubtRecentAddress, setPasswordHash } from './editing.js';
+import { distrustRecentEmail, setPasswordHash } from './editing.js';
 import { unlock } from './lockout.js';
 import { lockUser } from './locks.js';
 import { linkedAccount, userView } from './lookup.js';
@@ -35,7 +34,7 @@ interface Recovery {
   password?: { hash: string; keyring: Keyring };
 }
 
-/** With a new password, the failed attempts at the old one are forgotten, and an operator's is told to the user. */
+/** A new password also clears the failed sign-ins. If an operator sets it, the user is notified. */
 export async function recoverAccount(
   { hooks }: { hooks: HookLookup },
   transaction: AuditedTransaction,
@@ -47,16 +46,17 @@ export async function recoverAccount(
     await setPasswordHash(transaction, user.id, password.hash);
     await unlock(transaction, password.keyring, user);
   }
-  const doubtedEmail = by === 'operator' ? await doubtRecentAddress(transaction, user.id) : undefined;
+  const doubtedEmail = by === 'operator' ? await distrustRecentEmail(transaction, user.id) : undefined;
   const ended = await runHooks(hooks, 'recoverAccount', { transaction, user });
-  // After the modules have closed their ways in, so that none of those can start a session that this would miss.
+  // Sessions end after the hooks have run, so that a credential of a module cannot start a session that this would
+  // miss.
   await endSessions(transaction, { cause: 'user_revoked', subject: user.id });
   if (password && by === 'operator')
     await runHooks(hooks, 'accountChanged', { transaction, user, change: 'password_set' });
   return Object.assign({ revokedApiKeys: [], unlinkedAccounts: [], keptPasskeys: 0, doubtedEmail }, ...ended);
 }
 
-/** For an operator. Empty if there was nothing to end. */
+/** Tells an operator what the recovery revoked. The text is empty if there was nothing. */
 export function describeRecovery({ revokedApiKeys, unlinkedAccounts, keptPasskeys, doubtedEmail }: Recovered): string {
   const links = unlinkedAccounts.map(({ label, issuer }) => `${label} at ${issuer}`);
   return [

@@ -1,25 +1,27 @@
+// The schemas of a user's fields, and of the settings `users` and `userSource`.
+
 import { z } from 'zod';
 import { flag, text } from '../../platform/settings/values.js';
 import { ADMIN_ROLE } from '../resources/admin-scopes.js';
 
-const DEEPEST = 32;
+const MAX_DEPTH = 32;
 
-/** PostgreSQL's JSON holds no NUL and no half of a character, in a name or in a value. */
+/** PostgreSQL's jsonb cannot hold a NUL or a lone surrogate, in a key or in a value. */
 export function isStorable(value: unknown, depth = 0): boolean {
   if (typeof value === 'string') return !/[\0\p{Cs}]/u.test(value);
   if (typeof value !== 'object' || !value) return value !== Infinity && value !== -Infinity;
-  return depth < DEEPEST && Object.entries(value).every((pair) => pair.every((part) => isStorable(part, depth + 1)));
+  return depth < MAX_DEPTH && Object.entries(value).every((pair) => pair.every((part) => isStorable(part, depth + 1)));
 }
 
-const UNSTORABLE = `must not contain a NUL or a broken character, or nest deeper than ${DEEPEST} levels`;
+const UNSTORABLE = `must not contain a NUL or a broken character, or nest deeper than ${MAX_DEPTH} levels`;
 
-// In this order, because z.json() follows any depth, until the stack ends.
+// The depth is checked first, because z.json() recurses without a limit and would overflow the stack.
 const detail = z
   .unknown()
   .refine((value) => isStorable(value, 1), UNSTORABLE)
   .pipe(z.json());
 
-// It is indexed in its normal form, where one character can become eighteen.
+// An email or username is indexed in NFKC, which can expand one character to eighteen.
 const identity = text
   .trim()
   .max(254, { abort: true })
@@ -51,3 +53,22 @@ export const signUpRoles = userFields.roles.refine(
   (roles) => !roles.includes(ADMIN_ROLE),
   `would make an ${ADMIN_ROLE} of everyone who signs up. Remove that role`,
 );
+
+const query = z.string().refine((sql) => sql.includes('$1'), "must use $1 for the user's id");
+
+export const sqlSourceSchema = z.strictObject({
+  /** With its schema if it needs one, as in `app.users`. */
+  table: text.default('users'),
+  idColumn: text.default('id'),
+  identityColumn: text.default('email'),
+  passwordColumn: text.default('password_hash'),
+  activeColumn: text.optional(),
+  rolesQuery: query.optional(),
+  detailsQuery: query.optional(),
+});
+
+export type SqlSourceSettings = z.output<typeof sqlSourceSchema>;
+
+export const userSourceSchema = z
+  .strictObject({ sql: sqlSourceSchema.optional(), htpasswd: text.optional() })
+  .refine(({ sql, htpasswd }) => !sql !== !htpasswd, 'needs either sql or htpasswd');

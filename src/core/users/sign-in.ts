@@ -1,11 +1,10 @@
 // Signing in with a password.
 
 import type { Keyring } from '../../platform/crypto/keyring.js';
-import type { Queryable } from '../../platform/database/database.js';
 import { spellWait } from '../../platform/http/refusal.js';
 import { type Bucket, returnAttempt, takeAttempt } from '../../platform/http/shared-throttle.js';
-import type { EventBus, SignInFailure } from '../audit/events.js';
-import type { Settings } from '../settings/schema.js';
+import type { SignInFailure } from '../audit/events.js';
+import type { OperationDeps } from '../operations/operation.js';
 import type { AccountRules, FailedSignIn, SignInResult } from './account-rules.js';
 import type { Users } from './directory.js';
 import { bucketsOf } from './lockout.js';
@@ -16,20 +15,18 @@ interface SignInAttempt {
   address: string;
   /** The browser's id, if this account has signed in with it before. */
   familiarBrowser?: string;
-  /** A user who is signed in repeats their password. Guesses count as ever, but a right one is no new sign-in. */
+  /**
+   * A signed-in user is confirming their password. Failures are throttled as usual, but success is not a new sign-in.
+   */
   isConfirmation?: boolean;
 }
 
 export type SignIn = (attempt: SignInAttempt) => Promise<SignInResult>;
 
-interface Deps {
-  settings: Settings;
-  database: Queryable;
+type Deps = Pick<OperationDeps, 'settings' | 'database' | 'events' | 'users'> & {
   keyring: Keyring;
-  events: EventBus;
   accountRules: AccountRules;
-  users: Users;
-}
+};
 
 export function createSignIn({ settings, database, keyring, events, accountRules, users }: Deps): SignIn {
   const { throttle } = settings;
@@ -38,7 +35,7 @@ export function createSignIn({ settings, database, keyring, events, accountRules
     { identity, password }: SignInAttempt,
     buckets: [Bucket, ...Bucket[]],
   ): ReturnType<Users['checkPassword']> {
-    // No account has it in its name, and a source's database would fail on it.
+    // No name contains a NUL, and a user source's database would fail on one.
     if (identity.includes('\0')) return undefined;
     const keys = buckets.map(({ key }) => key);
     const found = await users.checkPassword(identity.trim(), password).catch(async (error) => {

@@ -27,9 +27,10 @@ export function createUserStore(database: Queryable): UserSource {
   }
 
   async function matchesImported(id: string, hash: string, password: string): Promise<boolean> {
-    // The new hash is made either way, so that a quick scheme does not give the account away.
+    // The new hash is computed either way, so that the response time does not reveal an account with a fast imported
+    // hash.
     const [matches, upgraded] = await Promise.all([verifyForeignHash(hash, password), hashPassword(password)]);
-    // A password of which the hash checks only the beginning may have a typo in the rest.
+    // If the old scheme checks only a prefix, as bcrypt does, the rest may have a typo, so the hash is not upgraded.
     if (matches && checksWhole(hash, password)) {
       await database.query(
         'update grantry.users set password_hash = $3, password_imported = false where id = $1 and password_hash = $2',

@@ -42,7 +42,7 @@ const optional = <Schema extends z.ZodType>(schema: Schema): z.ZodType<z.output<
     .nullish()
     .transform((value) => value ?? undefined)
     .optional();
-// As SQL drivers give booleans.
+// Some SQL drivers return booleans as 0 and 1.
 const yesOrNo = z.union([z.boolean(), z.literal([0, 1]).transform(Boolean)]);
 
 const userSchema = z.object({
@@ -52,13 +52,13 @@ const userSchema = z.object({
   username: optional(storable),
   name: optional(storable),
   roles: optional(z.array(storable)),
-  // A copy as JSON, so that it can be stored, signed and handed to hooks.
+  // The details are copied through JSON, so that they can be stored, signed and passed to hooks.
   details: optional(
     z
       .record(z.string(), z.unknown())
       .transform((details): Record<string, unknown> => JSON.parse(JSON.stringify(details))),
   ),
-  // A null from a database is not a yes.
+  // A null from a database counts as inactive.
   active: yesOrNo.nullable().transform(Boolean).optional(),
 });
 
@@ -73,7 +73,7 @@ export function toSignedInUser(user: SignedInUser): SignedInUser {
   return { ...toUser(user), authTime: checkedAuthTime(user.authTime), amr: user.amr?.map(String) };
 }
 
-/** Milliseconds would pass every max_age, for ever. */
+/** Refuses a time in milliseconds, which would lie in the future and so satisfy every `max_age`. */
 export function checkedAuthTime(authTime: number | null | undefined): number | undefined {
   if (authTime === undefined || authTime === null) return undefined;
   if (typeof authTime === 'number' && authTime >= 0 && authTime <= Date.now() / 1000 + 300) return Math.floor(authTime);
@@ -85,12 +85,12 @@ export function loginNameOf(user: Pick<User, 'id' | 'email' | 'username'>): stri
   return user.email ?? user.username ?? user.id;
 }
 
-/** What a user is called on pages. */
+/** Returns the name by which pages address a user. */
 export function identityOf(user: User): string {
   return user.email ?? user.username ?? user.name ?? user.id;
 }
 
-/** How sign-in compares what was typed: without case, surrounding space or a keyboard's way of composing accents. */
+/** Normalizes an email or username for comparison, ignoring case, surrounding space and Unicode composition. */
 export function identityKey(identity: string): string {
   return identity.normalize('NFKC').trim().toLowerCase();
 }

@@ -1,7 +1,12 @@
 import type { Context } from 'koa';
 import { endSessions } from '../../core/sessions/end-sessions.js';
 import { setPasswordHash } from '../../core/users/editing.js';
-import { brokenPasswordRule, LONGEST, type Owner, SHORTEST } from '../../core/users/password-rules.js';
+import {
+  brokenPasswordRule,
+  MAX_PASSWORD_LENGTH,
+  MIN_PASSWORD_LENGTH,
+  type Owner,
+} from '../../core/users/password-rules.js';
 import { identityOf } from '../../core/users/user.js';
 import type { Panel } from '../../modules/module.js';
 import { hashPassword } from '../../platform/crypto/password.js';
@@ -18,7 +23,9 @@ import { redirectWithNotice, storedUserOf } from './page.js';
 /** Returns the message for a new password that breaks a rule, or undefined if it is acceptable. */
 export function describePasswordFault(password: string, user: Owner): Phrase | undefined {
   const rule = brokenPasswordRule(password, user);
-  return rule && phrase(`account.passwordFault.${rule}`, { shortest: SHORTEST, longest: LONGEST });
+  return (
+    rule && phrase(`account.passwordFault.${rule}`, { shortest: MIN_PASSWORD_LENGTH, longest: MAX_PASSWORD_LENGTH })
+  );
 }
 
 export function passwordPanel(deps: AccountDeps): Panel {
@@ -37,7 +44,7 @@ export function passwordRoute(deps: AccountDeps): Route {
     async data(ctx) {
       const hasOne = await hasPassword(ctx);
       const title = phrase(hasOne ? 'account.password.change' : 'account.password.set');
-      return { title, section: 'account.security', hasPassword: hasOne, shortest: SHORTEST };
+      return { title, section: 'account.security', hasPassword: hasOne, shortest: MIN_PASSWORD_LENGTH };
     },
     async submit(ctx, form) {
       const { user } = signInOf(ctx);

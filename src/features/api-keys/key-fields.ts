@@ -34,7 +34,7 @@ export async function findOwner(deps: OperationDeps, given: Owner): Promise<User
   if (!name || (userId && typed)) throw invalid('Name the owner, with either user or userId.');
   // `user` is typed by a person, also in the console, so it is not assumed to be an id.
   const found = await (typed ? lookUpUser({ ...deps, prefersIds: false }, typed) : deps.users.find(name));
-  const user = found ?? (deps.vouches && userId ? { id: userId } : undefined);
+  const user = found ?? (deps.trustsUserIds && userId ? { id: userId } : undefined);
   if (!user) throw noSuchUser(name);
   const [stored] = await deps.database.query<SubjectCollision>(`select ${selectSubjectCollision('$1')}`, [user.id]);
   if (!stored || hasSubjectCollision(deps.settings, user.id, stored))

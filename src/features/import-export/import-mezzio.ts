@@ -3,6 +3,7 @@ import { clientId } from '../../core/clients/settings.js';
 import { invalidField, type OperationDeps, operation } from '../../core/operations/operation.js';
 import type { Resource } from '../../core/resources/resources.js';
 import { resourceFields } from '../../core/resources/settings.js';
+import { saveResource } from '../../core/resources/store.js';
 import { issuerOf } from '../../core/settings/schema.js';
 import { requireStore } from '../../core/users/lookup.js';
 import { isBuiltInScope } from '../../guard/identity-scopes.js';
@@ -120,7 +121,7 @@ function planResource({ resources, settings }: OperationDeps, named: string | un
 async function storeScopes({ resources }: OperationDeps, on: Transaction, plan: Plan): Promise<void> {
   const { resource, added, isDefault } = plan;
   const scopes = Object.fromEntries(added.map((scope) => [scope, `Use the permission “${scope}”`]));
-  await resources.store.save(on, resource.id, (old) =>
+  await saveResource(on, resource.id, (old) =>
     resourceFields.parse({ id: resource.id, default: isDefault, ...old, scopes: { ...scopes, ...old?.scopes } }),
   );
 }

@@ -3,7 +3,7 @@
 
 import { randomUUID } from 'node:crypto';
 import type { Streams } from '../../core/operations/streams.js';
-import { wasAnothersId } from '../../core/users/editing.js';
+import { selectIsFormerUserId } from '../../core/users/editing.js';
 import { identityKey } from '../../core/users/user.js';
 import type { Database, Transaction } from '../../platform/database/database.js';
 import { SetupError } from '../../platform/settings/setup-error.js';
@@ -144,7 +144,7 @@ const VERDICTS = `
       when ${has('username_key', 'username_key')} or ${has('email_key', 'username_key')} then 'username'
       when id = any ($4::text[]) or id collate "C" in (select id from grantry.clients)
         or id in (select id from grantry.declared_clients union all select id from grantry.former_clients) then 'client'
-      when ${wasAnothersId('staged.id', 'coalesce(email_key, username_key)')} then 'deleted'
+      when ${selectIsFormerUserId('staged.id', 'coalesce(email_key, username_key)')} then 'deleted'
       end as verdict
     from grantry.staged_users as staged where ${IN_BATCH} offset 0) as judged
   where verdict is not null`;

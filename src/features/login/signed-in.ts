@@ -10,7 +10,7 @@ import { endSessions } from '../../core/sessions/end-sessions.js';
 import { endSession, sessionOf } from '../../core/sessions/session.js';
 import { hasSignIn, insertSignIn, type NewSignIn } from '../../core/sessions/sign-ins.js';
 import type { FailedSignIn } from '../../core/users/account-rules.js';
-import { userWith } from '../../core/users/account-status.js';
+import { userFromStatus } from '../../core/users/account-status.js';
 import { hasSecondFactor, mustGiveSecondFactor } from '../../core/users/assurance.js';
 import type { Credential } from '../../core/users/credential.js';
 import { ifActive } from '../../core/users/directory.js';
@@ -51,7 +51,7 @@ export async function signInStateOf(deps: LoginDeps, ctx: Context): Promise<Sign
   const { settings, web, users, signIns } = deps;
   const record: SessionRecord | undefined = sessionOf(ctx)[keyOf(web)];
   const row = record && (await signIns.find(record.signIn, record.id));
-  const user = record && row && ifActive(await userWith(row, users, record.id));
+  const user = record && row && ifActive(await userFromStatus(row, users, record.id));
   if (!user) return undefined;
   const { signIn: id, authTime, amr, recordedAt } = record;
   const isComplete = hasSecondFactor(amr) || !(row.isEnrolled || mustGiveSecondFactor(settings, user));

@@ -1,7 +1,7 @@
 // A user's own email address: the panel on the profile, the forms that send a link, and the page behind that link.
 
 import type { Context } from 'koa';
-import { editUser, findStoredUser, noteOwnAddress } from '../../core/users/editing.js';
+import { editUser, findStoredUser, markEmailChanged } from '../../core/users/editing.js';
 import { identityKey, type User } from '../../core/users/user.js';
 import type { Panel } from '../../modules/module.js';
 import { hasValidCsrfToken, STALE_FORM } from '../../platform/http/csrf.js';
@@ -138,7 +138,7 @@ function store(deps: MailDeps, ctx: Context, link: FoundLink, user: User): Promi
   return changeAccount(deps, ctx, async (transaction, announce) => {
     if (!(await useLink(transaction, link))) return false;
     await editUser(transaction, user.id, (old) => ({ ...old, email: link.to, emailVerified: true }));
-    if (link.kind === 'newAddress') await noteOwnAddress(transaction, user.id);
+    if (link.kind === 'newAddress') await markEmailChanged(transaction, user.id);
     await announce(link.kind === 'newAddress' ? 'email_changed' : 'email_verified');
     if (link.kind === 'newAddress' && user.email) {
       // The old address is told even if it was not verified, since until now it could reset the password.

@@ -6,7 +6,7 @@ import { formScreen } from '../../admin/console/form.js';
 import { codes } from '../../admin/console/page-model.js';
 import { titleOf } from '../../admin/console/screens/client-fields.js';
 import { aboutClient, identify } from '../../admin/console/screens/client-forms.js';
-import { reread } from '../../core/clients/operations.js';
+import { readClientView } from '../../core/clients/operations.js';
 import { clientView, findClient, viewOf, whichClient } from '../../core/clients/rules.js';
 import { operation } from '../../core/operations/operation.js';
 import { conflict } from '../../platform/http/refusal.js';
@@ -32,7 +32,7 @@ export const APPROVAL_OPERATIONS = {
         // The approval is of the metadata that the operator saw, so it does not cover an edit made in the meantime.
         const sql = 'update grantry.clients set approved_metadata = $2 where id = $1';
         await transaction.query(sql, [client.id, client.metadata]);
-        return reread(transaction, client_id);
+        return readClientView(transaction, client_id);
       });
     },
     note: ({ client_id }, app) => ({

@@ -1,12 +1,12 @@
 import { z } from 'zod';
-import { STANDING_GRANT_TYPES } from '../../core/clients/grant-types.js';
+import { BASE_GRANT_TYPES } from '../../core/clients/grant-types.js';
 import { isReservedScope } from '../../core/resources/admin-scopes.js';
 import { scopeList } from '../../core/resources/scope-schemas.js';
 import { flag, text, wholeNumber } from '../../platform/settings/values.js';
 
 const grantType = text.refine(
-  (type) => STANDING_GRANT_TYPES.includes(type),
-  `must be one of ${STANDING_GRANT_TYPES.join(', ')}`,
+  (type) => BASE_GRANT_TYPES.includes(type),
+  `must be one of ${BASE_GRANT_TYPES.join(', ')}`,
 );
 
 const portalSchema = z.strictObject({

@@ -89,7 +89,7 @@ export const USER_FORMS: Screen[] = [
   })),
   userForm('users disable', (name) => ({
     title: `Disable ${name}?`,
-    lead: 'Their sessions and tokens end for good. Their API keys rest until you enable them again.',
+    lead: 'Their sessions and tokens end for good. Their API keys are suspended until you enable them again.',
     button: 'Disable user',
     danger: true,
     done: () => 'The user is disabled.',

@@ -5,7 +5,7 @@ import type { UserSource } from '../user.js';
 import { htpasswdUserSource } from './htpasswd.js';
 import { createSqlSource } from './sql.js';
 
-// A class of SQLSTATE.
+// This SQLSTATE class covers syntax errors and access rule violations.
 const SYNTAX_OR_ACCESS = '42';
 
 /** The source that the settings name, if they name one. A wrong table or column stops the start. */

@@ -4,8 +4,8 @@ import { hashFault, verifyForeignHash } from '../../../platform/crypto/foreign-h
 type CheckPassword = (hash: unknown, password: string) => Promise<boolean>;
 
 /**
- * For a source whose hashes other software made. An unknown user costs the check of somebody's real hash, with the
- * result thrown away: only that takes as long as the source's own scheme and cost do.
+ * Checks passwords for a source whose hashes other software made. For an unknown user, it verifies another user's hash
+ * and discards the result, because only a real hash takes as long as the source's scheme and cost do.
  */
 export function foreignPasswords(source: string, sampleHashes: () => Promise<unknown[]>): CheckPassword {
   const reported = new Set<string>();

@@ -6,10 +6,11 @@ import { readTextFile } from '../../../platform/settings/text-file.js';
 import { identityKey, type User, type UserSource } from '../user.js';
 import { foreignPasswords } from './foreign-passwords.js';
 
-// htpasswd rewrites the file in place. Half of it would make users look deleted, which ends their grants.
+// The file must be unchanged for this long. htpasswd rewrites it in place, and a half-written file would make users
+// look deleted, which revokes their grants.
 const SETTLE_MS = 100;
 
-// How people switch a user off by hand.
+// By convention, a hash that starts with "!" or "*" locks the user.
 const LOCKED = /^[!*]/;
 
 interface Entry {

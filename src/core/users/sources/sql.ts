@@ -3,9 +3,9 @@ import type { z } from 'zod';
 import type { Queryable } from '../../../platform/database/database.js';
 import { parseOptions } from '../../../platform/settings/parse.js';
 import { errorCode } from '../../../platform/settings/setup-error.js';
+import { type SqlSourceSettings, sqlSourceSchema } from '../settings.js';
 import { toUser, type User, type UserSource } from '../user.js';
 import { foreignPasswords } from './foreign-passwords.js';
-import { type SqlSourceSettings, sqlSourceSchema } from './settings.js';
 
 export interface SqlUserSourceOptions extends z.input<typeof sqlSourceSchema> {
   /** A `pg.Pool`, or anything that queries like one. */
@@ -33,7 +33,7 @@ export function createSqlSource(database: Queryable, settings: SqlSourceSettings
   const quote = (name: string): string => `"${name.replaceAll('"', '""')}"`;
   const table = settings.table.split('.').map(quote).join('.');
   const [id, identity, password] = [settings.idColumn, settings.identityColumn, settings.passwordColumn].map(quote);
-  // Through text, so that true, 1, 'yes' and 'Y' all count, and anything unclear is an error.
+  // The cast goes through text, so that true, 1, 'yes' and 'Y' all count, and an unclear value is an error.
   const active = settings.activeColumn ? `${quote(settings.activeColumn)}::text::boolean` : 'true';
   const select = `select ${id}::text as id, ${identity}::text as identity, ${password}::text as hash, ${active} as active from ${table}`;
 
@@ -42,7 +42,7 @@ export function createSqlSource(database: Queryable, settings: SqlSourceSettings
       return await database.query<Row>(`${select} where ${id} = any ($1)`, [ids]);
     } catch (error) {
       if (!isOfAnotherType(error)) throw error;
-      // Slower, as no index helps. If it fails too, the fault was not in the ids.
+      // This query cannot use an index. If it fails too, the ids were not the cause.
       return database.query<Row>(`${select} where ${id}::text = any ($1)`, [ids]);
     }
   }
@@ -52,7 +52,7 @@ export function createSqlSource(database: Queryable, settings: SqlSourceSettings
       `${select} where lower(${identity}) = lower($1::text) order by ${identity}::text = $1::text desc limit 2`,
       [typed.trim().normalize('NFC')],
     );
-    // Of several that differ only in case, one must be typed exactly. Exact twins are nobody.
+    // If several names differ only in case, one must be typed exactly. Two identical names match nobody.
     const isClear = !second || (first?.identity === typed.trim() && second.identity !== first.identity);
     return isClear ? first : undefined;
   }

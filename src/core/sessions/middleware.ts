@@ -1,17 +1,21 @@
-import type { Context } from 'koa';
+// The session middleware: koa-session with a store in the database.
+
+import type { Context, Middleware } from 'koa';
+import { createSession } from 'koa-session';
 import { type Binding, bind, bindingFault, callerOf } from '../../guard/binding.js';
 import { digest } from '../../platform/crypto/digest.js';
-import { isRandomToken } from '../../platform/crypto/random.js';
+import { isRandomToken, randomToken } from '../../platform/crypto/random.js';
 import type { Database } from '../../platform/database/database.js';
 import { addressOf } from '../../platform/http/address.js';
-import { logRefusal } from '../../platform/http/failures.js';
+import { allowSecureCookies, cookieOptions } from '../../platform/http/cookies.js';
+import { answerFailure, logRefusal } from '../../platform/http/failures.js';
 import type { Web } from '../../platform/http/web.js';
 import type { EventBus, SessionFault } from '../audit/events.js';
 import type { Settings } from '../settings/schema.js';
 
 interface SessionStore {
   get(id: string, maxAge: unknown, options: { ctx?: Context }): Promise<unknown>;
-  set(id: string, data: unknown, maxAge: unknown, options: { ctx?: Context }): Promise<void>;
+  set(id: string, data: object, maxAge: unknown, options: { ctx?: Context }): Promise<void>;
   destroy(id: string, options: { ctx?: Context }): Promise<void>;
 }
 
@@ -24,7 +28,7 @@ export interface SessionDeps {
   onLapse(ctx: Context, data: unknown): Promise<void>;
 }
 
-/** The id's digest is sealed with the data, so that one row's data is worthless in another. */
+/** The digest of the session id is encrypted with the data, so that data copied into another row is rejected. */
 interface Sealed {
   key: string;
   binding?: Binding;
@@ -34,8 +38,8 @@ interface Sealed {
 /** koa-session's store. A session ends `maxTtl` after its id was made, however often it is saved. */
 export function createSessionStore({ settings, web, database, events, onLapse }: SessionDeps): SessionStore {
   const { maxTtl, idleTtl, bindTo } = settings.sessions;
-  // The row that each request knows of. Only other ids are inserted, so a request that was slower than a logout
-  // cannot bring the session back.
+  // This holds the row that each request has read. That row is only updated and never inserted, so a request that
+  // overlaps a logout cannot bring the session back.
   const stored = new WeakMap<Context, Omit<Sealed, 'data'>>();
 
   // koa-session saves a session that has moved to a new id at once, and again at the end of the request.
@@ -74,7 +78,7 @@ export function createSessionStore({ settings, web, database, events, onLapse }:
         events.emit('session.ended', { code, address: addressOf(ctx) });
         return undefined;
       }
-      // Not on every request, which would make each a write.
+      // The time is updated only now and then, so that most requests need no write.
       if (row.idle > Math.min(60, (idleTtl ?? Infinity) / 20)) {
         await database.query('update grantry.sessions set seen_at = now() where digest = $1', [key]);
       }
@@ -84,7 +88,7 @@ export function createSessionStore({ settings, web, database, events, onLapse }:
 
     async set(id, data, _maxAge, { ctx }): Promise<void> {
       if (!ctx) throw new Error('koa-session saved a session outside a request.');
-      const content = JSON.stringify([id, { ...Object(data), _expire: undefined }]);
+      const content = JSON.stringify([id, { ...data, _expire: undefined }]);
       if (written.get(ctx) === content) return;
       const known = stored.get(ctx);
       const session = known?.key === digest(id) ? known : { key: digest(id), binding: bind(callerOf(ctx), bindTo) };
@@ -104,5 +108,54 @@ export function createSessionStore({ settings, web, database, events, onLapse }:
     async destroy(id, { ctx }): Promise<void> {
       if (ctx && stored.get(ctx)?.key === digest(id)) await remove(digest(id));
     },
+  };
+}
+
+/** Provides `ctx.session`, unless the embedding app has already given the request a session. */
+export function sessionMiddleware(deps: SessionDeps): Middleware {
+  const { web } = deps;
+  const { sessions } = deps.settings;
+  const { site } = web;
+  // koa-session would add its accessors to the whole app, and keep the options of the first server that did. It gets
+  // a stand-in, and the accessors go on single requests instead.
+  const standIn = { context: {}, use(): void {} };
+  const koaSession = createSession(
+    {
+      ...cookieOptions(site),
+      key: site.cookieName('session'),
+      maxAge: sessions.maxTtl * 1000,
+      genid: randomToken,
+      store: createSessionStore(deps),
+    },
+    standIn,
+  );
+  const accessors = Object.getOwnPropertyDescriptors(standIn.context);
+  const ours = new WeakSet<Context>();
+
+  return async function session(ctx, next): Promise<void> {
+    if ('session' in ctx) {
+      if (!ours.has(ctx) && (sessions.idleTtl || sessions.bindTo.length > 0)) {
+        throw new Error(
+          "sessions.idleTtl and sessions.bindTo cannot apply to the app's own session. Use oauth.session() in its place, or remove them.",
+        );
+      }
+      return next();
+    }
+    ours.add(ctx);
+    Object.defineProperties(ctx, accessors);
+    allowSecureCookies(site, ctx);
+    let thrownLater: unknown;
+    try {
+      await koaSession(ctx, () =>
+        next().catch((error) => {
+          thrownLater = error;
+          throw error;
+        }),
+      );
+    } catch (error) {
+      // What the app's middleware throws belongs to the app's error handler.
+      if (error === thrownLater) throw error;
+      answerFailure(web, ctx, 'person', error);
+    }
   };
 }
