@@ -12,7 +12,7 @@ import { createKeyring } from '../platform/crypto/keyring.js';
 import type { Database } from '../platform/database/database.js';
 import { DirectoryInUse } from '../platform/database/directory-lock.js';
 import { openDatabase } from '../platform/database/open.js';
-import { createLogger } from '../platform/log/logger.js';
+import type { Logger } from '../platform/log/logger.js';
 import { SetupError } from '../platform/settings/setup-error.js';
 import { readTextFile } from '../platform/settings/text-file.js';
 import { callServer } from '../server/control.js';
@@ -22,7 +22,7 @@ import { type DatabaseState, readState } from '../server/questions.js';
 const WAIT_MS = 30_000;
 
 /** Commands log nothing, because standard output is for the result. */
-export const silent = createLogger({ level: 'silent', format: 'json' });
+export const silent: Logger = { debug(): void {}, info(): void {}, warn(): void {}, error(): void {} };
 
 /**
  * Only one process can open the embedded database. If a running server has it, the request is sent to that

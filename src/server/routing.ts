@@ -5,7 +5,8 @@ import type { Metrics } from '../core/audit/metrics.js';
 import { PATHS } from '../core/paths.js';
 import type { Audience } from '../platform/http/failures.js';
 import { createPipeline, type PipelineMiddleware } from '../platform/http/pipeline.js';
-import { createRouteTable, mountedPath, named, type Route, type RouteTable } from '../platform/http/routes.js';
+import { createRouteTable, mountedPath, type RouteTable } from '../platform/http/router.js';
+import { named, type Route } from '../platform/http/routes.js';
 import type { Web } from '../platform/http/web.js';
 
 export interface ListedRoute {

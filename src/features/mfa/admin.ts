@@ -1,11 +1,11 @@
 // The operation and the console screen with which an operator helps a user who has lost their second factors.
 
-import { loginNameOf } from '../../core/users/user.js';
 import type { Screen } from '../../admin/console/context.js';
 import { RECOVERY, userForm } from '../../admin/console/screens/user-forms.js';
 import { operation } from '../../core/operations/operation.js';
 import { findUser, onOneUser } from '../../core/users/lookup.js';
 import { describeRecovery, recoverAccount, recoveredUser } from '../../core/users/recover-account.js';
+import { loginNameOf } from '../../core/users/user.js';
 import { printable } from '../../platform/terminal/output.js';
 import { removeAllFactors } from './store.js';
 import { resetAttempts } from './throttle.js';

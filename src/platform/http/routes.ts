@@ -1,12 +1,7 @@
-import Router from '@koa/router';
 import type { Middleware } from 'koa';
-import compose from 'koa-compose';
 import { suggest } from '../settings/suggest.js';
-import { type AnyAudience, type Audience, answerFailure, answerFailures } from './failures.js';
-import { checkQuery } from './params.js';
-import { wrongMethod } from './refusal.js';
+import type { AnyAudience, Audience } from './failures.js';
 import type { Site } from './site.js';
-import type { Web } from './web.js';
 
 export const METHODS = ['GET', 'POST', 'PUT', 'PATCH', 'DELETE', 'OPTIONS'] as const;
 
@@ -32,73 +27,9 @@ export interface Route extends Omit<ModuleRoute, 'audience'> {
   onlyIf?(): boolean;
 }
 
-export interface RouteTable {
-  /** Serves the routes in any letter case and with or without a trailing slash. Passes the rest on. */
-  serve: Middleware;
-  /** Returns the route for this path and method, or else the first route at this path. */
-  find(path: string, method?: string): Route | undefined;
-}
-
-export const mountedPath = (mountPath: string, route: Route): string =>
-  route.atRoot ? route.path : `${mountPath}${route.path}`;
-
 /** Sets the name under which a middleware is listed. */
 export function named(name: string, middleware: Middleware): Middleware {
   return Object.defineProperty<Middleware>((ctx, next) => middleware(ctx, next), 'name', { value: name });
-}
-
-const limitQuery: Middleware = (ctx, next) => {
-  checkQuery(ctx);
-  return next();
-};
-
-export function createRouteTable(web: Web, mountPath: string, routes: Route[]): RouteTable {
-  const router = new Router();
-  const pathOf = (route: Route): string => mountedPath(mountPath, route);
-  const chainOf = (route: Route): Middleware[] => [answerFailures(web, route.audience), limitQuery, ...route.chain];
-  const ordinary = routes.filter(({ isFallback }) => !isFallback);
-  for (const route of ordinary) router.register(pathOf(route), route.methods, chainOf(route), { name: route.name });
-  const routesAt = (path: string): Route[] =>
-    router.match(path, 'GET').path.flatMap((layer) => routes.find(({ name }) => name === layer.name) ?? []);
-  for (const route of new Map(ordinary.map((each) => [pathOf(each), each])).values()) {
-    router.all(pathOf(route), (ctx, next) => {
-      const allowed = new Set<string>(
-        routesAt(ctx.path).flatMap(({ methods, isFallback }) => (isFallback ? [] : methods)),
-      );
-      return allowed.has(ctx.method) ? next() : answerFailure(web, ctx, route.audience, wrongMethod([...allowed]));
-    });
-  }
-  for (const route of routes) if (route.isFallback) router.all(route.name, pathOf(route), ...chainOf(route));
-
-  // @koa/router tries every route in turn, which with 150 routes adds about 7% to the CPU time of a token request.
-  // So a path without parameters that only one route takes is looked up in a map first.
-  const exact = new Map<string, { route: Route; run: Middleware }>();
-  for (const route of ordinary.filter((each) => !/[:*{]/.test(pathOf(each)))) {
-    const others = routesAt(pathOf(route)).filter((each) => each !== route);
-    for (const method of route.methods) {
-      if (others.some(({ isFallback, methods }) => isFallback || methods.includes(method))) continue;
-      exact.set(`${method} ${pathOf(route)}`, { route, run: compose(chainOf(route)) });
-    }
-  }
-
-  // The router's type asks for the fields that it adds to the context itself.
-  const byRouter = router.routes() as Middleware;
-  return {
-    serve(ctx, next): unknown {
-      const found = exact.get(`${ctx.req.method} ${ctx.request.path}`);
-      if (!found) return byRouter(ctx, next);
-      ctx.params = {};
-      return found.run(ctx, next);
-    },
-    find(path, method): Route | undefined {
-      const known = exact.get(`${method} ${path}`);
-      if (known) return known.route;
-      const found = routesAt(path);
-      return (
-        found.find(({ methods, isFallback }) => !isFallback && methods.some((each) => each === method)) ?? found[0]
-      );
-    },
-  };
 }
 
 /** The public URL of a route. Params fill its path's `:name` and `*name`, and the rest become the query. */

@@ -1,4 +1,5 @@
-import { type DestinationStream, pino } from 'pino';
+import { createRequire } from 'node:module';
+import type { DestinationStream } from 'pino';
 import { escapeControls, printable } from '../terminal/output.js';
 
 type Write = (fields: Record<string, unknown>, message: string) => void;
@@ -17,6 +18,8 @@ interface LogSettings {
 }
 
 export function createLogger({ level, format }: LogSettings): Logger {
+  // Commands log nothing, so pino is loaded only when a logger is made.
+  const { pino }: typeof import('pino') = createRequire(import.meta.url)('pino');
   const { stdout } = process;
   const readable = format === 'text' || (format === 'auto' && stdout.isTTY);
   const colours = stdout.isTTY && stdout.hasColors();
