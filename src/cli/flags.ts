@@ -1,7 +1,7 @@
 // Turns fields into command-line options, and the parsed options back into an operation's input.
 
 import { type Command, Option, type OptionValues } from 'commander';
-import { parseJsonRecords } from '../features/import-export/rows.js';
+import { parseJsonRecords } from '../features/import-export/index.js';
 // From fields to options, and from what was typed back to an operation's input.
 import { SetupError } from '../platform/settings/setup-error.js';
 import { suggest } from '../platform/settings/suggest.js';

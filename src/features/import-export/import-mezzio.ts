@@ -72,7 +72,7 @@ export const importMezzio = operation({
         requireNoProblems(...Object.values(reports));
         if (!dryRun) {
           await staged.store(on);
-          if (plan.added.length > 0) await storeScopes(deps, on, plan);
+          if (plan.added.length > 0) await storeScopes(on, plan);
           await storeClients(on, accepted);
         }
         return {
@@ -118,7 +118,7 @@ function planResource({ resources, settings }: OperationDeps, named: string | un
   return { resource, added, isDefault: isFirst || known === fallback };
 }
 
-async function storeScopes({ resources }: OperationDeps, on: Transaction, plan: Plan): Promise<void> {
+async function storeScopes(on: Transaction, plan: Plan): Promise<void> {
   const { resource, added, isDefault } = plan;
   const scopes = Object.fromEntries(added.map((scope) => [scope, `Use the permission “${scope}”`]));
   await saveResource(on, resource.id, (old) =>
