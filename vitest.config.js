@@ -111,6 +111,8 @@ export default defineConfig({
           ...test,
           // A worker loads the code once, and then runs many files.
           isolate: false,
+          // V8 would spend seconds on optimizing PGlite's WebAssembly in each worker, and it would run no faster.
+          execArgv: ['--liftoff-only'],
           setupFiles: ['test/support/each-file.ts'],
           testTimeout: 60_000,
           hookTimeout: 120_000,
