@@ -1,7 +1,6 @@
 // The options and helpers that all commands share.
 
 import type { Command } from 'commander';
-// What all commands share.
 import type { LoadOptions } from '../platform/settings/layers.js';
 
 /** The descriptions of the core's nouns. A module's noun has the module's description. */

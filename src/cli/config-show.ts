@@ -93,10 +93,7 @@ function leavesOf(value: unknown, path: PropertyKey[]): [PropertyKey[], unknown]
   return children.length > 0 ? children.flatMap(([key, child]) => leavesOf(child, [...path, key])) : [[path, value]];
 }
 
-/**
- * Finds what was written for a path. A shorthand, such as a module's file alone, stands for every key that it expands
- * to.
- */
+/** Finds what was written for a path. A shorthand, such as a module's file alone, covers all of its keys. */
 function writtenAt(value: unknown, [key, ...rest]: PropertyKey[]): unknown {
   return key === undefined || typeof value !== 'object' || !value ? value : writtenAt(Reflect.get(value, key), rest);
 }

@@ -1,6 +1,5 @@
 // Reads from an operation's input schema how each field appears on the command line.
 
-// How each field of an operation's input appears on the command line, as read from its schema.
 import { z } from 'zod';
 import type { Operation } from '../core/operations/operation.js';
 

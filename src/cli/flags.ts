@@ -2,7 +2,6 @@
 
 import { type Command, Option, type OptionValues } from 'commander';
 import { parseJsonRecords } from '../features/import-export/index.js';
-// From fields to options, and from what was typed back to an operation's input.
 import { SetupError } from '../platform/settings/setup-error.js';
 import { suggest } from '../platform/settings/suggest.js';
 import { type Field, kebab } from './fields.js';

@@ -4,7 +4,6 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { openKey, type StoredKey } from '../core/keys/store.js';
-// How the commands that are no operations reach the settings and the database.
 import type { Streams } from '../core/operations/streams.js';
 import { ADMIN_ROLE } from '../core/resources/admin-scopes.js';
 import type { Settings } from '../core/settings/schema.js';

@@ -12,7 +12,6 @@ import { suggest } from '../platform/settings/suggest.js';
 import { readTextFile } from '../platform/settings/text-file.js';
 import { show } from '../platform/terminal/output.js';
 import { RESERVED_NAMES } from '../server/features.js';
-// Edits the setting `modules` in a settings file, and leaves the rest of it as it was.
 import type { CommonOptions } from './commands.js';
 
 const RESTART = 'It takes effect when the server next starts.';

@@ -7,11 +7,9 @@ import type { Feature } from '../modules/feature.js';
 import { SetupError } from '../platform/settings/setup-error.js';
 import { remark } from '../platform/terminal/output.js';
 import { loadOptions, withCommonOptions, withConfigOption, withJsonOption } from './commands.js';
+import { addSecretOptions } from './secret-input.js';
 
-/**
- * `words` are the command-line arguments, which decide what has to be loaded. Without them, every built-in command is
- * added.
- */
+/** The arguments in `words` decide what is loaded. Without them, every built-in command is added. */
 export async function createProgram(words?: string[]): Promise<Command> {
   const { version, description } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8'));
   const program = new Command('grantry').description(description).version(version).enablePositionalOptions();
@@ -52,9 +50,6 @@ async function loadUserModules(words: string[]): Promise<Feature[]> {
   const { config } = parseArgs({ args: words, options: { config: { type: 'string' } }, strict: false }).values;
   return loadModules(traceSettings(loadOptions(config?.toString())).settings.modules, RESERVED_NAMES);
 }
-
-// The commands that set an installation up and look at it. Each loads its code only when it runs.
-import { addSecretOptions } from './secret-input.js';
 
 function addInstallationCommands(program: Command): void {
   const init = program

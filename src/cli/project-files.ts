@@ -1,6 +1,5 @@
 // Helpers that change files in the working directory. They only append, and never replace what a file holds.
 
-// Changes to the files of the working directory. What a file holds already is never replaced.
 import { appendFileSync, mkdirSync, readFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { errorCode, SetupError } from '../platform/settings/setup-error.js';

@@ -1,4 +1,5 @@
 // A command line ends up in the shell's history and the list of processes, so no flag takes a secret.
+
 import { randomInt } from 'node:crypto';
 import { text as readAll } from 'node:stream/consumers';
 import { type Command, Option, type OptionValues } from 'commander';

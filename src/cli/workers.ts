@@ -1,9 +1,10 @@
 // `grantry serve --workers`. The primary process starts the workers, hands them connections and replaces one that dies.
 // It also collects their metrics, so that whichever worker receives a scrape can answer for all.
 
-// Questions and answers between the primary process and a worker.
+import cluster, { type Worker } from 'node:cluster';
 import { randomUUID } from 'node:crypto';
 import { type EventEmitter, once } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Metrics } from '../core/audit/metrics.js';
 import type { Settings } from '../core/settings/schema.js';
 import { createLogger } from '../platform/log/logger.js';
@@ -43,10 +44,6 @@ function answer(peer: Peer, question: Question, find: () => Promise<unknown>): v
       tell(peer, { answers: message.id, answer: await find().catch(() => undefined) });
   });
 }
-
-// `serve --workers`: this process only starts the others, hands them connections, and replaces one that dies.
-import cluster, { type Worker } from 'node:cluster';
-import { setTimeout as sleep } from 'node:timers/promises';
 
 const RESTART_MS = 1000;
 const WORKER_TIMEOUT_MS = 2000;

@@ -53,9 +53,7 @@ export interface ModuleHooks extends Hooks {
   signedIn?(event: { userId: string; language: string }): unknown;
   /** `password_set` is an operator's doing. `language` is given where the user's own is no longer stored. */
   accountChanged?(event: AccountEvent & { change: AccountChange | 'password_set'; language?: string }): unknown;
-  /**
-   * An account that may be compromised is being recovered. Revoke everything that an intruder could have kept or added.
-   */
+  /** An account is being recovered. Revoke everything that an intruder could have kept or added. */
   recoverAccount?(event: AccountEvent): Eventually<Partial<Recovered> | undefined>;
   /** An operator lifts the limits that failed attempts have put on a user. */
   unlockUser?(event: AccountEvent): unknown;

@@ -1,7 +1,7 @@
 // What a command asks about an installation, of its own process or of a running server. No answer changes anything.
 
 import type { ClientRecord } from '../core/clients/client.js';
-import { createKeyStore, type StoredKey } from '../core/keys/store.js';
+import { readKeys, type StoredKey } from '../core/keys/store.js';
 import { ADMIN_ROLE } from '../core/resources/admin-scopes.js';
 import type { Settings } from '../core/settings/schema.js';
 import type { Database } from '../platform/database/database.js';
@@ -42,6 +42,6 @@ export async function readState({
   const clients = await database.query<ClientRecord>(
     "select id, source, metadata from grantry.clients where source = 'operator' order by id",
   );
-  const keys = await createKeyStore(database, settings).readAll();
+  const keys = await readKeys(database);
   return { applied, clockAhead, contents: { keys, clients, hasAdmin: admins.length > 0 } };
 }

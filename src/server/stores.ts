@@ -16,10 +16,9 @@ import { createConsents } from '../core/grants/consents.js';
 import type { CustomGrants } from '../core/grants/custom-grants.js';
 import { createGrants } from '../core/grants/grants.js';
 import { type Hooks, hookLookup } from '../core/hooks.js';
-import { createKeyStore, openKey } from '../core/keys/store.js';
+import { openKey, readKeys } from '../core/keys/store.js';
 import type { HookDeps, OperationDeps } from '../core/operations/operation.js';
 import { openResources } from '../core/resources/resources.js';
-import { createSignIns } from '../core/sessions/sign-ins.js';
 import { checkGrantTypes } from '../core/settings/references.js';
 import { issuerOf, type Settings } from '../core/settings/schema.js';
 import { createMissingUsers, declareUsers } from '../core/users/declare-users.js';
@@ -93,7 +92,6 @@ export async function openStores(options: StoresOptions, modules: Feature[]): Pr
   const close = (): Promise<void> => Promise.all([changes.stop(), audit.stop()]).then(() => database.close());
   try {
     const jobs = createJobs(database, log);
-    const keyStore = createKeyStore(database, settings);
     let keyring: Keyring | undefined;
     const deps: HookDeps = {
       issuer: issuerOf(settings),
@@ -104,10 +102,10 @@ export async function openStores(options: StoresOptions, modules: Feature[]): Pr
       users: await openUsers(database, options),
       resources: await openResources(settings, database, changes),
       hooks: hookLookup(() => hooks),
-      async openKeyring(on): Promise<Keyring> {
+      async openKeyring(on = database): Promise<Keyring> {
         if (keyring) return keyring;
         const candidate = keyringOf(settings);
-        for (const key of await keyStore.readAll(on)) await openKey(candidate, key);
+        for (const key of await readKeys(on)) await openKey(candidate, key);
         keyring = candidate;
         return keyring;
       },
@@ -132,11 +130,9 @@ export async function openStores(options: StoresOptions, modules: Feature[]): Pr
       recordStatement,
       generations,
       clients,
-      keyStore,
       operations,
       customGrants,
       grants: createGrants({ ...deps, clients }),
-      signIns: createSignIns(database, settings.sessions),
       consents: createConsents(database, recordStatement),
       close,
     };

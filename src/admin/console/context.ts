@@ -36,9 +36,7 @@ export interface Screen {
   /** The menu entry that the screen belongs to, if its noun has none. */
   section?: OperationName;
   takesFiles?: boolean;
-  /**
-   * Adds links, blocks and tasks to the screens of other operations. Each function is given the record on that screen.
-   */
+  /** Adds links, blocks and tasks to other screens. Each function is given the record on that screen. */
   addsTo?: { [Name in OperationName]?: (screen: ConsoleContext, shown: ResultOf<Name>) => Eventually<Additions> };
   show(screen: ConsoleContext): Promise<PageModel>;
   /** Handles a posted form. The console has checked its CSRF token. */
@@ -85,10 +83,7 @@ export interface ConsoleContext {
   additions<Name extends OperationName>(name: Name, shown: ResultOf<Name>): Promise<Required<Additions>>;
 }
 
-/**
- * Returns the name and path of a screen's route. Record ids go in the query, because an id can be a URL, the name of a
- * screen, or `..`.
- */
+/** Returns a screen's route. A record's id goes in the query, because it can be a URL, a screen's name or `..`. */
 export function screenRoute(name: string): { name: string; path: string } {
   if (name === 'audit activity') return { name: 'console.overview', path: '/admin' };
   return { name: `console.${name.replace(' ', '.')}`, path: `/admin/${name.replace(/ list$/, '').replace(' ', '/')}` };

@@ -1,6 +1,5 @@
 // Converts between the strings of a form and an operation's input. The operation does the validation.
 
-// Between a form's texts and an operation's input. Validation is the operation's.
 import type { FieldProblem } from '../../platform/settings/setup-error.js';
 
 export interface Field {

@@ -15,10 +15,7 @@ export interface Form<Result> {
   above?: Maybe<Block>[];
   /** The part of the input that says what is acted on. */
   target?: Values;
-  /**
-   * Input that must keep the value that it had when the form was shown, such as a revision. It is carried in the form's
-   * URL.
-   */
+  /** Input that is fixed when the form is shown, such as a revision. The form's URL carries it. */
   seen?: Params;
   fields?: Field[];
   values?: Values;
@@ -26,10 +23,7 @@ export interface Form<Result> {
   isEdit?: boolean;
   button: string;
   danger?: boolean;
-  /**
-   * Returns a notice for the parent page, a redirect, or a page with something that can be shown only once, such as a
-   * secret.
-   */
+  /** Returns a notice for the parent page, a redirect, or a page that shows a secret once. */
   done(result: Result): string | Redirect | PageModel;
 }
 

@@ -10,12 +10,9 @@ type Check = Finding['check'];
 
 export const ok = (check: Check, message: string): Finding => ({ check, level: 'ok', message });
 
-export const warning = (check: Check, message: string, fix: string): Finding => ({
-  check,
-  level: 'warning',
-  message,
-  fix,
-});
+export function warning(check: Check, message: string, fix: string): Finding {
+  return { check, level: 'warning', message, fix };
+}
 
 export const error = (check: Check, message: string, fix: string): Finding => ({ check, level: 'error', message, fix });
 

@@ -1,6 +1,5 @@
 // Counts tokens, refusals and sign-ins by the hour, summed over all instances, for the console's charts.
 
-// Counts by the hour, summed over all instances, for the console's charts.
 import { z } from 'zod';
 import { batched } from '../../platform/database/batch.js';
 import type { Queryable } from '../../platform/database/database.js';

@@ -1,6 +1,5 @@
 // Keeps the latest refused requests of each client, with their causes, to help its developer debug it.
 
-// The last refusals of each client, with their causes, for whoever has to mend it.
 import { z } from 'zod';
 import { batched, storableJson } from '../../platform/database/batch.js';
 import type { Queryable } from '../../platform/database/database.js';

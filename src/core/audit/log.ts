@@ -1,7 +1,6 @@
 // The audit log. The entry for a change is stored in the same transaction. A refusal changes nothing, so its entry is
 // buffered and stored within a second.
 
-// The audit log. A change is stored with its entry. Refusals change nothing, so they are gathered and stored within a second.
 import { z } from 'zod';
 import { batched, storableJson } from '../../platform/database/batch.js';
 import type { Queryable } from '../../platform/database/database.js';
@@ -50,10 +49,7 @@ interface AuditFilter {
   search?: string;
   /** Selects entries with one of these actions. */
   actions?: readonly string[];
-  /**
-   * Selects entries after this user id was last deleted, so that a later user with the id sees none of the earlier
-   * ones.
-   */
+  /** Selects entries since this user was last deleted, so that a new user with the id sees no older ones. */
   sinceDeletionOf?: string;
 }
 

@@ -1,4 +1,5 @@
 // Prometheus metrics. Every label's value comes from a closed set, so that no caller can make the registry grow.
+
 import type { ServerResponse } from 'node:http';
 import type { Counter } from 'prom-client';
 import { GRANT_TYPES } from '../clients/grant-types.js';

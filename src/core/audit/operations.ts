@@ -1,13 +1,13 @@
 // The operations that show what has happened and why: the audit log, activity, a client's failures and token
 // inspection.
 
-// What has happened, and why.
 import { decodeJwt, decodeProtectedHeader } from 'jose';
 import { z } from 'zod';
 import { wholeNumber } from '../../platform/settings/values.js';
 import { findClient, whichClient } from '../clients/rules.js';
 import { createAccessTokens } from '../grants/access-tokens.js';
 import { toKeySet } from '../keys/signing-keys.js';
+import { readKeys } from '../keys/store.js';
 import { listing, type OperationDeps, operation, pageOf } from '../operations/operation.js';
 import { subjectOf, whichUser } from '../users/lookup.js';
 import { activityHour } from './activity.js';
@@ -38,7 +38,7 @@ async function inspect(deps: OperationDeps, given: string): Promise<z.output<typ
     .replace(/[\s"']/g, '');
   if (!token.includes('.'))
     return { active: false, reason: 'it is no JWT. Refresh tokens and API keys are not inspected' };
-  const keys = toKeySet(await deps.keyStore.readAll(), Date.now());
+  const keys = toKeySet(await readKeys(deps.database), Date.now());
   const found = await createAccessTokens({ ...deps, keys: () => keys }).find(token);
   const header = attempt(() => ({ ...decodeProtectedHeader(token) }));
   return typeof found === 'string'

@@ -1,6 +1,7 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 // A security change commits together with its revocations, its notices and its entries in the audit log, or not at all.
 // Listeners and background workers hear of it only after the commit.
+
+import { setTimeout as sleep } from 'node:timers/promises';
 import { storableJson } from '../../platform/database/batch.js';
 import type { Database, Transaction } from '../../platform/database/database.js';
 import type { Jobs } from '../../platform/jobs/jobs.js';

@@ -98,10 +98,7 @@ export async function refuseSubjectCollisions(
     if (!known.has(client_id) && (await isUser(client_id))) throw takenByUser(index, client_id);
 }
 
-/**
- * Records the declared clients when a server starts. It must be the last step of a transaction that holds the setup
- * lock.
- */
+/** Records the declared clients at a start. It must come last in a transaction that holds the setup lock. */
 export async function declareClients(transaction: Transaction, { settings, keyring, log }: Deps): Promise<Generations> {
   const owners = await readOwners(transaction);
   const ids = settings.clients.map(({ client_id }) => client_id);
@@ -146,9 +143,7 @@ export async function declareClients(transaction: Transaction, { settings, keyri
   return generations;
 }
 
-/**
- * Marks which clients are in the settings. Running servers repeat this, so after a rollout the surviving settings win.
- */
+/** Marks the clients that are in the settings. Servers repeat this, so the settings that survive a rollout win. */
 export async function markDeclared(on: Queryable, generations: Generations): Promise<void> {
   await on.query(
     `update grantry.declared_clients set expires_at = case when expires_at is null then ${RETAINED_UNTIL} end

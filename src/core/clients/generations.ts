@@ -2,18 +2,13 @@
 // notices store that number, and are valid only while it is the current one. This invalidates all of a client's rows at
 // once, and deletes nothing that an instance with the earlier settings still uses.
 
-// A client's id can pass to another app, so each owner of an id has a generation. Grants, consents and logout notices
-// name theirs, and count only while it is the present one. That stops a client at once, whatever it has collected, and
-// takes nothing from an instance that still runs with the earlier owner's settings.
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Queryable, Transaction } from '../../platform/database/database.js';
 
 const BATCH = 1000;
 const TABLES = ['grants', 'consents', 'logout_notices'];
 
-/**
- * An SQL condition that a row's `client_generation` is current. A declared client takes precedence over a stored one.
- */
+/** An SQL condition that a row's `client_generation` is current. A declared client hides a stored one. */
 export const OF_PRESENT_CLIENT = `client_generation = coalesce(
   (select max(generation) from grantry.declared_clients where declared_clients.id = client_id and expires_at is null),
   (select generation from grantry.clients where clients.id = client_id collate "C"))`;

@@ -5,7 +5,6 @@ import { digest } from '../../platform/crypto/digest.js';
 import { conflict } from '../../platform/http/refusal.js';
 import { isInClear } from '../../platform/settings/values.js';
 import { invalidField, notFound, type OperationDeps, parseInput } from '../operations/operation.js';
-// What a stored client must be, and how it is shown.
 import { unknownGrantTypes, unknownScopes } from '../settings/references.js';
 import { issuerOf } from '../settings/schema.js';
 import type { Client, ClientRecord } from './client.js';

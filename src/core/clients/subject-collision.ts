@@ -2,8 +2,6 @@
 // disabled client counts, since it may be enabled again. A self-registered client does not, since it gets no token for
 // itself.
 
-// An API could not tell a user's tokens and keys from those of a client with the same id (RFC 9700 §4.15). A disabled
-// client counts, as it may come back. One that registered itself does not: it gets no token of its own.
 import type { Settings } from '../settings/schema.js';
 
 export interface SubjectCollision {

@@ -8,10 +8,10 @@ import { hasSubjectCollision, type SubjectCollision, selectSubjectCollision } fr
 import { ADMIN_ROLE, isReservedScope } from '../resources/admin-scopes.js';
 import type { Resource } from '../resources/resources.js';
 import type { Settings } from '../settings/schema.js';
-import { type AccountStatus, selectAccountStatus, userFromStatus } from '../users/account-status.js';
 import { hasSecondFactor, mustGiveSecondFactor } from '../users/assurance.js';
 import type { Credential } from '../users/credential.js';
 import type { Users } from '../users/directory.js';
+import { type AccountStatus, selectAccountStatus, userFromStatus } from '../users/store.js';
 import type { User } from '../users/user.js';
 import type { Consents } from './consents.js';
 import type { Grant, Grants } from './grants.js';

@@ -5,9 +5,7 @@ import type { Logger } from '../../platform/log/logger.js';
 import type { RecordStatement } from '../audit/transaction.js';
 import type { Clients } from '../clients/clients.js';
 import { openSigningKeys, type SigningKeys } from '../keys/signing-keys.js';
-import type { KeyStore } from '../keys/store.js';
 import type { Resources } from '../resources/resources.js';
-import { createLogoutNotices, type LogoutNotices } from '../sessions/logout-notices.js';
 import type { Settings } from '../settings/schema.js';
 import type { Users } from '../users/directory.js';
 import { type AccessTokens, createAccessTokens } from './access-tokens.js';
@@ -32,7 +30,6 @@ export interface Tokens {
   pushedRequests: PushedRequests;
   refreshTokens: RefreshTokens;
   accessTokens: AccessTokens;
-  logoutNotices: LogoutNotices;
   isFirstUse: IsFirstUse;
   readHistory: ReadHistory;
   readRevocations: ReadRevocations;
@@ -49,14 +46,13 @@ interface Deps {
   users: Users;
   clients: Clients;
   resources: Resources;
-  keyStore: KeyStore;
   grants: Grants;
   consents: Consents;
 }
 
 export async function openTokens(deps: Deps): Promise<Tokens> {
   const { settings, database, keyring, log, users, grants, consents } = deps;
-  const keys = await openSigningKeys(deps.keyStore, keyring, deps.changes);
+  const keys = await openSigningKeys(deps, keyring);
 
   return {
     keys,
@@ -68,7 +64,6 @@ export async function openTokens(deps: Deps): Promise<Tokens> {
     pushedRequests: createPushedRequests(database, keyring),
     refreshTokens: createRefreshTokens(database, keyring, grants, settings.tokens),
     accessTokens: createAccessTokens({ ...deps, keys }),
-    logoutNotices: createLogoutNotices(database),
     isFirstUse: firstUseChecker(database),
     readHistory: historyReader(database),
     readRevocations: revocationReader(database),

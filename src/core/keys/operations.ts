@@ -1,8 +1,8 @@
 import { z } from 'zod';
 import type { Queryable } from '../../platform/database/database.js';
 import { duration, text } from '../../platform/settings/values.js';
-import { notFound, type OperationDeps, operation } from '../operations/operation.js';
-import { KEY_STATES, stateOf } from './store.js';
+import { notFound, operation } from '../operations/operation.js';
+import { KEY_STATES, readKeys, rotateKeys, stateOf, withdrawKey } from './store.js';
 
 const keyList = z.object({
   items: z.array(
@@ -20,8 +20,8 @@ const keyList = z.object({
 
 const iso = (time: number): string => new Date(time).toISOString().replace(/\.\d+/, '');
 
-async function listKeys({ keyStore }: OperationDeps, on?: Queryable): Promise<z.output<typeof keyList>> {
-  const keys = await keyStore.readAll(on);
+async function listKeys(on: Queryable): Promise<z.output<typeof keyList>> {
+  const keys = await readKeys(on);
   const items = keys.toReversed().map((key) => ({
     kid: key.kid,
     alg: key.alg,
@@ -41,7 +41,7 @@ export const KEY_OPERATIONS = {
     route: 'GET /keys',
     input: z.strictObject({}),
     output: keyList,
-    run: (deps) => listKeys(deps),
+    run: ({ database }) => listKeys(database),
   }),
 
   'keys rotate': operation({
@@ -57,8 +57,8 @@ export const KEY_OPERATIONS = {
     async run(deps, { publishAhead = deps.settings.keys.publishAhead }, { commit }) {
       const keyring = await deps.openKeyring();
       return commit(async (transaction) => {
-        await deps.keyStore.rotate(transaction, keyring, publishAhead);
-        return listKeys(deps, transaction);
+        await rotateKeys(transaction, { ...deps, keyring }, publishAhead);
+        return listKeys(transaction);
       });
     },
     note: (details) => ({ details }),
@@ -74,10 +74,10 @@ export const KEY_OPERATIONS = {
       const audiences = deps.resources.all.map(({ id }) => id);
       const keyring = await deps.openKeyring();
       return commit(async (transaction) => {
-        if (!(await deps.keyStore.withdraw(transaction, keyring, kid, audiences))) {
+        if (!(await withdrawKey(transaction, { ...deps, keyring }, kid, audiences))) {
           throw notFound('No signing key has that kid. List the keys to see them.');
         }
-        return listKeys(deps, transaction);
+        return listKeys(transaction);
       });
     },
     note: (details) => ({ details }),

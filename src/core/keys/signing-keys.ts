@@ -1,12 +1,19 @@
 // The signing keys as a running server holds them in memory, and the job that rotates them.
 
-// The signing keys as a running server uses them.
 import { createLocalJWKSet, type JWK, type JWTVerifyGetKey } from 'jose';
 import type { Keyring } from '../../platform/crypto/keyring.js';
-import type { Changes } from '../../platform/database/changes.js';
 import type { ScheduledJob } from '../../platform/jobs/jobs.js';
 import type { OperationDeps } from '../operations/operation.js';
-import { isRotationDue, KEY_STATES, type KeyStore, openKey, type StoredKey, stateOf } from './store.js';
+import {
+  isRotationDue,
+  KEY_STATES,
+  openKey,
+  prepareKeys,
+  readKeys,
+  rotateKeys,
+  type StoredKey,
+  stateOf,
+} from './store.js';
 
 export interface KeySet {
   stored: StoredKey[];
@@ -21,14 +28,17 @@ export interface KeySet {
 /** Returns the same object until a key changes its state, so callers can cache by identity. */
 export type SigningKeys = () => KeySet;
 
-export async function openSigningKeys(store: KeyStore, keyring: Keyring, changes: Changes): Promise<SigningKeys> {
-  await store.prepare(keyring);
+export async function openSigningKeys(
+  { settings, database, changes }: Pick<OperationDeps, 'settings' | 'database' | 'changes'>,
+  keyring: Keyring,
+): Promise<SigningKeys> {
+  await database.transaction((transaction) => prepareKeys(transaction, { settings, keyring }));
   let stored: StoredKey[] = [];
   let privateJwks = new Map<StoredKey, JWK | undefined>();
   let cached: { set: KeySet; until: number } | undefined;
 
   await changes.follow('keys', async () => {
-    const keys = await store.readAll();
+    const keys = await readKeys(database);
     privateJwks = new Map(await Promise.all(keys.map(async (key) => [key, await openKey(keyring, key)] as const)));
     [stored, cached] = [keys, undefined];
   });
@@ -60,23 +70,20 @@ export function toKeySet(
   };
 }
 
-type Deps = Pick<OperationDeps, 'settings' | 'keyStore' | 'atomically' | 'log'> & {
+type Deps = Pick<OperationDeps, 'settings' | 'atomically' | 'log'> & {
   keys: SigningKeys;
   keyring: Keyring;
 };
 
 /** Every instance runs this job, and the first to find that a rotation is due performs it. */
-export function keyRotationJob(
-  { settings, keyStore, keys, keyring, atomically, log }: Deps,
-  rotateEvery: number,
-): ScheduledJob {
+export function keyRotationJob({ settings, keys, keyring, atomically, log }: Deps, rotateEvery: number): ScheduledJob {
   const { publishAhead } = settings.keys;
   return {
     every: Math.min(60, rotateEvery / 10),
     async run(): Promise<void> {
       if (!isRotationDue(keys().stored, rotateEvery, Date.now())) return;
       const hasRotated = await atomically(async (transaction) => {
-        const isFirst = await keyStore.rotate(transaction, keyring, publishAhead, rotateEvery);
+        const isFirst = await rotateKeys(transaction, { settings, keyring }, publishAhead, rotateEvery);
         if (isFirst) transaction.log({ action: 'keys rotate', outcome: 'done', via: 'schedule' });
         return isFirst;
       });

@@ -3,7 +3,7 @@
 
 import { calculateJwkThumbprint, exportJWK, generateKeyPair, type JWK } from 'jose';
 import type { Keyring } from '../../platform/crypto/keyring.js';
-import { type Database, lockForSetup, type Queryable, type Transaction } from '../../platform/database/database.js';
+import { lockForSetup, type Queryable, type Transaction } from '../../platform/database/database.js';
 import { SetupError } from '../../platform/settings/setup-error.js';
 import type { Settings } from '../settings/schema.js';
 
@@ -27,104 +27,90 @@ export interface StoredKey {
   publishedUntil: number | null;
 }
 
-export interface KeyStore {
-  /** Returns the keys in the order in which they sign. */
-  readAll(on?: Queryable): Promise<StoredKey[]>;
-  /**
-   * Runs when a server starts. It generates missing keys and re-encrypts all keys, so that an older secret can be
-   * dropped.
-   */
-  prepare(keyring: Keyring): Promise<void>;
-  /** Gives each algorithm a key that signs after `delay` seconds. With `minAge`, only if the newest is that old. */
-  rotate(on: Transaction, keyring: Keyring, delay: number, minAge?: number): Promise<boolean>;
-  /** Deletes a key and tells the guards of these resources. If it was signing, another takes over now. */
-  withdraw(on: Transaction, keyring: Keyring, kid: string, resources: string[]): Promise<boolean>;
+type Deps = { settings: Settings; keyring: Keyring };
+
+const tokenTtlOf = ({ tokens }: Settings): number => Math.max(tokens.accessTtl, tokens.idTtl);
+
+/** Throws before anything is changed if the secret is not this database's. */
+async function lockKeys(on: Transaction, keyring: Keyring): Promise<{ keys: StoredKey[]; now: number }> {
+  await lockForSetup(on);
+  await on.query(
+    `update grantry.signing_keys set sealed_private_jwk = null
+     where sealed_private_jwk is not null and signs_until < now() - make_interval(secs => ${MARGIN})`,
+  );
+  const keys = await readKeys(on);
+  for (const key of keys) await openKey(keyring, key);
+  const [time] = await on.query<{ now: number }>(`select ${millis('clock_timestamp()')} as now`);
+  return { keys, now: time?.now ?? Date.now() };
 }
 
-export function createKeyStore(database: Database, { tokens }: Settings): KeyStore {
-  const tokenTtl = Math.max(tokens.accessTtl, tokens.idTtl);
+async function createKey(on: Queryable, { settings, keyring }: Deps, alg: string, signsFrom: number): Promise<void> {
+  const { publicKey, privateKey } = await generateKeyPair(alg, { extractable: true });
+  const labels = { kid: await calculateJwkThumbprint(publicKey), alg, use: 'sig' };
+  const sealed = await keyring.seal('signing key', { ...(await exportJWK(privateKey)), ...labels });
+  await on.query(
+    `insert into grantry.signing_keys (kid, alg, public_jwk, sealed_private_jwk, signs_from, token_ttl)
+     values ($1, $2, $3, $4, to_timestamp($5::float8 / 1000), $6)`,
+    [labels.kid, alg, { ...(await exportJWK(publicKey)), ...labels }, sealed, signsFrom, tokenTtlOf(settings)],
+  );
+}
 
-  /** Throws before anything is changed if the secret is not this database's. */
-  async function lockKeys(on: Transaction, keyring: Keyring): Promise<{ keys: StoredKey[]; now: number }> {
-    await lockForSetup(on);
+function setTimes(on: Queryable, { settings }: Deps, key: StoredKey, times: Partial<StoredKey>): Promise<unknown> {
+  const { kid, signsFrom, signsUntil } = { ...key, ...times };
+  return on.query(
+    `update grantry.signing_keys set signs_from = to_timestamp($2::float8 / 1000), signs_until = to_timestamp($3::float8 / 1000),
+       expires_at = to_timestamp($3::float8 / 1000 + token_ttl + $4) where kid = $1`,
+    [kid, signsFrom, signsUntil, MARGIN + settings.tokens.refreshMaxTtl],
+  );
+}
+
+/** Generates the missing keys at a start, and encrypts all keys again so that an older secret can be dropped. */
+export async function prepareKeys(on: Transaction, deps: Deps): Promise<void> {
+  const { settings, keyring } = deps;
+  const { keys, now } = await lockKeys(on, keyring);
+  for (const key of keys.filter(({ sealed }) => sealed)) {
     await on.query(
-      `update grantry.signing_keys set sealed_private_jwk = null
-       where sealed_private_jwk is not null and signs_until < now() - make_interval(secs => ${MARGIN})`,
-    );
-    const keys = await readAll(on);
-    for (const key of keys) await openKey(keyring, key);
-    const [time] = await on.query<{ now: number }>(`select ${millis('clock_timestamp()')} as now`);
-    return { keys, now: time?.now ?? Date.now() };
-  }
-
-  async function create(on: Queryable, keyring: Keyring, alg: string, signsFrom: number): Promise<void> {
-    const { publicKey, privateKey } = await generateKeyPair(alg, { extractable: true });
-    const labels = { kid: await calculateJwkThumbprint(publicKey), alg, use: 'sig' };
-    const sealed = await keyring.seal('signing key', { ...(await exportJWK(privateKey)), ...labels });
-    await on.query(
-      `insert into grantry.signing_keys (kid, alg, public_jwk, sealed_private_jwk, signs_from, token_ttl)
-       values ($1, $2, $3, $4, to_timestamp($5::float8 / 1000), $6)`,
-      [labels.kid, alg, { ...(await exportJWK(publicKey)), ...labels }, sealed, signsFrom, tokenTtl],
+      'update grantry.signing_keys set sealed_private_jwk = $2, token_ttl = greatest(token_ttl, $3) where kid = $1',
+      [key.kid, await keyring.seal('signing key', await openKey(keyring, key)), tokenTtlOf(settings)],
     );
   }
+  for (const alg of SIGNING_ALGS) if (!toSign(keys, alg, now)[0]) await createKey(on, deps, alg, now);
+}
 
-  const setTimes = (on: Queryable, key: StoredKey, times: Partial<StoredKey>): Promise<unknown> => {
-    const { kid, signsFrom, signsUntil } = { ...key, ...times };
-    return on.query(
-      `update grantry.signing_keys set signs_from = to_timestamp($2::float8 / 1000), signs_until = to_timestamp($3::float8 / 1000),
-         expires_at = to_timestamp($3::float8 / 1000 + token_ttl + $4) where kid = $1`,
-      [kid, signsFrom, signsUntil, MARGIN + tokens.refreshMaxTtl],
-    );
-  };
+/** Gives each algorithm a key that signs after `delay` seconds. With `minAge`, only if the newest is that old. */
+export async function rotateKeys(on: Transaction, deps: Deps, delay: number, minAge = 0): Promise<boolean> {
+  const { keys, now } = await lockKeys(on, deps.keyring);
+  if (minAge > 0 && !isRotationDue(keys, minAge, now)) return false;
+  for (const alg of SIGNING_ALGS) {
+    const [current, next] = toSign(keys, alg, now);
+    // If a next key is already published, it only starts to sign sooner.
+    const from = Math.min(current ? now + delay * 1000 : now, next?.signsFrom ?? Infinity);
+    if (current) await setTimes(on, deps, current, { signsUntil: from });
+    await (next ? setTimes(on, deps, next, { signsFrom: from }) : createKey(on, deps, alg, from));
+  }
+  return true;
+}
 
-  return {
-    readAll: (on = database) => readAll(on),
-
-    prepare: (keyring) =>
-      database.transaction(async (on) => {
-        const { keys, now } = await lockKeys(on, keyring);
-        for (const key of keys.filter(({ sealed }) => sealed)) {
-          await on.query(
-            'update grantry.signing_keys set sealed_private_jwk = $2, token_ttl = greatest(token_ttl, $3) where kid = $1',
-            [key.kid, await keyring.seal('signing key', await openKey(keyring, key)), tokenTtl],
-          );
-        }
-        for (const alg of SIGNING_ALGS) if (!toSign(keys, alg, now)[0]) await create(on, keyring, alg, now);
-      }),
-
-    async rotate(on, keyring, delay, minAge = 0): Promise<boolean> {
-      const { keys, now } = await lockKeys(on, keyring);
-      if (minAge > 0 && !isRotationDue(keys, minAge, now)) return false;
-      for (const alg of SIGNING_ALGS) {
-        const [current, next] = toSign(keys, alg, now);
-        // If a next key is already published, it only starts to sign sooner.
-        const from = Math.min(current ? now + delay * 1000 : now, next?.signsFrom ?? Infinity);
-        if (current) await setTimes(on, current, { signsUntil: from });
-        await (next ? setTimes(on, next, { signsFrom: from }) : create(on, keyring, alg, from));
-      }
-      return true;
-    },
-
-    async withdraw(on, keyring, kid, resources): Promise<boolean> {
-      const { keys, now } = await lockKeys(on, keyring);
-      const key = keys.find((each) => each.kid === kid);
-      if (!key) return false;
-      await on.query('delete from grantry.signing_keys where kid = $1', [kid]);
-      await on.query(
-        `insert into grantry.revocations (type, id, resources, expires_at) values ('key', $1, $2, now() + ${WITHDRAWN_FOR})`,
-        [kid, resources],
-      );
-      const [current, next] = toSign(keys, key.alg, now);
-      if (key === current) await (next ? setTimes(on, next, { signsFrom: now }) : create(on, keyring, key.alg, now));
-      if (key === next && current) await setTimes(on, current, { signsUntil: null });
-      return true;
-    },
-  };
+/** Deletes a key and tells the guards of these resources. If it was signing, another takes over now. */
+export async function withdrawKey(on: Transaction, deps: Deps, kid: string, resources: string[]): Promise<boolean> {
+  const { keys, now } = await lockKeys(on, deps.keyring);
+  const key = keys.find((each) => each.kid === kid);
+  if (!key) return false;
+  await on.query('delete from grantry.signing_keys where kid = $1', [kid]);
+  await on.query(
+    `insert into grantry.revocations (type, id, resources, expires_at) values ('key', $1, $2, now() + ${WITHDRAWN_FOR})`,
+    [kid, resources],
+  );
+  const [current, next] = toSign(keys, key.alg, now);
+  if (key === current) await (next ? setTimes(on, deps, next, { signsFrom: now }) : createKey(on, deps, key.alg, now));
+  if (key === next && current) await setTimes(on, deps, current, { signsUntil: null });
+  return true;
 }
 
 const millis = (time: string): string => `floor(extract(epoch from ${time}) * 1000)::float8`;
 
-function readAll(on: Queryable): Promise<StoredKey[]> {
+/** Returns the keys in the order in which they sign. */
+export function readKeys(on: Queryable): Promise<StoredKey[]> {
   return on.query(
     `select kid, alg, public_jwk as "publicJwk", sealed_private_jwk as sealed, ${millis('created_at')} as "createdAt",
        ${millis('signs_from')} as "signsFrom", ${millis('signs_until')} as "signsUntil",
@@ -133,10 +119,7 @@ function readAll(on: Queryable): Promise<StoredKey[]> {
   );
 }
 
-/**
- * Returns the current and the next key. Only their end times are compared, so that some key signs even if the clock is
- * wrong.
- */
+/** Returns the current and the next key. Only end times count, so that one signs even if the clock is wrong. */
 function toSign(keys: StoredKey[], alg: string, now: number): StoredKey[] {
   return keys.filter((key) => key.alg === alg && key.sealed && (key.signsUntil ?? Infinity) > now);
 }

@@ -36,10 +36,7 @@ export function accountActor(user: User, address: string): Actor {
   return { via: 'account', name: loginNameOf(user), address, userId: user.id, may: EVERYTHING };
 }
 
-/**
- * `scopes` are those of an active token that its client still has. If the token has a user, that user must still be an
- * admin.
- */
+/** `scopes` are those of the token that its client still has. The token's user, if any, must still be an admin. */
 export function tokenActor(
   token: { clientId: string; scopes: readonly string[]; user?: User },
   address?: string,

@@ -20,16 +20,12 @@ import type { Consents } from '../grants/consents.js';
 import type { CustomGrants } from '../grants/custom-grants.js';
 import type { Grants } from '../grants/grants.js';
 import type { HookLookup } from '../hooks.js';
-import type { KeyStore } from '../keys/store.js';
 import type { Resources } from '../resources/resources.js';
-import type { SignIns } from '../sessions/sign-ins.js';
 import type { Settings } from '../settings/schema.js';
 import type { Users } from '../users/directory.js';
 import type { Streams } from './streams.js';
 
-/**
- * The dependencies of hooks. They are opened first, because applying the settings to the database already calls hooks.
- */
+/** The dependencies of hooks. They are opened first, because applying the settings already calls hooks. */
 export interface HookDeps {
   issuer: string;
   settings: Settings;
@@ -52,11 +48,9 @@ export interface OperationDeps extends HookDeps {
   changes: Changes;
   events: EventBus;
   audit: Audit;
-  signIns: SignIns;
   clients: Clients;
   grants: Grants;
   consents: Consents;
-  keyStore: KeyStore;
   /** The operations of the core and of all modules, by their names on the command line and in the audit log. */
   operations: Readonly<Record<string, Operation>>;
   /** The grant types that the app and the modules have added. */
@@ -104,10 +98,7 @@ export interface Operation<
   file?: { reads: readonly string[] } | { writes: string };
   /** Throws a `Refusal` for input that it cannot accept. A write ends in one call of `commit`. */
   run(deps: Deps, input: z.output<Input>, context: Streams & { commit: CommitResult<unknown> }): Promise<unknown>;
-  /**
-   * Returns what the audit entry holds, which must never be a secret. It is called before the action, and again with
-   * the result.
-   */
+  /** Returns the audit entry's content, before the action and again with its result. It must hold no secret. */
   note?(input: z.output<Input>, result?: z.output<Output>): AuditNote;
   command?: CommandHints<z.output<Output>>;
   /** Its JSON body may be as large as an uploaded file. */

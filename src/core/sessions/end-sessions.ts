@@ -28,10 +28,7 @@ type SessionEnding =
       | { only: string; except?: never }
       | { only?: never; except: string }
     ))
-  /**
-   * The user has enrolled a first second factor, which their other sessions lack. Tokens stay, with their old `acr` and
-   * `amr`.
-   */
+  /** The user has enrolled a first second factor, which other sessions lack. Tokens stay, with their old `acr`. */
   | { cause: 'second_factor'; subject: string; except: string }
   /** The user is signed out everywhere, perhaps but for one browser. All of their tokens end. */
   | { cause: 'user_revoked'; subject: string; except?: string }

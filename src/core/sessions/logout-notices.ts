@@ -17,11 +17,6 @@ export interface LogoutNotice {
   subject: string;
 }
 
-export interface LogoutNotices {
-  /** Records that the client must be notified when this browser signs out, and returns the `sid`. */
-  expect(browser: string, client: Client, subject: string): Promise<string>;
-}
-
 /** Queues the notices that meet an SQL condition. False if there are none. */
 export async function queueLogoutNotices(on: Transaction, condition: string, values: unknown[]): Promise<boolean> {
   const notices = await on.query<LogoutNotice>(
@@ -33,18 +28,20 @@ export async function queueLogoutNotices(on: Transaction, condition: string, val
   return notices.length > 0;
 }
 
-export function createLogoutNotices(database: Queryable): LogoutNotices {
-  return {
-    async expect(browser, client, subject): Promise<string> {
-      const sid = randomUUID();
-      const [row] = await database.query<{ sid: string }>(
-        `insert into grantry.logout_notices (sid, browser_digest, client_id, subject, client_generation, expires_at)
-         values ($1, $2, $3, $4, $5, now() + interval '90 days')
-         on conflict (browser_digest, client_id, subject, client_generation)
-         do update set expires_at = excluded.expires_at returning sid`,
-        [sid, digest(browser), client.id, subject, client.generation],
-      );
-      return row?.sid ?? sid;
-    },
-  };
+/** Records that the client must be notified when this browser signs out, and returns the `sid`. */
+export async function addLogoutNotice(
+  database: Queryable,
+  browser: string,
+  client: Client,
+  subject: string,
+): Promise<string> {
+  const sid = randomUUID();
+  const [row] = await database.query<{ sid: string }>(
+    `insert into grantry.logout_notices (sid, browser_digest, client_id, subject, client_generation, expires_at)
+     values ($1, $2, $3, $4, $5, now() + interval '90 days')
+     on conflict (browser_digest, client_id, subject, client_generation)
+     do update set expires_at = excluded.expires_at returning sid`,
+    [sid, digest(browser), client.id, subject, client.generation],
+  );
+  return row?.sid ?? sid;
 }

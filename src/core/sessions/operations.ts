@@ -7,7 +7,7 @@ import { withdrawConsent } from '../grants/consents.js';
 import { listing, notFound, operation, pageOf } from '../operations/operation.js';
 import { subjectOf, whichUser } from '../users/lookup.js';
 import { endSessions } from './end-sessions.js';
-import { signInRecord } from './sign-ins.js';
+import { listSignIns, signInRecord } from './sign-ins.js';
 
 const ofUser = { user: whichUser.user.optional().describe("Only this user's") };
 
@@ -27,7 +27,7 @@ export const SESSION_OPERATIONS = {
     input: z.strictObject({ ...ofUser, ...listing }),
     output: pageOf(signInRecord),
     run: async (deps, { user, ...filter }) =>
-      deps.signIns.list({ ...filter, userId: user && (await subjectOf(deps, user)) }),
+      listSignIns(deps.database, { ...filter, userId: user && (await subjectOf(deps, user)) }),
   }),
 
   'sessions revoke': operation({

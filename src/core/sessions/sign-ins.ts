@@ -7,9 +7,8 @@ import type { Caller } from '../../guard/binding.js';
 import { digest } from '../../platform/crypto/digest.js';
 import type { Queryable, Transaction } from '../../platform/database/database.js';
 import { contains, isoTime, type Page, type Paging, readPage } from '../../platform/database/page.js';
-import type { Settings } from '../settings/schema.js';
-import { type AccountStatus, selectAccountStatus } from '../users/account-status.js';
 import { type Credential, selectIsCredentialValid } from '../users/credential.js';
+import { type AccountStatus, selectAccountStatus } from '../users/store.js';
 
 export const signInRecord = z.object({
   id: z.string(),
@@ -22,12 +21,6 @@ export const signInRecord = z.object({
 
 export type SignInRecord = z.output<typeof signInRecord>;
 
-export interface SignIns {
-  /** Returns the status of the user, or undefined if the sign-in has ended. */
-  find(id: string, subject: string): Promise<AccountStatus | undefined>;
-  list(filter: Paging & { userId?: string; search?: string }): Promise<Page<SignInRecord>>;
-}
-
 export interface NewSignIn {
   subject: string;
   caller: Caller;
@@ -38,10 +31,7 @@ export interface NewSignIn {
   usesStore: boolean;
 }
 
-/**
- * Returns the sign-in's id, which is no credential without the session. Returns undefined if the credential is no
- * longer valid.
- */
+/** Returns an id that is useless without the session, or undefined if the credential is no longer valid. */
 export async function insertSignIn(on: Queryable, signIn: NewSignIn): Promise<string | undefined> {
   const { subject, caller, browser, ttl, credential, usesStore } = signIn;
   const values = [
@@ -67,35 +57,36 @@ export async function hasSignIn(on: Transaction, id: string): Promise<boolean> {
   return (await on.query('select from grantry.sign_ins where id = $1 for key share', [id])).length > 0;
 }
 
-export function createSignIns(database: Queryable, { maxTtl }: Settings['sessions']): SignIns {
-  return {
-    async find(id, subject): ReturnType<SignIns['find']> {
-      const [row] = await database.query<AccountStatus>(
-        `with found as (
-           select id, seen_at from grantry.sign_ins
-           where id = $1 and subject = $2 and created_at > now() - make_interval(secs => $3)),
-         seen as (
-           update grantry.sign_ins set seen_at = now()
-           where id in (select id from found where seen_at < now() - interval '1 minute'))
-         select ${selectAccountStatus('$2')} from found`,
-        [id, subject, maxTtl],
-      );
-      return row;
-    },
+/** Returns the status of the signed-in user, or undefined if the sign-in has ended or is older than `maxTtl`. */
+export async function findSignIn(
+  on: Queryable,
+  id: string,
+  subject: string,
+  maxTtl: number,
+): Promise<AccountStatus | undefined> {
+  const [row] = await on.query<AccountStatus>(
+    `with found as (
+       select id, seen_at from grantry.sign_ins
+       where id = $1 and subject = $2 and created_at > now() - make_interval(secs => $3)),
+     seen as (
+       update grantry.sign_ins set seen_at = now()
+       where id in (select id from found where seen_at < now() - interval '1 minute'))
+     select ${selectAccountStatus('$2')} from found`,
+    [id, subject, maxTtl],
+  );
+  return row;
+}
 
-    list: ({ userId, search, ...paging }) =>
-      readPage(
-        database,
-        {
-          select: `id, subject as "userId", address, user_agent as "userAgent", ${isoTime('created_at')} as "createdAt",
-            ${isoTime('seen_at')} as "lastSeenAt"`,
-          from: 'grantry.sign_ins',
-          always: 'expires_at > now()',
-          where: { 'subject = $': userId, [contains('subject', 'address', 'user_agent')]: search },
-          key: { created_at: 'timestamptz', id: 'text' },
-          newestFirst: true,
-        },
-        paging,
-      ),
+export function listSignIns(
+  on: Queryable,
+  { userId, search, ...paging }: Paging & { userId?: string; search?: string },
+): Promise<Page<SignInRecord>> {
+  const listing = {
+    select: `id, subject as "userId", address, user_agent as "userAgent", ${isoTime('created_at')} as "createdAt",
+      ${isoTime('seen_at')} as "lastSeenAt"`,
+    from: 'grantry.sign_ins',
+    always: 'expires_at > now()',
+    where: { 'subject = $': userId, [contains('subject', 'address', 'user_agent')]: search },
   };
+  return readPage(on, { ...listing, key: { created_at: 'timestamptz', id: 'text' }, newestFirst: true }, paging);
 }

@@ -57,10 +57,7 @@ export function* duplicates<Item>(
   }
 }
 
-/**
- * Checks the scopes that the setting at `path` lists. If no resource is declared, such lists define the scopes
- * themselves.
- */
+/** Checks a setting that lists scopes. If no resource is declared, such lists define the scopes themselves. */
 export function* checkScopes({ resources }: Settings, path: PropertyKey[], scopes: string[]): Iterable<Problem> {
   if (resources.length === 0) return;
   const declared = resources.flatMap((resource) => Object.keys(resource.scopes));

@@ -20,10 +20,7 @@ export function acrOf(amr: Amr): (typeof ACR_VALUES)[number] | undefined {
   return hasSecondFactor(amr) ? 'mfa' : 'sfa';
 }
 
-/**
- * A client accepts any of its `acr_values`, so it demands a second factor only if it omits `sfa`. Unknown values are
- * ignored.
- */
+/** A client accepts any of its `acr_values`, so one that also lists `sfa` needs no second factor. */
 export function asksForSecondFactor(acrValues: string | null): boolean {
   const values = acrValues?.split(' ') ?? [];
   return values.includes('mfa') && !values.includes('sfa');

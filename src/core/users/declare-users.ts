@@ -48,9 +48,7 @@ function readCandidates(on: Queryable, entries: Declaration[]): Promise<Candidat
   );
 }
 
-/**
- * Finds the user of an entry: first by id, then by the names that were last declared, and last by users' current names.
- */
+/** Finds an entry's user by id, then by the names that were last declared, and then by current names. */
 function findDeclared(entry: Declaration, candidates: Candidate[]): Candidate | undefined {
   const byId = ({ id, declaration }: Candidate): boolean =>
     entry.id !== undefined && [declaration?.id, id].includes(entry.id);

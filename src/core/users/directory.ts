@@ -13,9 +13,7 @@ export interface Users {
   batchSize: number;
   find(id: string): Promise<User | undefined>;
   findByIdentity(identity: string): Promise<User | undefined>;
-  /**
-   * Returns those of the ids that are known to be active. A missing id may be active too, which only `find` can tell.
-   */
+  /** Returns the ids that are known to be active. Only `find` can tell that a user is not. */
   findActive(ids: readonly string[]): Promise<string[]>;
   checkPassword(identity: string, password: string): Promise<{ user: User; credential?: Credential } | undefined>;
 }

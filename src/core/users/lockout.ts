@@ -21,10 +21,7 @@ const keyOf = (keyring: Keyring, ...parts: string[]): string => keyring.sign('th
 /** All buckets of an account start with this, so that they can be found together. */
 const accountKey = (keyring: Keyring, identity: string): string => keyOf(keyring, 'account', identityKey(identity));
 
-/**
- * The first bucket is specific to the caller. Unknown accounts are counted like real ones, so that limits reveal
- * nothing.
- */
+/** The first bucket is the caller's own. Unknown accounts are counted too, so that limits reveal nothing. */
 export function bucketsOf(keyring: Keyring, throttle: Settings['throttle'], guess: Guess): [Bucket, ...Bucket[]] {
   const [account, network] = [accountKey(keyring, guess.identity), toNetwork(guess.address)];
   const own = (...parts: string[]): Bucket => ({

@@ -1,7 +1,6 @@
 // Advisory locks that serialize changes to users. A transaction that needs both takes `lockUser` first, to avoid
 // deadlocks.
 
-// Changes to users take turns. Where a transaction needs both locks it takes the user's first, or two could deadlock.
 import type { Queryable } from '../../platform/database/database.js';
 
 /** Locks single accounts, so that no change can come between a sign-out and its revocations. */
@@ -13,10 +12,7 @@ export function lockUser(transaction: Queryable, ...subjects: string[]): Promise
   );
 }
 
-/**
- * Locks the whole store, so that two changes cannot take the same name or id, or each remove one of the last two
- * admins.
- */
+/** Locks all users, so that two changes cannot take one name or id, or each remove one of the last two admins. */
 export function lockUsers(transaction: Queryable): Promise<unknown> {
   return transaction.query("select from pg_advisory_xact_lock(hashtext('grantry users'))");
 }

@@ -118,11 +118,9 @@ export const USER_OPERATIONS = {
   }),
 
   'users delete': operation({
+    ...onOneUser,
     summary: 'Delete a user, with their sessions, consents, tokens and API keys',
-    access: 'write',
     route: 'DELETE /users/:user',
-    input: z.strictObject(whichUser),
-    output: userView,
     async run(deps, { user: name }, { commit }) {
       const user = await findStored(deps, name);
       if (await isDeclared(deps.database, deps.settings.users, user.id))
@@ -138,7 +136,6 @@ export const USER_OPERATIONS = {
         return user;
       });
     },
-    note: ({ user }, result) => ({ userId: result?.id, details: { user } }),
   }),
 
   'users set-password': operation({

@@ -1,4 +1,5 @@
 // What a new password must be, after NIST SP 800-63B: long enough and not a likely guess, with no rules of composition.
+
 import { createRequire } from 'node:module';
 
 export const MIN_PASSWORD_LENGTH = 8;

@@ -15,9 +15,7 @@ interface SignInAttempt {
   address: string;
   /** The browser's id, if this account has signed in with it before. */
   familiarBrowser?: string;
-  /**
-   * A signed-in user is confirming their password. Failures are throttled as usual, but success is not a new sign-in.
-   */
+  /** A signed-in user is confirming their password. Failures are throttled, but success is no new sign-in. */
   isConfirmation?: boolean;
 }
 

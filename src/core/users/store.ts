@@ -1,7 +1,10 @@
-// The built-in user source: the table grantry.users.
+// The built-in user source, which reads the table grantry.users.
+
 import { checksWhole, verifyForeignHash } from '../../platform/crypto/foreign-hash.js';
 import { hashPassword, verifyPassword } from '../../platform/crypto/password.js';
 import type { Queryable } from '../../platform/database/database.js';
+import { selectIsEnrolled } from './assurance.js';
+import type { Users } from './directory.js';
 import { type CheckedUser, identityKey, toUser, type User, type UserSource } from './user.js';
 
 /** A row of grantry.users, named `users`, as a `User`. */
@@ -64,4 +67,26 @@ export function createUserStore(database: Queryable): UserSource {
       return matches ? user : undefined;
     },
   };
+}
+
+/** What the account rules need to know of a user. Another query can select these columns to save a round trip. */
+export interface AccountStatus {
+  /** Null unless the user is in the built-in store. */
+  storedUser: unknown;
+  isEnrolled: boolean;
+}
+
+export function selectAccountStatus(subject: string): string {
+  return `(select ${STORED_USER} from grantry.users where users.id = ${subject}) as "storedUser",
+    ${selectIsEnrolled(subject)} as "isEnrolled"`;
+}
+
+/** Returns the user from the selected columns. Only an external user source needs a lookup. */
+export async function userFromStatus(
+  { storedUser }: AccountStatus,
+  users: Users,
+  subject: string,
+): Promise<User | undefined> {
+  if (!users.isBuiltIn) return users.find(subject);
+  return storedUser ? toUser(storedUser) : undefined;
 }

@@ -2,7 +2,7 @@
 
 import Bowser from 'bowser';
 import { endSessions } from '../../core/sessions/end-sessions.js';
-import type { SignInRecord } from '../../core/sessions/sign-ins.js';
+import { listSignIns, type SignInRecord } from '../../core/sessions/sign-ins.js';
 import type { Route } from '../../platform/http/routes.js';
 import { phrase, type Text } from '../../platform/i18n/phrase.js';
 import { signInOf } from '../login/index.js';
@@ -13,8 +13,8 @@ import { redirectWithNotice } from './page.js';
 
 const MAX_SHOWN = 200;
 
-export async function sessionsOf({ signIns }: AccountDeps, userId: string): Promise<SignInRecord[]> {
-  return (await signIns.list({ userId, limit: MAX_SHOWN })).items;
+export async function sessionsOf({ database }: AccountDeps, userId: string): Promise<SignInRecord[]> {
+  return (await listSignIns(database, { userId, limit: MAX_SHOWN })).items;
 }
 
 export function sessionsRoute(deps: AccountDeps): Route {

@@ -9,8 +9,12 @@ import { opensResource } from '../../core/resources/access.js';
 import { identityOf } from '../../core/users/user.js';
 import type { ServerContext } from '../../modules/context.js';
 import { feature } from '../../modules/feature.js';
-import type { AuthorizationRequest, AuthorizeMiddleware } from '../../oauth/authorize/request.js';
-import { RIGHT_ORDER, requireValidated } from '../../oauth/authorize/request.js';
+import {
+  type AuthorizationRequest,
+  type AuthorizeMiddleware,
+  RIGHT_ORDER,
+  requireValidated,
+} from '../../oauth/authorize/request.js';
 import { transactionOf } from '../../oauth/authorize/transaction.js';
 import { csrfToken, hasValidCsrfToken, STALE_FORM } from '../../platform/http/csrf.js';
 import { readParams } from '../../platform/http/params.js';

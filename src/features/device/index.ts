@@ -2,8 +2,7 @@
 // client and asks, because a link with a stranger's code must never connect their device by itself (RFC 8628 §5.4).
 
 import type { Context } from 'koa';
-import type { WaitingDevice } from '../../core/grants/device-codes.js';
-import { readUserCode, showUserCode } from '../../core/grants/device-codes.js';
+import { readUserCode, showUserCode, type WaitingDevice } from '../../core/grants/device-codes.js';
 import { PATHS } from '../../core/paths.js';
 import type { ServerContext } from '../../modules/context.js';
 import { feature } from '../../modules/feature.js';

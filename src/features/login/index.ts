@@ -41,7 +41,6 @@ export type LoginDeps = PageContext &
     | 'atomically'
     | 'hooks'
     | 'users'
-    | 'signIns'
     | 'signIn'
     | 'accountRules'
     | 'panels'

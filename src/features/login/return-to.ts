@@ -4,8 +4,7 @@
 import type { Context, Middleware } from 'koa';
 import { PATHS } from '../../core/paths.js';
 import { resumeIdOf } from '../../oauth/authorize/pending.js';
-import type { AuthorizationRequest } from '../../oauth/authorize/request.js';
-import { hasAuthorizationRequest } from '../../oauth/authorize/request.js';
+import { type AuthorizationRequest, hasAuthorizationRequest } from '../../oauth/authorize/request.js';
 import { seeOther } from '../../platform/http/redirect.js';
 import { named, type Route } from '../../platform/http/routes.js';
 import type { LoginDeps } from './index.js';

@@ -8,13 +8,13 @@ import { epochSeconds } from '../../core/grants/time.js';
 import { runHooks } from '../../core/hooks.js';
 import { endSessions } from '../../core/sessions/end-sessions.js';
 import { endSession, sessionOf } from '../../core/sessions/session.js';
-import { hasSignIn, insertSignIn, type NewSignIn } from '../../core/sessions/sign-ins.js';
+import { findSignIn, hasSignIn, insertSignIn, type NewSignIn } from '../../core/sessions/sign-ins.js';
 import type { FailedSignIn } from '../../core/users/account-rules.js';
-import { userFromStatus } from '../../core/users/account-status.js';
 import { hasSecondFactor, mustGiveSecondFactor } from '../../core/users/assurance.js';
 import type { Credential } from '../../core/users/credential.js';
 import { ifActive } from '../../core/users/directory.js';
 import { lockUser } from '../../core/users/locks.js';
+import { userFromStatus } from '../../core/users/store.js';
 import type { SignedInUser, User } from '../../core/users/user.js';
 import { callerOf } from '../../guard/binding.js';
 import { signInsInUse } from '../../oauth/authorize/transaction.js';
@@ -48,9 +48,9 @@ const keyOf = ({ site }: Web): string => `grantry ${site.issuer}`;
 
 /** The user source is asked every time, so a user who is disabled or deleted is signed out at once. */
 export async function signInStateOf(deps: LoginDeps, ctx: Context): Promise<SignInState | undefined> {
-  const { settings, web, users, signIns } = deps;
+  const { settings, web, users, database } = deps;
   const record: SessionRecord | undefined = sessionOf(ctx)[keyOf(web)];
-  const row = record && (await signIns.find(record.signIn, record.id));
+  const row = record && (await findSignIn(database, record.signIn, record.id, settings.sessions.maxTtl));
   const user = record && row && ifActive(await userFromStatus(row, users, record.id));
   if (!user) return undefined;
   const { signIn: id, authTime, amr, recordedAt } = record;

@@ -2,6 +2,7 @@
 
 import type { Context, Middleware } from 'koa';
 import { linkTo } from '../../core/clients/client.js';
+import { addLogoutNotice } from '../../core/sessions/logout-notices.js';
 import { callerOf } from '../../guard/binding.js';
 import { OFFLINE_ACCESS } from '../../guard/identity-scopes.js';
 import { browserId } from '../../platform/http/browser.js';
@@ -105,7 +106,7 @@ async function outcomeOf(
 }
 
 async function sendOutcome(deps: ChainDeps, ctx: Context, valid: ValidAuthorization, outcome: Outcome): Promise<void> {
-  const { web, authorizer, tokens } = deps;
+  const { web, database, authorizer } = deps;
   const { client, device } = valid;
   if (device) return answerDevice(deps, ctx, { id: device.id, clientName: client.name }, outcome);
   if (typeof outcome === 'string') {
@@ -113,7 +114,7 @@ async function sendOutcome(deps: ChainDeps, ctx: Context, valid: ValidAuthorizat
   }
   const sid =
     client.metadata.backchannel_logout_uri &&
-    (await tokens.logoutNotices.expect(browserId(web.site, ctx, { keep: true }), client, outcome.grant.user.id));
+    (await addLogoutNotice(database, browserId(web.site, ctx, { keep: true }), client, outcome.grant.user.id));
   sendAnswer(web, ctx, await authorizer.approve(valid, { ...outcome, sid }));
 }
 

@@ -10,6 +10,7 @@ import type { Settings } from '../../core/settings/schema.js';
 import { hasSecondFactor, mustGiveSecondFactor } from '../../core/users/assurance.js';
 import { checkedAuthTime, type SignedInUser, toSignedInUser } from '../../core/users/user.js';
 import { randomToken } from '../../platform/crypto/random.js';
+import type { Database } from '../../platform/database/database.js';
 import type { AddressLimit } from '../../platform/http/address-limit.js';
 import { browserId } from '../../platform/http/browser.js';
 import type { Web } from '../../platform/http/web.js';
@@ -23,6 +24,7 @@ import { type AuthorizationRequest, RIGHT_ORDER } from './request.js';
 export interface ChainDeps {
   settings: Settings;
   web: Web;
+  database: Database;
   clients: Clients;
   resources: Resources;
   limitAnonymousWrites: AddressLimit;

@@ -2,7 +2,6 @@
 // the form, and a label in the list.
 
 import { DEVICE_CODE, TOKEN_EXCHANGE } from '../../../core/clients/grant-types.js';
-// A kind is only a start for the form, and a word for the list. A client stores no kind.
 import type { ResultOf } from '../../../core/operations/operations.js';
 import type { Field, Values } from '../fields.js';
 

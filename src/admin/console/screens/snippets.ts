@@ -70,8 +70,6 @@ export function setupOf(issuer: string, client: Client, { folded = false } = {})
   };
 }
 
-// The JavaScript among the snippets.
-
 const js = (value: string | undefined): string => JSON.stringify(value);
 
 const AUTHENTICATION: Record<string, string> = {

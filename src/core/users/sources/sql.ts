@@ -1,4 +1,5 @@
 // A user source over a PostgreSQL table that the app already has. It only reads.
+
 import type { z } from 'zod';
 import type { Queryable } from '../../../platform/database/database.js';
 import { parseOptions } from '../../../platform/settings/parse.js';
