@@ -310,6 +310,10 @@ test('a dry run counts, changes nothing, and is audited like a real one', async 
 });
 
 test('a file of many batches is all or nothing too', async () => {
+  // Deleting so many users afterwards would take longer than a server of their own.
+  const own = await serve();
+  const users = async () => (await exported(own, 'users')).filter(({ id }) => !DECLARED.includes(id));
+  const load = (content) => importFile(own, 'users', content, {});
   const file = HEADER + manyUsers(12_000);
   expect(await refusalOf(load(file + manyUsers(1)))).toContain(
     'Line 12002: The email is also that of the user on line 2',
