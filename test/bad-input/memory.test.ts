@@ -21,8 +21,14 @@ const FLOODS = {
   'addresses from long headers': (index) => Boolean(throttle.count(`${index} ${padding}`.slice(0, 20))),
 };
 
-test.each(Object.keys(FLOODS))('20 MB of %s are not kept', async (name) => {
+test.each([
+  { name: 'unknown clients in long requests', sent: 20, limit: 11 },
+  { name: 'tokens in long requests', sent: 20, limit: 11 },
+  // A cache keeps these up to its own limit in bytes, so the flood must be well over that.
+  { name: 'long spellings of one token', sent: 60, limit: 35 },
+  { name: 'addresses from long headers', sent: 60, limit: 35 },
+])('$sent MB of $name are not kept', async ({ name, sent, limit }) => {
   const before = megabytesInUse();
-  for (let index = 0; index < 400; index++) expect(await FLOODS[name](index)).toBe(true);
-  expect(megabytesInUse() - before).toBeLessThan(11);
+  for (let index = 0; index < (sent * 1e6) / padding.length; index++) expect(await FLOODS[name](index)).toBe(true);
+  expect(megabytesInUse() - before).toBeLessThan(limit);
 });
