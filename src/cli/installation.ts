@@ -14,8 +14,8 @@ import { openDatabase } from '../platform/database/open.js';
 import type { Logger } from '../platform/log/logger.js';
 import { SetupError } from '../platform/settings/setup-error.js';
 import { readTextFile } from '../platform/settings/text-file.js';
-import { callServer } from '../server/control.js';
-import { type DatabaseState, readState } from '../server/questions.js';
+import { type DatabaseState, readState } from '../server/commands/command.js';
+import { callServer } from '../server/commands/control-socket.js';
 
 // How long to wait for a server that is starting, or for another command.
 const WAIT_MS = 30_000;

@@ -4,8 +4,8 @@ import { type MigrationStatus, migrate, migrationStatus } from '../platform/data
 import { SetupError } from '../platform/settings/setup-error.js';
 import { show } from '../platform/terminal/output.js';
 import { formatItems } from '../platform/terminal/table.js';
+import { readState } from '../server/commands/command.js';
 import { allModules } from '../server/features.js';
-import { readState } from '../server/questions.js';
 import { traceSettings } from '../server/settings.js';
 import { type CommonOptions, loadOptions } from './commands.js';
 import { askServerOr, inspectDatabase, silent, withDatabase } from './installation.js';

@@ -1,7 +1,7 @@
 import type { OperationName, ResultOf } from '../core/operations/operations.js';
 import type { Streams } from '../core/operations/streams.js';
 import { withDemoIfNamed } from '../features/demo/index.js';
-import { runCommand } from '../server/command.js';
+import { runCommand } from '../server/commands/command.js';
 import { allModules } from '../server/features.js';
 import { loadSettings } from '../server/settings.js';
 import { openStores, type Stores } from '../server/stores.js';

@@ -1,4 +1,4 @@
-// A module is often plain JavaScript, and a misspelled key in it would guard or serve nothing without a word.
+// Checks a user's module. It is often plain JavaScript, where a misspelled key would silently leave out a route or a rule.
 
 import type { Middleware } from 'koa';
 import { z } from 'zod';
@@ -142,7 +142,7 @@ export function checkModule(value: unknown, label: string): asserts value is Mod
   parseOptions(moduleSchema, value, `The module ${label} needs a change:`);
 }
 
-/** For what one of a module's functions has returned. */
+/** Checks what one of a module's functions has returned. */
 export function checkMade<Key extends MadeKey>(module: string, key: Key, made: unknown): Made<Key> {
   // A promise has no keys, and would pass for an empty group.
   const settled = { [key]: made instanceof Promise ? 'a promise' : made };

@@ -1,4 +1,4 @@
-// From the entries of the setting `modules` to checked modules with their settings.
+// Imports and checks the modules that the setting `modules` lists.
 
 import { existsSync } from 'node:fs';
 import { createRequire } from 'node:module';

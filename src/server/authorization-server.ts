@@ -3,8 +3,8 @@ import { issuerOf } from '../core/settings/schema.js';
 import type { Feature } from '../modules/feature.js';
 import { createSite } from '../platform/http/site.js';
 import { createPages } from '../platform/views/pages.js';
+import { answerCall } from './commands/control-socket.js';
 import { createContext, type FullContext } from './context.js';
-import { answerCall } from './control.js';
 import { allModules } from './features.js';
 import { jobsOf } from './jobs.js';
 import { openStores, type StoresOptions } from './stores.js';
@@ -28,7 +28,7 @@ import { createRouting, type Routing } from './routing.js';
 type Takeable = 'chain' | 'token' | 'login' | 'consent';
 
 export interface ServerOptions extends Omit<StoresOptions, 'onCall'> {
-  /** Built-in ones that not every server has. */
+  /** Built-in modules that not every server has, such as the demo. */
   moreModules?: Feature[];
   isProduction?: boolean;
 }
@@ -108,7 +108,7 @@ function middlewareOf(
   return {
     ...toManagement(context),
     issuer: web.site.issuer,
-    // It may serve the app's own pages too.
+    // The app may also use this session for its own pages.
     session: () => asFirstLink(withCaller(context.session, () => false)),
     validateAuthorization: () =>
       take('chain', withCaller(routing.behindPipeline(PATHS.authorize, 'person', context.validateAuthorization))),

@@ -71,7 +71,7 @@ export async function createContext(stores: Stores, surroundings: Surroundings):
     limitAnonymousWrites: limitByAddress(pendingAuthorizations, window, phrase('core.tooMany.signIns')),
     limitRegistrations: limitByAddress(registrations, window, 'Too many apps were registered from this address.'),
   };
-  // Loaded last: on Node 20 it prints a warning, which must not precede the one message of a failed start.
+  // oidc-provider prints a warning on Node 20. It is loaded last, so that a start that fails prints only its cause.
   const { createProtocol } = await import('../oauth/protocol.js');
   const chain = { ...engine, ...createProtocol(engine) };
 

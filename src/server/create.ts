@@ -1,5 +1,6 @@
+import { z } from 'zod';
 import { checkProduction, isProduction } from '../core/settings/production.js';
-import type { Settings, SettingsInput } from '../core/settings/schema.js';
+import { issuerOf, type Settings, type SettingsInput } from '../core/settings/schema.js';
 import { checkFit } from '../core/users/sources/configured.js';
 import type { UserSource } from '../core/users/user.js';
 import type { Module } from '../modules/module.js';
@@ -9,7 +10,31 @@ import { openServer } from './authorization-server.js';
 import type { AuthorizationServer } from './interface.js';
 import { parseSettings } from './settings.js';
 import type { Extensions } from './stores.js';
-import { reserveTables } from './table-ownership.js';
+
+const open = new Set<Settings>();
+const poolWithUrl = z.object({ options: z.object({ connectionString: z.string() }) });
+
+/**
+ * Refuses a second issuer on the same tables in this process, because each server would accept the other's codes, refresh
+ * tokens and API keys. Returns the function that releases the tables.
+ */
+function reserveTables(settings: Settings): () => void {
+  const placeOf = ({ database }: Settings): unknown =>
+    poolWithUrl.safeParse(database).data?.options.connectionString ?? database;
+  const rival = [...open].find(
+    (other) =>
+      placeOf(other) === placeOf(settings) &&
+      other.schema === settings.schema &&
+      issuerOf(other) !== issuerOf(settings),
+  );
+  if (rival && settings.database) {
+    throw new SetupError(
+      `The server of ${issuerOf(rival)} uses the same tables, so each would take the other's tokens. Give this one another schema or database.`,
+    );
+  }
+  open.add(settings);
+  return () => void open.delete(settings);
+}
 
 export interface AuthorizationServerOptions extends Omit<SettingsInput, 'userSource' | 'modules'>, Extensions {
   /** Each is a module, or the file or package that exports one, alone or with its settings. */
@@ -57,7 +82,7 @@ export function parseServerOptions({ hooks, grants, bodyParsers, ...given }: Aut
 }
 
 function checkExtensions({ hooks = {}, grants = {}, bodyParsers = {} }: Extensions): void {
-  // A misspelled hook would refuse nothing.
+  // A misspelled hook would be ignored, and so would let everyone in.
   const stray = Object.entries(hooks).find(
     ([name, hook]) => !['refuse', 'claims'].includes(name) || (hook && typeof hook !== 'function'),
   );
@@ -74,7 +99,7 @@ function checkExtensions({ hooks = {}, grants = {}, bodyParsers = {} }: Extensio
   }
 }
 
-/** As opposed to the settings that describe a source. */
+/** Tells an app's own source from the settings that describe an SQL table or an htpasswd file. */
 function isCode(userSource: unknown): userSource is UserSource {
   return typeof userSource === 'object' && !!userSource && ('find' in userSource || 'checkPassword' in userSource);
 }

@@ -7,7 +7,7 @@ import type { Feature } from '../modules/feature.js';
 import { loadModules } from '../modules/load.js';
 import { SetupError } from '../platform/settings/setup-error.js';
 
-/** Those of every server. `--demo` adds one more, and the user's own come after them all. */
+/** The modules of every server. `--demo` adds one more, and the user's own come after them all. */
 export const BUILT_IN_MODULES: readonly Feature[] = [...CORE_MODULES, ...Object.values(features)];
 
 /** Views, messages and routes are named under their module, and the protocol's routes under `oauth`. */

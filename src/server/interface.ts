@@ -1,4 +1,4 @@
-// Kept apart from the code behind it, so that an app's type checker loads none of the provider's types.
+// The public type of a server. It has a file of its own, so that an app's type checker loads none of oidc-provider's types.
 import type { Context, Middleware } from 'koa';
 import type { EventBus } from '../core/audit/events.js';
 import type { Consent } from '../core/grants/consents.js';

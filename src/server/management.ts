@@ -50,7 +50,7 @@ export function toManagement(deps: OperationDeps): Management {
       withdraw: async (userId, clientId) =>
         void (await deps.atomically((transaction) => withdrawConsent(transaction, idOf(userId), String(clientId)))),
     },
-    // The user comes last, so that a request body which is passed on whole cannot name another.
+    // userId is set last, so that an app can pass on a request's body without letting it name another user.
     apiKeys: {
       create: async (userId, key) => perform(app, 'api-keys create', { ...key, userId: idOf(userId) }),
       list: async (userId) => listKeys(idOf(userId)),
@@ -61,7 +61,7 @@ export function toManagement(deps: OperationDeps): Management {
   };
 }
 
-/** To an operation, no user means every user. */
+/** A missing id must be refused here, because an operation that is given no user acts on every user. */
 function idOf(userId: unknown): string {
   if ((typeof userId === 'string' && userId) || Number.isInteger(userId)) return String(userId);
   throw new TypeError("The first argument must be a user's id.");

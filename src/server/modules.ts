@@ -24,7 +24,7 @@ export function startModules(
     modules.map((module) => [module.name, module.helpers?.(context) ?? {}]),
   );
   for (const module of modules) listen(context.events, module.name, module.listeners?.(context) ?? {});
-  // Now, so that a mistake in them stops the start, and not the first request that needs them.
+  // These are called now, so that a mistake in them stops the start, and not the first request that needs them.
   context.panels();
   context.accountPages();
   return { routes, middleware };

@@ -12,7 +12,7 @@ import type { Web } from '../platform/http/web.js';
 export interface ListedRoute {
   name: string;
   methods: string[];
-  /** From the origin. */
+  /** The whole path, with the mount path. */
   path: string;
   /** In the order in which they run: the pipeline's, then the route's own. */
   middleware: string[];
@@ -37,7 +37,7 @@ export function createRouting(
   const pipeline = createPipeline(web, mountPath, middleware, rootAliases);
   const served = (): Route[] => routes.filter(({ onlyIf }) => onlyIf?.() ?? true);
   let made: RouteTable | undefined;
-  // At the first request, when the app has taken all that it will.
+  // The table is built at the first request, because by then the app has replaced all the routes that it will.
   function table(): RouteTable {
     made ??= createRouteTable(web, mountPath, served());
     return made;
@@ -45,7 +45,7 @@ export function createRouting(
 
   return {
     serve(ctx, next): Promise<void> {
-      // What no route takes may be an embedding app's.
+      // A request that matches no route may be the embedding app's, and is not measured.
       const route = metrics && table().find(ctx.path, ctx.method);
       if (route) metrics?.measure(ctx, route.name);
       if (middleware.length === 0) return table().serve(ctx, next);

@@ -24,14 +24,14 @@ interface RunningServer extends Server {
   stop(): Promise<void>;
 }
 
-/** What differs from a server inside an app. */
+/** The standalone server has no mount path, and its admin API and console are on by default. */
 export function asStandalone(given: Settings): Settings {
   return { ...given, mountPath: undefined, admin: { enabled: given.admin.enabled ?? true } };
 }
 
 export async function startServer(given: Settings, options: { demo?: boolean } = {}): Promise<RunningServer> {
   const log = createLogger(given.log);
-  // First, so that a taken port is reported at once, and so that the issuer can follow the port.
+  // It listens first, so that a taken port is reported at once, and so that the issuer can follow the port.
   const listener = await listen(given.host, given.port);
   let close: (() => Promise<void>) | undefined;
   try {
@@ -57,7 +57,7 @@ function createApp({ context, oauth, routing }: Server, demo: Demo | undefined):
   const { web, settings, metrics } = context;
   const { trustedProxies = 0 } = settings;
   const app = new Koa({ proxy: trustedProxies > 0, maxIpsCount: trustedProxies });
-  // All that gets this far is a connection that broke.
+  // Every other error has been answered by now, so Koa reports only connections that broke.
   app.on('error', (error) => web.log.debug({ cause: error.message }, 'connection failed'));
 
   const home = demo?.pageUrl ?? web.site.url(PATHS.account);
@@ -81,7 +81,7 @@ function createApp({ context, oauth, routing }: Server, demo: Demo | undefined):
 
 /** Node accepts request targets, such as `http://[`, on which Koa's `ctx.path` throws. */
 const refuseUnreadableUrls: Middleware = (ctx, next) => {
-  // A client that joins an issuer's trailing slash with a path sends two.
+  // A client that appends a path to an issuer with a trailing slash sends two slashes.
   const { req } = ctx;
   if (req.url?.startsWith('/')) {
     if (req.url.includes('//'))
@@ -97,7 +97,7 @@ const refuseUnreadableUrls: Middleware = (ctx, next) => {
 /** For an issuer with a path, a proxy may pass that path on or strip it. Probes come without it. */
 function restoreStrippedPath({ path }: Site, { hasRoute }: Routing): Middleware {
   return (ctx, next) => {
-    // The issuer's path can also be how a route begins, as with /account.
+    // With an issuer such as https://example.com/account, a stripped path can itself begin with the issuer's path.
     const looksWhole = `${ctx.path}/`.startsWith(`${path}/`) && !hasRoute(`${path}${ctx.path}`);
     if (!looksWhole && !hasRoute(ctx.path)) ctx.url = `${path}${ctx.url}`;
     return next();

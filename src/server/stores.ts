@@ -62,7 +62,7 @@ export interface StoresOptions {
   extensions?: Extensions;
   /** A server applies the declared users and clients. A command's settings may not be the server's, so it does not. */
   appliesSettings?: boolean;
-  /** The app's own, in place of that of the settings. */
+  /** An embedding app's own source, which takes the place of the one in the settings. */
   userSource?: UserSource;
   /** Adds users that are stored nowhere, such as the demo's. */
   wrapUsers?(source: UserSource): UserSource;
@@ -142,7 +142,7 @@ export async function openStores(options: StoresOptions, modules: Feature[]): Pr
   }
 }
 
-/** A start that is refused changes nothing. */
+/** Applies the declared users and clients in one transaction, so that a start that is refused changes nothing. */
 async function applySettings(deps: HookDeps & { keyring: Keyring }): Promise<Generations> {
   const { settings, database, atomically, users } = deps;
   // A source that fails must not stop the start. A user who has a client's id gets no grant in any case.

@@ -12,8 +12,7 @@ import { SetupError } from '../platform/settings/setup-error.js';
 import { openServer } from '../server/authorization-server.js';
 import { type AuthorizationServerOptions, parseServerOptions } from '../server/create.js';
 import type { AuthorizationServer } from '../server/interface.js';
-import { mintToken } from './mint.js';
-import type { TokenOptions } from './token-options.js';
+import { mintToken, type TokenOptions } from './mint.js';
 
 export interface TestServerOptions
   extends Omit<AuthorizationServerOptions, 'issuer' | 'database' | 'dataDir' | 'resources'> {
@@ -53,7 +52,9 @@ export async function createTestServer(options: TestServerOptions = {}): Promise
     const { settings, extensions, userSource } = parseServerOptions({
       log: { level: 'silent' },
       ...others,
-      ...{ issuer, dataDir, database: undefined },
+      issuer,
+      dataDir,
+      database: undefined,
       resources: [
         {
           id: audience,

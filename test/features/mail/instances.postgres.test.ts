@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { createLogger } from '../../../src/platform/log/logger.js';
-import { runCommand } from '../../../src/server/command.js';
+import { runCommand } from '../../../src/server/commands/command.js';
 import { BUILT_IN_MODULES } from '../../../src/server/features.js';
 import { parseSettings } from '../../../src/server/settings.js';
 import { openStores } from '../../../src/server/stores.js';

@@ -1,19 +1,18 @@
 // Only one process can open the embedded database, so a command asks the server that has it. They talk over the socket
 // of the directory's lock, which only the directory's owner can reach: the server says READY, the command sends a line
-// of JSON, and the server answers with one. Before that, it may ask for the command's files (control-streams.ts).
+// of JSON, and the server answers with one. Before that, it may ask for the command's files (remote-streams.ts).
 
 import type { Socket } from 'node:net';
 import { createInterface } from 'node:readline';
-import type { OperationDeps } from '../core/operations/operation.js';
-import { NO_STREAMS, type Streams } from '../core/operations/streams.js';
-import { connectToHolder } from '../platform/database/directory-lock.js';
-import { Refusal } from '../platform/http/refusal.js';
-import { describeError, type Logger } from '../platform/log/logger.js';
-import { SetupError } from '../platform/settings/setup-error.js';
-import { type Command, runCommand } from './command.js';
-import { type Channel, type Message, remoteStreams, serveStreams } from './control-streams.js';
-import { type Question, readState } from './questions.js';
-import type { Routing } from './routing.js';
+import type { OperationDeps } from '../../core/operations/operation.js';
+import { NO_STREAMS, type Streams } from '../../core/operations/streams.js';
+import { connectToHolder } from '../../platform/database/directory-lock.js';
+import { Refusal } from '../../platform/http/refusal.js';
+import { describeError, type Logger } from '../../platform/log/logger.js';
+import { SetupError } from '../../platform/settings/setup-error.js';
+import type { Routing } from '../routing.js';
+import { type Command, type Question, readState, runCommand } from './command.js';
+import { type Channel, type Message, remoteStreams, serveStreams } from './remote-streams.js';
 
 const READY = 'ready';
 const TIMEOUT_MS = 120_000;

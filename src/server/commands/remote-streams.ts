@@ -1,8 +1,8 @@
-// A command's files over the control socket. The server asks for one piece at a time and waits for the reply, so
+// Streams a command's files over the control socket. The server asks for one piece at a time and waits for the reply, so
 // neither side holds much, and a command that dies is not mistaken for the end of its file.
 
-import type { Progress, Streams } from '../core/operations/streams.js';
-import { type FieldProblem, SetupError } from '../platform/settings/setup-error.js';
+import type { Progress, Streams } from '../../core/operations/streams.js';
+import { type FieldProblem, SetupError } from '../../platform/settings/setup-error.js';
 
 export interface Message {
   /** The name of the file whose next piece the server wants. */
@@ -41,7 +41,7 @@ export function remoteStreams({ send, receive }: Channel): Streams {
   };
 }
 
-/** The command's side. Returns the server's last word, if it has one. */
+/** The command's side. Returns the server's final answer, or undefined if the connection ended first. */
 export async function serveStreams({ send, receive }: Channel, streams: Streams): Promise<Message | undefined> {
   const files = new Map<string, AsyncIterator<Uint8Array>>();
   try {
