@@ -58,7 +58,8 @@ function plainClientId({ ctx, params, basic }: ClientRequest, plainParams: reado
 }
 
 function isPlainClient({ metadata }: Client): boolean {
-  return hasSecret(metadata) && Object.entries(metadata).every(([key, value]) => !value || PLAIN_CLIENT_KEYS.has(key));
+  for (const key in metadata) if (!PLAIN_CLIENT_KEYS.has(key) && Reflect.get(metadata, key)) return false;
+  return hasSecret(metadata);
 }
 
 export type CheckSecret = (clientId: string, secrets: string[], network: string) => Promise<boolean>;

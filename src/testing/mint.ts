@@ -4,6 +4,7 @@ import { decideAccessToken } from '../core/grants/token-content.js';
 import type { Resource } from '../core/resources/resources.js';
 import type { User } from '../core/users/user.js';
 import { isBuiltInScope } from '../guard/identity-scopes.js';
+import { randomToken } from '../platform/crypto/random.js';
 import type { FullContext } from '../server/context.js';
 
 export interface TokenOptions {
@@ -35,7 +36,13 @@ export async function mintToken(
   const { audience, claims } = decideAccessToken(
     resources,
     { resource: withScopes(resources.fallback, scopes), scopes, grant, authentication: { authTime: issuedAt } },
-    { issuer: web.site.issuer, client, issuedAt, lifetime: options.expiresIn ?? settings.tokens.accessTtl },
+    {
+      jti: randomToken(),
+      issuer: web.site.issuer,
+      client,
+      issuedAt,
+      lifetime: options.expiresIn ?? settings.tokens.accessTtl,
+    },
   );
   // It is not encrypted, so that a test can read it.
   return signAccessToken(tokens.keys(), { ...audience, encryptionKeys: [] }, { ...claims, ...options.claims });

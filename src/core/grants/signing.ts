@@ -3,7 +3,6 @@
 import { createPrivateKey, type KeyObject, sign } from 'node:crypto';
 import { CompactEncrypt, CompactSign, type JWK, type JWTPayload } from 'jose';
 import { TOKEN_ENCRYPTION } from '../../guard/token-encryption.js';
-import { randomToken } from '../../platform/crypto/random.js';
 import type { KeySet } from '../keys/signing-keys.js';
 import type { Resource } from '../resources/resources.js';
 
@@ -11,11 +10,18 @@ const privateKeys = new WeakMap<JWK, KeyObject>();
 
 const encode = (value: object): string => Buffer.from(JSON.stringify(value)).toString('base64url');
 
+function privateKeyOf(jwk: JWK): KeyObject {
+  const known = privateKeys.get(jwk);
+  if (known) return known;
+  const key = createPrivateKey({ key: { ...jwk }, format: 'jwk' });
+  privateKeys.set(jwk, key);
+  return key;
+}
+
 export async function signJwt({ signing }: KeySet, alg: string, claims: JWTPayload, typ?: string): Promise<string> {
   const jwk = signing.find((each) => each.alg === alg);
   if (!jwk) throw new Error(`There is no signing key for ${alg}.`);
-  const key = privateKeys.get(jwk) ?? createPrivateKey({ key: { ...jwk }, format: 'jwk' });
-  privateKeys.set(jwk, key);
+  const key = privateKeyOf(jwk);
   const header = { alg, typ, kid: jwk.kid };
   if (alg !== 'EdDSA' && alg !== 'ES256') {
     return new CompactSign(Buffer.from(JSON.stringify(claims))).setProtectedHeader(header).sign(key);
@@ -28,7 +34,7 @@ export async function signJwt({ signing }: KeySet, alg: string, claims: JWTPaylo
 
 /** A JWT access token (RFC 9068). It is also encrypted if its audience has a key for that. */
 export async function signAccessToken(keys: KeySet, audience: Resource, claims: JWTPayload): Promise<string> {
-  const signed = await signJwt(keys, audience.signingAlg, { jti: randomToken(), ...claims }, 'at+jwt');
+  const signed = await signJwt(keys, audience.signingAlg, claims, 'at+jwt');
   const [key] = audience.encryptionKeys;
   if (!key) return signed;
   const header = { ...TOKEN_ENCRYPTION, iss: claims.iss, aud: audience.id, cty: 'at+jwt' };

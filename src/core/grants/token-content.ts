@@ -29,6 +29,7 @@ export interface Entitlement {
 }
 
 interface Issuance {
+  jti: string;
   issuer: string;
   client: Client;
   issuedAt: number;
@@ -48,10 +49,11 @@ interface TokenContent {
 export function decideAccessToken(
   resources: Resources,
   { resource, scopes: granted, grant, authentication, exchange }: Entitlement,
-  { issuer, client, issuedAt, lifetime, jkt }: Issuance,
+  { jti, issuer, client, issuedAt, lifetime, jkt }: Issuance,
 ): TokenContent {
   const { audience, scopes, hasRoles } = tokenAccess(resources, client, resource, granted);
   const claims: JWTPayload = {
+    jti,
     iss: issuer,
     aud: audience.id,
     sub: grant?.user.id ?? client.id,

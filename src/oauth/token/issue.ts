@@ -19,7 +19,7 @@ import { askForClaims, askToRefuse, type TokenContext } from '../../core/hooks.j
 import type { Resource } from '../../core/resources/resources.js';
 import { hasSecondFactor, mustGiveSecondFactor } from '../../core/users/assurance.js';
 import type { Caller } from '../../guard/binding.js';
-import { randomToken } from '../../platform/crypto/random.js';
+import { randomId, randomToken } from '../../platform/crypto/random.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import type { ProviderDeps } from '../engine/deps.js';
 import { grantedResource, requireTargets } from '../scopes.js';
@@ -66,7 +66,14 @@ export async function issueAccessToken(
   if (proof) await proof.useUp();
   const issuedAt = epochSeconds();
   const lifetime = Math.max(1, Math.min(settings.tokens.accessTtl, notAfter - issuedAt));
-  const issuance = { issuer: web.site.issuer, client, issuedAt, lifetime, jkt: proof?.thumbprint };
+  const issuance = {
+    jti: randomId(32, 'base64url'),
+    issuer: web.site.issuer,
+    client,
+    issuedAt,
+    lifetime,
+    jkt: proof?.thumbprint,
+  };
   const { audience, scopes, claims, takesAppClaims } = decideAccessToken(resources, entitlement, issuance);
 
   const [clientId, user, resource] = [client.id, grant?.user, audience.id];
