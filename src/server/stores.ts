@@ -11,7 +11,6 @@ import {
   readGenerations,
   refuseSubjectCollisions,
 } from '../core/clients/declared.js';
-import { GRANT_TYPES } from '../core/clients/grant-types.js';
 import { createConsents } from '../core/grants/consents.js';
 import type { CustomGrants } from '../core/grants/custom-grants.js';
 import { createGrants } from '../core/grants/grants.js';
@@ -38,7 +37,6 @@ import { createJobs, type Jobs } from '../platform/jobs/jobs.js';
 import type { Logger } from '../platform/log/logger.js';
 import { storedSecret } from '../platform/settings/data-dir.js';
 import { refuseProblems } from '../platform/settings/parse.js';
-import { SetupError } from '../platform/settings/setup-error.js';
 import { byName, operationsOf } from './features.js';
 
 /** The options of an embedding app that are code, and not settings. */
@@ -112,8 +110,6 @@ export async function openStores(options: StoresOptions, modules: Feature[]): Pr
     };
     const hooks = [...modules.map((module) => module.hooks?.(deps) ?? {}), extensions.hooks ?? {}];
     const customGrants = byName('grant types', [...modules.map((module) => module.grants?.(deps)), extensions.grants]);
-    const builtIn = GRANT_TYPES.find((type) => Object.hasOwn(customGrants, type));
-    if (builtIn) throw new SetupError(`grants has ${builtIn}, which is built in. Name yours by a URI of your own.`);
     refuseProblems(checkGrantTypes(settings, Object.keys(customGrants)));
 
     const generations = options.appliesSettings
