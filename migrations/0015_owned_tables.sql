@@ -5,6 +5,8 @@ create table grantry.owned_tables (
   name text not null,
   owner text not null check (owner in ('user', 'client')),
   owner_column text not null,
+  -- A module declares a table before the one that it references.
+  position integer not null,
   primary key (module, name, owner)
 );
 
@@ -14,7 +16,7 @@ declare
 begin
   -- The table of a module that is no longer used may have been dropped.
   for owned in select name, owner_column from grantry.owned_tables
-    where owner = kind and to_regclass(format('grantry.%I', name)) is not null order by name
+    where owner = kind and to_regclass(format('grantry.%I', name)) is not null order by module, position
   loop
     execute format('delete from grantry.%I where %I = $1', owned.name, owned.owner_column) using id collate "default";
   end loop;

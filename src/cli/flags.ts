@@ -1,7 +1,7 @@
 // Turns fields into command-line options, and the parsed options back into an operation's input.
 
 import { type Command, Option, type OptionValues } from 'commander';
-import { parseJsonRecords } from '../features/import-export/index.js';
+import { parseJsonRecords } from '../platform/settings/json-records.js';
 import { SetupError } from '../platform/settings/setup-error.js';
 import { suggest } from '../platform/settings/suggest.js';
 import { type Field, kebab } from './fields.js';

@@ -16,6 +16,12 @@ try {
   if (errorCode(error) !== 'EPIPE') fail(error);
 }
 
+// A user's module can have opened a timer or a connection as it was imported, which would keep the process alive.
+if (process.argv[2] !== 'serve') {
+  for (const stream of [process.stdout, process.stderr]) await new Promise((resolve) => stream.write('', resolve));
+  process.exit();
+}
+
 function fail(error: unknown): void {
   if (error instanceof SetupError || error instanceof Refusal) remark(error.message);
   else if (error instanceof DatabaseUnavailable) remark(`The database stopped answering: ${error.message}. Try again.`);

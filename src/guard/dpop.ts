@@ -4,8 +4,7 @@ import { calculateJwkThumbprint, EmbeddedJWK, type JWTPayload, jwtVerify } from 
 import { digest } from '../platform/crypto/digest.js';
 import { isLoopbackHost } from '../platform/http/address.js';
 import { rawPathOf } from '../platform/http/path-matcher.js';
-import type { GuardRequest } from './adapter.js';
-import { schemeOf } from './adapter.js';
+import { type GuardRequest, schemeOf } from './adapter.js';
 import type { Claims } from './claims.js';
 import { GuardError, PROOF_INVALID, PROOF_REPLAYED, unavailable } from './guard-error.js';
 import { checkFlag, checkOptionNames } from './options.js';

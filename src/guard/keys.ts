@@ -2,8 +2,7 @@
 // because it drops old keys even while the issuer is down.
 
 import { createPublicKey, KeyObject } from 'node:crypto';
-import type { JWK } from 'jose';
-import { createLocalJWKSet, errors, type JSONWebKeySet, type JWTVerifyGetKey } from 'jose';
+import { createLocalJWKSet, errors, type JSONWebKeySet, type JWK, type JWTVerifyGetKey } from 'jose';
 import { issuerUnavailable } from './guard-error.js';
 import type { CallIssuer } from './issuer.js';
 

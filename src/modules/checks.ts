@@ -42,13 +42,18 @@ const objectSchema = z.instanceof(z.ZodObject, {
   error: 'must be a schema such as z.strictObject({ id: z.string() })',
 });
 
+const OWN_FLAGS = ['json', 'config', 'as', 'yes', 'unset', 'help'];
+
 const operation = z.strictObject({
   summary: text,
   access: z.enum(['read', 'write']),
   route: z
     .string()
     .regex(/^(GET|POST|PUT|PATCH|DELETE) (\/([\w.~-]+|:[a-zA-Z]\w*))+$/, 'must be such as GET /notes/:id'),
-  input: objectSchema,
+  input: objectSchema.refine(
+    ({ shape }) => !OWN_FLAGS.some((flag) => flag in shape),
+    `must have no field named ${OWN_FLAGS.join(', ')}, because the command line has those flags for itself`,
+  ),
   output: objectSchema,
   run: code,
   note: code.optional(),

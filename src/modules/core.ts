@@ -25,7 +25,6 @@ const core = feature({
     failed_uses: EXPIRING,
     use_reports: EXPIRING,
     logout_notices: EXPIRING,
-    jobs: EXPIRING,
     clients: { ...EXPIRING, user: 'subject' },
     // Refresh tokens come before their grants, so that few are left to cascade.
     refresh_tokens: EXPIRING,

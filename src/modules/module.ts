@@ -117,7 +117,7 @@ export interface OperationKit<Settings> {
 
 /** Makes the console's screen for one of the module's operations. */
 export interface ScreenKit {
-  list<Item extends object = Record<string, never>>(operation: string, listing: Listing<Item>): Screen;
+  list<Item extends object = Record<string, unknown>>(operation: string, listing: Listing<Item>): Screen;
   form<Result>(operation: string, describe: (screen: ConsoleContext) => Eventually<Form<Result>>): Screen;
 }
 

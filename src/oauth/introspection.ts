@@ -1,10 +1,9 @@
-// The introspection endpoint (RFC 7662), for access tokens, refresh tokens and API keys.
+// The introspection endpoint (RFC 7662), for access tokens, refresh tokens, and modules' credentials such as API keys.
 
 import type { Middleware } from 'koa';
 import { epochSeconds } from '../core/grants/time.js';
 import { runHooks } from '../core/hooks.js';
 import { PATHS } from '../core/paths.js';
-import { hasValidChecksum } from '../guard/api-key.js';
 import { isRandomToken } from '../platform/crypto/random.js';
 import { logRefusal } from '../platform/http/failures.js';
 import { sendIfAccepted } from './answers.js';
@@ -25,6 +24,8 @@ export function introspectionEndpoint(deps: ProviderDeps, engine: Engine, endpoi
       const token = requireParam(params, 'token');
       const found = await (token.includes('.') ? describeJwt : describeOpaqueToken)(deps, token, client.id);
       if (typeof found !== 'string') return found;
+      const ofModule = (await runHooks(deps.hooks, 'introspect', { token, clientId: client.id })).find(Boolean);
+      if (ofModule) return { ...ofModule, iss: deps.web.site.issuer };
       // §2.2: the caller is not told why a token is inactive. Only the log is.
       logRefusal(deps.web, ctx, 'inactive', found, { clientId: client.id });
       return { active: false };
@@ -55,9 +56,6 @@ async function describeJwt(
 
 async function describeOpaqueToken(deps: ProviderDeps, value: string, clientId: string): Promise<object | string> {
   const { issuer: iss } = deps.web.site;
-  const key =
-    hasValidChecksum(value) && (await runHooks(deps.hooks, 'introspect', { token: value, clientId })).find(Boolean);
-  if (key) return { ...key, iss };
   if (!isRandomToken(value)) return "it is no token of this server, and no active API key of this client's resources";
 
   // A refresh token has no audience, so only its own client may know of it. The grace window does not count here.

@@ -13,9 +13,17 @@ export const BUILT_IN_MODULES: readonly Feature[] = [...CORE_MODULES, ...Object.
 /** Views, messages and routes are named under their module, and the protocol's routes under `oauth`. */
 export const RESERVED_NAMES = ['oauth', 'demo', ...BUILT_IN_MODULES.flatMap(({ name, views }) => (views ? name : []))];
 
+/** The commands that are not made from operations. */
+const COMMANDS = ['serve', 'init', 'doctor', 'migrate', 'config', 'routes', 'dev', 'modules', 'middleware', 'help'];
+
 /** All modules of a server with these settings. A mistake in one is reported before the database is opened. */
 export async function allModules(settings: Settings, more: Feature[] = []): Promise<Feature[]> {
-  return [...BUILT_IN_MODULES, ...more, ...(await loadModules(settings.modules, RESERVED_NAMES))];
+  const own = await loadModules(settings.modules, RESERVED_NAMES);
+  const commands = [...COMMANDS, ...Object.keys(operationsOf(BUILT_IN_MODULES)).map((name) => name.split(' ')[0])];
+  const hidden = own.find((module) => commands.includes(module.name) && Object.keys(operationsOf([module])).length > 0);
+  if (hidden)
+    throw new SetupError(`"grantry ${hidden.name}" is a built-in command. Rename the module and its operations.`);
+  return [...BUILT_IN_MODULES, ...more, ...own];
 }
 
 /** Merges what the modules bring under names, and refuses a name that two of them use. */

@@ -1,8 +1,12 @@
 import { decodeJwt } from 'jose';
 import { describe, expect, test } from 'vitest';
+import { z } from 'zod';
+import { createProgram } from '../../src/cli/program.js';
 import { atAccount, newUser } from '../support/account.js';
 import { createAgent } from '../support/agent.js';
+import { grantry, variablesOf } from '../support/command.js';
 import { OWNER, SETTINGS, SHOP } from '../support/fixtures.js';
+import { scratchFolder } from '../support/lifetime.js';
 import { get, moduleWith, spy } from '../support/modules.js';
 import { embed, serve } from '../support/server.js';
 
@@ -14,13 +18,19 @@ const FILES = {
   'messages/en.json': '{ "title": "Your shelf" }',
 };
 
-const [recovered, ticks] = [[], []];
+const [recovered, ticks, seenAtRemoval] = [[], [], []];
 const shelf = spy(
   {
     tables: { shelf_items: { user: 'owner', client: 'app', history: 'at' } },
     grants: () => ({ [TICKET]: ({ params }) => params.get('ticket') === 'valid' && { user: { id: OWNER.id } } }),
     hooks: () => ({
       claims: ({ grantType }) => ({ shelf: grantType }),
+      introspect: ({ token }) => (token.startsWith('shelf') ? { active: true, sub: 'reader' } : undefined),
+      async removeUser({ transaction, userId }) {
+        seenAtRemoval.push(
+          ...(await transaction.query('select owner from grantry.shelf_items where owner = $1', [userId])),
+        );
+      },
       exportUserData: ({ id }) => ({ shelf: id }),
       async recoverAccount({ transaction, user }) {
         await transaction.query('delete from grantry.shelf_items where owner = $1', [user.id]);
@@ -138,6 +148,62 @@ test('its rows go with their client and their user, also where the server no lon
   await expect(second.perform('users delete', { user: (await newUser(second)).id })).resolves.toHaveProperty('id');
 });
 
+test.each(['shelf_123', 'shelf.1.2'])('its introspect hook answers for %s', async (token) => {
+  expect(await server.introspect(SHOP, token)).toEqual({ active: true, sub: 'reader', iss: server.issuer });
+  expect(await server.introspect(SHOP, `no ${token}`)).toEqual({ active: false });
+});
+
+test("its removeUser hook still sees the user's rows", async () => {
+  const { id } = await newUser(server);
+  await addItem(id);
+  await server.perform('users delete', { user: id });
+  expect(seenAtRemoval).toEqual([{ owner: id }]);
+});
+
+test('tables lose their rows in the declared order, and a partitioned one loses only those that are old', async () => {
+  const sql = `create table grantry.shelf_a (owner text primary key);
+    create table grantry.shelf_b (owner text references grantry.shelf_a);
+    create table grantry.shelf_log (kind text, at timestamptz) partition by list (kind);
+    create table grantry.shelf_old partition of grantry.shelf_log for values in ('old');
+    create table grantry.shelf_new partition of grantry.shelf_log for values in ('new');
+    insert into grantry.shelf_log values ('old', now() - interval '1 year'), ('new', now());`;
+  const tables = { shelf_b: { user: 'owner' }, shelf_a: { user: 'owner' }, shelf_log: { history: 'at' } };
+  const own = await serve({ modules: [moduleWith({ tables }, { 'migrations/1.sql': sql })] });
+  await expect.poll(() => own.sql('select kind from grantry.shelf_log')).toEqual([{ kind: 'new' }]);
+
+  const { id } = await newUser(own);
+  for (const table of ['shelf_a', 'shelf_b']) await own.sql(`insert into grantry.${table} values ($1)`, [id]);
+  await own.perform('users delete', { user: id });
+  expect(await own.sql('select from grantry.shelf_a')).toEqual([]);
+});
+
+test('jobs that never end do not keep the server from stopping, and the queued one runs again', async () => {
+  const started = [];
+  const hang = (name) => () => new Promise(() => started.push(name));
+  const jobs = () => ({
+    'shelf.queued': { run: hang('queued') },
+    'shelf.scheduled': { every: 60, run: hang('scheduled') },
+  });
+  const stuck = spy({ jobs });
+  const first = await serve({ modules: [stuck.module] });
+  await stuck.context.database.transaction(({ enqueue }) => enqueue('shelf.queued', null));
+  await expect.poll(() => started).toEqual(['scheduled', 'queued']);
+
+  await first.restart({
+    modules: [moduleWith({ jobs: () => ({ 'shelf.queued': { run: () => started.push('again') } }) })],
+  });
+  await expect.poll(() => started).toContain('again');
+});
+
+test('a command ends although a module keeps a timer running', async () => {
+  const cwd = scratchFolder({
+    'ticking.mjs': "setInterval(() => {}, 1000); export default { name: 'ticking', routes: () => [] };",
+    'config/default.yaml': 'modules: [./ticking.mjs]',
+  });
+  const command = grantry(['keys', 'list'], { cwd, env: variablesOf(server.settings) });
+  expect(await command.exited, command.output).toBe(0);
+});
+
 describe('a mistake stops the start', () => {
   const listed = (name, more) => ({
     operations: ({ z }) => ({
@@ -188,9 +254,23 @@ describe('a mistake stops the start', () => {
       'the column subject in tables.shelf_items.user',
     ],
     ['a column of the wrong type', { tables: { shelf_items: { expires: 'count' } } }, 'of the type timestamptz'],
+    [
+      'an input field that is a flag of every command',
+      listed('shelf list', { input: z.object({ json: z.string() }) }),
+      'no field named json',
+    ],
     ['a start that fails', { start: () => Promise.reject(new Error('not ready')) }, 'not ready'],
   ])('%s', async (_name, parts, message) => {
     await expect(serve({ modules: [moduleWith(parts, FILES)] })).rejects.toThrow(message);
+  });
+
+  test('operations under the name of any built-in command', async () => {
+    for (const name of (await createProgram()).commands.map((command) => command.name())) {
+      const module = { name, ...listed(`${name} list`) };
+      await expect(serve({ dataDir: 'unused', modules: [module] })).rejects.toThrow(
+        `"grantry ${name}" is a built-in command`,
+      );
+    }
   });
 
   test('a grant type that no module brings', async () => {

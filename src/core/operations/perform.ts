@@ -1,5 +1,6 @@
 // The one way to run an operation: permission, validation, an audit entry, and then the action.
 
+import { z } from 'zod';
 import { BadCursor } from '../../platform/database/page.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import { SetupError } from '../../platform/settings/setup-error.js';
@@ -53,7 +54,12 @@ export function performer(shared: OperationDeps): Perform {
     await deps.changes.catchUp();
     const run = (commit: CommitResult<unknown>): Promise<unknown> =>
       operation.run(deps, input, { ...streams, commit }).catch(rethrowAsRefusal);
-    const outputOf = (result: unknown): ResultOf<Name> => operation.output.parse(result) as ResultOf<Name>;
+    const outputOf = (result: unknown): ResultOf<Name> => {
+      const { data, error } = operation.output.safeParse(result);
+      if (!error) return data as ResultOf<Name>;
+      const fix = 'A write must return its result from the function that it gives to commit().';
+      throw new TypeError(`The result of ${name} does not fit its output. ${fix} ${z.prettifyError(error)}`);
+    };
     if (operation.access === 'read') return outputOf(await run(() => Promise.reject(new Error(`${name} only reads.`))));
 
     const noteOf = (result: unknown): AuditNote | undefined => operation.note?.(input, outputOf(result));

@@ -65,6 +65,8 @@ export function* checkScopes({ resources }: Settings, path: PropertyKey[], scope
 }
 
 export function* checkGrantTypes({ clients }: Settings, customGrantTypes: string[]): Iterable<Problem> {
+  for (const type of customGrantTypes.filter((name) => GRANT_TYPES.includes(name)))
+    yield { path: ['grants'], message: `has ${type}, which is built in. Name yours by a URI of your own` };
   for (const [index, { grant_types }] of clients.entries()) {
     const path = ['clients', index, 'grant_types'];
     for (const message of unknownGrantTypes(grant_types, customGrantTypes)) yield { path, message };

@@ -129,8 +129,8 @@ export const USER_OPERATIONS = {
         );
       return commit(async (transaction) => {
         await endSessions(transaction, { cause: 'user_inactive', subject: user.id });
-        await editUser(transaction, user.id, () => null);
         await runHooks(deps.hooks, 'removeUser', { transaction, userId: user.id, isDeleted: true });
+        await editUser(transaction, user.id, () => null);
         // The clients that they owned have gone with them.
         transaction.wake(PURGE_JOB);
         return user;

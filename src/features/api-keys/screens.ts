@@ -5,8 +5,9 @@ import { formScreen } from '../../admin/console/form.js';
 import { listScreen } from '../../admin/console/list.js';
 import { type Block, code, codes, type PageModel, time } from '../../admin/console/page-model.js';
 import type { ResultOf } from '../../core/operations/operations.js';
+import { parseJsonRecords } from '../../platform/settings/json-records.js';
 import { decodeText } from '../../platform/settings/text-file.js';
-import { fileField, importScreen, parseJsonRecords } from '../import-export/index.js';
+import { fileField, importScreen } from '../import-export/index.js';
 
 const apiKeyList = listScreen('api-keys list', {
   title: 'API keys',

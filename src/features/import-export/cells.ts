@@ -3,6 +3,7 @@
 
 import { z } from 'zod';
 import { hashFault } from '../../platform/crypto/foreign-hash.js';
+import { tryParseJson } from '../../platform/settings/json-records.js';
 import { parseOptions } from '../../platform/settings/parse.js';
 import { SetupError } from '../../platform/settings/setup-error.js';
 import type { Row } from './columns.js';
@@ -20,14 +21,14 @@ export const yesOrNo = z.preprocess((value) => {
 /** Reads a list from JSON, from a PostgreSQL array, or from items with separators between them. */
 export function toList(value: unknown, separators: RegExp): unknown {
   if (typeof value !== 'string') return value;
-  if (value.trim().startsWith('[')) return parseJson(value) ?? value;
+  if (value.trim().startsWith('[')) return tryParseJson(value) ?? value;
   const inBraces = /^\s*\{(.*)\}\s*$/.exec(value)?.[1];
   const items = inBraces?.match(/"[^"]*"|[^,]+/g)?.map((item) => item.replace(/^"(.*)"$/, '$1'));
   return (inBraces === undefined ? value.split(separators) : (items ?? [])).map((item) => item.trim()).filter(Boolean);
 }
 
 export function toJson(value: unknown): unknown {
-  return typeof value === 'string' ? (parseJson(value) ?? value) : value;
+  return typeof value === 'string' ? (tryParseJson(value) ?? value) : value;
 }
 
 export const importedHash = z
@@ -88,13 +89,4 @@ export function toCell(text: string): string {
 export function fromCell(cell: string): string | undefined {
   if (NULL.test(cell)) return cell.startsWith("'") ? cell.slice(1) : undefined;
   return (cell.includes("'") ? cell.replace(MARKED, '$1') : cell) || undefined;
-}
-
-/** Returns undefined for invalid JSON. The parser's own error would quote the text, which may be secret. */
-export function parseJson(text: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch {
-    return undefined;
-  }
 }

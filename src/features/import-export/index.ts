@@ -8,7 +8,6 @@ import { addTransferCommands } from './commands.js';
 import { TRANSFER_OPERATIONS } from './operations.js';
 import { TRANSFER_SCREENS } from './screens.js';
 
-export { parseJsonRecords } from './rows.js';
 export { fileField, importScreen } from './screens.js';
 
 export const importExport = feature({

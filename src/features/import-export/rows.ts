@@ -1,7 +1,6 @@
 // Reads the rows of a file. Its first lines show whether it is CSV, JSON lines or htpasswd.
 
-import { SetupError } from '../../platform/settings/setup-error.js';
-import { parseJson } from './cells.js';
+import { tryParseJson } from '../../platform/settings/json-records.js';
 import { type Columns, type HeadedCell, missingColumnFix, type Row, unknownColumn } from './columns.js';
 import { type Report, UnreadableFile } from './report.js';
 import { readLines } from './text.js';
@@ -92,7 +91,7 @@ async function* readJsonLines(
   const found = new Set<string>();
   let hasRecords = false;
   yield* byLine(source, (text, line) => {
-    const record = parseJson(text.trim());
+    const record = tryParseJson(text.trim());
     if (typeof record !== 'object' || !record || Array.isArray(record))
       return void report.problem(line, 'This is not a JSON object. Put one whole object on each line.');
     hasRecords = true;
@@ -129,20 +128,4 @@ function htpasswdReader(report: Report): ReadLine {
     const cells = { id: name, username: name, email, password_hash: hash || undefined };
     return { cells, statuses: [{ heading: 'active', value: hash === written }] };
   };
-}
-
-/** Parses a JSON list of objects, or one object on each line. `name` is the file's name, for errors. */
-export function parseJsonRecords(text: string, name: string): unknown[] {
-  const whole = parseJson(text);
-  if (whole !== undefined) return [whole].flat();
-  if (text.trimStart().startsWith('['))
-    throw new SetupError(`${name} is not valid JSON. Check its commas, quotes and brackets.`);
-
-  return text.split('\n').flatMap((line, index) => {
-    const record = line.trim() ? parseJson(line) : [];
-    if (record !== undefined) return record;
-    throw new SetupError(
-      `Line ${index + 1} of ${name} is not JSON. Give a JSON list of objects, or one object on each line.`,
-    );
-  });
 }

@@ -92,8 +92,8 @@ export function createAuthorizer(deps: ProviderDeps, engine: Engine, uses: Uses)
       return runAllChecks(await withDefaults(deps, given), { cameByBrowser: true });
     },
 
-    // oidc-provider's checks depend only on the client, so they are repeated only if it has changed. Ours also depend
-    // on the resources, and always run.
+    // oidc-provider's checks are repeated only if the client has changed, so an id_token_hint and a prompt stay accepted
+    // as they were on arrival. Our own checks also depend on the resources, and always run.
     async validateAgain({ params: stored, checked, clientFingerprint }): Promise<Validation> {
       const params = new URLSearchParams(stored);
       const client = await deps.clients.find(params.get('client_id') ?? '');

@@ -64,6 +64,7 @@ export async function deviceCodeGrant(deps: ProviderDeps, request: TokenRequest)
   }
   if (decision.refusal || !grant) throw new Refusal(400, 'access_denied', decision.refusal ?? '');
 
-  const { resources: resource, nonce } = found.request;
+  const { resources, nonce } = found.request;
+  const resource = resources.filter((id) => grant.resources.includes(id));
   return issueFirstTokens(deps, request, grant, { ...decision, scope: grant.scopes.join(' '), resource, nonce }, code);
 }

@@ -116,6 +116,9 @@ export async function issueUserTokens(
 ): Promise<IssuedTokens> {
   const { client } = request;
   requireTargets(deps.resources, { client, targets: [resource], forUser: true });
+  // A device can have asked for a resource that was deleted before the user decided, and that exists again by now.
+  if (!grant.resources.some((id) => deps.resources.find(id)?.id === resource.id))
+    throw new Refusal(400, 'invalid_target', `the user has not granted access to ${resource.id}`);
   // The grant lacks any scope that has since been taken from the client.
   const scopes = grant.scopes.filter((scope) => asked.includes(scope));
   const issued = await issueAccessToken(deps, request, { resource, scopes, grant, authentication: authorization });

@@ -6,8 +6,7 @@ import { type Extension, type messages, PGlite, type PGliteOptions } from '@elec
 import type { Logger } from '../log/logger.js';
 import { prepareDataDir } from '../settings/data-dir.js';
 import { SetupError } from '../settings/setup-error.js';
-import type { Database, Queryable } from './database.js';
-import { DatabaseUnavailable } from './database.js';
+import { type Database, DatabaseUnavailable, type Queryable } from './database.js';
 import { lockDirectory } from './directory-lock.js';
 
 // The build makes it, because initdb would take most of a first start. It holds no table, key or secret.

@@ -5,8 +5,7 @@ import type { Logger } from '../log/logger.js';
 import { errorCode, SetupError } from '../settings/setup-error.js';
 import { type Breaker, createBreaker } from './breaker.js';
 import { cancelStatement } from './cancel.js';
-import type { Pool, PoolClient } from './database.js';
-import { type Database, DatabaseUnavailable, type Transaction } from './database.js';
+import { type Database, DatabaseUnavailable, type Pool, type PoolClient, type Transaction } from './database.js';
 
 /** The time limit of a statement, including the wait for its connection. */
 const TIMEOUT_MS = 4000;

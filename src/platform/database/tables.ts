@@ -17,7 +17,7 @@ export interface TableRules {
   client?: string;
 }
 
-/** By the table's name, without the schema. Tables are pruned in this order. */
+/** By the table's name, without the schema. Tables are pruned, and lose an owner's rows, in this order. */
 export type Tables = Record<string, TableRules>;
 
 const BATCH = 1000;
@@ -28,10 +28,12 @@ const GRACE = 300;
 export async function prune(on: Queryable, tables: Tables, retention: number, signal?: AbortSignal): Promise<void> {
   async function deleteOlder(table: string, column: string, age: number): Promise<void> {
     // Small batches hold few locks, and instances that prune together skip each other's rows.
-    const sql = `delete from grantry."${table}" where ctid = any (array(
-      select ctid from grantry."${table}" where "${column}" < now() - make_interval(secs => $1)
+    const isOld = `"${column}" < now() - make_interval(secs => $1)`;
+    // The condition stands twice, because a ctid is unique only within one partition of a table.
+    const sql = `delete from grantry."${table}" where ${isOld} and ctid = any (array(
+      select ctid from grantry."${table}" where ${isOld}
       order by "${column}" limit ${BATCH} for update skip locked)) returning 1`;
-    while (!signal?.aborted && (await on.query(sql, [age])).length === BATCH);
+    while (!signal?.aborted && (await on.query(sql, [age])).length >= BATCH);
   }
 
   for (const [table, { expires, grace = GRACE, history }] of Object.entries(tables)) {
@@ -43,13 +45,13 @@ export async function prune(on: Queryable, tables: Tables, retention: number, si
 /** Checks that the declared columns exist, and tells the database's triggers whose rows each table holds. */
 export async function declareTables(database: Database, modules: { name: string; tables?: Tables }[]): Promise<void> {
   const declared = modules.flatMap(({ name: module, tables = {} }) =>
-    Object.entries(tables).flatMap(([name, { grace: _, ...columns }]) =>
-      Object.entries(columns).map(([rule, column]) => ({ module, name, rule, column })),
+    Object.entries(tables).flatMap(([name, { grace: _, ...columns }], position) =>
+      Object.entries(columns).map(([rule, column]) => ({ module, name, rule, column, position })),
     ),
   );
   const values = [JSON.stringify(declared), modules.map(({ name }) => name)];
   const WITH = `with declared as (
-      select * from jsonb_to_recordset($1::text::jsonb) as (module text, name text, rule text, "column" text)),
+      select * from jsonb_to_recordset($1::text::jsonb) as (module text, name text, rule text, "column" text, position int)),
     wanted as (select * from declared where rule in ('user', 'client')),
     stored as (select * from grantry.owned_tables where module = any ($2))`;
 

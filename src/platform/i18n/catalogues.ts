@@ -5,8 +5,7 @@ import { listProblems, SetupError } from '../settings/setup-error.js';
 import { suggest } from '../settings/suggest.js';
 import { readTextFile } from '../settings/text-file.js';
 import { filesIn, type ModuleFiles } from '../views/module-files.js';
-import type { Catalogue, Message } from './phrase.js';
-import { catalogueSchema, languageTag, PLACEHOLDER } from './phrase.js';
+import { type Catalogue, catalogueSchema, languageTag, type Message, PLACEHOLDER } from './phrase.js';
 
 /** By language tag, then by full key. */
 export type Catalogues = ReadonlyMap<string, ReadonlyMap<string, Message>>;

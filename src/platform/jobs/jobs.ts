@@ -1,9 +1,18 @@
 // Background work. A scheduled job runs in every server process, at intervals. A queued job (queue.ts) runs in one of
 // them, for each payload that was stored. A command runs neither kind, and leaves what it queues to a server.
 
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Queryable } from '../database/database.js';
 import { describeError, type Logger } from '../log/logger.js';
-import { kindsDue, POLL_MS, type QueuedJob, queueWorker, type Worker } from './queue.js';
+import {
+  dropExpiredJobs,
+  kindsDue,
+  POLL_MS,
+  type QueuedJob,
+  queueWorker,
+  STOP_GRACE_MS,
+  type Worker,
+} from './queue.js';
 
 /** Work that runs when a server starts, and then at intervals. Several instances may run it at the same time. */
 export interface ScheduledJob {
@@ -40,6 +49,7 @@ export function createJobs(database: Queryable, log: Logger): Jobs {
         workers.set(kind, job.every === undefined ? queueWorker(database, log, kind, job) : schedule(log, kind, job));
       }
       workers.set('poll', schedule(log, 'poll', { every: POLL_MS / 1000, run: poll }));
+      workers.set('expire', schedule(log, 'expire', { every: 300, run: () => dropExpiredJobs(database, log) }));
     },
     requireQueued(kind): void {
       if (workers.size > 0 && !queued.includes(kind))
@@ -78,7 +88,7 @@ function schedule(log: Logger, kind: string, job: ScheduledJob): Worker {
     stop(): Promise<void> {
       stopping.abort();
       clearInterval(timer);
-      return last;
+      return Promise.race([last, sleep(STOP_GRACE_MS, undefined, { ref: false })]);
     },
   };
 }

@@ -1,6 +1,7 @@
 // The job queue. A job is stored in the transaction of the change that causes it, and runs at least once: a server
 // claims it with a lease, and deletes it when it is done. If the server dies, the job comes due again when the lease ends.
 
+import { once } from 'node:events';
 import type { Queryable } from '../database/database.js';
 import { describeError, type Logger } from '../log/logger.js';
 
@@ -36,7 +37,7 @@ interface Claimed {
 export const POLL_MS = 5000;
 const LEASE = 60;
 const ATTEMPT_MS = 45_000;
-const STOP_GRACE_MS = 3000;
+export const STOP_GRACE_MS = 3000;
 
 /** Stores one job for each payload. They are given up after `ttl` seconds. */
 export async function insertJobs(on: Queryable, kind: string, payloads: unknown[], ttl = 3 * 86_400): Promise<void> {
@@ -54,6 +55,21 @@ export async function kindsDue(on: Queryable, kinds: string[]): Promise<string[]
     [kinds],
   );
   return rows.map(({ wanted }) => wanted);
+}
+
+/** Deletes the jobs whose time ran out before any server got to them, and logs how many there were. */
+export async function dropExpiredJobs(on: Queryable, log: Logger): Promise<void> {
+  const dropped = await on.query<{ job: string; count: number }>(
+    `with gone as (delete from grantry.jobs where expires_at < now() - make_interval(secs => ${LEASE}) returning kind)
+     select kind as job, count(*)::int from gone group by kind`,
+  );
+  for (const fields of dropped) log.error({ ...fields, cause: 'no server ran it in time' }, 'job dropped');
+}
+
+/** A job that ignores its signal must neither keep its place for ever, nor keep the server from stopping. */
+async function cutOff(signal: AbortSignal): Promise<never> {
+  await once(signal, 'abort');
+  throw new Error('the attempt was cut off, because it took too long or the server is stopping');
 }
 
 export function queueWorker(database: Queryable, log: Logger, kind: string, job: QueuedJob): Worker {
@@ -79,7 +95,7 @@ export function queueWorker(database: Queryable, log: Logger, kind: string, job:
   async function attempt(claimed: Claimed, signal: AbortSignal): Promise<void> {
     const { id, payload } = claimed;
     try {
-      await job.run(payload, { id, signal });
+      await Promise.race([job.run(payload, { id, signal }), cutOff(signal)]);
     } catch (error) {
       const retryIn = retryAfter(error, claimed);
       if (retryIn !== undefined) {
@@ -140,11 +156,11 @@ export function queueWorker(database: Queryable, log: Logger, kind: string, job:
       isStopped = true;
       await lastClaim;
       // A job that is cut off stays in the queue.
-      const cutOff = setTimeout(() => {
+      const grace = setTimeout(() => {
         for (const controller of running.values()) controller.abort();
       }, STOP_GRACE_MS);
       await Promise.all(running.keys());
-      clearTimeout(cutOff);
+      clearTimeout(grace);
     },
   };
 }

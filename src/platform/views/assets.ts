@@ -1,7 +1,6 @@
 // Only the files that were found at the start are served, so no part of a request ever becomes a path.
 
-import type { ReadStream } from 'node:fs';
-import { readFileSync } from 'node:fs';
+import { type ReadStream, readFileSync } from 'node:fs';
 import { basename, dirname, extname, resolve } from 'node:path';
 import { PassThrough } from 'node:stream';
 import type { Context } from 'koa';

@@ -4,8 +4,7 @@ import { loadCatalogues } from '../i18n/catalogues.js';
 import { createTranslator, type Translator } from '../i18n/messages.js';
 import type { Catalogue } from '../i18n/phrase.js';
 import { SetupError } from '../settings/setup-error.js';
-import type { Branding } from './assets.js';
-import { type Assets, loadAssets } from './assets.js';
+import { type Assets, type Branding, loadAssets } from './assets.js';
 import type { ModuleFiles } from './module-files.js';
 import { type FillTemplate, loadTemplates, MARKUP_HELPERS } from './templates.js';
 
