@@ -15,6 +15,8 @@ const REPEAT_MS = 1000;
 const SILENCE_MS = 5000;
 /** How long a connection is kept for a statement that survives every CancelRequest, as when it waits for a disk. */
 const MAX_HOLD_MS = 30_000;
+/** PgBouncer 1.18 crashes if the sender hangs up on a CancelRequest that is under way, so it gets this long to finish. */
+const LINGER_MS = 600_000;
 
 interface Connection extends pg.Connection {
   readonly stream: Socket;
@@ -98,7 +100,9 @@ async function sendCancelRequest(
     function finish(isAcknowledged: boolean): void {
       clearTimeout(timer);
       giveUp.removeEventListener('abort', fail);
-      connection.stream.destroy();
+      const socket = connection.stream;
+      if (isSent && !isAcknowledged) socket.unref().setTimeout(LINGER_MS, () => socket.destroy());
+      else socket.destroy();
       resolve(isAcknowledged);
     }
     const fail = (): void => finish(false);
