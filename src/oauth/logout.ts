@@ -1,6 +1,7 @@
-import { type Client, linkTo } from '../core/clients/client.js';
+import { linkTo } from '../core/clients/client.js';
 import { isFormerClient } from '../core/clients/generations.js';
 import type { LogoutNotice } from '../core/sessions/logout-notices.js';
+import type { ValidateLogout } from '../core/sessions/logout-request.js';
 import type { QueuedJob } from '../platform/jobs/queue.js';
 import { toErrorPage } from './answers.js';
 import type { ProviderDeps } from './engine/deps.js';
@@ -9,15 +10,6 @@ import { isRefusedByClient } from './engine/seam.js';
 
 // The protocol's two parts in a logout: checking a client's request for one, and telling the clients afterwards. The
 // login feature asks the user in between.
-
-export interface LogoutRequest {
-  client?: Client;
-  /** One of the client's `post_logout_redirect_uris`. */
-  redirectUri?: string;
-  state?: string;
-}
-
-export type ValidateLogout = (params: URLSearchParams) => Promise<LogoutRequest>;
 
 /** RP-Initiated Logout §2 */
 export function logoutValidator(engine: Engine): ValidateLogout {

@@ -12,6 +12,7 @@
 import type { Middleware } from 'koa';
 import { trackUses, type Uses } from '../core/grants/uses.js';
 import { PATHS } from '../core/paths.js';
+import type { ValidateLogout } from '../core/sessions/logout-request.js';
 import { named, type Route } from '../platform/http/routes.js';
 import type { QueuedJob } from '../platform/jobs/queue.js';
 import { sendAnswer } from './answers.js';
@@ -23,7 +24,7 @@ import type { ProviderDeps } from './engine/deps.js';
 import { createEngine } from './engine/engine.js';
 import { deviceAuthorizationEndpoint } from './grants/device-code.js';
 import { introspectionEndpoint } from './introspection.js';
-import { backchannelLogoutJob, logoutValidator, type ValidateLogout } from './logout.js';
+import { backchannelLogoutJob, logoutValidator } from './logout.js';
 import { pushedRequestEndpoint } from './pushed-requests.js';
 import { registrationRoutes } from './registration.js';
 import { revocationEndpoint } from './revocation.js';

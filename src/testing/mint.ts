@@ -6,13 +6,7 @@ import type { User } from '../core/users/user.js';
 import { isBuiltInScope } from '../guard/identity-scopes.js';
 import { randomToken } from '../platform/crypto/random.js';
 import type { FullContext } from '../server/context.js';
-
-export interface TokenOptions {
-  /** Seconds. A negative number gives a token that has expired. */
-  expiresIn?: number;
-  /** Added last, so they can replace any claim. */
-  claims?: Record<string, unknown>;
-}
+import type { TokenOptions } from './token-options.js';
 
 /** Signs a token without a flow. It has a real grant, so it can be introspected and revoked like any other. */
 export async function mintToken(

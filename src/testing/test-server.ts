@@ -12,7 +12,8 @@ import { SetupError } from '../platform/settings/setup-error.js';
 import { openServer } from '../server/authorization-server.js';
 import { type AuthorizationServerOptions, parseServerOptions } from '../server/create.js';
 import type { AuthorizationServer } from '../server/interface.js';
-import { mintToken, type TokenOptions } from './mint.js';
+import { mintToken } from './mint.js';
+import type { TokenOptions } from './token-options.js';
 
 export interface TestServerOptions
   extends Omit<AuthorizationServerOptions, 'issuer' | 'database' | 'dataDir' | 'resources'> {

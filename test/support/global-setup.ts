@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
-import { mkdtempSync, rmSync } from 'node:fs';
+import { mkdtempSync } from 'node:fs';
+import { rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import pg from 'pg';
@@ -10,7 +11,8 @@ export default function setup(project) {
   project.provide('scratch', scratch);
   project.provide('databasePrefix', databasePrefix);
   return async () => {
-    rmSync(scratch, { recursive: true, force: true });
+    // This can take many seconds, during which vitest must still be able to hear its last worker exit.
+    await rm(scratch, { recursive: true, force: true });
     if (!process.env.TEST_DATABASE_URL) return;
     const client = new pg.Client(process.env.TEST_DATABASE_URL);
     await client.connect();

@@ -4,8 +4,8 @@
 import type { Context } from 'koa';
 import { linkTo } from '../../core/clients/client.js';
 import { PATHS } from '../../core/paths.js';
+import type { LogoutRequest } from '../../core/sessions/logout-request.js';
 import { identityOf } from '../../core/users/user.js';
-import type { LogoutRequest } from '../../oauth/logout.js';
 import { isCrossOriginPost } from '../../platform/http/browser.js';
 import { checkCsrfToken, STALE_FORM } from '../../platform/http/csrf.js';
 import { logRefusal } from '../../platform/http/failures.js';
