@@ -16,6 +16,7 @@ import type { Queryable } from '../../platform/database/database.js';
 import type { Settings } from '../settings/schema.js';
 import { type CodeKind, type StoredToken, type TokenPayload, useCode } from './codes.js';
 import { type GrantRow, type Grants, selectGrant, tokensUntil } from './grants.js';
+import { deriveSuccessor, possibleSuccessors } from './successor-keys.js';
 import { CATCH_UP_MS, LOST_AFTER, touch, USE_FAILED, type Use } from './uses.js';
 
 export interface NewRefreshToken {
@@ -88,8 +89,7 @@ export function createRefreshTokens(
       'select successor_salt as salt from grantry.refresh_tokens where digest = $1',
       [digest(value)],
     );
-    // While the secret rotates, another instance may have signed with another.
-    const candidates = row?.salt ? keyring.signatures('successor', `${value} ${row.salt}`) : [];
+    const candidates = row?.salt ? await possibleSuccessors(database, keyring, value, row.salt) : [];
     const [stored] = await database.query<{ digest: string; isSpent: boolean }>(
       `select digest, used_at is not null and not (${IN_GRACE} or ${IS_OWED}) as "isSpent"
        from grantry.refresh_tokens where digest = any ($1)`,
@@ -185,7 +185,7 @@ export function createRefreshTokens(
     mayRetry,
 
     async rotate(value, { value: salt, ...proposed }, use): Promise<string | undefined> {
-      const mine = keyring.sign('successor', `${value} ${salt}`);
+      const mine = deriveSuccessor(keyring, value, salt);
       const won = await database.query(
         `with used as (
            update grantry.refresh_tokens set used_at = clock_timestamp(), successor_salt = $7, used_by = $8

@@ -14,6 +14,12 @@ export interface Keyring {
   /** Returns one signature for each of the secrets. */
   signatures(purpose: string, text: string): string[];
   verify(purpose: string, text: string, signature: string): boolean;
+  /** Returns the key that `sign` uses, in base64url, for a caller that must keep it past a change of the secret. */
+  exportKey(purpose: string): string;
+}
+
+export function hmac(key: Uint8Array, text: string): string {
+  return createHmac('sha256', key).update(text).digest('base64url');
 }
 
 export function createKeyring(secrets: readonly [string, ...string[]]): Keyring {
@@ -34,7 +40,6 @@ export function createKeyring(secrets: readonly [string, ...string[]]): Keyring 
     return known;
   }
 
-  const hmac = (key: Uint8Array, text: string): string => createHmac('sha256', key).update(text).digest('base64url');
   const signatures = (purpose: string, text: string): string[] =>
     keysFor(`sign ${purpose}`).map((key) => hmac(key, text));
 
@@ -62,5 +67,7 @@ export function createKeyring(secrets: readonly [string, ...string[]]): Keyring 
 
     verify: (purpose, text, signature) =>
       signatures(purpose, text).some((each) => equalInConstantTime(each, signature)),
+
+    exportKey: (purpose) => Buffer.from(keysFor(`sign ${purpose}`)[0]).toString('base64url'),
   };
 }
