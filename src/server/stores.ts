@@ -14,7 +14,6 @@ import {
 import { createConsents } from '../core/grants/consents.js';
 import type { CustomGrants } from '../core/grants/custom-grants.js';
 import { createGrants } from '../core/grants/grants.js';
-import { keepSuccessorKey } from '../core/grants/successor-keys.js';
 import { type Hooks, hookLookup } from '../core/hooks.js';
 import { openKey, readKeys } from '../core/keys/store.js';
 import type { HookDeps, OperationDeps } from '../core/operations/operation.js';
@@ -139,7 +138,7 @@ export async function openStores(options: StoresOptions, modules: Feature[]): Pr
   }
 }
 
-/** Applies the secret and the declared users and clients in one transaction, so that a start that is refused changes nothing. */
+/** Applies the declared users and clients in one transaction, so that a start that is refused changes nothing. */
 async function applySettings(deps: HookDeps & { keyring: Keyring }): Promise<Generations> {
   const { settings, database, atomically, users } = deps;
   // A source that fails must not stop the start. A user who has a client's id gets no grant in any case.
@@ -147,7 +146,6 @@ async function applySettings(deps: HookDeps & { keyring: Keyring }): Promise<Gen
     await refuseSubjectCollisions(database, settings, (id) => users.find(id).then(Boolean, () => false));
   return atomically(async (transaction) => {
     await lockForSetup(transaction);
-    await keepSuccessorKey(transaction, deps.keyring);
     if (users.usesStore) await declareUsers(transaction, deps);
     return declareClients(transaction, deps);
   });

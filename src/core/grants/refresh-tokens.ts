@@ -13,10 +13,10 @@ import { digest } from '../../platform/crypto/digest.js';
 import type { Keyring } from '../../platform/crypto/keyring.js';
 import { gathered } from '../../platform/database/batch.js';
 import type { Queryable } from '../../platform/database/database.js';
+import { deriveSuccessor, possibleSuccessors } from '../keys/successor-keys.js';
 import type { Settings } from '../settings/schema.js';
 import { type CodeKind, type StoredToken, type TokenPayload, useCode } from './codes.js';
 import { type GrantRow, type Grants, selectGrant, tokensUntil } from './grants.js';
-import { deriveSuccessor, possibleSuccessors } from './successor-keys.js';
 import { CATCH_UP_MS, LOST_AFTER, touch, USE_FAILED, type Use } from './uses.js';
 
 export interface NewRefreshToken {

@@ -6,6 +6,7 @@ import type { Keyring } from '../../platform/crypto/keyring.js';
 import { lockForSetup, type Queryable, type Transaction } from '../../platform/database/database.js';
 import { SetupError } from '../../platform/settings/setup-error.js';
 import type { Settings } from '../settings/schema.js';
+import { keepSuccessorKey } from './successor-keys.js';
 
 export const SIGNING_ALGS = ['RS256', 'ES256', 'EdDSA'] as const;
 export const KEY_STATES = ['next', 'signing', 'retiring', 'retired'] as const;
@@ -75,6 +76,7 @@ export async function prepareKeys(on: Transaction, deps: Deps): Promise<void> {
     );
   }
   for (const alg of SIGNING_ALGS) if (!toSign(keys, alg, now)[0]) await createKey(on, deps, alg, now);
+  await keepSuccessorKey(on, keyring);
 }
 
 /** Gives each algorithm a key that signs after `delay` seconds. With `minAge`, only if the newest is that old. */

@@ -14,8 +14,8 @@ export interface Keyring {
   /** Returns one signature for each of the secrets. */
   signatures(purpose: string, text: string): string[];
   verify(purpose: string, text: string, signature: string): boolean;
-  /** Returns the key that `sign` uses, in base64url, for a caller that must keep it past a change of the secret. */
-  exportKey(purpose: string): string;
+  /** Returns the keys of `signatures` in base64url, for a caller that must keep them past a change of the secret. */
+  exportKeys(purpose: string): string[];
 }
 
 export function hmac(key: Uint8Array, text: string): string {
@@ -68,6 +68,6 @@ export function createKeyring(secrets: readonly [string, ...string[]]): Keyring 
     verify: (purpose, text, signature) =>
       signatures(purpose, text).some((each) => equalInConstantTime(each, signature)),
 
-    exportKey: (purpose) => Buffer.from(keysFor(`sign ${purpose}`)[0]).toString('base64url'),
+    exportKeys: (purpose) => keysFor(`sign ${purpose}`).map((key) => Buffer.from(key).toString('base64url')),
   };
 }

@@ -12,9 +12,12 @@ async function readKeys(on: Queryable, keyring: Keyring): Promise<string[]> {
   return (row && (await keyring.open<string[]>(PURPOSE, row.sealed))) ?? [];
 }
 
-/** Adds the current key at a server's start, and seals the list again. The transaction must hold the setup lock. */
+/** Adds the current key and seals the list again. Call it in the transaction that seals the signing keys again. */
 export async function keepSuccessorKey(transaction: Queryable, keyring: Keyring): Promise<void> {
-  const keys = new Set([...(await readKeys(transaction, keyring)), keyring.exportKey(PURPOSE)]);
+  const [kept, listed] = [await readKeys(transaction, keyring), keyring.exportKeys(PURPOSE)];
+  // Without a list, any of the secrets may have made successors. With one, only the first is added, because a later
+  // one may be the next secret, whose key must not be sealed with a secret that has leaked.
+  const keys = new Set(kept.length > 0 ? [...kept, ...listed.slice(0, 1)] : listed);
   await transaction.query(
     'insert into grantry.successor_keys (sealed) values ($1) on conflict (only_row) do update set sealed = $1',
     [await keyring.seal(PURPOSE, [...keys])],

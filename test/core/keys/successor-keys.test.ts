@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { digest } from '../../../src/platform/crypto/digest.js';
+import { createKeyring } from '../../../src/platform/crypto/keyring.js';
 import { SECRET, SHOP } from '../../support/fixtures.js';
 import { serve } from '../../support/server.js';
 
@@ -21,6 +22,23 @@ test('a retry gets the same successor after the secret that made it has been dro
   expect((await server.refresh(SHOP, first)).body.refresh_token).toBe(second);
   expect((await server.refresh(SHOP, second)).body.refresh_token).toBe(third);
   expect((await server.refresh(SHOP, third)).status).toBe(200);
+});
+
+test('so it does if the secret changes at the first start after an upgrade', async () => {
+  let server = await serve({ tokens: { refreshGrace: '5m' } });
+  const { refresh_token: first } = await server.tokens();
+  const { refresh_token: second } = (await server.refresh(SHOP, first)).body;
+  await server.sql('delete from grantry.successor_keys');
+  server = await changeSecret(server, SECRET, SECOND);
+
+  expect((await server.refresh(SHOP, first)).body.refresh_token).toBe(second);
+});
+
+test('the next secret is not sealed with the one that it replaces', async () => {
+  const server = await (await serve()).restart({ secret: [SECRET, SECOND] });
+  const [{ sealed }] = await server.sql('select sealed from grantry.successor_keys');
+  const keyring = createKeyring([SECRET]);
+  expect(await keyring.open('successor', sealed)).toEqual(keyring.exportKeys('successor'));
 });
 
 test('after a change of the secret, a late retry works only for a client that got 503', async () => {
