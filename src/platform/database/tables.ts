@@ -29,8 +29,9 @@ export async function prune(on: Queryable, tables: Tables, retention: number, si
   async function deleteOlder(table: string, column: string, age: number): Promise<void> {
     // Small batches hold few locks, and instances that prune together skip each other's rows.
     const isOld = `"${column}" < now() - make_interval(secs => $1)`;
-    // The condition stands twice, because a ctid is unique only within one partition of a table.
-    const sql = `delete from grantry."${table}" where ${isOld} and ctid = any (array(
+    // The condition stands twice, because a ctid is unique only within one partition of a table. "is true" keeps
+    // the planner from using the index for it, and so from reading every old row for each batch.
+    const sql = `delete from grantry."${table}" where (${isOld}) is true and ctid = any (array(
       select ctid from grantry."${table}" where ${isOld}
       order by "${column}" limit ${BATCH} for update skip locked)) returning 1`;
     while (!signal?.aborted && (await on.query(sql, [age])).length >= BATCH);
