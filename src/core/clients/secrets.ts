@@ -1,9 +1,9 @@
 // Checks client secrets. A generated secret is stored as a digest. A chosen or imported one is stored as a slow hash,
 // which is verified once and then cached as an HMAC.
 
-import { createHmac, randomBytes } from 'node:crypto';
+import { randomBytes } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
-import { digest, equalDigests } from '../../platform/crypto/digest.js';
+import { digest, equalDigests, hmac } from '../../platform/crypto/digest.js';
 import { checkedBytes, verifyForeignHash } from '../../platform/crypto/foreign-hash.js';
 import type { Queryable } from '../../platform/database/database.js';
 
@@ -33,7 +33,7 @@ export function secretMatcher(database: Queryable): MatchSecret {
   const notedAt = new LRUCache<string, number>({ max: MAX_CACHED });
 
   async function matchesHash(hash: string, given: string): Promise<boolean> {
-    const mac = createHmac('sha256', key).update(checkedBytes(hash, given)).digest('base64url');
+    const mac = hmac(key, checkedBytes(hash, given));
     const known = verified.get(hash);
     if (known) return equalDigests(known, mac);
     // A busy client's first requests arrive together, and share one check.

@@ -1,4 +1,4 @@
-import { hash, timingSafeEqual } from 'node:crypto';
+import { createHmac, hash, timingSafeEqual } from 'node:crypto';
 
 /** SHA-256, for storing a random value. Never use it for one that a person chose, which could be guessed from it. */
 export function digest(value: string): string {
@@ -13,4 +13,8 @@ export function equalInConstantTime(a: string, b: string): boolean {
 export function equalDigests(a: string, b: string): boolean {
   const [first, second] = [Buffer.from(a), Buffer.from(b)];
   return first.length === second.length && timingSafeEqual(first, second);
+}
+
+export function hmac(key: Uint8Array, data: string | Uint8Array): string {
+  return createHmac('sha256', key).update(data).digest('base64url');
 }

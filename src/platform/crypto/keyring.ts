@@ -1,6 +1,6 @@
-import { createHmac, hkdfSync, subtle } from 'node:crypto';
+import { hkdfSync, subtle } from 'node:crypto';
 import { CompactEncrypt, type CryptoKey, compactDecrypt, errors } from 'jose';
-import { equalInConstantTime } from './digest.js';
+import { equalInConstantTime, hmac } from './digest.js';
 
 /**
  * Everything that is done with the server's secret. The first secret seals and signs, and every one opens and verifies,
@@ -16,10 +16,6 @@ export interface Keyring {
   verify(purpose: string, text: string, signature: string): boolean;
   /** Returns the keys of `signatures` in base64url, for a caller that must keep them past a change of the secret. */
   exportKeys(purpose: string): string[];
-}
-
-export function hmac(key: Uint8Array, text: string): string {
-  return createHmac('sha256', key).update(text).digest('base64url');
 }
 
 export function createKeyring(secrets: readonly [string, ...string[]]): Keyring {
