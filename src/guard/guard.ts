@@ -65,6 +65,12 @@ export function prepareGuard<User>(adapters: readonly Adapter[], options: GuardO
   const metadata = options.metadata === false ? undefined : describeResource(resources, options.metadata);
   const challenges = { adapters, metadata };
 
+  /** A router may itself be in a mount, and `passthrough` then still names the path that was sent. */
+  function isGuardedBelow(prefix: string | undefined, sent: string, seen: string): boolean {
+    const rest = prefix ? below(prefix, seen) : seen;
+    return rest !== seen && isGuarded(sent.endsWith(seen) ? sent : seen, rest);
+  }
+
   async function admit(
     request: GuardRequest,
     caller: GuardUser | undefined,
@@ -88,7 +94,7 @@ export function prepareGuard<User>(adapters: readonly Adapter[], options: GuardO
       if (response) return { response };
       let caller: GuardUser | undefined;
       try {
-        if (isGuarded(sent, seen) || (given.routePrefix && isGuarded(seen, below(given.routePrefix, seen)))) {
+        if (isGuarded(sent, seen) || isGuardedBelow(given.routePrefix, sent, seen)) {
           caller = await identify(adapters, request);
           if (!caller && !options.optional) throw credentialsMissing();
         }

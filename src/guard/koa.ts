@@ -13,6 +13,20 @@ interface Dispatcher {
   router?: { match?(path: string, method: string): { pathAndMethod?: { stack: object[]; methods: string[] }[] } };
 }
 
+// How @koa/router ends the pattern of a middleware that has no path of its own.
+const ANY_REST = /(\(\?:\\\/\|\$\)|\{\/\*rest\})$/;
+
+/**
+ * @koa/router joins the prefixes of nested routers and a layer's own path into one pattern, so all of it counts as the
+ * prefix. Where a pattern does not tell how many segments it takes, the whole path does.
+ */
+function prefixOf(ctx: Context): string | undefined {
+  const pattern: unknown = ctx._matchedRoute;
+  if (!pattern) return undefined;
+  const prefix = typeof pattern === 'string' ? pattern.replace(ANY_REST, '') : undefined;
+  return prefix === undefined || /[*(]/.test(prefix) ? ctx.path : prefix;
+}
+
 const guard = middlewareFor<[ctx: Context], Middleware>({
   toMiddleware: (step) =>
     async function guard(ctx, next): Promise<void> {
@@ -25,7 +39,7 @@ const guard = middlewareFor<[ctx: Context], Middleware>({
       trustedProxies === undefined
         ? addressOf(ctx)
         : addressBehind(trustedProxies, ctx.get(ctx.app.proxyIpHeader), ctx.socket.remoteAddress);
-    return { method: ctx.method, url: ctx.url, originalUrl, headers: ctx.headers, address };
+    return { method: ctx.method, url: ctx.url, originalUrl, routePrefix: prefixOf(ctx), headers: ctx.headers, address };
   },
   provide: ([ctx], name, value) => Object.assign(ctx.state, { [name]: value }),
   async send([ctx], { status, headers, body }, amend): Promise<void> {
