@@ -2,8 +2,7 @@
 
 import { z } from 'zod';
 import { flag, isInClear, MAX_ITEMS, MAX_URI_LENGTH, text, webUrl } from '../../platform/settings/values.js';
-import { JWT_BEARER } from '../clients/grant-types.js';
-import { type ClientMetadata, clientId, clientMetadata } from '../clients/settings.js';
+import { clientId, clientMetadata } from '../clients/settings.js';
 import { organizationId } from '../organizations/membership.js';
 
 export const issuerId = z
@@ -60,17 +59,4 @@ export function idJagProviders({ providers = [] }: WithProviders): IdJagProvider
   return providers.flatMap(({ id, issuer, acceptIdJag: rules }) =>
     rules ? { id, issuer, ...(rules !== true && rules) } : [],
   );
-}
-
-/**
- * A workload that lists the JWT bearer grant without client_credentials gets only one of its two uses, or an agent that
- * runs in a pod would have all of its scopes without a user. It is an agent if a provider names it.
- */
-export function usesJwtBearerOnlyForItself(
-  settings: WithProviders,
-  id: string,
-  { workloadIdentities, grant_types: types }: Pick<ClientMetadata, 'workloadIdentities' | 'grant_types'>,
-): boolean {
-  if (!workloadIdentities || !types.includes(JWT_BEARER) || types.includes('client_credentials')) return false;
-  return !idJagProviders(settings).some(({ clients }) => clients?.includes(id));
 }

@@ -5,14 +5,12 @@ import { accountRefusal } from '../../core/access/account.js';
 import { assessUser } from '../../core/access/assess.js';
 import { ACCESS_REFUSALS, type AccessRefusal } from '../../core/access/rules.js';
 import type { Client } from '../../core/clients/client.js';
-import { JWT_BEARER } from '../../core/clients/grant-types.js';
 import {
   hasSubjectCollision,
   type SubjectCollision,
   selectSubjectCollision,
 } from '../../core/clients/subject-collision.js';
 import { ADMISSION_REFUSALS } from '../../core/grants/admission.js';
-import { usesJwtBearerOnlyForItself } from '../../core/issuers/settings.js';
 import type { OperationDeps } from '../../core/operations/operation.js';
 import {
   type AccessRequest,
@@ -52,7 +50,7 @@ export async function explain(deps: OperationDeps, question: Question): Promise<
   const unavailable = inQuestion.flatMap((scope) => whyUnavailable(deps, access, scope) ?? []);
 
   const asked = { ...question, scopes };
-  const refusal = clientObstacle(deps, client) ?? requestObstacle(deps, asked) ?? (await accountObstacle(deps, asked));
+  const refusal = clientObstacle(client) ?? requestObstacle(deps, asked) ?? (await accountObstacle(deps, asked));
   const result = refusal ? { refusal, outcomes: [] } : await applyRules(deps, asked);
   const refusedScopes = kept.filter((scope) => !allowed.includes(scope));
   return {
@@ -78,13 +76,12 @@ function whyUnavailable({ resources }: OperationDeps, access: AccessRequest, sco
   };
 }
 
-function clientObstacle({ settings }: OperationDeps, { id, isOn, metadata, grantTypes }: Client): Obstacle | undefined {
+function clientObstacle({ isOn, metadata, grantTypes }: Client): Obstacle | undefined {
   if (!isOn) {
     const reason = metadata.disabled ? 'The client is disabled.' : 'The app waits for approval, or the portal is off.';
     return { rule: 'client_off', reason };
   }
   const withoutUser = ['client_credentials', 'refresh_token'];
-  if (usesJwtBearerOnlyForItself(settings, id, metadata)) withoutUser.push(JWT_BEARER);
   if (grantTypes.some((type) => !withoutUser.includes(type))) return undefined;
   return { rule: 'no_user_grant', reason: "None of the client's grant types gives it a user's token." };
 }

@@ -15,7 +15,7 @@ import {
   isPlainClaim,
   UNREADABLE,
 } from '../../core/issuers/assertions.js';
-import { type IdJagProvider, usesJwtBearerOnlyForItself } from '../../core/issuers/settings.js';
+import type { IdJagProvider } from '../../core/issuers/settings.js';
 import { type AccessRequest, allowedScopes, defaultScopes, opensResource } from '../../core/resources/access.js';
 import { impliedResource } from '../../core/resources/requests.js';
 import { type Resource, withImplied } from '../../core/resources/resources.js';
@@ -100,17 +100,12 @@ export async function idJagGrant(deps: ProviderDeps, request: TokenRequest, give
 
 /** §4.4.1 */
 async function verify(
-  { issuers, settings, web }: ProviderDeps,
+  { issuers, web }: ProviderDeps,
   { client, proof }: TokenRequest,
   assertion: Assertion,
 ): Promise<IdJagProvider> {
   const { claims } = assertion;
   const provider = issuers.providers.get(claims.iss);
-  if (provider && usesJwtBearerOnlyForItself(settings, client.id, client.metadata)) {
-    throw new Refusal(400, 'unauthorized_client', 'this client is a workload, and cannot use an ID-JAG', {
-      fix: `If it is an agent, name ${client.id} in acceptIdJag.clients of the provider ${provider.id}, beside the provider's other agents. It then gets no token of its own.`,
-    });
-  }
   if (!provider || provider.clients?.includes(client.id) === false) {
     throw refusal(
       `its iss is ${quoteClaim(claims.iss)}, which is no provider that may vouch for users of this client`,

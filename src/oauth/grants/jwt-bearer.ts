@@ -3,10 +3,9 @@
 
 import { JWT_BEARER } from '../../core/clients/grant-types.js';
 import { ID_JAG_TYPE, readAssertion } from '../../core/issuers/assertions.js';
-import { usesJwtBearerOnlyForItself } from '../../core/issuers/settings.js';
 import { Refusal } from '../../platform/http/refusal.js';
 import type { ProviderDeps } from '../engine/deps.js';
-import { requireGrantType, requireParam, unauthorizedClient } from '../refusals.js';
+import { requireGrantType, requireParam } from '../refusals.js';
 import type { IssuedTokens, TokenRequest } from '../token/issue.js';
 import { isForAppsGrant, verifyWorkload } from '../workloads.js';
 import { clientCredentialsGrant } from './client-credentials.js';
@@ -26,11 +25,10 @@ export async function jwtBearerGrant(deps: ProviderDeps, request: TokenRequest):
 
   const isVerified = request.workload?.parameter === 'assertion';
   const workload = isVerified ? request.workload : await verifyWorkload(deps, 'assertion', assertion, client.id);
-  const { id, metadata, grantTypes } = client;
-  if (!grantTypes.includes('client_credentials') && !usesJwtBearerOnlyForItself(deps.settings, id, metadata)) {
-    if (!grantTypes.includes(JWT_BEARER)) throw unauthorizedClient(client, JWT_BEARER);
-    throw new Refusal(400, 'unauthorized_client', 'this client is an ID-JAG agent, and gets no token of its own', {
-      fix: `A provider names it in acceptIdJag.clients. If it may also act without a user, add client_credentials to grant_types of the client ${id}.`,
+  // The JWT bearer grant type is not enough, or an agent that runs in a pod would have its scopes without a user.
+  if (!client.grantTypes.includes('client_credentials')) {
+    throw new Refusal(400, 'unauthorized_client', 'a token of its own needs client_credentials in grant_types', {
+      fix: `If it may act without a user, add client_credentials to grant_types of the client ${client.id}. The request can stay as it is.`,
     });
   }
   return clientCredentialsGrant(deps, { ...request, workload });

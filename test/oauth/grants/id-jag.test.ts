@@ -125,18 +125,14 @@ describe('a client with workload identities', () => {
   const rulesAgainst = async ({ client_id }) =>
     JSON.stringify(await server.perform('access explain', { user: MEMBER.id, client_id, resource: API }));
 
-  test('that a provider names is an agent, which needs no secret and gets no token of its own', async () => {
-    expect(claimsOf(await forUser(POD))).toMatchObject({ sub: MEMBER.id, workload: { sub: 'pod' } });
-    expect((await forItself(POD)).body.error).toBe('unauthorized_client');
-    expect((await lastFailure(server, POD)).fix).toContain('add client_credentials');
-    expect(await rulesAgainst(POD)).not.toContain('no_user_grant');
-  });
-
-  test("that no provider names is a workload, which gets no user's token", async () => {
-    expect(claimsOf(await forItself(JOB))).toMatchObject({ sub: 'job', scope: 'invoices:read' });
-    expect((await forUser(JOB)).body.error).toBe('unauthorized_client');
-    expect((await lastFailure(server, JOB)).fix).toContain('job in acceptIdJag.clients of the provider corp');
-    expect(await rulesAgainst(JOB)).toContain('no_user_grant');
+  test.each([
+    ['a provider names it', POD],
+    ['no provider names it', JOB],
+  ])('and only this grant type needs no secret, and gets no token of its own if %s', async (_, client) => {
+    expect((await forItself(client)).body.error).toBe('unauthorized_client');
+    expect((await lastFailure(server, client)).fix).toContain('add client_credentials');
+    expect(claimsOf(await forUser(client))).toMatchObject({ sub: MEMBER.id, workload: { sub: client.client_id } });
+    expect(await rulesAgainst(client)).not.toContain('no_user_grant');
   });
 
   test('that also lists client_credentials gets both', async () => {

@@ -102,7 +102,7 @@ export const CLIENT_FIELDS: Field[] = [
       ['Device code', DEVICE_CODE],
       ['Approval on another device (CIBA)', CIBA],
       ['Token exchange', TOKEN_EXCHANGE],
-      ['JWT bearer, for ID-JAG or a workload', JWT_BEARER],
+      ['JWT bearer, for ID-JAG', JWT_BEARER],
       ['Password (legacy)', 'password'],
       ['Implicit (legacy)', 'implicit'],
     ],

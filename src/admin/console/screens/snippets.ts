@@ -53,8 +53,7 @@ export async function clientSnippets(screen: ConsoleContext, client: Client, { f
     hasSecret(client) && 'The JavaScript reads the secret from the environment, so paste Environment first.',
     client.token_endpoint_auth_method === WORKLOAD_IDENTITY &&
       `Put the platform's token in WORKLOAD_TOKEN. Its audience must be ${connection.issuer}.`,
-    types.includes(JWT_BEARER) &&
-      "In the JWT bearer grant, it posts an ID-JAG or its platform's token as assertion to the token endpoint.",
+    types.includes(JWT_BEARER) && 'In the JWT bearer grant, it posts an ID-JAG as assertion to the token endpoint.',
     apis.length > 1 && types.length > 0 && 'A token is for one API, so each API has snippets of its own.',
     types.includes('client_credentials') && apis.length === 0 && 'To get a token, it needs a scope of a resource.',
     types.length === 0 && introspects.length === 0 && "Also list this client among your resource's introspectors.",
