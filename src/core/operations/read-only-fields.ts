@@ -24,6 +24,9 @@ const HISTORY = [
   'locked',
 ];
 
+/** These vouch for a value of the original, which its copy may not share. */
+const NOT_COPIED = ['emailVerified'];
+
 /** These change without any request, so a difference is no edit. */
 const PASSING = ['pending', 'oldSecretsUntil'];
 
@@ -89,7 +92,7 @@ export async function takeReadOnlyFields(
     }
     // A record shows null for a field that it lacks.
     const isUnset = (key: string): boolean => given[key] === null && taken.includes(key);
-    return { input: only((key) => !readOnly.includes(key) && !isUnset(key)), checkResult };
+    return { input: only((key) => !readOnly.includes(key) && !isUnset(key) && !NOT_COPIED.includes(key)), checkResult };
   }
 
   const naming = keysOf(show.input);

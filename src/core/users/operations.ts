@@ -130,8 +130,15 @@ export const USER_OPERATIONS = {
           const user = toUser(withChanges(old, changes));
           requireIdentity(user);
 
-          const isNewAddress = keyOf(user.email) !== keyOf(old.email);
-          return isNewAddress ? { ...user, emailVerified: changes.emailVerified === true } : user;
+          if (keyOf(user.email) === keyOf(old.email)) return user;
+          const emailVerified = user.email !== undefined && changes.emailVerified === true;
+          // It may be meant, or only repeat what was read. Ignoring it would let a retry of the request verify.
+          if (emailVerified && old.emailVerified)
+            throw invalidField(
+              'emailVerified',
+              'is true of the old address, and cannot carry over. Change the address without it. If the new one is verified too, set it in a second update',
+            );
+          return { ...user, emailVerified };
         }),
       );
     },

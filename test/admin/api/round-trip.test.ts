@@ -122,7 +122,8 @@ describe.each(updates)('%s', (noun, route) => {
     const { status, body } = await api(`POST /${noun}`, copy);
     expect(status, body.detail).toBe(201);
     const settable = Object.keys(copy).filter((key) => key in OPERATIONS[`${noun} create`].input.shape);
-    expect(body).toMatchObject(Object.fromEntries(settable.map((key) => [key, copy[key]])));
+    const expected = { ...copy, emailVerified: false };
+    expect(body).toMatchObject(Object.fromEntries(settable.map((key) => [key, expected[key]])));
   });
 });
 
@@ -149,7 +150,15 @@ test("a user's verified address does not vouch for the one that replaces it", as
   expect(await verifiedAfter({ ...record, email: record.email.toUpperCase() })).toBe(true);
   expect(await verifiedAfter({ ...record, email: 'second@example.com' })).toBe(false);
   expect(await verifiedAfter({ ...(await shown(path)), emailVerified: true })).toBe(true);
-  expect(await verifiedAfter({ email: 'third@example.com', emailVerified: true })).toBe(true);
+
+  const echo = { email: 'third@example.com', emailVerified: true };
+  const { status, body } = await api(`PATCH ${path}`, echo);
+  expect([status, body.detail]).toEqual([400, expect.stringContaining('emailVerified is true of the old address')]);
+  expect(await shown(path)).toMatchObject({ email: 'second@example.com', emailVerified: true });
+  expect(await verifiedAfter({ email: echo.email })).toBe(false);
+  expect(await verifiedAfter(echo)).toBe(true);
+  expect(await verifiedAfter({ emailVerified: false })).toBe(false);
+  expect(await verifiedAfter({ email: 'fourth@example.com', emailVerified: true })).toBe(true);
 });
 
 test('the copy of a disabled user is refused, and not created as an active one', async () => {
