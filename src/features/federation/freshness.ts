@@ -1,21 +1,34 @@
-// Our sensitive pages want a sign-in of the last few minutes, which some providers can neither force nor prove. For a
-// user who has nothing better, coming back from such a provider has to do. It never becomes an auth_time, and a second
-// factor is still asked for afterwards.
+// Our sensitive pages want a sign-in of the last few minutes, which some providers can neither force nor prove. A user
+// who has nothing better confirms it with their second factor, or else by mail. Only for one who can do neither does
+// coming back from the provider have to do. None of this becomes an auth_time.
 
+import { isEnrolled } from '../../core/users/assurance.js';
 import { findStoredUser } from '../../core/users/editing.js';
+import type { User } from '../../core/users/user.js';
+import { confirmingAddressOf } from '../mail/index.js';
 import type { UpstreamCallback } from './attempts.js';
 import type { IdentityProvider } from './identity-provider.js';
 import { listLinkedAccounts } from './linked-accounts.js';
 import type { Upstream } from './upstream.js';
 
-/** Returns the time of the callback, if that stands in for the time of a sign-in. */
-export async function confirmedAtOf(
+/** What stands in for the time of a sign-in: that of the callback, or a link to this address. */
+interface StandIn {
+  confirmedAt?: number;
+  mailTo?: string;
+}
+
+/** `isNew` says that this callback has created the account, which therefore has nothing to protect yet. */
+export async function standInFor(
   upstream: Upstream,
-  userId: string,
+  user: User,
   callback: UpstreamCallback,
-): Promise<number | undefined> {
-  const isBestProof = (await cannotProve(upstream.provider, callback)) && !(await hasBetterProof(upstream, userId));
-  return isBestProof ? callback.returnedAt : undefined;
+  isNew: boolean,
+): Promise<StandIn> {
+  const { deps, provider } = upstream;
+  if (!(await cannotProve(provider, callback)) || (await hasBetterProof(upstream, user.id))) return {};
+  const mailTo = isNew ? undefined : confirmingAddressOf(deps, user);
+  // The dispatcher asks for the second factor after any sign-in.
+  return mailTo && !(await isEnrolled(deps.database, user.id)) ? { mailTo } : { confirmedAt: callback.returnedAt };
 }
 
 async function cannotProve(provider: IdentityProvider, callback: UpstreamCallback): Promise<boolean> {

@@ -6,7 +6,7 @@
 import type { Recovered } from '../../core/users/recover-account.js';
 import type { ServerContext } from '../../modules/context.js';
 import { feature } from '../../modules/feature.js';
-import type { AccountPageDeps } from '../account/index.js';
+import type { MailDeps } from '../mail/index.js';
 import { LINK_OPERATIONS, linkScreen, unlinkScreen } from './admin.js';
 import { formPostRoutes } from './form-post.js';
 import { listLinkedAccounts, unlinkAddedAccounts } from './linked-accounts.js';
@@ -22,7 +22,7 @@ export { fetchFor, loadMetadata } from './metadata.js';
 export { causeOf } from './problems.js';
 export { type ProviderSettings, signInProviders } from './settings.js';
 
-export type FederationDeps = AccountPageDeps & Pick<ServerContext, 'log'>;
+export type FederationDeps = MailDeps & Pick<ServerContext, 'log'>;
 
 export const federation = feature({
   name: 'upstream',

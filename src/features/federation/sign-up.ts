@@ -36,10 +36,10 @@ export async function handleUnlinked(upstream: Upstream, ctx: Context, callback:
   const { deps, provider, callbacks } = upstream;
   // Sign-up is automatic only here. Anyone else may have an account already, and is asked.
   const isSurelyNew = callback.verifiedEmail && !callback.linkTo && !(await signInStateOf(deps, ctx));
+  const created = isSurelyNew && (await signUp(upstream, ctx, callback));
+  if (created) return completeSignIn(upstream, ctx, created, callback, { isNew: true });
   // The sign-up may fail because the user's other browser has just made the account.
-  const user =
-    isSurelyNew &&
-    ((await signUp(upstream, ctx, callback)) ?? (await findLinkedUser(deps, provider.issuer, callback.sub)));
+  const user = isSurelyNew && (await findLinkedUser(deps, provider.issuer, callback.sub));
   if (user) return completeSignIn(upstream, ctx, user, callback);
 
   const params = { provider: provider.id, ticket: randomToken() };
@@ -80,7 +80,7 @@ export function signUpRoute(deps: FederationDeps, upstreamOf: UpstreamOf): Route
     if (!callback.isOpen || callback.linkTo)
       return showProblem(upstream, ctx, callback, { kind: 'over', cause: 'the choice came late, or a second time' });
     const user = form && (await signUp(upstream, ctx, callback));
-    if (user) return completeSignIn(upstream, ctx, user, callback);
+    if (user) return completeSignIn(upstream, ctx, user, callback, { isNew: true });
     const prospect = await signUpStatusOf(upstream, callback);
     // A ticket may be half an hour old, so it neither signs in to an existing account nor yields a new ticket.
     if (form || (await findLinkedUser(deps, provider.issuer, callback.sub)))

@@ -18,9 +18,11 @@ import {
   returnToOf,
   showLoginError,
   signInAs,
+  signInStateOf,
 } from '../login/index.js';
+import { askToConfirmSignIn } from '../mail/index.js';
 import { type Attempts, createAttempts, type UpstreamCallback, type UpstreamRequest } from './attempts.js';
-import { confirmedAtOf } from './freshness.js';
+import { standInFor } from './freshness.js';
 import { createIdentityProvider, type IdentityProvider, type UpstreamPrompt } from './identity-provider.js';
 import type { FederationDeps } from './index.js';
 import { showFailure, showProblem } from './problems.js';
@@ -91,12 +93,18 @@ export async function completeSignIn(
   ctx: Context,
   user: User,
   callback: UpstreamCallback,
+  { isNew = false } = {},
 ): Promise<void> {
   const { deps, provider } = upstream;
   const { authTime, demandedAt } = callback;
-  const confirmedAt = await confirmedAtOf(upstream, user.id, callback);
+  const { confirmedAt, mailTo } = await standInFor(upstream, user, callback, isNew);
+  const signedIn = { ...user, authTime, amr: AMR };
+  const isStale = !isFresh({ user: signedIn, confirmedAt });
   const isIgnored = demandedAt !== undefined && (authTime ?? 0) < demandedAt - CLOCK_TOLERANCE;
-  if ((isIgnored && !confirmedAt) || (await isTooOld(deps, ctx, { ...user, authTime, amr: AMR }, confirmedAt))) {
+  // Setting up a second factor takes a fresh sign-in.
+  const cannotEnrol = isStale && (await mustEnrol(deps, ctx, signedIn));
+  const lacksProof = !mailTo && (cannotEnrol || (isIgnored && !confirmedAt));
+  if (lacksProof || authorizationRequestOf(ctx)?.needsLogin(authTime)) {
     if (provider.canReauthenticate === false) {
       const cause =
         'it cannot prove a new sign-in, and the client asks for one or the user has a better way to give one';
@@ -110,21 +118,17 @@ export async function completeSignIn(
       fix: 'Have it honour prompt=login and max_age and send auth_time, and check both clocks. If it cannot, set its canReauthenticate to false.',
     });
   }
+  // One of our own pages has sent this user to sign in again.
+  const isAgain = mailTo && returnToOf(ctx).next && (await signInStateOf(deps, ctx))?.user.id === user.id;
   const credential = { kind: 'link', issuer: provider.issuer, sub: callback.sub } as const;
   const failure = await signInAs(deps, ctx, user, AMR, { authTime, confirmedAt, credential });
   if (failure) return showLoginError(deps, ctx, 403, describeFailure(failure));
+  if (mailTo && isStale && (isAgain || cannotEnrol)) return askToConfirmSignIn(deps, ctx, user.id, mailTo);
   redirectBack(deps, ctx);
 }
 
-async function isTooOld(
-  { settings, database }: FederationDeps,
-  ctx: Context,
-  user: SignedInUser,
-  confirmedAt?: number,
-): Promise<boolean> {
+async function mustEnrol({ settings, database }: FederationDeps, ctx: Context, user: SignedInUser): Promise<boolean> {
   const request = authorizationRequestOf(ctx);
-  if (request?.needsLogin(user.authTime)) return true;
-  // Setting up a second factor takes a fresh sign-in.
   const needsFactor = request ? request.needsSecondFactor(user) : mustGiveSecondFactor(settings, user);
-  return needsFactor && !isFresh({ user, confirmedAt }) && !(await isEnrolled(database, user.id));
+  return needsFactor && !(await isEnrolled(database, user.id));
 }

@@ -42,8 +42,8 @@ export interface SignInState {
   /** The time of the sign-in here. After an upstream sign-in, `user.authTime` can be earlier or unknown. */
   recordedAt?: number;
   /**
-   * When a provider that cannot prove a new sign-in sent back a user who has no better way to give one. Our own pages
-   * take it in place of `user.authTime`. No client learns it.
+   * When a user whose provider cannot prove a new sign-in confirmed it by mail, or came back from it with no better way
+   * to give one. Our own pages take it in place of `user.authTime`. No client learns it.
    */
   confirmedAt?: number;
   /** The user has set up a second factor. */

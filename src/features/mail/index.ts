@@ -1,7 +1,8 @@
 // Mail carries notices of account changes (notices.ts) and single-use links (links.ts). message.ts queues and renders a
 // message, and delivery.ts sends it. A link from ask-for-link.ts (reset, sign-up) or invite.ts leads to
-// choose-password.ts. address.ts sends and takes the links that verify or change a user's email address. Other features
-// send and take links of their own through the exports below.
+// choose-password.ts. address.ts sends and takes the links that verify or change a user's email address, and
+// confirm-sign-in.ts those that make a sign-in fresh. Other features send and take links of their own through the
+// exports below.
 
 import type { ServerContext } from '../../modules/context.js';
 import { feature } from '../../modules/feature.js';
@@ -11,6 +12,7 @@ import type { AccountPageDeps } from '../account/index.js';
 import { addressPanel, addressRoutes, confirmAddressRoute } from './address.js';
 import { askForLinkRoute, loginPanel } from './ask-for-link.js';
 import { choosePasswordRoute, readyRoute } from './choose-password.js';
+import { confirmSignInRoute } from './confirm-sign-in.js';
 import { mailJob } from './delivery.js';
 import { INVITE_OPERATIONS, inviteScreen } from './invite.js';
 import { revokeLinks } from './links.js';
@@ -20,6 +22,7 @@ import { checkSignUp, hasMail, MAIL_SETTINGS } from './settings.js';
 
 export { signUpFault } from './ask-for-link.js';
 export { askForPassword } from './choose-password.js';
+export { askToConfirmSignIn, confirmingAddressOf } from './confirm-sign-in.js';
 export { keepOutOfReferer, linkOf, throttleMail } from './link-pages.js';
 export { type FoundLink, linkState, queueLink, useLink } from './links.js';
 export { hasMail, isPlainAddress, NO_MAIL } from './settings.js';
@@ -53,6 +56,7 @@ export const mail = feature({
       readyRoute(deps),
       ...addressRoutes(deps),
       confirmAddressRoute(deps),
+      confirmSignInRoute(deps),
     ];
   },
 });

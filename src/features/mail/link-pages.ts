@@ -13,7 +13,7 @@ import { type FoundLink, findLink } from './links.js';
 import { LINKS } from './message.js';
 
 /** Each purpose has its own count for a recipient, so that requests of another kind cannot block a reset. */
-type Purpose = 'reset' | 'signUp' | 'confirm' | 'membership';
+type Purpose = 'reset' | 'signUp' | 'signIn' | 'confirm' | 'membership';
 
 /** Counts a request for mail, whether or not any is sent. Returns the error to show if it is over a limit. */
 export async function throttleMail(

@@ -21,6 +21,7 @@ export const LINKS = {
   signUp: { ttl: 24 * HOUR, route: 'mail.choosePassword' },
   verification: { ttl: 24 * HOUR, route: 'mail.confirmAddress' },
   newAddress: { ttl: HOUR, route: 'mail.confirmAddress' },
+  signIn: { ttl: HOUR, route: 'mail.confirmSignIn' },
 } as const;
 
 export type LinkKind = keyof typeof LINKS;

@@ -5,6 +5,7 @@ import { parseSettings } from '../../../src/server/settings.js';
 import { createAgent } from '../../support/agent.js';
 import { enrolled } from '../../support/factors.js';
 import { FIRST_PARTY, MEMBER, OWNER } from '../../support/fixtures.js';
+import { serveWithMail } from '../../support/mail.js';
 import { serve } from '../../support/server.js';
 import { now } from '../../support/upstream.js';
 import { leaveFor, plainOAuth, postFromApple, presetStandIns, signInThrough, TENANTS } from '../../support/vendors.js';
@@ -28,6 +29,9 @@ const narrow = await serve({
     withSignUp(apple, { key_id: 'REVOKED123' }),
     withSignUp(chat, { claims: { sub: 'data.0.uid', email: 'data.0.mail', name: 'data.0.nick' } }),
   ],
+});
+const { server: mailing, smtp } = await serveWithMail({
+  providers: [github, google, apple].map((vendor) => withSignUp(vendor)),
 });
 const microsoftAs = (id) => ({ ...microsoft, settings: { id } });
 
@@ -183,6 +187,63 @@ describe('a provider that cannot prove a new sign-in', () => {
     pass(16);
     expect((await agent.submit(offer)).answer.code).toBeDefined();
     expect((await dataPage()).text).toContain('Sign in again');
+  });
+});
+
+describe('on a server with mail, such a provider', () => {
+  const sensitivePage = (by = agent) => by.visit(mailing.url('/account/data'));
+  const confirm = async (link) => agent.submit(await agent.visit(link));
+
+  /** Signs up, signs in anew, and is sent through the provider by a sensitive page. */
+  async function askForLink(vendor = github) {
+    const user = await userAt(await arrive(vendor, mailing), mailing);
+    await arrive(vendor, mailing);
+    expect((await signInThrough(agent, vendor, sensitivePage())).text).toContain('Check your mail');
+    return { user, link: (await smtp.next(email)).link };
+  }
+
+  test.each(['github', 'google', 'apple'])('%s needs a link as well, which gives no auth_time', async (name) => {
+    const { link } = await askForLink(vendors[name]);
+    const form = await agent.visit(link);
+    expect((await sensitivePage()).text).toContain('Sign in again');
+    expect((await agent.submit(form)).url.pathname).toBe('/account/data');
+    expect(await claimsAt(await login(mailing), mailing)).not.toHaveProperty('auth_time');
+    expect((await agent.visit(link)).status).toBe(410);
+    pass(16);
+    expect((await sensitivePage()).text).toContain('Sign in again');
+  });
+
+  test('has a link that signs nobody in, and confirms only the browser that opens it', async () => {
+    const { link } = await askForLink();
+    const asker = agent;
+    agent = createAgent();
+    expect((await agent.visit(link)).status).toBe(403);
+    await agent.complete(mailing.url('/account'), MEMBER);
+    expect((await agent.visit(link)).status).toBe(403);
+    await arrive(github, mailing);
+    expect((await confirm(link)).url.pathname).toBe('/account/data');
+    expect((await sensitivePage(asker)).text).toContain('Sign in again');
+  });
+
+  test('needs the link before a second factor is set up', async () => {
+    await arrive(github, mailing);
+    expect((await arrive(github, mailing, { acr_values: 'mfa' })).text).toContain('Check your mail');
+    expect((await confirm((await smtp.next(email)).link)).url.pathname).toBe('/oauth2/second-factor/setup');
+  });
+
+  test('asks for a second factor in place of the link', async () => {
+    const { user, link } = await askForLink();
+    await mailing.sql("insert into grantry.factors (id, subject, kind) values ($1, $1, 'totp')", [user.id]);
+    expect((await agent.visit(link)).status).toBe(410);
+    expect((await signInThrough(agent, github, sensitivePage())).url.pathname).toBe('/oauth2/second-factor');
+  });
+
+  test('is enough for a new account, and for one without a verified address', async () => {
+    const { id: user } = await userAt(await arrive(github, mailing), mailing);
+    expect((await sensitivePage()).url.pathname).toBe('/account/data');
+    await mailing.perform('users update', { user, emailVerified: false });
+    pass(16);
+    expect((await signInThrough(agent, github, sensitivePage())).url.pathname).toBe('/account/data');
   });
 });
 

@@ -130,6 +130,16 @@ export function situationsAt(server, { smtp, provider }) {
     'sign-up link': () => behindLink('sign-up', `${unique()}@example.com`),
     'unknown upstream identity': () => fromProvider('/oauth2/login'),
     'upstream link': async () => fromProvider('/account/security', await newUser(server)),
+    async 'sign-in link'() {
+      const email = `${unique()}@example.com`;
+      const { id: user } = await server.perform('users create', { email });
+      await server.perform('users link', { user, provider: provider.settings.id, sub: user });
+      await server.perform('users update', { user, emailVerified: true });
+      provider.reset({ claims: { sub: user, auth_time: undefined } });
+      const agent = travellerTo(provider.settings.issuer);
+      await agent.press(await agent.press(await agent.visit(server.url('/account/data'))));
+      return anonymous((await smtp.next(email)).link, {}, agent);
+    },
     'linked account': withLinkedAccount,
 
     profile: inAccount('/profile', () => ({ name: 'Renamed' })),
