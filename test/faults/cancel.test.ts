@@ -8,9 +8,12 @@ import { describe, expect, test, vi } from 'vitest';
 import { DatabaseUnavailable } from '../../src/platform/database/database.js';
 import { openPostgres } from '../../src/platform/database/postgres.js';
 import { createLogger } from '../../src/platform/log/logger.js';
+import { createAgent } from '../support/agent.js';
 import { SHOP } from '../support/fixtures.js';
+import { press } from '../support/forms.js';
 import { afterwards, scratchFolder } from '../support/lifetime.js';
 import { holdLock } from '../support/locks.js';
+import { get, moduleWith } from '../support/modules.js';
 import { times } from '../support/protocol.js';
 import { freePort, serve } from '../support/server.js';
 import { PGBOUNCER_POOL_SIZE, startPgBouncer } from './stack/pgbouncer.js';
@@ -130,6 +133,34 @@ test('a commit whose wait for the standby an operator cancels is not acknowledge
   await eventually(async () => (await sql(cancel)).length > 0);
   expect(await outcome).toBeInstanceOf(DatabaseUnavailable);
   expect(await sql('select id from unreplicated')).toEqual([{ id: 1 }]);
+});
+
+test('a form is said to have been sent already only once the standby has its change', async () => {
+  const FORM = `<form method="post"><input type="hidden" name="csrf" value="<%= page.csrf %>"><button>Order</button></form>`;
+  let bringBack;
+  async function loseStandbyAtPost(ctx, next) {
+    if (ctx.method === 'POST') {
+      bringBack = await postgres.loseStandby();
+      afterwards(bringBack);
+    }
+    await next();
+  }
+  function routes({ csrfToken, render }) {
+    const show = (ctx) => render(ctx, 'shelf/form', { csrf: csrfToken(ctx) });
+    return [{ ...get('shelf.form', '/shelf', loseStandbyAtPost, show), methods: ['GET', 'POST'] }];
+  }
+  await sql('create database forms');
+  const modules = [moduleWith({ routes }, { 'views/form.ejs': FORM })];
+  const server = await serve({ database: overTcp.replace(/postgres$/, 'forms'), dataDir: scratchFolder(), modules });
+  const agent = createAgent();
+  const page = await agent.visit(server.url('/shelf'));
+  const order = async () => (await press(agent, page, 'Order')).status;
+
+  expect(await order()).toBe(503);
+  expect(await server.sql('select from grantry.form_actions')).toHaveLength(1);
+  expect(await order()).toBe(503);
+  await bringBack();
+  await eventually(async () => (await order()) === 410);
 });
 
 test('without the standby nothing is acknowledged, and with it every retry works', async () => {

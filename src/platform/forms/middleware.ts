@@ -71,6 +71,8 @@ export function createForms({ database, throttle, ...rest }: FormDeps): Forms {
     await conclude(ctx, form, answered()).catch((error) =>
       web.log.warn({ requestId: requestId(ctx), ...describeError(error) }, "a form's outcome could not be stored"),
     );
+    // The answer says that the other request's change is made, which holds only once the standby has it.
+    if (form.isOvertaken) await submissions.find(form.id, [form.browser]);
   }
 
   async function conclude(ctx: Context, form: CurrentForm, answer: KeptResponse | undefined): Promise<void> {

@@ -66,6 +66,7 @@ export interface Submissions {
   finish(submission: Submission, outcome: Outcome, ending: Ending): Promise<number>;
   /** Lets the form run again if it has changed nothing, or with `evenIfActed` in any case. */
   release(submission: Submission, options?: { evenIfActed: boolean }): Promise<void>;
+  /** A form that has acted and left no outcome is reported only once the synchronous standby has its change. */
   find(id: string, browsers: string[]): Promise<Found>;
   /** For a refusal that has been shown. Its cause may have passed by the time that the form is sent again. */
   allowRetry(id: string): Promise<void>;
@@ -136,10 +137,14 @@ export function createSubmissions(database: Queryable, keyring: Keyring): Submis
     },
 
     async find(id, browsers): Promise<Found> {
+      // A commit that got 503 can be read before the standby has it. The log is replicated in order, so any write will do.
       const [row] = await database.query<Omit<Found, 'outcome'> & { sealed: string | null }>(
         `with own as (select * from grantry.form_actions where digest = $1 and browser_digest = any ($2)),
          live as (
-           select * from grantry.form_submissions where digest = $1 and browser_digest = any ($2) and expires_at > now())
+           select * from grantry.form_submissions where digest = $1 and browser_digest = any ($2) and expires_at > now()),
+         confirmed as (
+           update grantry.form_actions set attempt = attempt
+           where digest = (select digest from own) and (select sealed_outcome from live) is null)
          select (select sealed_outcome from live) as sealed, exists (table own) as "hasActed",
            exists (select from grantry.form_actions later where browser_digest = any ($2) and digest <> $1
              and acted_at > (select finished_at from live) and not exists (
