@@ -22,24 +22,16 @@ export function revocationEndpoint(
     const { ctx, params } = request;
     await sendIfAccepted(web, ctx, await engine.authenticateClient(request), async ({ client }) => {
       const token = requireParam(params, 'token');
-      const cause = await whyNotRevoked(deps, token, client.id);
       // §2.1: only the token's own client can revoke it.
-      const isOwn = await (token.includes('.') ? tokens.accessTokens : tokens.refreshTokens).revoke(token, client.id);
-      // An earlier request that got 503 may have revoked the token, in a commit that no standby has confirmed.
-      if (isOwn) await uses.confirmDurable();
+      const found = await (token.includes('.') ? tokens.accessTokens : tokens.refreshTokens).revoke(token, client.id);
       // §2.2: the answer is 200 for any token, so only the log says that nothing was revoked.
-      if (cause) logRefusal(web, ctx, 'inactive', cause, { clientId: client.id });
+      const logCause = (cause: string): void => logRefusal(web, ctx, 'inactive', cause, { clientId: client.id });
+      if (typeof found === 'string') logCause(found);
+      else if (found.owner !== client.id) logCause(`the token was issued to ${found.owner}, which alone can revoke it`);
+      // An earlier request that got 503 may have revoked the token, in a commit that no standby has confirmed.
+      else await uses.confirmDurable();
       // §2.2 has the client ignore the body, but some read every answer as JSON.
       return {};
     });
   });
-}
-
-/** Undefined for the client's own token. */
-async function whyNotRevoked({ tokens }: ProviderDeps, value: string, clientId: string): Promise<string | undefined> {
-  const found = value.includes('.') ? await tokens.accessTokens.find(value) : undefined;
-  if (typeof found === 'string') return found;
-  const owner = found ? found.claims.client_id : (await tokens.refreshTokens.readHistory(value))?.clientId;
-  if (!owner) return 'it is no access or refresh token of this server';
-  return owner === clientId ? undefined : `the token was issued to ${owner}, which alone can revoke it`;
 }

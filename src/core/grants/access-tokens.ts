@@ -46,8 +46,8 @@ export interface LiveAccessToken {
 export interface AccessTokens {
   /** A token that is ours, in date and not revoked, with its grant, client and user alive. Or else, why it is not. */
   find(token: string): Promise<LiveAccessToken | string>;
-  /** Does nothing, and returns false, unless the token is this client's. */
-  revoke(token: string, clientId: string): Promise<boolean>;
+  /** Revokes the token, if it is this client's, and returns whose it is. Or else, why it is nobody's. */
+  revoke(token: string, clientId: string): Promise<{ owner: string } | string>;
 }
 
 interface Deps {
@@ -136,12 +136,13 @@ export function createAccessTokens(deps: Deps): AccessTokens {
       return { claims, grant: { ...grant, client } };
     },
 
-    async revoke(token, clientId): Promise<boolean> {
+    async revoke(token, clientId): ReturnType<AccessTokens['revoke']> {
       const claims = await verify(token);
-      if (typeof claims === 'string' || claims.client_id !== clientId) return false;
-      const { jti, aud, exp, grant_id, exchanged_from } = claims;
+      if (typeof claims === 'string') return claims;
+      const { jti, aud, exp, grant_id, exchanged_from, client_id: owner } = claims;
+      if (owner !== clientId) return { owner };
       // A user's token takes its grant along, as RFC 7009 §2.1 allows: the client has said that it is done.
-      if (grant_id && !exchanged_from) return grants.revoke(withoutVersion(grant_id)).then(() => true);
+      if (grant_id && !exchanged_from) return grants.revoke(withoutVersion(grant_id)).then(() => ({ owner }));
       // What was exchanged for a user's token can be at any resource.
       const audiences = grant_id ? resources.all.map(({ id }) => id) : [aud];
       const sql = `insert into grantry.revocations (type, id, resources, expires_at) values ('token', $1, $2, to_timestamp($3))
@@ -151,7 +152,7 @@ export function createAccessTokens(deps: Deps): AccessTokens {
         { reason: 'client', clientId, organizationId: claims.org_id },
         { sql, values: [jti, audiences, exp] },
       );
-      return true;
+      return { owner };
     },
   };
 }

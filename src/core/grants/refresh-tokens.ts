@@ -60,8 +60,8 @@ export interface RefreshTokens extends Pick<RefreshRetries, 'mayRetry'> {
   noteChallenge(grantId: string, challenge: ScopeChallenge): Promise<void>;
   /** Removes the challenge from a token that is still unused. True for exactly one caller. */
   takeChallenge(value: string): Promise<boolean>;
-  /** Revokes the token's grant, if it is this client's, and says whether it is. */
-  revoke(value: string, clientId: string): Promise<boolean>;
+  /** Revokes the token's grant, if it is this client's, and returns whose it is. Or else, why it is nobody's. */
+  revoke(value: string, clientId: string): Promise<{ owner: string } | string>;
 }
 
 /** A family remembers the uses whose grace window is open and one more, up to this number. */
@@ -254,11 +254,11 @@ export function createRefreshTokens(database: Queryable, keyring: Keyring, grant
       return taken.length > 0;
     },
 
-    async revoke(value, clientId): Promise<boolean> {
+    async revoke(value, clientId): ReturnType<RefreshTokens['revoke']> {
       const history = await readHistory(value);
-      if (history?.clientId !== clientId) return false;
-      await grants.revoke(history.grantId);
-      return true;
+      if (!history) return 'it is no access or refresh token of this server';
+      if (history.clientId === clientId) await grants.revoke(history.grantId);
+      return { owner: history.clientId };
     },
   };
 }
