@@ -44,7 +44,9 @@ export async function mintToken(
   if (!grant) throw new Error('The user has lost a role while the token was minted. Mint one at a time.');
   const issuedAt = epochSeconds();
   const lifetime = options.expiresIn ?? client.lifetimes.accessTtl;
-  const api = withScopes(resources.fallback, scopes);
+  // Asking for `openid` alone stays a mere sign-in.
+  const own = scopes.filter((scope) => !isBuiltInScope(scope));
+  const api = scopes.length > 0 ? { ...withScopes(resources.fallback, own), clients: undefined } : resources.fallback;
   const resource: Resource = organization ? { ...api, organization: api.organization ?? 'optional' } : api;
   const entitlement = { resource, scopes, approvals, grant, authentication: { authTime: issuedAt } };
   const issuance = { jti: randomToken(), issuer: web.site.issuer, client, issuedAt, lifetime };
@@ -58,13 +60,7 @@ export async function mintToken(
   return signAccessToken(tokens.keys(), { ...audience, encryptionKeys: [] }, { ...claims, ...options.claims });
 }
 
-/** A test may ask for any scope, so the API is taken to declare it. Asking for `openid` alone stays a mere sign-in. */
-function withScopes(api: Resource, asked: readonly string[]): Resource {
-  if (asked.length === 0) return api;
-  const own = asked.filter((scope) => !isBuiltInScope(scope));
-  return {
-    ...api,
-    scopes: new Map([...own.map((scope) => [scope, scope] as const), ...api.scopes]),
-    clients: undefined,
-  };
+/** A test may ask for any scope, so the API is taken to declare it. */
+export function withScopes(api: Resource, scopes: readonly string[]): Resource {
+  return { ...api, scopes: new Map([...scopes.map((scope) => [scope, scope] as const), ...api.scopes]) };
 }

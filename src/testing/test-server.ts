@@ -17,7 +17,7 @@ import { type AuthorizationServerOptions, parseServerOptions } from '../server/c
 import type { AuthorizationServer } from '../server/interface.js';
 import { openTestDatabase } from './database.js';
 import { type InventedMemberships, makeMember } from './members.js';
-import { mintToken } from './mint.js';
+import { mintToken, withScopes } from './mint.js';
 import type { TokenOptions } from './token-options.js';
 
 export interface TestServerOptions
@@ -154,8 +154,7 @@ export async function createTestServer(options: TestServerOptions = {}): Promise
     ): Promise<string> {
       const names = scopeList.parse(scope);
       // A key has only the scopes that its resource declares, so they are declared as they are asked for.
-      const { fallback } = context.resources;
-      fallback.scopes = new Map([...names.map((name) => [name, name] as const), ...fallback.scopes]);
+      context.resources.declare(withScopes(context.resources.fallback, names));
       const { id } = await userFor(user);
       const membership = await makeMember(context, memberships, id, more.organization);
       return (await oauth.apiKeys.create(id, { scopes: names, organization: membership?.id })).key;

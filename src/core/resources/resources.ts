@@ -18,7 +18,7 @@ export interface Resource {
   source: 'settings' | 'operator' | 'server';
   name?: string;
   /** Each scope with what it allows, in plain words. */
-  scopes: ReadonlyMap<string, string>;
+  readonly scopes: ReadonlyMap<string, string>;
   optionalScopes?: readonly string[];
   /** The roles of which a scope needs one. Any other scope is open to all. */
   scopeRoles?: ReadonlyMap<string, readonly string[]>;
@@ -51,17 +51,20 @@ interface Snapshot {
 /** The declared and the stored resources, held in memory. */
 export interface Resources extends Snapshot {
   readonly admin: Resource;
+  /** Takes the place of any resource with its id, at this instance only. It is for the test server. */
+  declare(resource: Resource): void;
 }
 
 export async function openResources(settings: Settings, database: Database, changes: Changes): Promise<Resources> {
-  const declared = settings.resources.map((definition) => toResource(definition, 'settings'));
+  let declared = settings.resources.map((definition) => toResource(definition, 'settings'));
   const admin = {
     ...serverResource(createSite(issuerOf(settings)).url(ADMIN_API_PATH), ADMIN_SCOPES),
     name: `${settings.branding.name} admin API`,
   };
-  let current = snapshotOf(settings, admin, declared, []);
+  let stored: Defined[] = [];
+  let current = snapshotOf(settings, admin, declared, stored);
   await changes.follow('resources', async () => {
-    const stored = (await readResources(database)).map((definition) => toResource(definition, 'operator'));
+    stored = (await readResources(database)).map((definition) => toResource(definition, 'operator'));
     current = snapshotOf(settings, admin, declared, stored);
   });
   return {
@@ -79,6 +82,10 @@ export async function openResources(settings: Settings, database: Database, chan
     },
     find: (id) => current.find(id),
     admin,
+    declare(resource): void {
+      declared = [...declared.filter(({ id }) => id !== resource.id), resource];
+      current = snapshotOf(settings, admin, declared, stored);
+    },
   };
 }
 

@@ -81,9 +81,8 @@ export function accessOf(
   { scopes: asked, resource: named, organization }: { scopes: string[]; resource?: string; organization?: string },
 ): { resource: Resource; scopes: string[] } {
   const scopes = [...new Set(asked)];
-  const declared = resources.all.flatMap((resource) => [...resource.scopes.keys()]);
-  const unknown = scopes.find((scope) => !declared.includes(scope));
-  if (unknown) throw invalid(`No resource declares the scope ${unknown}.${suggest(unknown, declared)}`);
+  const unknown = scopes.find((scope) => !resources.scopes.has(scope));
+  if (unknown) throw invalid(`No resource declares the scope ${unknown}.${suggest(unknown, [...resources.scopes])}`);
 
   const target = named === undefined ? undefined : resources.find(named);
   if (named !== undefined && !target) throw invalid(`There is no resource ${named}.`);
