@@ -3,29 +3,17 @@ export const CIBA = 'urn:openid:params:grant-type:ciba';
 export const JWT_BEARER = 'urn:ietf:params:oauth:grant-type:jwt-bearer';
 export const TOKEN_EXCHANGE = 'urn:ietf:params:oauth:grant-type:token-exchange';
 
+const SELF_SERVICE = ['authorization_code', 'refresh_token', DEVICE_CODE] as const;
+const BASE = [...SELF_SERVICE, 'client_credentials'] as const;
+const BUILT_IN = [...BASE, CIBA, TOKEN_EXCHANGE, JWT_BEARER, 'password', 'implicit'] as const;
+
 /** The grant types that a self-registered client can have. Each needs a user's consent in a browser. */
-export const SELF_SERVICE_GRANT_TYPES: readonly string[] = ['authorization_code', 'refresh_token', DEVICE_CODE];
+export const SELF_SERVICE_GRANT_TYPES: readonly string[] = SELF_SERVICE;
 
 /** The grant types that the server offers whether or not a client lists them. */
-export const BASE_GRANT_TYPES: readonly string[] = [...SELF_SERVICE_GRANT_TYPES, 'client_credentials'];
+export const BASE_GRANT_TYPES: readonly string[] = BASE;
 
 /** The built-in grant types. */
-export type GrantType =
-  | 'authorization_code'
-  | 'refresh_token'
-  | 'client_credentials'
-  | 'password'
-  | 'implicit'
-  | typeof DEVICE_CODE
-  | typeof CIBA
-  | typeof TOKEN_EXCHANGE
-  | typeof JWT_BEARER;
+export type GrantType = (typeof BUILT_IN)[number];
 
-export const GRANT_TYPES: readonly string[] = [
-  ...BASE_GRANT_TYPES,
-  CIBA,
-  TOKEN_EXCHANGE,
-  JWT_BEARER,
-  'password',
-  'implicit',
-];
+export const GRANT_TYPES: readonly string[] = BUILT_IN;

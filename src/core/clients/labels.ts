@@ -17,6 +17,17 @@ export const KIND_LABELS = {
 
 export type ClientKind = keyof typeof KIND_LABELS;
 
+const STATUS = {
+  disabled: 'Disabled',
+  stopped: 'Stopped',
+  active: 'Active',
+  approved: 'Approved',
+  notApproved: 'Not approved',
+  byOwner: 'Made by an owner',
+  unverified: 'Unverified',
+  admin: 'Admin API',
+};
+
 interface Described extends Pick<ClientRecord, 'source' | 'approved'> {
   grant_types: string[];
   token_endpoint_auth_method: string;
@@ -38,19 +49,20 @@ export function statusLabels({ source, approved, disabled, admin }: Described, s
   const origin = {
     operator: [],
     settings: ['Declared'],
-    portal: [approved ? 'Approved' : 'Not approved'],
-    organization: ['Made by an owner'],
-    registration: ['Unverified'],
-    document: ['Unverified'],
+    portal: [approved ? STATUS.approved : STATUS.notApproved],
+    organization: [STATUS.byOwner],
+    registration: [STATUS.unverified],
+    document: [STATUS.unverified],
   }[source];
-  return [disabled ? 'Disabled' : isStopped ? 'Stopped' : 'Active', ...origin, ...(admin ? ['Admin API'] : [])];
+  return [
+    disabled ? STATUS.disabled : isStopped ? STATUS.stopped : STATUS.active,
+    ...origin,
+    ...(admin ? [STATUS.admin] : []),
+  ];
 }
 
 /** Every word that `labelsInSql` can give. */
-export const LABELS = [
-  ...Object.values(KIND_LABELS),
-  ...['Disabled', 'Stopped', 'Active', 'Approved', 'Not approved', 'Made by an owner', 'Unverified', 'Admin API'],
-];
+export const LABELS = [...Object.values(KIND_LABELS), ...Object.values(STATUS)];
 
 export function labelsInSql(settings: Settings): string[] {
   const { enabled, approval } = ownedClientRules(settings);
@@ -61,10 +73,10 @@ export function labelsInSql(settings: Settings): string[] {
        when ${redirects} then '${KIND_LABELS.web}' when ${lists(DEVICE_CODE)} then '${KIND_LABELS.device}'
        when metadata -> 'grant_types' = '[]' then '${KIND_LABELS.api}'
        when metadata ->> 'token_endpoint_auth_method' = '${WORKLOAD_IDENTITY}' then '${KIND_LABELS.workload}' else '${KIND_LABELS.service}' end`,
-    `case when metadata @> '{"disabled": true}' then 'Disabled'
-       when source = 'portal' and (not ${enabled} or (${approval} and not approved)) then 'Stopped' else 'Active' end`,
-    `case when source = 'portal' and approved then 'Approved' when source = 'portal' then 'Not approved'
-       when source = 'organization' then 'Made by an owner' when source <> 'operator' then 'Unverified' end`,
-    `case when metadata @> '{"admin": true}' then 'Admin API' end`,
+    `case when metadata @> '{"disabled": true}' then '${STATUS.disabled}'
+       when source = 'portal' and (not ${enabled} or (${approval} and not approved)) then '${STATUS.stopped}' else '${STATUS.active}' end`,
+    `case when source = 'portal' and approved then '${STATUS.approved}' when source = 'portal' then '${STATUS.notApproved}'
+       when source = 'organization' then '${STATUS.byOwner}' when source <> 'operator' then '${STATUS.unverified}' end`,
+    `case when metadata @> '{"admin": true}' then '${STATUS.admin}' end`,
   ];
 }
