@@ -132,26 +132,19 @@ test('an instance whose settings lack the client keeps the notice for one that h
   expect(heard.filter(({ path }) => path === '/wiki')).toHaveLength(1);
 });
 
-test.each([
-  ['a self-registered client', "source = 'registration'", { registration: { privateNetworks: ['127.0.0.1'] } }],
-  [
-    'an approved portal app',
-    "source = 'portal', subject = 'someone', approved_metadata = metadata",
-    { privateNetworks: ['127.0.0.1'] },
-  ],
-])('%s is called at a private address only once that is listed, and its notice waits', async (_name, row, listed) => {
-  server = await serve({ clients: [...SETTINGS.clients, MAIL], portal: { enabled: true } });
+test('a self-registered client is called at a private address only once that is listed, and its notice waits', async () => {
+  server = await serve({ clients: [...SETTINGS.clients, MAIL] });
   const { client_secret: _, ...fields } = WIKI;
   const { client_secret } = await server.perform('clients create', fields);
   const agent = createAgent();
   await sidAt({ ...WIKI, client_secret }, agent);
-  await server.sql(`update grantry.clients set ${row}`);
+  await server.sql("update grantry.clients set source = 'registration'");
   server = await server.restart();
   await logOut(agent);
   await retried();
   expect(heard).toEqual([]);
 
-  server = await server.restart(listed);
+  server = await server.restart({ registration: { privateNetworks: ['127.0.0.1'] } });
   await retryNow();
   expect(heard.filter(({ path }) => path === '/wiki')).toHaveLength(1);
 });

@@ -18,20 +18,16 @@ interface OutboundContext {
 export const outboundContexts = new AsyncLocalStorage<OutboundContext>();
 
 /** The library's own guard has no allow-list, and fails open where it cannot be set up. */
-export function outboundFetch({ privateNetworks, registration }: Settings): Configuration['fetch'] {
-  const forApprovedApp = guardedFetch(privateNetworks, 'privateNetworks');
+export function outboundFetch({ registration }: Settings): Configuration['fetch'] {
   const forStranger = guardedFetch(registration.privateNetworks, 'registration.privateNetworks');
   const recentKeys = new Map<string, Promise<Response>>();
 
-  /** The developer of a portal app controls its host's DNS, so an approval does not open the private network to it. */
-  function fetchFor(client?: Client): Fetch {
-    if (client?.source === 'settings' || client?.source === 'operator') return fetchTrustedUrl;
-    return client?.verified ? forApprovedApp : forStranger;
-  }
+  const fetchFor = (client?: Client): Fetch =>
+    client?.source === 'settings' || client?.source === 'operator' ? fetchTrustedUrl : forStranger;
 
   /** The library keeps only good keys. While there are none, each forged assertion would cause a request. */
   async function fetchKeys(client: Client, url: string, init?: RequestInit): Promise<Response> {
-    const key = `${client.source} ${client.verified} ${url}`;
+    const key = `${client.source} ${url}`;
     let fetched = recentKeys.get(key);
     if (!fetched) {
       fetched = fetchFor(client)(url, init).finally(() => setTimeout(() => recentKeys.delete(key), PAUSE_MS).unref());
