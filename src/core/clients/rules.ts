@@ -115,8 +115,7 @@ export function acceptClient(deps: OperationDeps, id: string, given: object, old
   const added = (field: 'scope' | 'grant_types' | 'redirect_uris' | 'authorization_details_types'): string[] =>
     client[field]?.filter((value) => !old?.[field]?.includes(value)) ?? [];
 
-  const scopes = resources.all.flatMap((resource) => [...resource.scopes.keys()]);
-  const [badScope] = unknownScopes(added('scope'), scopes);
+  const [badScope] = unknownScopes(added('scope'), [...resources.scopes]);
   if (badScope) throw invalidField('scope', badScope);
   const [badType] = unknownDetailTypes(added('authorization_details_types'), declaredTypes(resources.all));
   if (badType) throw invalidField('authorization_details_types', badType);

@@ -31,9 +31,7 @@ export const importKeycloak = operation({
       await stageUsers({ ...options, bytes: read('export'), read, report, staged, openKeyring }, reader);
       requireNoProblems(report);
 
-      const scopes = resources.all
-        .flatMap(({ scopes }) => [...scopes.keys()])
-        .filter((scope) => !isReservedScope(scope));
+      const scopes = [...resources.scopes].filter((scope) => !isReservedScope(scope));
       const needsHttps = issuerOf(settings).startsWith('https:');
       const clients = await toClients(
         reader.realm,
