@@ -4,6 +4,7 @@ import Provider, { type Configuration } from 'oidc-provider';
 import type { Client } from '../../core/clients/client.js';
 import type { Settings } from '../../core/settings/schema.js';
 import { type Fetch, fetchTrustedUrl, guardedFetch } from '../../platform/http/outbound.js';
+import { disableWhenIdle } from './async-context.js';
 import { ourClient } from './client-metadata.js';
 
 const PAUSE_MS = 5000;
@@ -15,7 +16,7 @@ interface OutboundContext {
   document?: { id: string; onFetch(): void; rewrite(response: Response): Promise<Response> };
 }
 
-export const outboundContexts = new AsyncLocalStorage<OutboundContext>();
+export const outboundContexts = disableWhenIdle(new AsyncLocalStorage<OutboundContext>());
 
 /** The library's own guard has no allow-list, and fails open where it cannot be set up. */
 export function outboundFetch({ registration }: Settings): Configuration['fetch'] {

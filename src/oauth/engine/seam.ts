@@ -6,6 +6,8 @@ import { type IncomingMessage, ServerResponse } from 'node:http';
 import type { Context } from 'koa';
 import Provider, { errors, type KoaContextWithOIDC, type Client as ProviderClient } from 'oidc-provider';
 // @ts-expect-error: the module has no published types
+import currentContexts from 'oidc-provider/lib/helpers/als.js';
+// @ts-expect-error: the module has no published types
 import { CHALLENGE_OK_WINDOW } from 'oidc-provider/lib/helpers/challenge.js';
 import { validateDpop } from 'oidc-provider/lib/helpers/grants.js';
 // @ts-expect-error: the module has no published types
@@ -14,6 +16,10 @@ import { epochSeconds } from '../../core/grants/time.js';
 import type { KeySet } from '../../core/keys/signing-keys.js';
 import type { Site } from '../../platform/http/site.js';
 import type { CheckedParams } from '../authorize/valid-request.js';
+import { disableWhenIdle } from './async-context.js';
+
+// Most requests never reach the library, and should not pay for the storage behind `Provider.ctx`.
+disableWhenIdle(currentContexts);
 
 export interface ProviderRequest {
   readonly method: string;
@@ -96,9 +102,9 @@ function createContext(provider: Provider, site: Site, request: ProviderRequest)
     method,
     url: body ? path : `${path}?${params}`,
     headers: {
+      accept: 'application/json',
       ...headers,
       host: site.origin.slice(site.origin.indexOf('//') + 2),
-      accept: 'application/json',
       ...(body && { 'content-type': type, 'content-length': String(body.length) }),
     },
     socket: { encrypted: site.secure },

@@ -1,5 +1,6 @@
 // The contract with oidc-provider. Each test takes one patch, private import or undocumented part from seam.ts, and
 // uses it on a bare provider. If one fails after an upgrade, the library has changed that part.
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { text } from 'node:stream/consumers';
@@ -136,6 +137,13 @@ test('a hook can read the request in whose course it runs', async () => {
   const [right, wrong] = await Promise.all([token({ mark: 'right' }), token({ mark: 'wrong' })]);
   expect(right.response.status).toBe(200);
   expect(wrong.response.status).toBe(401);
+});
+
+test('the storage of the current request is disabled after a call', async () => {
+  const disable = vi.spyOn(AsyncLocalStorage.prototype, 'disable');
+  onTestFinished(() => disable.mockRestore());
+  expect((await bareProvider().token()).response.status).toBe(200);
+  expect(disable).toHaveBeenCalledOnce();
 });
 
 test('our comparison decides on a secret', async () => {
