@@ -1,5 +1,5 @@
-import { hkdfSync, subtle } from 'node:crypto';
-import { CompactEncrypt, type CryptoKey, compactDecrypt, errors } from 'jose';
+import { createDecipheriv, hkdfSync, subtle } from 'node:crypto';
+import { CompactEncrypt, type CryptoKey } from 'jose';
 import { equalInConstantTime, hmac } from './digest.js';
 
 /**
@@ -47,12 +47,8 @@ export function createKeyring(secrets: readonly [string, ...string[]]): Keyring 
 
     async open<Value>(purpose: string, sealed: string): Promise<Value | undefined> {
       for (const key of keysFor(`seal ${purpose}`)) {
-        try {
-          const { plaintext } = await compactDecrypt(sealed, await aesKey(key), { keyManagementAlgorithms: ['dir'] });
-          return JSON.parse(Buffer.from(plaintext).toString());
-        } catch (error) {
-          if (!(error instanceof errors.JOSEError)) throw error;
-        }
+        const json = decrypt(sealed, key);
+        if (json !== undefined) return JSON.parse(json);
       }
       return undefined;
     },
@@ -66,4 +62,22 @@ export function createKeyring(secrets: readonly [string, ...string[]]): Keyring 
 
     exportKeys: (purpose) => keysFor(`sign ${purpose}`).map((key) => Buffer.from(key).toString('base64url')),
   };
+}
+
+/** The parts of what `seal` makes: a JWE with no encrypted key, an IV of 96 bits and a tag of 128 (RFC 7518 §5.3). */
+const SEALED = /^([\w-]+)\.\.([\w-]{16})\.([\w-]*)\.([\w-]{22})$/;
+
+/** Every page opens a session. jose would do so on the thread pool, and the trip there costs most of the time. */
+function decrypt(sealed: string, key: Uint8Array): string | undefined {
+  const [, header, iv = '', ciphertext = '', tag = ''] = SEALED.exec(sealed) ?? [];
+  if (!header) return undefined;
+  const decipher = createDecipheriv('aes-256-gcm', key, Buffer.from(iv, 'base64url'), { authTagLength: 16 });
+  decipher.setAAD(Buffer.from(header)).setAuthTag(Buffer.from(tag, 'base64url'));
+  const plaintext = decipher.update(ciphertext, 'base64url');
+  try {
+    decipher.final();
+    return plaintext.toString();
+  } catch {
+    return undefined;
+  }
 }

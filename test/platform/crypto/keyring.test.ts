@@ -11,6 +11,19 @@ test('a sealed value opens only whole, for its purpose and with its secret', asy
   expect(await old.open('a', sealed.slice(0, -3))).toBeUndefined();
 });
 
+test('a change to any part of a sealed value keeps it shut', async () => {
+  const sealed = await old.seal('a', 'Grüße 👋');
+  expect(await old.open('a', sealed)).toBe('Grüße 👋');
+  const parts = sealed.split('.');
+  const changes = [(part) => `${part[0] === 'A' ? 'B' : 'A'}${part.slice(1)}`, (part) => `${part}AAAA`, () => '.'];
+  for (const change of changes)
+    for (const [index, part] of parts.entries())
+      expect(await old.open('a', parts.with(index, change(part)).join('.'))).toBeUndefined();
+  // GCM would take a shortened tag, which is easier to guess.
+  expect(await old.open('a', sealed.slice(0, -6))).toBeUndefined();
+  expect(await old.open('a', '')).toBeUndefined();
+});
+
 test('a signature holds only for its text, purpose and secret', () => {
   const signature = old.sign('a', 'text');
   expect(old.verify('a', 'text', signature)).toBe(true);
