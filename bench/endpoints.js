@@ -13,14 +13,14 @@ async function refreshTokensOf(server, params) {
   return tokens;
 }
 
-async function accessTokensOf(server, count) {
+async function accessTokensOf(server, count, signer = server) {
   const queue = await refreshTokensOf(server, {
     scope: SCOPE,
     resource: server.name === 'baseline' ? OPAQUE_API : API,
   });
   const tokens = [];
   const work = refresh(queue, { withIdToken: false });
-  await send(server, {
+  await send(signer, {
     ...work,
     amount: count,
     isRight: (answer) => work.isRight(answer) && tokens.push(answer.access_token),
@@ -28,15 +28,21 @@ async function accessTokensOf(server, count) {
   return tokens;
 }
 
+async function introspectionOfNewTokens(server, signer) {
+  const amount = scaled(1600);
+  return { ...introspection(await accessTokensOf(server, amount * (ROUNDS + 1), signer)), amount };
+}
+
 const WORK = {
   'Client credentials': async () => clientCredentials(),
   Refresh: async (server) => refresh(await refreshTokensOf(server, { scope: SCOPE }), { withIdToken: false }),
   'Refresh with an ID token': async (server) =>
     refresh(await refreshTokensOf(server, { scope: `openid ${SCOPE}` }), { withIdToken: true }),
-  'Introspection, new tokens': async (server) => ({
-    ...introspection(await accessTokensOf(server, scaled(1600) * (ROUNDS + 1))),
-    amount: scaled(1600),
-  }),
+  'Introspection, new tokens': introspectionOfNewTokens,
+  "Introspection, another instance's": async (server) => {
+    const another = await server.startAnother?.();
+    return introspectionOfNewTokens(server, another).finally(another?.stop);
+  },
   'Introspection, 500 tokens': async (server) => introspection(await accessTokensOf(server, scaled(500))),
   "A returning user's code flow": returningFlows,
 };

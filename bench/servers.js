@@ -54,7 +54,7 @@ async function freePort() {
 async function start({ cwd, env }, args, readyPath) {
   const PORT = await freePort();
   const issuer = `http://127.0.0.1:${PORT}`;
-  const log = openSync(join(cwd, 'log'), 'w');
+  const log = openSync(join(cwd, 'log'), 'a');
   // PROFILE=folder keeps a CPU profile of each server.
   const profiling = process.env.PROFILE ? ['--cpu-prof', `--cpu-prof-dir=${process.env.PROFILE}`] : [];
   const startedAt = performance.now();
@@ -63,7 +63,7 @@ async function start({ cwd, env }, args, readyPath) {
     [...profiling, '--import', new URL('probe.js', import.meta.url).href, ...args],
     {
       cwd,
-      env: { NODE_OPTIONS, ...env, PORT, GRANTRY_ISSUER: issuer },
+      env: { NODE_OPTIONS, GRANTRY_ISSUER: issuer, ...env, PORT },
       stdio: ['ignore', log, log],
     },
   );
@@ -116,14 +116,15 @@ export async function installGrantry() {
   ];
   const { client_secret: secret } = run(create);
   run(['resources', 'update', API, '--introspector', CLIENT.client_id]);
-  return {
-    secret,
-    url: place.env.DATABASE_URL,
-    start: async (...flags) => ({
-      ...(await start(place, [MAIN, 'serve', ...flags], '/readyz')),
+  async function serve(flags, env) {
+    const server = await start({ ...place, env: { ...place.env, ...env } }, [MAIN, 'serve', ...flags], '/readyz');
+    return {
+      ...server,
       name: 'Grantry',
       secret,
       authorization: basic(CLIENT.client_id, secret),
-    }),
-  };
+      startAnother: () => serve(flags, { GRANTRY_ISSUER: server.issuer }),
+    };
+  }
+  return { secret, url: place.env.DATABASE_URL, start: (...flags) => serve(flags) };
 }

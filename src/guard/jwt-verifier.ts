@@ -14,10 +14,14 @@ interface AcceptedHeader {
   withoutAlgorithm: string;
 }
 
-/** `keys` identifies the keys from which `select` picks at present. Throws jose's errors. */
+/**
+ * `keys` identifies the keys from which `select` picks at present. `isOwn` says that the caller has signed this very
+ * token with one of them. Throws jose's errors.
+ */
 export type JwtVerifier<Claims> = (
   token: string,
   keys: object | undefined,
+  isOwn?: boolean,
 ) => Promise<{ claims: Claims; kid?: string }>;
 
 export function createJwtVerifier<Claims extends JWTPayload>(
@@ -26,12 +30,12 @@ export function createJwtVerifier<Claims extends JWTPayload>(
 ): JwtVerifier<Claims> {
   const acceptedBy = new WeakMap<object, { header: string; accepted: AcceptedHeader }>();
 
-  return async (token, keys) => {
+  return async (token, keys, isOwn) => {
     const [, header, payload, signature = ''] = ED25519_JWT.exec(token) ?? [];
     const last = keys && acceptedBy.get(keys);
     if (last && last.header === header) {
       const { key, kid, withoutAlgorithm } = last.accepted;
-      if (!verify(null, Buffer.from(`${header}.${payload}`), key, Buffer.from(signature, 'base64url')))
+      if (!isOwn && !verify(null, Buffer.from(`${header}.${payload}`), key, Buffer.from(signature, 'base64url')))
         throw new errors.JWSSignatureVerificationFailed();
       return { claims: UnsecuredJWT.decode<Claims>(`${withoutAlgorithm}.${payload}.`, checks).payload, kid };
     }

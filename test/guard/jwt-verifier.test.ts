@@ -42,6 +42,9 @@ test('after a first token, each gets the verdict that jose would give, mostly wi
     const token = parts.join('');
     const expected = await outcomeOf(jwtVerify(token, keys, CHECKS));
     expect([token, await outcomeOf(verify(token, keys))]).toEqual([token, expected]);
+    // The caller's word stands in for the signature, and for nothing else.
+    if (damage === undefined && given.key === ours)
+      expect(await outcomeOf(verify(token, keys, true))).toEqual(expected);
     verdicts.add(typeof expected === 'string' ? expected : 'accepted');
   }
   expect(verdicts.size).toBeGreaterThan(9);

@@ -17,6 +17,7 @@ import { SIGNING_ALGS } from '../keys/store.js';
 import type { Resources } from '../resources/resources.js';
 import { issuerOf, type Settings } from '../settings/schema.js';
 import { type Grant, type GrantRow, type Grants, selectGrant, versionedId, withoutVersion } from './grants.js';
+import { wasSignedHere } from './signed-tokens.js';
 
 export interface AccessTokenClaims extends JWTPayload {
   jti: string;
@@ -95,7 +96,7 @@ export function createAccessTokens(deps: Deps): AccessTokens {
     const token = isEncrypted(given) ? await decryptToken(given, keysFor(given)) : given;
     if (!token) return 'the token is encrypted with a key that no resource has';
     try {
-      const { claims } = await verifyJwt(token, keySet);
+      const { claims } = await verifyJwt(token, keySet, wasSignedHere(keySet, token));
       verified.add(given, keySet, { claims: frozenCopy(claims) });
       return claims;
     } catch (error) {

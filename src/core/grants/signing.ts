@@ -6,6 +6,7 @@ import { CompactEncrypt, type JWK, type JWTPayload } from 'jose';
 import { TOKEN_ENCRYPTION } from '../../guard/token-encryption.js';
 import type { KeySet } from '../keys/signing-keys.js';
 import type { Resource } from '../resources/resources.js';
+import { noteSigned } from './signed-tokens.js';
 
 const privateKeys = new WeakMap<JWK, KeyObject>();
 
@@ -38,6 +39,7 @@ export async function signJwt({ signing }: KeySet, alg: string, claims: JWTPaylo
 /** A JWT access token (RFC 9068). It is also encrypted if its audience has a key for that. */
 export async function signAccessToken(keys: KeySet, audience: Resource, claims: JWTPayload): Promise<string> {
   const signed = await signJwt(keys, audience.signingAlg, claims, 'at+jwt');
+  noteSigned(keys, signed);
   const [key] = audience.encryptionKeys;
   if (!key) return signed;
   const header = { ...TOKEN_ENCRYPTION, iss: claims.iss, aud: audience.id, cty: 'at+jwt' };
