@@ -18,6 +18,7 @@ import { issueCode } from '../grants/authorization-code.js';
 import { implicitGrant, isImplicit } from '../grants/implicit.js';
 import { takePushedRequest } from '../pushed-requests.js';
 import { invalidRequest } from '../refusals.js';
+import { acceptedRequests } from './accepted-requests.js';
 import { checkAuthorization, withDefaults } from './checks.js';
 import type { PendingAuthorization } from './pending.js';
 import type { CheckedParams, ValidAuthorization } from './valid-request.js';
@@ -47,12 +48,14 @@ export const fingerprintOf = (client: Client): string => digest(JSON.stringify(c
 type Recipient = Pick<ValidAuthorization, 'client' | 'params' | 'redirectUri'>;
 
 export function createAuthorizer(deps: ProviderDeps, engine: Engine, uses: Uses): Authorizer {
+  const earlier = acceptedRequests(deps.clients);
+
   /** RFC 6749 §4.1.2, with `iss` from RFC 9207. */
   function respond({ client, params, redirectUri }: Recipient, fields: object): Answer {
     if (!redirectUri) throw new Error("A device's request has no redirect URI to answer at.");
     const mode = params.get('response_mode') || (isImplicit(params) ? 'fragment' : 'query');
-    const all = { ...fields, state: params.get('state') || undefined, iss: deps.web.site.issuer };
-    return { ...engine.authorizationResponse(mode, redirectUri, all), client, redirectUri };
+    const all = Object.assign({}, fields, { state: params.get('state') || undefined, iss: deps.web.site.issuer });
+    return { client, redirectUri, ...engine.authorizationResponse(mode, redirectUri, all) };
   }
 
   /** RFC 6749 §4.1.2.1. Any error but a refusal of the request itself is thrown again, for the error page. */
@@ -78,8 +81,13 @@ export function createAuthorizer(deps: ProviderDeps, engine: Engine, uses: Uses)
   }
 
   async function runAllChecks(params: URLSearchParams, { cameByBrowser = false } = {}): Promise<Validation> {
-    const { answer, accepted } = await engine.checkAuthorization(params);
-    if (!accepted) return { answer };
+    let accepted = await earlier.find(params);
+    if (!accepted) {
+      const verdict = await engine.checkAuthorization(params);
+      if (!verdict.accepted) return { answer: verdict.answer };
+      accepted = verdict.accepted;
+      earlier.add(params, accepted);
+    }
     const { client, checked } = accepted;
     const mustBePushed = cameByBrowser && client.metadata.require_pushed_authorization_requests;
     return runOwnChecks(client, params, checked, { mayBeUnpushed: !mustBePushed });
