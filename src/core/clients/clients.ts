@@ -128,7 +128,11 @@ export async function openClients(
     cache.set(structuredClone(id), fresh);
     fresh.entry.then(
       // The result replaces the promise, which would keep oidc-provider's context of this request alive.
-      (entry) => Object.assign(fresh, { entry, isLongLived: entry !== undefined && !entry.client.isUnused }),
+      (entry) => {
+        Object.assign(fresh, { entry, isLongLived: entry !== undefined && !entry.client.isUnused });
+        // Anyone can make ids up, and those must not fill the cache.
+        if (!entry) setTimeout(() => cache.peek(id) === fresh && cache.delete(id), SHORT_TTL_MS).unref();
+      },
       () => cache.delete(id),
     );
     return fresh.entry;

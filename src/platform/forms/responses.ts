@@ -3,6 +3,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Context } from 'koa';
 import { digest } from '../crypto/digest.js';
+import { sentCookies } from '../http/cookies.js';
 import { Refusal } from '../http/refusal.js';
 import { phrase } from '../i18n/phrase.js';
 
@@ -24,7 +25,7 @@ const NOT_KEPT = ['set-cookie', 'content-length', 'connection'];
 const linesOf = (value: HeaderValue): string[] => [value ?? []].flat().map(String);
 
 const sentValueOf = (ctx: Context, line: string): string =>
-  digest(ctx.cookies.get(line.slice(0, line.indexOf('=')), { signed: false }) ?? '');
+  digest(sentCookies(ctx).find(({ name }) => line.startsWith(`${name}=`))?.value ?? '');
 
 /** Returns a function that gives what has been answered since this call, or undefined if that is a file. */
 export function watchResponse(ctx: Context): () => KeptResponse | undefined {

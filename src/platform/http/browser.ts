@@ -6,7 +6,7 @@
 import type { Context } from 'koa';
 import { isRandomToken, randomToken } from '../crypto/random.js';
 import { isLoopback } from '../settings/values.js';
-import { writeCookie } from './cookies.js';
+import { sentCookies, writeCookie } from './cookies.js';
 import type { Site } from './site.js';
 
 export const BROWSER_TTL = 180 * 86_400;
@@ -20,12 +20,8 @@ const cookieOf = (id: string): string => `browser_${id.slice(0, 6)}`;
 
 /** The ids that the browser sent, oldest first. */
 export function knownBrowserIds(site: Site, ctx: Context): string[] {
-  const cookies = ctx
-    .get('cookie')
-    .split(';')
-    .map((cookie) => cookie.trim().split('='));
-  return cookies
-    .flatMap(([name, id]) => (isRandomToken(id) && name === site.cookieName(cookieOf(id)) ? [id] : []))
+  return sentCookies(ctx)
+    .flatMap(({ name, value: id }) => (isRandomToken(id) && name === site.cookieName(cookieOf(id)) ? [id] : []))
     .slice(0, MAX_IDS);
 }
 

@@ -19,11 +19,20 @@ export function allowSecureCookies(site: Site, ctx: Context): void {
   if (site.secure) ctx.cookies.secure = true;
 }
 
+/** For cookies whose names vary. `ctx.cookies.get` keeps a pattern for each name for as long as the process lives. */
+export function sentCookies(ctx: Context): { name: string; value: string }[] {
+  return ctx
+    .get('cookie')
+    .split(';')
+    .map((cookie) => cookie.trim().split('='))
+    .map(([name = '', ...parts]) => ({ name, value: parts.join('=') }));
+}
+
 export function readCookie(site: Site, ctx: Context, name: string): string | undefined {
   return ctx.cookies.get(site.cookieName(name), { signed: false });
 }
 
 export function writeCookie(site: Site, ctx: Context, name: string, value: string, seconds: number): void {
   allowSecureCookies(site, ctx);
-  ctx.cookies.set(site.cookieName(name), value, { ...cookieOptions(site), maxAge: seconds * 1000 });
+  ctx.cookies.set(site.cookieName(name), value, { maxAge: seconds * 1000, ...cookieOptions(site) });
 }
