@@ -154,8 +154,8 @@ export function assess(question: AccessQuestion, user: Holder['user'], membershi
   if (refusal) return { options: [], closed: [], refusal };
 
   const optionFor = (organization?: Membership): AccessOption => ({
-    ...scopesAtAny(resources, scopes, { user, organization }),
     organization,
+    ...scopesAtAny(resources, scopes, { user, organization }),
   });
   const lackOf = ({ scopes, organization }: AccessOption): AccessRefusal | undefined => {
     if (details.length === 0) return scopes.length > 0 ? undefined : 'no_role_for_scopes';

@@ -84,7 +84,7 @@ export function createCodes(database: Queryable, grants: Grants): Codes {
     async find(code, use): Promise<StoredToken<CodePayload> | undefined> {
       const [row] = await readCode(digest(code));
       const grant = await grants.ifAlive(row?.grant);
-      return row && grant && { ...row, grant, spent: row.spent && (await isSpent(use, 'code', code)) };
+      return row && grant && { payload: row.payload, grant, spent: row.spent && (await isSpent(use, 'code', code)) };
     },
 
     async redeem(kind, code, { id, client }, use): Promise<boolean> {

@@ -166,7 +166,7 @@ export function createGrants({
     ...standing,
 
     async create(given, { keepProfile, signIn, credential, browser, assertion, settle }): Promise<Grant | undefined> {
-      const grant = { ...given, id: timeOrderedId(), version: 0, createdAt: epochSeconds() };
+      const grant = Object.assign({}, given, { id: timeOrderedId(), version: 0, createdAt: epochSeconds() });
       if (assertion) grant.id = assertedGrantId(assertion, grant);
       const { id, user, client, scopes, resources, binding, createdAt } = grant;
       const profile = keepProfile ? storableJson(user) : null;

@@ -137,18 +137,14 @@ export function identityClaims(resources: Resources, grant: Grant, scopes: reado
   const released = scopes.flatMap(
     (scope) => (isIdentityScope(scope, apis) && IDENTITY_SCOPES.get(scope)?.claims) || [],
   );
-  const known = Object.entries({
-    ...standardDetails(user),
-    ...Object.fromEntries(ROLE_SCOPES.map((claim) => [claim, user.roles ?? []])),
-    ...(user.name && { name: user.name }),
-    preferred_username: preferredUsername(user),
-    ...(user.email && { email: user.email, email_verified: user.emailVerified === true }),
-  });
-  return {
-    ...Object.fromEntries(known.filter(([name]) => released.includes(name))),
-    ...(organization && { org_id: organization.id, org_roles: organization.roles }),
-    sub: user.id,
-  };
+  const known = standardDetails(user);
+  for (const claim of ROLE_SCOPES) known[claim] = user.roles ?? [];
+  if (user.name) known.name = user.name;
+  known.preferred_username = preferredUsername(user);
+  if (user.email) Object.assign(known, { email: user.email, email_verified: user.emailVerified === true });
+  const claims = Object.fromEntries(Object.entries(known).filter(([name]) => released.includes(name)));
+  if (organization) Object.assign(claims, { org_id: organization.id, org_roles: organization.roles });
+  return Object.assign(claims, { sub: user.id });
 }
 
 const STANDARD_DETAILS = new Set(

@@ -108,7 +108,7 @@ export const userRolesSchema: z.ZodType<UserRoles[]> = z.array(
 );
 
 export function toSignedInUser(user: SignedInUser): SignedInUser {
-  return { ...toUser(user), authTime: checkedAuthTime(user.authTime), amr: user.amr?.map(String) };
+  return Object.assign(toUser(user), { authTime: checkedAuthTime(user.authTime), amr: user.amr?.map(String) });
 }
 
 /** Refuses a time in milliseconds, which would lie in the future and so satisfy every `max_age`. */

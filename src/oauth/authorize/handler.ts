@@ -182,7 +182,7 @@ async function sendOutcome(deps: ChainDeps, ctx: Context, valid: ValidAuthorizat
   }
   const session = { client, subject: outcome.grant.user.id, signIn: signInsInUse.get(ctx) };
   const sid = await sessionIdFor(deps, () => browserId(web.site, ctx, { keep: true }), session);
-  sendAnswer(web, ctx, await authorizer.approve(valid, { ...outcome, sid }));
+  sendAnswer(web, ctx, await authorizer.approve(valid, { sid, ...outcome }));
 }
 
 /**

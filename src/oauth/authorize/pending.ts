@@ -130,7 +130,7 @@ export function resumeUrlOf(site: Site, id: string, clientId: string, uiLocales?
 }
 
 export function resumeIdOf(ctx: Context): string | undefined {
-  return [ctx.query.resume].flat()[0] || undefined;
+  return new URLSearchParams(ctx.querystring).get('resume') || undefined;
 }
 
 export async function findPending(deps: ChainDeps, ctx: Context, id: string): Promise<PendingAuthorization> {

@@ -129,7 +129,7 @@ export function createEngine(deps: ProviderDeps): Engine {
     if (request.params?.has('authorization_details')) replaceDetailTypes(provider, declaredTypes(deps.resources.all));
     const { response, error, oidc } = await callProvider(request);
     const client = oidc?.client && ourClient(oidc.client);
-    const answer: Answer = { ...response, client };
+    const answer: Answer = { client, ...response };
     if (!error || error instanceof ChecksPassed) {
       // A missing error is not enough to accept a request, in case the library ever refuses one without reporting it.
       const hasPassed = request.path === PATHS.authorize ? Boolean(error) : response.status < 400;

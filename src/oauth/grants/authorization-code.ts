@@ -20,20 +20,20 @@ export async function issueCode(
   { grant, authentication, sid }: Approval,
 ): Promise<string> {
   const authorization = {
-    ...authentication,
     scope: grant.scopes.join(' '),
     resource: resources.map(({ id }) => id),
     nonce: params.get('nonce') || undefined,
     sid,
+    ...authentication,
   };
   const code = randomToken();
   const codeChallenge = params.get('code_challenge') || undefined;
   await tokens.codes.save(code, grant.id, {
-    ...toPayload(authorization, epochSeconds() + client.lifetimes.codeTtl),
     redirectUri,
     codeChallenge,
     codeChallengeMethod: codeChallenge ? 'S256' : undefined,
     dpopJkt: params.get('dpop_jkt') || undefined,
+    ...toPayload(authorization, epochSeconds() + client.lifetimes.codeTtl),
   });
   return code;
 }

@@ -200,9 +200,8 @@ export async function issueUserTokens(
   if (!issued.event.scopes.includes('openid')) return issued;
 
   const iat = epochSeconds();
-  issued.response.id_token = await signJwt(deps.tokens.keys(), client.metadata.id_token_signed_response_alg, {
-    ...(await identityOfGrant(deps, grant, issued.event.scopes)),
-    ...authenticationClaims(authorization),
+  const identity = await identityOfGrant(deps, grant, issued.event.scopes);
+  const claims = Object.assign({}, identity, authenticationClaims(authorization), {
     nonce: authorization.nonce,
     sid: authorization.sid,
     iss: deps.web.site.issuer,
@@ -210,6 +209,7 @@ export async function issueUserTokens(
     iat,
     exp: iat + client.lifetimes.idTtl,
   });
+  issued.response.id_token = await signJwt(deps.tokens.keys(), client.metadata.id_token_signed_response_alg, claims);
   return issued;
 }
 
@@ -247,5 +247,5 @@ export function refreshTerms(grant: Grant, authorization: Authorization, jkt: st
   const now = epochSeconds();
   const { lifetimes } = grant.client;
   const exp = Math.max(now + 1, Math.min(now + lifetimes.refreshIdleTtl, grant.createdAt + lifetimes.refreshMaxTtl));
-  return { grantId: grant.id, lifetimes, payload: { ...toPayload(authorization, exp), jkt } };
+  return { grantId: grant.id, lifetimes, payload: { jkt, ...toPayload(authorization, exp) } };
 }
