@@ -17,14 +17,17 @@ interface Listener {
 
 export async function listen(host: string, port: number, timeouts = DEFAULT_TIMEOUTS): Promise<Listener> {
   let handler: RequestListener | undefined;
-  const waiting: ServerResponse[] = [];
+  const waiting = new Set<ServerResponse>();
   /** The open sockets, each with its latest response. */
   const sockets = new Map<Socket, ServerResponse | undefined>();
 
   // The requests of one turn of the event loop start together, once all have been read. They then take each step side by
   // side while its code is in the processor's cache, which saves a busy server a quarter of its time.
   function startWaiting(): void {
-    for (const response of waiting.splice(0)) if (!response.destroyed) handler?.(response.req, response);
+    const responses = [...waiting];
+    waiting.clear();
+    // A socket that is gone has no address for the throttles to count.
+    for (const response of responses) if (!response.req.socket.destroyed) handler?.(response.req, response);
   }
 
   const serverOptions = {
@@ -37,7 +40,9 @@ export async function listen(host: string, port: number, timeouts = DEFAULT_TIME
   const server = createServer(serverOptions, (request, response) => {
     sockets.set(request.socket, response);
     if (!server.listening) response.shouldKeepAlive = false;
-    if (waiting.push(response) === 1 && handler) setImmediate(startWaiting);
+    waiting.add(response);
+    if (!handler) request.on('close', () => waiting.delete(response));
+    else if (waiting.size === 1) setImmediate(startWaiting);
   });
   // Node silently drops headers past this count, which could lose a proxy's X-Forwarded-For. The size limit remains.
   server.maxHeadersCount = 0;
