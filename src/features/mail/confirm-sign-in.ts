@@ -13,6 +13,8 @@ import {
   checkFormOwner,
   describeFailure,
   destinationOf,
+  isFresh,
+  redirectBack,
   returnToOf,
   showLoginError,
   signInAs,
@@ -25,6 +27,7 @@ import { queueLink, useLink } from './links.js';
 import { hasMail } from './settings.js';
 
 const NAME = 'mail.confirmSignIn';
+const SENT = 'mail.signInSent';
 
 /** The address at which a user of the built-in store can confirm a sign-in, if there is one. */
 export function confirmingAddressOf({ settings }: MailDeps, { email, emailVerified }: User): string | undefined {
@@ -39,12 +42,24 @@ export async function askToConfirmSignIn(deps: MailDeps, ctx: Context, userId: s
   const link = { kind: 'signIn', to, userId, journey } as const;
   const language = deps.translator(ctx).locale;
   await deps.atomically((transaction) => queueLink(transaction, deps.web.keyring, link, { language }));
-  deps.render(ctx, 'mail/sign-in-sent', {
-    title: phrase('mail.sent.title'),
-    email: to,
-    isPrinted: deps.settings.mail.url === undefined,
-    againUrl: destinationOf(deps, journey),
-  });
+  seeOther(ctx, deps.url(SENT, journey));
+}
+
+/** The provider's callback works only once, so the page that waits for the link has an address of its own. */
+export function signInSentRoute(deps: MailDeps): Route {
+  async function showSent(ctx: Context): Promise<void> {
+    const state = await signInStateOf(deps, ctx);
+    const email = state && !state.isEnrolled && !isFresh(state) && confirmingAddressOf(deps, state.user);
+    if (!email) return redirectBack(deps, ctx);
+    deps.render(ctx, 'mail/sign-in-sent', {
+      title: phrase('mail.sent.title'),
+      email,
+      isPrinted: deps.settings.mail.url === undefined,
+      againUrl: destinationOf(deps, returnToOf(ctx)),
+    });
+  }
+
+  return signInRoute(deps, { name: SENT, methods: ['GET'], path: '/oauth2/confirm-sign-in/sent' }, showSent);
 }
 
 export function confirmSignInRoute(deps: MailDeps): Route {

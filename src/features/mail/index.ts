@@ -12,7 +12,7 @@ import type { AccountPageDeps } from '../account/index.js';
 import { addressPanel, addressRoutes, confirmAddressRoute } from './address.js';
 import { askForLinkRoute, loginPanel } from './ask-for-link.js';
 import { choosePasswordRoute, readyRoute } from './choose-password.js';
-import { confirmSignInRoute } from './confirm-sign-in.js';
+import { confirmSignInRoute, signInSentRoute } from './confirm-sign-in.js';
 import { mailJob } from './delivery.js';
 import { INVITE_OPERATIONS, inviteScreen } from './invite.js';
 import { revokeLinks } from './links.js';
@@ -56,6 +56,7 @@ export const mail = feature({
       readyRoute(deps),
       ...addressRoutes(deps),
       confirmAddressRoute(deps),
+      signInSentRoute(deps),
       confirmSignInRoute(deps),
     ];
   },

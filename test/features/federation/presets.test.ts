@@ -198,8 +198,9 @@ describe('on a server with mail, such a provider', () => {
   async function askForLink(vendor = github) {
     const user = await userAt(await arrive(vendor, mailing), mailing);
     await arrive(vendor, mailing);
-    expect((await signInThrough(agent, vendor, sensitivePage())).text).toContain('Check your mail');
-    return { user, link: (await smtp.next(email)).link };
+    const sent = await signInThrough(agent, vendor, sensitivePage());
+    expect(sent.text).toContain('Check your mail');
+    return { user, sent, link: (await smtp.next(email)).link };
   }
 
   test.each(['github', 'google', 'apple'])('%s needs a link as well, which gives no auth_time', async (name) => {
@@ -211,6 +212,14 @@ describe('on a server with mail, such a provider', () => {
     expect((await agent.visit(link)).status).toBe(410);
     pass(16);
     expect((await sensitivePage()).text).toContain('Sign in again');
+  });
+
+  test('has a page that can be reloaded, and that leads on once the link is used', async () => {
+    const { sent, link } = await askForLink();
+    expect((await agent.visit(sent.url)).text).toContain('Check your mail');
+    expect((await createAgent().visit(sent.url)).url.pathname).toBe('/oauth2/login');
+    await confirm(link);
+    expect((await agent.visit(sent.url)).url.pathname).toBe('/account/data');
   });
 
   test('has a link that signs nobody in, and confirms only the browser that opens it', async () => {
