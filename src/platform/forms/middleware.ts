@@ -82,6 +82,8 @@ export function createForms({ database, throttle, ...rest }: FormDeps): Forms {
 
     const outcome = outcomeOf(ctx, form, answer);
     const isRefused = outcome.unsent !== undefined || (answer.status >= 400 && answer.status < 500);
+    // A double click closes the first request's connection, and Node drops its unread body. The second one has it.
+    if (isRefused && ctx.req.readableAborted) return submissions.release(form, { evenIfActed: true });
     const refilledFrom = URL.parse(ctx.get('referer'))?.searchParams.get(NOTICE) ?? undefined;
     const bytes = await submissions.finish(form, outcome, { seconds: lifetimeOf(outcome), isRefused, refilledFrom });
     for (let counted = BYTES_PER_COUNT; counted < bytes; counted += BYTES_PER_COUNT) counts.count(senderOf(ctx, form));

@@ -1,5 +1,4 @@
 import { on } from 'node:events';
-import type { IncomingMessage } from 'node:http';
 import type { Context } from 'koa';
 import getRawBody from 'raw-body';
 import { badRequest, Refusal } from './refusal.js';
@@ -9,12 +8,6 @@ const UTF8 = new TextDecoder('utf-8', { fatal: true });
 
 /** An empty body is undefined. `parsed` is set if the app's own parser read the body first and kept no text. */
 export type Body = { text: string; parsed?: never } | { text?: never; parsed: unknown } | undefined;
-
-/**
- * The whole bodies that have been peeked at. Node drops what was put back once the connection closes, and a double click
- * closes that of the first request, whose answer the second one gets.
- */
-const peeked = new WeakMap<IncomingMessage, Buffer>();
 
 /** The one place that reads a request's body, with the one limit for every content type. */
 export async function readBody(ctx: Context): Promise<Body> {
@@ -27,16 +20,13 @@ export async function readBody(ctx: Context): Promise<Body> {
   if (!/^(identity|utf-?8)?$/i.test(headers['content-encoding'] ?? '')) {
     throw new Refusal(415, 'invalid_request', 'Send the body without Content-Encoding.');
   }
-  const text = decodeBody(peeked.get(req) ?? (await readStream(req)));
-  return text ? { text } : undefined;
-}
-
-function readStream(req: IncomingMessage): Promise<Buffer> {
   // The app's middleware may have paused the stream.
-  return getRawBody(req.resume(), { limit: BODY_LIMIT }).catch((error: getRawBody.RawBodyError) => {
+  const bytes = await getRawBody(req.resume(), { limit: BODY_LIMIT }).catch((error: getRawBody.RawBodyError) => {
     if (error.type === 'stream.encoding.set') throw error;
     throw error.type === 'entity.too.large' ? tooLarge() : connectionClosed();
   });
+  const text = decodeBody(bytes);
+  return text ? { text } : undefined;
 }
 
 /** Returns the body, or its beginning if it is over the limit, and puts that back for whoever reads the request. */
@@ -49,7 +39,6 @@ export async function peekBody({ req, res }: Context): Promise<Buffer> {
     do {
       const start = req.read(BODY_LIMIT + 1);
       if (start) req.unshift(start);
-      if (start?.length <= BODY_LIMIT) peeked.set(req, Buffer.from(start));
       if (start || req.complete) return Buffer.from(start ?? '');
     } while (!(await arrivals.next().catch(() => ({ done: true }))).done);
     throw connectionClosed();

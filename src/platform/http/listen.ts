@@ -15,19 +15,20 @@ interface Listener {
   close(): Promise<void>;
 }
 
+/** A request whose socket is gone is not started, since it has no address for the throttles to count. */
+const isConnected = ({ req }: ServerResponse): boolean => !req.socket.destroyed;
+
 export async function listen(host: string, port: number, timeouts = DEFAULT_TIMEOUTS): Promise<Listener> {
   let handler: RequestListener | undefined;
-  const waiting = new Set<ServerResponse>();
+  // A Set would link each of its past tables to the next, and so keep finished requests until a full garbage collection.
+  let waiting: ServerResponse[] = [];
   /** The open sockets, each with its latest response. */
   const sockets = new Map<Socket, ServerResponse | undefined>();
 
   // The requests of one turn of the event loop start together, once all have been read. They then take each step side by
   // side while its code is in the processor's cache, which saves a busy server a quarter of its time.
   function startWaiting(): void {
-    const responses = [...waiting];
-    waiting.clear();
-    // A socket that is gone has no address for the throttles to count.
-    for (const response of responses) if (!response.req.socket.destroyed) handler?.(response.req, response);
+    for (const response of waiting.splice(0).filter(isConnected)) handler?.(response.req, response);
   }
 
   const serverOptions = {
@@ -40,19 +41,18 @@ export async function listen(host: string, port: number, timeouts = DEFAULT_TIME
   const server = createServer(serverOptions, (request, response) => {
     sockets.set(request.socket, response);
     if (!server.listening) response.shouldKeepAlive = false;
-    waiting.add(response);
-    if (!handler) request.on('close', () => waiting.delete(response));
-    else if (waiting.size === 1) setImmediate(startWaiting);
+    if (waiting.push(response) === 1 && handler) setImmediate(startWaiting);
   });
   // Node silently drops headers past this count, which could lose a proxy's X-Forwarded-For. The size limit remains.
   server.maxHeadersCount = 0;
   refuseSlowClients(server, timeouts, () => handler !== undefined);
-  server.on('connection', (socket) =>
-    sockets.set(
-      socket.on('close', () => sockets.delete(socket)),
-      undefined,
-    ),
-  );
+  server.on('connection', (socket) => {
+    sockets.set(socket, undefined);
+    socket.on('close', () => {
+      sockets.delete(socket);
+      if (!handler) waiting = waiting.filter(isConnected);
+    });
+  });
   await once(server.listen(port, host), 'listening').catch((error) => {
     throw cannotListen(host, port, error);
   });

@@ -1,9 +1,11 @@
 // The form mechanism, seen through a module that asks for none of it.
 
+import { once } from 'node:events';
 import { text } from 'node:stream/consumers';
 import { bodyParser } from '@koa/bodyparser';
 import { createSession } from 'koa-session';
 import { beforeEach, describe, expect, test, vi } from 'vitest';
+import { readFormWithFiles } from '../../../src/platform/http/file-transfer.js';
 import { newUser } from '../../support/account.js';
 import { createAgent } from '../../support/agent.js';
 import { openConsole, secretOn } from '../../support/console.js';
@@ -47,6 +49,13 @@ function routes({ session, requireSignIn, csrfToken, readForm, render, database,
   async function raw(ctx) {
     ctx.body = { read: await text(ctx.req) };
   }
+  async function untilHungUp(ctx, next) {
+    if (ctx.get('x-hang-up')) await Promise.all([once(ctx.res, 'close'), shop.hangUp()]);
+    await next();
+  }
+  async function upload(ctx) {
+    ctx.body = { order: shop.orders.push((await readFormWithFiles(ctx)).fields) };
+  }
   const post = (name, ...chain) => ({ ...get(`shelf.${name}`, `/shelf/${name}`, ...chain), methods: ['POST'] });
   return [
     get('shelf.form', '/shelf', session, requireSignIn(), show),
@@ -55,6 +64,8 @@ function routes({ session, requireSignIn, csrfToken, readForm, render, database,
     post('raw', raw),
     post('parsed', bodyParser(), (ctx) => answer(ctx.request.body)(ctx)),
     post('sessionless', order),
+    post('late', untilHungUp, order),
+    post('upload', untilHungUp, upload),
     get('shelf.open', '/shelf/open', show),
   ];
 }
@@ -75,6 +86,27 @@ describe('a form', () => {
     const { order } = await atForm();
     const pages = await times(20, () => order({ title: 'Emma' }));
     expect(new Set(pages.map((page) => page.text.match(/receipt\S+/)[0]))).toEqual(new Set(['receipt-1-of-Emma']));
+    expect(shop.orders).toHaveLength(1);
+  });
+
+  test.each([
+    ['late', 0],
+    ['upload', 10],
+    ['upload', 60_000],
+  ])('(%s, with a file of %i bytes) acts once if a double click cuts it off before it is read', async (name, bytes) => {
+    const cookies = new Map();
+    const agent = createAgent({ cookies });
+    const { csrf } = agent.formOf(await agent.visit(server.url('/shelf/open'))).fields;
+    const form = bytes > 0 ? new FormData() : new URLSearchParams();
+    form.set('csrf', csrf);
+    if (bytes > 0) form.set('file', new Blob(['x'.repeat(bytes)]));
+    const url = server.url(`/shelf/${name}`);
+
+    const first = new AbortController();
+    shop.hangUp = () => first.abort();
+    const headers = { cookie: [...cookies].map((pair) => pair.join('=')).join('; '), 'x-hang-up': 'yes' };
+    await expect(fetch(url, { method: 'POST', body: form, headers, signal: first.signal })).rejects.toThrow('aborted');
+    expect((await agent.visit(url, { form })).status).toBe(200);
     expect(shop.orders).toHaveLength(1);
   });
 

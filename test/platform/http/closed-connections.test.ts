@@ -1,7 +1,6 @@
 import { once } from 'node:events';
 import { connect } from 'node:net';
 import { expect, onTestFinished, test } from 'vitest';
-import { peekBody, readBody } from '../../../src/platform/http/body.js';
 import { listen } from '../../../src/platform/http/listen.js';
 
 async function open() {
@@ -12,17 +11,6 @@ async function open() {
 }
 
 const get = (path) => `GET ${path} HTTP/1.1\r\nHost: a\r\n\r\n`;
-
-test('a form that was peeked at can be read after its connection has closed, as at a double click', async () => {
-  const { listener, dial } = await open();
-  const socket = dial();
-  socket.write('POST / HTTP/1.1\r\nHost: a\r\nContent-Length: 3\r\n\r\na=1');
-  const ctx = await new Promise((resolve) => listener.serve((req, res) => resolve({ req, res })));
-  await peekBody(ctx);
-  socket.destroy();
-  await once(ctx.res, 'close');
-  expect(await readBody(ctx)).toEqual({ text: 'a=1' });
-});
 
 test.each(['before', 'after'])('a request whose connection is cut %s the start does not run', async (when) => {
   const { listener, dial } = await open();
