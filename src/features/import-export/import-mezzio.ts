@@ -59,7 +59,11 @@ export const importMezzio = operation({
     const needsHttps = issuerOf(settings).startsWith('https:');
     const clientRows = await all(rowsOf('oauth_clients'));
     const clients = toClients(clientRows, { scopes, implicit, needsHttps }, reports.oauth_clients);
-    const resources = { ...deps.resources, all: [...deps.resources.all, plan.resource] };
+    const resources = {
+      ...deps.resources,
+      all: [...deps.resources.all, plan.resource],
+      scopes: new Set([...deps.resources.scopes, ...plan.resource.scopes.keys()]),
+    };
     const accepted = await acceptClients({ ...deps, resources }, clients, reports.oauth_clients);
     const clientIds = clients.map(({ id }) => id);
     const unknownId = implicit.find((id) => !clientIds.includes(id));
