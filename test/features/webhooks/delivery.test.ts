@@ -280,7 +280,9 @@ test('production refuses http, in the settings and from an operator', async () =
   expect(() => checkProduction(settings, { variables: {} })).toThrow(/webhooks\[0\].url .* Use https/);
   // This address is the test's own receiver, but is not one of the names for which http is allowed.
   const receiver = await startReceiver();
-  const { id } = await perform('webhooks create', { url: receiver.url.replace('127.0.0.1', '[::ffff:127.0.0.1]') });
+  // It takes no event that comes before the switch to production, such as that of its own creation.
+  const mapped = receiver.url.replace('127.0.0.1', '[::ffff:127.0.0.1]');
+  const { id } = await perform('webhooks create', { url: mapped, events: ['user.*'] });
   vi.stubEnv('NODE_ENV', 'production');
   await perform('webhooks test', { id });
   expect((await afterFirstAttempt({ id })).answer).toMatch(/not sent over http/);
