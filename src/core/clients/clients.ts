@@ -22,6 +22,7 @@ import type { WorkloadIdentity } from './workload-identities.js';
 // applies to all results while notifications are unavailable.
 const SHORT_TTL_MS = 1000;
 const MAX_CACHED = 20_000;
+const MAX_UNKNOWN = 500;
 
 export interface Clients extends Omit<ClientStore, 'find'> {
   /** Returns undefined unless the client exists and `isOn`. */
@@ -86,6 +87,13 @@ export async function openClients(
   let workloads: WorkloadClient[] = [];
 
   const cache = new LRUCache<string, { readAt: number; isLongLived: boolean; entry: Found }>({ max: MAX_CACHED });
+  // Anyone can make ids up, so only the latest of those stay in the cache.
+  const unknown = new LRUCache<string, object>({
+    max: MAX_UNKNOWN,
+    dispose(result, id): void {
+      if (cache.peek(id) === result) cache.delete(id);
+    },
+  });
   const store = createClientStore(database, announce, settings, (id) => cache.delete(id));
   const matchSecret = secretMatcher(database);
   let offered: string[] = [];
@@ -125,15 +133,15 @@ export async function openClients(
 
     const fresh = { readAt: now, isLongLived: false, entry: read(id) };
     // The id is copied, because V8 keeps the whole request body alive for a string that was sliced from it.
-    cache.set(structuredClone(id), fresh);
+    const key = structuredClone(id);
+    cache.set(key, fresh);
     fresh.entry.then(
       // The result replaces the promise, which would keep oidc-provider's context of this request alive.
       (entry) => {
         Object.assign(fresh, { entry, isLongLived: entry !== undefined && !entry.client.isUnused });
-        // Anyone can make ids up, and those must not fill the cache.
-        if (!entry) setTimeout(() => cache.peek(id) === fresh && cache.delete(id), SHORT_TTL_MS).unref();
+        if (!entry) unknown.set(key, fresh);
       },
-      () => cache.delete(id),
+      () => cache.delete(key),
     );
     return fresh.entry;
   }

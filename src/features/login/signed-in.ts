@@ -77,7 +77,8 @@ export async function signInStateOf(
   if (isComplete && record.needsSecondFactor) return undefined;
   signInsInUse.set(ctx, id);
   noteVisitor(ctx, { id: user.id, isComplete });
-  return { id, user: { authTime, amr, ...user }, recordedAt, confirmedAt, isEnrolled: row.isEnrolled, isComplete };
+  const signedIn = Object.assign({}, user, { authTime, amr });
+  return { id, user: signedIn, recordedAt, confirmedAt, isEnrolled: row.isEnrolled, isComplete };
 }
 
 export async function signedInUser(deps: LoginDeps, ctx: Context): Promise<SignedInUser | undefined> {
