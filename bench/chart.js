@@ -1,4 +1,4 @@
-const [LEFT, WIDTH, ROW, TOP] = [190, 380, 54, 44];
+const [LEFT, WIDTH, ROW, TOP] = [240, 340, 54, 44];
 
 /** `results` are `[name, ours, theirs]`. */
 export function chartOf(results) {

@@ -1,5 +1,7 @@
 // The same work on a large database, and on one a tenth of its size.
+import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { timeOrderedId } from '../dist/platform/crypto/random.js';
 import { openPostgres } from '../dist/platform/database/postgres.js';
 import { prune as pruneTables } from '../dist/platform/database/tables.js';
 import { SCOPE, USERS } from './fixtures.js';
@@ -68,8 +70,11 @@ async function showPage({ issuer, visit }, path) {
   return { perSecond: (count * 1000) / (performance.now() - startedAt) };
 }
 
-async function prune({ url }) {
-  await seedExpired(url, EXPIRED);
+async function prune({ url }, newId) {
+  await seedExpired(
+    url,
+    Array.from({ length: EXPIRED }, () => newId()),
+  );
   const database = await openPostgres(url, console);
   const startedAt = performance.now();
   await pruneTables(database, [{ refresh_tokens: { expires: 'expires_at' }, grants: { expires: 'expires_at' } }], 0);
@@ -105,7 +110,8 @@ export async function growth() {
   await compare('Refresh', refreshAllOver);
   await compare('Introspection', ({ accessTokens }) => introspection(accessTokens));
   for (const [name, path] of Object.entries(PAGES)) await compare(name, () => path, showPage);
-  await compare('Pruning, in grants', () => {}, prune);
+  await compare('Pruning, in grants', () => timeOrderedId, prune);
+  await compare('Pruning, in grants with the random ids of 0.1.0', () => randomUUID, prune);
   printTable('Growth', rows);
   console.log(`\nPeak resident MB with the large database: ${Math.round((await servers[1].usage()).peakMegabytes)}.`);
 }

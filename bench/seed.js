@@ -66,14 +66,14 @@ export async function seedOrganizations(url, { users, clients }, each) {
 }
 
 /** Grants that have run out, each with a refresh token. */
-export function seedExpired(url, count) {
+export function seedExpired(url, ids) {
   return query(
     `with made as (
        insert into grantry.grants (id, subject, client_id, scopes, resources, tokens_until, expires_at)
-       select gen_random_uuid(), md5('user' || n), 'client-0', '{}', '{}', now() - interval '1 day', now() - interval '1 day'
-       from generate_series(1, $1) as n returning id)
+       select id, md5('user' || n), 'client-0', '{}', '{}', now() - interval '1 day', now() - interval '1 day'
+       from unnest($1::text[]) with ordinality as given (id, n) returning id)
      insert into grantry.refresh_tokens (digest, grant_id, payload) select id, id, '{}' from made`,
-    [count],
+    [ids],
     url,
   );
 }
