@@ -102,9 +102,9 @@ function createContext(provider: Provider, site: Site, request: ProviderRequest)
     method,
     url: body ? path : `${path}?${params}`,
     headers: {
-      accept: 'application/json',
       ...headers,
       host: site.origin.slice(site.origin.indexOf('//') + 2),
+      accept: 'application/json',
       ...(body && { 'content-type': type, 'content-length': String(body.length) }),
     },
     socket: { encrypted: site.secure },
