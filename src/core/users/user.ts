@@ -132,3 +132,5 @@ export function identityOf(user: User): string {
 export function identityKey(identity: string): string {
   return identity.normalize('NFKC').trim().toLowerCase();
 }
+
+export const isSameAddress = (a = '', b = ''): boolean => identityKey(a) === identityKey(b);

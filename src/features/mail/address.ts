@@ -2,7 +2,7 @@
 
 import type { Context } from 'koa';
 import { editUser, findStoredUser, markEmailChanged } from '../../core/users/editing.js';
-import { identityKey, type User } from '../../core/users/user.js';
+import { isSameAddress, type User } from '../../core/users/user.js';
 import type { Panel } from '../../modules/module.js';
 import { checkCsrfToken, STALE_FORM } from '../../platform/http/csrf.js';
 import { readParams } from '../../platform/http/params.js';
@@ -13,14 +13,12 @@ import { phrase } from '../../platform/i18n/phrase.js';
 import { accountRoute, changeAccount, redirectWithNotice, renderAccountPage } from '../account/index.js';
 import { returnToThisPage, signInOf } from '../login/index.js';
 import type { MailDeps } from './index.js';
-import { keepOutOfReferer, linkOf, throttleMail } from './link-pages.js';
+import { linkOf, linkPages, throttleMail } from './link-pages.js';
 import { type FoundLink, type Link, pendingAddresses, queueLink, useLink } from './links.js';
 import { queueMail } from './message.js';
 import { hasMail, isPlainAddress } from './settings.js';
 
 const PROFILE = 'account.profile';
-
-const isSameAddress = (a = '', b = ''): boolean => identityKey(a) === identityKey(b);
 
 async function optionsOf(deps: MailDeps, user: User): Promise<{ mayVerify: boolean; mayChange: boolean }> {
   const isOurs =
@@ -97,10 +95,7 @@ const NAME = 'mail.confirmAddress';
  * would hand the account to a stranger, and a careless click would verify an address for someone else's account.
  */
 export function confirmAddressRoute(deps: MailDeps): Route {
-  function show(ctx: Context, view: string, title: string, data: object, status?: number): void {
-    deps.render(ctx, `mail/${view}`, { title: phrase(`mail.${title}.title`), ...data }, status);
-    keepOutOfReferer(ctx);
-  }
+  const show = linkPages(deps);
 
   async function confirmAddress(ctx: Context): Promise<void> {
     const { user } = signInOf(ctx);

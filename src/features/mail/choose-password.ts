@@ -10,7 +10,7 @@ import type { Credential } from '../../core/users/credential.js';
 import { findStoredUser, insertUser } from '../../core/users/editing.js';
 import { recoverAccount } from '../../core/users/recover-account.js';
 import { userFields } from '../../core/users/settings.js';
-import { identityKey, identityOf, type User } from '../../core/users/user.js';
+import { identityOf, isSameAddress, type User } from '../../core/users/user.js';
 import { hashPassword } from '../../platform/crypto/password.js';
 import type { Queryable } from '../../platform/database/database.js';
 import { recordAction } from '../../platform/forms/current.js';
@@ -94,7 +94,7 @@ async function userOf({ database, settings, users }: MailDeps, link: FoundLink):
   const { to, userId } = link;
   if (userId) {
     const user = await findStoredUser(database, userId);
-    const isTheirs = user?.active && identityKey(user.email ?? '') === identityKey(to);
+    const isTheirs = user?.active && isSameAddress(user.email, to);
     return isTheirs && !(await goesToDoubtedAddress(database, link)) ? user : undefined;
   }
   if (!settings.signUp.enabled || signUpFault(settings, to) || (await users.findByIdentity(to))) return undefined;

@@ -4,7 +4,7 @@
 
 import type { Context } from 'koa';
 import { epochSeconds } from '../../core/grants/time.js';
-import { identityKey, type User } from '../../core/users/user.js';
+import { isSameAddress, type User } from '../../core/users/user.js';
 import { recordAction } from '../../platform/forms/current.js';
 import { seeOther } from '../../platform/http/redirect.js';
 import type { Route } from '../../platform/http/routes.js';
@@ -22,7 +22,7 @@ import {
   signInStateOf,
 } from '../login/index.js';
 import type { MailDeps } from './index.js';
-import { keepOutOfReferer, linkOf, throttleMail } from './link-pages.js';
+import { linkOf, linkPages, throttleMail } from './link-pages.js';
 import { queueLink, useLink } from './links.js';
 import { hasMail } from './settings.js';
 
@@ -63,10 +63,7 @@ export function signInSentRoute(deps: MailDeps): Route {
 }
 
 export function confirmSignInRoute(deps: MailDeps): Route {
-  function show(ctx: Context, view: string, title: string, data: object, status?: number): void {
-    deps.render(ctx, `mail/${view}`, { title: phrase(`mail.${title}.title`), ...data }, status);
-    keepOutOfReferer(ctx);
-  }
+  const show = linkPages(deps);
 
   async function confirmByLink(ctx: Context): Promise<void> {
     await checkFormOwner(deps, ctx);
@@ -84,8 +81,7 @@ export function confirmSignInRoute(deps: MailDeps): Route {
     }
     const { amr = [], authTime, ...user } = state.user;
     // The link must not stand in for a second factor that was set up after it was sent.
-    if (state.isEnrolled || identityKey(confirmingAddressOf(deps, user) ?? '') !== identityKey(link.to))
-      return showExpired();
+    if (state.isEnrolled || !isSameAddress(confirmingAddressOf(deps, user), link.to)) return showExpired();
     if (ctx.method !== 'POST') {
       const action = deps.url(NAME, { token: link.token });
       return show(ctx, 'confirm-sign-in', 'signIn', { email: link.to, action, csrf: deps.csrfToken(ctx) });

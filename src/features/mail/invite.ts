@@ -9,7 +9,7 @@ import { findStoredUser, insertUser } from '../../core/users/editing.js';
 import { passwordlessAdmins } from '../../core/users/last-admin.js';
 import { changeUser, requireStore, userView } from '../../core/users/lookup.js';
 import { userFields } from '../../core/users/settings.js';
-import { identityKey, loginNameOf } from '../../core/users/user.js';
+import { isSameAddress, loginNameOf } from '../../core/users/user.js';
 import { conflict } from '../../platform/http/refusal.js';
 import { languageTag } from '../../platform/i18n/phrase.js';
 import { text } from '../../platform/settings/values.js';
@@ -38,7 +38,7 @@ const inviteUser = operation({
     const found = await users.findByIdentity(email);
     const known = found && (await findStoredUser(database, found.id));
     const isWaiting = known && !known.hasPassword && (known.invitation || !known.emailVerified);
-    if (found && !(isWaiting && identityKey(known.email ?? '') === identityKey(email))) {
+    if (found && !(isWaiting && isSameAddress(known.email, email))) {
       throw conflict(`${email} has an account already. They can reset its password on the login page.`);
     }
     if (known?.active === false) throw conflict(`${email} is switched off. Enable the user first.`);

@@ -48,3 +48,13 @@ export async function linkOf({ database, web }: MailDeps, ctx: Context, route: s
 export function keepOutOfReferer(ctx: Context): void {
   ctx.set('Referrer-Policy', 'strict-origin');
 }
+
+type ShowPage = (ctx: Context, view: string, title: string, data: object, status?: number) => void;
+
+/** Renders the pages behind a link. `title` is the middle part of its key, as in `mail.expired.title`. */
+export function linkPages(deps: MailDeps): ShowPage {
+  return (ctx, view, title, data, status) => {
+    deps.render(ctx, `mail/${view}`, { title: phrase(`mail.${title}.title`), ...data }, status);
+    keepOutOfReferer(ctx);
+  };
+}

@@ -8,7 +8,7 @@ import { accountActor } from '../../../core/operations/actor.js';
 import { lockOrganization, rolesIn } from '../../../core/organizations/store.js';
 import { PATHS } from '../../../core/paths.js';
 import { lockUsers } from '../../../core/users/locks.js';
-import { identityKey, identityOf, type User } from '../../../core/users/user.js';
+import { identityOf, isSameAddress, type User } from '../../../core/users/user.js';
 import { addressOf } from '../../../platform/http/address.js';
 import { seeOther } from '../../../platform/http/redirect.js';
 import type { Route } from '../../../platform/http/routes.js';
@@ -55,7 +55,7 @@ function showExpired(deps: MailDeps, ctx: Context): void {
 const titleOf = ({ organizationName }: Invitation): Text =>
   phrase('organizations.join.title', { organization: organizationName });
 
-const isInvited = (user: User, { email }: Invitation): boolean => identityKey(user.email ?? '') === identityKey(email);
+const isInvited = (user: User, { email }: Invitation): boolean => isSameAddress(user.email, email);
 
 function loginUrl({ url }: MailDeps, { token }: FoundLink): string {
   return url('sign-in.login', { next: `${PATHS.account}${ACCEPT.path}?token=${token}` });
