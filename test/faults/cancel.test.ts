@@ -1,14 +1,15 @@
 // A statement that times out is ended on the server, on every way to it.
+
 import { chownSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import pg from 'pg';
 import { generate } from 'selfsigned';
 import { describe, expect, test, vi } from 'vitest';
 import { DatabaseUnavailable } from '../../src/platform/database/database.js';
 import { openPostgres } from '../../src/platform/database/postgres.js';
 import { createLogger } from '../../src/platform/log/logger.js';
 import { createAgent } from '../support/agent.js';
+import { appPool } from '../support/connections.js';
 import { SHOP } from '../support/fixtures.js';
 import { press } from '../support/forms.js';
 import { afterwards, scratchFolder } from '../support/lifetime.js';
@@ -40,12 +41,6 @@ async function open(target) {
   return database;
 }
 
-function ownPool(config) {
-  const pool = new pg.Pool(config).on('error', () => {});
-  afterwards(() => pool.end());
-  return pool;
-}
-
 const running = (table) =>
   sql("select pid from pg_stat_activity where state = 'active' and query like $1", [`insert into ${table} %`]);
 const eventually = (isSo) => vi.waitUntil(isSo, { timeout: 30_000, interval: 50 });
@@ -57,7 +52,7 @@ const WAYS = {
     `postgres://postgres@localhost:${postgres.port}/postgres?sslmode=verify-full&sslrootcert=${postgres.folder}/data/server.crt`,
   ),
   PgBouncer: await open(pooled),
-  "an app's pool": await open(ownPool({ connectionString: overTcp, max: 2 })),
+  "an app's pool": await open(appPool({ connectionString: overTcp, max: 2 })),
 };
 
 describe.concurrent('a statement that waits for a lock is ended, and never commits', () => {
@@ -88,7 +83,7 @@ test("a statement that waits in PgBouncer's queue does not run later", async () 
 });
 
 test('a connection keeps its place in the pool until its statement has ended', async () => {
-  const pool = ownPool({ connectionString: overTcp, max: 1 });
+  const pool = appPool({ connectionString: overTcp, max: 1 });
   const database = await open(pool);
   const [{ pid }] = await database.query('select pg_backend_pid() as pid');
   let isReleased = false;
@@ -109,7 +104,7 @@ test('a connection keeps its place in the pool until its statement has ended', a
 });
 
 test('PgBouncer outlives a CancelRequest that PostgreSQL does not take', async () => {
-  const pool = ownPool({ connectionString: pooled, max: 1 });
+  const pool = appPool({ connectionString: pooled, max: 1 });
   const database = await open(pool);
   const postmaster = Number(readFileSync(join(postgres.folder, 'data/postmaster.pid'), 'utf8').split('\n')[0]);
   const dropped = new Promise((resolve) => pool.once('release', resolve));

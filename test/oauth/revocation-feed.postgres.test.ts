@@ -3,10 +3,10 @@ import pg from 'pg';
 import { expect, test, vi } from 'vitest';
 import { bearer } from '../../src/guard/index.js';
 import { apiOf, guardedBy, oneSecond, serviceToken } from '../support/api.js';
+import { appPool, connectionTo } from '../support/connections.js';
 import { databaseFor } from '../support/database.js';
 import { idsIn, pagedFollower, revokeMany } from '../support/feed.js';
 import { API, INTROSPECTOR, MEMBER, SHOP, WORKER } from '../support/fixtures.js';
-import { afterwards } from '../support/lifetime.js';
 import { times } from '../support/protocol.js';
 import { embed, serve } from '../support/server.js';
 
@@ -15,9 +15,7 @@ test('a revocation that began first and commits last is not skipped', async () =
   const { outcome } = await guardedBy(bearer(apiOf(server)));
   const slow = (await server.tokens(SHOP, {}, { user: MEMBER })).access_token;
   const quick = (await server.tokens(SHOP)).access_token;
-  const connection = new pg.Client(server.settings.database);
-  await connection.connect();
-  afterwards(() => connection.end());
+  const connection = await connectionTo(server.settings.database);
 
   await connection.query('begin');
   await connection.query('update grantry.users set active = false where id = $1', [MEMBER.id]);
@@ -32,9 +30,7 @@ test('a revocation that began first and commits last is not skipped', async () =
 test('instances take turns at one follower, and a late commit behind a page in the cache is not skipped', async () => {
   const storage = await databaseFor({});
   const servers = [await serve(storage), await serve(storage)];
-  const connection = new pg.Client(storage.database);
-  await connection.connect();
-  afterwards(() => connection.end());
+  const connection = await connectionTo(storage.database);
   const [first, second] = [pagedFollower(...servers), pagedFollower(...servers)];
   await Promise.all([first.catchUp(), second.catchUp()]);
 
@@ -63,8 +59,7 @@ async function serveRecorded() {
     }
   }
   const { database: connectionString } = await databaseFor({});
-  const database = new pg.Pool({ connectionString, Client }).on('error', () => {});
-  afterwards(() => database.end());
+  const database = appPool({ connectionString, Client });
   const server = await embed((app, oauth) => app.use(oauth.routes()), { database });
   const sql = async (...query) => (await database.query(...query)).rows;
   return { server: { ...server, sql }, link };

@@ -1,14 +1,15 @@
 // A public issuer, with NODE_ENV unset: through the command, and inside an app.
+
 import { once } from 'node:events';
 import { createServer, get } from 'node:https';
 import Koa from 'koa';
-import pg from 'pg';
 import { generate } from 'selfsigned';
 import { describe, expect, test } from 'vitest';
 import { createAuthorizationServer } from '../../src/index.js';
 import { failure, shell } from '../cli/shell.js';
 import { createAgent } from '../support/agent.js';
 import { grantry } from '../support/command.js';
+import { appPool } from '../support/connections.js';
 import { emptyDatabase } from '../support/database.js';
 import { OWNER, SECRET, SETTINGS } from '../support/fixtures.js';
 import { afterwards } from '../support/lifetime.js';
@@ -81,7 +82,7 @@ describe('inside an app', () => {
   test('a pool for another machine must say whether it uses TLS', async () => {
     // With the weak secret, none of these is ever connected.
     const messageFor = (options) =>
-      createAuthorizationServer({ ...WEAK, database: new pg.Pool(options) }).catch(({ message }) => message);
+      createAuthorizationServer({ ...WEAK, database: appPool(options) }).catch(({ message }) => message);
     for (const options of [{ host: 'db.invalid' }, { connectionString: 'postgres://db.invalid/x' }])
       expect(await messageFor(options)).toContain('Give the pool ssl: true');
     for (const options of [{ host: 'db.invalid', ssl: true }, { host: 'db.invalid', ssl: false }, { host: '/run/pg' }])

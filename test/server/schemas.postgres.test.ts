@@ -1,12 +1,10 @@
-import pg from 'pg';
 import { expect, test } from 'vitest';
+import { appPool } from '../support/connections.js';
 import { emptyDatabase } from '../support/database.js';
 import { INTROSPECTOR, OWNER, SHOP } from '../support/fixtures.js';
-import { afterwards } from '../support/lifetime.js';
 import { embed } from '../support/server.js';
 
-const pool = new pg.Pool({ connectionString: (await emptyDatabase()).database }).on('error', () => {});
-afterwards(() => pool.end());
+const pool = appPool({ connectionString: (await emptyDatabase()).database });
 const mount = (app, oauth) => app.use(oauth.routes());
 const first = await embed(mount, { database: pool });
 

@@ -1,9 +1,8 @@
-import pg from 'pg';
 import { expect, test } from 'vitest';
 import { bearer, createGuard } from '../../src/guard/index.js';
 import { createTestServer } from '../../src/testing/index.js';
+import { appPool } from '../support/connections.js';
 import { emptyDatabase, queryPostgres } from '../support/database.js';
-import { afterwards } from '../support/lifetime.js';
 
 const { database } = await emptyDatabase();
 await queryPostgres(database, 'create schema grantry; create table grantry.users as select 1 as id');
@@ -11,8 +10,7 @@ const schemas = async () =>
   (await queryPostgres(database, "select nspname from pg_namespace where nspname like 'grantry%'")).length;
 
 test("servers in the app's database share nothing, and leave it as it was", async () => {
-  const pool = new pg.Pool({ connectionString: database });
-  afterwards(() => pool.end());
+  const pool = appPool({ connectionString: database });
   const [first, second] = await Promise.all([createTestServer({ database }), createTestServer({ database: pool })]);
   expect(await schemas()).toBe(3);
   await first.oauth.manage('users create', { username: 'only-here' });

@@ -1,8 +1,8 @@
-import pg from 'pg';
 import { expect, test } from 'vitest';
 import { bearer } from '../../../src/guard/index.js';
 import { newUser } from '../../support/account.js';
 import { apiOf, guardedBy, oneSecond } from '../../support/api.js';
+import { connectionTo } from '../../support/connections.js';
 import { API, INTROSPECTOR, SHOP } from '../../support/fixtures.js';
 import { INVOICING } from '../../support/organizations.js';
 import { serve } from '../../support/server.js';
@@ -35,8 +35,7 @@ async function exchange(client, { access_token: subject_token }, resource = API)
 test('an exchange for another resource gives no token while its user is losing a role', async () => {
   const user = await newUser(server, { roles: ['editor'] });
   const tokens = await server.tokens(SHOP, WRITE, { user });
-  const demotion = new pg.Client(server.settings.database);
-  await demotion.connect();
+  const demotion = await connectionTo(server.settings.database);
   await demotion.query('begin');
   await demotion.query("update grantry.users set roles = '{}' where id = $1", [user.id]);
   const exchanged = exchange(RELAY, tokens, ARCHIVE.id);

@@ -1,10 +1,9 @@
-import pg from 'pg';
 import { expect, test } from 'vitest';
 import { atAccount, newUser } from '../../support/account.js';
 import { grantry, issuerOf, variablesOf } from '../../support/command.js';
+import { connectionTo } from '../../support/connections.js';
 import { emptyDatabase, queryPostgres } from '../../support/database.js';
 import { SECRET, SHOP } from '../../support/fixtures.js';
-import { afterwards } from '../../support/lifetime.js';
 import { NEW_PASSWORD } from '../../support/mail.js';
 import { protocolOf } from '../../support/protocol.js';
 import { serve } from '../../support/server.js';
@@ -16,9 +15,7 @@ test("a password change that times out on another session's grant changes nothin
   const { refresh_token } = await there.tokens(SHOP);
   const change = () => here.post('/password', { current: user.password, password: NEW_PASSWORD });
 
-  const holder = new pg.Client(server.settings.database);
-  await holder.connect();
-  afterwards(() => holder.end());
+  const holder = await connectionTo(server.settings.database);
   await holder.query('begin; select from grantry.grants for update');
   expect((await change()).status).toBe(503);
   await holder.query('rollback');

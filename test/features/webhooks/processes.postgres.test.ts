@@ -1,12 +1,11 @@
-import pg from 'pg';
 import { expect, test, vi } from 'vitest';
 import { filesOf } from '../../bad-input/samples.js';
 import { shell, shellFor } from '../../cli/shell.js';
 import { adminToken, apiAs, OPS } from '../../support/admin-api.js';
 import { grantry, issuerOf } from '../../support/command.js';
+import { appPool } from '../../support/connections.js';
 import { emptyDatabase, queryPostgres } from '../../support/database.js';
 import { OWNER, SETTINGS, SHOP } from '../../support/fixtures.js';
-import { afterwards } from '../../support/lifetime.js';
 import { holdLock } from '../../support/locks.js';
 import { protocolOf, times } from '../../support/protocol.js';
 import { serve } from '../../support/server.js';
@@ -115,11 +114,10 @@ test('a change that began on another instance before a webhook was created, and 
 test('events are published in the statement that completes the audit entry, and add none', async () => {
   const { database: connectionString } = await emptyDatabase();
   const statements = [];
-  const pool = new pg.Pool({ connectionString }).on('connect', (client) => {
+  const pool = appPool({ connectionString }).on('connect', (client) => {
     const query = client.query.bind(client);
     client.query = (given) => statements.push(given.text) && query(given);
   });
-  afterwards(() => pool.end());
   const server = await serve({ database: pool });
   statements.length = 0;
   await server.perform('users create', { username: 'new' });

@@ -1,14 +1,15 @@
 // What pg, PostgreSQL's settings and a pooler can do that a healthy database on its defaults never does.
+
 import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { TLSSocket } from 'node:tls';
-import pg from 'pg';
 import { generate } from 'selfsigned';
 import { expect, test, vi } from 'vitest';
 import { lockUsers } from '../../../src/core/users/locks.js';
 import { DatabaseUnavailable } from '../../../src/platform/database/database.js';
 import { openPostgres } from '../../../src/platform/database/postgres.js';
 import { createLogger } from '../../../src/platform/log/logger.js';
+import { connectionTo } from '../../support/connections.js';
 import { emptyDatabase, queryPostgres } from '../../support/database.js';
 import { afterwards } from '../../support/lifetime.js';
 import { times } from '../../support/protocol.js';
@@ -70,8 +71,7 @@ test.each(['repeatable read', 'serializable'])(
     for (const id of ids) await server.perform('users create', { id, email: `${id}@example.com`, roles: ['admin'] });
 
     // Both removals begin before either may go on.
-    const holder = new pg.Client(database);
-    await holder.connect();
+    const holder = await connectionTo(database);
     await holder.query('begin');
     await lockUsers(holder);
     const outcomes = times(2, (index) =>

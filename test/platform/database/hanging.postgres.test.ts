@@ -1,12 +1,11 @@
 import { once } from 'node:events';
 import { request } from 'node:http';
-import pg from 'pg';
 import { expect, inject, test, vi } from 'vitest';
 import { createAgent } from '../../support/agent.js';
 import { grantry, issuerOf, variablesOf } from '../../support/command.js';
+import { appPool, connectionTo } from '../../support/connections.js';
 import { emptyDatabase, queryPostgres } from '../../support/database.js';
 import { INTROSPECTOR, OWNER, SHOP, WORKER } from '../../support/fixtures.js';
-import { afterwards } from '../../support/lifetime.js';
 import { times } from '../../support/protocol.js';
 import { relayTo } from '../../support/relay.js';
 import { embed, serve } from '../../support/server.js';
@@ -21,8 +20,7 @@ async function withinOneLimit(answer) {
 }
 
 function appWithItsOwnPool(connectionString) {
-  const database = new pg.Pool({ connectionString }).on('error', () => {});
-  afterwards(() => database.end());
+  const database = appPool({ connectionString });
   return embed((app, oauth) => app.use(oauth.routes()), { database });
 }
 
@@ -70,8 +68,7 @@ test.each([
 test('one statement that waits for a lock fails alone', async () => {
   const server = await serve();
   const [blocked, other] = [await server.tokens(), await server.tokens()];
-  const locker = new pg.Client(server.settings.database);
-  await locker.connect();
+  const locker = await connectionTo(server.settings.database);
   await locker.query('begin; lock table grantry.refresh_tokens');
   expect(outcomeOf(await server.refresh(SHOP, blocked.refresh_token))).toEqual([503, '5']);
   expect((await server.userinfo(other.access_token)).status).toBe(200);

@@ -1,8 +1,8 @@
 import { randomBytes } from 'node:crypto';
-import pg from 'pg';
 import { expect, inject, test, vi } from 'vitest';
 import { createAgent } from '../../support/agent.js';
 import { grantry, variablesOf } from '../../support/command.js';
+import { appPool, connectionTo } from '../../support/connections.js';
 import { emptyDatabase, queryPostgres } from '../../support/database.js';
 import { OWNER, SHOP } from '../../support/fixtures.js';
 import { afterwards } from '../../support/lifetime.js';
@@ -40,8 +40,7 @@ test('instances that start together on an empty database agree on keys, users, s
 
 test("the app's own pool is used, and stays open", async () => {
   const storage = await emptyDatabase();
-  const pool = new pg.Pool({ connectionString: storage.database, max: 1 });
-  afterwards(() => pool.end());
+  const pool = appPool({ connectionString: storage.database, max: 1 });
   const { tokens, oauth } = await embed((app, server) => app.use(server.routes()), { database: pool });
   expect(await tokens()).toHaveProperty('access_token');
   await oauth.close();
@@ -71,9 +70,7 @@ test('a database that takes no writes gets a message, not a stack trace', async 
 
 test('a start that waits for another instance can be interrupted', async () => {
   const storage = await emptyDatabase();
-  const holder = new pg.Client(storage.database);
-  await holder.connect();
-  afterwards(() => holder.end());
+  const holder = await connectionTo(storage.database);
   await holder.query("select pg_advisory_lock(hashtext('grantry setup'))");
   const started = grantry(['serve'], { env: variablesOf(storage) });
   const waiting = 'select from pg_locks where not granted and pg_backend_pid() = any (pg_blocking_pids(pid))';

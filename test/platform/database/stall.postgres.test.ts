@@ -1,10 +1,12 @@
 // A database that answers, but keeps some statements waiting.
+
 import { setTimeout as sleep } from 'node:timers/promises';
 import pg from 'pg';
 import { expect, test } from 'vitest';
 import { openPostgres } from '../../../src/platform/database/postgres.js';
 import { createLogger } from '../../../src/platform/log/logger.js';
 import { createAgent } from '../../support/agent.js';
+import { appPool } from '../../support/connections.js';
 import { emptyDatabase, queryPostgres } from '../../support/database.js';
 import { SHOP } from '../../support/fixtures.js';
 import { afterwards } from '../../support/lifetime.js';
@@ -49,9 +51,8 @@ test('a refresh that meets no trouble takes two statements', async () => {
       return super.query(statement);
     }
   }
-  const database = new pg.Pool({ connectionString: (await emptyDatabase()).database, Client: RecordingClient });
-  afterwards(() => database.end());
-  const server = await embed((app, oauth) => app.use(oauth.routes()), { database: database.on('error', () => {}) });
+  const database = appPool({ connectionString: (await emptyDatabase()).database, Client: RecordingClient });
+  const server = await embed((app, oauth) => app.use(oauth.routes()), { database });
   let { refresh_token } = await server.tokens();
 
   sent.length = 0;
@@ -78,8 +79,7 @@ test('a transaction that is refused rolls back, and keeps its connection', async
 
 test('a host that has fallen silent does not hold a place in the pool for good', async () => {
   const relay = await relayTo((await emptyDatabase()).database);
-  const pool = new pg.Pool({ connectionString: relay.url, max: 1, connectionTimeoutMillis: 1000 });
-  afterwards(() => pool.end());
+  const pool = appPool({ connectionString: relay.url, max: 1, connectionTimeoutMillis: 1000 });
   const database = await openPostgres(pool, log);
   afterwards(database.close);
   const dropped = new Promise((resolve) => pool.once('release', resolve));
