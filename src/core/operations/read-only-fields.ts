@@ -24,8 +24,8 @@ const HISTORY = [
   'locked',
 ];
 
-/** These vouch for a value of the original, which its copy may not share. */
-const NOT_COPIED = ['emailVerified'];
+/** These vouch for a value that the record had when it was shown, which a copy or a later version may not share. */
+const VOUCHING = ['emailVerified'];
 
 /** These change without any request, so a difference is no edit. */
 const PASSING = ['pending', 'oldSecretsUntil'];
@@ -92,7 +92,7 @@ export async function takeReadOnlyFields(
     }
     // A record shows null for a field that it lacks.
     const isUnset = (key: string): boolean => given[key] === null && taken.includes(key);
-    return { input: only((key) => !readOnly.includes(key) && !isUnset(key) && !NOT_COPIED.includes(key)), checkResult };
+    return { input: only((key) => !readOnly.includes(key) && !isUnset(key) && !VOUCHING.includes(key)), checkResult };
   }
 
   const naming = keysOf(show.input);
@@ -104,6 +104,13 @@ export async function takeReadOnlyFields(
   );
   const changed = readOnly.find((key) => !isSame(given[key], shown[key], key));
   if (changed) throw readOnlyRefusal(operations, operation, changed);
+  // An edit cannot be told from the retry of a request that has replaced the value, and thereby turned the flag off.
+  const raised = VOUCHING.find((key) => given[key] === true && shown[key] === false);
+  if (raised)
+    throw invalidField(
+      raised,
+      'cannot be turned on in a whole record, which may be out of date. Get the record again, or send this field on its own',
+    );
   // An unchanged field is left out too. It may show a default, which must not be stored, or a value from before a rule.
   // And an `emailVerified` that was shown is about the old address, so it must not vouch for a new one.
   const isNeeded = (key: string): boolean =>

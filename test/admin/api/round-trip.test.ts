@@ -149,7 +149,7 @@ test("a user's verified address does not vouch for the one that replaces it", as
   const record = await shown(path);
   expect(await verifiedAfter({ ...record, email: record.email.toUpperCase() })).toBe(true);
   expect(await verifiedAfter({ ...record, email: 'second@example.com' })).toBe(false);
-  expect(await verifiedAfter({ ...(await shown(path)), emailVerified: true })).toBe(true);
+  expect(await verifiedAfter({ emailVerified: true })).toBe(true);
 
   const echo = { email: 'third@example.com', emailVerified: true };
   const { status, body } = await api(`PATCH ${path}`, echo);
@@ -159,6 +159,16 @@ test("a user's verified address does not vouch for the one that replaces it", as
   expect(await verifiedAfter(echo)).toBe(true);
   expect(await verifiedAfter({ emailVerified: false })).toBe(false);
   expect(await verifiedAfter({ email: 'fourth@example.com', emailVerified: true })).toBe(true);
+});
+
+test('a whole record with a new address does not verify it by being sent twice', async () => {
+  const { path } = await create('users');
+  const edited = { ...(await shown(path)), email: 'sent-twice@example.com' };
+  expect(edited.emailVerified).toBe(true);
+  expect((await api(`PATCH ${path}`, edited)).status).toBe(200);
+  const { status, body } = await api(`PATCH ${path}`, edited);
+  expect([status, body.detail]).toEqual([400, expect.stringContaining('emailVerified cannot be turned on')]);
+  expect(await shown(path)).toMatchObject({ email: edited.email, emailVerified: false });
 });
 
 test('the copy of a disabled user is refused, and not created as an active one', async () => {
