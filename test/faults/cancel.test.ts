@@ -10,6 +10,7 @@ import { openPostgres } from '../../src/platform/database/postgres.js';
 import { createLogger } from '../../src/platform/log/logger.js';
 import { createAgent } from '../support/agent.js';
 import { appPool } from '../support/connections.js';
+import { openConsole } from '../support/console.js';
 import { SHOP } from '../support/fixtures.js';
 import { press } from '../support/forms.js';
 import { afterwards, scratchFolder } from '../support/lifetime.js';
@@ -156,6 +157,31 @@ test('a form is said to have been sent already only once the standby has its cha
   expect(await order()).toBe(503);
   await bringBack();
   await eventually(async () => (await order()) === 410);
+});
+
+test('a request that another one with its form has overtaken says so only once the standby has the change', async () => {
+  await sql('create database overtaken');
+  const database = overTcp.replace(/postgres$/, 'overtaken');
+  const server = await serve({ database, dataDir: scratchFolder() });
+  const admin = await openConsole(server);
+  const form = await admin.open('clients create', { kind: 'service' });
+  const create = () => admin.submit(form, { client_name: 'Once', scope: 'invoices:read' });
+  const blocked = "select from pg_stat_activity where datname = 'overtaken' and wait_event_type = 'Lock'";
+
+  const release = await holdLock(database, 'lock table grantry.clients in share mode');
+  const first = create();
+  await eventually(async () => (await sql(blocked)).length >= 1);
+  await server.sql('update grantry.form_submissions set expires_at = now()');
+  const second = create();
+  await eventually(async () => (await sql(blocked)).length >= 2);
+  afterwards(await postgres.loseStandby());
+  await release();
+  const cancel =
+    "select pg_cancel_backend(pid) from pg_stat_activity where wait_event = 'SyncRep' and query = 'commit'";
+  await eventually(async () => (await sql(cancel)).length > 0);
+
+  expect([(await first).status, (await second).status]).toEqual([503, 503]);
+  expect(await server.sql('select from grantry.clients')).toHaveLength(1);
 });
 
 test('without the standby nothing is acknowledged, and with it every retry works', async () => {
