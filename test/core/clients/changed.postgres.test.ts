@@ -1,7 +1,8 @@
 // What a change to some clients costs the other instances.
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { changedClients } from '../../../src/core/clients/changed.js';
 import { CALLBACK } from '../../support/fixtures.js';
+import { afterwards } from '../../support/lifetime.js';
 import { serve } from '../../support/server.js';
 
 const here = await serve({ registration: { enabled: true, scopes: ['openid'] } });
@@ -49,6 +50,23 @@ test('an instance drops only the client that has changed, and all after a change
 
   await here.sql('update grantry.changes set clients = clients + 1');
   expect(await nameThere(bystander)).toBe('Read again');
+});
+
+test('an instance keeps no more than 500 ids that are unknown', async () => {
+  const { client_id } = await create('Renamed');
+  const outcomeOf = (id) => nameThere({ client_id: id }).catch(({ code }) => code);
+  // An unknown id would otherwise be read again after a second.
+  vi.useFakeTimers({ toFake: ['performance'] });
+  afterwards(() => vi.useRealTimers());
+  expect(await outcomeOf('first')).toBe('not_found');
+  await here.sql(`do $$ begin
+    set local session_replication_role = replica;
+    update grantry.clients set id = 'first' where id = '${client_id}'; end $$`);
+
+  for (let count = 1; count < 500; count++) await outcomeOf(`made-up-${count}`);
+  expect(await outcomeOf('first')).toBe('not_found');
+  await outcomeOf('one-more');
+  expect(await outcomeOf('first')).toBe('Renamed');
 });
 
 test('every kind of change names its client, and a reader that has missed some is told so', async () => {
