@@ -15,8 +15,9 @@ interface Listener {
   close(): Promise<void>;
 }
 
-/** A request whose socket is gone is not started, since it has no address for the throttles to count. */
-const isConnected = ({ req }: ServerResponse): boolean => !req.socket.destroyed;
+/** A request whose socket is gone or reset is not started, since it has no address for the throttles to count. */
+const isConnected = ({ req }: ServerResponse): boolean =>
+  !req.socket.destroyed && req.socket.remoteAddress !== undefined;
 
 export async function listen(host: string, port: number, timeouts = DEFAULT_TIMEOUTS): Promise<Listener> {
   let handler: RequestListener | undefined;

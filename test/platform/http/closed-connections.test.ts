@@ -1,3 +1,4 @@
+import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { once } from 'node:events';
 import { connect } from 'node:net';
 import { expect, onTestFinished, test } from 'vitest';
@@ -21,6 +22,20 @@ test.each(['before', 'after'])('a request whose connection is cut %s the start d
   socket.write(`${get('/first')}${get('/pipelined')}not HTTP\r\n\r\n`);
   await once(socket, 'close');
   if (when === 'before') serve();
+  await (await fetch(`http://127.0.0.1:${listener.port}/later`)).text();
+  expect(started).toEqual(['/later']);
+});
+
+test('a request whose connection is reset as it is read does not run, since its address is gone', async () => {
+  const { listener, dial } = await open();
+  const started = [];
+  listener.serve((req, res) => res.end(String(started.push(req.url))));
+  const socket = dial();
+  const reset = ({ request }) => request.url === '/reset' && socket.resetAndDestroy();
+  subscribe('http.server.request.start', reset);
+  onTestFinished(() => unsubscribe('http.server.request.start', reset));
+  socket.write(get('/reset'));
+  await once(socket, 'close');
   await (await fetch(`http://127.0.0.1:${listener.port}/later`)).text();
   expect(started).toEqual(['/later']);
 });
