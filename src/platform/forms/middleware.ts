@@ -8,6 +8,7 @@ import { hmac } from '../crypto/digest.js';
 import { randomId } from '../crypto/random.js';
 import type { Queryable } from '../database/database.js';
 import { networkOf } from '../http/address.js';
+import { connectionClosed } from '../http/body.js';
 import { isCrossOriginPost, knownBrowserIds } from '../http/browser.js';
 import { answerFailure, asksToReload } from '../http/failures.js';
 import { createLocalThrottle } from '../http/local-throttle.js';
@@ -63,7 +64,10 @@ export function createForms({ database, throttle, ...rest }: FormDeps): Forms {
     currentForms.set(ctx, form);
     const answered = watchResponse(ctx);
     const appsSession = ctx.session;
-    await next().catch((error) => answerFailure(web, ctx, 'person', error));
+    // A route that reads the request's stream itself gets that stream's error when the connection closes.
+    await next().catch((error) =>
+      answerFailure(web, ctx, 'person', error === ctx.req.errored ? connectionClosed() : error),
+    );
     // An app's koa-session would write its cookie only after the answer has been kept.
     await appsSession?.manuallyCommit?.();
     await completePage(web, ctx, form);

@@ -56,6 +56,9 @@ function routes({ session, requireSignIn, csrfToken, readForm, render, database,
   async function upload(ctx) {
     ctx.body = { order: shop.orders.push((await readFormWithFiles(ctx)).fields) };
   }
+  async function stream(ctx) {
+    ctx.body = { order: shop.orders.push(await text(ctx.req)) };
+  }
   const post = (name, ...chain) => ({ ...get(`shelf.${name}`, `/shelf/${name}`, ...chain), methods: ['POST'] });
   return [
     get('shelf.form', '/shelf', session, requireSignIn(), show),
@@ -66,6 +69,7 @@ function routes({ session, requireSignIn, csrfToken, readForm, render, database,
     post('sessionless', order),
     post('late', untilHungUp, order),
     post('upload', untilHungUp, upload),
+    post('stream', untilHungUp, stream),
     get('shelf.open', '/shelf/open', show),
   ];
 }
@@ -91,6 +95,7 @@ describe('a form', () => {
 
   test.each([
     ['late', 0],
+    ['stream', 0],
     ['upload', 10],
     ['upload', 60_000],
   ])('(%s, with a file of %i bytes) acts once if a double click cuts it off before it is read', async (name, bytes) => {
