@@ -35,7 +35,9 @@ export function addressPanel(deps: MailDeps): Panel {
       const { user } = signInOf(ctx);
       const options = await optionsOf(deps, user);
       if (!user.email && !options.mayChange) return undefined;
-      const pending = options.mayChange ? await pendingAddresses(deps.database, deps.web.keyring, user.id) : [];
+      const pending = options.mayChange
+        ? await pendingAddresses(deps.database, deps.web.keyring, user.id, 'newAddress')
+        : [];
       return { ...options, pending, email: user.email, isVerified: user.emailVerified, csrf: deps.csrfToken(ctx) };
     },
   };

@@ -23,7 +23,7 @@ import {
 } from '../login/index.js';
 import type { MailDeps } from './index.js';
 import { linkOf, linkPages, throttleMail } from './link-pages.js';
-import { queueLink, useLink } from './links.js';
+import { pendingAddresses, queueLink, useLink } from './links.js';
 import { hasMail } from './settings.js';
 
 const NAME = 'mail.confirmSignIn';
@@ -49,7 +49,8 @@ export async function askToConfirmSignIn(deps: MailDeps, ctx: Context, userId: s
 export function signInSentRoute(deps: MailDeps): Route {
   async function showSent(ctx: Context): Promise<void> {
     const state = await signInStateOf(deps, ctx);
-    const email = state && !state.isEnrolled && !isFresh(state) && confirmingAddressOf(deps, state.user);
+    if (!state || state.isEnrolled || isFresh(state)) return redirectBack(deps, ctx);
+    const [email] = await pendingAddresses(deps.database, deps.web.keyring, state.user.id, 'signIn');
     if (!email) return redirectBack(deps, ctx);
     deps.render(ctx, 'mail/sign-in-sent', {
       title: phrase('mail.sent.title'),

@@ -78,15 +78,20 @@ export async function findLink(on: Queryable, keyring: Keyring, token: string): 
   return link && { ...link, token, isUsable: row.isUsable };
 }
 
-/** The addresses that a user has asked to change to, and whose links still work. The newest comes first. */
-export async function pendingAddresses(on: Queryable, keyring: Keyring, userId: string): Promise<string[]> {
+/** The addresses of a user's links of one kind that still work. The newest comes first. */
+export async function pendingAddresses(
+  on: Queryable,
+  keyring: Keyring,
+  userId: string,
+  kind: LinkKind,
+): Promise<string[]> {
   const rows = await on.query<{ sealed: string }>(
     `select sealed_data as sealed from grantry.mail_links where subject = $1 and usable_until > now()
      order by usable_until desc limit 20`,
     [userId],
   );
   const links = await Promise.all(rows.map(({ sealed }) => keyring.open<Link>('link', sealed)));
-  return [...new Set(links.flatMap((link) => (link?.kind === 'newAddress' ? link.to : [])))];
+  return [...new Set(links.flatMap((link) => (link?.kind === kind ? link.to : [])))];
 }
 
 /** Returns true for exactly one caller, which must act on the link in the same transaction. */

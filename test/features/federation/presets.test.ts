@@ -220,6 +220,8 @@ describe('on a server with mail, such a provider', () => {
     expect((await createAgent().visit(sent.url)).url.pathname).toBe('/oauth2/login');
     await confirm(link);
     expect((await agent.visit(sent.url)).url.pathname).toBe('/account/data');
+    pass(16);
+    expect((await agent.visit(sent.url)).text).not.toContain('Check your mail');
   });
 
   test('has a link that signs nobody in, and confirms only the browser that opens it', async () => {
