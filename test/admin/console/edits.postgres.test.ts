@@ -4,7 +4,7 @@ import { expect, test } from 'vitest';
 import { createAgent } from '../../support/agent.js';
 import { openConsole, screenUrl, shownValues } from '../../support/console.js';
 import { CALLBACK } from '../../support/fixtures.js';
-import { holdLock } from '../../support/locks.js';
+import { holdLock, untilBlocked } from '../../support/locks.js';
 import { serve } from '../../support/server.js';
 
 const first = await serve();
@@ -23,8 +23,7 @@ async function saveAtOnce(changes) {
     const kept = shownValues(pages[index].html).filter(([name]) => !(name in changes[index]));
     return agent.visit(agent.formOf(pages[index]).action, { form: [...kept, ...Object.entries(changes[index])] });
   });
-  const waiting = "select from pg_stat_activity where datname = current_database() and wait_event_type = 'Lock'";
-  await expect.poll(() => first.sql(waiting), { timeout: 10_000 }).toHaveLength(2);
+  await untilBlocked(first.settings.database, 2);
   await release();
   const statuses = (await Promise.all(saves)).map(({ status }) => status);
   return { statuses, client: await first.perform('clients show', { client_id }) };

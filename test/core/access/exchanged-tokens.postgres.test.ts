@@ -4,6 +4,7 @@ import { newUser } from '../../support/account.js';
 import { apiOf, guardedBy, oneSecond } from '../../support/api.js';
 import { connectionTo } from '../../support/connections.js';
 import { API, INTROSPECTOR, SHOP } from '../../support/fixtures.js';
+import { untilBlocked } from '../../support/locks.js';
 import { INVOICING } from '../../support/organizations.js';
 import { serve } from '../../support/server.js';
 
@@ -39,8 +40,7 @@ test('an exchange for another resource gives no token while its user is losing a
   await demotion.query('begin');
   await demotion.query("update grantry.users set roles = '{}' where id = $1", [user.id]);
   const exchanged = exchange(RELAY, tokens, ARCHIVE.id);
-  const waiting = "select from pg_stat_activity where datname = current_database() and wait_event_type = 'Lock'";
-  await expect.poll(() => server.sql(waiting), { timeout: 10_000 }).toHaveLength(1);
+  await untilBlocked(server.settings.database, 1);
   await demotion.query('commit');
   await demotion.end();
   const { access_token, error } = await exchanged;

@@ -7,7 +7,7 @@ import { openPostgres } from '../../../src/platform/database/postgres.js';
 import { createLogger } from '../../../src/platform/log/logger.js';
 import { SHOP } from '../../support/fixtures.js';
 import { afterwards } from '../../support/lifetime.js';
-import { holdLock } from '../../support/locks.js';
+import { holdLock, untilBlocked } from '../../support/locks.js';
 import { times } from '../../support/protocol.js';
 import { serve } from '../../support/server.js';
 
@@ -28,8 +28,7 @@ test('requests that were queued on a connection end when it closes', async () =>
   const release = await holdLock(server.settings.database, 'lock table grantry.pushed_requests in share mode');
   const socket = connect(Number(port), hostname);
   socket.write(requests.join(''));
-  const waiting = "select from pg_locks where not granted and relation = 'grantry.pushed_requests'::regclass";
-  await expect.poll(() => server.sql(waiting)).toHaveLength(3);
+  await untilBlocked(server.settings.database, 3);
   await once(socket.destroy(), 'close');
   await expect.poll(() => reportOf(server)).toEqual({ last: 3, open: 0 });
   await release();

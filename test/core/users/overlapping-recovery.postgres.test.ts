@@ -2,21 +2,17 @@ import { expect, test } from 'vitest';
 import { atAccount, newUser } from '../../support/account.js';
 import { createAgent } from '../../support/agent.js';
 import { addPasskey, afterPassword, enrolled, optionsOn } from '../../support/factors.js';
-import { holdLock } from '../../support/locks.js';
+import { holdLock, untilBlocked } from '../../support/locks.js';
 import { askForLink, NEW_PASSWORD, serveWithMail } from '../../support/mail.js';
 
 const { server, smtp } = await serveWithMail();
-
-async function untilWaiting(count) {
-  const sql = "select from pg_stat_activity where datname = current_database() and wait_event_type = 'Lock'";
-  await expect.poll(() => server.sql(sql)).toHaveLength(count);
-}
+const { database } = server.settings;
 
 /** Starts an operation, and holds it where it has ended the sign-ins but has not committed. Returns what finishes it. */
 async function halfway(name, input) {
-  const release = await holdLock(server.settings.database, 'lock table grantry.grants in share mode');
+  const release = await holdLock(database, 'lock table grantry.grants in share mode');
   const result = server.perform(name, input);
-  await untilWaiting(1);
+  await untilBlocked(database, 1);
   return () => release().then(() => result);
 }
 
@@ -27,7 +23,7 @@ test('a passkey that is used during a recovery does not sign in alone afterwards
   const { agent, page } = await afterPassword(server, user);
   const finish = await setPassword(user);
   const used = agent.submit(page, { credential: device.get(optionsOn(page)) }, { holding: 'data-passkey' });
-  await untilWaiting(2);
+  await untilBlocked(database, 2);
   await Promise.all([finish(), used]);
 
   expect(await server.sql('select stands_alone from grantry.passkeys')).toEqual([{ stands_alone: false }]);
@@ -51,7 +47,7 @@ test('a sign-in that overlaps the disabling of its user is not stored', async ()
   const page = await agent.visit(server.url('/account'));
   const finish = await halfway('users disable', { user: user.id });
   const signingIn = agent.submit(page, { username: user.email, password: user.password });
-  await untilWaiting(2);
+  await untilBlocked(database, 2);
   await Promise.all([finish(), signingIn]);
 
   expect(await server.sql('select from grantry.sign_ins where subject = $1', [user.id])).toEqual([]);

@@ -6,7 +6,7 @@ import { grantry, issuerOf } from '../../support/command.js';
 import { appPool } from '../../support/connections.js';
 import { emptyDatabase, queryPostgres } from '../../support/database.js';
 import { OWNER, SETTINGS, SHOP } from '../../support/fixtures.js';
-import { holdLock } from '../../support/locks.js';
+import { holdLock, untilBlocked } from '../../support/locks.js';
 import { protocolOf, times } from '../../support/protocol.js';
 import { serve } from '../../support/server.js';
 import { ON_LOOPBACK, startReceiver, verified } from '../../support/webhooks.js';
@@ -100,11 +100,7 @@ test('a change that began on another instance before a webhook was created, and 
   const [one, other, receiver] = [await serve(settings), await serve(settings), await startReceiver()];
   const release = await holdLock(settings.database, 'lock table grantry.organizations in share mode');
   const creating = other.perform('organizations create', { id: 'acme', name: 'Acme' });
-  await until(
-    async () =>
-      (await one.sql("select from pg_locks where not granted and relation = 'grantry.organizations'::regclass"))
-        .length > 0,
-  );
+  await untilBlocked(settings.database, 1);
   await one.perform('webhooks create', { ...receiver.settings, events: ['organization.*'] });
   await release();
   await creating;
@@ -130,11 +126,6 @@ test('events are published in the statement that completes the audit entry, and 
 test('a webhook that is created while an import of clients ends deadlocks with nothing', async () => {
   const settings = { ...(await emptyDatabase()), ...ON_LOOPBACK, issuer: 'http://localhost:7070' };
   const [one, receiver] = [await serve(settings), await startReceiver()];
-  const untilWaiting = (count) =>
-    until(async () => {
-      const waiting = "select from pg_stat_activity where datname = current_database() and wait_event_type = 'Lock'";
-      return (await one.sql(waiting)).length >= count;
-    });
 
   // The import waits here after it has counted its change of the clients, and before it publishes its events.
   await one.sql(
@@ -143,9 +134,9 @@ test('a webhook that is created while an import of clients ends deadlocks with n
   await one.sql('create trigger hold after update of clients on grantry.changes execute function hold()');
   const release = await holdLock(settings.database, 'select pg_advisory_xact_lock(1)');
   const importing = one.perform('clients import', {}, { read: (which) => [Buffer.from(filesOf()[which])] });
-  await untilWaiting(1);
+  await untilBlocked(settings.database, 1);
   const creating = one.perform('webhooks create', receiver.settings);
-  await untilWaiting(2);
+  await untilBlocked(settings.database, 2);
   await release();
   expect(await Promise.allSettled([importing, creating])).toMatchObject(Array(2).fill({ status: 'fulfilled' }));
 });

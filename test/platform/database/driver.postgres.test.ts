@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { TLSSocket } from 'node:tls';
 import { generate } from 'selfsigned';
-import { expect, test, vi } from 'vitest';
+import { expect, test } from 'vitest';
 import { lockUsers } from '../../../src/core/users/locks.js';
 import { DatabaseUnavailable } from '../../../src/platform/database/database.js';
 import { openPostgres } from '../../../src/platform/database/postgres.js';
@@ -12,6 +12,7 @@ import { createLogger } from '../../../src/platform/log/logger.js';
 import { connectionTo } from '../../support/connections.js';
 import { emptyDatabase, queryPostgres } from '../../support/database.js';
 import { afterwards } from '../../support/lifetime.js';
+import { untilBlocked } from '../../support/locks.js';
 import { times } from '../../support/protocol.js';
 import { serve } from '../../support/server.js';
 
@@ -80,8 +81,7 @@ test.each(['repeatable read', 'serializable'])(
         (error) => error.code,
       ),
     );
-    const waiting = "select from pg_stat_activity where datname = $1 and wait_event = 'advisory'";
-    await vi.waitUntil(async () => (await server.sql(waiting, [name])).length === 2, 20_000);
+    await untilBlocked(database, 2);
     await holder.end();
     expect((await outcomes).sort()).toEqual(['done', 'last_admin']);
   },

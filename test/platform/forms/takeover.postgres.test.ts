@@ -1,17 +1,13 @@
-import { expect, test, vi } from 'vitest';
+import { expect, test } from 'vitest';
 import { newUser } from '../../support/account.js';
 import { openConsole } from '../../support/console.js';
-import { queryPostgres } from '../../support/database.js';
-import { holdLock } from '../../support/locks.js';
+import { holdLock, untilBlocked } from '../../support/locks.js';
 import { serve } from '../../support/server.js';
 
 const server = await serve();
 const { database } = server.settings;
 const { open, submit } = await openConsole(server);
 
-const BLOCKED = "select pid from pg_stat_activity where datname = current_database() and wait_event_type = 'Lock'";
-const untilBlocked = (count) =>
-  vi.waitUntil(async () => (await queryPostgres(database, BLOCKED)).length === count, 20_000);
 const clientsNamed = async (search) => (await server.perform('clients list', { search })).items;
 
 async function formFor(client_name) {
@@ -23,10 +19,10 @@ test('a change commits once, even if a second request takes over from a first th
   const create = await formFor('Taken over');
   const release = await holdLock(database, 'lock table grantry.clients in share mode');
   const first = create();
-  await untilBlocked(1);
+  await untilBlocked(database, 1);
   await server.sql('update grantry.form_submissions set expires_at = now()');
   const second = create();
-  await untilBlocked(2);
+  await untilBlocked(database, 2);
   await release();
   expect((await first).text).toContain('The client is created.');
   expect((await second).text).toContain('It was not carried out a second time');
@@ -38,8 +34,7 @@ test('a form whose transaction was lost can be sent again', async () => {
   const create = await formFor('Retried');
   const release = await holdLock(database, 'lock table grantry.clients in share mode');
   const first = create();
-  await untilBlocked(1);
-  await queryPostgres(database, `select pg_terminate_backend(pid) from (${BLOCKED}) as blocked`);
+  await server.sql('select pg_terminate_backend($1)', await untilBlocked(database, 1));
   await release();
   expect((await first).status).toBe(503);
   expect((await create()).text).toContain('The client is created.');
@@ -52,10 +47,7 @@ test('a form whose session ends while it is under way changes nothing', async ()
   const form = await own.open('clients create', { kind: 'service' });
   const release = await holdLock(database, 'lock table grantry.audit_log in share mode');
   const sent = own.submit(form, { client_name: 'Too late', scope: 'invoices:read' });
-  await vi.waitUntil(
-    async () => (await queryPostgres(database, `${BLOCKED} and query like '%audit_log%'`)).length > 0,
-    20_000,
-  );
+  await untilBlocked(database, 1);
   await server.sql('delete from grantry.sign_ins where subject = $1', [admin.id]);
   await release();
   expect((await sent).url.pathname).toBe('/oauth2/login');
