@@ -1,5 +1,5 @@
 import pg from 'pg';
-import { vi } from 'vitest';
+import { expect } from 'vitest';
 import { queryPostgres } from './database.js';
 
 /** Takes a lock with this statement. Returns the function that gives it up. */
@@ -14,15 +14,10 @@ export async function holdLock(url, statement) {
 export const lockRefreshTokens = (url) => holdLock(url, 'lock table grantry.refresh_tokens in share mode');
 
 // The jobs that prune start with a server and at intervals, and wait for a locked table too. They skip locked rows.
-const BLOCKED = `select pid from pg_stat_activity
+const BLOCKED = `select pid, query from pg_stat_activity
   where datname = current_database() and wait_event_type = 'Lock' and query not like '%skip locked%'`;
 
-/** Waits until so many statements wait for a lock in this database, apart from pruning. Returns their processes. */
-export async function untilBlocked(url, count) {
-  let blocked;
-  await vi.waitUntil(async () => {
-    blocked = await queryPostgres(url, BLOCKED);
-    return blocked.length >= count;
-  }, 30_000);
-  return blocked.map(({ pid }) => pid);
-}
+/** The statements that wait for a lock in this database, apart from pruning. */
+export const blockedIn = (url) => queryPostgres(url, BLOCKED);
+
+export const untilBlocked = (url, count) => expect.poll(() => blockedIn(url)).toHaveLength(count);

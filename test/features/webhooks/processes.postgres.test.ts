@@ -6,12 +6,13 @@ import { grantry, issuerOf } from '../../support/command.js';
 import { appPool } from '../../support/connections.js';
 import { emptyDatabase, queryPostgres } from '../../support/database.js';
 import { OWNER, SETTINGS, SHOP } from '../../support/fixtures.js';
-import { holdLock, untilBlocked } from '../../support/locks.js';
+import { blockedIn, holdLock } from '../../support/locks.js';
 import { protocolOf, times } from '../../support/protocol.js';
 import { serve } from '../../support/server.js';
 import { ON_LOOPBACK, startReceiver, verified } from '../../support/webhooks.js';
 
 const until = (condition) => vi.waitUntil(condition, 60_000);
+const untilAtLeastBlocked = (url, count) => until(async () => (await blockedIn(url)).length >= count);
 
 test('after SIGKILL under load, exactly the committed changes have their webhook', { timeout: 180_000 }, async () => {
   const storage = await emptyDatabase();
@@ -100,7 +101,7 @@ test('a change that began on another instance before a webhook was created, and 
   const [one, other, receiver] = [await serve(settings), await serve(settings), await startReceiver()];
   const release = await holdLock(settings.database, 'lock table grantry.organizations in share mode');
   const creating = other.perform('organizations create', { id: 'acme', name: 'Acme' });
-  await untilBlocked(settings.database, 1);
+  await untilAtLeastBlocked(settings.database, 1);
   await one.perform('webhooks create', { ...receiver.settings, events: ['organization.*'] });
   await release();
   await creating;
@@ -134,9 +135,9 @@ test('a webhook that is created while an import of clients ends deadlocks with n
   await one.sql('create trigger hold after update of clients on grantry.changes execute function hold()');
   const release = await holdLock(settings.database, 'select pg_advisory_xact_lock(1)');
   const importing = one.perform('clients import', {}, { read: (which) => [Buffer.from(filesOf()[which])] });
-  await untilBlocked(settings.database, 1);
+  await untilAtLeastBlocked(settings.database, 1);
   const creating = one.perform('webhooks create', receiver.settings);
-  await untilBlocked(settings.database, 2);
+  await untilAtLeastBlocked(settings.database, 2);
   await release();
   expect(await Promise.allSettled([importing, creating])).toMatchObject(Array(2).fill({ status: 'fulfilled' }));
 });

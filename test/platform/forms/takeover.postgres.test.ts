@@ -1,7 +1,7 @@
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { newUser } from '../../support/account.js';
 import { openConsole } from '../../support/console.js';
-import { holdLock, untilBlocked } from '../../support/locks.js';
+import { blockedIn, holdLock, untilBlocked } from '../../support/locks.js';
 import { serve } from '../../support/server.js';
 
 const server = await serve();
@@ -34,7 +34,8 @@ test('a form whose transaction was lost can be sent again', async () => {
   const create = await formFor('Retried');
   const release = await holdLock(database, 'lock table grantry.clients in share mode');
   const first = create();
-  await server.sql('select pg_terminate_backend($1)', await untilBlocked(database, 1));
+  await untilBlocked(database, 1);
+  for (const { pid } of await blockedIn(database)) await server.sql('select pg_terminate_backend($1)', [pid]);
   await release();
   expect((await first).status).toBe(503);
   expect((await create()).text).toContain('The client is created.');
@@ -47,7 +48,7 @@ test('a form whose session ends while it is under way changes nothing', async ()
   const form = await own.open('clients create', { kind: 'service' });
   const release = await holdLock(database, 'lock table grantry.audit_log in share mode');
   const sent = own.submit(form, { client_name: 'Too late', scope: 'invoices:read' });
-  await untilBlocked(database, 1);
+  await vi.waitUntil(async () => (await blockedIn(database)).some(({ query }) => query.includes('audit_log')), 20_000);
   await server.sql('delete from grantry.sign_ins where subject = $1', [admin.id]);
   await release();
   expect((await sent).url.pathname).toBe('/oauth2/login');
