@@ -14,7 +14,7 @@ import { openConsole } from '../support/console.js';
 import { SHOP } from '../support/fixtures.js';
 import { press } from '../support/forms.js';
 import { afterwards, scratchFolder } from '../support/lifetime.js';
-import { holdLock, untilBlocked } from '../support/locks.js';
+import { holdLock, takeOverForm } from '../support/locks.js';
 import { get, moduleWith } from '../support/modules.js';
 import { times } from '../support/protocol.js';
 import { freePort, serve } from '../support/server.js';
@@ -167,12 +167,7 @@ test('a request that another one with its form has overtaken says so only once t
   const form = await admin.open('clients create', { kind: 'service' });
   const create = () => admin.submit(form, { client_name: 'Once', scope: 'invoices:read' });
 
-  const release = await holdLock(database, 'lock table grantry.clients in share mode');
-  const first = create();
-  await untilBlocked(database, 1);
-  await server.sql('update grantry.form_submissions set expires_at = now()');
-  const second = create();
-  await untilBlocked(database, 2);
+  const { first, second, release } = await takeOverForm(server, create);
   afterwards(await postgres.loseStandby());
   await release();
   const cancel =

@@ -1,11 +1,10 @@
-import pg from 'pg';
 import { expect } from 'vitest';
+import { connectionTo } from './connections.js';
 import { queryPostgres } from './database.js';
 
 /** Takes a lock with this statement. Returns the function that gives it up. */
 export async function holdLock(url, statement) {
-  const holder = new pg.Client(url).on('error', () => {});
-  await holder.connect();
+  const holder = await connectionTo(url);
   await holder.query(`begin; ${statement}`);
   return () => holder.end();
 }
@@ -21,3 +20,15 @@ const BLOCKED = `select pid, query from pg_stat_activity
 export const blockedIn = (url) => queryPostgres(url, BLOCKED);
 
 export const untilBlocked = (url, count) => expect.poll(() => blockedIn(url)).toHaveLength(count);
+
+/** Sends a form that creates a client twice, the second time as if the first had died. Both wait until `release`. */
+export async function takeOverForm(server, send) {
+  const { database } = server.settings;
+  const release = await holdLock(database, 'lock table grantry.clients in share mode');
+  const first = send();
+  await untilBlocked(database, 1);
+  await server.sql('update grantry.form_submissions set expires_at = now()');
+  const second = send();
+  await untilBlocked(database, 2);
+  return { first, second, release };
+}

@@ -1,7 +1,7 @@
 import { expect, test, vi } from 'vitest';
 import { newUser } from '../../support/account.js';
 import { openConsole } from '../../support/console.js';
-import { blockedIn, holdLock, untilBlocked } from '../../support/locks.js';
+import { blockedIn, holdLock, takeOverForm, untilBlocked } from '../../support/locks.js';
 import { serve } from '../../support/server.js';
 
 const server = await serve();
@@ -17,12 +17,7 @@ async function formFor(client_name) {
 
 test('a change commits once, even if a second request takes over from a first that seems dead', async () => {
   const create = await formFor('Taken over');
-  const release = await holdLock(database, 'lock table grantry.clients in share mode');
-  const first = create();
-  await untilBlocked(database, 1);
-  await server.sql('update grantry.form_submissions set expires_at = now()');
-  const second = create();
-  await untilBlocked(database, 2);
+  const { first, second, release } = await takeOverForm(server, create);
   await release();
   expect((await first).text).toContain('The client is created.');
   expect((await second).text).toContain('It was not carried out a second time');
