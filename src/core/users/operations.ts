@@ -25,11 +25,9 @@ import {
 } from './lookup.js';
 import { recoverAccount, recoveredUser } from './recover-account.js';
 import { userFields } from './settings.js';
-import { identityKey, toUser, type User } from './user.js';
+import { isSameAddress, toUser, type User } from './user.js';
 
 const { id: _id, roles: _roles, ...profile } = userFields;
-
-const keyOf = (identity: string | undefined): string | undefined => identity && identityKey(identity);
 
 function requireIdentity({ email, username }: Omit<User, 'id'>): void {
   if (!email && !username) throw invalidField('email', 'is missing. A user needs an email or a username');
@@ -130,7 +128,7 @@ export const USER_OPERATIONS = {
           const user = toUser(withChanges(old, changes));
           requireIdentity(user);
 
-          if (keyOf(user.email) === keyOf(old.email)) return user;
+          if (isSameAddress(user.email, old.email)) return user;
           const emailVerified = user.email !== undefined && changes.emailVerified === true;
           // It may be meant, or only repeat what was read. Ignoring it would let a retry of the request verify.
           if (emailVerified && old.emailVerified)
